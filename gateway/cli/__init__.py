@@ -1,0 +1,27 @@
+"""The `ecg-gateway` command. Command modules import their work lazily, so that start-up stays quick."""
+
+import importlib
+import pkgutil
+
+import typer
+
+
+def build_app() -> typer.Typer:
+    """Gathers the `commands` of every module in this package."""
+    app = typer.Typer(
+        help="Digitize paper ECGs, triage them and deliver the result by DICOM and HL7.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        # Rich tracebacks print local variables, which can hold patient data.
+        pretty_exceptions_enable=False,
+    )
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "commands"):
+            app.add_typer(module.commands)
+    return app
+
+
+def main() -> None:
+    build_app()(prog_name="ecg-gateway")

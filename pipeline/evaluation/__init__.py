@@ -1,0 +1,1 @@
+"""Scores the product on pages and records whose truth is known."""

@@ -1,0 +1,88 @@
+"""What measuring and triage say about a recording."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+FINDINGS = ("stemi", "lbbb", "rbbb", "t_wave")
+FINDING_TITLES = {
+    "stemi": "Suspected STEMI",
+    "lbbb": "Left bundle branch block",
+    "rbbb": "Right bundle branch block",
+    "t_wave": "T-wave abnormality",
+}
+DISCLAIMER = "Triage support only, not a cleared medical device."
+
+State = Literal["present", "absent", "indeterminate"]
+Priority = Literal["critical", "abnormal", "needs_review", "routine"]
+PerLead = Mapping[str, float | None]
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """None stands for what could not be measured. Amplitudes are relative to the QRS-onset level."""
+
+    heart_rate_bpm: float | None = None
+    rr_ms: float | None = None
+    pr_ms: float | None = None
+    qrs_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    """Bazett's formula."""
+    qtc_fridericia_ms: float | None = None
+    p_axis_deg: float | None = None
+    qrs_axis_deg: float | None = None
+    t_axis_deg: float | None = None
+    st_j_mv: PerLead = field(default_factory=dict)
+    st_j60_mv: PerLead = field(default_factory=dict)
+    p_mv: PerLead = field(default_factory=dict)
+    q_mv: PerLead = field(default_factory=dict)
+    r_mv: PerLead = field(default_factory=dict)
+    s_mv: PerLead = field(default_factory=dict)
+    t_mv: PerLead = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BeatMarks:
+    """Wave boundaries of one beat, in seconds from the start of the recording."""
+
+    qrs_onset_s: float
+    qrs_offset_s: float
+    p_onset_s: float | None = None
+    p_offset_s: float | None = None
+    t_offset_s: float | None = None
+    dominant: bool = True
+    """False for a beat that was set aside as ectopic or paced."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    state: State
+    score: float | None
+    evidence: str
+    leads: tuple[str, ...] = ()
+    """The leads that decided it."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A danger outside the four findings."""
+
+    code: str
+    evidence: str
+    priority: Priority
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    measurements: Measurements
+    findings: Mapping[str, Finding]
+    """One for each name in FINDINGS."""
+    priority: Priority
+    alarms: tuple[Alarm, ...] = ()
+    beats: tuple[BeatMarks, ...] = ()
+
+    @classmethod
+    def not_possible(cls, why: str) -> "Interpretation":
+        findings = {name: Finding("indeterminate", None, why) for name in FINDINGS}
+        return cls(Measurements(), findings, "needs_review")

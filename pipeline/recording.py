@@ -1,0 +1,40 @@
+"""The signal that every source yields and every later stage reads."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+RATE_HZ = 500
+LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
+CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
+LEADS = LIMB_LEADS + CHEST_LEADS
+
+Samples = NDArray[np.float32]
+Sex = Literal["male", "female"]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Twelve leads at 500 Hz, each at the time it was recorded and NaN where it was not read."""
+
+    samples_mv: Samples
+    """Shape (12, samples), in the order of LEADS."""
+    unnamed_mv: tuple[Samples, ...] = ()
+    """Traces whose lead is not known. They can give a rate, never a finding."""
+    age_years: float | None = None
+    sex: Sex | None = None
+    acquired_at: datetime | None = None
+
+    def lead(self, name: str) -> Samples:
+        return self.samples_mv[LEADS.index(name)]
+
+    @property
+    def leads_read(self) -> tuple[str, ...]:
+        return tuple(name for name in LEADS if np.isfinite(self.lead(name)).any())
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples_mv.shape[1] / RATE_HZ

@@ -1,0 +1,1 @@
+"""Rebuilds the shipped networks from a stated seed and data."""
