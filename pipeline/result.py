@@ -51,6 +51,13 @@ class Reading:
     assumptions: tuple[str, ...] = ()
     """What was assumed rather than read, one sentence each."""
     sheet: Sheet | None = None
+    gain_assumed: bool = False
+    """Neither a pulse nor text gave the gain. Half gain would hide a STEMI, so this is never routine."""
+
+    @property
+    def trusted(self) -> bool:
+        """Whether triage may call this ECG routine."""
+        return self.status == "ok" and not self.gain_assumed
 
 
 @dataclass(frozen=True, eq=False)
