@@ -1,0 +1,97 @@
+"""Channels of a digital recording, at any rate and under any spelling, into a Recording."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pipeline.errors import UnreadableError
+from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
+from pipeline.sources.refusals import check_duration
+
+INVERTED_AVR = "-aVR"
+_MIN_RATE_HZ = 50
+_MV_PER_UNIT = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+_SPELLINGS = (
+    {name.upper(): name for name in (*LEADS, INVERTED_AVR)}
+    | {f"D{name}": name for name in ("I", "II", "III")}
+    | {"D1": "I", "D2": "II", "D3": "III"}
+    | {f"C{number}": f"V{number}" for number in range(1, 7)}
+)
+_FROM_I_AND_II = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    lead: str | None
+    samples_mv: Samples
+    rate_hz: float
+    start_s: float = 0
+
+
+def lead_named(label: str) -> str | None:
+    """The standard lead that a label such as "avr", "DII" or "Lead I (Einthoven)" stands for."""
+    bare = re.sub(r"\(.*\)|LEAD|ECG|EKG|[\s_,:]", "", label.upper().replace("\N{MINUS SIGN}", "-"))
+    return _SPELLINGS.get(bare)
+
+
+def mv_per_unit(unit: str) -> float | None:
+    """None for a unit that is not a voltage."""
+    return _MV_PER_UNIT.get(unit.strip().lower())
+
+
+def true_runs(mask: np.ndarray) -> list[tuple[int, int]]:
+    """Start and end (exclusive) of each stretch where the mask holds."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def recording_from(channels: Sequence[Channel]) -> Recording:
+    """Where two channels hold the same lead at the same time, the longer one counts."""
+    channels = [channel for channel in channels if len(channel.samples_mv)]
+    used = [channel for channel in channels if channel.lead] or channels[: len(LEADS)]
+    if not used:
+        raise UnreadableError("The recording holds no ECG lead with a stated voltage scale. Export it again.")
+    if not all(channel.rate_hz >= _MIN_RATE_HZ for channel in used):
+        raise UnreadableError(f"The recording has under {_MIN_RATE_HZ} samples a second, too few for an ECG.")
+    first_s = min(channel.start_s for channel in used)
+    duration_s = max(c.start_s + len(c.samples_mv) / c.rate_hz for c in used) - first_s
+    check_duration(duration_s)
+    samples = np.full((len(LEADS), max(1, round(duration_s * RATE_HZ))), np.nan, np.float32)
+    unnamed = []
+    for channel in sorted(used, key=lambda channel: -len(channel.samples_mv) / channel.rate_hz):
+        placed = _resampled(channel, channel.start_s - first_s, samples.shape[1])
+        if channel.lead is None:
+            unnamed.append(placed)
+            continue
+        lead, sign = ("aVR", -1) if channel.lead == INVERTED_AVR else (channel.lead, 1)
+        row = samples[LEADS.index(lead)]
+        np.copyto(row, sign * placed, where=np.isnan(row))
+    if not any(channel.lead in (*_FROM_I_AND_II, INVERTED_AVR) for channel in used):
+        for lead, (of_i, of_ii) in _FROM_I_AND_II.items():
+            samples[LEADS.index(lead)] = of_i * samples[0] + of_ii * samples[1]
+    return Recording(samples, tuple(unnamed))
+
+
+def _resampled(channel: Channel, start_s: float, length: int) -> Samples:
+    """Resamples each recorded stretch on its own, so that a gap does not ring into its neighbours."""
+    placed = np.full(length, np.nan, np.float32)
+    ratio = Fraction(RATE_HZ / channel.rate_hz).limit_denominator(1000)
+    for start, end in true_runs(np.isfinite(channel.samples_mv)):
+        stretch = channel.samples_mv[start:end]
+        if ratio != 1:
+            if len(stretch) < 2:
+                continue
+            from scipy.signal import resample_poly  # Half a second to import, and seldom needed.
+
+            # The filter's slight ripple would turn a large electrode offset into a tone.
+            level = stretch.mean()
+            stretch = (
+                resample_poly(stretch - level, ratio.numerator, ratio.denominator, padtype="edge") + level
+            )
+        at = round((start_s + start / channel.rate_hz) * RATE_HZ)
+        target = placed[at : at + len(stretch)]
+        target[:] = stretch[: len(target)]
+    return placed

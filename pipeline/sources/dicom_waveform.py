@@ -1,0 +1,157 @@
+"""DICOM ECG waveforms, from a cart or from this gateway."""
+
+import re
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+from pydicom.dataset import Dataset
+from pydicom.valuerep import DA, DT
+
+from pipeline.errors import UnreadableError
+from pipeline.recording import LEADS, Recording, Samples, Sex
+from pipeline.sources.channels import (
+    INVERTED_AVR,
+    Channel,
+    lead_named,
+    mv_per_unit,
+    recording_from,
+    true_runs,
+)
+from pipeline.sources.refusals import CUT_OFF, check_duration
+
+LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
+"""The last part of a lead's code, the same in the SCPECG and MDC schemes."""
+
+OWN_GROUP_LABEL = "ECG GATEWAY"
+
+_LEAD_BY_NUMBER = {number: lead for lead, number in LEAD_NUMBERS.items()} | {65: INVERTED_AVR}
+_SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
+_UNUSABLE = {"INVALID", "DISCONNECTED", "UNCALIBRATED"}
+_BEAT_GROUP_LABEL = re.compile("median|average|representative|template", re.IGNORECASE)
+_YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / 365.25, "D": 1 / 365.25}
+_SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
+_SHORTEST_ZERO_PADDING_S = 0.5
+
+
+def read_waveform(dataset: Dataset) -> Recording:
+    if dataset.get("Modality", "ECG") not in ("ECG", "HD", "EPS", "OT", ""):
+        raise UnreadableError("The DICOM waveform is not an ECG.")
+    little_endian = dataset.original_encoding[1] is not False
+    groups = [(group, _channels(group, little_endian)) for group in dataset.WaveformSequence]
+    # A cart adds its averaged beats as a further group, which is not a stretch of the recording.
+    rhythm = [
+        pair for pair in groups if not _BEAT_GROUP_LABEL.search(pair[0].get("MultiplexGroupLabel") or "")
+    ]
+    original = [pair for pair in rhythm if pair[0].get("WaveformOriginality") == "ORIGINAL"]
+    recording = recording_from(
+        [channel for _, channels in original or rhythm or groups for channel in channels]
+    )
+    return replace(
+        recording,
+        age_years=patient_age(dataset),
+        sex=patient_sex(dataset),
+        acquired_at=acquisition_time(dataset),
+    )
+
+
+def patient_sex(dataset: Dataset) -> Sex | None:
+    return _SEXES.get(str(dataset.get("PatientSex") or "").strip().upper())
+
+
+def patient_birth_date(dataset: Dataset) -> date | None:
+    try:
+        born = DA(str(dataset.get("PatientBirthDate") or ""))
+    except ValueError:
+        return None
+    return date(born.year, born.month, born.day) if born else None
+
+
+def patient_age(dataset: Dataset) -> float | None:
+    """Years at the time of the ECG: as stated, or else from the birth date."""
+    stated = re.fullmatch(r"(\d{1,3})([YMWD])", str(dataset.get("PatientAge") or "").strip().upper())
+    if stated and int(stated[1]):
+        return int(stated[1]) * _YEARS_PER_UNIT[stated[2]]
+    born, acquired = patient_birth_date(dataset), acquisition_time(dataset)
+    return years_between(born, acquired.date() if acquired else date.today()) if born else None
+
+
+def years_between(born: date, day: date) -> float | None:
+    """Completed years, or None if the birth date lies after the day."""
+    years = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+    return float(years) if years >= 0 else None
+
+
+def acquisition_time(dataset: Dataset) -> datetime | None:
+    stamps = [str(dataset.get("AcquisitionDateTime") or "")] + [
+        f"{dataset.get(f'{prefix}Date')}{str(dataset.get(f'{prefix}Time') or '').replace(':', '')}"
+        for prefix in ("Acquisition", "Content", "Study")
+        if dataset.get(f"{prefix}Date")
+    ]
+    offset = str(dataset.get("TimezoneOffsetFromUTC") or "")
+    for stamp in filter(None, stamps):
+        try:
+            parsed = DT(stamp if re.search("[+-]", stamp) else stamp + offset)
+        except ValueError:
+            continue
+        return datetime.combine(parsed.date(), parsed.timetz())
+    return None
+
+
+def _channels(group: Dataset, little_endian: bool) -> list[Channel]:
+    sample_type = _SAMPLE_TYPES.get(group.WaveformSampleInterpretation)
+    if sample_type is None:
+        raise UnreadableError("The DICOM waveform is stored as audio, not as ECG samples.")
+    dtype = np.dtype(("<" if little_endian else ">") + sample_type)
+    count, width = group.NumberOfWaveformSamples, group.NumberOfWaveformChannels
+    rate_hz = float(group.SamplingFrequency)
+    check_duration(count / rate_hz)
+    if (
+        len(group.WaveformData) < count * width * dtype.itemsize
+        or len(group.ChannelDefinitionSequence) != width
+    ):
+        raise UnreadableError(CUT_OFF)
+    stored = np.frombuffer(group.WaveformData, dtype, count * width).reshape(count, width)
+    start_s = float(group.get("MultiplexGroupTimeOffset") or 0) / 1000
+    channels = []
+    for column, definition in zip(stored.T, group.ChannelDefinitionSequence, strict=True):
+        samples = _millivolts(column, definition)
+        if samples is not None:
+            samples[_padding(column, group, rate_hz)] = np.nan
+            channels.append(Channel(_lead(definition), samples, rate_hz, start_s))
+    return channels
+
+
+def _millivolts(column: np.ndarray, definition: Dataset) -> Samples | None:
+    """None for a channel that is not a voltage of known scale, and NaN for one marked as unusable."""
+    units = definition.get("ChannelSensitivityUnitsSequence")
+    scale = mv_per_unit(units[0].get("CodeValue") or "") if units else None
+    if not scale or not definition.get("ChannelSensitivity"):
+        return None
+    if any(status in str(definition.get("ChannelStatus") or "") for status in _UNUSABLE):
+        return np.full(len(column), np.nan, np.float32)
+    step = float(definition.ChannelSensitivity) * float(
+        definition.get("ChannelSensitivityCorrectionFactor") or 1
+    )
+    return ((column * step + float(definition.get("ChannelBaseline") or 0)) * scale).astype(np.float32)
+
+
+def _padding(column: np.ndarray, group: Dataset, rate_hz: float) -> np.ndarray:
+    stated = group.get("WaveformPaddingValue")
+    if not stated:
+        return np.zeros(len(column), bool)
+    value = np.frombuffer(stated, column.dtype, 1)[0]
+    padded = column == value
+    # A cart that pads with 0 also measures 0. This gateway never stores a measured 0.
+    if value == 0 and group.get("MultiplexGroupLabel") != OWN_GROUP_LABEL:
+        for start, end in true_runs(padded):
+            padded[start:end] = end - start >= _SHORTEST_ZERO_PADDING_S * rate_hz
+    return padded
+
+
+def _lead(definition: Dataset) -> str | None:
+    """The code decides; the wording counts only where the code is a maker's own."""
+    source = (definition.get("ChannelSourceSequence") or [Dataset()])[0]
+    if coded := re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue") or "")):
+        return _LEAD_BY_NUMBER.get(int(coded[1]))
+    return lead_named(source.get("CodeMeaning") or "") or lead_named(definition.get("ChannelLabel") or "")
