@@ -1,0 +1,1 @@
+"""From a recording to its beats, intervals, axes and amplitudes."""

@@ -1,0 +1,105 @@
+"""Prepares traces for measuring: gaps, mains hum and pacemaker spikes. Nothing here bends the ST segment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from pipeline.recording import RATE_HZ, Recording, Samples
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+
+LARGEST_MV = 1000.0
+FLAT_MV = 0.04
+SHORTEST_TRACE_MS = 300
+BRIDGED_GAP_MS = 24
+
+
+def samples(ms: float) -> int:
+    return round(ms * RATE_HZ / 1000)
+
+
+def milliseconds(count: float) -> float:
+    return float(count) * 1000 / RATE_HZ
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """The twelve leads in their usual order, then any unnamed strips."""
+
+    filled_mv: Samples
+    """Gaps are bridged by straight lines, so that filters can run over them."""
+    seen: Mask
+    """Where a trace was read. A flat trace counts as not read."""
+    flat_rows: tuple[int, ...]
+    spikes: Indices
+    """The samples at which a pacemaker spike was removed."""
+
+
+def condition(recording: Recording) -> Traces:
+    rows = [*recording.samples_mv, *recording.unnamed_mv]
+    length = max(samples(SHORTEST_TRACE_MS), *(len(row) for row in rows))
+    filled = np.zeros((len(rows), length), np.float32)
+    seen = np.zeros(filled.shape, bool)
+    spiked = np.zeros(filled.shape, bool)
+    flat = []
+    for index, row in enumerate(rows):
+        read = np.flatnonzero(np.abs(row) < LARGEST_MV)
+        if len(read) < samples(SHORTEST_TRACE_MS):
+            continue
+        first, last = read[0], read[-1] + 1
+        trace = np.interp(np.arange(first, last), read, row[read] - np.median(row[read]))
+        trace, spiked[index, first:last] = _without_spikes(_without_hum(trace))
+        if _is_flat(trace):
+            flat.append(index)
+            continue
+        filled[index] = np.pad(trace, (first, length - last), mode="edge")
+        seen[index, read] = True
+    bridged = ndimage.binary_closing(seen, np.ones((1, samples(BRIDGED_GAP_MS) + 1), bool))
+    return Traces(filled, seen | bridged, tuple(flat), np.flatnonzero(spiked.any(axis=0)))
+
+
+def _is_flat(trace: NDArray[np.float64]) -> bool:
+    """No deflection in most stretches of two seconds, whatever the drift and the steps at the ends."""
+    smooth = ndimage.uniform_filter1d(trace, samples(10))
+    swing = np.abs(smooth - ndimage.uniform_filter1d(smooth, samples(200)))
+    inner = swing[samples(100) : -samples(100)]
+    return bool(np.count_nonzero(inner > FLAT_MV / 2) < samples(4) * max(1, len(inner) / samples(2500)))
+
+
+def _without_hum(trace: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Notches only a trace that has hum, since a notch rings after each QRS."""
+    if len(trace) < RATE_HZ:
+        return trace
+    power = np.abs(np.fft.rfft(np.diff(trace))) ** 2
+    hertz = np.fft.rfftfreq(len(trace) - 1, 1 / RATE_HZ)
+    around = (hertz > 40) & (hertz < 70)
+    peak_hz = hertz[around][power[around].argmax()]
+    share = power[np.abs(hertz - peak_hz) < 0.8].sum() / (power[around].sum() + 1e-12)
+    if share < 0.4 or min(abs(peak_hz - 50), abs(peak_hz - 60)) > 1.5:
+        return trace
+    return signal.filtfilt(*signal.iirnotch(peak_hz, 12, RATE_HZ), trace, method="gust")
+
+
+def _without_spikes(trace: NDArray[np.float64]) -> tuple[NDArray[np.float64], Mask]:
+    """A spike is tall and over within about 10 ms; the sharpest R wave is twice as wide."""
+    narrow = trace - ndimage.median_filter(trace, samples(22))
+    found = np.zeros(len(trace), bool)
+    if np.abs(narrow).max() < 0.2:
+        return trace, found
+    floor = max(0.2, 10 * float(np.median(np.abs(narrow))))
+    cleaned, near, far = trace.copy(), samples(6), samples(10)
+    for peak in signal.find_peaks(np.abs(narrow), height=floor, distance=samples(20))[0]:
+        if not 2 * far <= peak < len(trace) - 2 * far:
+            continue
+        rise = (trace[peak] - trace[peak - 2 * far : peak + 2 * far + 1]) * np.sign(narrow[peak])
+        before, after = rise[2 * far - near], rise[2 * far + near]
+        quiet_before = np.ptp(rise[: far + 1]) < 0.15 * before
+        if min(before, after) > floor and quiet_before and before > 0.85 * rise[far]:
+            cleaned[peak - far : peak + far + 1] = np.linspace(
+                trace[peak - far], trace[peak + far], 2 * far + 1
+            )
+            found[peak] = True
+    return cleaned, found

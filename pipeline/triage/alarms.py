@@ -1,0 +1,73 @@
+"""Dangers outside the four findings, so that such an ECG is never routine."""
+
+from collections.abc import Iterator
+
+from pipeline.interpretation import Alarm, Measurements
+from pipeline.measure.survey import Survey
+
+SLOW_BPM = 40
+FAST_BPM = 150
+WIDE_QRS_MS = 120
+WIDE_FAST_BPM = 120
+LONG_QTC_MS = 500
+PAUSE_MS = 3000
+CLEAR_BEATS = 0.65
+
+
+def is_organized(found: Survey) -> bool:
+    return found.rhythm.clarity >= CLEAR_BEATS
+
+
+def find_alarms(found: Survey, measured: Measurements) -> tuple[Alarm, ...]:
+    rhythm = _rhythm_alarms(found, measured) if is_organized(found) else _chaos_alarms(found)
+    return (*rhythm, *_electrode_alarms(found))
+
+
+def _chaos_alarms(found: Survey) -> Iterator[Alarm]:
+    if found.rhythm.groups or found.flat_leads:
+        evidence = "No organized beats: asystole, ventricular fibrillation or artefact"
+        yield Alarm("no_organized_beats", evidence, "critical")
+
+
+def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
+    rate, qrs_ms = measured.heart_rate_bpm, measured.qrs_ms
+    if found.rhythm.longest_pause_ms >= PAUSE_MS:
+        yield Alarm("pause", f"No beat for {found.rhythm.longest_pause_ms / 1000:.1f} s", "critical")
+    if rate is None:
+        yield Alarm("rate_unknown", "Too few beats to measure the rate", "needs_review")
+        return
+    if rate < SLOW_BPM:
+        yield Alarm("bradycardia", f"Rate {rate:.0f} bpm, under {SLOW_BPM}", "critical")
+    if rate > FAST_BPM:
+        yield Alarm("tachycardia", f"Rate {rate:.0f} bpm, over {FAST_BPM}", "critical")
+    if qrs_ms and qrs_ms >= WIDE_QRS_MS and rate > 100:
+        evidence = f"Wide-complex tachycardia: rate {rate:.0f} bpm with QRS {qrs_ms:.0f} ms"
+        yield Alarm("wide_complex_tachycardia", evidence, "critical" if rate >= WIDE_FAST_BPM else "abnormal")
+    if measured.qtc_ms and measured.qtc_ms > LONG_QTC_MS:
+        evidence = (
+            f"QTc {measured.qtc_ms:.0f} ms by Bazett, {measured.qtc_fridericia_ms:.0f} ms by Fridericia"
+        )
+        yield Alarm("long_qtc", evidence, "abnormal")
+
+
+def _electrode_alarms(found: Survey) -> Iterator[Alarm]:
+    if found.flat_leads:
+        evidence = f"Flat trace in {', '.join(found.flat_leads)}: an electrode may be off"
+        yield Alarm("flat_lead", evidence, "needs_review")
+    if _arms_reversed(found):
+        evidence = "Lead I is upside down: the arm electrodes may be swapped, or the heart lies on the right"
+        yield Alarm("arm_lead_reversal", evidence, "needs_review")
+
+
+def _arms_reversed(found: Survey) -> bool:
+    """A negative QRS in I may be a right axis; with a negative P wave too, or unlike V6, it is not."""
+    one, avr, v6 = (found.waves.get(name) for name in ("I", "aVR", "V6"))
+    if one is None or found.paced:
+        return False
+    negative_qrs = one.depth_mv > one.r_mv
+    negative_t = (one.t_mv or 0) < -0.05
+    if one.p_mv is not None and abs(one.p_mv) >= 0.03:
+        upright_avr = avr is None or (avr.p_area_mv_ms or 0) > -0.5
+        return one.p_mv < 0 and (negative_qrs or (negative_t and upright_avr and one.qrs_area_mv_ms < 0))
+    unlike_v6 = v6 is not None and v6.r_mv > 1.5 * v6.depth_mv
+    return one.depth_mv > 1.5 * one.r_mv and unlike_v6 and (negative_t or one.q_mv < one.s_mv)
