@@ -29,6 +29,7 @@ class Channel:
     samples_mv: Samples
     rate_hz: float
     start_s: float = 0
+    doubtful: bool = False
 
 
 def lead_named(label: str) -> str | None:
@@ -72,7 +73,10 @@ def recording_from(channels: Sequence[Channel]) -> Recording:
     if not any(channel.lead in (*_FROM_I_AND_II, INVERTED_AVR) for channel in used):
         for lead, (of_i, of_ii) in _FROM_I_AND_II.items():
             samples[LEADS.index(lead)] = of_i * samples[0] + of_ii * samples[1]
-    return Recording(samples, tuple(unnamed))
+    doubtful = {channel.lead.lstrip("-") for channel in used if channel.lead and channel.doubtful}
+    return Recording(
+        samples, tuple(unnamed), doubtful_leads=tuple(lead for lead in LEADS if lead in doubtful)
+    )
 
 
 def _resampled(channel: Channel, start_s: float, length: int) -> Samples:

@@ -27,7 +27,8 @@ OWN_GROUP_LABEL = "ECG GATEWAY"
 
 _LEAD_BY_NUMBER = {number: lead for lead, number in LEAD_NUMBERS.items()} | {65: INVERTED_AVR}
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
-_UNUSABLE = {"INVALID", "DISCONNECTED", "UNCALIBRATED"}
+_UNUSABLE = re.compile("INVALID|DISCONNECTED")
+_DOUBTFUL = re.compile("QUESTIONABLE|UNCALIBRATED")
 _BEAT_GROUP_LABEL = re.compile("median|average|representative|template", re.IGNORECASE)
 _YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / 365.25, "D": 1 / 365.25}
 _SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
@@ -118,7 +119,8 @@ def _channels(group: Dataset, little_endian: bool) -> list[Channel]:
         samples = _millivolts(column, definition)
         if samples is not None:
             samples[_padding(column, group, rate_hz)] = np.nan
-            channels.append(Channel(_lead(definition), samples, rate_hz, start_s))
+            doubtful = bool(_DOUBTFUL.search(str(definition.get("ChannelStatus"))))
+            channels.append(Channel(_lead(definition), samples, rate_hz, start_s, doubtful))
     return channels
 
 
@@ -128,7 +130,7 @@ def _millivolts(column: np.ndarray, definition: Dataset) -> Samples | None:
     scale = mv_per_unit(units[0].get("CodeValue") or "") if units else None
     if not scale or not definition.get("ChannelSensitivity"):
         return None
-    if any(status in str(definition.get("ChannelStatus") or "") for status in _UNUSABLE):
+    if _UNUSABLE.search(str(definition.get("ChannelStatus"))):
         return np.full(len(column), np.nan, np.float32)
     step = float(definition.ChannelSensitivity) * float(
         definition.get("ChannelSensitivityCorrectionFactor") or 1

@@ -1,0 +1,102 @@
+"""An Excel workbook: the result, the amplitudes of each lead, and the samples."""
+
+import io
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+
+from gateway.exports.document import result_document
+from gateway.exports.signals import sample_cells
+from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, origin, standing
+from gateway.subject import Patient, Subject
+from pipeline.interpretation import FINDING_TITLES
+from pipeline.recording import LEADS, Recording
+from pipeline.result import EcgResult
+
+_SIGNAL_SHEET = "xl/worksheets/sheet3.xml"
+
+
+def workbook_xlsx(result: EcgResult, subject: Subject, *, confirmation: Confirmation | None = None) -> bytes:
+    document = result_document(result)
+    workbook = Workbook(write_only=True)
+    summary = _sheet(workbook, "Result", ("item", "value", "evidence"), (28, 44, 90))
+    for row in _summary_rows(result, subject, document, confirmation):
+        summary.append([_cell(summary, value) for value in row])
+    per_lead = {name: values for name, values in document["measurements"].items() if isinstance(values, dict)}
+    leads = _sheet(workbook, "Leads", ("lead", "quality", *per_lead))
+    for lead, facts in document["leads"].items():
+        leads.append([lead, facts["quality"], *(values.get(lead) for values in per_lead.values())])
+    _sheet(workbook, "Signal", ("time_s", *LEADS))
+    content = io.BytesIO()
+    workbook.save(content)
+    recording = result.reading.recording
+    return _with_samples(content, recording) if recording else content.getvalue()
+
+
+def _summary_rows(
+    result: EcgResult, subject: Subject, document: dict[str, Any], confirmation: Confirmation | None
+) -> Iterator[tuple[object, ...]]:
+    patient = subject.patient or Patient("")
+    moment, is_scan_time = ecg_time(result, subject)
+    yield "Patient ID", patient.id
+    yield "Patient name", patient.display_name
+    yield "Birth date", patient.birth_date
+    yield "Accession", subject.accession
+    yield "Scanned" if is_scan_time else "Recorded", clock_time(moment) if moment else None
+    if subject.patient is None:
+        yield "Source", document["source"]
+    yield "Status", document["status"], origin(result.reading)
+    yield "Priority", document["priority"], standing(confirmation)
+    for name, finding in document["findings"].items():
+        yield FINDING_TITLES[name], finding["state"], finding["evidence"]
+    for alarm in document["alarms"]:
+        yield "Alarm", alarm["code"], alarm["evidence"]
+    yield from (pair for pair in document["measurements"].items() if not isinstance(pair[1], dict))
+    if confirmation and confirmation.comment:
+        yield "Comment", confirmation.comment
+    for note in (*caveats(result.reading), document["disclaimer"]):
+        yield "Note", note
+
+
+def _sheet(workbook: Workbook, title: str, heading: Sequence[str], widths: Sequence[int] = ()) -> Any:
+    sheet = workbook.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    for letter, width in zip("ABC", widths, strict=False):
+        sheet.column_dimensions[letter].width = width
+    cells = [_cell(sheet, name) for name in heading]
+    for cell in cells:
+        cell.font = Font(bold=True)
+    sheet.append(cells)
+    return sheet
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    """Text stays text: openpyxl would store a name that starts with = as a formula."""
+    if not isinstance(value, str):
+        return WriteOnlyCell(sheet, value)
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+    cell.data_type = "s"
+    cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
+    return cell
+
+
+def _with_samples(workbook: io.BytesIO, recording: Recording) -> bytes:
+    """Splices the rows into the saved sheet, ten times faster than openpyxl writes them cell by cell."""
+    cells = sample_cells(recording, "<c><v>{}</v></c>", "<c/>")
+    rows = "".join(f'<row r="{number}">{"".join(row)}</row>' for number, row in enumerate(cells, 2))
+    content = io.BytesIO()
+    with (
+        zipfile.ZipFile(workbook) as saved,
+        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as spliced,
+    ):
+        for name in saved.namelist():
+            part = saved.read(name)
+            if name == _SIGNAL_SHEET:
+                part = part.replace(b"</sheetData>", rows.encode() + b"</sheetData>")
+            spliced.writestr(name, part)
+    return content.getvalue()
