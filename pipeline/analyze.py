@@ -1,19 +1,26 @@
-"""A file in, one result for each ECG out."""
+"""A file or a picture in, one result for each ECG out."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.digitize import digitize, join_halves
+import cv2
+import numpy as np
+import threadpoolctl
+import torch
+
+from pipeline.digitize.halves import join_halves
+from pipeline.digitize.ink import ink_network
+from pipeline.digitize.reader import digitize
+from pipeline.digitize.text import text_network
 from pipeline.errors import NoEcgError, UnreadableError
 from pipeline.interpretation import Interpretation
 from pipeline.options import METHODS, Hints, Limits
-from pipeline.page import Page
+from pipeline.page import Image, Page
 from pipeline.recording import LEADS, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.sources import read_source
+from pipeline.stopwatch import Stopwatch
 from pipeline.triage import interpret
 
 
@@ -32,41 +39,54 @@ def analyze_file(
 
     `pages` keeps to those page numbers. `on_page` sees each decoded page before it is digitized.
     """
-    if method not in METHODS:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    results = list(
+        iter_results(
+            path,
+            age_years=age_years,
+            sex=sex,
+            method=method,
+            hints=hints,
+            pages=pages,
+            limits=limits,
+            on_page=on_page,
+        )
+    )
+    return [replace(result, skipped_pages=results[-1].skipped_pages) for result in results]
+
+
+def iter_results(
+    path: Path | str,
+    *,
+    age_years: float | None = None,
+    sex: Sex | None = None,
+    method: str = "default",
+    hints: Hints | None = None,
+    pages: Sequence[int] | None = None,
+    limits: Limits | None = None,
+    on_page: Callable[[Page], None] | None = None,
+) -> Iterator[EcgResult]:
+    """As `analyze_file`, one ECG at a time, so that a long file needs no more memory than a short one."""
     path = Path(path)
-    results: list[EcgResult] = []
-    skipped: list[EcgResult] = []
-    parts = read_source(path, limits or Limits(), pages)
-    while True:
-        timings_s: dict[str, float] = {}
-        try:
-            with _timed(timings_s, "decode"):
-                part = next(parts, None)
-        except UnreadableError as error:
-            results.append(unreadable_result(path.name, str(error)))
-            break
-        if part is None:
-            break
-        if isinstance(part, Recording):
-            results.append(_untriaged(path.name, digital_reading(part), (), timings_s))
-            continue
-        if on_page:
-            on_page(part)
-        try:
-            with _timed(timings_s, "digitize"):
-                reading = digitize(part, hints or Hints(), method, timings_s)
-        except NoEcgError as error:
-            skipped.append(replace(unreadable_result(path.name, str(error)), pages=(part.number,)))
-            continue
-        _add_page(results, _untriaged(path.name, reading, (part.number,), timings_s))
-    if not results:
-        results = skipped[:1] or [unreadable_result(path.name, "The file has no such page.")]
-        skipped = skipped[1:]
-    return [
-        triaged(replace(result, skipped_pages=len(skipped), method=method), age_years=age_years, sex=sex)
-        for result in results
-    ]
+    for result in _read(path.name, read_source(path, limits or Limits(), pages), method, hints, on_page):
+        yield triaged(result, age_years=age_years, sex=sex)
+
+
+def analyze_image(
+    image: Image,
+    *,
+    age_years: float | None = None,
+    sex: Sex | None = None,
+    method: str = "default",
+    hints: Hints | None = None,
+) -> EcgResult:
+    """Reads and triages one page, given as an 8-bit array: grey (height, width) or RGB (height, width, 3)."""
+    image = np.ascontiguousarray(image)
+    if image.dtype != np.uint8 or not image.size or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
+        raise ValueError(
+            f"expected a uint8 array of shape (height, width) or (height, width, 3), not {image.dtype} {image.shape}"
+        )
+    page = Page(cv2.cvtColor(image, cv2.COLOR_GRAY2RGB) if image.ndim == 2 else image)
+    return triaged(next(_read("image", [page], method, hints, None)), age_years=age_years, sex=sex)
 
 
 def triaged(result: EcgResult, *, age_years: float | None = None, sex: Sex | None = None) -> EcgResult:
@@ -77,60 +97,113 @@ def triaged(result: EcgResult, *, age_years: float | None = None, sex: Sex | Non
     recording = replace(
         recording, age_years=recording.age_years if age_years is None else age_years, sex=sex or recording.sex
     )
-    timings_s = dict(result.timings_s)
-    with _timed(timings_s, "triage"):
+    stopwatch = Stopwatch(dict(result.timings_s))
+    with stopwatch("triage"):
         interpretation = interpret(recording, trusted=reading.trusted)
     reading = replace(reading, recording=recording)
-    return replace(result, reading=reading, interpretation=interpretation, timings_s=timings_s)
+    return replace(result, reading=reading, interpretation=interpretation, timings_s=stopwatch.seconds)
 
 
 def warm_up() -> None:
     """Makes this process single-threaded and loads the networks, so that its first page is not slow."""
-    import cv2
-    import threadpoolctl
-    import torch
-
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     threadpoolctl.threadpool_limits(1)
+    ink_network()
+    text_network()
 
 
 def unreadable_result(source: str, reason: str) -> EcgResult:
-    return _untriaged(source, Reading("unreadable", reason), (), {})
+    return EcgResult(
+        source, Reading("unreadable", reason), Interpretation.not_possible("The ECG was not read")
+    )
 
 
 def digital_reading(recording: Recording) -> Reading:
-    quality = dict.fromkeys(recording.leads_read, 1.0)
+    quality = {name: float(name not in recording.doubtful_leads) for name in recording.leads_read}
     if not quality and not recording.unnamed_mv:
         return Reading("unreadable", "The recording holds none of the twelve standard leads.")
-    absent = [name for name in LEADS if name not in quality]
-    if absent:
+    reason = None
+    if absent := [name for name in LEADS if name not in quality]:
         reason = f"The recording lacks {', '.join(absent)}. Record a full 12-lead ECG."
-        return Reading("partial", reason, recording, lead_quality=quality)
-    return Reading("ok", None, recording, lead_quality=quality)
+    elif recording.doubtful_leads:
+        reason = f"The file marks {', '.join(recording.doubtful_leads)} as questionable. Check the original."
+    return Reading("partial" if reason else "ok", reason, recording, lead_quality=quality)
 
 
-def _untriaged(source: str, reading: Reading, pages: tuple[int, ...], timings_s: dict[str, float]) -> EcgResult:
-    interpretation = Interpretation.not_possible("The ECG was not read")
-    return EcgResult(source, reading, interpretation, pages, timings_s=timings_s)
+def _read(
+    source: str,
+    parts: Iterable[Page | Recording],
+    method: str,
+    hints: Hints | None,
+    on_page: Callable[[Page], None] | None,
+) -> Iterator[EcgResult]:
+    """At least one result, not yet triaged. Each is held back until the next page shows that it is whole."""
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    blank = replace(unreadable_result(source, "The file has no such page."), method=method)
+    held, skipped = None, 0
+    for part, stopwatch in _decoded(parts):
+        pages = (part.number,) if isinstance(part, Page) else ()
+        try:
+            reading = _reading(part, method, hints, on_page, stopwatch)
+        except NoEcgError as error:
+            blank, skipped = (
+                replace(blank, reading=Reading("unreadable", str(error)), pages=pages),
+                skipped + 1,
+            )
+            continue
+        result = replace(blank, reading=reading, pages=pages, timings_s=stopwatch.seconds)
+        if held and (whole := _joined(held, result)):
+            result = whole
+        elif held:
+            yield replace(held, skipped_pages=skipped)
+        held = result
+    yield replace(held, skipped_pages=skipped) if held else replace(blank, skipped_pages=max(skipped - 1, 0))
 
 
-def _add_page(results: list[EcgResult], result: EcgResult) -> None:
-    """Appends the page's result, or completes the previous page's if one ECG is printed over both."""
-    previous = results[-1] if results else None
-    if previous and previous.pages == (result.pages[0] - 1,):
-        whole = join_halves(previous.reading, result.reading)
-        if whole:
-            timings_s = {stage: s + previous.timings_s.get(stage, 0) for stage, s in result.timings_s.items()}
-            results[-1] = replace(previous, reading=whole, pages=previous.pages + result.pages, timings_s=timings_s)
+def _decoded(
+    parts: Iterable[Page | Recording],
+) -> Iterator[tuple[Page | Recording | UnreadableError, Stopwatch]]:
+    """The parts of a file and then, if it breaks off, the reason."""
+    remaining = iter(parts)
+    while True:
+        stopwatch = Stopwatch()
+        try:
+            with stopwatch("decode"):
+                part = next(remaining, None)
+        except UnreadableError as error:
+            yield error, stopwatch
             return
-    results.append(result)
+        if part is None:
+            return
+        yield part, stopwatch
 
 
-@contextmanager
-def _timed(timings_s: dict[str, float], stage: str) -> Iterator[None]:
-    start = time.perf_counter()
-    try:
-        yield
-    finally:
-        timings_s[stage] = timings_s.get(stage, 0) + time.perf_counter() - start
+def _reading(
+    part: Page | Recording | UnreadableError,
+    method: str,
+    hints: Hints | None,
+    on_page: Callable[[Page], None] | None,
+    stopwatch: Stopwatch,
+) -> Reading:
+    if isinstance(part, UnreadableError):
+        return Reading("unreadable", str(part))
+    if isinstance(part, Recording):
+        return digital_reading(part)
+    if on_page:
+        on_page(part)
+    return digitize(part, hints, method, stopwatch.seconds)
+
+
+def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:
+    if (
+        not second.pages
+        or first.pages != (second.pages[0] - 1,)
+        or not (whole := join_halves(first.reading, second.reading))
+    ):
+        return None
+    timings_s = {
+        stage: seconds + first.timings_s.get(stage, 0) for stage, seconds in second.timings_s.items()
+    }
+    return replace(first, reading=whole, pages=first.pages + second.pages, timings_s=timings_s)

@@ -31,4 +31,6 @@ def _draw_trace(picture: Image, trace: LeadTrace, colour: tuple[int, int, int], 
     left = float(trace.points_px[0, 0]) + 12 * px_per_mm
     top = max(float(np.median(trace.points_px[read, 1])) - 6 * px_per_mm, 3 * px_per_mm)
     corner = (round(left), round(top))
-    cv2.putText(picture, trace.box.lead, corner, cv2.FONT_HERSHEY_SIMPLEX, px_per_mm / 9, colour, 2, cv2.LINE_AA)
+    cv2.putText(
+        picture, trace.box.lead, corner, cv2.FONT_HERSHEY_SIMPLEX, px_per_mm / 9, colour, 2, cv2.LINE_AA
+    )

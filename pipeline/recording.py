@@ -27,6 +27,8 @@ class Recording:
     age_years: float | None = None
     sex: Sex | None = None
     acquired_at: datetime | None = None
+    doubtful_leads: tuple[str, ...] = ()
+    """Leads that the file itself marks as questionable."""
 
     def lead(self, name: str) -> Samples:
         return self.samples_mv[LEADS.index(name)]

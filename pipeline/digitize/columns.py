@@ -1,0 +1,79 @@
+"""Finds exactly where each column of leads starts and ends."""
+
+import numpy as np
+from scipy import ndimage
+
+from pipeline.digitize.arrangement import USUAL_ROW_MM, Arrangement, page_extent_px
+from pipeline.digitize.ink import Ink
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.ruling import Matrix
+from pipeline.digitize.tracing import Row
+
+PEN_TIP_PX = 0.3
+
+
+def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
+    """The columns' left edges and the last one's right edge. Some lie off the page if it was cut."""
+    start, end = page_extent_px(rows)
+    start, end = start + PEN_TIP_PX, end - PEN_TIP_PX
+    columns = arrangement.layout.columns
+    usual = USUAL_ROW_MM * PX_PER_MM / columns
+    if columns == 1:
+        # The foot of a pulse can run on into the trace, so the end is the surer of the two.
+        return np.array([end - usual if ruled and 0 < end - start - usual < 5 * PX_PER_MM else start, end])
+    own = rows[arrangement.first_row : arrangement.first_row + len(arrangement.layout.rows)]
+    changes = _lead_changes(own, ink)
+    pitch = _pitch_of_names(arrangement) or arrangement.pitch_px
+    pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), usual)[:, None]
+    earliest = arrangement.names_px - (
+        0.55 * pitch if arrangement.names_px - start > 8 * PX_PER_MM else 12 * PX_PER_MM
+    )
+    origins = np.arange(earliest, arrangement.names_px + 10 * PX_PER_MM, 0.25)[None, :]
+    scores = sum(
+        np.interp(origins + k * pitches, np.arange(len(changes)), changes, 0, 0) for k in range(1, columns)
+    )
+    scores = scores + _near(origins, start) + _near(origins + columns * pitches, end)
+    scores -= 0.2 * np.abs(origins + PX_PER_MM - arrangement.names_px) / (10 * PX_PER_MM) + 10 * np.abs(
+        pitches / pitch - 1
+    )
+    if abs(usual / pitch - 1) > 0.025:
+        scores[-1] = -np.inf
+    scores[-1] += 0.35 * ruled
+    best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
+    return origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
+
+
+def _near(positions: Matrix, target: float) -> Matrix:
+    return 0.5 * np.exp(-(((positions - target) / 2.5) ** 2)) + 0.5 * np.exp(
+        -(((positions - target) / (1.5 * PX_PER_MM)) ** 2)
+    )
+
+
+def _lead_changes(rows: list[Row], ink: Ink) -> Matrix:
+    """For each pixel column, the signs that one lead gives way to the next: a separator, a gap or a step."""
+    top, bottom = (
+        max(round((row.level_px + margin * PX_PER_MM) / 2), 0)
+        for row, margin in ((rows[0], -10), (rows[-1], 10))
+    )
+    drawn_mm = ink.separators[top:bottom].sum(0) / 255 * 2 / PX_PER_MM / len(rows)
+    separators = np.tanh(ndimage.gaussian_filter1d(np.repeat(drawn_mm, 2), 1.5) / 4)
+    breaks = np.zeros(ink.size_px[0])
+    for row in rows:
+        read = np.isfinite(row.y_px)
+        y = np.interp(np.arange(len(read)), np.flatnonzero(read), row.y_px[read])
+        steps = np.abs(np.roll(y, -1) - np.roll(y, 1))
+        lone = steps - 1.5 * np.maximum(np.roll(steps, 3), np.roll(steps, -3))
+        gaps = ndimage.binary_closing(read, np.ones(round(4 * PX_PER_MM))) & ~read
+        breaks += np.maximum(np.tanh(lone.clip(0) / 4), 0.7 * gaps)
+    return 1.2 * separators + 1.2 * ndimage.gaussian_filter1d(breaks / len(rows), 1.2)
+
+
+def _pitch_of_names(arrangement: Arrangement) -> float | None:
+    places = [
+        (column, label.left_px)
+        for row in arrangement.seen
+        for column, label in enumerate(row)
+        if label and label.certainty > 0.6
+    ]
+    slopes = [(x2 - x1) / (c2 - c1) for c1, x1 in places for c2, x2 in places if c2 > c1]
+    return float(np.median(slopes)) if len(slopes) >= 3 else None

@@ -1,0 +1,54 @@
+"""The U-Net that tells trace, pulse, text and separators from the grid and everything else."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+STRIDE = 32
+FINE_MAPS = ("line", "below")
+"""At full resolution: a band along the pen's centre, and the share of each pixel that lies below the pen."""
+COARSE_MAPS = ("upper", "middle", "lower", "pulse", "text", "separator")
+"""At half resolution. The first three say where a trace is relative to the baseline of its own row."""
+
+
+def block(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
+    convolution = nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+
+class InkNetwork(nn.Module):
+    """Works at half resolution, with 2 x 2 pixels folded into channels, which is four times as fast."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        widths = (16, 32, 48, 64, 64)
+        pairs = list(zip(widths, widths[1:], strict=False))
+        self.stem = block(12, widths[0])
+        self.down = nn.ModuleList(nn.Sequential(block(a, b, 2), block(b, b)) for a, b in pairs)
+        self.narrow = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairs)
+        self.up = nn.ModuleList(block(a, a) for a, _ in pairs)
+        self.head = nn.Conv2d(widths[0], 16, 3, padding=1)
+
+    def forward(self, folded: Tensor) -> Tensor:
+        """Takes the output of `fold`; gives logits, four channels for each fine map and then the coarse maps."""
+        features = [self.stem(folded)]
+        for down in self.down:
+            features.append(down(features[-1]))
+        x = features.pop()
+        for narrow, up in zip(reversed(self.narrow), reversed(self.up), strict=True):
+            x = up(functional.interpolate(narrow(x), scale_factor=2).add_(features.pop()))
+        return self.head(x)
+
+
+def fold(images: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
+    """From uint8 (n, height, width, 3) to darkness (n, 12, height / 2, width / 2), channels last."""
+    count, height, width, _ = images.shape
+    cells = images.reshape(count, height // 2, 2, width // 2, 6).permute(0, 1, 3, 2, 4)
+    darkness = cells.reshape(count, height // 2, width // 2, 12).to(dtype).mul_(-1 / 128).add_(255 / 128)
+    return darkness.permute(0, 3, 1, 2)
+
+
+def unfold(logits: Tensor) -> tuple[Tensor, Tensor]:
+    """The fine and the coarse maps of the network's output."""
+    fine = 4 * len(FINE_MAPS)
+    return functional.pixel_shuffle(logits[:, :fine], 2), logits[:, fine : fine + len(COARSE_MAPS)]

@@ -1,0 +1,118 @@
+"""Runs the stages of digitizing on one page."""
+
+import numpy as np
+
+from pipeline.digitize import verdict
+from pipeline.digitize.assembly import assemble_recording, assemble_sheet
+from pipeline.digitize.cells import Cell, cells_of_boxes, cells_of_layout
+from pipeline.digitize.columns import column_edges
+from pipeline.digitize.layouts import UNNAMED_LEAD
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.pulses import Pulse, find_pulses
+from pipeline.digitize.quality import judge
+from pipeline.digitize.retracing import retrace
+from pipeline.digitize.sampling import sample_cell
+from pipeline.digitize.scale import decide_scale
+from pipeline.digitize.straighten import straighten_by_grid, straighten_by_ink
+from pipeline.digitize.survey import Survey, survey_page
+from pipeline.digitize.timing import name_strips, place_in_time
+from pipeline.digitize.unlabelled import arrange_unlabelled
+from pipeline.errors import NoEcgError
+from pipeline.options import Hints
+from pipeline.page import Page
+from pipeline.result import Reading, Sheet
+from pipeline.stopwatch import Stopwatch
+
+LEAST_NAMES_SCORE = 2.0
+
+
+def digitize(
+    page: Page, hints: Hints | None = None, method: str = "default", timings_s: dict[str, float] | None = None
+) -> Reading:
+    """Raises NoEcgError for a page that holds no ECG. `timings_s` is given the seconds of each stage."""
+    hints, stopwatch = hints or Hints(), Stopwatch(timings_s)
+    survey = _survey(page, hints, stopwatch)
+    with stopwatch("layout"):
+        cells, layout, assumptions = _cells(survey, hints)
+    is_named = any(cell.lead != UNNAMED_LEAD for cell in cells)
+    if not survey.straightened.ruled and not is_named and len(cells) < 3:
+        raise NoEcgError(verdict.NO_ECG)
+    if not cells:
+        return Reading(
+            "unreadable", verdict.NO_TRACE, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg)
+        )
+    with stopwatch("trace"):
+        row_px = (
+            None
+            if survey.straightened.ruled
+            else max(cell.right_px - cell.left_px + cell.offset_px for cell in cells)
+        )
+        scale = decide_scale(_pulses_by_lead(survey, cells), survey.lettering, row_px, hints)
+        if method != "default":
+            cells = retrace(method, survey, cells, scale)
+        segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])
+        segments = name_strips(segments, scale)
+    with stopwatch("check"):
+        judged = judge(segments)
+        recording = assemble_recording(segments)
+    if simultaneous:
+        assumptions.append("The columns show the same seconds, not one after another.")
+    status, reason = verdict.status_of(recording.leads_read, [*judged.doubts, *scale.conflicts])
+    return Reading(
+        status,
+        reason,
+        recording,
+        layout,
+        scale.speed_mm_s,
+        *scale.gains_mm_mv,
+        lead_quality=judged.lead_quality,
+        assumptions=(*assumptions, *scale.assumptions),
+        sheet=assemble_sheet(survey.image, survey.rotation_deg, scale.x_px_per_mm, segments),
+        gain_assumed=scale.gain_assumed,
+    )
+
+
+def _survey(page: Page, hints: Hints, stopwatch: Stopwatch) -> Survey:
+    """By the grid if there is one. A pattern that only looked like a grid shows in names that make no sense."""
+    surveys = []
+    for straighten in (straighten_by_grid, straighten_by_ink):
+        with stopwatch("straighten"):
+            straightened = straighten(page.image)
+        if straightened:
+            surveys.append(survey_page(page, straightened, hints, stopwatch))
+            if surveys[-1].is_convincing:
+                return surveys[-1]
+    if not surveys:
+        raise NoEcgError(verdict.NO_ECG)
+    return surveys[0]
+
+
+def _cells(survey: Survey, hints: Hints) -> tuple[list[Cell], str | None, list[str]]:
+    """The page's cells, the name of its layout, and what was assumed about it."""
+    if hints.lead_boxes:
+        return cells_of_boxes(hints.lead_boxes, survey.ink), "custom", []
+    if not survey.rows:
+        return [], None, []
+    arrangement, assumptions = survey.arrangement, []
+    if arrangement is None or arrangement.score < LEAST_NAMES_SCORE:
+        arrangement = arrange_unlabelled(
+            survey.rows, hints.layout.partition("+")[0] if hints.layout else None
+        )
+    edges = column_edges(arrangement, survey.rows, survey.ink, survey.straightened.ruled)
+    cells = cells_of_layout(arrangement, survey.rows, edges)
+    if unread := [cell.lead for cell in cells if not cell.name_read and cell.lead != UNNAMED_LEAD]:
+        assumptions.append(
+            f"The printed names of {', '.join(unread)} were not read; they follow from the layout."
+        )
+    return cells, arrangement.layout.name(sum(cell.is_strip for cell in cells)), assumptions
+
+
+def _pulses_by_lead(survey: Survey, cells: list[Cell]) -> list[tuple[Pulse, str]]:
+    """Each pulse that stands in line with the rows, and the lead of the nearest cell."""
+
+    def distance(pulse: Pulse, cell: Cell) -> float:
+        across = max(cell.left_px - pulse.left_px, pulse.left_px - cell.right_px + 10 * PX_PER_MM, 0)
+        return float(np.hypot(across / 2, cell.row.level_px - pulse.foot_px))
+
+    pairs = [(pulse, min(cells, key=lambda cell: distance(pulse, cell))) for pulse in find_pulses(survey.ink)]
+    return [(pulse, cell.lead) for pulse, cell in pairs if distance(pulse, cell) < 28 * PX_PER_MM]

@@ -1,0 +1,93 @@
+"""Finds the rows of a page and tells them from rules, frames and the edges of the paper."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pipeline.digitize.ink import Ink
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.ruling import Plane
+from pipeline.digitize.runs import find_runs
+from pipeline.digitize.tracing import Row, trace_rows
+
+MOST_ROWS = 20
+LEAST_ROW_MM = 25
+LEAST_DEFLECTION_MM = 0.45
+
+
+def find_rows(ink: Ink) -> list[Row]:
+    baselines = find_baselines(ink)
+    if not 0 < len(baselines) <= MOST_ROWS:
+        return []
+    rows = [row for row in trace_rows(ink, baselines) if _length_mm(row) >= LEAST_ROW_MM]
+    longest = max((_length_mm(row) for row in rows if _has_beats(row)), default=np.inf)
+    rows = [row for row in rows if _length_mm(row) > 0.35 * longest]
+    alive = [index for index, row in enumerate(rows) if _has_beats(row) or _has_pulse(row, ink)]
+    # A flat row between live ones is a lead that is off; outside them it is a rule.
+    return rows[alive[0] : alive[-1] + 1] if alive else []
+
+
+def find_baselines(ink: Ink) -> list[Plane]:
+    """Heights at which much ink lies are rows, unless two of them take turns: then one row visits both."""
+    width, height = ink.size_px
+    runs = find_runs(ink, np.flatnonzero(~ink.is_pulse & (ink.line > 0.5)))
+    if len(runs.x) < LEAST_ROW_MM * PX_PER_MM:
+        return []
+    profile = ndimage.gaussian_filter1d(
+        np.bincount(runs.y.astype(int).clip(0), minlength=height).astype(float), PX_PER_MM
+    )
+    peaks = signal.find_peaks(np.pad(profile, 1), height=2, distance=5 * PX_PER_MM)[0] - 1
+    if not peaks.size:
+        return []
+    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, runs.y)
+    distance = np.abs(runs.y - peaks[nearest])
+    heights = np.full((len(peaks), width), np.nan, np.float32)
+    order = np.argsort(-distance)
+    order = order[distance[order] < 8 * PX_PER_MM]
+    heights[nearest[order], runs.x[order]] = runs.y[order]
+    levels = _merged(list(heights))
+    return [_smoothed(level) for level in levels if np.isfinite(level).sum() >= LEAST_ROW_MM * PX_PER_MM]
+
+
+def _merged(levels: list[Plane]) -> list[Plane]:
+    def overlap(first: Plane, second: Plane) -> float:
+        in_first, in_second = np.isfinite(first), np.isfinite(second)
+        if not in_first.any() or not in_second.any():
+            return 0
+        apart_mm = (np.median(second[in_second]) - np.median(first[in_first])) / PX_PER_MM
+        return float(
+            (in_first & in_second).sum() / min(in_first.sum(), in_second.sum())
+            + (apart_mm > 30)
+            + apart_mm / 200
+        )
+
+    overlaps = [overlap(*pair) for pair in zip(levels, levels[1:], strict=False)]
+    while overlaps and min(overlaps) < 0.6:
+        index = int(np.argmin(overlaps))
+        lesser, greater = sorted(levels[index : index + 2], key=lambda level: np.isfinite(level).sum())
+        levels[index : index + 2] = [np.where(np.isfinite(greater), greater, lesser)]
+        del overlaps[index]
+        for changed in range(max(index - 1, 0), min(index + 1, len(overlaps))):
+            overlaps[changed] = overlap(levels[changed], levels[changed + 1])
+    return levels
+
+
+def _smoothed(level: Plane) -> Plane:
+    x = np.flatnonzero(np.isfinite(level))[::4]
+    smooth = ndimage.median_filter(level[x], round(10 * PX_PER_MM) | 1, mode="reflect")
+    return np.interp(np.arange(len(level)), x, smooth).astype(np.float32)
+
+
+def _length_mm(row: Row) -> float:
+    return float(np.isfinite(row.y_px).sum() / PX_PER_MM)
+
+
+def _has_beats(row: Row) -> bool:
+    y = row.y_px[np.isfinite(row.y_px)][round(3 * PX_PER_MM) : -round(3 * PX_PER_MM)]
+    away = np.abs(y - ndimage.median_filter(y, round(8 * PX_PER_MM) | 1)) > LEAST_DEFLECTION_MM * PX_PER_MM
+    places = np.unique(np.flatnonzero(away) // (10 * PX_PER_MM))
+    return len(places) >= max(2, len(y) / PX_PER_MM / 70)
+
+
+def _has_pulse(row: Row, ink: Ink) -> bool:
+    rise_mm = (row.level_px - ink.y[ink.is_pulse]) / PX_PER_MM
+    return bool(((rise_mm > 0) & (rise_mm < 5)).sum() > 10 * PX_PER_MM)

@@ -1,0 +1,93 @@
+"""Turns the heights of a cell's pixel columns into millivolts at 500 Hz."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate, ndimage
+
+from pipeline.digitize.cells import Cell
+from pipeline.digitize.layouts import INVERTED_AVR
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.ruling import Matrix, Plane
+from pipeline.digitize.scale import Scale
+from pipeline.recording import RATE_HZ, Samples
+
+BRIDGED_MM = 0.8
+"""A break this short, as under a separator, is bridged. A longer one stays unread."""
+EDGE_PX = 1.6
+"""This close to a column's edge the ink is partly the neighbouring lead's."""
+CLIPPED_MM = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The signal of one cell."""
+
+    cell: Cell
+    lead: str
+    samples_mv: Samples
+    start: int
+    """The index in the recording of its first sample."""
+    x_px: Matrix
+    y_px: Matrix
+    px_per_mv: float
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + len(self.samples_mv))
+
+    @property
+    def standard_lead(self) -> str:
+        return self.lead.lstrip("-")
+
+
+def sample_cell(cell: Cell, scale: Scale, lead: str | None = None) -> Segment:
+    lead = lead or cell.lead
+    px_per_sample = scale.px_per_s / RATE_HZ
+    start = round(cell.offset_px / px_per_sample)
+    count = round((cell.offset_px + cell.right_px - cell.left_px) / px_per_sample) - start
+    x = cell.left_px + np.arange(count) * px_per_sample
+    y = _heights(cell, x)
+    px_per_mv = scale.px_per_mv(lead) * (-1 if lead == INVERTED_AVR else 1)
+    zero = np.nanmedian(y) if np.isfinite(y).any() else 0
+    return Segment(cell, lead, ((zero - y) / px_per_mv).astype(np.float32), start, x, y, px_per_mv)
+
+
+def _heights(cell: Cell, x: Matrix) -> Matrix:
+    heights = _without_clipping(cell.row.y_px[cell.columns])
+    columns = np.arange(cell.columns.start, cell.columns.stop)
+    read = np.isfinite(heights) & (columns > cell.left_px + EDGE_PX) & (columns < cell.right_px - EDGE_PX)
+    if read.sum() < 8:
+        return np.full(len(x), np.nan)
+    known, heights = columns[read], heights[read]
+    if cell.row.path_px is not None:
+        path = cell.row.path_px
+        path = path[(path[:, 0] > cell.left_px + 0.5) & (path[:, 0] < cell.right_px - 0.5)]
+        y = np.interp(x, *path.T) if len(path) else np.interp(x, known, heights)
+    else:
+        every = np.arange(known[0], known[-1] + 1)
+        # A column's height is the mean over its width; this filter undoes the rounding of peaks that follows.
+        sharp = ndimage.convolve1d(
+            np.interp(every, known, heights), np.array([-1, 26, -1]) / 24, mode="nearest"
+        )
+        y = interpolate.make_interp_spline(every, sharp)(x.clip(known[0], known[-1]))
+    after = np.searchsorted(known, x)
+    bounds = np.concatenate([[cell.left_px], known, [cell.right_px]])
+    gap_px = np.diff(bounds)[after]
+    beside_ink = np.minimum(x - np.append(-np.inf, known)[after], np.append(known, np.inf)[after] - x) <= 0.5
+    return np.where((gap_px <= BRIDGED_MM * PX_PER_MM + 1) | beside_ink, y, np.nan)
+
+
+def _without_clipping(heights: Plane) -> Plane:
+    """A printer that runs out of room draws a tall wave with a flat top, which is not the signal."""
+    if np.isfinite(heights).sum() < 8:
+        return heights
+    heights, middle = heights.copy(), np.nanmedian(heights)
+    for extreme in (np.nanmin(heights), np.nanmax(heights)):
+        if abs(extreme - middle) > 8 * PX_PER_MM:
+            heights[
+                ndimage.binary_opening(
+                    np.abs(heights - extreme) < 0.5, np.ones(round(CLIPPED_MM * PX_PER_MM))
+                )
+            ] = np.nan
+    return heights

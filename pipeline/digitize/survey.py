@@ -1,0 +1,118 @@
+"""Finds which way up a page is, and its rows, names and layout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pipeline.digitize.arrangement import CONVINCING_SCORE, Arrangement, arrange
+from pipeline.digitize.ink import Ink, find_ink
+from pipeline.digitize.lighting import even_lighting
+from pipeline.digitize.rows import find_rows
+from pipeline.digitize.ruling import Matrix
+from pipeline.digitize.straighten import SQUARE_PX, Straightened
+from pipeline.digitize.text import Lettering, read_lettering
+from pipeline.digitize.tracing import Row
+from pipeline.digitize.vector import follow_strokes, read_words
+from pipeline.options import Hints
+from pipeline.page import Image, Page
+from pipeline.stopwatch import Stopwatch
+
+TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    straightened: Straightened
+    rotation_deg: int
+    ink: Ink
+    rows: list[Row]
+    lettering: Lettering
+    arrangement: Arrangement | None
+
+    @property
+    def image(self) -> Image:
+        return _turned(self.straightened.image, self.rotation_deg)
+
+    @property
+    def is_convincing(self) -> bool:
+        return self.arrangement is not None and self.arrangement.score >= CONVINCING_SCORE
+
+    @property
+    def merit(self) -> float:
+        """Ranks the ways up of a page whose names do not settle it."""
+        if not self.rows:
+            return -np.inf
+        traced = sum(np.isfinite(row.y_px).sum() for row in self.rows) / self.ink.size_px[0]
+        pulse_y = self.ink.y[self.ink.is_pulse]
+        rises = np.array([row.level_px for row in self.rows])[:, None] - pulse_y
+        pulses_up = np.sign(rises[np.abs(rises).argmin(0), np.arange(len(pulse_y))]).sum() / (
+            len(pulse_y) + 300
+        )
+        names = max(self.arrangement.score, 0) if self.arrangement else 0
+        return float(
+            names
+            + 2 * min(traced, 3)
+            + 3 * self.lettering.upright
+            + 3 * pulses_up
+            + 0.5 * (self.rotation_deg == 0)
+        )
+
+
+def survey_page(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Survey:
+    surveys = []
+    for survey in _ways_up(page, straightened, hints, stopwatch):
+        if survey.is_convincing:
+            return survey
+        surveys.append(survey)
+    return max(surveys, key=lambda survey: survey.merit)
+
+
+def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Iterator[Survey]:
+    """The likeliest first. The ink network reads a page either way up, so a half turn does not run it again."""
+    with stopwatch("ink"):
+        lit = even_lighting(straightened.image)
+    told = hints.rotation_deg
+    for quarter in (told % 180,) if told is not None else (0, 90) if _rows_run_across(lit) else (90, 0):
+        with stopwatch("ink"):
+            ink = find_ink(_turned(lit, quarter))
+        for rotation in (told,) if told is not None else (quarter, quarter + 180):
+            with stopwatch("text"):
+                seen = ink if rotation == quarter else ink.upside_down()
+                from_source = _turning(straightened.image.shape, rotation) @ straightened.from_source
+                lettering = read_words(
+                    page.words, from_source, read_lettering(_turned(lit, rotation), seen.text)
+                )
+            if told is None and rotation == quarter and lettering.upright < -0.2:
+                continue
+            with stopwatch("trace"):
+                rows = follow_strokes(page.strokes, from_source, find_rows(seen))
+            with stopwatch("layout"):
+                shape = hints.layout.partition("+")[0] if hints.layout else None
+                arrangement = arrange(rows, lettering.labels, shape) if rows else None
+            yield Survey(straightened, rotation, seen, rows, lettering, arrangement)
+
+
+def _rows_run_across(lit: Image) -> bool:
+    """Rows of traces make stripes. Averaging over whole squares takes the grid out of them."""
+    squares = cv2.resize(
+        lit[..., 0], None, fx=1 / SQUARE_PX, fy=1 / SQUARE_PX, interpolation=cv2.INTER_AREA
+    ).astype(float)
+    stripes = [np.abs(np.diff(np.median(squares, axis), 2))[2:-2] for axis in (1, 0)]
+    across, down = (float(np.percentile(values, 75)) + 0.1 if values.size else 0 for values in stripes)
+    return across * squares.shape[1] >= down * squares.shape[0]
+
+
+def _turned(image: Image, rotation_deg: int) -> Image:
+    return cv2.rotate(image, TURNS[rotation_deg]) if rotation_deg else image
+
+
+def _turning(shape: tuple[int, ...], rotation_deg: int) -> Matrix:
+    """Where `_turned` puts each pixel."""
+    height, width = shape[:2]
+    matrix = np.eye(3)
+    for _ in range(rotation_deg // 90):
+        matrix = np.array([[0, -1, height - 1], [1, 0, 0], [0, 0, 1]]) @ matrix
+        height, width = width, height
+    return matrix

@@ -1,0 +1,97 @@
+"""Trains the ink network on generated pages."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
+
+from pipeline.digitize.ink_network import InkNetwork, fold, unfold
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.page import Image
+from pipeline.recording import Recording
+from pipeline.training.image_loop import fit
+from pipeline.training.pages.compose import compose_page, random_format, random_habits
+from pipeline.training.pages.drawing import pick
+from pipeline.training.pages.signals import training_recordings, vary
+from pipeline.training.pages.targets import ink_targets
+from pipeline.training.pages.windows import capture_window
+
+STEPS = 22000
+WINDOW_PX = (576, 448)
+CROP_PX = (192, 224)
+BATCH = 9
+POOL_WINDOWS = 700
+STEPS_PER_NEW_WINDOW = 3
+Example = tuple[Image, Image, Image]
+
+
+def train(
+    table: Path, out: Path, *, seed: int, steps: int | None = None, log: Callable[[str], None] = print
+) -> None:
+    steps = steps or STEPS
+    rng = np.random.default_rng(seed)
+    torch.manual_seed(seed)
+    recordings = training_recordings(table)
+    pool = deque((example(recordings, rng) for _ in range(min(steps, 100))), maxlen=POOL_WINDOWS)
+    network = InkNetwork()
+    # Most of a page is not ink; starting from that belief saves the first few hundred steps.
+    network.head.bias.data.fill_(-3)[4:8] = 0
+
+    def next_losses() -> dict[str, Tensor]:
+        if rng.integers(STEPS_PER_NEW_WINDOW) == 0:
+            pool.append(example(recordings, rng))
+        crops = [_crop(pool[index], rng) for index in rng.integers(len(pool), size=BATCH)]
+        images, fine, coarse = (torch.from_numpy(np.stack(part)) for part in zip(*crops, strict=True))
+        return _losses(
+            network(fold(images)).float(), fine.permute(0, 3, 1, 2), coarse.permute(0, 3, 1, 2) / 255
+        )
+
+    fit(network, next_losses, steps, out / "ink.safetensors", log)
+
+
+def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Example:
+    page = random_format(rng)
+    drawing = compose_page(vary(pick(rng, *recordings), rng), page, random_habits(page, rng), rng)
+    room_x, room_y = np.array([drawing.width_mm, drawing.height_mm]) - np.divide(WINDOW_PX, PX_PER_MM)
+    # The margins, where the pulses are, get more than their share.
+    left = pick(rng, rng.uniform(-12, 5), room_x + rng.uniform(-5, 12), *rng.uniform(0, room_x, 3))
+    top = pick(rng, rng.uniform(-10, room_y + 10), rng.uniform(20, room_y))
+    window = capture_window(drawing, (left, top), WINDOW_PX, rng)
+    return (window.image, *ink_targets(drawing, window))
+
+
+def _crop(source: Example, rng: np.random.Generator) -> Example:
+    image, fine, coarse = source
+    width, height = CROP_PX
+    # Clipping gives the window's edges as many visits as its middle.
+    x, y = (
+        int(np.clip(rng.integers(-25, room // 2 + 25), 0, room // 2))
+        for room in np.subtract(WINDOW_PX, CROP_PX)
+    )
+    area = np.s_[2 * y : 2 * y + height, 2 * x : 2 * x + width]
+    image, fine, coarse = image[area], fine[area], coarse[y : y + height // 2, x : x + width // 2]
+    if rng.random() < 0.25:
+        image, fine, coarse = (
+            image[::-1, ::-1],
+            fine[::-1, ::-1].copy(),
+            coarse[::-1, ::-1][..., [2, 1, 0, 3, 4, 5]],
+        )
+        fine[..., 1] = 255 - fine[..., 1]
+    return image, fine, coarse
+
+
+def _losses(logits: Tensor, fine: Tensor, coarse: Tensor) -> dict[str, Tensor]:
+    fine_logits, coarse_logits = unfold(logits)
+    line, below, counts = (fine[:, plane] / 255 for plane in range(3))
+    on_line = coarse[:, :4].amax(1, keepdim=True)
+    return {
+        "line": 8 * cross_entropy(fine_logits[:, 0], line),
+        "below": 5 * cross_entropy(fine_logits[:, 1], below, weight=counts),
+        "kind": 6
+        * cross_entropy(coarse_logits[:, :4], coarse[:, :4] / on_line.clamp(min=1e-3), weight=on_line),
+        "marks": 5 * cross_entropy(coarse_logits[:, 4:], coarse[:, 4:]),
+    }
