@@ -1,0 +1,1 @@
+"""`ecg-gateway process`: the pipeline over files and folders, with no daemon."""

@@ -1,0 +1,118 @@
+"""A run as the person at the terminal sees it: progress, one line for each ECG, and the exit status."""
+
+import os
+import signal
+import sqlite3
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+from gateway.batch.inputs import find_inputs
+from gateway.batch.ledger import Ledger
+from gateway.batch.run import Run
+from gateway.batch.summary import SUMMARY_FILE, Row, write_summary
+from gateway.batch.task import Settings
+from gateway.batch.workers import WorkersError, cluster_workers, local_workers
+from pipeline.interpretation import FINDING_TITLES
+
+ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
+_DEFAULT_MAX_JOBS = 8
+
+
+def process_paths(
+    paths: Sequence[Path],
+    out: Path,
+    settings: Settings,
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    page_timeout_s: int,
+    force: bool,
+) -> int:
+    """Returns the exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        ledger = Ledger(out)
+    except (OSError, sqlite3.Error) as error:
+        return _complain(f"cannot write to --out {out}: {error}", WRONG_CALL)
+    tally: Counter[str] = Counter()
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    console = Console(stderr=True, soft_wrap=True)
+    progress = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    bar = progress.add_task("", total=None)
+
+    def report(rows: list[Row], resumed: bool) -> None:
+        progress.advance(bar)
+        tally["resumed"] += resumed
+        for row in rows:
+            tally.update([row["status"], row["priority"]])
+            if not resumed:
+                print(_line(row), flush=True)
+
+    try:
+        with closing(ledger), progress:
+            total, tally["ignored"] = ledger.enrol(find_inputs(paths, out))
+            if not total:
+                return _complain("found no image, PDF, DICOM or WFDB file in those paths", WRONG_CALL)
+            progress.update(bar, total=total)
+            jobs = min(total, jobs or min(_DEFAULT_MAX_JOBS, _cores()))
+            try:
+                with cluster_workers(scheduler) if scheduler else local_workers(jobs) as workers:
+                    Run(out, ledger, settings, page_timeout_s, force, report).work(workers)
+            finally:
+                write_summary(out, ledger.rows())
+    except KeyboardInterrupt:
+        return _complain("interrupted; the same command goes on from here", INTERRUPTED)
+    except WorkersError as error:
+        return _complain(
+            str(error), STOPPED if tally["ok"] + tally["partial"] or not scheduler else WRONG_CALL
+        )
+    except (OSError, sqlite3.Error) as error:
+        return _complain(f"{error}; once that is mended, the same command goes on from here", STOPPED)
+    print(_totals(tally), _plain(f"Summary: {out / SUMMARY_FILE}"))
+    return SOME_UNREADABLE if tally["unreadable"] else ALL_READ
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _line(row: Row) -> str:
+    notes = [title for name, title in FINDING_TITLES.items() if row[name] == "present"]
+    notes += [row["alarms"].replace(" ", ", "), row["reason"]]
+    return _plain(
+        f"{row['status']:<10} {row['priority']:<12} {row['output']}  {'; '.join(filter(None, notes))}"
+    )
+
+
+def _plain(text: str) -> str:
+    """File names can hold terminal escapes, and letters that the terminal's encoding lacks."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text.rstrip())
+    return shown.encode(sys.stdout.encoding, errors="replace").decode(sys.stdout.encoding)
+
+
+def _totals(tally: Counter[str]) -> str:
+    text = ", ".join(f"{tally[name]} {name}" for name in ("ok", "partial", "unreadable"))
+    text += f"; {tally['critical']} critical."
+    if tally["resumed"]:
+        text += f" Already done: {tally['resumed']}."
+    if tally["ignored"]:
+        text += f" Files of other kinds ignored: {tally['ignored']}."
+    return text
+
+
+def _complain(message: str, status: int) -> int:
+    print(f"ecg-gateway process: {message}", file=sys.stderr)
+    return status

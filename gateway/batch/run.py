@@ -1,0 +1,123 @@
+"""One run: hands out the inputs that are not done yet, and writes what comes back."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from gateway.batch.inputs import companions
+from gateway.batch.ledger import Entry, Ledger
+from gateway.batch.summary import Row
+from gateway.batch.task import Output, Settings, Task, failure
+from gateway.batch.workers import Workers, WorkersError
+
+_ATTEMPTS = 2
+_TASKS_PER_WORKER = 2
+_RECOUNT_S = 5
+_RESULT_FILE = "result.json"
+
+Report = Callable[[list[Row], bool], None]
+"""Told each input's rows, and whether an earlier run made them."""
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    task: Task
+    fingerprint: str
+    number: int = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    out: Path
+    ledger: Ledger
+    settings: Settings
+    page_timeout_s: int
+    force: bool
+    report: Report
+
+    def work(self, workers: Workers) -> None:
+        """Only a few tasks are under way at a time, however long the list."""
+        pending = self._pending()
+        running: dict[Future[list[Output]], _Attempt] = {}
+        capacity, recount_at = 0, 0.0
+        while True:
+            if time.monotonic() >= recount_at:
+                capacity, recount_at = _TASKS_PER_WORKER * workers.count(), time.monotonic() + _RECOUNT_S
+            while len(running) < capacity and (attempt := next(pending, None)):
+                running[workers.submit(attempt.task)] = attempt
+            if not running:
+                return
+            for future in wait(running, _RECOUNT_S, FIRST_COMPLETED).done:
+                attempt = running.pop(future)
+                try:
+                    self._keep(attempt, future.result())
+                except workers.lost:
+                    if attempt.number < _ATTEMPTS:
+                        again = _Attempt(attempt.task, attempt.fingerprint, attempt.number + 1)
+                        running[workers.submit(again.task)] = again
+                    else:
+                        self._keep(attempt, [failure(attempt.task, self._why_lost())])
+                except (BrokenExecutor, CancelledError, ImportError) as error:
+                    raise WorkersError(f"the workers failed: {str(error) or type(error).__name__}") from error
+
+    def _why_lost(self) -> str:
+        return (
+            f"A page of this file crashed its worker or took over {self.page_timeout_s} s, twice. "
+            "Scan it again, or split the file."
+        )
+
+    def _pending(self) -> Iterator[_Attempt]:
+        recipe = f"{version('ecg-gateway')} {self.settings}"
+        for path in self.ledger.enrolled():
+            fingerprint, entry = _fingerprint(path, recipe), self.ledger.entry(path)
+            unchanged = entry and entry.fingerprint and entry.fingerprint == fingerprint and not self.force
+            if entry and unchanged and all((self.out / file).exists() for file in entry.files):
+                self.report(entry.rows, True)
+            else:
+                yield _Attempt(Task(path, self.settings, self.page_timeout_s), fingerprint)
+
+    def _keep(self, attempt: _Attempt, outputs: list[Output]) -> None:
+        """The ledger is written last, so an input that was cut short is done again."""
+        path = attempt.task.path
+        if earlier := self.ledger.entry(path):
+            self.ledger.record(path, Entry("", earlier.files, []))
+            self._remove(earlier.files)
+        files, rows = [], []
+        for number, output in enumerate(outputs, 1):
+            folder = self.ledger.folder(path, number)
+            (self.out / folder).mkdir(exist_ok=True)
+            for name in sorted(output.files, key=lambda name: name == _RESULT_FILE):
+                draft = self.out / folder / f".{name}.part"
+                draft.write_bytes(output.files[name])
+                draft.replace(draft.with_name(name))
+                files.append(f"{folder}/{name}")
+            rows.append({"source": str(path), "output": folder, **output.row})
+        final = all(output.final for output in outputs)
+        self.ledger.record(path, Entry(attempt.fingerprint if final else "", files, rows))
+        self.report(rows, False)
+
+    def _remove(self, files: list[str]) -> None:
+        """An earlier run's signal must not lie beside a result that it does not belong to."""
+        for file in files:
+            path = self.out / file
+            if path.parent.resolve().parent == self.out.resolve():
+                path.unlink(missing_ok=True)
+                with suppress(OSError):
+                    path.parent.rmdir()
+
+
+def _fingerprint(path: Path, recipe: str) -> str:
+    """Changes with the input and the settings. Empty for a file that cannot be opened now."""
+    try:
+        states = [file.stat() for file in (path, *companions(path))]
+    except OSError:
+        return ""
+    facts = [
+        (state.st_size, state.st_mtime_ns, state.st_mode, state.st_uid, state.st_gid) for state in states
+    ]
+    return hashlib.sha256(f"{recipe} {facts}".encode()).hexdigest()

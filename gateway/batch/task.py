@@ -1,0 +1,149 @@
+"""The work on one input, as a worker process does it: a file in, the contents of its outputs back."""
+
+from __future__ import annotations
+
+import signal
+import tempfile
+import threading
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gateway.batch.inputs import kind_of
+from gateway.batch.summary import Row, summary_row
+from gateway.exports.formats import DEFAULT_FORMATS, export_files
+from gateway.subject import Subject, subject_from_dicom
+from pipeline.errors import UnreadableError
+from pipeline.options import Hints, Limits
+
+if TYPE_CHECKING:
+    from gateway.exports.dicom_base import SourceReference
+    from pipeline.recording import Sex
+    from pipeline.result import EcgResult
+
+# PDFium is not thread-safe and the alarm is one for each process, but a Dask worker can have many threads.
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides what the outputs hold."""
+
+    formats: tuple[str, ...] = DEFAULT_FORMATS
+    method: str = "default"
+    hints: Hints = field(default_factory=Hints)
+    age_years: float | None = None
+    sex: Sex | None = None
+    limits: Limits = field(default_factory=Limits)
+
+
+@dataclass(frozen=True)
+class Task:
+    path: Path
+    settings: Settings
+    page_timeout_s: int
+    contents: Mapping[str, bytes] | None = None
+    """The input and its companions by name, for a worker on another machine."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """One ECG's files by name, and its line of the summary."""
+
+    files: Mapping[str, bytes]
+    row: Row
+    final: bool = True
+    """False if the fault was not the file's for certain, so that the next run tries again."""
+
+
+@cache
+def warm_up() -> None:
+    from pipeline.analyze import warm_up as load_networks
+
+    load_networks()
+
+
+def run_task(task: Task) -> list[Output]:
+    """A page that overruns its time ends the process: nothing else interrupts compiled code."""
+    with _one_at_a_time, _local_copy(task) as path:
+        warm_up()
+        signal.alarm(task.page_timeout_s)
+        try:
+            return list(_outputs(path, task))
+        # The last resort: a fault of ours on one page must not end a run over an archive.
+        except Exception as error:  # noqa: BLE001
+            traceback.print_exc()
+            return [
+                failure(task, f"The file could not be processed ({type(error).__name__}). Report this fault.")
+            ]
+        finally:
+            signal.alarm(0)
+
+
+def failure(task: Task, reason: str) -> Output:
+    from pipeline.analyze import unreadable_result
+
+    result = unreadable_result(task.path.name, reason)
+    files = export_files(result, Subject(), task.settings.formats)
+    return Output(files, summary_row(result, Subject()), final=False)
+
+
+def _outputs(path: Path, task: Task) -> Iterator[Output]:
+    from pipeline.analyze import analyze_file
+
+    def restart_clock(_: object) -> None:
+        signal.alarm(task.page_timeout_s)
+
+    settings = task.settings
+    subject, source, tagged_age = _dicom_facts(path, settings.limits)
+    results: list[EcgResult] = analyze_file(
+        path,
+        age_years=tagged_age if settings.age_years is None else settings.age_years,
+        sex=settings.sex or (subject.patient.sex if subject.patient else None),
+        method=settings.method,
+        hints=settings.hints,
+        limits=settings.limits,
+        on_page=restart_clock,
+    )
+    for result in results:
+        restart_clock(result)
+        yield Output(
+            export_files(result, subject, settings.formats, source=source), summary_row(result, subject)
+        )
+
+
+def _dicom_facts(path: Path, limits: Limits) -> tuple[Subject, SourceReference | None, float | None]:
+    """A DICOM input's patient and study, its own identity, and the patient's age."""
+    if kind_of(path) != "dicom" or path.stat().st_size > limits.max_file_bytes:
+        return Subject(), None, None
+    from gateway.exports.dicom_base import SourceReference
+    from pipeline.sources.dicom import open_dataset
+    from pipeline.sources.dicom_waveform import patient_age
+    from pipeline.sources.refusals import refusing_damage
+
+    try:
+        with refusing_damage():
+            dataset = open_dataset(path, limits, header_only=True)
+            uids = str(dataset.get("SOPClassUID") or ""), str(dataset.get("SOPInstanceUID") or "")
+            return (
+                subject_from_dicom(dataset),
+                SourceReference(*uids) if all(uids) else None,
+                patient_age(dataset),
+            )
+    except UnreadableError:
+        return Subject(), None, None
+
+
+@contextmanager
+def _local_copy(task: Task) -> Iterator[Path]:
+    if task.contents is None:
+        yield task.path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in task.contents.items():
+            Path(folder, name).write_bytes(content)
+        yield Path(folder, task.path.name)

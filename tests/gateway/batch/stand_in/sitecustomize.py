@@ -1,0 +1,44 @@
+"""Replaces the pipeline in every process that has this folder on its PYTHONPATH.
+
+A worker then starts in a moment, and does what the words in its input file say.
+"""
+
+import os
+import signal
+import sys
+import time
+import types
+from dataclasses import replace
+from pathlib import Path
+
+
+def unreadable_result(source, reason):
+    from pipeline.interpretation import Interpretation
+    from pipeline.result import EcgResult, Reading
+
+    return EcgResult(source, Reading("unreadable", reason), Interpretation.not_possible(reason))
+
+
+def analyze_file(path, *, on_page, **options):
+    from pipeline.result import Reading
+
+    with Path(os.environ["STAND_IN_LOG"]).open("a", errors="replace") as log:
+        print(path.name, os.getpid(), file=log)
+    results = []
+    for word in path.read_text().split():
+        on_page(None)
+        if word == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if word == "raise":
+            raise ZeroDivisionError
+        if word in ("hang", "slow"):
+            time.sleep(600 if word == "hang" else 0.4)
+        while word == "wait" and not Path(os.environ["STAND_IN_LOG"] + ".go").exists():
+            time.sleep(0.05)
+        reading = Reading("ok", assumptions=(word, str(options["hints"]), options["method"]))
+        results.append(replace(unreadable_result(path.name, ""), reading=reading))
+    return results
+
+
+analyze = sys.modules["pipeline.analyze"] = types.ModuleType("pipeline.analyze")
+vars(analyze).update(analyze_file=analyze_file, unreadable_result=unreadable_result, warm_up=lambda: None)

@@ -1,0 +1,220 @@
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import pytest
+from typer.testing import CliRunner
+
+from gateway.batch.inputs import Input
+from gateway.batch.ledger import Ledger
+from gateway.cli import build_app
+from gateway.demo import pages
+from gateway.exports.dicom_base import dicom_bytes
+from gateway.exports.signals import wfdb_files
+from gateway.exports.wrap import image_dataset
+from tests.gateway.exports.results import SUBJECT, cart_recording
+
+
+class Batch:
+    """An input folder, an output folder, and the command run on them with the stand-in pipeline."""
+
+    def __init__(self, folder):
+        self.inputs, self.out, self.log = folder / "in", folder / "out", folder / "log"
+        self.log.touch()
+        stand_in = str(Path(__file__).with_name("stand_in"))
+        self.environment = os.environ | {"PYTHONPATH": stand_in, "STAND_IN_LOG": str(self.log)}
+
+    def add(self, files):
+        for name, content in files.items():
+            (self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.inputs / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+    def start(self, *flags):
+        command = [sys.executable, "-m", "gateway", "process", self.inputs, "--out", self.out]
+        return subprocess.Popen([*command, "--formats", "json", "--jobs", "1", *flags], env=self.environment)
+
+    def run(self, *flags):
+        return self.start(*flags).wait()
+
+    def started(self):
+        return [line.rsplit(maxsplit=1) for line in self.log.read_text().splitlines()]
+
+    def summary(self):
+        with (self.out / "summary.csv").open(encoding="utf-8") as file:
+            return {row["output"].lstrip("'"): row for row in csv.DictReader(file)}
+
+    def result(self, folder):
+        return json.loads((self.out / folder / "result.json").read_text())
+
+
+@pytest.fixture
+def batch(tmp_path):
+    return Batch(tmp_path)
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_the_real_pipeline_on_a_mixed_folder(batch):
+    scan = image_dataset(np.asarray(pages.stemi_page()), SUBJECT)
+    batch.add({"scan.dcm": dicom_bytes(scan), "empty.png": "", "notes.txt": "text", ".hidden.png": ""})
+    batch.add({f"records/{name}": content for name, content in wfdb_files(cart_recording()).items()})
+    batch.environment = None
+    assert batch.run("--formats", "json,csv,dicom,overlay,pdf") == 1
+    assert {name: row["status"] for name, row in batch.summary().items()} == (
+        {"scan.dcm": "ok", "signal.hea": "ok", "empty.png": "unreadable", "": "ignored"}
+    )
+    assert {file.name for file in (batch.out / "scan.dcm").iterdir()} == (
+        {"result.json", "signal.csv", "waveform.dcm", "overlay.png", "report.pdf"}
+    )
+    result = batch.result("scan.dcm")
+    assert (result["priority"], result["age_years"], result["sex"]) == ("critical", 66, "female")
+    assert batch.result("signal.hea")["age_years"] == 42
+    waveform = pydicom.dcmread(batch.out / "scan.dcm/waveform.dcm")
+    assert (waveform.PatientID, waveform.AccessionNumber, waveform.StudyInstanceUID) == (
+        "T1",
+        "A77",
+        "2.25.1234",
+    )
+    assert waveform.ReferencedInstanceSequence[0].ReferencedSOPInstanceUID == scan.SOPInstanceUID
+
+
+def test_names_are_kept_apart_and_stay_put(batch):
+    batch.out = batch.inputs / "out"
+    batch.add(
+        {
+            "b/ecg.pdf": "b1 b2",
+            "c/ECG.pdf": "c1",
+            "ecg.pdf.2": "d1",
+            "=1+1.png": "e1",
+            "M\udcfcller.png": "f1",
+        }
+    )
+    assert batch.run() == 0
+    batch.add({"a/ecg.pdf": "a1"})
+    assert batch.run() == 0
+    expected = {"ecg.pdf": "b1", "ecg.pdf.2~2": "b2", "ECG.pdf~2": "c1", "ecg.pdf.2": "d1", "ecg.pdf~3": "a1"}
+    assert {folder: batch.result(folder)["assumptions"][0] for folder in expected} == expected
+    assert batch.summary()["=1+1.png"]["output"] == "'=1+1.png"
+    assert (len(batch.summary()), len(batch.started())) == (7, 6)
+
+
+def test_many_files_of_one_name_and_names_that_are_taken(tmp_path):
+    (tmp_path / "scan.png").touch()
+    paths = [Path(f"/{number}/ecg.pdf") for number in range(300)] + [
+        Path("/summary.csv"),
+        tmp_path / "scan.png",
+    ]
+    ledger = Ledger(tmp_path)
+    assert ledger.enrol(map(Input, paths + paths)) == (302, 0)
+    assert [ledger.folder(path, 1) for path in paths[-3:]] == ["ecg.pdf~300", "summary.csv~2", "scan.png~2"]
+    ledger.close()
+
+
+def test_a_changed_input_setting_or_output_is_done_again(batch):
+    batch.add({"a.pdf": "one two", "b.pdf": "one", "c.pdf": "one"})
+    batch.run()
+    batch.add({"a.pdf": "new"})
+    (batch.out / "b.pdf/result.json").unlink()
+    batch.run()
+    assert [name for name, _ in batch.started()[3:]] == ["a.pdf", "b.pdf"]
+    assert not (batch.out / "a.pdf.2").exists()
+    batch.run("--gain", "5", "--speed", "50", "--rotation", "90", "--method", "wang")
+    _, hints, method = batch.result("c.pdf")["assumptions"]
+    assert "speed_mm_s=50.0, limb_gain_mm_mv=5.0, chest_gain_mm_mv=5.0, rotation_deg=90" in hints
+    assert method == "wang"
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+def test_an_interrupted_run_resumes(batch, stop, status):
+    batch.add({"a.png": "ok", "b.png": "ok", "c.png": "wait", "d.png": "ok"})
+    first = batch.start()
+    until(lambda: (batch.out / "b.png/result.json").exists() and len(batch.started()) == 3)
+    first.send_signal(stop)
+    assert first.wait() == status
+    Path(f"{batch.log}.go").touch()
+    assert batch.run() == 0
+    assert list(batch.summary()) == ["a.png", "b.png", "c.png", "d.png"]
+    assert [name for name, _ in batch.started()].count("a.png") == 1
+
+
+def test_a_crash_a_hang_or_a_fault_costs_only_its_own_file(batch):
+    batch.add({"a.png": "crash", "b.png": "hang", "c.png": "raise", "d.pdf": "slow " * 6})
+    assert batch.run("--page-timeout", "2", "--jobs", "2") == 1
+    assert [row["status"] for row in batch.summary().values()] == ["unreadable"] * 3 + ["ok"] * 6
+    assert "took over 2 s" in batch.result("b.png")["reason"]
+    assert "ZeroDivisionError" in batch.result("c.png")["reason"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def test_a_dask_cluster_finishes_although_a_worker_is_killed(batch, tmp_path):
+    pytest.importorskip("distributed")
+    batch.add({f"{number:02}.png": "wait" if number > 3 else "ok" for number in range(12)})
+    address = f"tcp://127.0.0.1:{free_port()}"
+    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *local]
+    with ExitStack() as running:
+        processes = {}
+        for arguments in (["scheduler", "--host", address, *local], worker, worker):
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments], env=batch.environment, cwd=tmp_path
+            )
+            running.enter_context(process)
+            running.callback(process.kill)
+            processes[str(process.pid)] = process
+        until(lambda: socket.socket().connect_ex(("127.0.0.1", int(address.split(":")[2]))) == 0)
+        client = running.enter_context(batch.start("--scheduler", address))
+        running.callback(client.kill)
+
+        def waiting():
+            return {pid: name for name, pid in batch.started() if name > "03.png"}
+
+        until(lambda: len(waiting()) == 2)
+        victim, its_file = waiting().popitem()
+        processes[victim].kill()
+        Path(f"{batch.log}.go").touch()
+        assert client.wait() == 0
+    assert [row["status"] for row in batch.summary().values()] == ["ok"] * 12
+    assert [name for name, _ in batch.started()].count(its_file) == 2
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        *(
+            ["--formats", "doc"],
+            ["--jobs", "0"],
+            ["--method", "x"],
+            ["--rotation", "45"],
+            ["--layout", "9x9"],
+        ),
+        *(["--sex", "x"], ["--gain", "nan"], ["--age", "-1"], ["no-such-file.png"], ["--out", "."]),
+    ],
+)
+def test_a_wrong_call_exits_with_2(batch, flags, monkeypatch):
+    batch.add({"a.png": "ok"})
+    monkeypatch.chdir(batch.inputs)
+    assert CliRunner().invoke(build_app(), ["process", ".", "--out", str(batch.out), *flags]).exit_code == 2
+    assert not batch.out.exists()
+
+
+def test_a_folder_without_ecgs_is_a_wrong_call(batch):
+    batch.add({"notes.txt": "text"})
+    assert batch.run() == 2
