@@ -8,6 +8,7 @@ import io
 import json
 import math
 import zipfile
+import zlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from datetime import datetime
@@ -43,7 +44,7 @@ def unpack(content: bytes, *, with_sheet: bool = True) -> EcgResult:
             if not with_sheet:
                 document["result"]["reading"]["sheet"] = None
             return _decoded(EcgResult, document["result"], archive)
-    except (zipfile.BadZipFile, KeyError) as error:
+    except (zipfile.BadZipFile, zlib.error, KeyError) as error:
         raise ValueError("the stored result is damaged") from error
 
 

@@ -56,8 +56,12 @@ def _jpeg_frame(dataset: Dataset, index: int, count: int, limits: Limits) -> tup
 
 
 def _decoded_frame(dataset: Dataset, index: int) -> tuple[Image, float]:
+    syntax = dataset.file_meta.TransferSyntaxUID
+    if syntax in _PLAIN_JPEG:
+        # GDCM reads 12-bit JPEG by the stream's own header, but pydicom will not hand it over by that name.
+        syntax = dataset.file_meta.TransferSyntaxUID = uid.JPEGLossless
     try:
-        decoder = get_decoder(dataset.file_meta.TransferSyntaxUID)
+        decoder = get_decoder(syntax)
     except NotImplementedError:
         decoder = None
     if decoder is None or not decoder.is_available:

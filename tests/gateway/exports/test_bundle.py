@@ -1,0 +1,57 @@
+import io
+import json
+import zipfile
+from dataclasses import fields, is_dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from gateway.exports.bundle import pack, unpack
+from tests.gateway.exports.results import printed_recording, stemi_result, unreadable_result
+
+
+def assert_same(found, expected):
+    if is_dataclass(expected):
+        assert type(found) is type(expected)
+        for field in fields(expected):
+            assert_same(getattr(found, field.name), getattr(expected, field.name))
+    elif isinstance(expected, np.ndarray):
+        assert found.dtype == expected.dtype
+        np.testing.assert_allclose(found.astype(float), expected, rtol=0, atol=2 * (found.dtype == np.uint8))
+    elif isinstance(expected, tuple):
+        assert isinstance(found, tuple)
+        for pair in zip(found, expected, strict=True):
+            assert_same(*pair)
+    else:
+        assert found == (expected if expected == expected else None)
+
+
+def test_every_field_survives():
+    unnamed = (np.arange(9, dtype=np.float32),)
+    recording = replace(printed_recording(), unnamed_mv=unnamed, acquired_at=datetime(2026, 1, 2, tzinfo=UTC))
+    for result in (stemi_result(recording, gain_assumed=True), unreadable_result()):
+        assert_same(unpack(pack(result)), result)
+    assert unpack(pack(stemi_result()), with_sheet=False).reading.sheet is None
+
+
+def edited(change):
+    content = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(pack(unreadable_result()))) as old, zipfile.ZipFile(content, "w") as new:
+        document = json.loads(old.read("result.json"))
+        change(document)
+        new.writestr("result.json", json.dumps(document))
+    return content.getvalue()
+
+
+def test_a_bundle_from_before_a_field_existed_gets_its_default():
+    assert unpack(edited(lambda document: document["result"].pop("method"))).method == "default"
+
+
+def test_newer_and_damaged_bundles_are_named_as_such():
+    with pytest.raises(ValueError, match="newer version"):
+        unpack(edited(lambda document: document.update(version=2)))
+    whole = pack(stemi_result())
+    for damaged in (whole[:-100], whole[:100] + bytes(50) + whole[150:]):
+        with pytest.raises(ValueError, match="damaged"):
+            unpack(damaged)
