@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from pipeline.digitize.ink_network import InkNetwork, fold, unfold
+from pipeline.digitize.ink_network import COARSE_MAPS, InkNetwork, fold, unfold
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
@@ -20,12 +20,13 @@ from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.targets import ink_targets
 from pipeline.training.pages.windows import capture_window
 
-STEPS = 22000
+STEPS = 17000
 WINDOW_PX = (576, 448)
 CROP_PX = (192, 224)
 BATCH = 9
 POOL_WINDOWS = 700
 STEPS_PER_NEW_WINDOW = 3
+KIND_WEIGHTS = torch.tensor([1, 1, 1, 3.0])[:, None, None]
 Example = tuple[Image, Image, Image]
 
 
@@ -58,8 +59,8 @@ def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Exampl
     drawing = compose_page(vary(pick(rng, *recordings), rng), page, random_habits(page, rng), rng)
     room_x, room_y = np.array([drawing.width_mm, drawing.height_mm]) - np.divide(WINDOW_PX, PX_PER_MM)
     # The margins, where the pulses are, get more than their share.
-    left = pick(rng, rng.uniform(-12, 5), room_x + rng.uniform(-5, 12), *rng.uniform(0, room_x, 3))
-    top = pick(rng, rng.uniform(-10, room_y + 10), rng.uniform(20, room_y))
+    left = pick(rng, *rng.uniform(-12, 8, 2), room_x + rng.uniform(-5, 12), *rng.uniform(0, room_x, 3))
+    top = pick(rng, rng.uniform(-15, 5), room_y + rng.uniform(-5, 15), *rng.uniform(15, room_y, 7))
     window = capture_window(drawing, (left, top), WINDOW_PX, rng)
     return (window.image, *ink_targets(drawing, window))
 
@@ -67,11 +68,14 @@ def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Exampl
 def _crop(source: Example, rng: np.random.Generator) -> Example:
     image, fine, coarse = source
     width, height = CROP_PX
-    # Clipping gives the window's edges as many visits as its middle.
-    x, y = (
-        int(np.clip(rng.integers(-25, room // 2 + 25), 0, room // 2))
-        for room in np.subtract(WINDOW_PX, CROP_PX)
-    )
+    room = np.subtract(WINDOW_PX, CROP_PX) // 2
+    # Pulses and text are rare on a page, so many crops are aimed at them.
+    wanted = np.argwhere(coarse[::2, ::2, COARSE_MAPS.index(pick(rng, "pulse", "pulse", "text"))] > 128)
+    if len(wanted) and rng.random() < 0.7:
+        corner = 2 * pick(rng, *wanted[::10])[::-1] - rng.uniform(0.15, 0.85, 2) * CROP_PX / 2
+    else:
+        corner = rng.integers(-25, room + 25)
+    x, y = np.clip(corner, 0, room).astype(int)
     area = np.s_[2 * y : 2 * y + height, 2 * x : 2 * x + width]
     image, fine, coarse = image[area], fine[area], coarse[y : y + height // 2, x : x + width // 2]
     if rng.random() < 0.25:
@@ -92,6 +96,8 @@ def _losses(logits: Tensor, fine: Tensor, coarse: Tensor) -> dict[str, Tensor]:
         "line": 8 * cross_entropy(fine_logits[:, 0], line),
         "below": 5 * cross_entropy(fine_logits[:, 1], below, weight=counts),
         "kind": 6
-        * cross_entropy(coarse_logits[:, :4], coarse[:, :4] / on_line.clamp(min=1e-3), weight=on_line),
+        * cross_entropy(
+            coarse_logits[:, :4], coarse[:, :4] / on_line.clamp(min=1e-3), weight=on_line * KIND_WEIGHTS
+        ),
         "marks": 5 * cross_entropy(coarse_logits[:, 4:], coarse[:, 4:]),
     }

@@ -42,6 +42,7 @@ class Habits:
     separator_width_mm: float = 0.3
     pulse_width_s: float = 0.2
     pulse_feet_mm: tuple[float, float] = (1.5, 1.5)
+    pulse_slope_mm: float = 0.02
     pulse_gap_mm: float = 1
     pulse_at_right: bool = False
     pulse_rows: str = "all"
@@ -72,11 +73,12 @@ def random_habits(page: PageFormat, rng: np.random.Generator) -> Habits:
         column_gap_mm=pick(rng, None, None, 0.0, rng.uniform(0.2, 2)),
         separator=pick(rng, "none", "none", "ticks", "bar", "bar", "line", "dashes"),
         separator_width_mm=log_uniform(rng, 0.15, 0.9),
-        pulse_width_s=pick(rng, 0.2, 0.2, 0.2, 0.1, rng.uniform(0.06, 0.24)),
+        pulse_width_s=pick(rng, 0.2, 0.2, 0.2, 0.1, rng.uniform(0.07, 0.24)),
         pulse_feet_mm=(
             pick(rng, 0, rng.uniform(0.5, 3)),
             pick(rng, 0, rng.uniform(0.5, 3), rng.uniform(1, 7)),
         ),
+        pulse_slope_mm=log_uniform(rng, 0.02, 0.5),
         pulse_gap_mm=pick(rng, 0, rng.uniform(0.3, 4)),
         pulse_at_right=rng.random() < 0.25,
         pulse_rows=pick(rng, "all", "all", "all", "all", "one"),
@@ -184,7 +186,8 @@ def _pulse(origin_mm: tuple[float, float], leads: tuple[str, ...], page: PageFor
     before, after = habits.pulse_feet_mm
     width = habits.pulse_width_s * page.speed_mm_s
     first, last = page.gain(leads[0]), page.gain(leads[-1])
-    x = np.cumsum([0, before + 0.01, 0.02, width / 2, 0.02, width / 2, 0.02, after + 0.01])
+    slope = habits.pulse_slope_mm
+    x = np.cumsum([0, before + 0.01, slope, width / 2 - slope, 0.02, width / 2 - slope, slope, after + 0.01])
     return Curve(origin_mm[0] + x, origin_mm[1] - np.array([0, 0, first, first, last, last, 0, 0.0]), None)
 
 
@@ -205,6 +208,8 @@ def _add_margins(
         left, top, right, bottom = drawing.grid_mm
         pen = log_uniform(rng, 0.15, 0.7)
         drawing.bars.append(Bar((left, header_mm - pen, right, header_mm), False))
+        if rng.random() < 0.3:
+            drawing.bars.append(Bar((left, header_mm - 3 * pen - 0.3, right, header_mm - pen - 0.3), False))
         if rng.random() < 0.6:
             edges = [
                 (left, bottom, right, bottom + pen),

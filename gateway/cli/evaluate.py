@@ -1,0 +1,107 @@
+"""The `evaluate` command."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.options import METHODS
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+commands = typer.Typer()
+
+PIPED_WIDTH = 150
+
+
+@commands.command()
+def evaluate(
+    manifest: Annotated[
+        Path, typer.Argument(exists=True, dir_okay=False, help="A CSV table of pages or of WFDB records.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", file_okay=False, help="Pages: gets the contact sheet and scores.json."),
+    ] = Path("out/evaluation"),
+    group: Annotated[list[str] | None, typer.Option(help="Pages: only this group; may be repeated.")] = None,
+    capture: Annotated[
+        list[str] | None, typer.Option(help="Pages: only this capture; may be repeated.")
+    ] = None,
+    method: Annotated[str, typer.Option(help=f"Pages: how to digitize: {', '.join(METHODS)}.")] = "default",
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, help="Pages: worker processes. One for each core by default, up to 8."),
+    ] = None,
+    split: Annotated[str, typer.Option(help="Records: the split to score, or all.")] = "test",
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Records: also print, scan and digitize each.")
+    ] = False,
+    st_shifts: Annotated[
+        int, typer.Option(min=0, help="Records: how many go through paper with a known ST shift.")
+    ] = 0,
+) -> None:
+    """Score the product on pages or records whose truth is known."""
+    from rich.console import Console
+
+    from pipeline.training.tables import TableError, read_table
+
+    if method not in METHODS:
+        raise typer.BadParameter(f"choose from {', '.join(METHODS)}", param_hint="--method")
+    try:
+        rows = read_table(manifest)
+        if rows and all(row["file"].lower().endswith(".hea") for row in rows):
+            tables = _score_records(manifest, None if split == "all" else split, paper, st_shifts)
+        else:
+            tables = _score_pages(manifest, out, group or [], capture or [], method, jobs)
+    except (TableError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from error
+    console = Console() if Console().is_terminal else Console(width=PIPED_WIDTH)
+    console.print(*tables, sep="\n")
+
+
+def _score_pages(
+    manifest: Path, out: Path, groups: list[str], captures: list[str], method: str, jobs: int | None
+) -> list["Table"]:
+    from rich.console import Console
+    from rich.progress import track
+
+    from pipeline.evaluation.contact_sheet import write_contact_sheet
+    from pipeline.evaluation.manifest import read_manifest
+    from pipeline.evaluation.page_summary import page_table, summary_tables
+    from pipeline.evaluation.pages import score_pages
+
+    pages = [
+        page
+        for page in read_manifest(manifest)
+        if page.group in map(str.lower, groups or [page.group])
+        and page.capture in map(str.lower, captures or [page.capture])
+    ]
+    if not pages:
+        raise typer.BadParameter("no page of the manifest has that group and capture")
+    out.mkdir(parents=True, exist_ok=True)
+    jobs = jobs or min(os.cpu_count() or 1, 8, len(pages) // 8 + 1)
+    scores = list(
+        track(
+            score_pages(pages, method, jobs),
+            "Pages",
+            len(pages),
+            console=Console(stderr=True),
+            transient=True,
+        )
+    )
+    typer.echo(f"Contact sheet: {write_contact_sheet(scores, out)}", err=True)
+    return [page_table(scores), *summary_tables(scores)]
+
+
+def _score_records(table: Path, split: str | None, paper: bool, st_shifts: int) -> list["Table"]:
+    from rich.console import Console
+
+    from pipeline.analyze import warm_up
+    from pipeline.evaluation.signals import evaluate_signals, signal_tables
+
+    warm_up()
+    with Console(stderr=True).status("Scoring records"):
+        return signal_tables(evaluate_signals(table, split=split, paper=paper, st_shifts=st_shifts))

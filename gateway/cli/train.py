@@ -1,0 +1,49 @@
+"""The `train` command."""
+
+import importlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+commands = typer.Typer()
+
+TRAINERS = {
+    "ink": "pipeline.training.ink",
+    "text": "pipeline.training.text",
+    "waves": "pipeline.training.waves",
+    "findings": "pipeline.training.findings",
+    "mishra": "pipeline.training.mishra",
+    "wang": "pipeline.training.wang",
+}
+
+
+@commands.command()
+def train(
+    model: Annotated[str, typer.Argument(help=f"One of {', '.join(TRAINERS)}.")],
+    table: Annotated[
+        Path,
+        typer.Argument(
+            exists=True, dir_okay=False, help="A CSV table of WFDB records; its train split is used."
+        ),
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", file_okay=False, help="Gets the weights and checkpoints.")
+    ] = Path("out/weights"),
+    seed: Annotated[int, typer.Option(min=0, help="The shipped models use 1.")] = 1,
+    steps: Annotated[
+        int | None, typer.Option(min=1, help="As many as for the shipped model by default.")
+    ] = None,
+) -> None:
+    """Rebuild a shipped model. Set ECG_GATEWAY_WEIGHTS to the folder to use the result."""
+    from pipeline.training.tables import TableError
+
+    if model not in TRAINERS:
+        raise typer.BadParameter(f"choose from {', '.join(TRAINERS)}", param_hint="MODEL")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        importlib.import_module(TRAINERS[model]).train(table, out, seed=seed, steps=steps, log=typer.echo)
+    except (TableError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from error
+    typer.echo(f"Weights are in {out}")
