@@ -1,0 +1,1 @@
+"""The SQL database and the file store: the only queue and the only state."""

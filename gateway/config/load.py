@@ -1,0 +1,45 @@
+"""Reads the configuration file and words its faults by key."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gateway.config.root import Config
+from gateway.config.values import ConfigError
+from gateway.text import decode_text
+
+_WORDING = {
+    "extra_forbidden": "unknown key",
+    "missing": "this key is required",
+    "tuple_type": "must be a list; a list of tables is headed [[like.this]]",
+    "model_type": "must be a table",
+    "path_type": "must be a path in quotes",
+}
+
+
+def load_config(path: Path) -> Config:
+    try:
+        tables = tomllib.loads(decode_text(path.read_bytes()))
+        return parse_config(tables, path.absolute().parent)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except (ValueError, ConfigError) as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse_config(tables: Mapping[str, Any], base: Path | None = None) -> Config:
+    """Relative paths start from `base`."""
+    try:
+        return Config.model_validate(tables, context={"base": base or Path.cwd()})
+    except ValidationError as error:
+        raise ConfigError("; ".join(_describe(fault) for fault in error.errors())) from None
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    """Leaves the value out, since it may be a secret."""
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    problem = _WORDING.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+    return f"{key.lstrip('.')}: {problem}" if key else problem

@@ -1,0 +1,183 @@
+"""The whole configuration, and the tables that govern the gateway itself."""
+
+import os
+import socket
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from gateway.config.interfaces import Dicom, DicomDestination, Folder, Hl7, Hl7Destination, Web
+from gateway.config.values import (
+    Amount,
+    ClientTls,
+    Count,
+    FilePath,
+    Host,
+    IdentityPattern,
+    Name,
+    Port,
+    Secret,
+    Table,
+    reveal,
+    web_address,
+)
+from pipeline import options
+
+MEGABYTE = 1024 * 1024
+Destination = DicomDestination | Hl7Destination
+
+
+class Database(Table):
+    url: str | Secret | None = None
+    password: Secret | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _known_scheme(cls, value: str | Secret) -> str | Secret:
+        if isinstance(value, str) and not value.startswith(("postgres", "sqlite:///")):
+            raise ValueError("must begin with postgresql:// or sqlite:///")
+        return value
+
+
+class Identity(Table):
+    issuer: str = ""
+    barcode_pattern: IdentityPattern | None = None
+    printed_id: Literal["check", "strict", "off"] = "check"
+    require_order: bool = False
+    order_days: Amount = 3
+
+
+class Workers(Table):
+    count: Count = max(2, min(4, os.cpu_count() or 2))
+    backlog_count: Count | None = None
+    tries: Count = 3
+    lease_s: Amount = 30
+
+    @property
+    def for_backlog(self) -> int:
+        """One worker stays free for live intake unless the site says otherwise."""
+        return self.backlog_count or max(1, self.count - 1)
+
+
+class Limits(Table):
+    max_file_mb: Amount = options.Limits.max_file_bytes // MEGABYTE
+    max_megapixels: Amount = options.Limits.max_pixels // 1_000_000
+    max_pages: Count = options.Limits.max_pages
+    max_page_s: Amount = 120
+    max_message_mb: Amount = 4
+    max_connections: Count = 32
+    idle_s: Amount = 60
+    min_free_mb: Annotated[float, Field(ge=0)] = 500
+
+    @property
+    def max_file_bytes(self) -> int:
+        return int(self.max_file_mb * MEGABYTE)
+
+    @property
+    def max_message_bytes(self) -> int:
+        return int(self.max_message_mb * MEGABYTE)
+
+    def for_pipeline(self) -> options.Limits:
+        return options.Limits(self.max_file_bytes, int(self.max_megapixels * 1e6), self.max_pages)
+
+
+class Delivery(Table):
+    retry_first_s: Amount = 1
+    retry_max_s: Amount = 30
+    max_rejections: Count = 8
+
+
+class Email(Table):
+    host: Host
+    port: Port = 25
+    sender: str
+    recipients: Annotated[tuple[str, ...], Field(min_length=1)]
+    tls: ClientTls | None = None
+    username: str | None = None
+    password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _sign_in_is_private(self) -> Self:
+        if self.username and not (self.password and self.tls):
+            raise ValueError("username needs password and tls")
+        return self
+
+
+class Alarms(Table):
+    critical_undelivered_s: Amount = 120
+    webhook: str | Secret | None = None
+    email: Email | None = None
+
+    @field_validator("webhook")
+    @classmethod
+    def _is_address(cls, value: str | Secret) -> str | Secret:
+        return web_address(value) if isinstance(value, str) else value
+
+
+class Retention(Table):
+    days: Amount | None = None
+    audit_days: Amount | None = None
+
+
+class Config(Table):
+    data_dir: FilePath = Path("/var/lib/ecg-gateway")
+    node: Name | None = None
+    time_zone: str | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    database: Database = Field(default_factory=Database)
+    folders: tuple[Folder, ...] = ()
+    dicom: Dicom = Field(default_factory=Dicom)
+    hl7: Hl7 = Field(default_factory=Hl7)
+    web: Web | None = None
+    identity: Identity = Field(default_factory=Identity)
+    workers: Workers = Field(default_factory=Workers)
+    limits: Limits = Field(default_factory=Limits)
+    delivery: Delivery = Field(default_factory=Delivery)
+    alarms: Alarms = Field(default_factory=Alarms)
+    retention: Retention = Field(default_factory=Retention)
+
+    @property
+    def node_name(self) -> str:
+        return self.node or f"{socket.gethostname()}:{self.dicom.port}"
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """The zone of times that come without one, and of times that are shown. None is the machine's."""
+        return ZoneInfo(self.time_zone) if self.time_zone else None
+
+    @property
+    def destinations(self) -> tuple[Destination, ...]:
+        return (*self.hl7.destinations, *self.dicom.destinations)
+
+    def database_url(self) -> str:
+        return reveal(self.database.url or f"sqlite:///{self.data_dir / 'gateway.db'}")
+
+    def database_password(self) -> str | None:
+        return self.database.password.read() if self.database.password else None
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, value: str) -> str:
+        try:
+            ZoneInfo(value)
+        except (ZoneInfoNotFoundError, OSError):
+            raise ValueError(f"unknown zone {value!r}; give one like Europe/Paris") from None
+        return value
+
+    @model_validator(mode="after")
+    def _parts_are_distinct(self) -> Self:
+        for what, names in (
+            ("destinations have the name", [destination.name for destination in self.destinations]),
+            ("folders have the name", [folder.label for folder in self.folders]),
+            ("folders have the path", [str(folder.path) for folder in self.folders]),
+        ):
+            for name, count in Counter(names).items():
+                if count > 1:
+                    raise ValueError(f"two {what} {name!r}")
+        for folder in self.folders:
+            if folder.path in (self.data_dir, self.data_dir / "files"):
+                raise ValueError("folders.path must not be data_dir or its file store")
+        return self

@@ -1,0 +1,161 @@
+"""Works through one destination's outbox."""
+
+import logging
+import threading
+import time
+from typing import Protocol
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from gateway.config import ConfigError
+from gateway.config.root import Destination
+from gateway.context import STORAGE_TROUBLE
+from gateway.delivery.outcome import Outcome, back_off_s, settle
+from gateway.delivery.payloads import render
+from gateway.hl7.oru import UnsendableError
+from gateway.operations.outgoing import new_uid
+from gateway.service.logs import describe
+from gateway.service.runtime import POLL_S, Runtime
+from storage.base import now
+from storage.queues import Message, lease_message
+
+log = logging.getLogger(__name__)
+_UNANSWERED_IN_A_ROW = 3
+
+
+class Link(Protocol):
+    def open(self) -> None:
+        """Connects unless it is connected. Raises OSError."""
+
+    def send(self, message: Message, payload: bytes) -> Outcome: ...
+
+    def idle(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Sender:
+    def __init__(self, runtime: Runtime, destination: Destination, link: Link) -> None:
+        self._runtime, self._destination, self._link = runtime, destination, link
+        self._failures = 0
+        self._resume_at = 0.0
+        self._resting = threading.Event()
+        runtime.health.add("destination", destination.name)
+
+    def step(self) -> None:
+        runtime = self._runtime
+        seen, pause_s = runtime.database.changed.count, self._resume_at - time.monotonic()
+        message = None
+        if pause_s <= 0:
+            message = lease_message(
+                runtime.database, runtime.node, runtime.config.workers.lease_s, self._destination.name
+            )
+        if message is None:
+            self._link.idle()
+            self._resend_unconfirmed()
+            if seen == runtime.database.changed.count:
+                self._resting.set()
+            runtime.database.changed.wait(
+                seen, min(POLL_S, pause_s if pause_s > 0 else runtime.config.delivery.retry_first_s)
+            )
+            return
+        with runtime.holding(message.lease):
+            start = time.monotonic()
+            outcome = self._attempt(message)
+            took_s = time.monotonic() - start
+            runtime.persist(lambda: self._record(message, outcome, took_s))
+        self._note(outcome)
+
+    def flush(self, within_s: float) -> None:
+        """Waits until nothing more can be sent just now."""
+        self._resting.clear()
+        self._runtime.database.changed.notify()
+        self._resting.wait(max(0, within_s))
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _attempt(self, message: Message) -> Outcome | None:
+        """None if the message was cancelled meanwhile."""
+        try:
+            self._link.open()
+        except (OSError, ConfigError) as error:
+            return Outcome("unreachable", describe(error))
+        try:
+            payload = self._payload(message)
+        except UnsendableError as error:
+            return Outcome("parked", str(error))
+        except FileNotFoundError:
+            return Outcome("rejected", "a file that it needs, or pdf_folder, is missing")
+        except STORAGE_TROUBLE as error:
+            return Outcome("unanswered", f"it cannot be written just now: {describe(error)}")
+        except Exception as error:
+            log.error("message %s met an unexpected fault", message.message_id, exc_info=error)
+            return Outcome("parked", f"it could not be written: {describe(error)}")
+        if payload is None:
+            return Outcome("skipped", "there is nothing to send for this kind of source")
+        return self._link.send(message, payload) if self._commit_to(message) else None
+
+    def _payload(self, message: Message) -> bytes | None:
+        gateway = self._runtime.gateway
+        if message.payload_key:
+            return gateway.files.read(message.payload_key)
+        payload, sha256 = render(gateway, self._destination, message.id)
+        if payload is not None:
+            message.payload_key = gateway.files.put_derived(sha256, payload)
+        return payload
+
+    def _commit_to(self, leased: Message) -> bool:
+        """From here on the message may have arrived: its bytes are fixed, and a move must retract it."""
+        with self._runtime.database.bookkeeping() as session:
+            message = _still_ours(session, leased)
+            if message is None or message.state != "pending":
+                return False
+            message.payload_key = leased.payload_key
+            if getattr(self._destination, "storage_commitment", False):
+                message.transaction_uid = leased.transaction_uid = new_uid()
+            return True
+
+    def _record(self, leased: Message, outcome: Outcome | None, took_s: float) -> None:
+        with self._runtime.database.bookkeeping() as session:
+            if message := _still_ours(session, leased):
+                message.lease = message.lease_until = None
+                if outcome and (message.state == "pending" or outcome.verdict == "delivered"):
+                    wait_s = (
+                        self._destination.confirmation_timeout_s if outcome.verdict == "awaiting" else took_s
+                    )
+                    settle(self._runtime, session, message, outcome, wait_s)
+
+    def _note(self, outcome: Outcome | None) -> None:
+        health, name = self._runtime.health, self._destination.name
+        verdict = outcome.verdict if outcome else "skipped"
+        if verdict in ("delivered", "awaiting"):
+            health.ok("destination", name)
+        self._failures = self._failures + 1 if verdict in ("unreachable", "unanswered") else 0
+        in_a_row = self._failures - (0 if verdict == "unreachable" else _UNANSWERED_IN_A_ROW - 1)
+        if outcome and in_a_row > 0:
+            health.problem("destination", name, outcome.problem or verdict)
+            self._resume_at = time.monotonic() + back_off_s(self._runtime.config.delivery, in_a_row)
+
+    def _resend_unconfirmed(self) -> None:
+        overdue = select(Message).where(
+            Message.state == "awaiting", Message.destination == self._destination.name, Message.due_at < now()
+        )
+        with self._runtime.database.reading() as session:
+            if session.scalar(overdue.limit(1)) is None:
+                return
+        with self._runtime.database.bookkeeping() as session:
+            for message in session.scalars(overdue.limit(100).with_for_update(skip_locked=True)).all():
+                settle(
+                    self._runtime,
+                    session,
+                    message,
+                    Outcome("rejected", "it was received but never confirmed"),
+                )
+
+
+def _still_ours(session: Session, leased: Message) -> Message | None:
+    return session.scalar(
+        select(Message).where(Message.id == leased.id, Message.lease == leased.lease).with_for_update()
+    )

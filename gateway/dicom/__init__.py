@@ -1,0 +1,1 @@
+"""DICOM networking: storage in both directions, Storage Commitment and the Modality Worklist."""

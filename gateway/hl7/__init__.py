@@ -1,0 +1,1 @@
+"""HL7 version 2: results out, orders and patient updates in, over MLLP."""

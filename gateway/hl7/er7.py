@@ -1,0 +1,137 @@
+"""Escaping, and reading HL7 v2 messages.
+
+hl7apy builds our results but does not read here: it drops unexpected segments and leaves values escaped.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime
+
+from gateway.hl7.codes import CHARSETS
+
+_ESCAPES = {"\\": "\\E\\", "|": "\\F\\", "^": "\\S\\", "~": "\\R\\", "&": "\\T\\"}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+_OTHER_CHARSET_NAMES = {"UTF-8": "utf-8", "UTF8": "utf-8", "UNICODE": "utf-8", "ISO-8859-1": "latin-1"}
+
+
+class Hl7Error(ValueError):
+    """`code` is from HL7 table 0357. The message holds no patient data."""
+
+    def __init__(self, code: int, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def escape(text: str) -> str:
+    """Line breaks and other control characters become a space: they would end the segment or the frame."""
+    return "".join(_ESCAPES.get(character, character) for character in _CONTROL_CHARACTERS.sub(" ", text))
+
+
+def components(*parts: str) -> str:
+    return "^".join(escape(part) for part in parts).rstrip("^")
+
+
+def timestamp(moment: datetime) -> str:
+    return f"{moment:%Y%m%d%H%M%S%z}"[:19]
+
+
+def encode(text: str, charset: str) -> bytes:
+    """A letter that the character set lacks loses its accent, or failing that becomes a question mark."""
+    codec = CHARSETS[charset]
+
+    def nearest(match: re.Match[str]) -> str:
+        if match[0].encode(codec, "ignore"):
+            return match[0]
+        plain = unicodedata.normalize("NFKD", match[0]).encode("ascii", "ignore").decode()
+        return escape(plain or {"≥": ">=", "≤": "<=", "\u2212": "-", "°": " deg"}.get(match[0], "?"))
+
+    return re.sub(
+        r"[^\x00-\x7f]", nearest, unicodedata.normalize("NFC", text) if codec != "utf-8" else text
+    ).encode(codec)
+
+
+@dataclass(frozen=True)
+class Segment:
+    fields: tuple[str, ...]
+    """Numbered as the standard numbers them: the name is field 0."""
+    delimiters: str
+    """Field, component, repetition, escape and subcomponent."""
+    codec: str
+
+    @property
+    def name(self) -> str:
+        return self.fields[0]
+
+    def repetitions(self, field: int) -> list[list[str]]:
+        """The components of each repetition, unescaped, and each cut to its first subcomponent."""
+        _, component, repetition, _, subcomponent = self.delimiters
+        text = self.fields[field] if field < len(self.fields) else ""
+        return [
+            [self._unescaped(part.partition(subcomponent)[0]) for part in each.split(component)]
+            for each in text.split(repetition)
+        ]
+
+    def parts(self, field: int) -> list[str]:
+        return self.repetitions(field)[0]
+
+    def value(self, field: int, component: int = 1) -> str:
+        parts = self.parts(field)
+        return parts[component - 1].strip() if component <= len(parts) else ""
+
+    def _unescaped(self, text: str) -> str:
+        signs = dict(zip("FSRET", self.delimiters, strict=True))
+
+        def meaning(match: re.Match[str]) -> str:
+            if re.fullmatch("X([0-9A-Fa-f]{2})+", match[1]):
+                return bytes.fromhex(match[1][1:]).decode(self.codec, "replace")
+            return signs.get(match[1], " " if match[1].startswith(".") else "")
+
+        mark = re.escape(self.delimiters[3])
+        return (
+            ""
+            if text == '""'
+            else re.sub(rf"{mark}([FSRETHN]|X[0-9A-Fa-f]+|\.[a-z]{{2}}[ +\d-]*){mark}", meaning, text)
+        )
+
+
+@dataclass(frozen=True)
+class Received:
+    segments: tuple[Segment, ...]
+
+    @property
+    def header(self) -> Segment:
+        return self.segments[0]
+
+    def first(self, name: str) -> Segment:
+        """An empty segment if there is none."""
+        blank = Segment((name,), self.header.delimiters, self.header.codec)
+        return next((segment for segment in self.segments if segment.name == name), blank)
+
+
+def parse(data: bytes, default_charset: str = "UNICODE UTF-8", *, lenient: bool = False) -> Received:
+    """With `lenient`, bytes that do not fit the character set are replaced instead of refused."""
+    data = data.removeprefix(b"\xef\xbb\xbf").lstrip()
+    named = _split(data.decode("latin-1"), "latin-1").header.value(18).upper() or default_charset
+    codec = CHARSETS.get(named) or _OTHER_CHARSET_NAMES.get(named)
+    if codec is None and not lenient and not data.isascii():
+        raise Hl7Error(103, "MSH-18 names a character set that is not supported")
+    try:
+        return _split(data.decode(codec or "latin-1", "replace" if lenient else "strict"), codec or "latin-1")
+    except UnicodeDecodeError:
+        raise Hl7Error(102, f"the bytes are not {named}; name the character set in MSH-18") from None
+
+
+def _split(text: str, codec: str) -> Received:
+    delimiters = text[3:8]
+    if (
+        not text.startswith("MSH")
+        or len(set(delimiters)) != 5
+        or not re.fullmatch(r"[!-/:-@\[-`{-~]+", delimiters)
+    ):
+        raise Hl7Error(100, "the message does not begin with an MSH segment")
+    # A bare line feed ends a segment only in a message that has no carriage returns.
+    lines = re.split(r"\r\n?" if "\r" in text.rstrip() else r"\n", text.rstrip("\r\n"))
+    rows = [line.split(delimiters[0]) for line in lines if line]
+    rows[0].insert(1, delimiters[0])
+    return Received(tuple(Segment(tuple(row), delimiters, codec) for row in rows))

@@ -1,0 +1,1 @@
+"""The daemon: its threads, and what it tells systemd, the journal and monitoring."""

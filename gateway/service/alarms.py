@@ -1,0 +1,96 @@
+"""Raises an alarm when something needs a person, and clears it when that has ended."""
+
+import logging
+import time
+from collections.abc import Iterator
+from datetime import timedelta
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from gateway.config import Config
+from gateway.operations.outgoing import CRITICAL_RANK
+from gateway.service.notifications import channels
+from gateway.service.runtime import Runtime
+from storage.base import now
+from storage.journal import Alarm, Component
+from storage.queues import Message
+from storage.records import URGENCY, Ecg
+from storage.snapshot import SILENT_AFTER
+
+log = logging.getLogger(__name__)
+Condition = tuple[str, str, str]
+"""Kind, subject and text."""
+_FORGET_NODE_AFTER = timedelta(days=1)
+_PATIENCE_S = 30
+
+
+class AlarmWatch:
+    """Any node may raise or clear any alarm: all work from what the database holds."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._first_seen: dict[Condition, float] = {}
+
+    def review(self) -> None:
+        with self._runtime.database.reading() as session:
+            wanted, raised = self._compare(session)
+        if wanted.keys() == raised.keys():
+            return
+        told = list(channels(self._runtime.config))
+        with self._runtime.database.writing() as session:
+            wanted, raised = self._compare(session)
+            for key in raised.keys() - wanted.keys():
+                raised[key].cleared_at = now()
+                log.info("alarm cleared: %s", raised[key].text)
+            for kind, subject in wanted.keys() - raised.keys():
+                text = wanted[kind, subject]
+                session.add(
+                    Alarm(
+                        kind=kind, subject=subject, text=text, unsent=told, notify_at=now() if told else None
+                    )
+                )
+                log.critical("ALARM %s: %s", kind, text)
+
+    def _compare(self, session: Session) -> tuple[dict[tuple[str, str], str], dict[tuple[str, str], Alarm]]:
+        alarms = session.scalars(select(Alarm).where(Alarm.cleared_at.is_(None)))
+        raised = {(alarm.kind, alarm.subject): alarm for alarm in alarms}
+        # A share that drops out for a moment, or a worker being replaced, should wake nobody.
+        clock = time.monotonic()
+        self._first_seen = {each: self._first_seen.get(each, clock) for each in _faulty_parts(session)}
+        lasting = [
+            each
+            for each, since in self._first_seen.items()
+            if clock - since >= _PATIENCE_S or each[:2] in raised
+        ]
+        conditions = [*_stuck_results(session, self._runtime.config), *lasting]
+        return {(kind, subject): text for kind, subject, text in conditions}, raised
+
+
+def _stuck_results(session: Session, config: Config) -> Iterator[Condition]:
+    held = select(Ecg.id).where(Ecg.state == "held", Ecg.urgency == URGENCY["critical"])
+    for ecg_id in session.scalars(held):
+        yield "critical_held", str(ecg_id), f"ECG {ecg_id} is critical and is held until it has a patient."
+    overdue = now() - timedelta(seconds=config.alarms.critical_undelivered_s)
+    for destination in config.destinations:
+        ours = select(Message.ecg_id).where(Message.destination == destination.name)
+        critical = ours.join(Ecg).where(Message.rank <= CRITICAL_RANK + 1, Ecg.priority == "critical")
+        late = critical.where(Message.state.in_(("pending", "awaiting")), Message.created_at < overdue)
+        for ecg_id in {*session.scalars(late), *session.scalars(critical.where(Message.state == "parked"))}:
+            text = f"ECG {ecg_id} is critical and has not reached {destination.name}."
+            yield "critical_undelivered", f"{ecg_id} {destination.name}", text
+        if session.scalar(ours.where(Message.state == "parked").limit(1)):
+            yield "parked", destination.name, f"Messages for {destination.name} are parked and need a retry."
+
+
+def _faulty_parts(session: Session) -> Iterator[Condition]:
+    for part in session.scalars(select(Component)):
+        silence = now() - part.reported_at
+        if part.kind == "node" and SILENT_AFTER < silence < _FORGET_NODE_AFTER:
+            yield "node", part.node, f"Node {part.node} has stopped reporting."
+        elif part.problem and part.kind in ("folder", "disk", "worker") and silence < SILENT_AFTER:
+            yield (
+                part.kind,
+                f"{part.node} {part.name}",
+                f"On {part.node}, {part.kind} {part.name}: {part.problem}.",
+            )

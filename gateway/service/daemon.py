@@ -1,0 +1,203 @@
+"""Starts the parts that the configuration asks for, and stops them in an order that loses nothing."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Protocol
+
+from gateway.config import Config, ConfigError
+from gateway.config.interfaces import Hl7Destination, Listener
+from gateway.context import STORAGE_TROUBLE, Gateway, open_gateway
+from gateway.delivery.sender import Link, Sender
+from gateway.dicom.listener import DicomListener
+from gateway.dicom.store import DicomLink
+from gateway.dicom.worklist import WorklistWatch
+from gateway.hl7.client import Hl7Link
+from gateway.hl7.listener import Hl7Listener
+from gateway.intake.folder import FolderIntake
+from gateway.operations.check import check_secrets
+from gateway.operations.retention import remove_expired
+from gateway.service import systemd
+from gateway.service.alarms import AlarmWatch
+from gateway.service.heartbeat import Heartbeat
+from gateway.service.logs import describe, set_up_logging
+from gateway.service.notifications import channels, notify_next
+from gateway.service.runtime import POLL_S, Runtime
+from gateway.work.dispatcher import Dispatcher
+from gateway.work.process import WorkerProcess
+from storage.queues import release_node
+
+log = logging.getLogger(__name__)
+_DRAIN_S = 20
+_FLUSH_S = 5
+_RETENTION_S = 3600
+
+
+class Listening(Protocol):
+    thread: threading.Thread
+
+    def stop(self) -> None: ...
+
+
+class Service:
+    """`start` returns once the listeners accept connections. Also a context manager."""
+
+    def __init__(
+        self, gateway: Gateway, new_worker: Callable[[Config], WorkerProcess] = WorkerProcess
+    ) -> None:
+        self.runtime = Runtime(gateway)
+        self._new_worker = new_worker
+        self._heartbeat = Heartbeat(self.runtime)
+        self._stopped = threading.Event()
+        self._listeners: list[Listening] = []
+        self._folders: list[FolderIntake] = []
+        self._workers: list[WorkerProcess] = []
+        self._senders: list[Sender] = []
+        self._producing: list[threading.Thread] = []
+        self._supporting: list[threading.Thread] = []
+
+    def __enter__(self) -> "Service":
+        self.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        runtime, config = self.runtime, self.runtime.config
+        check_secrets(config)
+        # Binding comes first: if it fails, this node is running already and its leases are not ours to free.
+        self._bind_listeners()
+        release_node(runtime.database, runtime.node)
+        self._start_workers()
+        for destination in config.destinations:
+            is_hl7 = isinstance(destination, Hl7Destination)
+            link: Link = Hl7Link(runtime, destination) if is_hl7 else DicomLink(runtime, destination)  # type: ignore[arg-type]
+            self._senders.append(Sender(runtime, destination, link))
+            self._support(f"sender {destination.name}", self._senders[-1].step)
+        for folder in config.folders:
+            self._folders.append(FolderIntake(runtime, folder))
+            self._produce(f"folder {folder.label}", self._folders[-1].step)
+        if config.dicom.worklist:
+            self._support("worklist", WorklistWatch(runtime).step, pause_s=POLL_S)
+        if channels(config):
+            self._support("notifications", partial(notify_next, runtime))
+        self._support("heartbeat", self._heartbeat.beat, pause_s=min(POLL_S, config.workers.lease_s / 4))
+        self._support("alarms", AlarmWatch(runtime).review, pause_s=POLL_S)
+        self._support(
+            "retention", partial(remove_expired, runtime.gateway, runtime.stopping), pause_s=_RETENTION_S
+        )
+        for listener in self._listeners:
+            listener.thread.start()
+
+    def is_alive(self) -> bool:
+        threads = [*self._producing, *self._supporting, *(listener.thread for listener in self._listeners)]
+        return all(thread.is_alive() for thread in threads)
+
+    def stop(self) -> None:
+        """Ends intake, finishes the files in hand and sends their results. What is queued stays queued."""
+        self.runtime.stopping.set()
+        self.runtime.database.changed.notify()
+        for folder in self._folders:
+            folder.close()
+        for listener in self._listeners:
+            listener.stop()
+        _join(self._producing, _DRAIN_S)
+        for worker in self._workers:
+            worker.close()
+        deadline = time.monotonic() + _FLUSH_S
+        for sender in self._senders:
+            sender.flush(deadline - time.monotonic())
+        self._stopped.set()
+        self.runtime.database.changed.notify()
+        _join([*self._producing, *self._supporting], _FLUSH_S)
+        for sender in self._senders:
+            sender.close()
+        with suppress(*STORAGE_TROUBLE):
+            release_node(self.runtime.database, self.runtime.node)
+            self._heartbeat.sign_off()
+
+    def _bind_listeners(self) -> None:
+        runtime, config = self.runtime, self.runtime.config
+        if config.dicom.listen:
+            self._bind("dicom", config.dicom, config.dicom.port, partial(DicomListener, runtime))
+        if hl7 := config.hl7.listener:
+            self._bind("hl7.listener", hl7, hl7.port, partial(Hl7Listener, runtime, hl7))
+        if web := config.web:
+            from gateway.service.web import WebListener
+
+            self._bind("web", web, web.port, partial(WebListener, runtime, web))
+
+    def _bind(self, table: str, settings: Listener, port: int, make: Callable[[], Listening]) -> None:
+        try:
+            self._listeners.append(make())
+        except OSError as error:
+            raise ConfigError(
+                f"{table}: cannot listen on {settings.host} port {port}: {describe(error)}"
+            ) from None
+        self.runtime.health.ok("listener", f"{table} {settings.host}:{port}")
+        log.info(
+            "%s listens on %s port %d%s", table, settings.host, port, " with TLS" if settings.tls else ""
+        )
+
+    def _start_workers(self) -> None:
+        config = self.runtime.config
+        backlog_slots = threading.Semaphore(config.workers.for_backlog)
+        for number in range(1, config.workers.count + 1):
+            self._workers.append(self._new_worker(config))
+            self._produce(
+                f"worker {number}",
+                Dispatcher(self.runtime, str(number), self._workers[-1], backlog_slots).step,
+            )
+
+    def _produce(self, name: str, step: Callable[[], None]) -> None:
+        self._producing.append(self._spawn(name, step, self.runtime.stopping))
+
+    def _support(self, name: str, step: Callable[[], object], pause_s: float = 0) -> None:
+        def step_and_pause() -> None:
+            step()
+            self._stopped.wait(pause_s)
+
+        self._supporting.append(self._spawn(name, step_and_pause, self._stopped))
+
+    def _spawn(self, name: str, step: Callable[[], None], until: threading.Event) -> threading.Thread:
+        thread = threading.Thread(
+            target=self.runtime.repeat, args=(name, step, until), name=name, daemon=True
+        )
+        thread.start()
+        return thread
+
+
+def serve(config: Config) -> bool:
+    """Runs until SIGTERM or SIGINT. False means that a part died, and the service should be restarted."""
+    os.umask(0o077)
+    set_up_logging(config.log_level)
+    signalled: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _frame: signalled.append(received))
+    with Service(open_gateway(config)) as service:
+        log.info("node %s is ready", config.node_name)
+        systemd.notify("READY=1")
+        fed_at = 0.0
+        while not signalled and service.is_alive():
+            if time.monotonic() - fed_at >= systemd.watchdog_interval_s():
+                systemd.notify("WATCHDOG=1")
+                fed_at = time.monotonic()
+            time.sleep(0.1)
+        log.log(
+            logging.INFO if signalled else logging.CRITICAL, "stopping" if signalled else "a thread has died"
+        )
+        systemd.notify("STOPPING=1")
+    log.info("stopped")
+    return bool(signalled)
+
+
+def _join(threads: list[threading.Thread], within_s: float) -> None:
+    deadline = time.monotonic() + within_s
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))

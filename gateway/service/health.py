@@ -1,0 +1,51 @@
+"""How each part of this node is doing."""
+
+import logging
+import threading
+from dataclasses import replace
+
+from storage.base import now
+from storage.snapshot import Part
+
+log = logging.getLogger(__name__)
+
+
+class Health:
+    """Logs a problem once when it begins and once when it ends, however often it is met in between."""
+
+    def __init__(self, node: str) -> None:
+        self._node = node
+        self._parts: dict[tuple[str, str], Part] = {}
+        self._lock = threading.Lock()
+
+    def add(self, kind: str, name: str) -> None:
+        with self._lock:
+            self._part(kind, name)
+
+    def ok(self, kind: str, name: str) -> None:
+        with self._lock:
+            part = self._part(kind, name)
+            self._parts[kind, name] = replace(part, problem="", last_ok_at=now())
+        if part.problem:
+            log.info("%s %s works again", kind, name)
+
+    def problem(self, kind: str, name: str, problem: str) -> None:
+        with self._lock:
+            part = self._part(kind, name)
+            self._parts[kind, name] = replace(part, problem=problem)
+        if part.problem != problem:
+            log.warning("%s %s: %s", kind, name, problem)
+
+    def parts(self) -> list[Part]:
+        with self._lock:
+            return list(self._parts.values())
+
+    def can_work(self) -> bool:
+        """Whether this node can take an ECG in and read it. A peer that is away does not count against it."""
+        parts = self.parts()
+        workers = [part for part in parts if part.kind == "worker"]
+        broken = any(part.problem for part in parts if part.kind in ("database", "disk", "listener"))
+        return not broken and not all(part.problem for part in workers)
+
+    def _part(self, kind: str, name: str) -> Part:
+        return self._parts.setdefault((kind, name), Part(self._node, kind, name, "", None))

@@ -1,0 +1,54 @@
+"""Keeps this node's leases, and tells the database how its parts are doing."""
+
+import time
+
+from sqlalchemy import delete
+
+from gateway.operations.receive import check_space
+from gateway.service.runtime import Runtime
+from storage.base import now
+from storage.journal import Component
+from storage.queues import renew_leases
+
+_REPORT_S = 5
+
+
+class Heartbeat:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._reported: list[tuple[str, str, str]] = []
+        self._report_due = self._renewal_due = 0.0
+
+    def beat(self) -> None:
+        runtime, lease_s = self._runtime, self._runtime.config.workers.lease_s
+        try:
+            check_space(runtime.gateway)
+            runtime.health.ok("disk", "data_dir")
+        except OSError as error:
+            runtime.storage_failed(error)
+        if time.monotonic() >= self._renewal_due and (leases := list(runtime.leases.copy())):
+            renew_leases(runtime.database, leases, lease_s)
+            self._renewal_due = time.monotonic() + lease_s / 4
+        if time.monotonic() >= self._report_due or self._problems() != self._reported:
+            self._report()
+            runtime.health.ok("database", "database")
+
+    def sign_off(self) -> None:
+        """A node that was stopped on purpose is not missed."""
+        with self._runtime.database.bookkeeping() as session:
+            session.execute(delete(Component).where(Component.node == self._runtime.node))
+
+    def _problems(self) -> list[tuple[str, str, str]]:
+        return [(part.kind, part.name, part.problem) for part in self._runtime.health.parts()]
+
+    def _report(self) -> None:
+        node, problems = self._runtime.node, self._problems()
+        with self._runtime.database.bookkeeping() as session:
+            session.execute(delete(Component).where(Component.node == node))
+            session.add(Component(node=node, kind="node", name=node, last_ok_at=now()))
+            session.add_all(
+                Component(node=node, kind=p.kind, name=p.name, problem=p.problem, last_ok_at=p.last_ok_at)
+                for p in self._runtime.health.parts()
+                if p.kind != "database"
+            )
+        self._reported, self._report_due = problems, time.monotonic() + _REPORT_S

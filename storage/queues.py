@@ -1,0 +1,137 @@
+"""The work queue and the outbox. Both are leased row by row, so that several nodes can share them."""
+
+import secrets
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, ForeignKey, Index, Select, exists, or_, select, update
+from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship
+
+from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero, now
+from storage.database import Database
+from storage.records import Ecg, Item, Result
+
+CORRECTION_RANK = 0
+BURST_RANK = 20
+BACKLOG_RANK = 100
+UNDELIVERED = ("pending", "awaiting", "parked")
+
+
+class Leased:
+    attempts: Mapped[Zero]
+    due_at: Mapped[Now]
+    lease: Mapped[str | None] = mapped_column(index=True)
+    """`node/token`. Only its holder may record the outcome."""
+    lease_until: Mapped[datetime | None]
+
+
+class Job(Leased, Base):
+    """Work for a worker process. The row is deleted when its result is committed."""
+
+    __tablename__ = "jobs"
+    __table_args__ = (Index(None, "rank", "id"), Index(None, "created_at"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    created_at: Mapped[Now]
+    kind: Mapped[str]
+    """analyze, reprocess or triage."""
+    rank: Mapped[int]
+    """Lower goes first."""
+    item_id: Mapped[int] = mapped_column(ForeignKey("items.id", ondelete="CASCADE"), index=True)
+    ecg_id: Mapped[int | None] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), index=True)
+    actor: Mapped[str]
+    comment: Mapped[Blank]
+    options: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    crashes: Mapped[Zero]
+
+    item: Mapped[Item] = relationship()
+    ecg: Mapped[Ecg | None] = relationship()
+
+
+class Message(Leased, Base):
+    """One thing to deliver to one destination."""
+
+    __tablename__ = "outbox"
+    __table_args__ = (Index("ix_outbox_next", "state", "destination", "rank", "due_at"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    created_at: Mapped[Now]
+    ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), index=True)
+    result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
+    destination: Mapped[str]
+    kind: Mapped[str]
+    """oru, retraction, waveform, source, report or rejection_note."""
+    message_id: Mapped[str] = mapped_column(index=True)
+    """MSH-10 or the SOP Instance UID."""
+    rank: Mapped[int]
+    """Lower goes first."""
+    state: Mapped[str] = mapped_column(default="pending")
+    """pending, awaiting (sent, not yet confirmed), delivered, parked or cancelled."""
+    payload_key: Mapped[str | None]
+    """The bytes in the file store. Set just before they first leave, and never changed by a retry."""
+    transaction_uid: Mapped[str | None] = mapped_column(index=True)
+    rejections: Mapped[Zero]
+    last_error: Mapped[str | None]
+    """In our own words, without patient data."""
+    peer_text: Mapped[str | None]
+    """In the peer's words, which may name the patient."""
+    delivered_at: Mapped[datetime | None]
+
+    ecg: Mapped[Ecg] = relationship()
+    result: Mapped[Result] = relationship()
+
+
+def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool) -> Job | None:
+    query = select(Job).where(*_available(Job)).order_by(Job.rank, Job.id)
+    return _lease(database, query if backlog else query.where(Job.rank < BACKLOG_RANK), node, lease_s)
+
+
+def lease_message(database: Database, node: str, lease_s: float, destination: str) -> Message | None:
+    """The most urgent message that would not overtake an earlier one about the same ECG."""
+    earlier = aliased(Message)
+    behind = exists().where(
+        earlier.ecg_id == Message.ecg_id,
+        earlier.id < Message.id,
+        # Written so that neither comparison can draw the planner away from the index on ecg_id.
+        earlier.destination + "" == destination,
+        or_(earlier.state + "" == "pending", earlier.lease_until > now()),
+    )
+    query = (
+        select(Message)
+        .where(Message.state == "pending", Message.destination == destination, *_available(Message), ~behind)
+        .order_by(Message.rank, Message.due_at)
+    )
+    return _lease(database, query, node, lease_s)
+
+
+def renew_leases(database: Database, leases: list[str], lease_s: float) -> None:
+    with database.bookkeeping() as session:
+        for table in (Job, Message):
+            until = now() + timedelta(seconds=lease_s)
+            session.execute(update(table).where(table.lease.in_(leases)).values(lease_until=until))
+
+
+def release_node(database: Database, node: str) -> None:
+    """Frees what a node held when it stopped, so that its restart need not wait for the leases to run out."""
+    with database.bookkeeping() as session:
+        for table in (Job, Message):
+            held = table.lease.is_not(None) & table.lease.startswith(f"{node}/", autoescape=True)
+            session.execute(update(table).where(held).values(lease=None, lease_until=None))
+
+
+def _available(table: type[Job] | type[Message]) -> tuple[ColumnElement[bool], ...]:
+    return table.due_at <= now(), or_(table.lease_until.is_(None), table.lease_until < now())
+
+
+def _lease(database: Database, query: Select[Any], node: str, lease_s: float) -> Any:
+    # Looking first keeps an idle service from taking SQLite's one write lock.
+    with database.reading() as session:
+        if session.scalar(query.limit(1)) is None:
+            return None
+    with database.bookkeeping() as session:
+        row = session.scalar(query.limit(1).with_for_update(skip_locked=True))
+        if row is not None:
+            row.lease = f"{node}/{secrets.token_hex(8)}"
+            row.lease_until = now() + timedelta(seconds=lease_s)
+            row.attempts += 1
+        return row

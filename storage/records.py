@@ -1,0 +1,227 @@
+"""The clinical record: patients, orders, received items, ECGs and their versioned results."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey, Index, UniqueConstraint, func
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
+
+URGENCY = {"critical": 0, "needs_review": 1, "abnormal": 2, "routine": 3}
+"""Ecg.urgency for each priority: the order of a worklist."""
+
+
+class Patient(Base):
+    __tablename__ = "patients"
+    __table_args__ = (UniqueConstraint("identifier", "issuer"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    identifier: Mapped[str]
+    issuer: Mapped[Blank]
+    family_name: Mapped[Blank]
+    given_name: Mapped[Blank]
+    middle_name: Mapped[Blank]
+    birth_date: Mapped[date | None]
+    sex: Mapped[str | None]
+    """male or female."""
+    search_name: Mapped[Blank] = mapped_column(index=True)
+    """Family and given name in folded case, for search by prefix."""
+    registered: Mapped[bool] = mapped_column(default=False)
+    """The details come from the hospital's own systems rather than from a scan."""
+    merged_into_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
+    updated_at: Mapped[Now]
+
+    merged_into: Mapped["Patient | None"] = relationship(remote_side="Patient.id")
+
+
+class Order(Base):
+    __tablename__ = "orders"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    id: Mapped[Id]
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    state: Mapped[str] = mapped_column(default="open")
+    """open, completed or cancelled."""
+    placer_number: Mapped[Blank] = mapped_column(index=True)
+    filler_number: Mapped[Blank] = mapped_column(index=True)
+    accession: Mapped[Blank] = mapped_column(index=True)
+    visit: Mapped[Blank]
+    study_uid: Mapped[Blank]
+    details: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    """HL7 fields to give back with the result, each as its list of components."""
+    ordered_at: Mapped[Now]
+    """When the ECG is due, or failing that when the order came."""
+
+    patient: Mapped[Patient] = relationship()
+
+
+class Item(Base):
+    """One received file."""
+
+    __tablename__ = "items"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    id: Mapped[Id]
+    received_at: Mapped[Now] = mapped_column(index=True)
+    channel: Mapped[str]
+    """folder, dicom or upload."""
+    origin: Mapped[str]
+    """The folder, the calling AE title or the user."""
+    file_name: Mapped[Blank]
+    sha256: Mapped[str] = mapped_column(index=True)
+    size_bytes: Mapped[int]
+    file_key: Mapped[str | None]
+    """The original in the file store. None if it was refused for its size and left in its folder."""
+    fingerprint: Mapped[str] = mapped_column(unique=True)
+    """The same for a file that is sent again with the same name and identity."""
+    claims: Mapped[list[Any]]
+    """What the file's tags, name and sidecar say about the patient."""
+    backlog: Mapped[bool]
+    method: Mapped[str]
+    shared_identity: Mapped[bool]
+    """The file's identity may stand for every ECG in it."""
+
+    ecgs: Mapped[list["Ecg"]] = relationship(back_populates="item", order_by="Ecg.id")
+
+
+class Ecg(Base):
+    """One ECG of an item. The columns from `version` on repeat its newest result, for the worklist."""
+
+    __tablename__ = "ecgs"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    id: Mapped[Id]
+    item_id: Mapped[int] = mapped_column(ForeignKey("items.id", ondelete="CASCADE"), index=True)
+    pages: Mapped[list[Any]]
+    content_hash: Mapped[str] = mapped_column(index=True)
+    claims: Mapped[list[Any]]
+    """The item's claims and those read from this ECG's own pages."""
+    state: Mapped[str]
+    """held, released, duplicate or discarded."""
+    hold_code: Mapped[str | None]
+    """no_identity, no_order, conflict or withdrawn."""
+    hold_reason: Mapped[str | None]
+    duplicate_of_id: Mapped[int | None]
+    patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"))
+    order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), index=True)
+    claimed_patient_id: Mapped[Blank] = mapped_column(index=True)
+    """The patient ID that came with the file, right or wrong."""
+    accession: Mapped[Blank] = mapped_column(index=True)
+    placer_number: Mapped[Blank] = mapped_column(index=True)
+    visit: Mapped[Blank]
+    report_number: Mapped[Blank]
+    """OBR-3. It changes when the ECG moves to another patient or order, as does the study UID."""
+    study_uid: Mapped[Blank]
+    cautions: Mapped[list[Any]] = mapped_column(default=list)
+    """Doubts about the identity that are reported with the result but do not hold it."""
+    received_at: Mapped[datetime] = mapped_column(index=True)
+    acquired_at: Mapped[datetime | None]
+    """None if the source does not say when it was recorded."""
+    version: Mapped[Zero]
+    status: Mapped[str]
+    priority: Mapped[str]
+    urgency: Mapped[int]
+    report_status: Mapped[str]
+
+    item: Mapped[Item] = relationship(back_populates="ecgs")
+    patient: Mapped[Patient | None] = relationship()
+    order: Mapped[Order | None] = relationship()
+    results: Mapped[list["Result"]] = relationship(back_populates="ecg", order_by="Result.version")
+
+    @property
+    def current(self) -> "Result":
+        return self.results[-1]
+
+
+_WORKLIST_ORDER = (Ecg.urgency, Ecg.id.desc())
+Index("ix_ecgs_worklist", *_WORKLIST_ORDER)
+Index("ix_ecgs_state", Ecg.state, *_WORKLIST_ORDER)
+Index("ix_ecgs_status", Ecg.status, *_WORKLIST_ORDER)
+Index("ix_ecgs_report_status", Ecg.report_status, *_WORKLIST_ORDER)
+Index("ix_ecgs_patient", Ecg.patient_id, Ecg.received_at)
+RECORDED_AT = func.coalesce(Ecg.acquired_at, Ecg.received_at)
+"""The time by which a patient's ECGs are put in order."""
+
+
+class Result(Base):
+    """One version of an ECG's result. Rows are added, never changed."""
+
+    __tablename__ = "results"
+    __table_args__ = (UniqueConstraint("ecg_id", "version"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"))
+    version: Mapped[int]
+    created_at: Mapped[Now]
+    created_by: Mapped[str]
+    change: Mapped[str]
+    """analyzed, assigned, retriaged, reprocessed, corrected, confirmed, overruled or withdrawn."""
+    comment: Mapped[Blank]
+    report_status: Mapped[str]
+    """P preliminary, F final, C corrected or W retracted."""
+    addressee: Mapped[dict[str, Any]]
+    """The patient and order as they stood at this version; empty while the ECG is held."""
+    bundle_key: Mapped[str]
+    """The signal, page and interpretation in the file store."""
+    hints: Mapped[dict[str, Any]]
+    method: Mapped[str]
+    status: Mapped[str]
+    reason: Mapped[str | None]
+    priority: Mapped[str]
+    layout: Mapped[str | None]
+    speed_mm_s: Mapped[float | None]
+    limb_gain_mm_mv: Mapped[float | None]
+    chest_gain_mm_mv: Mapped[float | None]
+    assumptions: Mapped[list[Any]]
+    age_years: Mapped[float | None]
+    """The age that triage used, as `sex` is the sex."""
+    sex: Mapped[str | None]
+    heart_rate_bpm: Mapped[float | None]
+    rr_ms: Mapped[float | None]
+    pr_ms: Mapped[float | None]
+    qrs_ms: Mapped[float | None]
+    qt_ms: Mapped[float | None]
+    qtc_ms: Mapped[float | None]
+    qtc_fridericia_ms: Mapped[float | None]
+    p_axis_deg: Mapped[float | None]
+    qrs_axis_deg: Mapped[float | None]
+    t_axis_deg: Mapped[float | None]
+
+    ecg: Mapped[Ecg] = relationship(back_populates="results")
+    findings: Mapped[list["Finding"]] = relationship(order_by="Finding.id")
+    leads: Mapped[list["LeadMeasurement"]] = relationship(order_by="LeadMeasurement.id")
+
+
+class Finding(Base):
+    """One of the four findings, or a rate or rhythm alarm, which is always `present`."""
+
+    __tablename__ = "findings"
+    __table_args__ = (Index(None, "name", "state"),)
+
+    id: Mapped[Id]
+    result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
+    name: Mapped[str]
+    state: Mapped[str]
+    score: Mapped[float | None]
+    evidence: Mapped[str]
+    alarm_priority: Mapped[str | None]
+    """None for the four findings."""
+
+
+class LeadMeasurement(Base):
+    """One row for each lead that was read."""
+
+    __tablename__ = "lead_measurements"
+
+    id: Mapped[Id]
+    result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
+    lead: Mapped[str]
+    quality: Mapped[float | None]
+    st_j_mv: Mapped[float | None]
+    st_j60_mv: Mapped[float | None]
+    p_mv: Mapped[float | None]
+    q_mv: Mapped[float | None]
+    r_mv: Mapped[float | None]
+    s_mv: Mapped[float | None]
+    t_mv: Mapped[float | None]
