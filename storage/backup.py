@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import Connection, Table, func, insert, select, text, union, update
+from sqlalchemy import Connection, Executable, Table, func, insert, select, text, union, update
 
 from storage.database import Database
 from storage.files import FileStore, make_private_folder, sync_folder, write_durably
@@ -18,6 +18,7 @@ from storage.schema import all_tables, upgrade
 
 DATABASE_FILE, FILES_FOLDER = "gateway.db", "files"
 _ROWS_AT_A_TIME = 2000
+_JOURNAL = ("audit", "alarms")
 
 
 class BackupError(Exception):
@@ -49,7 +50,9 @@ def restore(folder: Path, database: Database, files: FileStore) -> tuple[int, li
     if not (folder / DATABASE_FILE).is_file():
         raise BackupError(f"{folder} is not a finished backup: it has no {DATABASE_FILE}.")
     with database.reading() as session:
-        if used := [table.name for table in _tables() if session.execute(select(table).limit(1)).first()]:
+        # Looking at an empty installation is audited, and does not make it used.
+        record = (table for table in _tables() if table.name not in _JOURNAL)
+        if used := [table.name for table in record if session.execute(select(table).limit(1)).first()]:
             raise BackupError(
                 f"The database already holds {used[0]}. Restore into a new data_dir or an empty database."
             )
@@ -60,6 +63,8 @@ def restore(folder: Path, database: Database, files: FileStore) -> tuple[int, li
             upgrade(copy)
             lacking = _copy_files(copy, FileStore(folder / FILES_FOLDER), files)
             with copy.engine.connect() as source, database.writing() as session:
+                for name in _JOURNAL:
+                    session.execute(all_tables().tables[name].delete())
                 _copy_rows(source, session.connection())
     return _count_items(database), lacking
 
@@ -110,7 +115,9 @@ def _copy_files(database: Database, source: FileStore, target: FileStore) -> lis
 
 def _file_keys(database: Database) -> Iterator[str]:
     with database.reading() as session:
-        stored = union(select(Item.file_key), select(Result.bundle_key), select(Message.payload_key))
+        stored: Executable = union(
+            select(Item.file_key), select(Result.bundle_key), select(Message.payload_key)
+        )
         yield from filter(None, session.scalars(stored))
         yield from filter(
             None, (options.get("bundle_key") for options in session.scalars(select(Job.options)))

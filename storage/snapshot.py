@@ -97,8 +97,9 @@ def plain_connection(url: str, password: str | None) -> Iterator[Query]:
         path = Path(url.removeprefix("sqlite:///")).absolute()
         arguments: dict[str, Any] = {"database": f"{path.as_uri()}?mode=rw", "uri": True}
     else:
-        import psycopg as driver  # type: ignore[no-redef]
+        import psycopg
 
+        driver = psycopg
         arguments = {"conninfo": re.sub(r"^\w+\+\w+:", "postgresql:", url), "connect_timeout": 5}
         arguments |= {"password": password} if password else {}
     try:

@@ -2,7 +2,7 @@
 
 import getpass
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -83,7 +83,7 @@ def operator() -> str:
         return f"user {os.getuid()} (command line)"
 
 
-def print_table(rows: list[list[object]]) -> None:
+def print_table(rows: Sequence[Sequence[object]]) -> None:
     cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:

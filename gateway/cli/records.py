@@ -77,7 +77,7 @@ def _print_json(document: object) -> None:
 
 def _print_rows(rows: list[dict[str, Any]], zone: tzinfo | None) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
-    header: list[object] = [name.replace("_", " ").upper() for name in names]
+    header = [name.replace("_", " ").upper() for name in names]
     print_table([header, *([_text(row.get(name), zone) for name in names] for row in rows)])
 
 

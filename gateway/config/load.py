@@ -35,11 +35,14 @@ def parse_config(tables: Mapping[str, Any], base: Path | None = None) -> Config:
     try:
         return Config.model_validate(tables, context={"base": base or Path.cwd()})
     except ValidationError as error:
-        raise ConfigError("; ".join(_describe(fault) for fault in error.errors())) from None
+        faults = (fault for fault in error.errors() if fault["loc"][-1:] != ("str",))
+        raise ConfigError("; ".join(map(_describe, faults))) from None
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
     """Leaves the value out, since it may be a secret."""
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    # For a value that may be text or a secret, pydantic adds the name of the type it tried.
+    parts = (part for part in fault["loc"] if "Secret" not in str(part))
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
     problem = _WORDING.get(fault["type"], fault["msg"].removeprefix("Value error, "))
     return f"{key.lstrip('.')}: {problem}" if key else problem

@@ -178,6 +178,6 @@ class Config(Table):
                 if count > 1:
                     raise ValueError(f"two {what} {name!r}")
         for folder in self.folders:
-            if folder.path in (self.data_dir, self.data_dir / "files"):
+            if folder.path == self.data_dir or folder.path.is_relative_to(self.data_dir / "files"):
                 raise ValueError("folders.path must not be data_dir or its file store")
         return self

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -57,7 +57,11 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
     else:
         message.state = "cancelled" if verdict == "skipped" else verdict
         message.delivered_at = now() if verdict == "delivered" else None
-        detail = {"destination": message.destination, "kind": message.kind, "message_id": message.message_id}
+        detail: dict[str, Any] = {
+            "destination": message.destination,
+            "kind": message.kind,
+            "message_id": message.message_id,
+        }
         audit(session, SYSTEM, verdict, ecg_id=message.ecg_id, problem=outcome.problem, **detail)
         note = f": {outcome.problem}" if outcome.problem else ""
         log.log(logging.ERROR if verdict == "parked" else logging.INFO, "%s %s%s", what, verdict, note)

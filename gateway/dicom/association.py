@@ -12,6 +12,9 @@ from gateway.config.interfaces import DicomPeer
 from gateway.tls import client_context
 
 MAX_PDU_BYTES = 256 * 1024
+VERIFICATION = "1.2.840.10008.1.1"
+STORAGE_COMMITMENT = "1.2.840.10008.1.20.1"
+WORKLIST_FIND = "1.2.840.10008.5.1.4.31"
 
 # Its standard handlers decode every message a second time, only to log it.
 _config.LOG_HANDLER_LEVEL = "none"
@@ -36,7 +39,7 @@ def associate(
 
     def on_connect(event: evt.Event) -> None:
         connected.append(True)
-        connection = event.assoc.dul.socket.socket  # type: ignore[union-attr]
+        connection: Any = event.assoc.dul.socket.socket  # type: ignore[union-attr]
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.settimeout(peer.timeout_s)
 

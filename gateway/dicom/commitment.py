@@ -2,15 +2,16 @@
 
 from pydicom import Dataset
 from pynetdicom import Association, evt
-from pynetdicom.sop_class import StorageCommitmentPushModel, StorageCommitmentPushModelInstance
 from sqlalchemy import select
 
 from gateway.context import STORAGE_TROUBLE
 from gateway.delivery.outcome import Outcome, settle_later
+from gateway.dicom.association import STORAGE_COMMITMENT
 from gateway.exports.dicom_base import SourceReference, item, reference
 from gateway.service.runtime import Runtime
 from storage.queues import Message
 
+_WELL_KNOWN_INSTANCE = f"{STORAGE_COMMITMENT}.1"
 _REQUEST = 1
 _PROCESSING_FAILURE = 0x0110
 _FINAL_REASONS = (0x0119, 0x0122)
@@ -18,13 +19,11 @@ _FINAL_REASONS = (0x0119, 0x0122)
 
 
 def request_commitment(association: Association, stored: Dataset, transaction_uid: str) -> Outcome:
-    if not any(each.abstract_syntax == StorageCommitmentPushModel for each in association.accepted_contexts):
+    if not any(each.abstract_syntax == STORAGE_COMMITMENT for each in association.accepted_contexts):
         return Outcome("parked", "it was stored, but the peer does not offer Storage Commitment")
     references = [reference(SourceReference(stored.SOPClassUID, stored.SOPInstanceUID))]
     request = item(TransactionUID=transaction_uid, ReferencedSOPSequence=references)
-    status, _ = association.send_n_action(
-        request, _REQUEST, StorageCommitmentPushModel, StorageCommitmentPushModelInstance
-    )
+    status, _ = association.send_n_action(request, _REQUEST, STORAGE_COMMITMENT, _WELL_KNOWN_INSTANCE)
     if "Status" not in status:
         return Outcome("unanswered", "no answer to the Storage Commitment request")
     if status.Status:

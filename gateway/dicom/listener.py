@@ -6,11 +6,10 @@ import time
 
 from pydicom import Dataset, uid
 from pynetdicom import AE, evt
-from pynetdicom.sop_class import StorageCommitmentPushModel, Verification
 from sqlalchemy import select
 
 from gateway.context import STORAGE_TROUBLE
-from gateway.dicom.association import MAX_PDU_BYTES
+from gateway.dicom.association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
 from gateway.dicom.commitment import on_report
 from gateway.dicom.server import Server
 from gateway.exports.dicom_base import item
@@ -66,8 +65,8 @@ class DicomListener:
         entity.maximum_associations, entity.maximum_pdu_size = limits.max_connections, MAX_PDU_BYTES
         entity.acse_timeout = min(HANDSHAKE_S, limits.idle_s)
         entity.dimse_timeout = entity.network_timeout = limits.idle_s
-        entity.add_supported_context(Verification)
-        entity.add_supported_context(StorageCommitmentPushModel, scu_role=False, scp_role=True)
+        entity.add_supported_context(VERIFICATION)
+        entity.add_supported_context(STORAGE_COMMITMENT, scu_role=False, scp_role=True)
         for sop_class in ACCEPTED_CLASSES:
             entity.add_supported_context(sop_class, list(ACCEPTED_SYNTAXES))
         handlers: list = [
@@ -108,7 +107,7 @@ class DicomListener:
         """Success means that the object is on disk and its job committed. Nothing is decoded here."""
         runtime, caller = self._runtime, event.assoc.requestor.ae_title
         try:
-            if self._is_our_own(str(event.request.AffectedSOPInstanceUID)):
+            if self._is_our_own(str(event.file_meta.MediaStorageSOPInstanceUID)):
                 return 0
             data = event.encoded_dataset()
             item_id = receive(
@@ -144,7 +143,7 @@ class DicomListener:
 
 def _prefer_what_is_sent(event: evt.Event) -> None:
     """A sender lists first the syntax that its file is in, and often cannot convert to the others."""
-    offered: dict[str, list[uid.UID]] = {}
+    offered: dict[str, list] = {}
     for context in event.assoc.requestor.requested_contexts:
         offered.setdefault(context.abstract_syntax or "", []).extend(context.transfer_syntax)
     for context in event.assoc.acceptor.supported_contexts:

@@ -5,11 +5,14 @@ import time
 
 from pydicom import Dataset, dcmread, uid
 from pynetdicom import Association, evt
-from pynetdicom.sop_class import StorageCommitmentPushModel
 
 from gateway.config.interfaces import DicomDestination
 from gateway.delivery.outcome import Outcome
-from gateway.dicom.association import NoContextError, associate
+from gateway.dicom.association import (
+    STORAGE_COMMITMENT,
+    NoContextError,
+    associate,
+)
 from gateway.dicom.commitment import on_report, request_commitment
 from gateway.service.runtime import Runtime
 from gateway.text import one_line
@@ -34,7 +37,7 @@ class DicomLink:
     def open(self) -> None:
         if self._association and self._association.is_established:
             return
-        classes = [*SENT_CLASSES, *[StorageCommitmentPushModel] * self._destination.storage_commitment]
+        classes = [*SENT_CLASSES, *[STORAGE_COMMITMENT] * self._destination.storage_commitment]
         handlers = [(evt.EVT_N_EVENT_REPORT, on_report, [self._runtime])]
         try:
             self._association = associate(self._runtime.config, self._destination, classes, handlers)

@@ -7,12 +7,11 @@ from dataclasses import replace
 from datetime import timedelta
 
 from pydicom import Dataset
-from pynetdicom.sop_class import ModalityWorklistInformationFind
 from sqlalchemy import select
 
 from gateway.config import Config, ConfigError
 from gateway.config.interfaces import Worklist
-from gateway.dicom.association import associate
+from gateway.dicom.association import WORKLIST_FIND, associate
 from gateway.exports.dicom_base import item, set_identifier
 from gateway.identity.claim import Claim, from_json
 from gateway.identity.dates import parse_time
@@ -88,11 +87,9 @@ def _find(config: Config, peer: Worklist, keyword: str, value: str) -> Iterator[
     if not value.isascii():
         query.SpecificCharacterSet = "ISO_IR 192"
     set_identifier(query, keyword, value)
-    association = associate(config, peer, [ModalityWorklistInformationFind])
+    association = associate(config, peer, [WORKLIST_FIND])
     try:
-        for count, (status, entry) in enumerate(
-            association.send_c_find(query, ModalityWorklistInformationFind)
-        ):
+        for count, (status, entry) in enumerate(association.send_c_find(query, WORKLIST_FIND)):
             code = status.get("Status")
             if code not in (0, *_PENDING) or count >= _MOST_ENTRIES:
                 raise ConnectionError(

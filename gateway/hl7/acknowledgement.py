@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-from gateway.delivery.outcome import Outcome
+from gateway.delivery.outcome import Outcome, Verdict
 from gateway.hl7.er7 import Hl7Error, Received, components, escape, timestamp
 from gateway.operations.outgoing import new_number
 from gateway.text import one_line
 
-_VERDICTS = {
+_VERDICTS: dict[str, Verdict] = {
     "AA": "delivered",
     "CA": "delivered",
     "AE": "parked",
@@ -29,7 +29,7 @@ def read_acknowledgement(message: Received) -> tuple[str, str, Outcome | None]:
         Outcome(verdict, None if verdict == "delivered" else f"answered {code}", words or None)
         if verdict
         else None
-    )  # type: ignore[arg-type]
+    )
     return msa.value(2), code, outcome
 
 

@@ -65,7 +65,7 @@ class Segment:
 
     def repetitions(self, field: int) -> list[list[str]]:
         """The components of each repetition, unescaped, and each cut to its first subcomponent."""
-        _, component, repetition, _, subcomponent = self.delimiters
+        _, component, repetition, _, subcomponent = list(self.delimiters)
         text = self.fields[field] if field < len(self.fields) else ""
         return [
             [self._unescaped(part.partition(subcomponent)[0]) for part in each.split(component)]

@@ -17,7 +17,7 @@ from pipeline.result import Sheet
 log = logging.getLogger(__name__)
 _LABELLED_ID = re.compile(
     r"(?i)(?:\b(?P<before>[a-z]+)[ .-]?)??\b(?:(?:patient|pat\.?) ?-?(?:id|no\.?|number)|mrn|id) ?[:#] ?"
-    r"(?P<id>[a-z-]*\d[a-z\d-]*)(?![a-z\d-]*[/:.]\d)"
+    r"(?!\d\d?-\w{1,3}-\d{4}\b|\d{4}-\d\d-\d\d\b)(?P<id>[a-z-]*\d[a-z\d-]*)(?![a-z\d-]*[/:.]\d)"
 )
 _NOT_THE_PATIENT = {
     "order",

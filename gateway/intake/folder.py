@@ -3,7 +3,7 @@
 import logging
 import time
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -110,10 +110,7 @@ class FolderIntake:
                 sidecars[_stem(entry.name)].append(watched)
             else:
                 scans.append(watched)
-        users: dict[str, int] = defaultdict(int)
-        for scan in scans:
-            for key in _keys(scan.entry.name):
-                users[key] += 1
+        users = Counter(key for scan in scans for key in _keys(scan.entry.name))
         for scan in scans:
             if self._runtime.stopping.is_set():
                 return
@@ -121,7 +118,8 @@ class FolderIntake:
             beside = [each for key in keys for each in sidecars.get(key, ())]
             last_user = [each for key in keys if users[key] == 1 for each in sidecars.get(key, ())]
             try:
-                self._take(directory, scan, beside, last_user)
+                if self._take(directory, scan, beside, last_user):
+                    users.subtract(keys)
             except OSError as error:
                 errors.append(error)
         for key in sidecars.keys() - users.keys():
@@ -143,24 +141,28 @@ class FolderIntake:
 
     def _take(
         self, directory: Directory, scan: _Watched, beside: list[_Watched], last_user: list[_Watched]
-    ) -> None:
+    ) -> bool:
+        """Whether the scan has left the folder."""
         folder = self._folder
         if scan.item_id is None and not self._take_in(
             directory, scan, beside if folder.sidecar != "off" else []
         ):
-            return
+            return False
         too_large = scan.entry.size_bytes > self._runtime.config.limits.max_file_bytes
         may_grow = not scan.complete or self._events.is_open(directory.path / scan.entry.name)
         if may_grow and not too_large and not self._has_waited(scan, _LINGER * folder.incomplete_wait_s):
-            return
+            return False
+        if not directory.is_unchanged(scan.entry):
+            return False
         # Sidecars go first: one left behind by a crash could be taken for the next scan's of that name.
-        for file in [*last_user, scan] if directory.is_unchanged(scan.entry) else []:
+        for file in [*last_user, scan]:
             if too_large:
                 directory.refuse(file.entry)
             else:
                 directory.remove(file.entry, folder.move_to, str(scan.item_id))
         if not beside:
             self._taken_alone |= {directory.path / key: time.monotonic() for key in _keys(scan.entry.name)}
+        return True
 
     def _take_in(self, directory: Directory, scan: _Watched, beside: list[_Watched]) -> bool:
         folder, limit = self._folder, self._runtime.config.limits.max_file_bytes

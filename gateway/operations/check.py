@@ -8,14 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from pydantic import BaseModel
-from pynetdicom.sop_class import Verification
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
 from gateway.config.interfaces import DicomPeer, Hl7Destination
 from gateway.config.values import ClientTls, Secret, ServerTls
 from gateway.context import open_gateway
-from gateway.dicom.association import associate
+from gateway.dicom.association import VERIFICATION, associate
 from gateway.hl7.client import connect
 from gateway.operations.receive import check_space
 from gateway.service.logs import describe
@@ -103,7 +102,7 @@ def _mllp(destination: Hl7Destination) -> str:
 
 
 def _echo(config: Config, peer: DicomPeer) -> str:
-    association = associate(config, peer, [Verification])
+    association = associate(config, peer, [VERIFICATION])
     try:
         status = association.send_c_echo().get("Status")
     finally:

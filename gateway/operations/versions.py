@@ -1,10 +1,10 @@
 """Writes and reads the versions of an ECG's result."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import inspect, select
+from sqlalchemy import inspect, select, tuple_
 from sqlalchemy.orm import Session
 
 from gateway.context import Gateway
@@ -47,7 +47,7 @@ def previous_ecg(session: Session, ecg: Ecg) -> Ecg | None:
     if ecg.patient_id is None:
         return None
     moment = ecg.acquired_at or ecg.received_at
-    earlier = (moment > RECORDED_AT) | ((moment == RECORDED_AT) & (Ecg.id < ecg.id))
+    earlier = tuple_(RECORDED_AT, Ecg.id) < (moment, ecg.id)
     same_patient = select(Ecg).where(Ecg.patient_id == ecg.patient_id, earlier)
     rows = session.scalars(same_patient.order_by(RECORDED_AT.desc(), Ecg.id.desc()))
     return next((row for row in rows.all() if row.state == "released" and row.status != "unreadable"), None)
@@ -69,7 +69,7 @@ def confirmation_of(gateway: Gateway, result: Result) -> "Confirmation | None":
 
 def hints_of(stored: dict[str, Any]) -> Hints:
     """Reads `Result.hints`."""
-    return Hints(**stored | {"lead_boxes": tuple(LeadBox(**box) for box in stored.get("lead_boxes", ()))})
+    return replace(Hints(**stored), lead_boxes=tuple(LeadBox(**box) for box in stored.get("lead_boxes", ())))
 
 
 def subject_of(gateway: Gateway, result: Result) -> Subject:

@@ -74,7 +74,7 @@ class Dispatcher:
         with runtime.holding(job.lease):
             try:
                 found = self._read(job)
-            except WorkerError:
+            except WorkerError as error:
                 if not runtime.stopping.is_set():
                     runtime.persist(partial(self._failed, job, str(error)))
                 return

@@ -32,7 +32,7 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
         job = _finish(session, leased)
         if job is None:
             return
-        item, ecgs = job.item, []
+        item, ecgs = job.item, list[Ecg]()
         claims = attribute(from_json(item.claims), found, shared_identity=item.shared_identity)
         for each, key, own in zip(found, keys, claims, strict=True):
             if job.ecg and not ecgs:

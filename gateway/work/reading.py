@@ -101,7 +101,7 @@ def _cover_pages(results: list[EcgResult], index: int, seen: dict[int, _Seen]) -
         # What could not be read may itself have been the next patient's cover sheet.
         if not result.pages or (result is not results[index] and result.reading.status == "unreadable"):
             break
-        run = []
+        run: list[int] = []
         while (number := result.pages[0] - len(run) - 1) in covers:
             run.append(number)
         if run:
