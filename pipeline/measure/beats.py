@@ -43,7 +43,7 @@ class Rhythm:
 
 def find_rhythm(traces: Traces, evidence: Samples) -> Rhythm:
     """`evidence` says for each trace and every fourth sample how likely a QRS is there."""
-    rows_of = _recorded_together(traces.seen)
+    rows_of = recorded_together(traces.seen)
     if not rows_of:
         return Rhythm((), np.zeros(0, np.int64), np.zeros(0, np.float32), 0.0, 0.0)
     weights = _weights(evidence, traces.seen[:, ::EVIDENCE_STEP])
@@ -61,7 +61,7 @@ def find_rhythm(traces: Traces, evidence: Samples) -> Rhythm:
     return Rhythm(groups, beats, _intervals_ms(beats, groups), clarity, _longest_pause_ms(groups))
 
 
-def _recorded_together(seen: Mask) -> list[list[int]]:
+def recorded_together(seen: Mask) -> list[list[int]]:
     spans = {row: np.flatnonzero(shown)[[0, -1]] for row, shown in enumerate(seen) if shown.any()}
     groups: list[list[int]] = []
     for row in sorted(spans, key=lambda row: spans[row][0] - spans[row][1]):

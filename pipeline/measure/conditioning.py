@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
 from pipeline.recording import RATE_HZ, Recording, Samples
 
@@ -73,8 +73,9 @@ def _without_hum(trace: NDArray[np.float64]) -> NDArray[np.float64]:
     """Notches only a trace that has hum, since a notch rings after each QRS."""
     if len(trace) < RATE_HZ:
         return trace
-    power = np.abs(np.fft.rfft(np.diff(trace))) ** 2
-    hertz = np.fft.rfftfreq(len(trace) - 1, 1 / RATE_HZ)
+    length = fft.next_fast_len(len(trace), real=True)
+    power = np.abs(fft.rfft(np.diff(trace), length)) ** 2
+    hertz = fft.rfftfreq(length, 1 / RATE_HZ)
     around = (hertz > 40) & (hertz < 70)
     peak_hz = hertz[around][power[around].argmax()]
     share = power[np.abs(hertz - peak_hz) < 0.8].sum() / (power[around].sum() + 1e-12)

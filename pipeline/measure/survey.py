@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pipeline.interpretation import BeatMarks
-from pipeline.measure import slopes
+from pipeline.measure import delineator, slopes
 from pipeline.measure.amplitudes import Waves, levelled, measure_waves
 from pipeline.measure.beats import Rhythm, find_rhythm
-from pipeline.measure.conditioning import Traces, condition, milliseconds, samples
-from pipeline.measure.templates import Template, build_templates, near
+from pipeline.measure.conditioning import Indices, Traces, condition, milliseconds, samples
+from pipeline.measure.templates import Template, build_templates, near, premature
 from pipeline.measure.window import CENTRE, WIDTH, Boundaries, shifted
 from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
 
@@ -24,29 +24,49 @@ OTHER_WIDTH_MS = 30
 @dataclass(frozen=True, eq=False)
 class Survey:
     rhythm: Rhythm
-    flat_leads: tuple[str, ...]
+    flat_leads: tuple[str, ...] = ()
     marks: Boundaries | None = None
     """None if no lead shows a whole beat."""
     beat_mv: Samples = field(default_factory=lambda: np.full((len(LEADS), WIDTH), np.nan, np.float32))
     waves: Mapping[str, Waves] = field(default_factory=dict)
     """Only the leads that could be measured."""
     paced: bool = False
-    beats: tuple[BeatMarks, ...] = ()
+    centres: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Where the averaged beats lie in the recording."""
+    second_kind: "Survey | None" = None
+    """The beats that were set aside although they came on time, such as own beats among paced ones."""
 
     @property
     def heart_rate_bpm(self) -> float | None:
         return 60_000 / self.rhythm.rr_ms if self.rhythm.rr_ms else None
 
+    @property
+    def qrs_ms(self) -> float:
+        return self.marks.qrs_ms if self.marks else 0.0
+
 
 def survey(
-    recording: Recording, detect: Detector = slopes.qrs_evidence, delineate: Delineator = slopes.delineate
+    recording: Recording,
+    detect: Detector = slopes.qrs_evidence,
+    delineate: Delineator = delineator.delineate,
 ) -> Survey:
     traces = condition(recording)
     rhythm = find_rhythm(traces, detect(traces))
-    flat_leads = tuple(LEADS[row] for row in traces.flat_rows if row < len(LEADS))
+    found = _measured(traces, rhythm, delineate)
+    others = rhythm.beats[~near(rhythm.beats, found.centres) & ~premature(rhythm.beats, rhythm.beats, rhythm)]
+    others = others[(others > samples(200)) & (others < traces.seen.shape[1] - samples(200))]
+    if found.waves and len(others) >= 2:
+        groups = tuple(
+            replace(each, beats=np.intersect1d(each.beats, others)) for each in rhythm.groups if each.in_step
+        )
+        found = replace(found, second_kind=_measured(traces, replace(rhythm, groups=groups), delineate))
+    return replace(found, flat_leads=tuple(LEADS[row] for row in traces.flat_rows if row < len(LEADS)))
+
+
+def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> Survey:
     templates = [each for each in build_templates(traces, rhythm) if each.rows[0] < len(LEADS)]
     if not templates:
-        return Survey(rhythm, flat_leads)
+        return Survey(rhythm)
     rr_ms = rhythm.rr_ms or USUAL_RR_MS
     own_marks = [delineate(each.beat_mv, rr_ms) for each in templates]
     templates = _aligned(templates, own_marks)
@@ -63,22 +83,17 @@ def survey(
     waves = {name: each for name, each in measured.items() if each}
     beat_mv[[name not in waves for name in LEADS]] = np.nan
     paced = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
-    beats = _beat_marks(rhythm, templates, marks, recording.duration_s)
-    return Survey(rhythm, flat_leads, marks, beat_mv, waves, bool(paced), beats)
+    centres = np.concatenate([each.centres for each in templates])
+    return Survey(rhythm, (), marks, beat_mv, waves, bool(paced), centres)
 
 
 def _aligned(templates: list[Template], own_marks: list[Boundaries]) -> list[Template]:
     """Moves every group's QRS to the same place, and drops a group that shows only ectopic beats."""
     if len(templates) == 1:
         return templates
-    usual_ms = np.median(
-        [m.qrs_ms for t, m in zip(templates, own_marks, strict=True) if not t.other_kind] or [0]
-    )
-    kept = [
-        (template, marks)
-        for template, marks in zip(templates, own_marks, strict=True)
-        if not (template.other_kind and usual_ms and marks.qrs_ms > usual_ms + OTHER_WIDTH_MS)
-    ]
+    pairs = list(zip(templates, own_marks, strict=True))
+    usual_ms = np.median([marks.qrs_ms for template, marks in pairs if not template.other_kind])
+    kept = [pair for pair in pairs if not (pair[0].other_kind and pair[1].qrs_ms > usual_ms + OTHER_WIDTH_MS)]
     doubts = np.array([(marks.onset_doubt_ms, marks.offset_doubt_ms) for _, marks in kept])
     ends = np.array([(marks.qrs_onset, marks.qrs_offset) for _, marks in kept], float)
     width = np.average(ends[:, 1] - ends[:, 0], weights=1 / (doubts**2).sum(axis=1))
@@ -90,7 +105,7 @@ def _aligned(templates: list[Template], own_marks: list[Boundaries]) -> list[Tem
         # The strip says that these show the same instant. Believe it unless the waves plainly disagree.
         common = np.median(middles[tied])
         apart = milliseconds(1) * (middles - common) / doubt_ms
-        middles = np.where(tied, common + (middles - common) * apart**2 / (apart**2 + 4), middles)
+        middles = np.where(tied, common + (middles - common) * apart**2 / (apart**2 + 2), middles)
     moves = (middles - CENTRE).round().astype(int)
     return [
         replace(template, beat_mv=shifted(template.beat_mv, move), centres=template.centres + move)
@@ -98,18 +113,19 @@ def _aligned(templates: list[Template], own_marks: list[Boundaries]) -> list[Tem
     ]
 
 
-def _beat_marks(
-    rhythm: Rhythm, templates: list[Template], marks: Boundaries, duration_s: float
-) -> tuple[BeatMarks, ...]:
-    centres = np.concatenate([each.centres for each in templates])
+def beat_marks(found: Survey, duration_s: float) -> tuple[BeatMarks, ...]:
+    """The representative beat's boundaries at every beat like it, and a nominal QRS at the others."""
+    marks = found.marks
+    if marks is None:
+        return ()
 
     def second(centre: int, mark: int | None) -> float | None:
         at = None if mark is None else round(float(centre + mark - CENTRE) / RATE_HZ, 3)
         return at if at is not None and 0 <= at < duration_s else None
 
     beats = []
-    for beat in rhythm.beats:
-        own = centres[near(centres, np.array([beat]))]
+    for beat in found.rhythm.beats:
+        own = found.centres[near(found.centres, np.array([beat]))]
         if len(own):
             p_onset, p_offset, onset, offset, t_offset = (
                 second(own[0], mark)

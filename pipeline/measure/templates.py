@@ -64,7 +64,7 @@ def _template(traces: Traces, rhythm: Rhythm, group: Group, guide: Template | No
         return None
     approved = near(beats, guide.centres) if guide else np.ones(len(beats), bool)
     paced = near(beats - samples(60), traces.spikes, 60)
-    early = _premature(beats, rhythm.beats if group.in_step else group.beats, rhythm)
+    early = premature(beats, rhythm.beats if group.in_step else group.beats, rhythm)
     members, lags = _dominant(traces.filled_mv[rows], beats, approved, early, paced)
     centres = (beats + lags)[members]
     tied = guide is not None and bool(approved[members].any())
@@ -79,8 +79,8 @@ def _template(traces: Traces, rhythm: Rhythm, group: Group, guide: Template | No
     return Template(group.rows, middle_mean(pieces), centres, _scatter(pieces), all_paced, tied, other_kind)
 
 
-def _premature(beats: Indices, all_beats: Indices, rhythm: Rhythm) -> Mask:
-    if rhythm.rr_ms is None:
+def premature(beats: Indices, all_beats: Indices, rhythm: Rhythm) -> Mask:
+    if rhythm.rr_ms is None or not len(beats):
         return np.zeros(len(beats), bool)
     usual = samples(rhythm.rr_ms)
     before = np.diff(all_beats, prepend=all_beats[0] - usual)
@@ -118,17 +118,17 @@ def _baseline(shown: Samples, centres: Indices) -> Samples:
     levels = cut(shown, centres, before, samples(40)).mean(axis=2)
     knots, time = centres - before + samples(20), np.arange(shown.shape[1])
     baseline = np.zeros(shown.shape, np.float32)
-    for row, level in enumerate(levels.T):
-        known = np.isfinite(level) & (np.diff(knots, prepend=-shown.shape[1]) > 0)
-        x, y = knots[known], level[known]
-        if len(x) < 2 or np.any(np.diff(x) <= 0):
-            baseline[row] = y[0] if len(x) else 0
+    for known in np.unique(np.isfinite(levels.T), axis=0):
+        rows = (np.isfinite(levels.T) == known).all(axis=1)
+        x, y = knots[known], levels.T[rows][:, known]
+        if len(x) < 2:
+            baseline[rows] = y if len(x) else 0
             continue
-        curve = interpolate.CubicSpline(x, y, bc_type="natural")
         inside = time.clip(x[0], x[-1])
         beyond = (time - inside).clip(-CENTRE, CENTRE)
-        end_slopes = np.where(beyond < 0, (y[1] - y[0]) / (x[1] - x[0]), (y[-1] - y[-2]) / (x[-1] - x[-2]))
-        baseline[row] = curve(inside) + 0.7 * beyond * end_slopes
+        slopes = np.diff(y) / np.diff(x)
+        drift = 0.7 * beyond * np.where(beyond < 0, slopes[:, :1], slopes[:, -1:])
+        baseline[rows] = interpolate.CubicSpline(x, y, axis=1, bc_type="natural")(inside) + drift
     return baseline
 
 

@@ -96,9 +96,7 @@ def _rows(path: Path, header: list[str], lines: list[tuple[int, list[str]]]) -> 
     for line, raw in lines:
         cells = [cell.strip() for cell in raw]
         if any(cells[len(header) :]):
-            raise TableError(
-                f"{path.name}, line {line}, has more cells than the header; quote text that holds the separator"
-            )
+            raise TableError(f"{path.name}, line {line}, has more cells than the header; is a quote missing?")
         if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
             cells += [""] * (len(header) - len(cells))
             rows.append({name: cell for name, cell in zip(header, cells, strict=False) if name})

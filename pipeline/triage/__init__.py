@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from pipeline.interpretation import FINDINGS, Alarm, Finding, Interpretation, Priority
 from pipeline.measure.summary import summarize
-from pipeline.measure.survey import survey
+from pipeline.measure.survey import beat_marks, survey
 from pipeline.recording import Recording
 from pipeline.triage.alarms import find_alarms, is_organized
 from pipeline.triage.blocks import judge_lbbb, judge_rbbb
@@ -30,7 +30,7 @@ def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
     else:
         findings = dict.fromkeys(FINDINGS, Finding("indeterminate", None, "No named lead shows a clear beat"))
     priority = priority_of(findings, alarms, trusted=trusted)
-    return Interpretation(measurements, findings, priority, alarms, found.beats)
+    return Interpretation(measurements, findings, priority, alarms, beat_marks(found, recording.duration_s))
 
 
 def priority_of(findings: Mapping[str, Finding], alarms: Iterable[Alarm], *, trusted: bool) -> Priority:

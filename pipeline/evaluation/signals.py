@@ -1,0 +1,86 @@
+"""Scores triage on labelled recordings: as they are, or printed, scanned and digitized."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.table import Table
+
+from pipeline.evaluation.intervals import IntervalScores, score_intervals
+from pipeline.evaluation.paper import score_st_shifts, through_paper
+from pipeline.evaluation.statistics import Confusion, Errors, Proportion
+from pipeline.evaluation.tables import errors_table, figure, findings_table
+from pipeline.interpretation import FINDINGS, Interpretation
+from pipeline.training.annotations import ANNOTATIONS
+from pipeline.training.records import Record, read_records
+from pipeline.triage import interpret
+
+J_POINT_TOLERANCE_MV = 0.025
+
+
+@dataclass(frozen=True)
+class SignalScores:
+    records: int
+    findings: Mapping[str, Confusion]
+    stemi_called_routine: Proportion
+    intervals: IntervalScores | None = None
+    """None unless annotated boundaries lie beside the table."""
+    paper_findings: Mapping[str, Confusion] | None = None
+    st_shift_errors_mv: Errors | None = None
+
+
+def evaluate_signals(
+    table: Path,
+    *,
+    split: str | None = "test",
+    paper: bool = False,
+    st_shifts: int = 0,
+    seed: int = 0,
+    on_record: Callable[[], None] = lambda: None,
+) -> SignalScores:
+    """`paper` also sends every record through paper. `st_shifts` is how many get a known ST shift first."""
+    records = read_records(table, split)
+    direct, printed = [], []
+    for index, record in enumerate(records):
+        recording = record.load()
+        direct.append(interpret(recording, trusted=True))
+        if paper:
+            printed.append(through_paper(recording, seed + index))
+        on_record()
+    stemis = [found for record, found in zip(records, direct, strict=True) if record.labels["stemi"]]
+    annotations = table.parent / ANNOTATIONS
+    return SignalScores(
+        records=len(records),
+        findings=_confusions(records, direct),
+        stemi_called_routine=Proportion(sum(found.priority == "routine" for found in stemis), len(stemis)),
+        intervals=score_intervals(records, annotations) if annotations.exists() else None,
+        paper_findings=_confusions(records, printed) if paper else None,
+        st_shift_errors_mv=score_st_shifts(records, st_shifts, seed) if st_shifts else None,
+    )
+
+
+def _confusions(records: list[Record], results: list[Interpretation]) -> dict[str, Confusion]:
+    pairs = list(zip(records, results, strict=True))
+    return {
+        name: Confusion.of((record.labels[name], found.findings[name].state) for record, found in pairs)
+        for name in FINDINGS
+    }
+
+
+def signal_tables(scores: SignalScores) -> list[Table]:
+    tables = [findings_table(f"Findings on {scores.records} recordings", scores.findings)]
+    checks = Table("Check", "Result")
+    checks.add_row("STEMI called routine", str(scores.stemi_called_routine))
+    if scores.paper_findings:
+        tables.append(findings_table("The same, printed, scanned and digitized", scores.paper_findings))
+    if intervals := scores.intervals:
+        tables.append(
+            errors_table(f"Intervals on {intervals.records} annotated records, ms", intervals.errors_ms)
+        )
+        checks.add_row("QRS detection F1", figure(intervals.detection.f1, ".4f"))
+        checks.add_row("QRS detection sensitivity", str(intervals.detection.sensitivity))
+        checks.add_row("QRS detection precision", str(intervals.detection.precision))
+    if errors := scores.st_shift_errors_mv:
+        tables.append(errors_table("Known ST shifts through paper, mV", {"J point": errors}, ".3f"))
+        checks.add_row(f"J point within {J_POINT_TOLERANCE_MV} mV", str(errors.within(J_POINT_TOLERANCE_MV)))
+    return [*tables, checks]
