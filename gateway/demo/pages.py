@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -75,6 +76,6 @@ def print_page(recording: Recording, patient_id: str, remark: str) -> PIL.Image.
 
 def save_page(page: PIL.Image.Image, path: Path) -> Path:
     """In the format that the file's extension names."""
-    options = {"quality": 90} if path.suffix.lower() in (".jpg", ".jpeg") else {"compress_level": 1}
-    page.save(path, dpi=(PAPER_DPI, PAPER_DPI), **options)
+    options: dict[str, Any] = {"quality": 90} if path.suffix.lower() in (".jpg", ".jpeg") else {}
+    page.save(path, dpi=(PAPER_DPI, PAPER_DPI), compress_level=1, **options)
     return path

@@ -1,0 +1,61 @@
+"""Hands files to the service as a ward would: into the drop folder, or by C-STORE."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydicom.dataset import Dataset
+
+from gateway.batch.inputs import kind_of
+from gateway.demo.site import Site
+from gateway.exports.wrap import image_dataset, pdf_dataset
+from gateway.subject import Patient, Subject, subject_from_dicom
+from pipeline.errors import UnreadableError
+from pipeline.options import Limits
+from pipeline.page import Page
+from pipeline.sources import read_source
+from pipeline.sources.dicom import open_dataset
+
+
+@dataclass(frozen=True)
+class Sent:
+    path: Path
+    patient_id: str
+    route: str
+    at_s: float
+
+
+def feed(site: Site, path: Path, number: int) -> Sent:
+    """Odd numbers go by folder and even ones by C-STORE. A DICOM file keeps the patient it names."""
+    patient_id = f"DEMO{number}"
+    if own_id := _tagged_id(path):
+        site.drop(f"scan{number}", path.read_bytes())
+        return Sent(path, own_id, "drop folder", time.monotonic())
+    subject = Subject(Patient(patient_id, family_name="Demo", given_name="Patient"))
+    if number % 2 == 0 and (dataset := _as_dicom(path, subject)):
+        started_s = time.monotonic()
+        site.store(dataset)
+        return Sent(path, patient_id, "C-STORE", started_s)
+    site.drop(f"{patient_id}_scan", path.read_bytes())
+    return Sent(path, patient_id, "drop folder", time.monotonic())
+
+
+def _tagged_id(path: Path) -> str:
+    if kind_of(path) != "dicom":
+        return ""
+    try:
+        patient = subject_from_dicom(open_dataset(path, Limits(), header_only=True)).patient
+    except UnreadableError:
+        return ""
+    return patient.id if patient else ""
+
+
+def _as_dicom(path: Path, subject: Subject) -> Dataset | None:
+    """None for what a DICOM scanner could not send as one object."""
+    if kind_of(path) == "pdf":
+        return pdf_dataset(path.read_bytes(), subject, title="Source ECG")
+    try:
+        (page,) = read_source(path, Limits(max_pages=1))
+    except UnreadableError:
+        return None
+    return image_dataset(page.image, subject) if isinstance(page, Page) else None

@@ -1,0 +1,144 @@
+"""The demo from start to end, as it is told on the terminal."""
+
+import signal
+import sys
+import tempfile
+import textwrap
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import pydicom
+from sqlalchemy import select
+
+from gateway.context import open_gateway
+from gateway.demo.feeding import Sent, feed
+from gateway.demo.site import DemoError, Site, running_site
+from gateway.exports.formats import export_files
+from gateway.exports.waveform import has_waveform
+from gateway.hl7.er7 import Received, parse
+from gateway.operations.versions import load_result, subject_of
+from gateway.text import one_line
+from pipeline.interpretation import DISCLAIMER
+from storage.records import Result
+
+_SECONDS_PER_FILE = 120
+_INTAKE_S = 6
+_PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": "routine"}
+
+
+def run_demo(files: Sequence[Path], *, keep: bool) -> int:
+    """Returns the exit status: 0 only if every result arrived."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    folder = Path(tempfile.mkdtemp(prefix="ecg-gateway-demo-"))
+    finished = False
+    try:
+        _say(f"{DISCLAIMER}\n\nStarting the service, an EHR and a PACS on 127.0.0.1 ...")
+        with running_site(folder) as site:
+            sent = [feed(site, path, number) for number, path in enumerate(files or _own_pages(folder), 1)]
+            site.wait_until(lambda: _is_done(site, sent), "the results", _SECONDS_PER_FILE * len(sent))
+            for each in sent:
+                _tell_arrivals(site, each)
+            digitized = _write_results(site)
+            _tell_folders(folder)
+            if not all(site.ehr.for_patient(each.patient_id) for each in sent):
+                raise DemoError("a result did not reach the EHR")
+            # A file of the user's may be unreadable, and is then due an ORU alone.
+            if len(site.pacs.arrivals) < (digitized if files else len(sent)):
+                raise DemoError("a waveform did not reach the PACS")
+            finished = True
+            if keep:
+                _keep_running(site)
+    except KeyboardInterrupt:
+        return 0 if finished else 130
+    except DemoError as error:
+        print(f"\nThe demo failed: {error}. See {folder / 'service.log'}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _say(text: str) -> None:
+    print(text.encode(sys.stdout.encoding, errors="replace").decode(sys.stdout.encoding), flush=True)
+
+
+def _own_pages(folder: Path) -> list[Path]:
+    from gateway.demo import pages
+
+    (folder / "pages").mkdir()
+    return [
+        pages.save_page(pages.recorded_page("DEMO1"), folder / "pages" / "as-recorded.jpg"),
+        pages.save_page(pages.stemi_page("DEMO2"), folder / "pages" / "synthetic-st-elevation.png"),
+    ]
+
+
+def _is_done(site: Site, sent: list[Sent]) -> bool:
+    answered = sum(bool(site.ehr.for_patient(each.patient_id)) for each in sent)
+    # The service leaves a file that looks unfinished where it is, in case the rest of it comes.
+    recent = time.monotonic() - sent[-1].at_s < _INTAKE_S
+    still_dropped = recent and any((site.folder / "drop").iterdir())
+    now = site.snapshot()
+    busy = still_dropped or now.live_jobs or any(outbox.pending for outbox in now.outboxes)
+    return not busy and answered + now.held >= len(sent)
+
+
+def _tell_arrivals(site: Site, sent: Sent) -> None:
+    _say(f"\n{one_line(sent.path.name)}, sent by {sent.route} for patient {one_line(sent.patient_id)}")
+    results, waveforms = site.ehr.for_patient(sent.patient_id), site.pacs.for_patient(sent.patient_id)
+    for arrival in results:
+        message = parse(arrival.path.read_bytes())
+        priority = _PRIORITIES.get(message.first("OBR").value(27, 6), "")
+        _say(f"  EHR   ORU^R01 after {arrival.at_s - sent.at_s:.1f} s, priority {priority}")
+        for line in _observation_lines(message):
+            _say(textwrap.fill(line, 110, initial_indent=" " * 8, subsequent_indent=" " * 13))
+    for arrival in waveforms:
+        dataset = pydicom.dcmread(arrival.path)
+        group = dataset.WaveformSequence[0]
+        seconds = group.NumberOfWaveformSamples / group.SamplingFrequency
+        _say(f"  PACS  {dataset.SOPClassUID.name}, {group.NumberOfWaveformChannels} channels, {seconds:g} s")
+    if not results:
+        _say("  No result reached the EHR. One page sent for two patients is held for a person to decide.")
+
+
+def _observation_lines(message: Received) -> list[str]:
+    observations = [segment for segment in message.segments if segment.name == "OBX"]
+    texts = [f"{each.value(8):<4} {each.value(5)}" for each in observations if each.value(2) == "TX"]
+    numbers = [
+        f"{each.value(3, 2)} {each.value(5)} {each.value(6)}"
+        for each in observations
+        if each.value(2) == "NM"
+    ]
+    shown = [text for text in texts if DISCLAIMER not in text]
+    return shown + [f"     {', '.join(numbers)}"] * bool(numbers)
+
+
+def _write_results(site: Site) -> int:
+    """Exports the service's own stored results, and returns how many of them have a waveform."""
+    gateway, digitized = open_gateway(site.config), 0
+    with gateway.database.reading() as session:
+        for row in session.scalars(select(Result)):
+            folder = site.folder / "results" / str(row.ecg_id)
+            folder.mkdir(parents=True, exist_ok=True)
+            result = load_result(gateway, row)
+            digitized += has_waveform(result)
+            files = export_files(result, subject_of(gateway, row), ("json", "overlay", "pdf"))
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
+    gateway.database.close()
+    return digitized
+
+
+def _tell_folders(folder: Path) -> None:
+    _say(f"\nOutputs are in {folder}")
+    _say("  results/  report.pdf, overlay.png and result.json of each ECG")
+    _say("  ehr/      the HL7 messages, as received")
+    _say("  pacs/     the DICOM waveforms, as received")
+    _say("  data/     the SQLite database and the originals")
+
+
+def _keep_running(site: Site) -> None:
+    _say("\nThe service is still running. Press Ctrl-C to stop it.")
+    _say(f"  Console      http://127.0.0.1:{site.web_port}/")
+    _say(f"  Drop folder  {site.folder / 'drop'} (name a file like DEMO9_scan.jpg)")
+    _say(f"  C-STORE      {site.config.dicom.ae_title} at 127.0.0.1:{site.config.dicom.port}")
+    if site.daemon.wait():
+        raise DemoError("the service stopped")
