@@ -8,7 +8,7 @@ import threading
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,7 +23,6 @@ from pipeline.options import Hints, Limits
 if TYPE_CHECKING:
     from gateway.exports.dicom_base import SourceReference
     from pipeline.recording import Sex
-    from pipeline.result import EcgResult
 
 # PDFium is not thread-safe and the alarm is one for each process, but a Dask worker can have many threads.
 _one_at_a_time = threading.Lock()
@@ -73,7 +72,7 @@ def run_task(task: Task) -> list[Output]:
         warm_up()
         signal.alarm(task.page_timeout_s)
         try:
-            return list(_outputs(path, task))
+            return _outputs(path, task)
         # The last resort: a fault of ours on one page must not end a run over an archive.
         except Exception as error:  # noqa: BLE001
             traceback.print_exc()
@@ -92,15 +91,15 @@ def failure(task: Task, reason: str) -> Output:
     return Output(files, summary_row(result, Subject()), final=False)
 
 
-def _outputs(path: Path, task: Task) -> Iterator[Output]:
-    from pipeline.analyze import analyze_file
+def _outputs(path: Path, task: Task) -> list[Output]:
+    from pipeline.analyze import iter_results
 
     def restart_clock(_: object) -> None:
         signal.alarm(task.page_timeout_s)
 
     settings = task.settings
     subject, source, tagged_age = _dicom_facts(path, settings.limits)
-    results: list[EcgResult] = analyze_file(
+    results = iter_results(
         path,
         age_years=tagged_age if settings.age_years is None else settings.age_years,
         sex=settings.sex or (subject.patient.sex if subject.patient else None),
@@ -109,11 +108,19 @@ def _outputs(path: Path, task: Task) -> Iterator[Output]:
         limits=settings.limits,
         on_page=restart_clock,
     )
+    done = []
     for result in results:
-        restart_clock(result)
-        yield Output(
-            export_files(result, subject, settings.formats, source=source), summary_row(result, subject)
+        files = export_files(result, subject, settings.formats, source=source)
+        done.append((replace(result, reading=replace(result.reading, sheet=None)), files))
+    # How many pages held no ECG is known only after the last one.
+    skipped = done[-1][0].skipped_pages
+    return [
+        Output(
+            files | export_files(replace(result, skipped_pages=skipped), subject, ["json"]),
+            summary_row(result, subject),
         )
+        for result, files in done
+    ]
 
 
 def _dicom_facts(path: Path, limits: Limits) -> tuple[Subject, SourceReference | None, float | None]:

@@ -32,7 +32,7 @@ def local_workers(jobs: int) -> Iterator[Workers]:
 
     # The libraries size their thread pools as they load, before warm_up can tell them.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    pool = ProcessPool(jobs, initializer=warm_up, context=multiprocessing.get_context("spawn"))  # type: ignore[arg-type]
+    pool = ProcessPool(jobs, initializer=warm_up, context=multiprocessing.get_context("spawn"))
     try:
         yield Workers(lambda task: pool.schedule(run_task, [task]), lambda: jobs, ProcessExpired)
     finally:

@@ -66,8 +66,8 @@ def _decoded_frame(dataset: Dataset, index: int) -> tuple[Image, float]:
         decoder = None
     if decoder is None or not decoder.is_available:
         raise UnreadableError("The DICOM image uses a compression that cannot be read. Send it uncompressed.")
-    options = as_pixel_options(dataset)
-    frame, properties = decoder.as_array(dataset, index=index, raw=True, view_only=True, **options)
+    options = as_pixel_options(dataset, view_only=True)
+    frame, properties = decoder.as_array(dataset, index=index, raw=True, **options)
     colours = str(properties["photometric_interpretation"])
     black = min(0.0, float(frame.min())) if frame.dtype.kind == "i" else 0.0
     white = 255.0 if dataset.BitsStored == 8 and not black else full_scale(float(frame.max()))

@@ -76,7 +76,7 @@ def _frames(picture: Any, kind: FileKind, file_bytes: int, limits: Limits) -> li
         return [0]
     if kind != "tiff":
         return list(range(getattr(picture, "n_frames", 1)))
-    frames = []
+    frames: list[int] = []
     # Pages may each have a thumbnail. Past twice the limit, all that matters is that there are too many.
     for frame in range(2 * limits.max_pages + 2):
         try:
@@ -130,7 +130,9 @@ def _converter(picture: PIL.Image.Image) -> Callable[[PIL.Image.Image], Image]:
     """How a band of this picture becomes 8-bit grey or RGB."""
     if picture.mode.startswith(("I", "F")):
         brightest = max(
-            float(np.nanmax(picture.crop((0, top, picture.width, min(top + 256, picture.height)))))
+            float(
+                np.nanmax(np.asarray(picture.crop((0, top, picture.width, min(top + 256, picture.height)))))
+            )
             for top in range(0, picture.height, 256)
         )
         black, white = 0.0, brightest if picture.mode == "F" else full_scale(brightest)

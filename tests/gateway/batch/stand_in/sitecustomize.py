@@ -19,7 +19,7 @@ def unreadable_result(source, reason):
     return EcgResult(source, Reading("unreadable", reason), Interpretation.not_possible(reason))
 
 
-def analyze_file(path, *, on_page, **options):
+def iter_results(path, *, on_page, **options):
     from pipeline.result import Reading
 
     with Path(os.environ["STAND_IN_LOG"]).open("a", errors="replace") as log:
@@ -41,4 +41,4 @@ def analyze_file(path, *, on_page, **options):
 
 
 analyze = sys.modules["pipeline.analyze"] = types.ModuleType("pipeline.analyze")
-vars(analyze).update(analyze_file=analyze_file, unreadable_result=unreadable_result, warm_up=lambda: None)
+vars(analyze).update(iter_results=iter_results, unreadable_result=unreadable_result, warm_up=lambda: None)
