@@ -11,6 +11,7 @@ commands = typer.Typer()
 TRAINERS = {
     "ink": "pipeline.training.ink",
     "text": "pipeline.training.text",
+    "tangles": "pipeline.training.tangles",
     "waves": "pipeline.training.waves",
     "findings": "pipeline.training.findings",
     "mishra": "pipeline.training.mishra",

@@ -96,6 +96,11 @@ def _lattices(labels: list[Label], columns: int, start: float, end: float) -> li
     pitches = [USUAL_ROW_MM * PX_PER_MM / columns]
     if abs((end - start) / columns - pitches[0]) > 0.012 * pitches[0]:
         pitches.append((end - start) / columns)
+    # Some printers space their names differently from their columns.
+    gaps = np.diff(np.sort(_thinned(sure)))
+    gaps = gaps[np.abs(gaps / pitches[-1] - 1) < 0.25]
+    if gaps.size and np.abs(np.median(gaps) / np.array(pitches) - 1).min() > 0.02:
+        pitches.append(float(np.median(gaps)))
     origins = [
         (pitch, _thinned(np.sort((sure - start + 0.3 * pitch) % pitch)) + start - 0.3 * pitch)
         for pitch in pitches

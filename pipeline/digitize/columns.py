@@ -24,7 +24,9 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     own = rows[arrangement.first_row : arrangement.first_row + len(arrangement.layout.rows)]
     changes = _lead_changes(own, ink)
     pitch = _pitch_of_names(arrangement) or arrangement.pitch_px
-    pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), usual)[:, None]
+    pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), [(end - start) / columns, usual])[
+        :, None
+    ]
     earliest = arrangement.names_px - (
         0.55 * pitch if arrangement.names_px - start > 8 * PX_PER_MM else 12 * PX_PER_MM
     )
@@ -33,11 +35,11 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
         np.interp(origins + k * pitches, np.arange(len(changes)), changes, 0, 0) for k in range(1, columns)
     )
     scores = scores + _near(origins, start) + _near(origins + columns * pitches, end)
-    scores -= 0.2 * np.abs(origins + PX_PER_MM - arrangement.names_px) / (10 * PX_PER_MM) + 10 * np.abs(
-        pitches / pitch - 1
+    oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)
+    scores -= 0.2 * np.abs(origins + PX_PER_MM - arrangement.names_px) / (10 * PX_PER_MM) + np.minimum(
+        50 * oddness, 1.5
     )
-    if abs(usual / pitch - 1) > 0.025:
-        scores[-1] = -np.inf
+    scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
     return origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]

@@ -1,7 +1,7 @@
 """Runs the ink network over a straightened page."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
@@ -37,7 +37,7 @@ class Ink:
     separators: Image
     """Both at half resolution, 255 for certain."""
 
-    @property
+    @cached_property
     def is_pulse(self) -> NDArray[np.bool_]:
         return self.kinds[:, 3] > self.kinds[:, :3].max(1)
 

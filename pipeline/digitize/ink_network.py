@@ -11,7 +11,7 @@ COARSE_MAPS = ("upper", "middle", "lower", "pulse", "text", "separator")
 """At half resolution. The first three say where a trace is relative to the baseline of its own row."""
 
 
-def block(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
+def block(inputs: int, outputs: int, stride: int | tuple[int, int] = 1) -> nn.Sequential:
     convolution = nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 

@@ -42,12 +42,10 @@ def digitize(
             "unreadable", verdict.NO_TRACE, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg)
         )
     with stopwatch("trace"):
-        row_px = (
-            None
-            if survey.straightened.ruled
-            else max(cell.right_px - cell.left_px + cell.offset_px for cell in cells)
+        row_px = max(cell.right_px - cell.left_px + cell.offset_px for cell in cells)
+        scale = decide_scale(
+            _pulses_by_lead(survey, cells), survey.lettering, row_px, survey.straightened.ruled, hints
         )
-        scale = decide_scale(_pulses_by_lead(survey, cells), survey.lettering, row_px, hints)
         if method != "default":
             cells = retrace(method, survey, cells, scale)
         segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])

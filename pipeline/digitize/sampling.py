@@ -14,7 +14,7 @@ from pipeline.recording import RATE_HZ, Samples
 
 BRIDGED_MM = 0.8
 """A break this short, as under a separator, is bridged. A longer one stays unread."""
-EDGE_PX = 1.6
+EDGE_PX = 1.2
 """This close to a column's edge the ink is partly the neighbouring lead's."""
 CLIPPED_MM = 1.2
 
@@ -59,23 +59,43 @@ def _heights(cell: Cell, x: Matrix) -> Matrix:
     read = np.isfinite(heights) & (columns > cell.left_px + EDGE_PX) & (columns < cell.right_px - EDGE_PX)
     if read.sum() < 8:
         return np.full(len(x), np.nan)
-    known, heights = columns[read], heights[read]
-    if cell.row.path_px is not None:
-        path = cell.row.path_px
-        path = path[(path[:, 0] > cell.left_px + 0.5) & (path[:, 0] < cell.right_px - 0.5)]
-        y = np.interp(x, *path.T) if len(path) else np.interp(x, known, heights)
-    else:
-        every = np.arange(known[0], known[-1] + 1)
-        # A column's height is the mean over its width; this filter undoes the rounding of peaks that follows.
-        sharp = ndimage.convolve1d(
-            np.interp(every, known, heights), np.array([-1, 26, -1]) / 24, mode="nearest"
-        )
-        y = interpolate.make_interp_spline(every, sharp)(x.clip(known[0], known[-1]))
+    known = columns[read]
+    every = np.arange(known[0], known[-1] + 1)
+    # A column's height is the mean over its width; this filter undoes the rounding of peaks that follows.
+    sharp = ndimage.convolve1d(
+        np.interp(every, known, heights[read]), np.array([-1, 26, -1]) / 24, mode="nearest"
+    )
+    y = _curve(*(_path_in(cell) or (every, sharp)), x)
     after = np.searchsorted(known, x)
-    bounds = np.concatenate([[cell.left_px], known, [cell.right_px]])
-    gap_px = np.diff(bounds)[after]
+    gap_px = np.diff(np.concatenate([[cell.left_px], known, [cell.right_px]]))[after]
     beside_ink = np.minimum(x - np.append(-np.inf, known)[after], np.append(known, np.inf)[after] - x) <= 0.5
     return np.where((gap_px <= BRIDGED_MM * PX_PER_MM + 1) | beside_ink, y, np.nan)
+
+
+def _path_in(cell: Cell) -> tuple[Matrix, Matrix] | None:
+    if cell.row.path_px is None:
+        return None
+    x, y = cell.row.path_px.T.astype(np.float64)
+    inside = (x > cell.left_px + 0.5) & (x < cell.right_px - 0.5)
+    # Some carts round x, so that several samples share one.
+    places, group = np.unique(x[inside].round(1), return_inverse=True)
+    counts = np.bincount(group)
+    return (
+        (np.bincount(group, x[inside]) / counts, np.bincount(group, y[inside]) / counts)
+        if len(places) > 8
+        else None
+    )
+
+
+def _curve(known_x: np.ndarray, known_y: Matrix, x: Matrix) -> Matrix:
+    """A spline through evenly spaced points, straight lines through others, and the last slope past each end."""
+    steps = np.diff(known_x)
+    inside = x.clip(known_x[0], known_x[-1])
+    y = interpolate.make_interp_spline(known_x, known_y, 3 if steps.max() < 1.6 * steps.min() else 1)(inside)
+    # Only a slope that lasts is continued: a single step at the end is as likely the neighbour's ink.
+    slopes = np.diff(known_y) / steps
+    first, last = (np.median([0, *pair]) for pair in (slopes[:2], slopes[-2:]))
+    return y + np.where(x < inside, first, last) * (x - inside).clip(-EDGE_PX - 1, EDGE_PX + 1)
 
 
 def _without_clipping(heights: Plane) -> Plane:

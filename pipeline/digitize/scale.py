@@ -1,7 +1,6 @@
 """Decides speed and gain from the grid, the pulses and the printed text, each checked against the others."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from pipeline.recording import CHEST_LEADS
 GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0)
 USUAL_SPEED_MM_S = 25.0
 USUAL_GAIN_MM_MV = 10.0
+PULSE_TOLERANCE = 0.12
+ROW_RANGE_MM = (170, 330)
 WIDE_PULSE_MM = 8.0
 """No cart's pulse lasts 0.3 s, so one this wide was printed at 50 mm/s."""
 Gains = tuple[float, float]
@@ -39,64 +40,96 @@ class Scale:
         return self.gains_mm_mv[lead in CHEST_LEADS] * self.y_px_per_mm
 
 
+@dataclass
+class _Notes:
+    assumptions: list[str] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+
+
 def decide_scale(
-    pulses: list[tuple[Pulse, str]], lettering: Lettering, row_px: float | None, hints: Hints
+    pulses: list[tuple[Pulse, str]], lettering: Lettering, row_px: float, ruled: bool, hints: Hints
 ) -> Scale:
-    """Each pulse comes with the lead that it stands beside. `row_px` is a row's length where there is no grid."""
-    assumptions, conflicts = [], []
-    x_px_per_mm = y_px_per_mm = row_px / USUAL_ROW_MM if row_px else PX_PER_MM
-    if row_px:
-        assumptions.append(f"The page has no usable grid; a row was taken to be {USUAL_ROW_MM} mm long.")
+    """Each pulse comes with the lead that it stands beside."""
+    notes = _Notes()
     heights_px = _pulse_heights(pulses)
-    printed = _printed_gains(lettering.gains_mm_mv)
-    measured = None
-    if heights_px:
-        limb, chest = (
-            min(GAINS_MM_MV, key=lambda gain: abs(np.log(h / y_px_per_mm / gain))) for h in heights_px
+    x_px_per_mm = y_px_per_mm = PX_PER_MM if ruled else row_px / USUAL_ROW_MM
+    if not ruled:
+        notes.assumptions.append(
+            f"The page has no usable grid; a row was taken to be {USUAL_ROW_MM} mm long."
         )
-        measured = (limb, chest)
-        misfit = heights_px[0] / y_px_per_mm / limb
-        if row_px and abs(np.log(misfit)) < 0.3:
-            y_px_per_mm *= misfit
-        elif abs(misfit - 1) > 0.12:
-            measured = None
-            if not printed:
-                conflicts.append(
-                    f"The calibration pulse is {limb * misfit:.1f} mm high, which fits no usual gain"
-                )
-    # One pulse cannot show that the chest leads have a gain of their own.
+        if heights_px:
+            y_px_per_mm = heights_px[0] / _nearest_gain(heights_px[0] / x_px_per_mm)
+    heights_mm = (heights_px[0] / y_px_per_mm, heights_px[1] / y_px_per_mm) if heights_px else None
+    gains = _gains(heights_mm, _printed_gains(lettering.gains_mm_mv), hints, notes)
+    speed = hints.speed_mm_s or _speed(
+        [p.width_px / x_px_per_mm for p, _ in pulses if p.width_px], lettering.speeds_mm_s, notes
+    )
+    row_mm = row_px / x_px_per_mm
+    is_odd = not ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1]
+    # A grid that was misjudged by half or double would scale the pulse too, so only the text can vouch for it.
+    if is_odd and not (hints.speed_mm_s or (heights_px and lettering.gains_mm_mv)):
+        notes.conflicts.append(
+            f"By the grid a row is {row_mm:.0f} mm long, which is unusual, and nothing confirms the scale"
+        )
+    usual = (hints.limb_gain_mm_mv or USUAL_GAIN_MM_MV, hints.chest_gain_mm_mv or USUAL_GAIN_MM_MV)
+    return Scale(
+        speed,
+        gains or usual,
+        x_px_per_mm,
+        y_px_per_mm,
+        tuple(notes.assumptions),
+        tuple(notes.conflicts),
+        gains is None,
+    )
+
+
+def _gains(heights_mm: Gains | None, printed: Gains | None, hints: Hints, notes: _Notes) -> Gains | None:
+    """None if nothing on the page gives them."""
+    if hints.limb_gain_mm_mv and hints.chest_gain_mm_mv:
+        return hints.limb_gain_mm_mv, hints.chest_gain_mm_mv
+    measured = (_nearest_gain(heights_mm[0]), _nearest_gain(heights_mm[1])) if heights_mm else None
+    if heights_mm and measured and abs(heights_mm[0] / measured[0] - 1) > PULSE_TOLERANCE:
+        notes.conflicts.append(
+            f"The calibration pulse is {heights_mm[0]:.1f} mm high, which fits no usual gain"
+        )
+        measured = None
+    # A plain pulse cannot show that the chest leads have a gain of their own.
     if (
         measured
         and printed
         and printed != measured
         and (printed[0] == printed[1] or measured[0] not in printed)
     ):
-        conflicts.append(
+        notes.conflicts.append(
             f"The page says {_spelt(printed)} but its calibration pulse shows {_spelt(measured)}"
         )
         printed = None
-    gains = printed or measured or (USUAL_GAIN_MM_MV, USUAL_GAIN_MM_MV)
-    is_told = bool(hints.limb_gain_mm_mv or hints.chest_gain_mm_mv)
-    gain_assumed = not (printed or measured or (hints.limb_gain_mm_mv and hints.chest_gain_mm_mv))
-    if is_told:
-        gains = (hints.limb_gain_mm_mv or gains[0], hints.chest_gain_mm_mv or gains[1])
-        conflicts.clear()
-    if gain_assumed:
-        assumptions.append(
-            f"No calibration pulse or printed gain was found; {USUAL_GAIN_MM_MV:g} mm/mV was assumed."
-        )
-    widths_mm = [pulse.width_px / x_px_per_mm for pulse, _ in pulses if pulse.width_px]
-    is_wide = bool(widths_mm) and np.median(widths_mm) > WIDE_PULSE_MM
-    speed = hints.speed_mm_s or (
-        Counter(lettering.speeds_mm_s).most_common(1)[0][0] if lettering.speeds_mm_s else None
+    if gains := printed or measured:
+        return hints.limb_gain_mm_mv or gains[0], hints.chest_gain_mm_mv or gains[1]
+    notes.assumptions.append(
+        f"No calibration pulse or printed gain was found; {USUAL_GAIN_MM_MV:g} mm/mV was assumed."
     )
-    if speed is None:
-        speed = 2 * USUAL_SPEED_MM_S if is_wide else USUAL_SPEED_MM_S
-        basis = "from the width of the calibration pulse" if is_wide else "as usual"
-        assumptions.append(f"No printed paper speed was found; {speed:g} mm/s was assumed, {basis}.")
-    elif not hints.speed_mm_s and len(set(lettering.speeds_mm_s)) > 1:
-        conflicts.append("The page states more than one paper speed")
-    return Scale(speed, gains, x_px_per_mm, y_px_per_mm, tuple(assumptions), tuple(conflicts), gain_assumed)
+    return None
+
+
+def _speed(pulse_widths_mm: list[float], stated: tuple[float, ...], notes: _Notes) -> float:
+    is_wide = bool(pulse_widths_mm) and np.median(pulse_widths_mm) > WIDE_PULSE_MM
+    by_pulse = 2 * USUAL_SPEED_MM_S if is_wide else USUAL_SPEED_MM_S
+    if not stated:
+        basis = "from the width of the calibration pulse" if is_wide else "as is usual"
+        notes.assumptions.append(f"No printed paper speed was found; {by_pulse:g} mm/s was assumed, {basis}.")
+        return by_pulse
+    if len(set(stated)) > 1:
+        notes.conflicts.append("The page states more than one paper speed")
+    elif is_wide and stated[0] < by_pulse:
+        notes.assumptions.append(
+            f"The calibration pulse is wide for the printed {stated[0]:g} mm/s, which was used."
+        )
+    return by_pulse if by_pulse in stated else stated[0]
+
+
+def _nearest_gain(height_mm: float) -> float:
+    return min(GAINS_MM_MV, key=lambda gain: abs(np.log(height_mm / gain)))
 
 
 def _pulse_heights(pulses: list[tuple[Pulse, str]]) -> Gains | None:

@@ -26,6 +26,7 @@ TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CO
 class Survey:
     straightened: Straightened
     rotation_deg: int
+    lit: Image
     ink: Ink
     rows: list[Row]
     lettering: Lettering
@@ -81,9 +82,8 @@ def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: St
             with stopwatch("text"):
                 seen = ink if rotation == quarter else ink.upside_down()
                 from_source = _turning(straightened.image.shape, rotation) @ straightened.from_source
-                lettering = read_words(
-                    page.words, from_source, read_lettering(_turned(lit, rotation), seen.text)
-                )
+                upright = _turned(lit, rotation)
+                lettering = read_words(page.words, from_source, read_lettering(upright, seen.text))
             if told is None and rotation == quarter and lettering.upright < -0.2:
                 continue
             with stopwatch("trace"):
@@ -91,17 +91,24 @@ def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: St
             with stopwatch("layout"):
                 shape = hints.layout.partition("+")[0] if hints.layout else None
                 arrangement = arrange(rows, lettering.labels, shape) if rows else None
-            yield Survey(straightened, rotation, seen, rows, lettering, arrangement)
+            yield Survey(straightened, rotation, upright, seen, rows, lettering, arrangement)
 
 
 def _rows_run_across(lit: Image) -> bool:
-    """Rows of traces make stripes. Averaging over whole squares takes the grid out of them."""
-    squares = cv2.resize(
-        lit[..., 0], None, fx=1 / SQUARE_PX, fy=1 / SQUARE_PX, interpolation=cv2.INTER_AREA
-    ).astype(float)
-    stripes = [np.abs(np.diff(np.median(squares, axis), 2))[2:-2] for axis in (1, 0)]
-    across, down = (float(np.percentile(values, 75)) + 0.1 if values.size else 0 for values in stripes)
-    return across * squares.shape[1] >= down * squares.shape[0]
+    """A trace lies level for most of its length, so most ink that is darker than the grid runs along the rows."""
+    red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA).astype(
+        np.float32
+    )
+    square = SQUARE_PX // 4
+    amounts = []
+    for along, across in (((square, 1), (0, square)), ((1, square), (square, 0))):
+        smeared = cv2.blur(red, along)
+        # The grid repeats after one square, and drops out of this comparison.
+        neighbours = np.minimum(
+            *(np.roll(smeared, sign * np.array(across[::-1]), (0, 1)) for sign in (1, -1))
+        )
+        amounts.append(float(np.clip(neighbours - smeared - 12, 0, 60).sum()))
+    return amounts[0] * red.shape[1] >= amounts[1] * red.shape[0]
 
 
 def _turned(image: Image, rotation_deg: int) -> Image:

@@ -1,6 +1,7 @@
 """Follows each row of the page through the ink, as the cheapest chain of runs from left to right."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,11 +35,11 @@ class Row:
     path_px: Plane | None = None
     """The exact points (n, 2) of a vector page."""
 
-    @property
+    @cached_property
     def level_px(self) -> float:
         return float(np.median(self.baseline_px))
 
-    @property
+    @cached_property
     def extent_px(self) -> tuple[float, float]:
         """The first and last column, leaving out specks that stand apart from the rest."""
         read = np.isfinite(self.y_px)
@@ -107,7 +108,8 @@ def _cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
         blank * 0.6 + 0.02 * np.abs(runs.y[a] - runs.y[b]),
         LIFTING_THE_PEN * ((a >= 0) | (b >= 0)),
     )
-    weights = step + np.where(b >= 0, costs[b], UNREAD_COLUMN) + 1e-3
+    # Every way takes one step a column, so adding the same to all steps changes nothing but their sign.
+    weights = step + np.where(b >= 0, costs[b], UNREAD_COLUMN) - min(costs.min(), 0) + 1e-3
     graph = sparse.csr_matrix(
         (weights, (column * slots + source, (column + 1) * slots + target)), shape=(table.size,) * 2
     )

@@ -40,26 +40,32 @@ def follow_strokes(strokes: tuple[Stroke, ...], from_source: Matrix, rows: list[
 
 
 def read_words(words: tuple[Word, ...], from_source: Matrix, seen: Lettering) -> Lettering:
-    labels = []
+    labels, lying = [], 0.0
     for word in words:
         text = word.text.strip().upper().replace("\N{MINUS SIGN}", "-")
         if name := NAMES.get(text) or (EXTRA_LEAD if EXTRA_NAME.fullmatch(text) else None):
             corners = cv2.perspectiveTransform(np.reshape(word.box_px, (1, 2, 2)).astype(float), from_source)[
                 0
             ]
+            lying += np.subtract(*np.ptp(corners, 0)) * (len(text) == 3)
             chances = (np.array(LEAD_TOKENS) == name).astype(np.float32)
             labels.append(Label(float(corners[:, 0].min()), float(corners[:, 1].mean()), chances))
     text = " ".join(word.text for word in words)
     speeds = _known([*SPEED.findall(text)], SPEED_TOKENS)
     gains = _known([number for pair in GAIN.findall(text) for number in pair if number], GAIN_TOKENS)
-    # Text has no way up of its own here, so it counts only where the picture does not look upside down.
-    labels = labels if seen.upright > -0.2 else []
+    # Words do not say which way up they are, so they count only if they lie along the rows and look upright.
+    labels = labels if lying >= 0 and seen.upright > -0.2 else []
+    unmatched = [label for label in seen.labels if not any(_same_place(label, other) for other in labels)]
     return replace(
         seen,
-        labels=(*seen.labels, *labels),
+        labels=(*unmatched, *labels),
         speeds_mm_s=speeds or seen.speeds_mm_s,
         gains_mm_mv=gains or seen.gains_mm_mv,
     )
+
+
+def _same_place(first: Label, second: Label) -> bool:
+    return max(abs(first.left_px - second.left_px), abs(first.middle_px - second.middle_px)) < 3 * PX_PER_MM
 
 
 def _known(numbers: list[str], tokens: dict[str, float]) -> tuple[float, ...]:
@@ -84,7 +90,8 @@ def _with_paths(row: Row, paths: list[Points]) -> Row:
     y = np.full_like(row.y_px, np.nan)
     kept = []
     for path in sorted(paths, key=len, reverse=True):
-        covered = (columns >= path[0, 0]) & (columns <= path[-1, 0])
+        # The unread column that this leaves between two paths shows where one lead gives way to the next.
+        covered = (columns >= path[0, 0] + 0.5) & (columns <= path[-1, 0] - 0.5)
         if np.isfinite(y[covered]).mean() < 0.2:
             y[covered] = np.interp(columns[covered], *path.T)
             kept.append(path)

@@ -31,7 +31,7 @@ from pipeline.training.pages.drawing import Bar, Text, log_uniform, pick
 from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.windows import capture_window
 
-STEPS = 9000
+STEPS = 7000
 WINDOW_PX = (832, 448)
 POOL_LINES = 30000
 NAME_BATCH, NAME_WIDTH_PX = 40, 80

@@ -100,7 +100,8 @@ def compose_page(recording: Recording, page: PageFormat, habits: Habits, rng: np
     pulse_row = rng.integers(len(rows))
     for index, leads in enumerate(rows):
         baseline = first_baseline + index * habits.row_pitch_mm
-        _add_row(drawing, recording, leads, (left, baseline), page, habits, rng)
+        curves = _add_row(drawing, recording, leads, (left, baseline), page, habits, rng)
+        drawing.curves.extend(replace(curve, row=index) for curve in curves)
         if page.pulses and (habits.pulse_rows == "all" or index == pulse_row):
             start = left + ROW_MM + habits.pulse_gap_mm if habits.pulse_at_right else left - pulse_mm
             drawing.curves.append(_pulse((start, baseline), leads, page, habits))
@@ -139,7 +140,8 @@ def _add_row(
     page: PageFormat,
     habits: Habits,
     rng: np.random.Generator,
-) -> None:
+) -> list[Curve]:
+    """Adds the row's names and separators, and gives its traces."""
     left, baseline = origin_mm
     curves = []
     for column, lead in enumerate(leads):
@@ -160,8 +162,8 @@ def _add_row(
         joined = (
             np.concatenate([getattr(c, part) for c in curves]) for part in ("x_mm", "y_mm", "baseline_mm")
         )
-        curves = [Curve(*joined)]
-    drawing.curves.extend(curves)
+        return [Curve(*joined)]
+    return curves
 
 
 def _separator(x: float, y: float, habits: Habits) -> list[Bar]:

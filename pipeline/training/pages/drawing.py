@@ -19,6 +19,7 @@ class Curve:
     y_mm: NDArray[np.float64]
     baseline_mm: NDArray[np.float64] | None
     """Under each point, the baseline of its lead. None for a calibration pulse."""
+    row: int = 0
 
 
 @dataclass(frozen=True)
