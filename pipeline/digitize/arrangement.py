@@ -14,6 +14,8 @@ from pipeline.digitize.tracing import Row
 USUAL_ROW_MM = 250
 NAME_TOLERANCE_MM = 5
 SURE = 0.9
+ABSENT_NAME = -0.7
+"""The log odds of finding no name at a place on the page where the layout has one."""
 CONVINCING_SCORE = 9.0
 STROKES = ("I", "II", "III")
 """Names that are easily mistaken for each other, and for a separator or a trace."""
@@ -75,7 +77,9 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None
                 cells = np.full((len(rows), columns), -1)
                 chosen = np.flatnonzero(fits)[np.argsort((chances.max(1) - misplaced)[fits])]
                 cells[row_of[chosen], column_of[chosen]] = chosen
-                evidence = np.where(cells[..., None] >= 0, odds[cells] - misplaced[cells, None], 0)
+                places = names_px + np.arange(columns) * pitch
+                absent = np.where((places > start - 10 * PX_PER_MM) & (places < end), ABSENT_NAME, 0)[:, None]
+                evidence = np.where(cells[..., None] >= 0, odds[cells] - misplaced[cells, None], absent)
                 unexplained = weight.sum() - weight[cells[cells >= 0]].sum()
                 for layout, first_row, score in _layouts(evidence, weight[cells] * (cells >= 0), shape):
                     if best is None or score - unexplained > best.score:

@@ -37,13 +37,14 @@ class Cell:
 
 def cells_of_layout(arrangement: Arrangement, rows: list[Row], edges: Matrix) -> list[Cell]:
     cells = []
+    doubted = _columns_without_names(arrangement)
     for index, row in enumerate(rows):
         own = index - arrangement.first_row
         if 0 <= own < len(arrangement.layout.rows):
             for column, lead in enumerate(arrangement.layout.rows[own]):
                 label = arrangement.label(index, column)
                 name_read = bool(label and label.name == lead)
-                lead = _unless_contradicted(lead, label)
+                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(lead, label)
                 cells.append(
                     Cell(
                         lead,
@@ -94,6 +95,15 @@ def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
         )
         for box, index in zip(boxes, chosen, strict=True)
     ]
+
+
+def _columns_without_names(arrangement: Arrangement) -> set[int]:
+    """A later column with no name at all may only be the first one going on, so it gets none from the layout."""
+    if not arrangement.seen:
+        return set()
+    rows = arrangement.seen[arrangement.first_row :][: len(arrangement.layout.rows)]
+    named = {column for row in rows for column, label in enumerate(row) if label and label.certainty > 0.5}
+    return set(range(1, arrangement.layout.columns)) - named if len(named) < 2 else set()
 
 
 def _unless_contradicted(lead: str, label: Label | None) -> str:

@@ -34,15 +34,23 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores = sum(
         np.interp(origins + k * pitches, np.arange(len(changes)), changes, 0, 0) for k in range(1, columns)
     )
-    scores = scores + _near(origins, start) + _near(origins + columns * pitches, end)
+    for side, (edge, positions) in enumerate(((start, origins), (end, origins + columns * pitches))):
+        scores = scores + _firmness(edge, [row.extent_px[side] for row in rows], ink) * _near(positions, edge)
     oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)
-    scores -= 0.2 * np.abs(origins + PX_PER_MM - arrangement.names_px) / (10 * PX_PER_MM) + np.minimum(
-        50 * oddness, 1.5
-    )
+    from_names_mm = np.abs(origins + 0.5 * PX_PER_MM - arrangement.names_px) / PX_PER_MM
+    scores -= np.minimum(0.1 * from_names_mm, 0.4) + np.minimum(50 * oddness, 1.5)
     scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
     return origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
+
+
+def _firmness(edge: float, of_rows: list[float], ink: Ink) -> float:
+    """Less where the rows disagree on it, or where it may be the foot of a pulse."""
+    touches_pulse = (np.abs(ink.x[ink.is_pulse] - edge) < 2).sum() > 2 * len(of_rows)
+    return (0.5 + 0.6 * float(np.mean(np.abs(np.subtract(of_rows, edge)) < 4))) * (
+        0.6 if touches_pulse else 1
+    )
 
 
 def _near(positions: Matrix, target: float) -> Matrix:

@@ -1,68 +1,111 @@
-"""Measures the 1 mV calibration pulses."""
+"""Measures the 1 mV calibration pulses: level tops with a leg going down at each end."""
 
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from pipeline.digitize.ink import Ink
+from pipeline.digitize.ink import Indices, Ink
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.runs import Runs, find_runs
 
 LEAST_HEIGHT_MM = 1.8
+MOST_HEIGHT_MM = 24
 BAND_MARGIN_PX = 1.0
+LEG_PX = 7
+"""How far from the end of the top a leaning leg can reach."""
 
 
 @dataclass(frozen=True)
 class Pulse:
     left_px: float
+    right_px: float
     foot_px: float
-    width_px: float | None
-    """None if a side is cut off."""
+    whole: bool
+    """False if a side is cut off, so that the width means nothing."""
     heights_px: tuple[float, ...]
     """Two, for the limb and then the chest leads, if the pulse has a step."""
 
 
+@dataclass(frozen=True)
+class _Top:
+    left: int
+    right: int
+    y: float
+    legs_px: tuple[int, int]
+
+
 def find_pulses(ink: Ink) -> list[Pulse]:
-    pixels = np.flatnonzero(ink.is_pulse)
     mask = np.zeros(ink.text.shape, np.uint8)
-    mask[ink.y[pixels] // 2, ink.x[pixels] // 2] = 1
-    mask = cv2.dilate(mask, np.ones((3, 5), np.uint8))
+    mask[ink.y[ink.is_pulse] // 2, ink.x[ink.is_pulse] // 2] = 1
+    mask = cv2.dilate(mask, np.ones((3, 9), np.uint8))
     pulses = []
     for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = (2 * value for value in cv2.boundingRect(outline))
-        if height > LEAST_HEIGHT_MM * PX_PER_MM:
-            # The network is surer of the stroke than of its kind, so all ink in the box counts.
+        if width + height > 5 * PX_PER_MM:
+            # The network is surer of the stroke than of its kind, so all ink under what it calls a pulse counts.
             span = slice(*np.searchsorted(ink.x, (left, left + width)))
-            inside = span.start + np.flatnonzero((ink.y[span] >= top - 2) & (ink.y[span] < top + height + 2))
-            if pulse := _measure(find_runs(ink, inside)):
-                pulses.append(pulse)
+            near = (ink.y[span] >= top - 2) & (ink.y[span] < top + height + MOST_HEIGHT_MM * PX_PER_MM)
+            pixels = span.start + np.flatnonzero(near)
+            runs = find_runs(ink, pixels)
+            pulses += _pulses([each for each in _tops(ink, pixels, runs) if each.y < top + height], runs)
+    return list({(round(pulse.left_px), round(pulse.foot_px)): pulse for pulse in pulses}.values())
+
+
+def _tops(ink: Ink, pixels: Indices, runs: Runs) -> list[_Top]:
+    level = np.flatnonzero((runs.bottom - runs.top < 0.8 * PX_PER_MM) & (runs.mean(ink.kinds[:, 3]) > 0.3))
+    level = level[np.argsort(runs.y[level])]
+    x, y = ink.x[pixels], ink.y[pixels]
+
+    def leg_px(first_column: int, from_y: float) -> int:
+        drop = np.unique(y[(x >= first_column) & (x <= first_column + LEG_PX) & (y >= from_y)]) - round(
+            from_y
+        )
+        breaks = np.flatnonzero(np.diff(drop, append=10**6) > 0.6 * PX_PER_MM)
+        return int(drop[breaks[0]]) if drop.size and drop[0] < 4 else 0
+
+    tops = []
+    for group in np.split(level, np.flatnonzero(np.diff(runs.y[level]) > 2) + 1):
+        if len(group) >= 4 and np.ptp(runs.y[group]) < 0.8 * PX_PER_MM:
+            left, right, height = (
+                int(runs.x[group].min()),
+                int(runs.x[group].max()),
+                float(np.median(runs.y[group])),
+            )
+            legs = (leg_px(left - LEG_PX, height), leg_px(right, height))
+            if max(legs) > LEAST_HEIGHT_MM * PX_PER_MM and len(group) > 0.5 * (right - left):
+                tops.append(_Top(left, right, height, legs))
+    return tops
+
+
+def _pulses(tops: list[_Top], runs: Runs) -> list[Pulse]:
+    pulses, remaining = [], sorted(tops, key=lambda top: top.y)
+    while remaining:
+        parts = [remaining.pop(0)]
+        if remaining and _is_step(parts[0], remaining[0]):
+            parts = sorted([parts[0], remaining.pop(0)], key=lambda top: top.left)
+        first, last = parts[0], parts[-1]
+        legs = [
+            (top.y + top.legs_px[side])
+            for side, top in enumerate((first, last))
+            if top.legs_px[side] > LEAST_HEIGHT_MM * PX_PER_MM
+        ]
+        if legs:
+            foot = _foot(legs, runs)
+            heights = tuple(foot - top.y for top in parts)
+            if max(heights) < MOST_HEIGHT_MM * PX_PER_MM:
+                pulses.append(Pulse(first.left - 2, last.right + 2, foot, len(legs) == 2, heights))
     return pulses
 
 
-def _measure(runs: Runs) -> Pulse | None:
-    is_level = runs.bottom - runs.top < 0.8 * PX_PER_MM
-    legs = runs.bottom - runs.top > 0.8 * LEAST_HEIGHT_MM * PX_PER_MM
-    if not legs.any() or is_level.sum() < 4:
-        return None
-    foot = float(runs.bottom[legs].max()) - BAND_MARGIN_PX
-    feet = is_level & (np.abs(runs.y - foot) < 2.5)
-    if feet.sum() >= 3:
-        foot = float(np.median(runs.y[feet]))
-    raised = is_level & (runs.y < foot - LEAST_HEIGHT_MM * PX_PER_MM)
-    heights, x = foot - runs.y[raised], runs.x[raised]
-    if len(heights) < 4:
-        return None
-    tallest = np.percentile(heights, 85)
-    top, step = (np.abs(heights - level) < max(2.0, 0.04 * tallest) for level in (tallest, tallest / 2))
-    if top.sum() < 4 or (top | step).mean() < 0.6:
-        return None
-    plateaus = (
-        sorted([top, step], key=lambda part: x[part].mean())
-        if step.sum() >= max(4, 0.3 * top.sum())
-        else [top]
-    )
-    first, last = x[top | step].min(), x[top | step].max()
-    has_both_legs = (runs.x[legs] <= first + 1).any() and (runs.x[legs] >= last - 1).any()
-    width = float(last - first + 4) if has_both_legs else None
-    return Pulse(float(first), foot, width, tuple(float(np.median(heights[part])) for part in plateaus))
+def _is_step(high: _Top, low: _Top) -> bool:
+    beside = -3 <= max(low.left - high.right, high.left - low.right) <= LEG_PX + 2
+    return beside and abs((low.y - high.y) / max(low.legs_px) - 1) < 0.25
+
+
+def _foot(leg_ends: list[float], runs: Runs) -> float:
+    """A leg can be broken or run on into other ink, so the end that has a level foot beside it is believed."""
+    level_y = runs.y[runs.bottom - runs.top < 0.8 * PX_PER_MM]
+    feet = [level_y[np.abs(level_y - end + BAND_MARGIN_PX) < 2.5] for end in sorted(leg_ends)]
+    found = [float(np.median(foot)) for foot in feet if len(foot) >= 3]
+    return found[0] if found else max(leg_ends) - BAND_MARGIN_PX

@@ -1,5 +1,7 @@
 """Runs the stages of digitizing on one page."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.digitize import verdict
@@ -15,6 +17,7 @@ from pipeline.digitize.sampling import sample_cell
 from pipeline.digitize.scale import decide_scale
 from pipeline.digitize.straighten import straighten_by_grid, straighten_by_ink
 from pipeline.digitize.survey import Survey, survey_page
+from pipeline.digitize.tangles import untangle
 from pipeline.digitize.timing import name_strips, place_in_time
 from pipeline.digitize.unlabelled import arrange_unlabelled
 from pipeline.errors import NoEcgError
@@ -32,6 +35,9 @@ def digitize(
     """Raises NoEcgError for a page that holds no ECG. `timings_s` is given the seconds of each stage."""
     hints, stopwatch = hints or Hints(), Stopwatch(timings_s)
     survey = _survey(page, hints, stopwatch)
+    if False:
+        with stopwatch("untangle"):
+            survey = replace(survey, rows=untangle(survey.lit, survey.ink, survey.rows))
     with stopwatch("layout"):
         cells, layout, assumptions = _cells(survey, hints)
     is_named = any(cell.lead != UNNAMED_LEAD for cell in cells)
@@ -112,5 +118,10 @@ def _pulses_by_lead(survey: Survey, cells: list[Cell]) -> list[tuple[Pulse, str]
         across = max(cell.left_px - pulse.left_px, pulse.left_px - cell.right_px + 10 * PX_PER_MM, 0)
         return float(np.hypot(across / 2, cell.row.level_px - pulse.foot_px))
 
-    pairs = [(pulse, min(cells, key=lambda cell: distance(pulse, cell))) for pulse in find_pulses(survey.ink)]
+    pulses = find_pulses(survey.ink)
+    # Half a pulse, as at the edge of a picture, is used only if there is no whole one: it could be a frame's corner.
+    pairs = [
+        (pulse, min(cells, key=lambda cell: distance(pulse, cell)))
+        for pulse in [pulse for pulse in pulses if pulse.whole] or pulses
+    ]
     return [(pulse, cell.lead) for pulse, cell in pairs if distance(pulse, cell) < 28 * PX_PER_MM]

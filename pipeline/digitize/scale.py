@@ -62,7 +62,7 @@ def decide_scale(
     heights_mm = (heights_px[0] / y_px_per_mm, heights_px[1] / y_px_per_mm) if heights_px else None
     gains = _gains(heights_mm, _printed_gains(lettering.gains_mm_mv), hints, notes)
     speed = hints.speed_mm_s or _speed(
-        [p.width_px / x_px_per_mm for p, _ in pulses if p.width_px], lettering.speeds_mm_s, notes
+        [(p.right_px - p.left_px) / x_px_per_mm for p, _ in pulses if p.whole], lettering.speeds_mm_s, notes
     )
     row_mm = row_px / x_px_per_mm
     is_odd = not ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1]
@@ -153,9 +153,8 @@ def _pulse_heights(pulses: list[tuple[Pulse, str]]) -> Gains | None:
 
 
 def _printed_gains(stated: tuple[float, ...]) -> Gains | None:
-    """Carts state the limb gain first."""
-    distinct = list(dict.fromkeys(stated))
-    return (distinct[0], distinct[-1]) if len(distinct) in (1, 2) else None
+    """Where they differ, it is the chest leads that carts print smaller."""
+    return (max(stated), min(stated)) if stated and max(stated) <= 2 * min(stated) else None
 
 
 def _spelt(gains: Gains) -> str:

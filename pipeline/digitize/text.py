@@ -26,6 +26,7 @@ from pipeline.page import Image
 PADDING_PX = 28
 MOST_LINES = 250
 SURE_OF_SCALE = 0.85
+LONGEST_GAP_FRAMES = 6
 NAMES = slice(TOKENS.index(LEAD_TOKENS[0]), TOKENS.index(LEAD_TOKENS[-1]) + 1)
 Box = tuple[float, float, float, float]
 
@@ -83,11 +84,8 @@ def read_lettering(lit: Image, text_map: Image) -> Lettering:
                         weights @ stretch[:, NAMES] / weights.sum(),
                     )
                 )
-        for start, stretch in _stretches(line.argmax(1), line):
-            token = TOKENS[line[start].argmax()]
-            if len(stretch) > 1 and stretch.max() > SURE_OF_SCALE:
-                speeds += [SPEED_TOKENS[token]] if token in SPEED_TOKENS else []
-                gains += [GAIN_TOKENS[token]] if token in GAIN_TOKENS else []
+        speeds += _stated(line, SPEED_TOKENS, "mm/s")
+        gains += _stated(line, GAIN_TOKENS, "mm/mV")
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     return Lettering(
         tuple(labels), tuple(speeds), tuple(gains), float(1 - 2 * flipped / (written + 1)), tuple(boxes)
@@ -97,6 +95,25 @@ def read_lettering(lit: Image, text_map: Image) -> Lettering:
 @cache
 def text_network() -> TextNetwork:
     return load_weights(TextNetwork(), "text").to(memory_format=torch.channels_last)
+
+
+def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[float]:
+    """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV"."""
+    found: list[float] = []
+    until = -np.inf
+    for start, stretch in reversed(_stretches(line.argmax(1), line)):
+        token = TOKENS[line[start].argmax()]
+        if token == unit and len(stretch) > 4:
+            until = start - LONGEST_GAP_FRAMES
+        elif (
+            token in numbers
+            and start + len(stretch) >= until > -np.inf
+            and len(stretch) > 1
+            and stretch.max() > SURE_OF_SCALE
+        ):
+            found.insert(0, numbers[token])
+            until = start - LONGEST_GAP_FRAMES
+    return found
 
 
 def _stretches(keys: np.ndarray, line: Plane) -> list[tuple[int, Plane]]:

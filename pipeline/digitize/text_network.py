@@ -13,7 +13,8 @@ FRAME_PX = 4
 LEAD_TOKENS = (*LEADS, INVERTED_AVR, EXTRA_LEAD)
 SPEED_TOKENS = {"12.5 mm/s": 12.5, "25 mm/s": 25.0, "50 mm/s": 50.0}
 GAIN_TOKENS = {"2.5 mm/mV": 2.5, "5 mm/mV": 5.0, "10 mm/mV": 10.0, "20 mm/mV": 20.0}
-TOKENS = ("blank", "other", "upside down", *LEAD_TOKENS, *SPEED_TOKENS, *GAIN_TOKENS)
+TOKENS = ("blank", "other", "upside down", *LEAD_TOKENS, *SPEED_TOKENS, *GAIN_TOKENS, "mm/s", "mm/mV")
+"""A speed or gain token is the number alone; it counts only if its unit is seen after it."""
 
 
 class TextNetwork(nn.Module):

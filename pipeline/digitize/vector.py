@@ -97,7 +97,9 @@ def _with_paths(row: Row, paths: list[Points]) -> Row:
             kept.append(path)
     start, end = row.extent_px
     # A pulse can be drawn in one path with the trace.
-    y[(columns < start - 2) | (columns > end + 2)] = np.nan
+    y[columns < start - 2] = np.nan
+    if (np.abs(y - row.baseline_px)[columns > end + 2] > 4 * PX_PER_MM).any():
+        y[columns > end + 2] = np.nan
     if not kept or np.isfinite(y).sum() < 0.95 * np.isfinite(row.y_px).sum():
         return row
     points = np.concatenate(kept)

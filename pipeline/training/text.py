@@ -31,7 +31,7 @@ from pipeline.training.pages.drawing import Bar, Text, log_uniform, pick
 from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.windows import capture_window
 
-STEPS = 7000
+STEPS = 9000
 WINDOW_PX = (832, 448)
 POOL_LINES = 30000
 NAME_BATCH, NAME_WIDTH_PX = 40, 80
@@ -66,7 +66,7 @@ def train(
         return cross_entropy(network(images).float(), frames, weights, ignore_index=-1)
 
     def next_losses() -> dict[str, Tensor]:
-        while len(statements) < min(steps, 300) or rng.random() < 0.22:
+        while len(statements) < min(steps, 300) or rng.random() < 0.28:
             for line in printed_lines(recordings, rng):
                 (names if len(line.tokens) == 1 else statements).append(line)
         return {
@@ -91,6 +91,8 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
             limb = pick(rng, 10, 10, *GAIN_TOKENS.values())
             gains = (limb, pick(rng, limb, limb, limb, max(limb / 2, 2.5)))
             statement = lettering.scale_statement(pick(rng, 25, 25, 25, 50, 50, 12.5), gains, rng)
+            if rng.random() < 0.35:
+                statement = (*lettering.filler(rng, 3), (" ", "other"), *lettering.filler(rng, 4))
             font = replace(font, height_mm=log_uniform(rng, 1.4, 3))
             drawing.texts.append(Text(statement, left, baseline, font))
             left = np.inf
@@ -139,7 +141,7 @@ def _crop(line: Line, width_px: int, rng: np.random.Generator) -> tuple[Image, N
             rng,
             0,
             len(line.tokens) - 1,
-            *(index for index, token in enumerate(line.tokens) if token != "other"),
+            *(index for index, token in enumerate(line.tokens) if " mm/" in token),
         )
         left = (
             min(edges[chosen], line.image.shape[1] - 100 * step_x) - rng.uniform(10, width_px - 130) * step_x

@@ -77,8 +77,8 @@ def scale_statement(speed_mm_s: float, gains_mm_mv: tuple[float, float], rng: np
         text = f"{value:g}" if value % 1 else form.format(value)
         return text.replace(".", point), next(token for token in tokens if tokens[token] == value)
 
-    per_s = (space + pick(rng, "mm/s", "mm/s", "mm/s", "mm/sec", "mm/S", "mm/sek"), "other")
-    per_mv = (space + pick(rng, "mm/mV", "mm/mV", "mm/mV", "mm/mv"), "other")
+    per_s = (space + pick(rng, "mm/s", "mm/s", "mm/s", "mm/sec", "mm/S", "mm/sek"), "mm/s")
+    per_mv = (space + pick(rng, "mm/mV", "mm/mV", "mm/mV", "mm/mv"), "mm/mV")
     speed = [(pick(rng, "", "", "", "Speed: ", "Speed:"), "other"), number(speed_mm_s, SPEED_TOKENS), per_s]
     limb, chest = (number(gain, GAIN_TOKENS) for gain in gains_mm_mv)
     if limb != chest and rng.random() < 0.5:
@@ -98,6 +98,19 @@ def filler(rng: np.random.Generator, words: int) -> Pieces:
         kind = rng.random()
         if kind < 0.4:
             return pick(rng, *REPORT_WORDS)
+        if kind < 0.55:
+            values = (
+                pick(
+                    rng,
+                    f"{rng.uniform(0, 3):.3f}",
+                    f"{rng.integers(1, 100) * 5}",
+                    f"{rng.uniform(0, 30):.1f}",
+                )
+                for _ in range(2)
+            )
+            return pick(rng, "/", "/", "-", "~", " ").join(values) + pick(
+                rng, "", " mV", " mV", "mV", " ms", " mmHg", "Hz"
+            )
         if kind < 0.85:
             # Numbers that look like a speed or a gain but for their unit.
             number = pick(
