@@ -14,7 +14,8 @@ import pypdfium2.raw as raw
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Image, Page
-from pipeline.sources.pdf_content import Matrix, PageContent, page_content, page_words
+from pipeline.sources.pdf_content import Matrix, PageContent, page_content
+from pipeline.sources.pdf_words import page_words
 from pipeline.sources.raster import WORKING_PIXELS, reduction
 from pipeline.sources.refusals import CUT_OFF, check_pixels, chosen_pages, refusing_damage
 

@@ -1,4 +1,4 @@
-"""The paths, pictures and text that a PDF page is made of. A cart's PDF holds its samples as paths."""
+"""The paths and pictures that a PDF page is made of. A cart's PDF holds its samples as paths."""
 
 import ctypes
 import math
@@ -11,12 +11,14 @@ import pypdfium2 as pdfium
 import pypdfium2.raw as raw
 from numpy.typing import NDArray
 
-from pipeline.page import Stroke, Word
+from pipeline.page import Stroke
 
 Matrix = NDArray[np.float64]
 """Shape (3, 2): a point maps to (x, y, 1) @ matrix."""
 
 _MAX_FORM_DEPTH = 32
+# Far more than an ECG has. Such a page is read as a picture, in bounded memory.
+_MAX_POINTS = 1_000_000
 _CURVE_STEPS = 8
 _BEZIER_WEIGHTS = [
     ((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t**3)
@@ -64,108 +66,87 @@ class PageContent:
 
 
 def page_content(page: pdfium.PdfPage) -> PageContent:
-    content = PageContent()
-    handle = page.raw
+    collector, handle = _Collector(), page.raw
     objects = (raw.FPDFPage_GetObject(handle, index) for index in range(raw.FPDFPage_CountObjects(handle)))
-    _collect(objects, pdfium.PdfMatrix(), content, 0)
-    return content
+    collector.collect(objects, pdfium.PdfMatrix(), 0)
+    content = collector.content
+    return content if content.point_count <= _MAX_POINTS else PageContent(content.pictures)
 
 
-def _collect(objects: Iterable[Any], outer: pdfium.PdfMatrix, content: PageContent, depth: int) -> None:
-    own = raw.FS_MATRIX()
-    for item in objects:
-        kind = raw.FPDFPageObj_GetType(item)
-        if kind == raw.FPDF_PAGEOBJ_TEXT or not raw.FPDFPageObj_GetMatrix(item, own):
-            continue
-        placement = pdfium.PdfMatrix.from_raw(own)
-        if depth:
-            placement = placement.multiply(outer)
-        if kind == raw.FPDF_PAGEOBJ_PATH:
-            _add_path(item, placement.get(), content)
-        elif kind == raw.FPDF_PAGEOBJ_IMAGE:
-            _add_picture(item, placement, content)
-        elif kind == raw.FPDF_PAGEOBJ_FORM and depth < _MAX_FORM_DEPTH:
-            count = raw.FPDFFormObj_CountObjects(item)
-            _collect(
-                [raw.FPDFFormObj_GetObject(item, i) for i in range(count)], placement, content, depth + 1
-            )
+class _Collector:
+    """Some carts draw each segment as a path of its own, so the values that PDFium fills in are made once."""
 
+    def __init__(self) -> None:
+        self.content = PageContent()
+        self._matrix = raw.FS_MATRIX()
+        self._x, self._y, self._width = ctypes.c_float(), ctypes.c_float(), ctypes.c_float()
+        self._filled, self._stroked = ctypes.c_int(), ctypes.c_int()
+        self._rgba = [ctypes.c_uint() for _ in range(4)]
+        self._point_out = ctypes.byref(self._x), ctypes.byref(self._y)
+        self._mode_out = ctypes.byref(self._filled), ctypes.byref(self._stroked)
+        self._rgba_out = [ctypes.byref(part) for part in self._rgba]
 
-def _add_picture(item: Any, placement: pdfium.PdfMatrix, content: PageContent) -> None:
-    width, height = ctypes.c_uint(), ctypes.c_uint()
-    a, b, c, d, _, _ = placement.get()
-    area_pt = abs(a * d - b * c)
-    if raw.FPDFImageObj_GetImagePixelSize(item, width, height) and area_pt:
-        density = max(width.value / math.hypot(a, b), height.value / math.hypot(c, d))
-        content.pictures.append(Picture(width.value, height.value, area_pt, density))
+    def collect(self, objects: Iterable[Any], outer: pdfium.PdfMatrix, depth: int) -> None:
+        own = self._matrix
+        for item in objects:
+            kind = raw.FPDFPageObj_GetType(item)
+            if kind == raw.FPDF_PAGEOBJ_TEXT or not raw.FPDFPageObj_GetMatrix(item, own):
+                continue
+            placement = own.a, own.b, own.c, own.d, own.e, own.f
+            if depth:
+                placement = pdfium.PdfMatrix(*placement).multiply(outer).get()
+            if kind == raw.FPDF_PAGEOBJ_PATH:
+                self._add_path(item, placement)
+            elif kind == raw.FPDF_PAGEOBJ_IMAGE:
+                self._add_picture(item, placement)
+            elif kind == raw.FPDF_PAGEOBJ_FORM and depth < _MAX_FORM_DEPTH:
+                inner = (
+                    raw.FPDFFormObj_GetObject(item, i) for i in range(raw.FPDFFormObj_CountObjects(item))
+                )
+                self.collect(inner, pdfium.PdfMatrix(*placement), depth + 1)
 
+    def _add_picture(self, item: Any, placement: tuple[float, ...]) -> None:
+        width, height = ctypes.c_uint(), ctypes.c_uint()
+        a, b, c, d, _, _ = placement
+        area_pt = abs(a * d - b * c)
+        if raw.FPDFImageObj_GetImagePixelSize(item, width, height) and area_pt:
+            density = max(width.value / math.hypot(a, b), height.value / math.hypot(c, d))
+            self.content.pictures.append(Picture(width.value, height.value, area_pt, density))
 
-def _pen(path: Any) -> tuple[tuple[int, int, int], float] | None:
-    """Colour and width, or None for a path that is only filled or is invisible."""
-    fill, stroked, width = ctypes.c_int(), ctypes.c_int(), ctypes.c_float()
-    if not raw.FPDFPath_GetDrawMode(path, fill, stroked) or not stroked.value:
-        return None
-    red, green, blue, alpha = ctypes.c_uint(), ctypes.c_uint(), ctypes.c_uint(), ctypes.c_uint(255)
-    raw.FPDFPageObj_GetStrokeColor(path, red, green, blue, alpha)
-    raw.FPDFPageObj_GetStrokeWidth(path, width)
-    return ((red.value, green.value, blue.value), width.value) if alpha.value else None
+    def _pen(self, path: Any) -> tuple[tuple[int, int, int], float] | None:
+        """Colour and width, or None for a path that is only filled or is invisible."""
+        if not raw.FPDFPath_GetDrawMode(path, *self._mode_out) or not self._stroked.value:
+            return None
+        raw.FPDFPageObj_GetStrokeWidth(path, self._width)
+        if not raw.FPDFPageObj_GetStrokeColor(path, *self._rgba_out):
+            return (0, 0, 0), self._width.value
+        red, green, blue, alpha = self._rgba
+        return ((red.value, green.value, blue.value), self._width.value) if alpha.value else None
 
-
-def _add_path(path: Any, placement: tuple[float, ...], content: PageContent) -> None:
-    pen = _pen(path)
-    if pen is None:
-        return
-    coordinates = content.coordinates
-    x, y = ctypes.c_float(), ctypes.c_float()
-    x_out, y_out = ctypes.byref(x), ctypes.byref(y)
-    controls: list[tuple[float, float]] = []
-    # PDFium ends a closed subpath with its first point, so closing needs no care here.
-    for index in range(raw.FPDFPath_CountSegments(path)):
-        segment = raw.FPDFPath_GetPathSegment(path, index)
-        raw.FPDFPathSegment_GetPoint(segment, x_out, y_out)
-        kind = raw.FPDFPathSegment_GetType(segment)
-        if kind == raw.FPDF_SEGMENT_MOVETO or index == 0:
-            content.starts.append(len(coordinates) // 2)
-            content.placements.append(placement)
-            content.pens.append(pen)
-        elif kind == raw.FPDF_SEGMENT_BEZIERTO:
-            controls.append((x.value, y.value))
-            if len(controls) == 3:
-                coordinates += _flattened((coordinates[-2], coordinates[-1]), *controls)
-                controls.clear()
-            continue
-        coordinates += (x.value, y.value)
+    def _add_path(self, path: Any, placement: tuple[float, ...]) -> None:
+        content, x, y, (x_out, y_out) = self.content, self._x, self._y, self._point_out
+        coordinates, pen = content.coordinates, self._pen(path)
+        if pen is None or len(coordinates) > 2 * _MAX_POINTS:
+            return
+        controls: list[tuple[float, float]] = []
+        # PDFium ends a closed subpath with its first point, so closing needs no care here.
+        for index in range(min(raw.FPDFPath_CountSegments(path), _MAX_POINTS + 1)):
+            segment = raw.FPDFPath_GetPathSegment(path, index)
+            raw.FPDFPathSegment_GetPoint(segment, x_out, y_out)
+            kind = raw.FPDFPathSegment_GetType(segment) if index else raw.FPDF_SEGMENT_MOVETO
+            if kind == raw.FPDF_SEGMENT_MOVETO:
+                content.starts.append(len(coordinates) // 2)
+                content.placements.append(placement)
+                content.pens.append(pen)
+            elif kind == raw.FPDF_SEGMENT_BEZIERTO:
+                controls.append((x.value, y.value))
+                if len(controls) == 3:
+                    coordinates += _flattened((coordinates[-2], coordinates[-1]), *controls)
+                    controls.clear()
+                continue
+            coordinates += (x.value, y.value)
 
 
 def _flattened(*corners: tuple[float, float]) -> list[float]:
     p, q, r, s = corners
     return [a * p[i] + b * q[i] + c * r[i] + d * s[i] for a, b, c, d in _BEZIER_WEIGHTS for i in (0, 1)]
-
-
-def page_words(page: pdfium.PdfPage, to_px: Matrix) -> tuple[Word, ...]:
-    text_page = page.get_textpage()
-    words: list[list[tuple[str, tuple[float, ...]]]] = [[]]
-    for index in range(text_page.count_chars()):
-        character = chr(min(raw.FPDFText_GetUnicode(text_page, index), 0x10FFFF))
-        if character.isspace() or not character.isprintable():
-            words.append([])
-            continue
-        box = text_page.get_charbox(index)
-        if words[-1] and _far_apart(words[-1][-1][1], box):
-            words.append([])
-        words[-1].append((character, box))
-    text_page.close()
-    return tuple(_word(characters, to_px) for characters in words if characters)
-
-
-def _far_apart(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
-    """PDFium runs separate labels together when the page is turned."""
-    size = max(max(box[2] - box[0], box[3] - box[1]) for box in (first, second))
-    gap = max(second[0] - first[2], first[0] - second[2], second[1] - first[3], first[1] - second[3])
-    return gap > 1.5 * size
-
-
-def _word(characters: list[tuple[str, tuple[float, ...]]], to_px: Matrix) -> Word:
-    corners = np.reshape([box for _, box in characters], (-1, 2)) @ to_px[:2] + to_px[2]
-    (left, top), (right, bottom) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
-    return Word("".join(character for character, _ in characters), (left, top, right, bottom))

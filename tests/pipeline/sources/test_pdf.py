@@ -4,6 +4,7 @@ import pytest
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfgen.canvas import Canvas
 
+from pipeline.sources import pdf_content
 from tests.pipeline.sources.pictures import assert_refused, assert_shows, picture, read
 
 PX_PER_POINT = 200 / 72
@@ -89,6 +90,14 @@ def test_a_page_the_size_of_a_room_is_rendered_within_bounds(path):
     canvas.showPage()
     canvas.save()
     assert read(path)[0].image[..., 0].size < 18.1e6
+
+
+def test_a_page_of_too_many_points_comes_as_a_picture_alone(path, monkeypatch):
+    monkeypatch.setattr(pdf_content, "_MAX_POINTS", 12)
+    draw(path)
+    (page,) = read(path)
+    assert page.strokes == ()
+    assert (page.image == (0, 0, 255)).all(axis=2).any()
 
 
 def test_pages(path):

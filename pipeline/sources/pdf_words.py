@@ -1,0 +1,37 @@
+"""The text that a PDF page holds as text, word by word."""
+
+import numpy as np
+import pypdfium2 as pdfium
+import pypdfium2.raw as raw
+
+from pipeline.page import Word
+from pipeline.sources.pdf_content import Matrix
+
+
+def page_words(page: pdfium.PdfPage, to_px: Matrix) -> tuple[Word, ...]:
+    text_page = page.get_textpage()
+    words: list[list[tuple[str, tuple[float, ...]]]] = [[]]
+    for index in range(text_page.count_chars()):
+        character = chr(min(raw.FPDFText_GetUnicode(text_page, index), 0x10FFFF))
+        if character.isspace() or not character.isprintable():
+            words.append([])
+            continue
+        box = text_page.get_charbox(index)
+        if words[-1] and _far_apart(words[-1][-1][1], box):
+            words.append([])
+        words[-1].append((character, box))
+    text_page.close()
+    return tuple(_word(characters, to_px) for characters in words if characters)
+
+
+def _far_apart(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
+    """PDFium runs separate labels together when the page is turned."""
+    size = max(max(box[2] - box[0], box[3] - box[1]) for box in (first, second))
+    gap = max(second[0] - first[2], first[0] - second[2], second[1] - first[3], first[1] - second[3])
+    return gap > 1.5 * size
+
+
+def _word(characters: list[tuple[str, tuple[float, ...]]], to_px: Matrix) -> Word:
+    corners = np.reshape([box for _, box in characters], (-1, 2)) @ to_px[:2] + to_px[2]
+    (left, top), (right, bottom) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
+    return Word("".join(character for character, _ in characters), (left, top, right, bottom))
