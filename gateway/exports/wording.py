@@ -35,7 +35,9 @@ def headline(result: EcgResult) -> str:
     if findings["stemi"].state == "present":
         return "; ".join(present)
     if present or interpretation.alarms:
-        return "; ".join(critical + present or [interpretation.alarms[0].evidence])
+        # A milder finding must not read as if it were the worst that the ECG may hold.
+        open_question = ["STEMI not ruled out"] * (findings["stemi"].state == "indeterminate")
+        return "; ".join((critical + present or [interpretation.alarms[0].evidence]) + open_question)
     if interpretation.priority == "routine":
         return "None of these findings detected"
     return "A clinician must read this ECG"

@@ -80,6 +80,16 @@ def test_only_a_routine_result_reassures():
     assert headline_for("critical", (Alarm("bradycardia", "Rate 28", "critical"),)) == "Rate 28"
 
 
+def test_a_milder_finding_does_not_hide_an_undecided_stemi():
+    result = stemi_result()
+    changed = {"stemi": Finding("indeterminate", None, ""), "rbbb": Finding("present", 1, "")}
+    interpretation = replace(result.interpretation, findings=result.interpretation.findings | changed)
+    assert (
+        headline(replace(result, interpretation=interpretation))
+        == "Right bundle branch block; STEMI not ruled out"
+    )
+
+
 def test_the_report_is_true_to_scale(tmp_path):
     page = only_page(report_pdf(stemi_result(step_recording()), SUBJECT), tmp_path)
     traces = [stroke.points_px * 25.4 / page.dpi for stroke in page.strokes if max(stroke.colour_rgb) < 50]
