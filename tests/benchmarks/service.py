@@ -1,0 +1,64 @@
+"""The running daemon: from C-STORE to ORU, and how quickly the commands answer."""
+
+import itertools
+import statistics
+import subprocess
+import sys
+import time
+
+import numpy as np
+import PIL.Image
+
+from gateway.demo.site import running_site
+from gateway.exports.wrap import image_dataset
+from gateway.subject import Patient, Subject
+from tests.benchmarks.material import Figure, copies
+
+PATIENCE_S = 300
+
+
+def service(pages, scratch, sizes):
+    numbers = itertools.count()
+    with running_site(scratch) as site:
+
+        def latencies_s():
+            return [latency_s(site, pages, next(numbers)) for _ in range(sizes.sends)]
+
+        idle = latencies_s()
+        yield Figure("C-STORE to ORU, idle, median", statistics.median(idle), "s", at_most=2)
+        yield Figure("the slowest, the first after start included", max(idle), "s")
+        yield Figure("ecg-gateway --help, median", command_s("--help"), "s", at_most=0.5)
+        yield Figure(
+            "ecg-gateway status, median", command_s("status", "--config", site.config_file), "s", 0.5
+        )
+
+        for name, content in copies(pages, sizes.backlog):
+            site.drop(name, content, backlog=True)
+        site.wait_until(lambda: site.snapshot().backlog_jobs, "the backlog", PATIENCE_S)
+        busy = latencies_s()
+        if not site.snapshot().backlog_jobs:
+            raise RuntimeError("the backlog ran out before the last C-STORE; raise --backlog")
+        name = f"C-STORE to ORU behind {sizes.backlog} pages, median"
+        yield Figure(name, statistics.median(busy), "s", at_most=5)
+        yield Figure("the slowest", max(busy), "s")
+
+
+def latency_s(site, pages, number):
+    """From before the association opens until the EHR has the message."""
+    image = np.array(PIL.Image.open(pages[number % len(pages)]).convert("RGB"))
+    image[0, 0] = (number % 256, number // 256, 7)  # The same pixels for a second patient would be held.
+    patient_id = f"LIVE{number}"
+    dataset = image_dataset(image, Subject(Patient(patient_id, family_name="Test")))
+    start_s = time.monotonic()
+    site.store(dataset)
+    site.wait_until(lambda: site.ehr.for_patient(patient_id), "an ORU", PATIENCE_S)
+    return site.ehr.for_patient(patient_id)[0].at_s - start_s
+
+
+def command_s(*arguments):
+    def once():
+        start_s = time.monotonic()
+        subprocess.run([sys.executable, "-m", "gateway", *arguments], check=True, stdout=subprocess.DEVNULL)
+        return time.monotonic() - start_s
+
+    return statistics.median(once() for _ in range(5))
