@@ -24,6 +24,7 @@ from storage.records import Result
 
 _SECONDS_PER_FILE = 120
 _INTAKE_S = 6
+_USER = "demo"
 _PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": "routine"}
 
 
@@ -136,8 +137,14 @@ def _tell_folders(folder: Path) -> None:
 
 
 def _keep_running(site: Site) -> None:
+    from gateway.console import accounts, passwords
+
+    gateway, password = open_gateway(site.config), passwords.new_password()
+    accounts.add_user(gateway, _USER, "admin", password, actor="demo", full_name="Demo User")
+    gateway.database.close()
     _say("\nThe service is still running. Press Ctrl-C to stop it.")
     _say(f"  Console      http://127.0.0.1:{site.web_port}/")
+    _say(f"  User         {_USER}\n  Password     {password}")
     _say(f"  Drop folder  {site.folder / 'drop'} (name a file like DEMO9_scan.jpg)")
     _say(f"  C-STORE      {site.config.dicom.ae_title} at 127.0.0.1:{site.config.dicom.port}")
     if site.daemon.wait():

@@ -35,6 +35,7 @@ def test_the_demo_delivers_both_pages_and_stays_up_when_asked(tmp_path):
             while "C-STORE      ECGGW" not in told and (line := demo.stdout.readline()):
                 told += line
             assert re.search(r"Console +http://127.0.0.1:\d+", told), told
+            assert re.search(r"Password +\S{12,}", told)
         finally:
             demo.send_signal(signal.SIGINT)
     assert demo.returncode == 0
