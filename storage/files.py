@@ -4,6 +4,7 @@ import hashlib
 import os
 import secrets
 import shutil
+import tempfile
 from pathlib import Path
 
 
@@ -34,6 +35,11 @@ class FileStore:
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.root).free
+
+    def check_writable(self) -> None:
+        with tempfile.TemporaryFile(dir=self.root, buffering=0) as probe:
+            probe.write(bytes(65536))
+            os.fsync(probe.fileno())
 
     def _put(self, key: str, data: bytes) -> str:
         path = self.path(key)

@@ -5,7 +5,7 @@ import socket
 import socketserver
 from typing import Any
 
-from pynetdicom import Association
+from pynetdicom import Association, evt
 from pynetdicom.transport import AssociationSocket, RequestHandler, ThreadedAssociationServer
 
 from gateway.dicom.association import MAX_PDU_BYTES
@@ -57,7 +57,14 @@ class _Handler(RequestHandler):
         transport = self._association.dul.socket
         assert transport
         transport.recv = _Meter(transport, self.server, self.client_address[0]).recv  # type: ignore[method-assign]
+        self._association.bind(evt.EVT_CONN_CLOSE, _stop_waiting)
         return self._association
+
+
+def _stop_waiting(event: evt.Event) -> None:
+    """A port probe hangs up without a request, and pynetdicom would keep its place until the timeout."""
+    if event.assoc.requestor.primitive is None:
+        event.assoc.dul.to_user_queue.put(None)  # type: ignore[arg-type]
 
 
 class _Meter:

@@ -3,6 +3,8 @@
 import socket
 import time
 
+import hl7apy
+
 from gateway.config.interfaces import Hl7Destination
 from gateway.delivery.outcome import Outcome, settle_later
 from gateway.hl7.acknowledgement import read_acknowledgement
@@ -31,6 +33,8 @@ class Hl7Link:
         self._two_answers = destination.acknowledgement == "enhanced_application"
         self._connection: Connection | None = None
         self._used_at = 0.0
+        # Its tables take a while to load, which the first result should not wait for.
+        hl7apy.load_library(destination.version)
 
     def open(self) -> None:
         self._drain()

@@ -20,6 +20,7 @@ from gateway.service.runtime import Runtime
 from pipeline.sources.detect import HEAD_BYTES, file_kind
 
 log = logging.getLogger(__name__)
+_HUNG_S = 120
 _LINGER = 15
 """So many times `incomplete_wait_s`: how long a file that may yet be written to is left in its folder."""
 
@@ -76,11 +77,13 @@ class FolderIntake:
         folder, present = self._folder, set[Path]()
         errors: list[OSError] = []
         self._next_look_s = folder.scan_interval_s
+        self._show_life()
         try:
             self._events.watch(folder.path)
             for directory, files in walk(
                 folder.path, recursive=folder.recursive, skip=self._skip, errors=errors
             ):
+                self._show_life()
                 present.update(directory.path / file.name for file in files)
                 self._scan_directory(directory, files, errors)
         except OSError as error:
@@ -114,6 +117,7 @@ class FolderIntake:
         for scan in scans:
             if self._runtime.stopping.is_set():
                 return
+            self._show_life()
             keys = _keys(scan.entry.name)
             beside = [each for key in keys for each in sidecars.get(key, ())]
             last_user = [each for key in keys if users[key] == 1 for each in sidecars.get(key, ())]
@@ -128,6 +132,9 @@ class FolderIntake:
                     self._set_orphan_aside(directory, orphan, key)
                 except OSError as error:
                     errors.append(error)
+
+    def _show_life(self) -> None:
+        self._runtime.health.expect("folder", self._folder.label, _HUNG_S + 2 * self._folder.scan_interval_s)
 
     def _is_sidecar(self, directory: Directory, file: _Watched) -> bool:
         if file.is_sidecar is None:

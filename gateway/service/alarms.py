@@ -10,11 +10,12 @@ from sqlalchemy.orm import Session
 
 from gateway.config import Config
 from gateway.operations.outgoing import CRITICAL_RANK
+from gateway.operations.status import snapshot
 from gateway.service.notifications import channels
 from gateway.service.runtime import Runtime
 from storage.base import now
 from storage.journal import Alarm, Component
-from storage.queues import Message
+from storage.queues import UNDELIVERED, Message
 from storage.records import URGENCY, Ecg
 from storage.snapshot import SILENT_AFTER
 
@@ -31,6 +32,8 @@ class AlarmWatch:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._first_seen: dict[Condition, float] = {}
+        # Messages for a destination that was renamed or removed have no sender, and must not go unnoticed.
+        self._destinations = [outbox.destination for outbox in snapshot(runtime.gateway).outboxes]
 
     def review(self) -> None:
         with self._runtime.database.reading() as session:
@@ -63,24 +66,26 @@ class AlarmWatch:
             for each, since in self._first_seen.items()
             if clock - since >= _PATIENCE_S or each[:2] in raised
         ]
-        conditions = [*_stuck_results(session, self._runtime.config), *lasting]
+        conditions = [*_stuck_results(session, self._runtime.config, self._destinations), *lasting]
         return {(kind, subject): text for kind, subject, text in conditions}, raised
 
 
-def _stuck_results(session: Session, config: Config) -> Iterator[Condition]:
+def _stuck_results(session: Session, config: Config, destinations: list[str]) -> Iterator[Condition]:
     held = select(Ecg.id).where(Ecg.state == "held", Ecg.urgency == URGENCY["critical"])
     for ecg_id in session.scalars(held):
         yield "critical_held", str(ecg_id), f"ECG {ecg_id} is critical and is held until it has a patient."
     overdue = now() - timedelta(seconds=config.alarms.critical_undelivered_s)
-    for destination in config.destinations:
-        ours = select(Message.ecg_id).where(Message.destination == destination.name)
+    for destination in destinations:
+        ours = select(Message.ecg_id).where(Message.destination == destination)
         critical = ours.join(Ecg).where(Message.rank <= CRITICAL_RANK + 1, Ecg.priority == "critical")
         late = critical.where(Message.state.in_(("pending", "awaiting")), Message.created_at < overdue)
         for ecg_id in {*session.scalars(late), *session.scalars(critical.where(Message.state == "parked"))}:
-            text = f"ECG {ecg_id} is critical and has not reached {destination.name}."
-            yield "critical_undelivered", f"{ecg_id} {destination.name}", text
-        if session.scalar(ours.where(Message.state == "parked").limit(1)):
-            yield "parked", destination.name, f"Messages for {destination.name} are parked and need a retry."
+            text = f"ECG {ecg_id} is critical and has not reached {destination}."
+            yield "critical_undelivered", f"{ecg_id} {destination}", text
+        has_sender = any(each.name == destination for each in config.destinations)
+        if session.scalar(ours.where(Message.state.in_(["parked"] if has_sender else UNDELIVERED)).limit(1)):
+            trouble = "are parked and need a retry" if has_sender else "wait, but it is no longer configured"
+            yield "parked", destination, f"Messages for {destination} {trouble}."
 
 
 def _faulty_parts(session: Session) -> Iterator[Condition]:

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 _DRAIN_S = 20
 _FLUSH_S = 5
 _RETENTION_S = 3600
+_STUCK_S = 300
 
 
 class Listening(Protocol):
@@ -97,7 +98,9 @@ class Service:
 
     def is_alive(self) -> bool:
         threads = [*self._producing, *self._supporting, *(listener.thread for listener in self._listeners)]
-        return all(thread.is_alive() for thread in threads)
+        # Every wait for the database has a shorter timeout, so a heartbeat this late is stuck for good.
+        is_stuck = time.monotonic() - self._heartbeat.beaten_at > _STUCK_S
+        return not is_stuck and all(thread.is_alive() for thread in threads)
 
     def stop(self) -> None:
         """Ends intake, finishes the files in hand and sends their results. What is queued stays queued."""
@@ -190,7 +193,8 @@ def serve(config: Config) -> bool:
                 fed_at = time.monotonic()
             time.sleep(0.1)
         log.log(
-            logging.INFO if signalled else logging.CRITICAL, "stopping" if signalled else "a thread has died"
+            logging.INFO if signalled else logging.CRITICAL,
+            "stopping" if signalled else "a thread has died or is stuck",
         )
         systemd.notify("STOPPING=1")
     log.info("stopped")

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from dataclasses import replace
 
 from storage.base import now
@@ -16,6 +17,7 @@ class Health:
     def __init__(self, node: str) -> None:
         self._node = node
         self._parts: dict[tuple[str, str], Part] = {}
+        self._deadlines: dict[tuple[str, str], float] = {}
         self._lock = threading.Lock()
 
     def add(self, kind: str, name: str) -> None:
@@ -36,7 +38,16 @@ class Health:
         if part.problem != problem:
             log.warning("%s %s: %s", kind, name, problem)
 
+    def expect(self, kind: str, name: str, within_s: float) -> None:
+        """Unless it calls again in time, the part counts as hung, as on a dead mount where no call returns."""
+        with self._lock:
+            self._deadlines[kind, name] = time.monotonic() + within_s
+
     def parts(self) -> list[Part]:
+        with self._lock:
+            overdue = [key for key, deadline in self._deadlines.items() if time.monotonic() > deadline]
+        for kind, name in overdue:
+            self.problem(kind, name, "does not answer")
         with self._lock:
             return list(self._parts.values())
 

@@ -16,13 +16,17 @@ _REPORT_S = 5
 class Heartbeat:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._reported: list[tuple[str, str, str]] = []
+        self.beaten_at = time.monotonic()
+        self._reported: list[object] = []
         self._report_due = self._renewal_due = 0.0
 
     def beat(self) -> None:
         runtime, lease_s = self._runtime, self._runtime.config.workers.lease_s
         try:
+            self.beaten_at = time.monotonic()
             check_space(runtime.gateway)
+            if any(part.kind == "disk" and part.problem for part in runtime.health.parts()):
+                runtime.gateway.files.check_writable()
             runtime.health.ok("disk", "data_dir")
         except OSError as error:
             runtime.storage_failed(error)
@@ -38,8 +42,9 @@ class Heartbeat:
         with self._runtime.database.bookkeeping() as session:
             session.execute(delete(Component).where(Component.node == self._runtime.node))
 
-    def _problems(self) -> list[tuple[str, str, str]]:
-        return [(part.kind, part.name, part.problem) for part in self._runtime.health.parts()]
+    def _problems(self) -> list[object]:
+        """A change in these is reported at once."""
+        return [(p.kind, p.name, p.problem, bool(p.last_ok_at)) for p in self._runtime.health.parts()]
 
     def _report(self) -> None:
         node, problems = self._runtime.node, self._problems()

@@ -13,6 +13,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from gateway.config.interfaces import Web
 from gateway.config.values import address_allowed
+from gateway.console.app import install
 from gateway.service.runtime import Runtime
 from gateway.tls import server_context
 
@@ -36,6 +37,7 @@ def web_app(runtime: Runtime) -> FastAPI:
     def metrics() -> Response:
         return Response(generate_latest(runtime.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
+    install(app, runtime.gateway)
     return app
 
 

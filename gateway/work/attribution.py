@@ -22,16 +22,25 @@ def attribute(
         return [[*file_claims, *own[0]]]
     mixed = _names_several([*file_claims, *(claim for claims in own for claim in claims)])
     attributed = []
-    for position, claims in enumerate(own, 1):
+    for position, (each, claims) in enumerate(zip(found, own, strict=True), 1):
         place = f"This is ECG {position} of {len(found)} in one file"
-        if any(claim.identifies for claim in claims):
+        # A cover sheet vouches for the page behind it. For later pages it is no better than a file name.
+        under_cover = [
+            other for other in found if each.cover_claims and other.cover_claims == each.cover_claims
+        ]
+        is_inherited = bool(under_cover) and under_cover[0] is not each
+        if any(claim.identifies for claim in (each.claims if is_inherited else claims)):
             note = []
-        elif mixed:
+        elif (
+            _names_several([*each.cover_claims, *(c for e in under_cover for c in e.claims)])
+            if is_inherited
+            else mixed
+        ):
             note = [Claim(_SOURCE, problem=f"{place}, whose pages name different patients.")]
         elif not shared_identity:
             note = [Claim(_SOURCE, problem=f"{place}, and nothing on its own page says whose it is.")]
         else:
-            note = [Claim(_SOURCE, caution=f"{place}; its patient is the one named for the whole file.")]
+            note = [Claim(_SOURCE, caution=f"{place}; its own page does not name the patient.")]
         attributed.append([*file_claims, *claims, *note])
     return attributed
 

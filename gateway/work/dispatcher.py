@@ -16,12 +16,14 @@ from gateway.identity.resolve import resolve
 from gateway.operations.receive import too_large_reason
 from gateway.operations.release import demographics, demographics_of
 from gateway.operations.versions import hints_of
+from gateway.service.logs import describe
 from gateway.service.runtime import POLL_S, Runtime
 from gateway.work.outcome import abandon, record
 from gateway.work.process import WorkerError, WorkerProcess
 from gateway.work.tasks import FoundEcg, Task
 from pipeline.interpretation import Interpretation
 from pipeline.result import EcgResult, Reading
+from pipeline.sources.detect import HEAD_BYTES, file_kind
 from storage.base import now
 from storage.queues import BACKLOG_RANK, Job, lease_job
 from storage.records import Ecg, Item
@@ -78,9 +80,11 @@ class Dispatcher:
                 if not runtime.stopping.is_set():
                     runtime.persist(partial(self._failed, job, str(error)))
                 return
-            except STORAGE_TROUBLE:
-                self._put_back(job, 10 * POLL_S, attempts=job.attempts - 1)
-                raise
+            except STORAGE_TROUBLE as error:
+                log.warning("item %d cannot be read just now: %s", job.item_id, describe(error))
+                delay_s = runtime.config.delivery.retry_max_s if isinstance(error, OSError) else 0
+                runtime.persist(partial(self._put_back, job, delay_s, attempts=job.attempts - 1))
+                return
             ask_worklist(runtime, [claim for each in found for claim in (*each.claims, *each.cover_claims)])
             runtime.persist(lambda: record(runtime, job, found))
 
@@ -96,7 +100,12 @@ class Dispatcher:
             ask_worklist(runtime, from_json(item.claims))
         task = self._task(job, item)
         # To the pipeline a store that is not mounted would look like a bad file.
-        task.path.stat()
+        with task.path.open("rb") as file:
+            # A WFDB header names further files, and received text must never choose what is opened.
+            if file_kind(file.read(HEAD_BYTES)) == "wfdb":
+                return [
+                    _set_aside("This is only the header of a WFDB record. Send an image, a PDF or DICOM.")
+                ]
         is_last_try = job.crashes > 0 and job.crashes + 1 >= runtime.config.workers.tries
         return self._page_by_page(task) if is_last_try and job.ecg_id is None else self._worker.run(task)
 

@@ -12,7 +12,7 @@ from gateway.exports.bundle import pack, unpack
 from gateway.identity.claim import Claim
 from gateway.identity.on_page import barcode_claims, printed_in_picture, printed_in_text
 from gateway.work.tasks import FoundEcg, Task
-from pipeline.analyze import analyze_file, triaged
+from pipeline.analyze import iter_results, triaged
 from pipeline.page import Page
 from pipeline.result import EcgResult
 
@@ -41,7 +41,8 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
         digest = hashlib.sha256(np.ascontiguousarray(page.image).data).digest()
         seen[page.number] = _Seen(digest, barcodes, printed, time.perf_counter() - start)
 
-    results = analyze_file(
+    found = []
+    for result in iter_results(
         task.path,
         age_years=task.age_years,
         sex=task.sex,
@@ -50,24 +51,28 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
         pages=task.pages,
         limits=config.limits.for_pipeline(),
         on_page=on_page,
-    )
-    found = []
-    for index, result in enumerate(results):
+    ):
         on_progress()
-        recording = result.reading.recording
-        if recording and (recording.age_years, recording.sex) != (task.age_years, task.sex):
-            result = _triaged_for(result, task)
-        start, own = time.perf_counter(), [seen[number] for number in result.pages if number in seen]
-        claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own))
-        took_s = time.perf_counter() - start + sum(page.took_s for page in own)
-        covers = tuple(
-            claim for number in _cover_pages(results, index, seen) for claim in seen[number].barcodes
-        )
-        packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
         found.append(
-            replace(packed, content_hash=_content_hash(result, own), claims=claims, cover_claims=covers)
+            _found(config, task, result, [seen[number] for number in result.pages if number in seen])
         )
-    return found
+    results = [each.result for each in found]
+    covers = (_cover_pages(results, index, seen) for index in range(len(results)))
+    return [
+        replace(each, cover_claims=tuple(claim for number in pages for claim in seen[number].barcodes))
+        for each, pages in zip(found, covers, strict=True)
+    ]
+
+
+def _found(config: Config, task: Task, result: EcgResult, own: list[_Seen]) -> FoundEcg:
+    recording = result.reading.recording
+    if recording and (recording.age_years, recording.sex) != (task.age_years, task.sex):
+        result = _triaged_for(result, task)
+    start = time.perf_counter()
+    claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own))
+    took_s = time.perf_counter() - start + sum(page.took_s for page in own)
+    packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
+    return replace(packed, content_hash=_content_hash(result, own), claims=claims)
 
 
 def _triaged_for(result: EcgResult, task: Task) -> EcgResult:

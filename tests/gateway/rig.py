@@ -111,10 +111,12 @@ class Rig(ExitStack):
         apply_message(self.gateway, self.config.hl7.listener, parse(message.encode()))
         self.work()
 
-    def store(self, dataset, **options):
+    def store(self, dataset, port=None, **options):
         entity = AE("SCANNER")
         entity.add_requested_context(dataset.SOPClassUID, dataset.file_meta.TransferSyntaxUID)
-        association = entity.associate("127.0.0.1", self.config.dicom.port, ae_title="ECGGW", **options)
+        association = entity.associate(
+            "127.0.0.1", port or self.config.dicom.port, ae_title="ECGGW", **options
+        )
         if not association.is_established:
             return None
         status = association.send_c_store(dataset).get("Status")

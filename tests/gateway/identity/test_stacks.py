@@ -1,0 +1,88 @@
+"""Files with several ECGs. The pages here are stand-ins that say in their first pixel what is on them."""
+
+import numpy as np
+import PIL.Image
+import pytest
+
+from gateway.demo.pages import recorded
+from gateway.identity.claim import BARCODE, PRINTED, Claim
+from gateway.operations import review
+from gateway.operations.receive import Arrival, receive
+from pipeline.analyze import digital_reading
+from pipeline.errors import NoEcgError
+from pipeline.result import Reading
+from tests.gateway.samples import picture
+
+ECG, COVER, SPOILT = 1, 2, 3
+
+
+@pytest.fixture(autouse=True)
+def stand_ins(monkeypatch):
+    def digitize(page, *_options):
+        if page.image[0, 0, 0] == COVER:
+            raise NoEcgError("No ECG.")
+        return digital_reading(recorded()) if page.image[0, 0, 0] == ECG else Reading("unreadable", "Spoilt.")
+
+    def on_page(image, *_options):
+        _, barcode, printed = image[0, 0]
+        return [Claim(source, f"T{n}") for source, n in ((BARCODE, barcode), (PRINTED, printed)) if n]
+
+    monkeypatch.setattr("pipeline.analyze.digitize", digitize)
+    monkeypatch.setattr("gateway.work.reading.barcode_claims", on_page)
+
+
+def stack(*pages):
+    """Each page is (kind, barcode, printed ID), with 0 for none."""
+    images = [np.full((400, 600, 3), (*page, 0, 0)[:3], np.uint8) for page in pages]
+    for number, image in enumerate(images):
+        image[9, 9] = number
+    return picture(*map(PIL.Image.fromarray, images), kind="TIFF")
+
+
+def patients(rig):
+    return [
+        name
+        for (name,) in rig.sql(
+            "SELECT identifier FROM ecgs LEFT JOIN patients ON patients.id = patient_id ORDER BY ecgs.id"
+        )
+    ]
+
+
+@pytest.mark.parametrize(
+    ("named", "shared", "pages", "expected"),
+    [
+        ("T1", True, [(ECG,), (ECG,)], ["T1", "T1"]),
+        ("T1", False, [(ECG,), (ECG, 1)], [None, "T1"]),
+        ("T1", True, [(ECG, 1), (ECG, 2), (ECG,)], ["T1", None, None]),
+        ("T1", True, [(ECG, 0, 111), (ECG, 0, 222)], [None, None]),
+        ("", True, [(ECG, 1), (ECG,)], ["T1", None]),
+        ("", True, [(ECG,), (COVER, 1)], ["T1"]),
+        (
+            "",
+            True,
+            [(COVER, 1), (ECG,), (ECG,), (COVER, 2), (ECG,), (COVER,), (ECG,)],
+            ["T1", "T1", "T2", None],
+        ),
+        ("", True, [(COVER, 1), (ECG,), (SPOILT,), (ECG,)], ["T1", "T1", None]),
+        ("", False, [(COVER, 1), (ECG,), (ECG,)], ["T1", None]),
+        ("", True, [(COVER, 1), (ECG, 0, 111), (ECG, 0, 222)], ["T1", None]),
+    ],
+)
+def test_who_each_ecg_of_a_stack_goes_to(rig, named, shared, pages, expected):
+    receive(
+        rig.gateway,
+        stack(*pages),
+        Arrival("folder", "ward", claims=[Claim("file name", named)], shared_identity=shared),
+    )
+    rig.work()
+    assert patients(rig) == expected
+
+
+def test_pages_that_were_over_the_limit_are_checked_when_they_are_read_after_all(make_rig):
+    first = make_rig(limits={"max_pages": 1})
+    assert first.read(stack((ECG, 2), (ECG, 1)), Claim(patient_id="T1")).status == "unreadable"
+    rig = make_rig()
+    review.reprocess(rig.gateway, 1, actor="operator", expected_version=1)
+    rig.work()
+    assert patients(rig) == [None, "T1"]
+    assert [row.report_status for row in rig.ecg().results] == ["P", "W", "P"]

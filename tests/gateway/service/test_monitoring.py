@@ -1,0 +1,130 @@
+import json
+import logging
+import socketserver
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+from prometheus_client.parser import text_string_to_metric_families
+
+from gateway.identity.claim import Claim
+from gateway.operations import review
+from gateway.operations.status import snapshot
+from tests.gateway.peers import Ehr
+from tests.gateway.samples import ecg_file
+from tests.gateway.waiting import free_port, until
+
+
+def serving(request, server):
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    request.addfinalizer(server.server_close)
+    request.addfinalizer(server.shutdown)
+    return server.server_address[1]
+
+
+def get(rig, path):
+    return httpx.get(f"http://127.0.0.1:{rig.config.web.port}{path}", trust_env=False, timeout=60)
+
+
+def metric(rig, name, **labels):
+    samples = (
+        each
+        for family in text_string_to_metric_families(get(rig, "/metrics").text)
+        for each in family.samples
+    )
+    return next(
+        (each.value for each in samples if (each.name, each.labels) == (f"ecg_gateway_{name}", labels)), None
+    )
+
+
+def alarms(rig):
+    return sorted(alarm.kind for alarm in snapshot(rig.gateway).alarms)
+
+
+def test_a_held_critical_ecg_raises_one_alarm_everywhere_without_patient_data(make_rig, request, caplog):
+    posts, mails = [], []
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(500 if len(posts) == 1 else 204)
+            self.end_headers()
+
+    class Mail(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                if line.upper().startswith(b"DATA"):
+                    self.wfile.write(b"354 go on\r\n")
+                    mails.append(b"".join(iter(self.rfile.readline, b".\r\n")).decode())
+                self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+
+    caplog.set_level(logging.DEBUG, "gateway")
+    webhook = f"http://127.0.0.1:{serving(request, HTTPServer(('127.0.0.1', 0), Webhook))}/"
+    email = {"host": "127.0.0.1", "port": serving(request, socketserver.TCPServer(("127.0.0.1", 0), Mail))}
+    email |= {"sender": "gateway@example.org", "recipients": ["ward@example.org"]}
+    web = {"port": free_port(), "public_url": "https://ecg.example"}
+    rig = make_rig(alarms={"webhook": webhook, "email": email}, web=web).start()
+    rig.upload(ecg_file("MRN4711", stemi=True, PatientName="Private^Ann"), Claim(patient_id="MRN4712"))
+    rig.upload(ecg_file())
+    until(lambda: len(posts) == 2 and not rig.sql("SELECT id FROM alarms WHERE notify_at IS NOT NULL"))
+    assert (posts[1]["kind"], posts[1]["link"]) == ("critical_held", "https://ecg.example/ecgs/1")
+    assert len(mails) == 1 and "ECG 1 is critical" in mails[0] and "ALARM critical_held" in caplog.text
+    assert metric(rig, "alarms", kind="critical_held") == metric(rig, "held", critical="true") == 1
+    review.assign(rig.gateway, 1, Claim(patient_id="MRN4711"), actor="clerk", expected_version=1)
+    until(lambda: not alarms(rig) and rig.ehr.accepted)
+    said = str([posts, mails, caplog.text, get(rig, "/metrics").text, get(rig, "/healthz").text])
+    assert "MRN471" not in said and "Private" not in said
+
+
+def test_an_undelivered_critical_result_raises_an_alarm_until_it_arrives(make_rig):
+    rig = make_rig(alarms={"critical_undelivered_s": 0.5}, web={"port": free_port()})
+    rig.read(ecg_file("T1"))
+    rig.read(ecg_file("T2", stemi=True))
+    rig.start(ehr=False)
+    until(lambda: rig.sql("SELECT subject FROM alarms WHERE cleared_at IS NULL") == [("2 ehr",)])
+    health = get(rig, "/healthz")
+    assert (health.status_code, health.json()["troubled"]) == (200, ["destination"])
+    assert metric(rig, "outbox_age_seconds", destination="ehr") > 0.5
+    assert metric(rig, "last_acknowledgement_timestamp_seconds", destination="ehr") == 0
+    rig.ehr.start()
+    until(lambda: not alarms(rig) and get(rig, "/healthz").json()["status"] == "ok")
+    assert metric(rig, "last_acknowledgement_timestamp_seconds", destination="ehr") > 0
+
+
+def test_a_parked_critical_result_alarms_at_once_and_the_metrics_tell_the_rest(make_rig):
+    rig = make_rig(ehr=Ehr(lambda _: "AE"), web={"port": free_port()}, folder={"name": "ward"}).start()
+    (rig.drop / "T1_a.dcm").write_bytes(ecg_file(stemi=True))
+    until(lambda: alarms(rig) == ["critical_undelivered", "parked"])
+    assert (
+        metric(rig, "stage_seconds_count", stage="triage")
+        == metric(rig, "received_total", channel="folder")
+        == 1
+    )
+    assert metric(rig, "outbox_messages", destination="ehr", state="parked") == 1
+    assert metric(rig, "last_folder_scan_timestamp_seconds", folder="ward") > 0
+    assert metric(rig, "queue_age_seconds") == 0
+
+
+def test_a_node_without_disk_space_fails_its_health_check_and_then_alarms(make_rig, monkeypatch):
+    monkeypatch.setattr("gateway.service.alarms._PATIENCE_S", 0)
+    rig = make_rig(limits={"min_free_mb": 10**9}, web={"port": free_port()}).start()
+    until(lambda: alarms(rig) == ["disk"])
+    assert (get(rig, "/healthz").status_code, get(rig, "/healthz").json()["troubled"]) == (503, ["disk"])
+
+
+def test_the_web_listener_keeps_to_its_allow_list(make_rig):
+    rig = make_rig(web={"port": free_port(), "allowed_addresses": ["127.0.0.2"]}).start()
+    assert get(rig, "/metrics").status_code == 403
+
+
+def test_a_hung_folder_and_a_renamed_destination_do_not_go_unnoticed(make_rig, monkeypatch):
+    make_rig().read(ecg_file("T1"))
+    monkeypatch.setattr("gateway.service.alarms._PATIENCE_S", 0)
+    monkeypatch.setattr("gateway.intake.folder._HUNG_S", 0)
+    rig, mounted = make_rig(to_ehr={"name": "new ehr"}), threading.Event()
+    monkeypatch.setattr("gateway.intake.events.FolderEvents.watch", lambda *_: mounted.wait(90))
+    rig.start()
+    until(lambda: alarms(rig) == ["folder", "parked"])
+    mounted.set()
+    until(lambda: alarms(rig) == ["parked"])
