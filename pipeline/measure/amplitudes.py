@@ -22,9 +22,9 @@ class Waves:
     r_mv: float
     s_mv: float
     late_r_mv: float
-    """The R wave that ends the complex, as in rsR' or qR."""
+    """The highest point in the second half of the complex, as the R' of an rsR'."""
     s_ms: float
-    """The duration of the negative wave that ends the complex."""
+    """The duration of the last negative wave after an R."""
     r_peak_ms: float
     qrs_area_mv_ms: float
     st_j_mv: float
@@ -70,7 +70,6 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
     st_j_mv = float(whole[j : j + samples(14)].mean())
     lobes = _lobes(qrs)
     q_mv = lobes[0][0] if lobes and lobes[0][0] < 0 else 0.0
-    late = [(peak, ms) for peak, ms in lobes[1:] if peak > 0 or ms >= 10]
     t_wave = p_wave = None
     if marks.t_offset is not None and seen[j : marks.t_offset].mean() > 0.75:
         t_wave = smooth[j + (marks.t_offset - j) * 3 // 10 : marks.t_offset + 1]
@@ -82,8 +81,8 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
         q_mv=q_mv,
         r_mv=max([0.0, *(peak for peak, _ in lobes)]),
         s_mv=min([0.0, *(peak for peak, _ in lobes[1:])]),
-        late_r_mv=max(0.0, late[-1][0]) if late else 0.0,
-        s_ms=next((ms for peak, ms in reversed(late) if peak < 0), 0.0),
+        late_r_mv=max(0.0, float(qrs[len(qrs) // 2 :].max()) - max(0.0, st_j_mv)),
+        s_ms=next((ms for peak, ms in reversed(lobes[1:]) if peak < 0), 0.0),
         r_peak_ms=milliseconds(int(qrs.argmax())),
         qrs_area_mv_ms=milliseconds(qrs.sum()),
         st_j_mv=st_j_mv,

@@ -50,7 +50,7 @@ class WaveNetwork(nn.Module):
 
 
 def network_inputs(beat_mv: Samples) -> Tensor:
-    """Level, slope and what was seen, at half the rate. The scale favours the small swings at a wave's foot."""
+    """Level, slope and what was seen, at half the rate. The scale favours the foot of a wave."""
     whole = bridged(beat_mv)
     whole = (whole[:, ::2] + whole[:, 1::2]) / 2
     whole -= whole[:, (CENTRE - samples(140)) // 2 : (CENTRE - samples(60)) // 2].mean(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Trains the classifier of LBBB, RBBB and T-wave abnormality on records as they are and as paper shows them."""
+"""Trains the classifier of LBBB, RBBB and T-wave abnormality on records, whole and as paper shows them."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -6,10 +6,9 @@ from pipeline.interpretation import FINDINGS, Alarm, Finding, Interpretation, Pr
 from pipeline.measure.summary import summarize
 from pipeline.measure.survey import beat_marks, survey
 from pipeline.recording import Recording
-from pipeline.triage.alarms import find_alarms, is_organized
-from pipeline.triage.blocks import judge_lbbb, judge_rbbb
-from pipeline.triage.stemi import judge_stemi
-from pipeline.triage.t_wave import judge_t_wave
+from pipeline.triage.alarms import find_alarms
+from pipeline.triage.classifier import classify
+from pipeline.triage.findings import judge
 
 __all__ = ["interpret", "priority_of"]
 
@@ -19,16 +18,7 @@ def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
     found = survey(recording)
     measurements = summarize(found)
     alarms = find_alarms(found, measurements)
-    if found.waves and is_organized(found):
-        lbbb, rbbb = judge_lbbb(found, None), judge_rbbb(found, None)
-        findings = {
-            "stemi": judge_stemi(found, recording.age_years, recording.sex, lbbb=lbbb, rbbb=rbbb),
-            "lbbb": lbbb,
-            "rbbb": rbbb,
-            "t_wave": judge_t_wave(found, None, after_block="present" in (lbbb.state, rbbb.state)),
-        }
-    else:
-        findings = dict.fromkeys(FINDINGS, Finding("indeterminate", None, "No named lead shows a clear beat"))
+    findings = judge(found, classify(found), recording.age_years, recording.sex)
     priority = priority_of(findings, alarms, trusted=trusted)
     return Interpretation(measurements, findings, priority, alarms, beat_marks(found, recording.duration_s))
 

@@ -1,27 +1,61 @@
-"""Complete left and right bundle branch block."""
+"""Complete left and right bundle branch block: the classifier proposes, and the calipers must agree."""
 
 from pipeline.interpretation import Finding
 from pipeline.measure.survey import Survey
-from pipeline.triage.wording import not_read, unmeasured
+from pipeline.triage.classifier import Score
+from pipeline.triage.wording import in_order, not_read, unmeasured
+
+WIDE_QRS_MS = 120
+NEARLY_WIDE_MS = 112
+LATERAL = ("I", "aVL", "V5", "V6")
+DOUBTFUL = 0.5
+"""A score of this share of the threshold leaves a wide QRS undecided."""
 
 
-def judge_lbbb(found: Survey, score: float | None) -> Finding:
-    qrs_ms = found.marks.qrs_ms if found.marks else 0
-    if missing := unmeasured(found, ("I", "V1", "V6")):
-        return Finding("indeterminate", None, not_read(missing))
-    v1, v6 = found.waves["V1"], found.waves["V6"]
-    if qrs_ms >= 120 and v1.qrs_area_mv_ms < 0 and v6.r_peak_ms > 60 and not found.paced:
-        return Finding(
-            "present", None, f"QRS {qrs_ms:.0f} ms; R peak {v6.r_peak_ms:.0f} ms in V6", ("V1", "V6")
+def judge_lbbb(found: Survey, score: Score) -> Finding:
+    waves = found.waves
+    septal = [lead for lead in ("V1", "V2") if lead in waves][:1]
+    lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > 0.1]
+    signs = [f"S {waves[lead].depth_mv:.2f} mV deep in {lead}" for lead in septal]
+    if lateral:
+        signs.append(
+            "R peak at " + ", ".join(f"{waves[lead].r_peak_ms:.0f} ms in {lead}" for lead in lateral)
         )
-    return Finding("absent", None, f"QRS {qrs_ms:.0f} ms")
+    if no_q := [lead for lead in lateral if lead != "aVL" and waves[lead].q_mv > -0.05]:
+        signs.append(f"no q in {', '.join(no_q)}")
+    fits = bool(lateral) and any(waves[lead].qrs_area_mv_ms < 0 for lead in septal)
+    return _judged(found, score, signs, in_order(septal + lateral), fits=fits)
 
 
-def judge_rbbb(found: Survey, score: float | None) -> Finding:
-    qrs_ms = found.marks.qrs_ms if found.marks else 0
-    if missing := unmeasured(found, ("I", "V1", "V6")):
-        return Finding("indeterminate", None, not_read(missing))
-    v1, v6 = found.waves["V1"], found.waves["V6"]
-    if qrs_ms >= 120 and v1.late_r_mv > 0.15 and v6.s_ms > 40 and not found.paced:
-        return Finding("present", None, f"QRS {qrs_ms:.0f} ms; R' {v1.late_r_mv:.2f} mV in V1", ("V1", "V6"))
-    return Finding("absent", None, f"QRS {qrs_ms:.0f} ms")
+def judge_rbbb(found: Survey, score: Score) -> Finding:
+    waves = found.waves
+    septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= 0.05]
+    lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
+    signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
+    signs += [f"S {waves[lead].s_ms:.0f} ms wide in {lead}" for lead in lateral]
+    return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
+
+
+def has_left_block_shape(found: Survey) -> bool:
+    """A very wide QRS that is negative in V1 shifts the ST as LBBB does, whatever its cause."""
+    v1 = found.waves.get("V1")
+    return found.qrs_ms >= 140 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
+
+
+def _judged(found: Survey, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool) -> Finding:
+    value, width = round(score.value, 3), f"QRS {found.qrs_ms:.0f} ms"
+    wide = found.qrs_ms >= WIDE_QRS_MS
+    evidence = "; ".join([width, *signs])
+    if wide and found.paced:
+        return Finding("indeterminate", None, f"{width}; paced beats hide the heart's own conduction")
+    if wide and fits and score.flagged:
+        return Finding("present", value, evidence, leads)
+    missing = unmeasured(found, ("I", "V1", "V2", "V5", "V6"))
+    unseen = {"V1", "V2"} <= set(missing) or {"I", "V5", "V6"} <= set(missing)
+    if unseen or (wide and "V1" in missing):
+        return Finding("indeterminate", None, f"{width}; {not_read(missing)}")
+    if (wide and score.value >= DOUBTFUL * score.threshold) or (
+        score.flagged and found.qrs_ms >= NEARLY_WIDE_MS
+    ):
+        return Finding("indeterminate", value, f"Borderline: {evidence}", leads)
+    return Finding("absent", value, f"{width}, without the shape of this block" if wide else width)

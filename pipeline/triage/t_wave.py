@@ -1,18 +1,68 @@
 """T waves that are inverted, flat or low where they should be upright."""
 
 from pipeline.interpretation import Finding
+from pipeline.measure.amplitudes import Waves
 from pipeline.measure.survey import Survey
+from pipeline.triage.classifier import Score
+from pipeline.triage.territories import contiguous
 from pipeline.triage.wording import in_order, levels, not_read, unmeasured
 
-DECIDING = ("I", "II", "V3", "V4", "V5", "V6")
+DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
+INVERTED_MV = -0.1
+FLAT_MV = 0.1
+LOW_SHARE_OF_R = 0.1
 
 
-def judge_t_wave(found: Survey, score: float | None, *, after_block: bool) -> Finding:
-    low = {
-        n: w.t_mv for n, w in found.waves.items() if n in DECIDING and w.t_mv is not None and w.t_mv < 0.07
-    }
-    if len(low) >= 2 and not after_block:
-        return Finding("present", None, f"T wave {levels(low)}", in_order(low))
+def judge_t_wave(found: Survey, score: Score, *, secondary: bool) -> Finding:
+    """`secondary` says that a block or pacing alters the T waves anyway."""
+    value = round(score.value, 3)
+    if secondary:
+        evidence = f"T waves follow the wide QRS of {found.qrs_ms:.0f} ms and are not judged on their own"
+        return Finding("absent", None, evidence)
+    waves = {lead: each for lead, each in found.waves.items() if each.t_mv is not None}
+    judged = [
+        lead for lead in (*DECIDING, "aVL", "aVF") if lead in waves and _should_be_upright(lead, waves[lead])
+    ]
+    kinds = {lead: kind for lead in judged if (kind := _fault(waves[lead]))}
+    inverted = contiguous(lead for lead, kind in kinds.items() if kind == "inverted")
+    if inverted or (kinds and score.flagged):
+        parts = [
+            f"{kind} {levels(heights)}"
+            for kind in ("inverted", "flat", "under a tenth of R")
+            if (heights := {lead: _height(waves[lead]) for lead in kinds if kinds[lead] == kind})
+        ]
+        value = max(value, round(score.threshold, 3))
+        return Finding("present", value, f"T wave {'; '.join(parts)}", in_order(kinds))
     if missing := unmeasured(found, DECIDING):
         return Finding("indeterminate", None, not_read(missing))
-    return Finding("absent", None, "No primary T-wave change")
+    if hidden := in_order(set(DECIDING) - set(waves)):
+        return Finding("indeterminate", None, f"The T wave could not be measured in {', '.join(hidden)}")
+    lowest = min(DECIDING, key=lambda lead: _height(waves[lead]))
+    evidence = (
+        f"No pattern of inverted or flat T waves; the lowest is {levels({lowest: _height(waves[lowest])})}"
+    )
+    return Finding("absent", value, evidence)
+
+
+def _should_be_upright(lead: str, waves: Waves) -> bool:
+    """In aVL and aVF the T wave may follow a QRS that is small or negative."""
+    return lead in DECIDING or (waves.r_mv >= 0.5 and waves.r_mv > waves.depth_mv)
+
+
+def _height(waves: Waves) -> float:
+    low = waves.t_low_mv or 0.0
+    return low if low <= INVERTED_MV and _is_inverted(waves) else waves.t_mv or 0.0
+
+
+def _is_inverted(waves: Waves) -> bool:
+    """A dip that is only the tail of a depressed ST segment does not count."""
+    low = waves.t_low_mv or 0.0
+    return low <= INVERTED_MV and (low < waves.st_j60_mv - 0.03 or (waves.t_high_mv or 0) < 0.05)
+
+
+def _fault(waves: Waves) -> str | None:
+    if _is_inverted(waves):
+        return "inverted"
+    if _height(waves) < FLAT_MV:
+        return "flat" if _height(waves) > INVERTED_MV else None
+    return "under a tenth of R" if _height(waves) < LOW_SHARE_OF_R * waves.r_mv else None

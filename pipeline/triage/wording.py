@@ -1,9 +1,19 @@
-"""Phrases that the findings' evidence shares."""
+"""What the findings share in stating their evidence."""
 
 from collections.abc import Iterable, Mapping
 
+from pipeline.interpretation import State
 from pipeline.measure.survey import Survey
 from pipeline.recording import LEADS
+
+SCORE_RANGES = {"absent": (0.0, 0.3), "indeterminate": (0.3, 0.49), "present": (0.5, 1.0)}
+
+
+def score_of(share_of_limit: float, state: State) -> float:
+    """A rank for a finding made by rules, 0.5 at the limit. It is not a probability."""
+    power = max(share_of_limit, 0.0) ** 5
+    low, high = SCORE_RANGES[state]
+    return round(min(max(power / (1 + power), low), high), 3)
 
 
 def in_order(leads: Iterable[str]) -> tuple[str, ...]:
