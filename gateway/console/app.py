@@ -1,0 +1,65 @@
+"""Puts the console on the daemon's web application."""
+
+import logging
+
+from fastapi import FastAPI, Request, Response
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gateway.console import assets, pages, reference, signing_in
+from gateway.console.access import web_settings
+from gateway.console.api import changing, operating, viewing
+from gateway.console.guard import refusal
+from gateway.context import Gateway
+
+log = logging.getLogger(__name__)
+ROUTERS = tuple(part.router for part in (signing_in, pages, assets, viewing, changing, operating, reference))
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self';"
+    " form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+
+
+def install(app: FastAPI, gateway: Gateway) -> None:
+    app.state.gateway = gateway
+    for router in ROUTERS:
+        app.include_router(router)
+    app.add_exception_handler(HTTPException, _no_such_route)
+    app.add_middleware(_ProtectiveHeaders)
+    settings = web_settings(gateway)
+    if not (settings.tls or settings.trusted_proxies or signing_in.is_loopback(settings.host)):
+        log.warning("web.tls is not set: passwords and patient data will cross the network unencrypted")
+
+
+def _no_such_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    response = refusal(request, error.status_code, "There is nothing at this address for this request.")
+    response.headers.update(error.headers or {})
+    return response
+
+
+class _ProtectiveHeaders:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def protected(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+                if scope["scheme"] == "https":
+                    headers["Strict-Transport-Security"] = "max-age=31536000"
+            await send(message)
+
+        await self._app(scope, receive, protected)

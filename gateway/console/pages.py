@@ -1,0 +1,77 @@
+"""The pages. They only show; their scripts make changes through the API."""
+
+import hashlib
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+
+from gateway.console import answers, listing, record
+from gateway.console.changes import BOX_NAMES
+from gateway.console.guard import Who, guarded_router, needs
+from gateway.console.rendering import page
+from gateway.operations.status import snapshot
+from pipeline.digitize.layouts import LAYOUT_NAMES
+from pipeline.options import METHODS
+from pipeline.recording import LEADS
+from storage.worklist import COUNT_CAP
+
+router = guarded_router(include_in_schema=False)
+_CHOICES: dict[str, Any] = {
+    "LEADS": LEADS,
+    "LAYOUTS": LAYOUT_NAMES,
+    "METHODS": METHODS,
+    "BOX_NAMES": BOX_NAMES,
+}
+
+
+@router.get("/", openapi_extra=needs("viewer"))
+def worklist_page(request: Request, who: Who, selection: Annotated[listing.Selection, Query()]) -> Response:
+    """The page asks for itself every few seconds. If nothing is new, nothing is sent and nothing audited."""
+    listed = listing.list_ecgs(who, selection)
+    fingerprint = hashlib.sha256(listed.model_dump_json().encode()).hexdigest()[:20]
+    if request.headers.get("x-showing") == fingerprint:
+        return Response(status_code=204)
+    listing.audit_listing(who, selection, listed)
+    return page(
+        request, "worklist.html", listed=listed, selection=selection, fingerprint=fingerprint, cap=COUNT_CAP
+    )
+
+
+@router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
+def ecg_page(request: Request, who: Who, ecg_id: int, version: int | None = None) -> Response:
+    ecg = record.describe_ecg(who, ecg_id, version)
+    trail = record.audit_trail(who, record.Trail(ecg_id=ecg_id, limit=500))
+    previous = record.summarize_ecg(who, ecg.previous_id) if ecg.previous_id else None
+    events = _without_repeated_views(trail.events)
+    return page(request, "ecg.html", ecg=ecg, previous=previous, events=events, more=trail.next, **_CHOICES)
+
+
+@router.get("/upload", openapi_extra=needs("clerk"))
+def upload_page(request: Request, who: Who) -> Response:
+    return page(request, "upload.html", limits=who.gateway.config.limits)
+
+
+@router.get("/status", openapi_extra=needs("admin"))
+def status_page(request: Request, who: Who) -> Response:
+    return page(request, "status.html", status=snapshot(who.gateway))
+
+
+@router.get("/audit", openapi_extra=needs("admin"))
+def audit_page(
+    request: Request,
+    who: Who,
+    user: Annotated[str, Query(max_length=200)] = "",
+    ecg: Annotated[str, Query(pattern="^([1-9][0-9]{0,17})?$")] = "",
+    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+) -> Response:
+    trail = record.Trail(user=user, ecg_id=int(ecg) if ecg else None, before=before)
+    return page(request, "audit.html", trail=trail, found=record.read_audit_trail(who, trail))
+
+
+def _without_repeated_views(events: list[answers.Event]) -> list[answers.Event]:
+    """Opening an ECG is recorded once for each part of it that is fetched."""
+    return [
+        event
+        for event, newer in zip(events, [None, *events], strict=False)
+        if not (newer and event.action == newer.action == "viewed" and event.actor == newer.actor)
+    ]

@@ -1,0 +1,79 @@
+"""Templates, and how times, numbers and codes are worded in them."""
+
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import jinja2
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+
+from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS
+from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from storage.base import now
+
+_REPORT_WORDS = {"P": "Preliminary", "F": "Final", "C": "Corrected", "W": "Retracted"}
+_DELIVERY_WORDS = {
+    "pending": "Waiting to send",
+    "awaiting": "Sent, not confirmed",
+    "delivered": "Delivered",
+    "parked": "Refused",
+    "cancelled": "Cancelled",
+}
+_MESSAGE_WORDS = {"oru": "Result (ORU)", "source": "Original", "report": "PDF report"}
+_NOT_KNOWN = "\N{EN DASH}"
+
+
+def page(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
+    shared = {
+        "who": getattr(request.state, "caller", None),
+        "url": request.url,
+        "zone": request.app.state.gateway.config.zone,
+    }
+    return HTMLResponse(_templates.get_template(template).render(shared | values), status_code)
+
+
+@jinja2.pass_context
+def _clock(context: Any, moment: datetime | None, seconds: bool = False) -> str:
+    if moment is None:
+        return _NOT_KNOWN
+    return moment.astimezone(context["zone"]).strftime("%Y-%m-%d %H:%M" + ":%S" * seconds)
+
+
+def _ago(moment: datetime | None) -> str:
+    if moment is None:
+        return _NOT_KNOWN
+    minutes = (now() - moment) // timedelta(minutes=1)
+    if minutes < 120:
+        return f"{minutes} min ago" if minutes > 0 else "just now"
+    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60)} days ago"
+
+
+def _number(value: float | None, pattern: str = "z.0f") -> str:
+    return _NOT_KNOWN if value is None else format(value, pattern).replace("-", "\N{MINUS SIGN}")
+
+
+def _signed(value: float | None) -> str:
+    return _number(value, "+.2f" if value and round(value, 2) else "z.2f")
+
+
+def _age(born: date, at: datetime) -> int:
+    return at.year - born.year - ((at.month, at.day) < (born.month, born.day))
+
+
+def _sentence(code: str) -> str:
+    return code.replace("_", " ").capitalize().replace("qtc", "QTc").replace("Dicom", "DICOM")
+
+
+_templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
+_templates.filters.update(
+    clock=_clock, ago=_ago, number=_number, signed=_signed, age=_age, sentence=_sentence
+)
+_templates.globals.update(
+    DISCLAIMER=DISCLAIMER,
+    DELIVERY_WORDS=_DELIVERY_WORDS,
+    FINDING_TITLES=FINDING_TITLES,
+    MESSAGE_WORDS=_MESSAGE_WORDS,
+    PRIORITY_TITLES=PRIORITY_TITLES,
+    REPORT_WORDS=_REPORT_WORDS,
+    STATE_WORDS=STATE_WORDS,
+)

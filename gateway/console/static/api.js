@@ -1,0 +1,71 @@
+// Requests to the gateway, and polling that owns up when it fails.
+
+const csrfToken = document.querySelector('meta[name="csrf-token"]').content;
+const PATIENCE_MS = 15_000;
+let attended = false;
+
+for (const type of ["pointerdown", "keydown", "wheel"]) {
+  addEventListener(type, () => (attended = true), { capture: true, passive: true });
+}
+
+export class Refusal extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Throws a Refusal whose message can be shown. A `background` request does not keep the sign-in alive. */
+export async function request(url, { background = false, headers = {}, ...options } = {}) {
+  headers["X-CSRF-Token"] = csrfToken;
+  if (background && !attended) headers["X-Unattended"] = "1";
+  attended = false;
+  let response;
+  try {
+    response = await fetch(url, { headers, signal: background ? AbortSignal.timeout(PATIENCE_MS) : null, ...options });
+  } catch {
+    throw new Refusal("The gateway cannot be reached.", 0);
+  }
+  if (response.status === 401) {
+    // The sign-in has ended, so the patient's data leaves the screen.
+    document.body.replaceChildren();
+    location.reload();
+    return new Promise(() => {});
+  }
+  if (!response.ok) {
+    const answer = await response.json().catch(() => ({}));
+    throw new Refusal(answer.detail ?? `The gateway answered with error ${response.status}.`, response.status);
+  }
+  return response;
+}
+
+export async function get(path, options) {
+  return (await request(`/api/v1${path}`, options)).json();
+}
+
+export function post(path, body) {
+  const json = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  return get(path, { method: "POST", ...(body instanceof FormData ? { body } : json) });
+}
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+const failingSince = new Map();
+
+/** A page that has stopped updating must not pass for a quiet ward. */
+export async function keepAsking(ask, intervalMs) {
+  const notice = document.getElementById("offline");
+  for (;;) {
+    await pause(intervalMs);
+    try {
+      await ask();
+      failingSince.delete(ask);
+    } catch (error) {
+      if (!failingSince.has(ask)) {
+        failingSince.set(ask, new Date().toTimeString().slice(0, 5));
+        notice.textContent = `This page has not been updated since ${[...failingSince.values()][0]}. ${error.message}`;
+      }
+    }
+    notice.hidden = !failingSince.size;
+  }
+}

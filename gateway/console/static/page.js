@@ -1,0 +1,53 @@
+// What every signed-in page does: menus, one-press actions, and keeping its #live part up to date.
+
+import { get, keepAsking, post, request } from "./api.js";
+
+const openMenus = () => document.querySelectorAll(".menu[open]");
+
+addEventListener("click", ({ target }) => {
+  for (const menu of openMenus()) {
+    if (!menu.firstElementChild.contains(target)) menu.open = false;
+  }
+});
+
+addEventListener("keydown", ({ key }) => {
+  for (const menu of key === "Escape" ? openMenus() : []) {
+    menu.open = false;
+    menu.firstElementChild.focus();
+  }
+});
+
+addEventListener("click", async ({ target }) => {
+  const button = target.closest("[data-post]");
+  if (!button) return;
+  button.disabled = true;
+  try {
+    await post(button.dataset.post, JSON.parse(button.dataset.body));
+    button.textContent = "Queued";
+  } catch (error) {
+    button.disabled = false;
+    alert(error.message);
+  }
+});
+
+// The Back button must not bring a patient's data out of the browser's memory after signing out.
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
+
+async function refresh() {
+  const live = document.getElementById("live");
+  const headers = { "X-Showing": live.dataset.showing ?? "" };
+  const response = await request(location.href, { background: true, headers });
+  if (response.status === 204) return;
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  const fresh = page.getElementById("live");
+  const focused = live.contains(document.activeElement) && document.activeElement.id;
+  if (fresh.dataset.announce !== live.dataset.announce) {
+    document.getElementById("announcement").textContent = fresh.dataset.announce;
+  }
+  live.replaceWith(fresh);
+  document.title = page.title;
+  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+}
+
+if (document.getElementById("live")) keepAsking(refresh, 3000);
+else keepAsking(() => get("/me", { background: true }), 20_000);
