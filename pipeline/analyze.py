@@ -12,6 +12,7 @@ import torch
 from pipeline.digitize.halves import join_halves
 from pipeline.digitize.ink import ink_network
 from pipeline.digitize.reader import digitize
+from pipeline.digitize.tangles import tangle_network
 from pipeline.digitize.text import text_network
 from pipeline.errors import NoEcgError, UnreadableError
 from pipeline.interpretation import Interpretation
@@ -111,6 +112,7 @@ def warm_up() -> None:
     threadpoolctl.threadpool_limits(1)
     ink_network()
     text_network()
+    tangle_network()
 
 
 def unreadable_result(source: str, reason: str) -> EcgResult:

@@ -53,6 +53,8 @@ class Reading:
     sheet: Sheet | None = None
     gain_assumed: bool = False
     """Neither a pulse nor text gave the gain. Half gain would hide a STEMI, so this is never routine."""
+    method_results: Mapping[str, object] = field(default_factory=dict)
+    """What else a published method measures, as plain JSON values. Triage never reads it."""
 
     @property
     def trusted(self) -> bool:

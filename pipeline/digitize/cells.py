@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.digitize.arrangement import STROKES, Arrangement
+from pipeline.digitize.arrangement import STROKES, Arrangement, page_extent_px
 from pipeline.digitize.ink import Ink
 from pipeline.digitize.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
@@ -26,6 +26,8 @@ class Cell:
     right_px: float
     offset_px: float
     """How far its left edge is from the start of the row."""
+    row_px: float
+    """The length of the whole row, with any part that is cut off."""
     is_strip: bool = False
     name_read: bool = True
 
@@ -52,6 +54,7 @@ def cells_of_layout(arrangement: Arrangement, rows: list[Row], edges: Matrix) ->
                         edges[column],
                         edges[column + 1],
                         edges[column] - edges[0],
+                        edges[-1] - edges[0],
                         False,
                         name_read,
                     )
@@ -59,7 +62,9 @@ def cells_of_layout(arrangement: Arrangement, rows: list[Row], edges: Matrix) ->
         else:
             label = arrangement.label(index, 0)
             lead = label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
-            cells.append(Cell(lead, row, edges[0], edges[-1], 0, True, lead != UNNAMED_LEAD))
+            cells.append(
+                Cell(lead, row, edges[0], edges[-1], 0, edges[-1] - edges[0], True, lead != UNNAMED_LEAD)
+            )
     return [
         cell for cell in cells if np.isfinite(cell.row.y_px[cell.columns]).sum() > LEAST_CELL_MM * PX_PER_MM
     ]
@@ -81,6 +86,8 @@ def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
         chosen.append(int(np.argmin(distances)))
     rows = trace_rows(ink, baselines)
     start = min(box.left for box in boxes) * width
+    first, last = page_extent_px(rows)
+    row_px = max(last - first, max(box.right for box in boxes) * width - start)
     narrowest = {
         box.lead: min(other.right - other.left for other in boxes if other.lead == box.lead) for box in boxes
     }
@@ -91,6 +98,7 @@ def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
             box.left * width,
             box.right * width,
             box.left * width - start,
+            row_px,
             box.right - box.left > narrowest[box.lead],
         )
         for box, index in zip(boxes, chosen, strict=True)

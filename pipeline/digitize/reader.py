@@ -12,7 +12,7 @@ from pipeline.digitize.layouts import UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.pulses import Pulse, find_pulses
 from pipeline.digitize.quality import judge
-from pipeline.digitize.retracing import retrace
+from pipeline.digitize.retracing import method_results, rescale, retrace
 from pipeline.digitize.sampling import sample_cell
 from pipeline.digitize.scale import decide_scale
 from pipeline.digitize.straighten import straighten_by_grid, straighten_by_ink
@@ -34,25 +34,25 @@ def digitize(
 ) -> Reading:
     """Raises NoEcgError for a page that holds no ECG. `timings_s` is given the seconds of each stage."""
     hints, stopwatch = hints or Hints(), Stopwatch(timings_s)
-    survey = _survey(page, hints, stopwatch)
-    if False:
+    return read_survey(find_survey(page, hints, stopwatch), hints, method, stopwatch)
+
+
+def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch) -> Reading:
+    if method == "default" and survey.rows:
         with stopwatch("untangle"):
             survey = replace(survey, rows=untangle(survey.lit, survey.ink, survey.rows))
     with stopwatch("layout"):
-        cells, layout, assumptions = _cells(survey, hints)
-    is_named = any(cell.lead != UNNAMED_LEAD for cell in cells)
-    if not survey.straightened.ruled and not is_named and len(cells) < 3:
-        raise NoEcgError(verdict.NO_ECG)
-    if not cells:
-        return Reading(
-            "unreadable", verdict.NO_TRACE, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg)
-        )
+        cells, layout, assumptions = cells_of_survey(survey, hints)
+    ruled = survey.straightened.ruled
+    if not cells or not (ruled or any(cell.lead != UNNAMED_LEAD for cell in cells)):
+        if not ruled and len(cells) < 3:
+            raise NoEcgError(verdict.NO_ECG)
+        reason = verdict.NO_TRACE if ruled else verdict.NO_SCALE
+        return Reading("unreadable", reason, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg))
     with stopwatch("trace"):
-        row_px = max(cell.right_px - cell.left_px + cell.offset_px for cell in cells)
-        scale = decide_scale(
-            _pulses_by_lead(survey, cells), survey.lettering, row_px, survey.straightened.ruled, hints
-        )
+        scale = decide_scale(_pulses_by_lead(survey, cells), survey.lettering, cells[0].row_px, ruled, hints)
         if method != "default":
+            scale = rescale(method, survey, cells, scale)
             cells = retrace(method, survey, cells, scale)
         segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])
         segments = name_strips(segments, scale)
@@ -73,10 +73,11 @@ def digitize(
         assumptions=(*assumptions, *scale.assumptions),
         sheet=assemble_sheet(survey.image, survey.rotation_deg, scale.x_px_per_mm, segments),
         gain_assumed=scale.gain_assumed,
+        method_results={} if method == "default" else method_results(method, survey, cells, scale, recording),
     )
 
 
-def _survey(page: Page, hints: Hints, stopwatch: Stopwatch) -> Survey:
+def find_survey(page: Page, hints: Hints, stopwatch: Stopwatch) -> Survey:
     """By the grid if there is one. A pattern that only looked like a grid shows in names that make no sense."""
     surveys = []
     for straighten in (straighten_by_grid, straighten_by_ink):
@@ -91,7 +92,7 @@ def _survey(page: Page, hints: Hints, stopwatch: Stopwatch) -> Survey:
     return surveys[0]
 
 
-def _cells(survey: Survey, hints: Hints) -> tuple[list[Cell], str | None, list[str]]:
+def cells_of_survey(survey: Survey, hints: Hints) -> tuple[list[Cell], str | None, list[str]]:
     """The page's cells, the name of its layout, and what was assumed about it."""
     if hints.lead_boxes:
         return cells_of_boxes(hints.lead_boxes, survey.ink), "custom", []

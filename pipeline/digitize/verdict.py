@@ -9,6 +9,7 @@ RESCAN = "Scan the whole page again, flat and at 200 dpi or more, or check it by
 NO_ECG = "No ECG was found on the page. Check that the right sheet was scanned, printed side down."
 NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + RESCAN
 NO_NAMES = "The lead names could not be read, so only the heart rate is given. " + RESCAN
+NO_SCALE = "Neither a grid nor lead names were found, so the traces cannot be measured. " + RESCAN
 LACKING = "Only part of the ECG was read"
 
 

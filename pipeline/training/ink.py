@@ -20,7 +20,7 @@ from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.targets import ink_targets
 from pipeline.training.pages.windows import capture_window
 
-STEPS = 17000
+STEPS = 12000
 WINDOW_PX = (576, 448)
 CROP_PX = (192, 224)
 BATCH = 9

@@ -30,7 +30,7 @@ from pipeline.training.pages.drawing import Drawing, log_uniform, pick
 from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.windows import capture_window
 
-STEPS = 7000
+STEPS = 5000
 BATCH = 16
 WINDOW_WIDTH_PX = 96
 MARGIN_PX = 12
