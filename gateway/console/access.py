@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import delete, select, update
+from sqlalchemy.orm import Session
 
 from gateway.config.interfaces import Web
 from gateway.console.accounts import find_user, plain_name
@@ -141,18 +142,24 @@ def _caller(gateway: Gateway, user: User, address: str, csrf_token: str = "") ->
 
 
 def _count_attempt(gateway: Gateway, name_hash: str, address: str) -> None:
+    # Looking first keeps a flood of guesses from taking the lock that intake needs.
+    with gateway.database.reading() as session:
+        _check_tries(session, name_hash, address)
     # `writing` takes turns across all nodes, so guesses sent side by side are still counted one by one.
     with gateway.database.writing() as session:
+        _check_tries(session, name_hash, address)
         session.execute(delete(PasswordAttempt).where(PasswordAttempt.at < now() - THROTTLE_WINDOW))
-        by_name, by_address = PasswordAttempt.name_hash == name_hash, PasswordAttempt.address == address
-        rows = session.execute(select(by_name, by_address).where(by_name | by_address)).all()
-        if (
-            sum(same_name and same_address for same_name, same_address in rows) >= TRIES_PER_NAME_AND_ADDRESS
-            or sum(same_name for same_name, _ in rows) >= TRIES_PER_NAME
-            or sum(same_address for _, same_address in rows) >= TRIES_PER_ADDRESS
-        ):
-            minutes = THROTTLE_WINDOW // timedelta(minutes=1)
-            raise ThrottledError(
-                f"Too many wrong passwords. Wait {minutes} minutes, or ask an administrator."
-            )
         session.add(PasswordAttempt(name_hash=name_hash, address=address))
+
+
+def _check_tries(session: Session, name_hash: str, address: str) -> None:
+    by_name, by_address = PasswordAttempt.name_hash == name_hash, PasswordAttempt.address == address
+    recent = PasswordAttempt.at >= now() - THROTTLE_WINDOW
+    rows = session.execute(select(by_name, by_address).where(recent, by_name | by_address)).all()
+    if (
+        sum(same_name and same_address for same_name, same_address in rows) >= TRIES_PER_NAME_AND_ADDRESS
+        or sum(same_name for same_name, _ in rows) >= TRIES_PER_NAME
+        or sum(same_address for _, same_address in rows) >= TRIES_PER_ADDRESS
+    ):
+        minutes = THROTTLE_WINDOW // timedelta(minutes=1)
+        raise ThrottledError(f"Too many wrong passwords. Wait {minutes} minutes, or ask an administrator.")

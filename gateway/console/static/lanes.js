@@ -47,7 +47,7 @@ export function waveMarks(lanes, beats, unitsPerMm) {
         if (named.has(name) || samples.length < times.length) continue;
         named.add(name);
         const x = xOf(lane, (samples[0] + samples.at(-1)) / 2);
-        marks.append(svg("text", { class: `mark-name ${kind}`, x, y: lane.level + 5.5 * unitsPerMm }, name));
+        marks.append(svg("text", { class: `mark-name ${kind}`, x, y: lane.level + (name === "QRS" ? 7.5 : 4.8) * unitsPerMm }, name));
       }
     }
   }

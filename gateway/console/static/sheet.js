@@ -37,6 +37,8 @@ export function sheetScene(signal, picture, { overlay, marks }) {
   return { node, width, height, unitsPerMm, lanes };
 }
 
-export function originalScene({ src, naturalWidth: width, naturalHeight: height }) {
-  return { node: svg("image", { href: src, width, height }), width, height, unitsPerMm: null, lanes: [] };
+export function originalScene({ src, naturalWidth: across, naturalHeight: down }, turnDeg) {
+  const [width, height] = turnDeg % 180 ? [down, across] : [across, down];
+  const transform = `translate(${width / 2} ${height / 2}) rotate(${turnDeg}) translate(${-across / 2} ${-down / 2})`;
+  return { node: svg("image", { href: src, width: across, height: down, transform }), width, height, unitsPerMm: null, lanes: [] };
 }

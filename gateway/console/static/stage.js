@@ -15,6 +15,7 @@ export class Stage {
   /** The point of the scene in the middle of the frame, and screen pixels to a unit. */
   view = { x: 0, y: 0, scale: 1 };
   onMove = () => {};
+  #drawn = null;
   #fitted = true;
   #world = svg("g");
   #front = svg("g");
@@ -41,14 +42,15 @@ export class Stage {
     else this.fit();
   }
 
-  use(tool) {
-    this.tool = tool;
-    this.element.classList.toggle("aiming", Boolean(tool));
+  /** A tool that is not `inHand` is still drawn, but takes no input. */
+  use(tool, inHand = true) {
+    [this.#drawn, this.tool] = [tool, inHand ? tool : null];
+    this.element.classList.toggle("aiming", Boolean(this.tool));
     this.redraw();
   }
 
   redraw() {
-    this.#front.replaceChildren(...((this.scene && this.tool?.draw()) || []));
+    this.#front.replaceChildren(...((this.scene && this.#drawn?.draw()) || []));
   }
 
   fit() {

@@ -116,7 +116,7 @@ export class Viewer {
     if (tool === "points") this.#editor = new Points(stage, readout, controls);
     if (tool === "boxes") this.#editor = new Boxes(stage, readout, controls, this.signal.sheet, this.ecg.hints);
     if (this.#editor) stage.use(this.#editor);
-    if (tool === "calipers") this.#stages.forEach((each, index) => each.use(this.#calipers[index]));
+    else this.#stages.forEach((each, index) => each.use(this.#calipers[index], tool === "calipers"));
     if (tool !== "move") stage.element.focus({ preventScroll: true });
     this.#root.dataset.ready = `${view} ${tool}`;
   }
@@ -163,9 +163,9 @@ export class Viewer {
 
   async #scenes() {
     const { id, shownVersion, previousId } = this.ecg;
-    const { overlay, marks, columns, speed, gain } = this.#display.elements;
+    const { overlay, marks, columns, speed, gain, turn } = this.#display.elements;
     const options = { overlay: overlay.checked, marks: marks.checked, columns: +columns.value, speed: +speed.value, gain: +gain.value };
-    if (this.#view === "original") return [originalScene(await this.#once(picture, `/ecgs/${id}/original.jpg`))];
+    if (this.#view === "original") return [originalScene(await this.#once(picture, `/ecgs/${id}/original.jpg`), +turn.value)];
     if (this.#view === "page") {
       return [sheetScene(this.signal, await this.#once(picture, `/ecgs/${id}/sheet.jpg?version=${shownVersion}`), options)];
     }
