@@ -1,6 +1,6 @@
 """What measuring and triage say about a recording."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -86,3 +86,18 @@ class Interpretation:
     def not_possible(cls, why: str) -> "Interpretation":
         findings = {name: Finding("indeterminate", None, why) for name in FINDINGS}
         return cls(Measurements(), findings, "needs_review")
+
+
+def priority_of(findings: Mapping[str, Finding], alarms: Iterable[Alarm], *, trusted: bool) -> Priority:
+    """A STEMI that cannot be ruled out needs review even beside a lesser finding, which would hide it."""
+    states = {name: findings[name].state if name in findings else "indeterminate" for name in FINDINGS}
+    raised = {alarm.priority for alarm in alarms}
+    if states["stemi"] == "present" or "critical" in raised:
+        return "critical"
+    if states["stemi"] == "indeterminate":
+        return "needs_review"
+    if "present" in states.values() or "abnormal" in raised:
+        return "abnormal"
+    if "indeterminate" in states.values() or raised or not trusted:
+        return "needs_review"
+    return "routine"

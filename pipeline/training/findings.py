@@ -115,7 +115,8 @@ def best_threshold(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) 
 
 def _fit(member: Member, examples: Examples, allowed: Tensor, steps: int) -> None:
     optimizer = torch.optim.AdamW(member.parameters(), weight_decay=0.1, fused=True)
-    for step, chosen in enumerate(torch.multinomial(allowed.float(), steps * BATCH, True).split(BATCH)):
+    chances = allowed * (1 + (examples.labels[:, :2] == 1).any(dim=1).float())
+    for step, chosen in enumerate(torch.multinomial(chances, steps * BATCH, True).split(BATCH)):
         optimizer.param_groups[0]["lr"] = 4e-3 * min(20 * (step + 1) / steps, 1 - step / steps)
         leads, common, labels = examples.leads[chosen], examples.common[chosen], examples.labels[chosen]
         leads[:, :, 1:] += 0.1 * torch.randn_like(leads[:, :, 1:])

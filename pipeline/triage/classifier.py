@@ -17,6 +17,7 @@ from pipeline.measure.survey import Survey
 from pipeline.measure.window import bridged
 from pipeline.networks import load_weights
 from pipeline.recording import LEADS, Samples
+from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 
 WEIGHTS = "findings"
 CLASSIFIED = ("lbbb", "rbbb", "t_wave")
@@ -24,7 +25,7 @@ MEMBERS = 5
 QRS_POINTS = 16
 T_POINTS = 14
 LEAD_FEATURES = QRS_POINTS + T_POINTS + 13
-COMMON_FEATURES = 5
+COMMON_FEATURES = 7
 LEAD_CHANNELS = 32
 USUAL_JT_MS = 300
 
@@ -93,6 +94,8 @@ def features(found: Survey) -> tuple[Samples, Samples]:
         np.clip(3 * np.log((found.rhythm.rr_ms or 850) / 850), -3, 3),
         (t_offset - marks.qrs_offset - samples(USUAL_JT_MS)) / samples(60),
         marks.p_onset is None,
+        3 * left_block_fit(found),
+        3 * right_block_fit(found),
     ]
     return leads, np.array(common, np.float32)
 

@@ -1,4 +1,4 @@
-"""Infarcts that the plain elevation criteria cannot show: behind LBBB or pacing, and of the posterior wall."""
+"""Infarcts that the plain criteria cannot show: behind LBBB or pacing, and of the posterior wall."""
 
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
