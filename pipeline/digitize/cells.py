@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.digitize.arrangement import STROKES, Arrangement, page_extent_px
+from pipeline.digitize.columns import row_shifts
 from pipeline.digitize.ink import Ink
 from pipeline.digitize.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
@@ -37,10 +38,11 @@ class Cell:
         return slice(*np.clip(np.ceil([self.left_px, self.right_px]).astype(int), 0, len(self.row.y_px)))
 
 
-def cells_of_layout(arrangement: Arrangement, rows: list[Row], edges: Matrix) -> list[Cell]:
+def cells_of_layout(arrangement: Arrangement, rows: list[Row], upright_edges: Matrix) -> list[Cell]:
     cells = []
     doubted = _columns_without_names(arrangement)
-    for index, row in enumerate(rows):
+    for index, (row, shift) in enumerate(zip(rows, row_shifts(rows), strict=True)):
+        edges = upright_edges + shift
         own = index - arrangement.first_row
         if 0 <= own < len(arrangement.layout.rows):
             for column, lead in enumerate(arrangement.layout.rows[own]):

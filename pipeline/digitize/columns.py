@@ -10,6 +10,7 @@ from pipeline.digitize.ruling import Matrix
 from pipeline.digitize.tracing import Row
 
 PEN_TIP_PX = 0.3
+LEAST_SHEAR_PX = 3
 
 
 def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
@@ -43,6 +44,19 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
     return origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
+
+
+def row_shifts(rows: list[Row]) -> Matrix:
+    """How far right each row lies. Paper that ran askew through the cart has its print sheared against its grid."""
+    levels = np.array([row.level_px for row in rows])
+    if len(rows) < 3:
+        return np.zeros(len(rows))
+    upper, lower = np.triu_indices(len(rows), 1)
+    ends = np.array([row.extent_px for row in rows])
+    slopes = np.median((ends[lower] - ends[upper]) / (levels[lower] - levels[upper] + 1e-6)[:, None], 0)
+    agreed = np.median([0, *slopes])
+    is_real = abs(agreed) * np.ptp(levels) > LEAST_SHEAR_PX and abs(agreed) < 0.06
+    return agreed * (levels - np.median(levels)) * is_real
 
 
 def _firmness(edge: float, of_rows: list[float], ink: Ink) -> float:

@@ -19,6 +19,7 @@ SAMPLES = 20
 """Pixels across one square while its phase is measured."""
 HARMONICS = np.arange(1, 6)
 MOST_SQUARES = 130
+MOST_ROUNDS = 6
 FLAT_MM = 0.045
 """A mesh this close to an affine one is taken as affine: the rest is the rounding of lines to pixels."""
 FLAT_DRIFT_MM = 0.08
@@ -43,11 +44,15 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     flat = _flat_mesh(lines, points)
     if flat and flat[1] < (EXPORT_DRIFT_MM if _is_upright(flat[0].points_px) else FLAT_DRIFT_MM):
         return flat[0]
-    for stiffness in (1.0, 0.3):
-        points = _moved(points, [_unwrapped_shift(phases, stiffness) for phases in _phases(lines, points)])
+    # Each round brings a little more of a steep curl within reach of the next.
+    for round_number in range(MOST_ROUNDS):
+        shifts = [_unwrapped_shift(phases, 0.3 if round_number else 1) for phases in _phases(lines, points)]
+        points = _moved(points, shifts)
+        if max(np.percentile(np.abs(shift - np.median(shift)), 97) for shift in shifts) < 0.12:
+            break
     for _ in range(2):
-        shifts, weights = zip(*(_residual_shift(phases) for phases in _phases(lines, points)), strict=True)
-        points = _moved(points, list(shifts))
+        residuals, weights = zip(*(_residual_shift(phases) for phases in _phases(lines, points)), strict=True)
+        points = _moved(points, list(residuals))
     ruled = ndimage.binary_opening(np.minimum(*weights) > 0.15, np.ones((2, 2)))
     if ruled.sum() < 24 or not np.isfinite(points).all():
         return flat[0] if flat else None

@@ -1,6 +1,6 @@
 """Measures the 1 mV calibration pulses: level tops with a leg going down at each end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,9 +9,12 @@ from pipeline.digitize.ink import Indices, Ink
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.runs import Runs, find_runs
 
+GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0)
+PULSE_TOLERANCE = 0.12
 LEAST_HEIGHT_MM = 1.8
 MOST_HEIGHT_MM = 24
 BAND_MARGIN_PX = 1.0
+FEET_MM = 9
 LEG_PX = 7
 """How far from the end of the top a leaning leg can reach."""
 
@@ -25,6 +28,11 @@ class Pulse:
     """False if a side is cut off, so that the width means nothing."""
     heights_px: tuple[float, ...]
     """Two, for the limb and then the chest leads, if the pulse has a step."""
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is as high as some usual gain, on a page at its true scale."""
+        return any(abs(max(self.heights_px) / PX_PER_MM / gain - 1) < PULSE_TOLERANCE for gain in GAINS_MM_MV)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,22 @@ def find_pulses(ink: Ink) -> list[Pulse]:
             runs = find_runs(ink, pixels)
             pulses += _pulses([each for each in _tops(ink, pixels, runs) if each.y < top + height], runs)
     return list({(round(pulse.left_px), round(pulse.foot_px)): pulse for pulse in pulses}.values())
+
+
+def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
+    """Once whole pulses are found, a level stretch or a square wave far from all of them is part of a trace."""
+    whole = [pulse for pulse in pulses if pulse.whole]
+    near = np.zeros(ink.size_px[0], bool)
+    for pulse in whole:
+        near[
+            max(round(pulse.left_px - FEET_MM * PX_PER_MM), 0) : round(pulse.right_px + FEET_MM * PX_PER_MM)
+        ] = True
+    false = ink.is_pulse & ~near[ink.x]
+    if not whole or not false.any():
+        return ink
+    kinds = ink.kinds.copy()
+    kinds[false] = np.maximum(kinds[false], 0.3) * (1, 1, 1, 0)
+    return replace(ink, kinds=kinds)
 
 
 def _tops(ink: Ink, pixels: Indices, runs: Runs) -> list[_Top]:
@@ -91,7 +115,7 @@ def _pulses(tops: list[_Top], runs: Runs) -> list[Pulse]:
             if top.legs_px[side] > LEAST_HEIGHT_MM * PX_PER_MM
         ]
         if legs:
-            foot = _foot(legs, runs)
+            foot = _foot(first, last, legs, runs)
             heights = tuple(foot - top.y for top in parts)
             if max(heights) < MOST_HEIGHT_MM * PX_PER_MM:
                 pulses.append(Pulse(first.left - 2, last.right + 2, foot, len(legs) == 2, heights))
@@ -103,9 +127,21 @@ def _is_step(high: _Top, low: _Top) -> bool:
     return beside and abs((low.y - high.y) / max(low.legs_px) - 1) < 0.25
 
 
-def _foot(leg_ends: list[float], runs: Runs) -> float:
-    """A leg can be broken or run on into other ink, so the end that has a level foot beside it is believed."""
-    level_y = runs.y[runs.bottom - runs.top < 0.8 * PX_PER_MM]
-    feet = [level_y[np.abs(level_y - end + BAND_MARGIN_PX) < 2.5] for end in sorted(leg_ends)]
-    found = [float(np.median(foot)) for foot in feet if len(foot) >= 3]
-    return found[0] if found else max(leg_ends) - BAND_MARGIN_PX
+def _foot(first: _Top, last: _Top, leg_ends: list[float], runs: Runs) -> float:
+    """A leg can be broken, or run on into the pulse below, so the first level stroke outside it is believed."""
+    outside = ((runs.x < first.left - 2) & (runs.x > first.left - 16)) | (
+        (runs.x > last.right + 2) & (runs.x < last.right + 16)
+    )
+    lower = (runs.y > max(first.y, last.y) + LEAST_HEIGHT_MM * PX_PER_MM) & (runs.y < max(leg_ends) + 2)
+    level_y = np.sort(runs.y[outside & lower & (runs.bottom - runs.top < 0.8 * PX_PER_MM)])
+    feet = [
+        group
+        for group in np.split(level_y, np.flatnonzero(np.diff(level_y) > 1) + 1)
+        if len(group) >= 3 and np.ptp(group) < 3
+    ]
+    at_leg_end = [foot for foot in feet if min(abs(np.median(foot) - end) for end in leg_ends) < 4]
+    return (
+        float(np.median((at_leg_end or feet)[0]))
+        if at_leg_end or len(feet) == 1
+        else max(leg_ends) - BAND_MARGIN_PX
+    )

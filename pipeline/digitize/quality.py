@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.sampling import Segment
-from pipeline.digitize.timing import mismatch, sample_like
+from pipeline.digitize.timing import SLACK, mismatch, sample_like
 from pipeline.recording import LEADS, RATE_HZ
 
 IDENTITIES = (
@@ -19,6 +19,7 @@ IDENTITIES = (
 BROKEN_IDENTITY = 0.3
 BROKEN_STRIP = 0.6
 LEAST_READ = 0.7
+ENOUGH_S = 1.9
 TRUSTED = 0.5
 
 
@@ -57,7 +58,10 @@ def segment_quality(segment: Segment) -> float:
     stroke_px = 3.5 * (columns.stop - columns.start) + 2 * np.nansum(np.abs(np.diff(segment.y_px)))
     doubt = np.sqrt(np.mean(row.doubt_px[columns] ** 2)) / spread_px
     missed = row.missed_px[columns].sum() / stroke_px
-    faults = ((1 - read.mean()) / (1 - LEAST_READ), doubt / 0.6, missed / 0.4)
+    # A column that the edge of the picture cuts short is still good if enough of it is left.
+    on_page = np.count_nonzero((segment.x_px >= row.extent_px[0]) & (segment.x_px <= row.extent_px[1]))
+    expected = max(on_page, min(len(read), ENOUGH_S * RATE_HZ))
+    faults = (max(1 - read.sum() / expected, 0) / (1 - LEAST_READ), doubt / 0.6, missed / 0.4)
     return float(TRUSTED ** sum(fault**2 for fault in faults))
 
 
@@ -70,12 +74,26 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
         if len(members) == len(identity) and np.ptp([segment.start for segment in members]) < RATE_HZ / 2:
             count = min(len(segment.samples_mv) for segment in members)
             terms = np.stack([factor * short[lead].samples_mv[:count] for lead, factor in identity.items()])
-            terms = terms[:, np.isfinite(terms).all(0)]
-            if terms.shape[1] > RATE_HZ / 2:
-                # Carts centre each lead on its own row, and rows can be a few milliseconds out of line.
-                terms = ndimage.gaussian_filter1d(terms, 4) - ndimage.uniform_filter1d(terms, RATE_HZ)
-                residues[tuple(identity)] = float(terms.sum(0).var() / (terms.var(1).sum() + 2e-3))
+            if np.isfinite(terms).all(0).sum() > RATE_HZ / 2:
+                residues[tuple(identity)] = _residue(
+                    terms, np.array([segment.cell.row.level_px for segment in members])
+                )
     return residues
+
+
+def _residue(terms: np.ndarray, levels_px: np.ndarray) -> float:
+    """Carts centre each lead on its own row, and a sheared print puts the rows a little out of line."""
+    read = np.isfinite(terms)
+    terms = np.nan_to_num(terms)
+    terms = np.where(
+        read, ndimage.gaussian_filter1d(terms, 4) - ndimage.uniform_filter1d(terms, RATE_HZ), np.nan
+    )
+    lean = (levels_px - levels_px.min()) / (np.ptp(levels_px) + 1e-6)
+    sums = [
+        sum(np.roll(term, round(lag * share)) for term, share in zip(terms, lean, strict=True))
+        for lag in range(-SLACK, SLACK + 1, 3)
+    ]
+    return float(np.nanvar(sums, axis=1).min() / (np.nanvar(terms, axis=1).sum() + 2e-3))
 
 
 def strip_mismatches(segments: list[Segment]) -> dict[str, float]:

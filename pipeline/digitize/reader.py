@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pipeline.digitize import verdict
 from pipeline.digitize.assembly import assemble_recording, assemble_sheet
 from pipeline.digitize.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.columns import column_edges
 from pipeline.digitize.layouts import UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.pulses import Pulse, find_pulses
 from pipeline.digitize.quality import judge
 from pipeline.digitize.retracing import method_results, rescale, retrace
 from pipeline.digitize.sampling import sample_cell
-from pipeline.digitize.scale import decide_scale
+from pipeline.digitize.scale import decide_scale, pulses_by_lead
 from pipeline.digitize.straighten import straighten_by_grid, straighten_by_ink
 from pipeline.digitize.survey import Survey, survey_page
 from pipeline.digitize.tangles import untangle
@@ -50,7 +47,9 @@ def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch)
         reason = verdict.NO_TRACE if ruled else verdict.NO_SCALE
         return Reading("unreadable", reason, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg))
     with stopwatch("trace"):
-        scale = decide_scale(_pulses_by_lead(survey, cells), survey.lettering, cells[0].row_px, ruled, hints)
+        scale = decide_scale(
+            pulses_by_lead(survey.pulses, cells, ruled), survey.lettering, cells[0].row_px, ruled, hints
+        )
         if method != "default":
             scale = rescale(method, survey, cells, scale)
             cells = retrace(method, survey, cells, scale)
@@ -110,19 +109,3 @@ def cells_of_survey(survey: Survey, hints: Hints) -> tuple[list[Cell], str | Non
             f"The printed names of {', '.join(unread)} were not read; they follow from the layout."
         )
     return cells, arrangement.layout.name(sum(cell.is_strip for cell in cells)), assumptions
-
-
-def _pulses_by_lead(survey: Survey, cells: list[Cell]) -> list[tuple[Pulse, str]]:
-    """Each pulse that stands in line with the rows, and the lead of the nearest cell."""
-
-    def distance(pulse: Pulse, cell: Cell) -> float:
-        across = max(cell.left_px - pulse.left_px, pulse.left_px - cell.right_px + 10 * PX_PER_MM, 0)
-        return float(np.hypot(across / 2, cell.row.level_px - pulse.foot_px))
-
-    pulses = find_pulses(survey.ink)
-    # Half a pulse, as at the edge of a picture, is used only if there is no whole one: it could be a frame's corner.
-    pairs = [
-        (pulse, min(cells, key=lambda cell: distance(pulse, cell)))
-        for pulse in [pulse for pulse in pulses if pulse.whole] or pulses
-    ]
-    return [(pulse, cell.lead) for pulse, cell in pairs if distance(pulse, cell) < 28 * PX_PER_MM]

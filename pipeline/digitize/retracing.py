@@ -10,7 +10,8 @@ import numpy as np
 
 from pipeline.digitize.cells import Cell
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.scale import PULSE_TOLERANCE, Scale
+from pipeline.digitize.pulses import PULSE_TOLERANCE
+from pipeline.digitize.scale import Scale
 from pipeline.digitize.survey import Survey
 from pipeline.digitize.tracing import Row
 from pipeline.methods.crop import cut

@@ -105,9 +105,10 @@ def _without_clipping(heights: Plane) -> Plane:
     heights, middle = heights.copy(), np.nanmedian(heights)
     for extreme in (np.nanmin(heights), np.nanmax(heights)):
         if abs(extreme - middle) > 8 * PX_PER_MM:
-            heights[
-                ndimage.binary_opening(
-                    np.abs(heights - extreme) < 0.5, np.ones(round(CLIPPED_MM * PX_PER_MM))
-                )
-            ] = np.nan
+            flat = ndimage.binary_opening(
+                np.abs(heights - extreme) < 0.5, np.ones(round(CLIPPED_MM * PX_PER_MM))
+            )
+            # A flat stretch that the trace never comes back from is the recorder holding its last value.
+            if np.nanmax(np.abs(heights[np.argmax(flat) :] - extreme)) > 2 * PX_PER_MM:
+                heights[flat] = np.nan
     return heights

@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeline.digitize.arrangement import USUAL_ROW_MM
+from pipeline.digitize.cells import Cell
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.pulses import Pulse
+from pipeline.digitize.pulses import GAINS_MM_MV, PULSE_TOLERANCE, Pulse
 from pipeline.digitize.text import Lettering
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS
 
-GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0)
 USUAL_SPEED_MM_S = 25.0
 USUAL_GAIN_MM_MV = 10.0
-PULSE_TOLERANCE = 0.12
 ROW_RANGE_MM = (170, 330)
 WIDE_PULSE_MM = 8.0
 """No cart's pulse lasts 0.3 s, so one this wide was printed at 50 mm/s."""
@@ -44,6 +43,21 @@ class Scale:
 class _Notes:
     assumptions: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
+
+
+def pulses_by_lead(pulses: list[Pulse], cells: list[Cell], ruled: bool) -> list[tuple[Pulse, str]]:
+    """Each pulse that stands at an end of a cell, and that cell's lead. Ink in mid-trace only looks like one."""
+
+    def distance(pulse: Pulse, cell: Cell) -> float:
+        across = min(abs(cell.left_px - pulse.right_px), abs(pulse.left_px - cell.right_px) + 2 * PX_PER_MM)
+        return float(np.hypot(across, (cell.row.level_px - pulse.foot_px) * 0.7))
+
+    pairs = [(pulse, min(cells, key=lambda cell: distance(pulse, cell))) for pulse in pulses]
+    near = [(pulse, cell.lead) for pulse, cell in pairs if distance(pulse, cell) < 18 * PX_PER_MM]
+    standard = [pair for pair in near if pair[0].is_standard and ruled]
+    # Half a pulse, as at the edge of a picture, could be the corner of a frame.
+    whole = [pair for pair in standard or near if pair[0].whole]
+    return whole or (standard if len(standard) > 1 else [])
 
 
 def decide_scale(
@@ -133,6 +147,8 @@ def _nearest_gain(height_mm: float) -> float:
 
 
 def _pulse_heights(pulses: list[tuple[Pulse, str]]) -> Gains | None:
+    if not pulses:
+        return None
     stepped = [pulse.heights_px for pulse, _ in pulses if len(pulse.heights_px) == 2]
     if stepped and 2 * len(stepped) >= min(len(pulses), 4):
         limb_px, chest_px = np.median(stepped, 0)
@@ -141,15 +157,16 @@ def _pulse_heights(pulses: list[tuple[Pulse, str]]) -> Gains | None:
         [max(pulse.heights_px) for pulse, lead in pulses if (lead in CHEST_LEADS) == side]
         for side in (False, True)
     )
-    if not pulses:
-        return None
-    # A broken pulse measures short, never tall.
-    typical = [
-        float(np.quantile(heights, 0.6, method="higher"))
-        for heights in (limb or chest, chest or limb, limb + chest)
+    limb_px, chest_px = _commonest(limb or chest), _commonest(chest or limb)
+    return (limb_px, chest_px) if abs(limb_px / chest_px - 2) < 0.2 else (_commonest(limb + chest),) * 2
+
+
+def _commonest(heights_px: list[float]) -> float:
+    """In a tie the lower wins: reading too small a gain can only raise a false alarm, never hide one."""
+    groups = [
+        [other for other in heights_px if abs(other / height - 1) < 0.04] for height in sorted(heights_px)
     ]
-    is_halved = abs(abs(np.log2(typical[0] / typical[1])) - 1) < 0.12
-    return (typical[0], typical[1]) if is_halved else (typical[2], typical[2])
+    return float(np.median(max(groups, key=len)))
 
 
 def _printed_gains(stated: tuple[float, ...]) -> Gains | None:

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.digitize.arrangement import CONVINCING_SCORE, Arrangement, arrange
 from pipeline.digitize.ink import Ink, find_ink
 from pipeline.digitize.lighting import even_lighting
+from pipeline.digitize.pulses import Pulse, find_pulses, without_false_pulses
 from pipeline.digitize.rows import find_rows
 from pipeline.digitize.ruling import Matrix
 from pipeline.digitize.straighten import SQUARE_PX, Straightened
@@ -28,6 +29,7 @@ class Survey:
     rotation_deg: int
     lit: Image
     ink: Ink
+    pulses: list[Pulse]
     rows: list[Row]
     lettering: Lettering
     arrangement: Arrangement | None
@@ -87,11 +89,13 @@ def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: St
             if told is None and rotation == quarter and lettering.upright < -0.2:
                 continue
             with stopwatch("trace"):
+                pulses = find_pulses(seen)
+                seen = without_false_pulses(seen, pulses)
                 rows = follow_strokes(page.strokes, from_source, find_rows(seen))
             with stopwatch("layout"):
                 shape = hints.layout.partition("+")[0] if hints.layout else None
                 arrangement = arrange(rows, lettering.labels, shape) if rows else None
-            yield Survey(straightened, rotation, upright, seen, rows, lettering, arrangement)
+            yield Survey(straightened, rotation, upright, seen, pulses, rows, lettering, arrangement)
 
 
 def _rows_run_across(lit: Image) -> bool:

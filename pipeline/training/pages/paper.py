@@ -73,9 +73,9 @@ def random_stationery(rng: np.random.Generator) -> Stationery:
         minor_strength=strength * rng.uniform(0.3, 1),
         grid_offset_mm=tuple(rng.uniform(0, 5, 2)),
         ink_rgb=ink,
-        pen_mm=log_uniform(rng, 0.11, 0.52),
+        pen_mm=log_uniform(rng, 0.09, 0.52),
         nib_mm=pick(rng, 0, 0, 0, rng.uniform(0.05, 0.25)),
-        ink_strength=pick(rng, 1, 1, 1, rng.uniform(0.5, 1)),
+        ink_strength=pick(rng, 1, 1, 1, 1, rng.uniform(0.5, 1), rng.uniform(0.3, 0.7)),
         jagged=rng.random() < 0.15,
     )
 

@@ -44,7 +44,12 @@ def vary(recording: Recording, rng: np.random.Generator) -> Recording:
     time_s = np.arange(count) / RATE_HZ
     if rng.random() < 0.08:
         samples += rng.uniform(0, 0.07, (12, 1)) * np.sin(2 * np.pi * pick(rng, 50, 60) * time_s)
+    if rng.random() < 0.3:  # A cart's muscle filter leaves long stretches quite level.
+        samples = cv2.GaussianBlur(samples, (0, 0), rng.uniform(1.5, 3), sigmaY=1e-3)
+        samples *= np.clip(cv2.GaussianBlur(np.abs(samples), (0, 0), 12, sigmaY=1e-3) / 0.06, 0, 1) ** pick(
+            rng, 0, 1
+        )
     wander = np.sin(2 * np.pi * rng.uniform(0.05, 0.5, (12, 1)) * time_s + rng.uniform(0, 7, (12, 1)))
-    samples += wander * rng.normal(0, pick(rng, 0.02, 0.02, 0.2), (12, 1)) + rng.normal(0, 0.08, (12, 1))
+    samples += wander * rng.normal(0, pick(rng, 0.002, 0.02, 0.2), (12, 1)) + rng.normal(0, 0.08, (12, 1))
     samples[rng.random(12) < 0.02] = 0
     return Recording(samples)
