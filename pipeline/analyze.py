@@ -83,9 +83,7 @@ def analyze_image(
     """Reads and triages one page, given as an 8-bit array: grey (height, width) or RGB (height, width, 3)."""
     image = np.ascontiguousarray(image)
     if image.dtype != np.uint8 or not image.size or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
-        raise ValueError(
-            f"expected a uint8 array of shape (height, width) or (height, width, 3), not {image.dtype} {image.shape}"
-        )
+        raise ValueError(f"expected a grey or RGB uint8 array, not {image.dtype} {image.shape}")
     page = Page(cv2.cvtColor(image, cv2.COLOR_GRAY2RGB) if image.ndim == 2 else image)
     return triaged(next(_read("image", [page], method, hints, None)), age_years=age_years, sex=sex)
 

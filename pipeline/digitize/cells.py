@@ -108,7 +108,7 @@ def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
 
 
 def _columns_without_names(arrangement: Arrangement) -> set[int]:
-    """A later column with no name at all may only be the first one going on, so it gets none from the layout."""
+    """A later column without any name may be the first one going on, so the layout does not name it."""
     if not arrangement.seen:
         return set()
     rows = arrangement.seen[arrangement.first_row :][: len(arrangement.layout.rows)]

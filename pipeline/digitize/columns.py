@@ -47,7 +47,7 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
 
 
 def row_shifts(rows: list[Row]) -> Matrix:
-    """How far right each row lies. Paper that ran askew through the cart has its print sheared against its grid."""
+    """How far right each row lies. Paper fed askew has its print sheared against its grid."""
     levels = np.array([row.level_px for row in rows])
     if len(rows) < 3:
         return np.zeros(len(rows))

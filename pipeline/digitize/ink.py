@@ -56,7 +56,7 @@ class Ink:
 
 
 def find_ink(lit: Image) -> Ink:
-    """Takes an evenly lit page with even sides. Works in upright bands, which keeps memory small and in cache."""
+    """Takes an evenly lit page with even sides. Upright bands keep the work small and in cache."""
     network, dtype = ink_network()
     height, width = lit.shape[:2]
     padded = cv2.copyMakeBorder(

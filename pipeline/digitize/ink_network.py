@@ -1,5 +1,7 @@
 """The U-Net that tells trace, pulse, text and separators from the grid and everything else."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -22,7 +24,7 @@ class InkNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         widths = (16, 32, 48, 64, 64)
-        pairs = list(zip(widths, widths[1:], strict=False))
+        pairs = list(pairwise(widths))
         self.stem = block(12, widths[0])
         self.down = nn.ModuleList(nn.Sequential(block(a, b, 2), block(b, b)) for a, b in pairs)
         self.narrow = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairs)
@@ -30,7 +32,7 @@ class InkNetwork(nn.Module):
         self.head = nn.Conv2d(widths[0], 16, 3, padding=1)
 
     def forward(self, folded: Tensor) -> Tensor:
-        """Takes the output of `fold`; gives logits, four channels for each fine map and then the coarse maps."""
+        """From the output of `fold` to logits: four channels for each fine map, then the coarse maps."""
         features = [self.stem(folded)]
         for down in self.down:
             features.append(down(features[-1]))

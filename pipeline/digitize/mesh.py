@@ -57,9 +57,12 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     if ruled.sum() < 24 or not np.isfinite(points).all():
         return flat[0] if flat else None
     # A faint grid cannot be followed square by square, but the whole page together still shows it.
-    if flat and _strength(_phases(lines, points)) < 1.15 * _strength(_phases(lines, flat[0].points_px)):
-        if ruled.sum() < 0.5 * flat[0].ruled.sum():
-            return flat[0]
+    if (
+        flat
+        and ruled.sum() < 0.5 * flat[0].ruled.sum()
+        and _strength(lines, points) < 1.15 * _strength(lines, flat[0].points_px)
+    ):
+        return flat[0]
     return Mesh(_flattened(points, ruled, square_px), ruled)
 
 
@@ -110,8 +113,8 @@ def _linear_shift(phases: Phases) -> Matrix:
     return np.add.outer(slopes[0] * centred[0], slopes[1] * centred[1])
 
 
-def _strength(both: tuple[Phases, Phases]) -> float:
-    return float(sum(np.linalg.norm(phases.mean((0, 1))) for phases in both))
+def _strength(lines: Image, points: Plane) -> float:
+    return float(sum(np.linalg.norm(phases.mean((0, 1))) for phases in _phases(lines, points)))
 
 
 def resample(image: Image, points_px: Plane, samples: int, interpolation: int, fill: int) -> Image:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.digitize.ink import Indices, Ink
 from pipeline.digitize.lighting import PX_PER_MM
@@ -32,7 +33,7 @@ class Pulse:
     @property
     def is_standard(self) -> bool:
         """Whether it is as high as some usual gain, on a page at its true scale."""
-        return any(abs(max(self.heights_px) / PX_PER_MM / gain - 1) < PULSE_TOLERANCE for gain in GAINS_MM_MV)
+        return _is_standard(max(self.heights_px))
 
 
 @dataclass(frozen=True)
@@ -51,17 +52,21 @@ def find_pulses(ink: Ink) -> list[Pulse]:
     for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = (2 * value for value in cv2.boundingRect(outline))
         if width + height > 5 * PX_PER_MM:
-            # The network is surer of the stroke than of its kind, so all ink under what it calls a pulse counts.
+            # The network is surer of the stroke than of its kind, so all ink under a pulse counts.
             span = slice(*np.searchsorted(ink.x, (left, left + width)))
             near = (ink.y[span] >= top - 2) & (ink.y[span] < top + height + MOST_HEIGHT_MM * PX_PER_MM)
             pixels = span.start + np.flatnonzero(near)
             runs = find_runs(ink, pixels)
-            pulses += _pulses([each for each in _tops(ink, pixels, runs) if each.y < top + height], runs)
+            pulses += _pulses(
+                [each for each in _tops(ink, pixels, runs) if each.y < top + height],
+                runs,
+                runs.mean(ink.kinds[:, 3]) > 0.3,
+            )
     return list({(round(pulse.left_px), round(pulse.foot_px)): pulse for pulse in pulses}.values())
 
 
 def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
-    """Once whole pulses are found, a level stretch or a square wave far from all of them is part of a trace."""
+    """Once whole pulses are found, what looks like one far from all of them is part of a trace."""
     whole = [pulse for pulse in pulses if pulse.whole]
     near = np.zeros(ink.size_px[0], bool)
     for pulse in whole:
@@ -102,7 +107,7 @@ def _tops(ink: Ink, pixels: Indices, runs: Runs) -> list[_Top]:
     return tops
 
 
-def _pulses(tops: list[_Top], runs: Runs) -> list[Pulse]:
+def _pulses(tops: list[_Top], runs: Runs, is_pulse: NDArray[np.bool_]) -> list[Pulse]:
     pulses, remaining = [], sorted(tops, key=lambda top: top.y)
     while remaining:
         parts = [remaining.pop(0)]
@@ -115,7 +120,7 @@ def _pulses(tops: list[_Top], runs: Runs) -> list[Pulse]:
             if top.legs_px[side] > LEAST_HEIGHT_MM * PX_PER_MM
         ]
         if legs:
-            foot = _foot(first, last, legs, runs)
+            foot = _foot(first, last, legs, runs, is_pulse)
             heights = tuple(foot - top.y for top in parts)
             if max(heights) < MOST_HEIGHT_MM * PX_PER_MM:
                 pulses.append(Pulse(first.left - 2, last.right + 2, foot, len(legs) == 2, heights))
@@ -127,21 +132,23 @@ def _is_step(high: _Top, low: _Top) -> bool:
     return beside and abs((low.y - high.y) / max(low.legs_px) - 1) < 0.25
 
 
-def _foot(first: _Top, last: _Top, leg_ends: list[float], runs: Runs) -> float:
-    """A leg can be broken, or run on into the pulse below, so the first level stroke outside it is believed."""
-    outside = ((runs.x < first.left - 2) & (runs.x > first.left - 16)) | (
-        (runs.x > last.right + 2) & (runs.x < last.right + 16)
+def _foot(first: _Top, last: _Top, leg_ends: list[float], runs: Runs, is_pulse: NDArray[np.bool_]) -> float:
+    """A leg can be broken, or run on into the pulse below, so a level stroke just outside it says more."""
+    top = min(first.y, last.y)
+    from_legs = np.maximum(first.left - runs.x, runs.x - last.right)
+    beside = (
+        (from_legs > 2) & (from_legs < 16) & (runs.y > max(first.y, last.y) + LEAST_HEIGHT_MM * PX_PER_MM)
     )
-    lower = (runs.y > max(first.y, last.y) + LEAST_HEIGHT_MM * PX_PER_MM) & (runs.y < max(leg_ends) + 2)
-    level_y = np.sort(runs.y[outside & lower & (runs.bottom - runs.top < 0.8 * PX_PER_MM)])
+    level = np.flatnonzero(beside & (runs.bottom - runs.top < 0.8 * PX_PER_MM))
+    level = level[np.argsort(runs.y[level])]
+    groups = np.split(level, np.flatnonzero(np.diff(runs.y[level]) > 1) + 1)
     feet = [
-        group
-        for group in np.split(level_y, np.flatnonzero(np.diff(level_y) > 1) + 1)
-        if len(group) >= 3 and np.ptp(group) < 3
+        (float(np.median(runs.y[group])), is_pulse[group].mean() > 0.4) for group in groups if len(group) >= 3
     ]
-    at_leg_end = [foot for foot in feet if min(abs(np.median(foot) - end) for end in leg_ends) < 4]
-    return (
-        float(np.median((at_leg_end or feet)[0]))
-        if at_leg_end or len(feet) == 1
-        else max(leg_ends) - BAND_MARGIN_PX
-    )
+    at_leg_end = [y for y, _ in feet if min(abs(y - end) for end in leg_ends) < 4]
+    standard = [y for y, of_pulse in feet if _is_standard(y - top) and (of_pulse or y < max(leg_ends))]
+    return (at_leg_end or standard or [max(leg_ends) - BAND_MARGIN_PX])[0]
+
+
+def _is_standard(height_px: float) -> bool:
+    return any(abs(height_px / PX_PER_MM / gain - 1) < PULSE_TOLERANCE for gain in GAINS_MM_MV)

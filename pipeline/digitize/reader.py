@@ -77,7 +77,7 @@ def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch)
 
 
 def find_survey(page: Page, hints: Hints, stopwatch: Stopwatch) -> Survey:
-    """By the grid if there is one. A pattern that only looked like a grid shows in names that make no sense."""
+    """By the grid if there is one. A false grid shows in names that make no sense."""
     surveys = []
     for straighten in (straighten_by_grid, straighten_by_ink):
         with stopwatch("straighten"):

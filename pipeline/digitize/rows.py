@@ -1,5 +1,7 @@
 """Finds the rows of a page and tells them from rules, frames and the edges of the paper."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage, signal
 
@@ -60,7 +62,7 @@ def _merged(levels: list[Plane]) -> list[Plane]:
             + apart_mm / 200
         )
 
-    overlaps = [overlap(*pair) for pair in zip(levels, levels[1:], strict=False)]
+    overlaps = [overlap(*pair) for pair in pairwise(levels)]
     while overlaps and min(overlaps) < 0.6:
         index = int(np.argmin(overlaps))
         lesser, greater = sorted(levels[index : index + 2], key=lambda level: np.isfinite(level).sum())

@@ -88,7 +88,7 @@ def _path_in(cell: Cell) -> tuple[Matrix, Matrix] | None:
 
 
 def _curve(known_x: np.ndarray, known_y: Matrix, x: Matrix) -> Matrix:
-    """A spline through evenly spaced points, straight lines through others, and the last slope past each end."""
+    """A spline through evenly spaced points or lines through others, continued a little at each end."""
     steps = np.diff(known_x)
     inside = x.clip(known_x[0], known_x[-1])
     y = interpolate.make_interp_spline(known_x, known_y, 3 if steps.max() < 1.6 * steps.min() else 1)(inside)

@@ -46,7 +46,7 @@ class _Notes:
 
 
 def pulses_by_lead(pulses: list[Pulse], cells: list[Cell], ruled: bool) -> list[tuple[Pulse, str]]:
-    """Each pulse that stands at an end of a cell, and that cell's lead. Ink in mid-trace only looks like one."""
+    """Each pulse that stands at an end of a cell, and that cell's lead. Others only look like one."""
 
     def distance(pulse: Pulse, cell: Cell) -> float:
         across = min(abs(cell.left_px - pulse.right_px), abs(pulse.left_px - cell.right_px) + 2 * PX_PER_MM)
@@ -80,7 +80,7 @@ def decide_scale(
     )
     row_mm = row_px / x_px_per_mm
     is_odd = not ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1]
-    # A grid that was misjudged by half or double would scale the pulse too, so only the text can vouch for it.
+    # A grid misjudged by half or double would scale the pulse too, so only text can vouch for it.
     if is_odd and not (hints.speed_mm_s or (heights_px and lettering.gains_mm_mv)):
         notes.conflicts.append(
             f"By the grid a row is {row_mm:.0f} mm long, which is unusual, and nothing confirms the scale"

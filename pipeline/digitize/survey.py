@@ -73,7 +73,7 @@ def survey_page(page: Page, straightened: Straightened, hints: Hints, stopwatch:
 
 
 def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Iterator[Survey]:
-    """The likeliest first. The ink network reads a page either way up, so a half turn does not run it again."""
+    """The likeliest first. The ink network reads either way up, so a half turn does not rerun it."""
     with stopwatch("ink"):
         lit = even_lighting(straightened.image)
     told = hints.rotation_deg
@@ -99,7 +99,7 @@ def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: St
 
 
 def _rows_run_across(lit: Image) -> bool:
-    """A trace lies level for most of its length, so most ink that is darker than the grid runs along the rows."""
+    """A trace lies level for most of its length, so most ink besides the grid runs along the rows."""
     red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA).astype(
         np.float32
     )

@@ -1,7 +1,8 @@
-"""Reads again, with a network that knows the shapes of heartbeats, the places where rows run into each other."""
+"""Reads again, with a network that knows the shapes of heartbeats, the places where rows overlap."""
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -86,7 +87,7 @@ def _mend(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> 
 
 def _tangled_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
     """For each row, the columns where ink joins it to a neighbour, or where some of its ink was left over."""
-    width, height = ink.size_px
+    width = ink.size_px[0]
     tangled = np.stack([row.missed_px > MISSED_PX for row in rows])
     baselines = np.stack([row.baseline_px for row in rows])[:, ink.x]
     for index in range(len(rows) - 1):
@@ -115,5 +116,5 @@ def _windows(tangled: NDArray[np.bool_]) -> list[tuple[int, int]]:
             .astype(int)
             .tolist()
         )
-        windows += zip(edges, edges[1:], strict=False)
+        windows += pairwise(edges)
     return windows

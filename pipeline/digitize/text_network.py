@@ -18,7 +18,7 @@ TOKENS = ("blank", "other", "upside down", *LEAD_TOKENS, *SPEED_TOKENS, *GAIN_TO
 
 
 class TextNetwork(nn.Module):
-    """Names the token under each four-pixel frame. It does not read other text, so it reads no patient data."""
+    """Names the token under each four-pixel frame. It cannot spell, so it reads no patient data."""
 
     def __init__(self) -> None:
         super().__init__()

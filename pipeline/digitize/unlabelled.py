@@ -11,7 +11,7 @@ FAILS = 0.2
 
 
 def arrange_unlabelled(rows: list[Row], shape: str | None) -> Arrangement:
-    """The usual layout whose limb leads, and only those, add up; or the one asked for; or else unnamed rows."""
+    """The layout asked for, or the usual one in which just the limb leads add up, or unnamed rows."""
     start, end = page_extent_px(rows)
     for layout in LAYOUTS:
         if len(layout.rows) <= len(rows) and (

@@ -1,4 +1,4 @@
-"""A vector PDF holds the samples as paths and the names as text; both replace what was read from its picture."""
+"""A vector PDF holds the samples as paths and the names as text; both outrank its picture."""
 
 import re
 from dataclasses import replace

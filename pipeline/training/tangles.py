@@ -68,7 +68,7 @@ def train(
 
 
 def examples(recordings: Sequence[Recording], rng: np.random.Generator) -> list[Example]:
-    """One upright slice of a page, through a heartbeat: a patch for each overlapping row, and for a few others."""
+    """From one upright slice through a heartbeat, a patch for each overlapping row and a few others."""
     page, recording = random_format(rng), vary(pick(rng, *recordings), rng)
     habits = random_habits(page, rng)
     tallest_mm = np.ptp(recording.samples_mv[6:], axis=1).max() * page.gains_mm_mv[1]

@@ -26,7 +26,7 @@ def print_page(
     habits: Habits | None = None,
     seed: int = 0,
 ) -> Page:
-    """A whole page through one of `capture.CAPTURES`. Only a bundled font is used, so it is the same anywhere."""
+    """A whole page through one of `capture.CAPTURES`. Its font is bundled, so it is the same anywhere."""
     rng = np.random.default_rng(seed)
     page = page or PageFormat()
     rows = len(page.layout.rows) + len(page.strips)

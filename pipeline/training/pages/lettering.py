@@ -20,7 +20,14 @@ GLYPH_PX = 48
 BUNDLED_FONTS = Path(reportlab.__file__).parent / "fonts"
 PLAIN_FONT = str(BUNDLED_FONTS / "Vera.ttf")
 UNSUITABLE_FONTS = ("D050000L", "Symbol", "Math", "unifont_", "Z003", "Thin")
-REPORT_WORDS = ["Sinus rhythm", "Vent. rate", "BPM", "PR interval", "QRS duration", "QT/QTc", "P-R-T axes", "ms", "Abnormal ECG", "Name:", "ID:", "Male", "Female", "yr", "Unconfirmed", "Technician", "Referred by", "Room", "Page 1 of 1", "Filter", "Lead Off", "Inferior infarct", "RV5/SV1", "mV", "mmHg", "cm", "kg", "Diagnosis Information", "HR", "Left axis deviation", "Herzfrequenz", "Seite", "AC50", "0.05-150 Hz", "50 Hz", "25 Hz", "0.5~25Hz", "100Hz", "60~", "40 Hz", "10 s", "4*2.5s+1r", "2 x 5 s", "12SL", "1mV", "20 ms", "5 s", "CID:", "EID", "Version", "V1.25", "LVH", "Interpretation", "Date:"]
+REPORT_TEXT = (
+    "Sinus rhythm|Vent. rate|BPM|PR interval|QRS duration|QT/QTc|P-R-T axes|ms|Abnormal ECG|Name:|ID:|"
+    "Male|Female|yr|Unconfirmed|Technician|Referred by|Room|Page 1 of 1|Filter|Lead Off|Inferior infarct|"
+    "RV5/SV1|mV|mmHg|cm|kg|Diagnosis Information|HR|Left axis deviation|Herzfrequenz|Seite|AC50|"
+    "0.05-150 Hz|50 Hz|25 Hz|0.5~25Hz|100Hz|60~|40 Hz|10 s|4*2.5s+1r|2 x 5 s|12SL|1mV|20 ms|5 s|CID:|EID|"
+    "Version|V1.25|LVH|Interpretation|Date:"
+)
+REPORT_WORDS = REPORT_TEXT.split("|")
 
 
 @cache
@@ -140,7 +147,7 @@ def _capital_px(path: str) -> float:
 
 
 def set_text(text: Text, px_per_mm: float) -> tuple[Image, list[float]]:
-    """The text's ink, two capitals high, and where each piece starts and the last ends, in mm from its left."""
+    """The text's ink, two capitals high, and where each piece starts and the last ends, in mm."""
     placed, edges, cursor = [], [4.0], 0.0
     for characters, _ in text.pieces:
         for character in characters:

@@ -15,7 +15,7 @@ def training_recordings(table: Path) -> list[Recording]:
 
 
 def vary(recording: Recording, rng: np.random.Generator) -> Recording:
-    """Widens the stock of signals: faster, taller, noisier, wandering, paced, with ST shifts or a lead off."""
+    """Widens the stock: faster, taller, noisier, wandering, paced, with ST shifts or a lead off."""
     samples = np.nan_to_num(recording.samples_mv)
     count = 10 * RATE_HZ
     position = (rng.uniform(0, count) + np.arange(count) * pick(rng, 1, 1, rng.uniform(0.8, 1.9))) % (

@@ -1,0 +1,36 @@
+"""Pages printed from the real ECG that ships with pydicom, which no network was trained on."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from pydicom.data import get_testdata_file
+
+from pipeline.digitize.layouts import LAYOUTS
+from pipeline.evaluation.snr import page_snr_db
+from pipeline.options import Limits
+from pipeline.sources import read_source
+from pipeline.training.pages import print_page
+from pipeline.training.pages.compose import PageFormat, printed_samples
+
+
+@cache
+def signal():
+    return next(read_source(Path(get_testdata_file("waveform_ecg.dcm")), Limits()))
+
+
+def layout(shape, first_lead="I"):
+    return next(each for each in LAYOUTS if each.shape == shape and each.rows[0][0] == first_lead)
+
+
+def printed(page=None, recording=None, **how):
+    return print_page(recording or signal(), page or PageFormat(), **how)
+
+
+def with_image(page, image):
+    return replace(page, image=image.copy())
+
+
+def snr_db(reading, page=None, recording=None):
+    truth = printed_samples(recording or signal(), page or PageFormat())
+    return page_snr_db(truth.samples_mv, reading.recording.samples_mv)

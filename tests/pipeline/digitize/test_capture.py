@@ -1,0 +1,60 @@
+import cv2
+import numpy as np
+import pytest
+
+from pipeline.digitize.reader import digitize
+from pipeline.training.pages.paper import Stationery
+from tests.pipeline.digitize.printing import printed, snr_db, with_image
+
+CAPTURES = {
+    "75 dpi": ({"dpi": 75}, 13),
+    "600 dpi": ({"dpi": 600, "kind": "clean"}, 20),
+    "green scan": ({"kind": "scan", "stationery": Stationery(grid_rgb=(50, 160, 90))}, 17),
+    "black grid in one bit": (
+        {"kind": "bilevel", "stationery": Stationery(grid_rgb=(0, 0, 0), pen_mm=0.35)},
+        13,
+    ),
+    "dotted grid": ({"stationery": Stationery(major="dots", minor="dots", grid_rgb=(60, 60, 60))}, 20),
+    "curled photo": ({"kind": "photo", "seed": 3}, 16),
+}
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_capture(name):
+    how, least_db = CAPTURES[name]
+    reading = digitize(printed(**how))
+    assert reading.status == "ok"
+    assert snr_db(reading) > least_db
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_any_quarter_turn(turns):
+    page = printed(kind="scan")
+    reading = digitize(with_image(page, np.rot90(page.image, turns)))
+    assert reading.sheet.rotation_deg == 90 * turns
+    assert snr_db(reading) > 17
+
+
+def test_unequal_scales():
+    page = printed()
+    assert (
+        snr_db(
+            digitize(
+                with_image(page, cv2.resize(page.image, None, fx=1, fy=0.8, interpolation=cv2.INTER_AREA))
+            )
+        )
+        > 18
+    )
+
+
+def test_a_steep_skew():
+    page = printed()
+    image = cv2.copyMakeBorder(page.image, 400, 400, 200, 200, cv2.BORDER_CONSTANT, value=(255, 255, 255))
+    turn = cv2.getRotationMatrix2D((image.shape[1] / 2, image.shape[0] / 2), 17, 1)
+    image = cv2.warpAffine(image, turn, image.shape[1::-1], borderValue=(255, 255, 255))
+    assert snr_db(digitize(with_image(page, image))) > 17
+
+
+def test_the_same_page_gives_the_same_samples():
+    page = printed(kind="photo")
+    np.testing.assert_array_equal(digitize(page).recording.samples_mv, digitize(page).recording.samples_mv)

@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.digitize.halves import join_halves
+from pipeline.digitize.layouts import EXTRA_LEAD, Layout
+from pipeline.digitize.reader import digitize
+from pipeline.options import Hints
+from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
+from pipeline.training.pages.compose import PageFormat
+from tests.pipeline.digitize.printing import layout, printed, signal, snr_db, with_image
+
+FORMATS = {
+    "3x4": PageFormat(strips=()),
+    "3x4+1": PageFormat(strips=("V1",)),
+    "3x4+3": PageFormat(strips=("V1", "II", "V5")),
+    "6x2+1": PageFormat(layout("6x2")),
+    "6x2": PageFormat(layout("6x2", "aVL"), (), speed_mm_s=50),
+    "12x1": PageFormat(layout("12x1"), ()),
+    "3x5+1": PageFormat(layout("3x5")),
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_each_lead_comes_out_at_its_own_time(name):
+    reading = digitize(printed(FORMATS[name]))
+    assert (reading.status, reading.layout, reading.speed_mm_s) == ("ok", name, FORMATS[name].speed_mm_s)
+    assert snr_db(reading, FORMATS[name]) > 18
+
+
+@pytest.mark.parametrize(
+    "page", [PageFormat(simultaneous=True), PageFormat(layout("6x2"), (), simultaneous=True)]
+)
+def test_columns_that_show_the_same_seconds_start_together(page):
+    reading = digitize(printed(page))
+    assert np.isfinite(reading.recording.lead("V6")[100])
+    assert snr_db(reading, page) > 18
+
+
+def test_names_on_the_page_win_over_the_usual_order():
+    rows = (("V1", "V4", "I", "aVR"), ("V2", "V5", "II", "aVL"), ("V3", "V6", "III", "aVF"))
+    page = PageFormat(Layout(rows), ())
+    assert snr_db(digitize(printed(page)), page) > 18
+
+
+def test_a_right_sided_lead_is_not_taken_for_the_standard_one():
+    rows = (("I", "aVR", "V1", EXTRA_LEAD), *PageFormat().layout.rows[1:])
+    reading = digitize(printed(PageFormat(Layout(rows))))
+    assert reading.status == "partial"
+    assert set(LEADS) - set(reading.recording.leads_read) == {"V4"}
+
+
+@pytest.mark.parametrize(
+    ("half", "leads"), [(slice(0, 1130), LIMB_LEADS), (slice(1150, None), ("II", *CHEST_LEADS))]
+)
+def test_half_a_page_is_partial_and_keeps_its_names(half, leads):
+    page = printed()
+    reading = digitize(with_image(page, page.image[:, half]))
+    assert (reading.status, reading.recording.leads_read) == ("partial", leads)
+    assert "not found" in reading.reason
+
+
+def test_without_names_the_usual_layout_is_taken_only_if_the_limb_leads_add_up():
+    page = PageFormat(lead_names=False)
+    reading = digitize(printed(page))
+    assert snr_db(reading, page) > 18
+    assert any("were not read" in sentence for sentence in reading.assumptions)
+    cabrera = digitize(printed(replace(page, layout=layout("3x4", "aVL"))))
+    assert (cabrera.status, cabrera.recording.leads_read) == ("partial", ())
+    assert cabrera.recording.unnamed_mv
+
+
+def test_two_pages_are_joined_only_if_they_show_the_same_beats():
+    limb, chest = (PageFormat(layout("6x1", first), (), speed_mm_s=50) for first in ("I", "V1"))
+    first = digitize(printed(limb))
+    whole = join_halves(first, digitize(printed(chest)))
+    assert (first.status, whole.status, whole.recording.leads_read) == ("partial", "ok", LEADS)
+    assert snr_db(whole, PageFormat(layout("12x1"), (), speed_mm_s=50)) > 18
+    other = replace(signal(), samples_mv=np.repeat(signal().samples_mv, 5, axis=1)[:, ::4][:, :5000])
+    assert join_halves(first, digitize(printed(chest, other))) is None
+
+
+def test_lead_boxes_rename_leads():
+    page = printed(PageFormat(strips=()))
+    before = digitize(page)
+    swap = {"V1": "V2", "V2": "V1"}
+    boxes = tuple(
+        replace(trace.box, lead=swap.get(trace.box.lead, trace.box.lead)) for trace in before.sheet.traces
+    )
+    after = digitize(page, Hints(lead_boxes=boxes))
+    np.testing.assert_allclose(after.recording.lead("V2"), before.recording.lead("V1"), atol=0.02)
