@@ -15,7 +15,7 @@ from pipeline.digitize.reader import digitize
 from pipeline.digitize.tangles import tangle_network
 from pipeline.digitize.text import text_network
 from pipeline.errors import NoEcgError, UnreadableError
-from pipeline.interpretation import Interpretation
+from pipeline.interpretation import Finding, Interpretation, priority_of
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.recording import LEADS, Recording, Sex
@@ -98,7 +98,7 @@ def triaged(result: EcgResult, *, age_years: float | None = None, sex: Sex | Non
     )
     stopwatch = Stopwatch(dict(result.timings_s))
     with stopwatch("triage"):
-        interpretation = interpret(recording, trusted=reading.trusted)
+        interpretation = _without_reassurance(interpret(recording, trusted=reading.trusted), recording)
     reading = replace(reading, recording=recording)
     return replace(result, reading=reading, interpretation=interpretation, timings_s=stopwatch.seconds)
 
@@ -129,6 +129,24 @@ def digital_reading(recording: Recording) -> Reading:
     elif recording.doubtful_leads:
         reason = f"The file marks {', '.join(recording.doubtful_leads)} as questionable. Check the original."
     return Reading("partial" if reason else "ok", reason, recording, lead_quality=quality)
+
+
+def _without_reassurance(found: Interpretation, recording: Recording) -> Interpretation:
+    """A finding stays absent only if it still is when the doubtful leads are left out."""
+    if not recording.doubtful_leads:
+        return found
+    samples = np.where(
+        np.isin(LEADS, recording.doubtful_leads)[:, None], np.float32("nan"), recording.samples_mv
+    )
+    without = interpret(replace(recording, samples_mv=samples), trusted=False).findings
+    unsure = Finding(
+        "indeterminate", None, f"Not seen, but {', '.join(recording.doubtful_leads)} could not be trusted"
+    )
+    findings = {
+        name: unsure if finding.state == "absent" and without[name].state != "absent" else finding
+        for name, finding in found.findings.items()
+    }
+    return replace(found, findings=findings, priority=priority_of(findings, found.alarms, trusted=False))
 
 
 def _read(

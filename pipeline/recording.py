@@ -28,7 +28,7 @@ class Recording:
     sex: Sex | None = None
     acquired_at: datetime | None = None
     doubtful_leads: tuple[str, ...] = ()
-    """Leads that the file itself marks as questionable."""
+    """Leads that were read but are not trusted. They can show a finding, but not rule one out."""
 
     def lead(self, name: str) -> Samples:
         return self.samples_mv[LEADS.index(name)]

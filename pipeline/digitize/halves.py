@@ -31,7 +31,10 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
     )
     if not beat_in_step(list(limb_mv[:6]), list(chest_mv[6:])):
         return None
-    recording = Recording(np.vstack([limb_mv[:6], chest_mv[6:]]))
+    recording = Recording(
+        np.vstack([limb_mv[:6], chest_mv[6:]]),
+        doubtful_leads=limb.recording.doubtful_leads + chest.recording.doubtful_leads,
+    )
     doubts = [
         f"The {name} leads were not read well"
         for name, half in (("limb", limb), ("chest", chest))

@@ -8,7 +8,7 @@ from pipeline.digitize.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.columns import column_edges
 from pipeline.digitize.layouts import UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.quality import judge
+from pipeline.digitize.quality import TRUSTED, judge
 from pipeline.digitize.retracing import method_results, rescale, retrace
 from pipeline.digitize.sampling import sample_cell
 from pipeline.digitize.scale import decide_scale, pulses_by_lead
@@ -57,7 +57,11 @@ def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch)
         segments = name_strips(segments, scale)
     with stopwatch("check"):
         judged = judge(segments)
-        recording = assemble_recording(segments)
+        # A scale in doubt puts every lead in doubt.
+        doubtful = tuple(
+            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or scale.conflicts
+        )
+        recording = replace(assemble_recording(segments), doubtful_leads=doubtful)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
     status, reason = verdict.status_of(recording.leads_read, [*judged.doubts, *scale.conflicts])

@@ -30,9 +30,10 @@ def test_a_hidden_stretch_is_not_read():
 
 
 def test_a_mostly_hidden_lead_makes_the_page_partial():
-    reading = digitize(covered("V2", 0.3, 0.95))
-    assert reading.status == "partial"
-    assert "V2" in reading.reason
+    result = analyze_image(covered("V2", 0.5, 0.95).image)
+    assert result.reading.status == "partial"
+    assert "V2" in result.reading.reason
+    assert result.interpretation.findings["stemi"].state == "indeterminate"
 
 
 def test_limb_leads_that_do_not_add_up_are_caught():
