@@ -1,8 +1,10 @@
 """DICOM files: opened, checked to be whole, and handed to the reader for their content."""
 
+import io
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import pydicom
 from pydicom.dataelem import RawDataElement
@@ -43,11 +45,12 @@ def read_dicom(path: Path, limits: Limits, pages: Sequence[int] | None) -> Itera
         )
 
 
-def open_dataset(path: Path, limits: Limits, *, header_only: bool = False) -> Dataset:
+def open_dataset(source: Path | bytes, limits: Limits, *, header_only: bool = False) -> Dataset:
     """Also takes a file without a preamble. `header_only` leaves out the pixels and trusts the length."""
-    with refusing_damage():
-        _check_inflated_size(path, limits)
-        dataset = pydicom.dcmread(path, force=True, stop_before_pixels=header_only)
+    with refusing_damage(), io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+        _check_inflated_size(file, limits)
+        file.seek(0)
+        dataset = pydicom.dcmread(file, force=True, stop_before_pixels=header_only)
         if "TransferSyntaxUID" not in dataset.file_meta:
             implicit = dataset.original_encoding[0]
             dataset.file_meta.TransferSyntaxUID = (
@@ -67,17 +70,16 @@ def _ends_early(element: object) -> bool:
     )
 
 
-def _check_inflated_size(path: Path, limits: Limits) -> None:
+def _check_inflated_size(file: BinaryIO, limits: Limits) -> None:
     """pydicom inflates a deflated file in one piece, however large that makes it."""
-    with path.open("rb") as file:
-        read_preamble(file, force=True)
-        meta = read_dataset(file, False, True, stop_when=lambda tag, _vr, _length: tag >> 16 != 2)
-        if meta.get("TransferSyntaxUID") != DeflatedExplicitVRLittleEndian:
-            return
-        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
-        while not inflater.eof and (chunk := file.read(_CHUNK_BYTES)):
-            size += len(inflater.decompress(chunk))
-            check_bytes(size, limits)
+    read_preamble(file, force=True)
+    meta = read_dataset(file, False, True, stop_when=lambda tag, _vr, _length: tag >> 16 != 2)
+    if meta.get("TransferSyntaxUID") != DeflatedExplicitVRLittleEndian:
+        return
+    inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    while not inflater.eof and (chunk := file.read(_CHUNK_BYTES)):
+        size += len(inflater.decompress(chunk))
+        check_bytes(size, limits)
 
 
 def _pdf_bytes(dataset: Dataset) -> bytes:

@@ -9,6 +9,9 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.encaps import encapsulate
 from pydicom.pixels import pack_bits
 
+from pipeline.errors import UnreadableError
+from pipeline.options import Limits
+from pipeline.sources.dicom import open_dataset
 from tests.pipeline.sources.pictures import assert_refused, assert_shows, colour_pixels, picture, read
 from tests.support import peer
 
@@ -146,6 +149,13 @@ def test_encapsulated_pdf(tmp_path, path):
     assert_shows(read(path)[0], picture())
     path.write_bytes(path.read_bytes()[:-400])
     assert_refused(path, "cut off")
+
+
+def test_bytes_get_the_same_checks_as_a_file(path):
+    content = saved(capture(), path).read_bytes()
+    assert open_dataset(content, Limits()).Rows == 64
+    with pytest.raises(UnreadableError, match="cut off"):
+        open_dataset(content[:-40], Limits())
 
 
 def test_limits_and_other_objects(path):
