@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from gateway.config import load_config
 from tests.support import missing, peer
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -69,7 +70,8 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
         group,
     )
     assert (stat.S_IMODE(data.stat().st_mode), data.stat().st_uid) == (0o700, user)
-    assert stat.S_IMODE((root / "srv/ecg-gateway/scans").stat().st_mode) == 0o2770
+    (folder,) = load_config(config).folders
+    assert stat.S_IMODE((root / folder.path.relative_to("/")).stat().st_mode) == 0o2770
 
     config.write_text("# edited\n")
     broken = install("1.1", "raise SystemExit(1)")
