@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pipeline.interpretation import BeatMarks
-from pipeline.measure import delineator, slopes
+from pipeline.measure import delineator, detector
 from pipeline.measure.amplitudes import Waves, levelled, measure_waves
 from pipeline.measure.beats import Rhythm, find_rhythm
 from pipeline.measure.conditioning import Indices, Traces, condition, milliseconds, samples
@@ -47,7 +47,7 @@ class Survey:
 
 def survey(
     recording: Recording,
-    detect: Detector = slopes.qrs_evidence,
+    detect: Detector = detector.qrs_evidence,
     delineate: Delineator = delineator.delineate,
 ) -> Survey:
     traces = condition(recording)

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 from pipeline.interpretation import Alarm, Measurements
 from pipeline.measure.survey import Survey
+from pipeline.recording import CHEST_LEADS
+from pipeline.triage.blocks import WIDE_QRS_MS
+from pipeline.triage.territories import contiguous
+from pipeline.triage.wording import levels
 
 SLOW_BPM = 40
 FAST_BPM = 150
-WIDE_QRS_MS = 120
 WIDE_FAST_BPM = 120
 LONG_QTC_MS = 500
+DEPRESSION_MV = -0.1
 PAUSE_MS = 3000
 CLEAR_BEATS = 0.65
 
@@ -19,8 +23,9 @@ def is_organized(found: Survey) -> bool:
 
 
 def find_alarms(found: Survey, measured: Measurements) -> tuple[Alarm, ...]:
-    rhythm = _rhythm_alarms(found, measured) if is_organized(found) else _chaos_alarms(found)
-    return (*rhythm, *_electrode_alarms(found))
+    if not is_organized(found):
+        return (*_chaos_alarms(found), *_electrode_alarms(found))
+    return (*_rhythm_alarms(found, measured), *_depression_alarms(found), *_electrode_alarms(found))
 
 
 def _chaos_alarms(found: Survey) -> Iterator[Alarm]:
@@ -48,6 +53,23 @@ def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
             f"QTc {measured.qtc_ms:.0f} ms by Bazett, {measured.qtc_fridericia_ms:.0f} ms by Fridericia"
         )
         yield Alarm("long_qtc", evidence, "abnormal")
+
+
+def _depression_alarms(found: Survey) -> Iterator[Alarm]:
+    """Ischaemia without elevation, which includes occlusions that the STEMI criteria miss."""
+    if found.qrs_ms >= WIDE_QRS_MS + 10:
+        return
+    lowered = {lead: waves for lead, waves in found.waves.items() if waves.st_j_mv <= DEPRESSION_MV}
+    level = contiguous(lead for lead, waves in lowered.items() if waves.st_j60_mv <= DEPRESSION_MV)
+    tall_t = contiguous(
+        lead for lead, w in lowered.items() if lead in CHEST_LEADS and (w.t_high_mv or 0) >= 0.6
+    )
+    if leads := tall_t or level:
+        evidence = f"J point {levels({lead: lowered[lead].st_j_mv for lead in leads})}"
+        if tall_t:
+            yield Alarm("st_depression", f"ST depression rising into tall T waves: {evidence}", "abnormal")
+        else:
+            yield Alarm("st_depression", f"ST depression: {evidence}", "abnormal")
 
 
 def _electrode_alarms(found: Survey) -> Iterator[Alarm]:

@@ -1,13 +1,15 @@
-"""Complete left and right bundle branch block: the classifier proposes, and the calipers must agree."""
+"""Complete bundle branch block: by the textbook criteria, or by the classifier if calipers agree."""
 
 from pipeline.interpretation import Finding
 from pipeline.measure.survey import Survey
+from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.classifier import Score
 from pipeline.triage.wording import in_order, not_read, unmeasured
 
 WIDE_QRS_MS = 120
 NEARLY_WIDE_MS = 112
 LATERAL = ("I", "aVL", "V5", "V6")
+TEXTBOOK_FIT = 0.85
 DOUBTFUL = 0.5
 """A score of this share of the threshold leaves a wide QRS undecided."""
 
@@ -24,6 +26,7 @@ def judge_lbbb(found: Survey, score: Score) -> Finding:
     if no_q := [lead for lead in lateral if lead != "aVL" and waves[lead].q_mv > -0.05]:
         signs.append(f"no q in {', '.join(no_q)}")
     fits = bool(lateral) and any(waves[lead].qrs_area_mv_ms < 0 for lead in septal)
+    score = _raised_by_criteria(score, left_block_fit(found))
     return _judged(found, score, signs, in_order(septal + lateral), fits=fits)
 
 
@@ -33,6 +36,7 @@ def judge_rbbb(found: Survey, score: Score) -> Finding:
     lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
     signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
     signs += [f"S {waves[lead].s_ms:.0f} ms wide in {lead}" for lead in lateral]
+    score = _raised_by_criteria(score, right_block_fit(found))
     return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
 
 
@@ -40,6 +44,10 @@ def has_left_block_shape(found: Survey) -> bool:
     """A very wide QRS that is negative in V1 shifts the ST as LBBB does, whatever its cause."""
     v1 = found.waves.get("V1")
     return found.qrs_ms >= 140 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
+
+
+def _raised_by_criteria(score: Score, fit: float) -> Score:
+    return Score(max(score.value, score.threshold), score.threshold) if fit >= TEXTBOOK_FIT else score
 
 
 def _judged(found: Survey, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool) -> Finding:

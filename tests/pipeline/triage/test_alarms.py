@@ -1,0 +1,115 @@
+import json
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline.interpretation import FINDINGS, Alarm, Finding
+from pipeline.recording import Recording
+from pipeline.triage import interpret, priority_of
+from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, beats_at, changed, ecg, printed, recorded
+
+HEALTHY = ecg()
+
+
+def alarms(recording):
+    result = interpret(printed(recording), trusted=True)
+    assert result.priority != "routine"
+    return {alarm.code: alarm.priority for alarm in result.alarms}
+
+
+def test_rates():
+    assert alarms(ecg(35)) == {"bradycardia": "critical"}
+    assert alarms(ecg(170, pr_ms=None, qrs_ms=80)) == {"tachycardia": "critical"}
+
+
+@pytest.mark.parametrize("rate_bpm", [135, 190])
+def test_wide_complex_tachycardia(rate_bpm):
+    recording = ecg(rate_bpm, LEFT_BLOCK, pr_ms=None, qrs_ms=150, qt_ms=310)
+    assert alarms(recording)["wide_complex_tachycardia"] == "critical"
+
+
+def test_long_qt():
+    assert alarms(ecg(60, qt_ms=550)) == {"long_qtc": "abnormal"}
+
+
+def test_pause():
+    assert "pause" in alarms(recorded(beats_at([0.4, 1.1, 1.8, 2.5, 3.2, 7.0, 7.7, 8.4, 9.1])))
+
+
+def test_st_depression():
+    assert alarms(ecg(st_mv={"V4": -0.2, "V5": -0.2, "V6": -0.2})) == {"st_depression": "abnormal"}
+    de_winter = ecg(shape=changed(NARROW, "t", V3=1.3, V4=1.2), st_mv={"V3": -0.15, "V4": -0.15})
+    assert "st_depression" in alarms(de_winter)
+
+
+def test_asystole_and_fibrillation():
+    rng = np.random.default_rng(2)
+    phase = (
+        np.cumsum(np.interp(np.arange(5000), np.linspace(0, 5000, 60), rng.uniform(3, 8, 60)))
+        * 2
+        * np.pi
+        / 500
+    )
+    size = np.interp(np.arange(5000), np.linspace(0, 5000, 20), rng.uniform(0.1, 0.6, 20))
+    for samples_mv in (np.zeros((12, 5000)), np.outer(rng.normal(0, 1, 12), size * np.sin(phase))):
+        assert alarms(recorded(samples_mv))["no_organized_beats"] == "critical"
+
+
+def test_flat_lead():
+    samples_mv = HEALTHY.samples_mv.copy()
+    samples_mv[9] = np.linspace(0, 0.3, 5000)
+    assert alarms(replace(HEALTHY, samples_mv=samples_mv)) == {"flat_lead": "needs_review"}
+
+
+@pytest.mark.parametrize("pr_ms", [160, None])
+def test_swapped_arm_electrodes(pr_ms):
+    samples_mv = ecg(pr_ms=pr_ms).samples_mv[[0, 2, 1, 4, 3, 5, *range(6, 12)]]
+    samples_mv[0] *= -1
+    assert "arm_lead_reversal" in alarms(Recording(samples_mv))
+
+
+@pytest.mark.parametrize(
+    ("states", "alarm", "trusted", "priority"),
+    [
+        ({}, None, True, "routine"),
+        ({}, None, False, "needs_review"),
+        ({}, "needs_review", True, "needs_review"),
+        ({}, "critical", True, "critical"),
+        ({"stemi": "present"}, None, False, "critical"),
+        ({"stemi": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
+        ({"t_wave": "indeterminate", "rbbb": "present"}, None, True, "abnormal"),
+        ({"t_wave": "indeterminate"}, None, True, "needs_review"),
+    ],
+)
+def test_priority(states, alarm, trusted, priority):
+    findings = {name: Finding(states.get(name, "absent"), None, "") for name in FINDINGS}
+    assert priority_of(findings, [Alarm("test", "", alarm)] if alarm else [], trusted=trusted) == priority
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10**6),
+    length=st.sampled_from([0, 1, 151, 250, 700, 1250, 5000]),
+    garbage=st.sampled_from([0, 0.05, 1, 1e4, 1e30, np.inf]),
+    gaps=st.sampled_from([0, 3, 30, 300]),
+)
+def test_any_input_gives_a_finite_and_repeatable_result(seed, length, garbage, gaps):
+    rng = np.random.default_rng(seed)
+    samples_mv = (HEALTHY.samples_mv[:, :length] + garbage * rng.normal(size=(12, length))).astype(np.float32)
+    for row, first in rng.integers(0, [12, length + 1], (gaps, 2)):
+        samples_mv[row, first : first + int(rng.choice([3, 40, 900]))] = np.nan
+    recording = Recording(samples_mv, (HEALTHY.lead("II")[: rng.integers(3000)],) * (seed % 2))
+    result = interpret(recording, trusted=False)
+    assert result.priority != "routine"
+    assert tuple(result.findings) == FINDINGS
+    assert json.dumps(asdict(result), allow_nan=False) == json.dumps(
+        asdict(interpret(recording, trusted=False))
+    )
+
+
+def test_a_recording_of_minutes():
+    result = interpret(Recording(np.tile(ecg(60).samples_mv, 12)), trusted=True)
+    assert (result.measurements.heart_rate_bpm, len(result.beats), result.priority) == (60, 120, "routine")

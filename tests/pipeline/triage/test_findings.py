@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+
+from pipeline.triage import interpret
+from tests.pipeline.heartbeats import (
+    LEFT_BLOCK,
+    NARROW,
+    RIGHT_BLOCK,
+    beats_at,
+    changed,
+    ecg,
+    printed,
+    recorded,
+    with_spikes,
+    without,
+)
+
+ANTERIOR = {"V2": 0.35, "V3": 0.35, "V4": 0.25}
+INFERIOR = {"I": -0.08, "II": 0.18}
+DISCORDANT = {"I": -0.06, "V1": 0.2, "V2": 0.3, "V3": 0.25, "V4": 0.1, "V5": -0.08, "V6": -0.08}
+WIDE = {"qrs_ms": 156, "qt_ms": 440}
+
+
+def triage(recording, trusted=True):
+    return interpret(printed(recording), trusted=trusted)
+
+
+def states(result):
+    return {name: finding.state for name, finding in result.findings.items() if finding.state != "absent"}
+
+
+def test_routine_needs_trust():
+    result = triage(ecg())
+    assert (states(result), result.alarms, result.priority) == ({}, (), "routine")
+    assert triage(ecg(), trusted=False).priority == "needs_review"
+
+
+@pytest.mark.parametrize(
+    ("st_mv", "words", "leads"),
+    [
+        (ANTERIOR, "Anterior ST elevation", ("V2", "V3", "V4")),
+        (INFERIOR, "reciprocal depression", ("II", "III", "aVF")),
+        ({"I": 0.2, "V5": 0.2, "V6": 0.2}, "Lateral ST elevation", ("I", "aVL", "V5", "V6")),
+        ({"V1": -0.15, "V2": -0.25, "V3": -0.2}, "Posterior pattern", ("V1", "V2", "V3")),
+        (dict.fromkeys(("V2", "V3", "V4", "V5"), 1.2), "Anterior and lateral", ("V2", "V3", "V4", "V5")),
+    ],
+)
+def test_stemi_names_its_territory_and_leads(st_mv, words, leads):
+    result = triage(ecg(st_mv=st_mv))
+    stemi = result.findings["stemi"]
+    assert (stemi.state, stemi.leads, result.priority) == ("present", leads, "critical")
+    assert words in stemi.evidence
+
+
+@pytest.mark.parametrize(
+    ("mv", "age_years", "sex", "state"),
+    [
+        (0.175, 60, "female", "present"),
+        (0.175, None, None, "present"),
+        (0.175, 60, "male", "indeterminate"),
+        (0.175, 30, "male", "absent"),
+        (0.225, None, "male", "present"),
+        (0.225, 30, "male", "indeterminate"),
+        (0.28, 30, "male", "present"),
+    ],
+)
+def test_limits_in_v2_and_v3_follow_age_and_sex(mv, age_years, sex, state):
+    shape = changed(NARROW, "t", V2=0.25, V3=0.25)
+    result = triage(ecg(shape=shape, st_mv={"V2": mv, "V3": mv}, age_years=age_years, sex=sex))
+    assert result.findings["stemi"].state == state
+    assert (
+        result.priority
+        == {"present": "critical", "indeterminate": "needs_review", "absent": "routine"}[state]
+    )
+
+
+def test_leads_that_are_not_neighbours_make_no_stemi():
+    assert triage(ecg(st_mv={"V1": 0.15, "V5": 0.15})).findings["stemi"].state == "absent"
+
+
+def test_a_partial_page_can_be_critical_but_never_reassures():
+    assert triage(without(ecg(st_mv=ANTERIOR), "I", "III", "V6"), trusted=False).priority == "critical"
+    result = triage(without(ecg(), "V1", "V2", "V3"), trusted=False)
+    assert set(states(result).items()) == {(name, "indeterminate") for name in result.findings}
+    assert "V1, V2 and V3 not read" in result.findings["stemi"].evidence
+
+
+def test_hypertrophy_is_no_stemi():
+    shape = changed(NARROW, "second", V1=-2.4, V2=-3.0, V3=-2.0, V5=2.8, V6=2.4)
+    stemi = triage(ecg(shape=shape, st_mv={"V1": 0.15, "V2": 0.24, "V3": 0.16, "V6": -0.08})).findings[
+        "stemi"
+    ]
+    assert stemi.state == "absent"
+    assert "in proportion" in stemi.evidence
+
+
+def test_early_repolarization_is_left_to_a_person():
+    shape = changed(NARROW, "t", V3=0.9, V4=0.9, V5=0.7)
+    stemi = triage(ecg(55, shape, st_mv={"V3": 0.17, "V4": 0.14, "V5": 0.12})).findings["stemi"]
+    assert stemi.state == "indeterminate"
+    assert "early repolarization" in stemi.evidence
+
+
+def test_blocks():
+    left = triage(ecg(60, LEFT_BLOCK, st_mv=DISCORDANT, **WIDE))
+    assert (states(left), left.priority) == ({"lbbb": "present"}, "abnormal")
+    assert "R peak" in left.findings["lbbb"].evidence
+    right = triage(ecg(60, RIGHT_BLOCK, qrs_ms=144, qt_ms=420))
+    assert states(right) == {"rbbb": "present"}
+    assert "V1" in right.findings["rbbb"].leads
+    assert triage(ecg(60, RIGHT_BLOCK, qrs_ms=96)).findings["rbbb"].state == "absent"
+
+
+@pytest.mark.parametrize(
+    ("st_mv", "words"),
+    [
+        ({"V5": 0.18}, "concordant elevation"),
+        ({"V3": -0.2}, "concordant depression"),
+        ({"V2": 0.8}, "discordant"),
+    ],
+)
+def test_sgarbossa_under_lbbb(st_mv, words):
+    stemi = triage(ecg(60, LEFT_BLOCK, st_mv=DISCORDANT | st_mv, **WIDE)).findings["stemi"]
+    assert (stemi.state, stemi.leads) == ("present", tuple(st_mv))
+    assert words in stemi.evidence
+
+
+def paced_at(times_s):
+    return with_spikes(beats_at(times_s, LEFT_BLOCK, pr_ms=None, st_mv=DISCORDANT, **WIDE), times_s - 0.006)
+
+
+def test_pacing_is_neither_stemi_nor_lbbb():
+    result = triage(recorded(paced_at(np.arange(0.4, 9.6, 1.0))))
+    assert states(result) == {"lbbb": "indeterminate", "rbbb": "indeterminate"}
+    assert "Paced" in result.findings["stemi"].evidence
+
+
+def test_two_own_beats_among_paced_ones_show_a_stemi():
+    samples_mv = paced_at(np.array([1.4, 3.4, 4.4, 5.4, 6.4, 7.4, 8.4, 9.4])) + beats_at(
+        [0.5, 2.4], st_mv=INFERIOR
+    )
+    assert interpret(printed(recorded(samples_mv), 2), trusted=True).findings["stemi"].state == "present"
+
+
+@pytest.mark.parametrize(("mv", "word"), [(-0.3, "inverted"), (0.02, "flat")])
+def test_t_waves(mv, word):
+    result = triage(ecg(shape=changed(NARROW, "t", I=mv, II=mv, V4=mv, V5=mv, V6=mv)))
+    assert (states(result), result.priority) == ({"t_wave": "present"}, "abnormal")
+    assert word in result.findings["t_wave"].evidence
+    assert {"V4", "V5", "V6"} <= set(result.findings["t_wave"].leads)
+
+
+def test_inversion_in_iii_and_v1_is_normal():
+    assert states(triage(ecg(shape=changed(NARROW, "t", I=0.4, II=0.25, V1=-0.2)))) == {}
