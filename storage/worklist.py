@@ -67,7 +67,8 @@ def _matches(session: Session, search: str) -> Select[int]:
     patients = select(func.coalesce(Patient.merged_into_id, Patient.id)).where(
         Patient.identifier.in_(spellings) | _starts_with(session, Patient.search_name, name)
     )
-    tests = [column.in_(spellings) for column in (Ecg.claimed_patient_id, Ecg.accession, Ecg.placer_number)]
+    numbers = (Ecg.claimed_patient_id, Ecg.accession, Ecg.placer_number)
+    tests: list[ColumnElement[bool]] = [column.in_(spellings) for column in numbers]
     tests.append(Ecg.patient_id.in_(patients))
     # Only with its sign, or a patient's number would bring up a stranger's ECG.
     if search.startswith("#") and search[1:].isdecimal() and len(search) < 18:

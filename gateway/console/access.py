@@ -76,7 +76,7 @@ def check_password(gateway: Gateway, name: str, password: str, address: str) -> 
     with gateway.database.reading() as session:
         user = find_user(session, name)
     _count_attempt(gateway, name_hash, address)
-    right = is_right(password, user and user.password_hash)
+    right = is_right(password, user.password_hash if user else None)
     with gateway.database.bookkeeping() as session:
         if user and right and not user.disabled:
             same = (PasswordAttempt.name_hash == name_hash) & (PasswordAttempt.address == address)

@@ -163,6 +163,8 @@ def _limited(request: Request, limit: int) -> Request:
 
 def _faults(error: RequestValidationError) -> str:
     """Names the fields and leaves out their values."""
+    if error.errors()[0]["type"] == "json_invalid":
+        return "The body is not valid JSON."
     faults = (
         f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors()[:5]
     )

@@ -29,9 +29,9 @@ class Selection(BaseModel):
     search: Annotated[str, Field(max_length=200), AfterValidator(one_line)] = ""
     """A whole patient ID, accession or order number, the start of "family given", or # and an ECG's id."""
     order: worklist.Order = "urgency"
-    after: str | None = Field(None, pattern=r"^[0-9]-[0-9]{1,18}$")
+    after: str | None = Field(default=None, pattern=r"^[0-9]-[0-9]{1,18}$")
     """`next` of the page before."""
-    limit: int = Field(50, ge=1, le=200)
+    limit: int = Field(default=50, ge=1, le=200)
 
 
 def list_ecgs(who: Caller, selection: Selection) -> answers.Worklist:

@@ -1,6 +1,7 @@
 """Argon2id for what people choose, SHA-256 for the random secrets that we make."""
 
 import hashlib
+import re
 import secrets
 import threading
 import unicodedata
@@ -13,6 +14,8 @@ from gateway.operations.errors import RefusedError
 
 MIN_LENGTH, MAX_LENGTH = 12, 256
 _LEAST_VARIETY = 5
+"""Different characters, once the user name and the first guesses are taken out."""
+_FIRST_GUESSES = r"p[a@]ssw[o0]rd|qwert[yz](uiop)?|0?12345\d*|welcome|change.?me|hospital|ecg.?gateway"
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
 _hasher = PasswordHasher()
 # A hash takes 64 MB, so a crowd at the sign-in page waits its turn.
@@ -27,8 +30,8 @@ def new_password() -> str:
 def hash_password(password: str, user_name: str) -> str:
     if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
         raise RefusedError(f"A password has {MIN_LENGTH} to {MAX_LENGTH} characters.")
-    if len(set(password.casefold().replace(user_name, ""))) < _LEAST_VARIETY:
-        raise RefusedError("That password is too easy to guess: it is little but repeats or the user name.")
+    if len(set(re.sub(f"{_FIRST_GUESSES}|{re.escape(user_name)}", "", password.casefold()))) < _LEAST_VARIETY:
+        raise RefusedError("That password is too easy to guess. Try a few unrelated words.")
     with _turns:
         return _hasher.hash(_encoded(password))
 

@@ -29,10 +29,10 @@ class Trail(BaseModel):
 
     user: Annotated[str, Field(max_length=200), AfterValidator(one_line)] = ""
     """Only what this user did."""
-    ecg_id: int | None = Field(None, ge=1, le=_LARGEST_ID)
-    before: int | None = Field(None, ge=1, le=_LARGEST_ID)
+    ecg_id: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
+    before: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
     """`next` of the page before."""
-    limit: int = Field(100, ge=1, le=1000)
+    limit: int = Field(default=100, ge=1, le=1000)
 
 
 def version_of(ecg: Ecg, version: int | None) -> Result:

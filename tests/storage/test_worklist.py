@@ -1,9 +1,9 @@
 import pytest
 
-from storage.base import now
 from storage.queues import Message
 from storage.records import URGENCY, Ecg, Item, Patient, Result
 from storage.worklist import count_ecgs, find_ecgs
+from tests.storage.rows import row
 
 # The first is ECG 1.
 ECGS = (
@@ -16,15 +16,6 @@ ECGS = (
     {"priority": "critical", "state": "discarded"},
     {"priority": "needs_review", "patient_id": 1},
 )
-
-
-def row(table, **values):
-    """With a blank for each required column that does not matter here."""
-    blanks = {"TEXT": "", "JSON": [], "BOOLEAN": False, "BIGINT": 0, "DATETIME": now()}
-    required = [
-        each for each in table.__table__.columns if not (each.nullable or each.primary_key or each.default)
-    ]
-    return table(**{each.name: blanks[str(each.type)] for each in required} | values)
 
 
 @pytest.fixture

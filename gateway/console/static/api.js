@@ -22,7 +22,11 @@ export async function request(url, { background = false, headers = {}, ...option
   attended = false;
   let response;
   try {
-    response = await fetch(url, { headers, signal: background ? AbortSignal.timeout(PATIENCE_MS) : null, ...options });
+    response = await fetch(url, {
+      headers,
+      signal: background ? AbortSignal.timeout(PATIENCE_MS) : null,
+      ...options,
+    });
   } catch {
     throw new Refusal("The gateway cannot be reached.", 0);
   }
@@ -34,7 +38,10 @@ export async function request(url, { background = false, headers = {}, ...option
   }
   if (!response.ok) {
     const answer = await response.json().catch(() => ({}));
-    throw new Refusal(answer.detail ?? `The gateway answered with error ${response.status}.`, response.status);
+    throw new Refusal(
+      answer.detail ?? `The gateway answered with error ${response.status}.`,
+      response.status,
+    );
   }
   return response;
 }

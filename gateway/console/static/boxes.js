@@ -3,7 +3,12 @@
 import { clamp, svg } from "./dom.js";
 import { ARROWS, handle, tag } from "./stage.js";
 
-const CORNERS = [["left", "top"], ["right", "top"], ["left", "bottom"], ["right", "bottom"]];
+const CORNERS = [
+  ["left", "top"],
+  ["right", "top"],
+  ["left", "bottom"],
+  ["right", "bottom"],
+];
 const LEAST = 0.015;
 const KEY_STEP = 0.002;
 
@@ -15,7 +20,13 @@ export class Boxes {
 
   constructor(stage, readout, controls, sheet, hints) {
     Object.assign(this, { stage, readout, controls, sheet, hints });
-    const traced = sheet.traces.map(({ lead, box: [left, top, right, bottom] }) => ({ lead, left, top, right, bottom }));
+    const traced = sheet.traces.map(({ lead, box: [left, top, right, bottom] }) => ({
+      lead,
+      left,
+      top,
+      right,
+      bottom,
+    }));
     this.boxes = structuredClone(hints.lead_boxes ?? traced);
     this.original = JSON.stringify(this.boxes);
     controls.lead.onchange = () => this.#edit(() => (this.#chosen.lead = controls.lead.value));
@@ -36,7 +47,12 @@ export class Boxes {
   correction() {
     if (!this.boxes.length) throw new Error("Draw a box around each lead first.");
     // The boxes hold only for the page as it is turned now.
-    return ["reprocess", { hints: { ...this.hints, layout: null, rotation_deg: this.sheet.rotation_deg, lead_boxes: this.boxes } }];
+    return [
+      "reprocess",
+      {
+        hints: { ...this.hints, layout: null, rotation_deg: this.sheet.rotation_deg, lead_boxes: this.boxes },
+      },
+    ];
   }
 
   undo() {
@@ -47,7 +63,9 @@ export class Boxes {
   press(point, reachPx) {
     const at = this.#fractions(point);
     const holds = (box) => box.left <= at.x && at.x <= box.right && box.top <= at.y && at.y <= box.bottom;
-    let corner = this.#chosen && CORNERS.find((each) => this.stage.apart(this.#corner(this.#chosen, each), point) <= reachPx);
+    let corner =
+      this.#chosen &&
+      CORNERS.find((each) => this.stage.apart(this.#corner(this.#chosen, each), point) <= reachPx);
     const hit = corner ? this.#chosen : [...this.boxes, this.#chosen].findLast((box) => box && holds(box));
     if (!hit && !holds({ left: 0, top: 0, right: 1, bottom: 1 })) return false;
     this.#remember();
@@ -92,7 +110,11 @@ export class Boxes {
       const [across, down] = ARROWS[key].map((step) => step * KEY_STEP);
       this.#remember();
       if (!shiftKey) this.#move({ ...box }, across, down);
-      else Object.assign(box, { right: clamp(box.right + across, box.left + LEAST, 1), bottom: clamp(box.bottom + down, box.top + LEAST, 1) });
+      else
+        Object.assign(box, {
+          right: clamp(box.right + across, box.left + LEAST, 1),
+          bottom: clamp(box.bottom + down, box.top + LEAST, 1),
+        });
     } else if (box && (key === "Delete" || key === "Backspace")) {
       this.#edit(() => this.#remove());
     } else {
@@ -105,7 +127,14 @@ export class Boxes {
     return this.boxes.flatMap((box) => {
       const corners = CORNERS.map((corner) => this.stage.toScreen(this.#corner(box, corner)));
       const [{ x, y }, far, active] = [corners[0], corners[3], box === this.#chosen];
-      const frame = svg("rect", { class: active ? "box active" : "box", "data-lead": box.lead, x, y, width: far.x - x, height: far.y - y });
+      const frame = svg("rect", {
+        class: active ? "box active" : "box",
+        "data-lead": box.lead,
+        x,
+        y,
+        width: far.x - x,
+        height: far.y - y,
+      });
       return [frame, tag(box.lead, x, y), ...(active ? corners.map((corner) => handle(corner, true)) : [])];
     });
   }
@@ -119,7 +148,10 @@ export class Boxes {
   }
 
   #move(before, across, down) {
-    const [dx, dy] = [clamp(across, -before.left, 1 - before.right), clamp(down, -before.top, 1 - before.bottom)];
+    const [dx, dy] = [
+      clamp(across, -before.left, 1 - before.right),
+      clamp(down, -before.top, 1 - before.bottom),
+    ];
     const [right, bottom] = [Math.min(before.right + dx, 1), Math.min(before.bottom + dy, 1)];
     Object.assign(this.#chosen, { left: before.left + dx, top: before.top + dy, right, bottom });
   }
@@ -127,7 +159,10 @@ export class Boxes {
   /** A new box takes the first name that no box has yet. */
   #add(place) {
     const names = [...this.controls.lead.options].slice(0, 12).map((option) => option.value);
-    const box = { lead: names.find((name) => !this.boxes.some((each) => each.lead.replace("-", "") === name)) ?? "?", ...place };
+    const box = {
+      lead: names.find((name) => !this.boxes.some((each) => each.lead.replace("-", "") === name)) ?? "?",
+      ...place,
+    };
     this.boxes.push(box);
     this.#choose(box);
   }

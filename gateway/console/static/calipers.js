@@ -28,7 +28,9 @@ export class Calipers {
     for (const pair of this.#pairs) {
       const [from, to] = pair.ends;
       const end = [1, 0].find((index) => this.stage.apart(pair.ends[index], point) <= reachPx);
-      const onBar = (point.x - from.x) * (point.x - to.x) < 0 && this.stage.apart({ ...point, y: from.y }, point) <= reachPx / 2;
+      const onBar =
+        (point.x - from.x) * (point.x - to.x) < 0 &&
+        this.stage.apart({ ...point, y: from.y }, point) <= reachPx / 2;
       if (end === undefined && !onBar) continue;
       [this.#active, this.#end, this.#grip] = [pair, end ?? 1, end === undefined ? point : null];
       return true;
@@ -39,7 +41,8 @@ export class Calipers {
 
   drag(point) {
     if (this.#grip) {
-      for (const end of this.#active.ends) Object.assign(end, { x: end.x + point.x - this.#grip.x, y: end.y + point.y - this.#grip.y });
+      for (const end of this.#active.ends)
+        Object.assign(end, { x: end.x + point.x - this.#grip.x, y: end.y + point.y - this.#grip.y });
       this.#grip = point;
     } else {
       this.#active.ends[this.#end] = point;
@@ -64,7 +67,10 @@ export class Calipers {
     } else if (key === "Enter") {
       this.#end = 1 - this.#end;
     } else if (key in ARROWS) {
-      const [{ lane, ends }, [across, down]] = [this.#active, ARROWS[key].map((step) => step * (shiftKey ? 10 : 1))];
+      const [{ lane, ends }, [across, down]] = [
+        this.#active,
+        ARROWS[key].map((step) => step * (shiftKey ? 10 : 1)),
+      ];
       ends[this.#end].x += (across * KEY_STEP_MS * lane.rateHz * lane.unitsPerSample) / 1000;
       ends[this.#end].y += down * KEY_STEP_MV * lane.unitsPerMv;
       this.stage.reveal(ends[this.#end]);
@@ -86,7 +92,10 @@ export class Calipers {
       const d = `M${from.x} ${top}V${bottom}M${to.x} ${top}V${bottom}M${from.x} ${from.y}H${to.x}m-9 ${to.y - from.y}h18`;
       const active = pair === this.#active;
       return [
-        svg("path", { class: "marching", d: active && this.display.march.checked ? this.#march(from, to, top, bottom) : "" }),
+        svg("path", {
+          class: "marching",
+          d: active && this.display.march.checked ? this.#march(from, to, top, bottom) : "",
+        }),
         svg("path", { class: "caliper", d }),
         ...[from, to].map((end, index) => handle(end, active && index === this.#end)),
         tag(measure(pair), (from.x + to.x) / 2, top > 24 ? top - 22 : bottom + 2, true),
@@ -97,7 +106,8 @@ export class Calipers {
   #march(from, to, top, bottom) {
     const step = Math.abs(to.x - from.x);
     let d = "";
-    for (let x = from.x % step; step > 6 && x < this.stage.element.clientWidth; x += step) d += `M${x} ${top}V${bottom}`;
+    for (let x = from.x % step; step > 6 && x < this.stage.element.clientWidth; x += step)
+      d += `M${x} ${top}V${bottom}`;
     return d;
   }
 

@@ -41,7 +41,8 @@ async function watch() {
     cell.dataset.state = state;
     cell.replaceChildren(document.getElementById(`delivery-${state}`).content.cloneNode(true));
   }
-  if (progress.version === ecg.version || leaving || news.dataset.version === String(progress.version)) return;
+  if (progress.version === ecg.version || leaving || news.dataset.version === String(progress.version))
+    return;
   news.dataset.version = progress.version;
   const link = html("a", { href: `/ecgs/${ecg.id}` }, "Show the newest version");
   tell(news, `${progress.changed_by} has changed this ECG since you opened it.`, link);
@@ -70,7 +71,8 @@ for (const dialog of root.querySelectorAll("dialog")) {
   if (dialog.id === "assign") watchPatientId(form);
   form.addEventListener("change", ({ target }) => {
     // Boxes that were drawn by hand would override a layout, and lie wrongly on a turned page.
-    if (["layout", "rotation_deg"].includes(target.name) && form.elements.keep_boxes) form.elements.keep_boxes.checked = false;
+    if (["layout", "rotation_deg"].includes(target.name) && form.elements.keep_boxes)
+      form.elements.keep_boxes.checked = false;
   });
 }
 

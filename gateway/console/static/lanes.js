@@ -4,7 +4,8 @@
 import { clamp, svg } from "./dom.js";
 
 export const xOf = (lane, sample) => lane.left + sample * lane.unitsPerSample;
-export const sampleAt = (lane, x) => clamp(Math.round((x - lane.left) / lane.unitsPerSample), 0, lane.heights.length - 1);
+export const sampleAt = (lane, x) =>
+  clamp(Math.round((x - lane.left) / lane.unitsPerSample), 0, lane.heights.length - 1);
 
 export function median(values) {
   const sorted = Float64Array.from(values.filter((value) => value !== null)).sort();
@@ -13,7 +14,8 @@ export function median(values) {
 
 /** The line breaks where nothing was read: a gap is never bridged. */
 export function outline(lane, heights = lane.heights) {
-  const step = (y, i) => `${i && heights[i - 1] !== null ? "L" : "M"}${xOf(lane, i).toFixed(2)} ${y.toFixed(2)}`;
+  const step = (y, i) =>
+    `${i && heights[i - 1] !== null ? "L" : "M"}${xOf(lane, i).toFixed(2)} ${y.toFixed(2)}`;
   return heights.map((y, i) => (y === null ? "" : step(y, i))).join("");
 }
 
@@ -37,17 +39,32 @@ export function waveMarks(lanes, beats, unitsPerMm) {
     const named = new Set();
     const sampleOf = (seconds) => Math.round((seconds - lane.startS) * lane.rateHz);
     for (const beat of beats) {
-      const waves = { P: [beat.p_onset_s, beat.p_offset_s], QRS: [beat.qrs_onset_s, beat.qrs_offset_s], T: [beat.t_offset_s] };
+      const waves = {
+        P: [beat.p_onset_s, beat.p_offset_s],
+        QRS: [beat.qrs_onset_s, beat.qrs_offset_s],
+        T: [beat.t_offset_s],
+      };
       for (const [name, times] of Object.entries(waves)) {
-        const samples = times.filter((time) => time !== null).map(sampleOf).filter((i) => lane.heights[i] != null);
+        const samples = times
+          .filter((time) => time !== null)
+          .map(sampleOf)
+          .filter((i) => lane.heights[i] != null);
         if (!samples.length) continue;
         const kind = `wave-${name.toLowerCase()}`;
-        const d = samples.map((i) => `M${xOf(lane, i)} ${lane.heights[i] - 2 * unitsPerMm}v${4 * unitsPerMm}`).join("");
+        const d = samples
+          .map((i) => `M${xOf(lane, i)} ${lane.heights[i] - 2 * unitsPerMm}v${4 * unitsPerMm}`)
+          .join("");
         marks.append(svg("path", { class: `mark ${kind}${beat.dominant ? "" : " ectopic"}`, d }));
         if (named.has(name) || samples.length < times.length) continue;
         named.add(name);
         const x = xOf(lane, (samples[0] + samples.at(-1)) / 2);
-        marks.append(svg("text", { class: `mark-name ${kind}`, x, y: lane.level + (name === "QRS" ? 7.5 : 4.8) * unitsPerMm }, name));
+        marks.append(
+          svg(
+            "text",
+            { class: `mark-name ${kind}`, x, y: lane.level + (name === "QRS" ? 7.5 : 4.8) * unitsPerMm },
+            name,
+          ),
+        );
       }
     }
   }

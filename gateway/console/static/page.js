@@ -1,6 +1,6 @@
 // What every signed-in page does: menus, one-press actions, and keeping its #live part up to date.
 
-import { get, keepAsking, post, request } from "./api.js";
+import { get, keepAsking, pause, post, request } from "./api.js";
 
 const openMenus = () => document.querySelectorAll(".menu[open]");
 
@@ -40,11 +40,15 @@ async function refresh() {
   if (response.status === 204) return;
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   const fresh = page.getElementById("live");
+  // Not in the middle of a click, which would be lost or land on another patient.
+  for (let waits = 0; waits < 20 && live.matches(":active"); waits++) await pause(100);
   const focused = live.contains(document.activeElement) && document.activeElement.id;
   if (fresh.dataset.announce !== live.dataset.announce) {
     document.getElementById("announcement").textContent = fresh.dataset.announce;
   }
+  const scrolled = [...live.querySelectorAll(".scrolls")].map((table) => table.scrollLeft);
   live.replaceWith(fresh);
+  fresh.querySelectorAll(".scrolls").forEach((table, index) => (table.scrollLeft = scrolled[index] ?? 0));
   document.title = page.title;
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }

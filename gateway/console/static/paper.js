@@ -14,7 +14,8 @@ const countRead = (samples) => samples.reduce((count, value) => count + (value !
 function bestStart(samples, usual, length) {
   const totals = [0];
   for (const value of samples) totals.push(totals.at(-1) + (value !== null));
-  const filled = (start) => totals[Math.min(start + length, samples.length)] - totals[Math.min(start, samples.length)];
+  const filled = (start) =>
+    totals[Math.min(start + length, samples.length)] - totals[Math.min(start, samples.length)];
   let best = usual;
   for (let start = 0; start <= Math.max(samples.length - length, 0); start++) {
     const gain = filled(start) - filled(best);
@@ -30,14 +31,26 @@ function arrange(signal, columns, count) {
   const panels = (named.length ? LEADS : []).map((lead, index) => {
     const [samples, column] = [signal.leads_mv[lead] ?? [], Math.floor(index / rows)];
     const start = bestStart(samples, column * length, length);
-    return { lead, row: index % rows, offset: column * length, start, samples: samples.slice(start, start + length) };
+    return {
+      lead,
+      row: index % rows,
+      offset: column * length,
+      start,
+      samples: samples.slice(start, start + length),
+    };
   });
   const seconds = ([, samples]) => Math.round(countRead(samples) / signal.rate_hz);
   const longest = named.sort((a, b) => seconds(b) - seconds(a) || (b[0] === "II") - (a[0] === "II"))[0];
   const strips = signal.unnamed_mv.map((samples) => ["Unnamed lead", samples]);
   if (longest && seconds(longest) > length / signal.rate_hz + 0.5 && columns > 1) strips.unshift(longest);
   return panels.concat(
-    strips.map(([lead, samples], index) => ({ lead, row: rows + index, offset: 0, start: 0, samples: samples.slice(0, count) })),
+    strips.map(([lead, samples], index) => ({
+      lead,
+      row: rows + index,
+      offset: 0,
+      start: 0,
+      samples: samples.slice(0, count),
+    })),
   );
 }
 
@@ -55,8 +68,11 @@ function grid(width, height) {
 }
 
 export function paperScene(signal, { columns, speed, gain, marks }) {
-  const longest = Math.max(...[...Object.values(signal.leads_mv), ...signal.unnamed_mv].map((each) => each.length));
-  const seconds = columns === 1 ? Math.max(USUAL_SECONDS, Math.round(longest / signal.rate_hz)) : USUAL_SECONDS;
+  const longest = Math.max(
+    ...[...Object.values(signal.leads_mv), ...signal.unnamed_mv].map((each) => each.length),
+  );
+  const seconds =
+    columns === 1 ? Math.max(USUAL_SECONDS, Math.round(longest / signal.rate_hz)) : USUAL_SECONDS;
   const panels = arrange(signal, columns, seconds * signal.rate_hz);
   const rowMm = 5 * Math.ceil((Math.max(gain, 7) * (columns === 4 ? 3.5 : 2.5)) / 5);
   const [width, height] = [LEFT_MM + seconds * speed + 5, (panels.at(-1).row + 1) * rowMm + 15];
@@ -64,21 +80,41 @@ export function paperScene(signal, { columns, speed, gain, marks }) {
   const lanes = [];
   for (const { lead, row, offset, start, samples } of panels) {
     const unitsPerSample = speed / signal.rate_hz;
-    const [left, level, zero] = [LEFT_MM + offset * unitsPerSample, 5 * Math.round((row + 0.7) * rowMm / 5), median(samples)];
+    const [left, level, zero] = [
+      LEFT_MM + offset * unitsPerSample,
+      5 * Math.round(((row + 0.7) * rowMm) / 5),
+      median(samples),
+    ];
     const heights = samples.map((value) => (value === null ? null : level - (value - zero) * gain));
-    const lane = { lead, heights, left, level, startS: start / signal.rate_hz, rateHz: signal.rate_hz, unitsPerSample, unitsPerMv: gain };
+    const lane = {
+      lead,
+      heights,
+      left,
+      level,
+      startS: start / signal.rate_hz,
+      rateHz: signal.rate_hz,
+      unitsPerSample,
+      unitsPerMv: gain,
+    };
     const pulse = `M${speed > 25 ? 0.5 : 3.5} ${level}h1.5v${-gain}h${speed / 5}v${gain}h1.5`;
     const ticks = `M${left} ${level - 5}v3m0 4v3`;
     const doubt = zero === null ? " not read" : signal.quality[lead] < POOR_QUALITY ? " poorly read" : "";
     node.append(
       svg("path", { class: "signal", d: offset ? ticks : pulse }),
       svg("path", { class: "signal", "data-lead": lead, d: outline(lane) }),
-      svg("text", { class: "lead-name", x: left + 1.5, y: level - Math.min(11, rowMm * 0.4) }, lead, svg("tspan", {}, doubt)),
+      svg(
+        "text",
+        { class: "lead-name", x: left + 1.5, y: level - Math.min(11, rowMm * 0.4) },
+        lead,
+        svg("tspan", {}, doubt),
+      ),
     );
     if (zero !== null) lanes.push(lane);
   }
   const cut = longest > (seconds + 0.5) * signal.rate_hz ? " · Longer than shown: 12 × 1 shows it all" : "";
-  node.append(svg("text", { class: "scale", x: LEFT_MM, y: height - 2 }, `${speed} mm/s · ${gain} mm/mV${cut}`));
+  node.append(
+    svg("text", { class: "scale", x: LEFT_MM, y: height - 2 }, `${speed} mm/s · ${gain} mm/mV${cut}`),
+  );
   if (marks) node.append(waveMarks(lanes, signal.beats, 1));
   return { node, width, height, unitsPerMm: 1, lanes };
 }

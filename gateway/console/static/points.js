@@ -44,10 +44,16 @@ export class Points {
   press(point, reachPx) {
     const nearest = nearestSample(this.kept, point);
     const mode = this.controls.mode.value;
-    if (mode === "drag" && (this.stage.apart(nearest, point) > 1.5 * reachPx || nearest.lane.heights[nearest.sample] === null)) {
+    if (
+      mode === "drag" &&
+      (this.stage.apart(nearest, point) > 1.5 * reachPx || nearest.lane.heights[nearest.sample] === null)
+    ) {
       return false;
     }
-    this.#chosen = { lane: nearest.lane, sample: mode === "drag" ? nearest.sample : sampleAt(nearest.lane, point.x) };
+    this.#chosen = {
+      lane: nearest.lane,
+      sample: mode === "drag" ? nearest.sample : sampleAt(nearest.lane, point.x),
+    };
     this.#pressedAt = point;
     this.#remember();
     this.#report();
@@ -60,7 +66,10 @@ export class Points {
     if (mode === "drag") return this.#shift(this.#undoable.at(-1).heights, point.y - this.#pressedAt.y);
     const [heights, last, from] = [[...lane.heights], sampleAt(lane, point.x), this.#pressedAt.y];
     for (let i = Math.min(sample, last); i <= Math.max(sample, last); i++) {
-      heights[i] = mode === "erase" ? null : from + (point.y - from) * (last === sample ? 1 : (i - sample) / (last - sample));
+      heights[i] =
+        mode === "erase"
+          ? null
+          : from + (point.y - from) * (last === sample ? 1 : (i - sample) / (last - sample));
     }
     [this.#chosen.sample, this.#pressedAt] = [last, point];
     this.#set(lane, heights);
@@ -76,10 +85,14 @@ export class Points {
 
   key({ key, shiftKey }) {
     if (key === "Enter") {
-      const next = (this.kept.indexOf(this.#chosen?.lane) + (shiftKey ? this.kept.length - 1 : 1)) % this.kept.length;
+      const next =
+        (this.kept.indexOf(this.#chosen?.lane) + (shiftKey ? this.kept.length - 1 : 1)) % this.kept.length;
       this.#chosen = nearestSample(this.#chosen ? [this.kept[next]] : this.kept, this.stage.view);
     } else if (this.#chosen && key in ARROWS) {
-      const [{ lane, sample }, [across, down]] = [this.#chosen, ARROWS[key].map((step) => step * (shiftKey ? 10 : 1))];
+      const [{ lane, sample }, [across, down]] = [
+        this.#chosen,
+        ARROWS[key].map((step) => step * (shiftKey ? 10 : 1)),
+      ];
       this.#chosen.sample = clamp(sample + across, 0, lane.heights.length - 1);
       if (down) {
         this.#remember();
@@ -112,7 +125,11 @@ export class Points {
     const reach = (this.controls.reach_ms.value / 1000) * lane.rateHz;
     const moved = (height, i) => {
       if (height === null || Math.abs(i - sample) >= reach) return height;
-      return clamp(height + (by * (1 + Math.cos((Math.PI * (i - sample)) / reach))) / 2, 0, this.stage.scene.height);
+      return clamp(
+        height + (by * (1 + Math.cos((Math.PI * (i - sample)) / reach))) / 2,
+        0,
+        this.stage.scene.height,
+      );
     };
     this.#set(lane, before.map(moved));
   }
@@ -121,7 +138,13 @@ export class Points {
     lane.heights = heights;
     lane.path.setAttribute("d", outline(lane));
     if (!lane.ghost) lane.path.before((lane.ghost = svg("path", { class: "before" })));
-    lane.ghost.setAttribute("d", outline(lane, lane.original.map((height, i) => (height === heights[i] ? null : height))));
+    lane.ghost.setAttribute(
+      "d",
+      outline(
+        lane,
+        lane.original.map((height, i) => (height === heights[i] ? null : height)),
+      ),
+    );
     this.#report();
   }
 

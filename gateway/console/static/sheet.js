@@ -22,7 +22,10 @@ export function sheetScene(signal, picture, { overlay, marks }) {
   // Traces count from the middle of the first pixel.
   const place = { x: -0.5, y: -0.5, width, height };
   const page = svg("image", { href: picture.src, class: overlay && lanes.length ? "paled" : "", ...place });
-  const traces = svg("g", { visibility: overlay ? "visible" : "hidden", "font-size": 3.4 * (unitsPerMm ?? 8) });
+  const traces = svg("g", {
+    visibility: overlay ? "visible" : "hidden",
+    "font-size": 3.4 * (unitsPerMm ?? 8),
+  });
   let [row, level] = [0, -Infinity];
   for (const lane of [...lanes].sort((first, second) => first.level - second.level)) {
     if (lane.level - level > 8 * unitsPerMm) [row, level] = [row + 1, lane.level];
@@ -40,5 +43,11 @@ export function sheetScene(signal, picture, { overlay, marks }) {
 export function originalScene({ src, naturalWidth: across, naturalHeight: down }, turnDeg) {
   const [width, height] = turnDeg % 180 ? [down, across] : [across, down];
   const transform = `translate(${width / 2} ${height / 2}) rotate(${turnDeg}) translate(${-across / 2} ${-down / 2})`;
-  return { node: svg("image", { href: src, width: across, height: down, transform }), width, height, unitsPerMm: null, lanes: [] };
+  return {
+    node: svg("image", { href: src, width: across, height: down, transform }),
+    width,
+    height,
+    unitsPerMm: null,
+    lanes: [],
+  };
 }

@@ -35,7 +35,8 @@ export class Stage {
   }
 
   show(scene) {
-    const alike = this.scene && scene && this.scene.width === scene.width && this.scene.height === scene.height;
+    const alike =
+      this.scene && scene && this.scene.width === scene.width && this.scene.height === scene.height;
     this.scene = scene;
     this.#world.replaceChildren(...(scene ? [scene.node] : []));
     if (alike) this.#place();
@@ -55,7 +56,8 @@ export class Stage {
 
   fit() {
     this.#fitted = true;
-    if (this.scene) this.view = { x: this.scene.width / 2, y: this.scene.height / 2, scale: this.#fitScale() };
+    if (this.scene)
+      this.view = { x: this.scene.width / 2, y: this.scene.height / 2, scale: this.#fitScale() };
     this.#place();
   }
 
@@ -84,7 +86,10 @@ export class Stage {
 
   toScreen({ x, y }) {
     const { view, element } = this;
-    return { x: (x - view.x) * view.scale + element.clientWidth / 2, y: (y - view.y) * view.scale + element.clientHeight / 2 };
+    return {
+      x: (x - view.x) * view.scale + element.clientWidth / 2,
+      y: (y - view.y) * view.scale + element.clientHeight / 2,
+    };
   }
 
   /** How far apart two points of the scene look, in pixels. */
@@ -99,7 +104,10 @@ export class Stage {
 
   #fitScale() {
     const { clientWidth, clientHeight } = this.element;
-    return Math.max(Math.min((clientWidth - 12) / this.scene.width, (clientHeight - 12) / this.scene.height), 0.001);
+    return Math.max(
+      Math.min((clientWidth - 12) / this.scene.width, (clientHeight - 12) / this.scene.height),
+      0.001,
+    );
   }
 
   #place() {
@@ -122,8 +130,16 @@ export class Stage {
 
   #zoomAbout(point, factor) {
     const { x, y, scale: before } = this.view;
-    const scale = clamp(before * factor, this.#fitScale() / 3, Math.max(80 / (this.scene.unitsPerMm ?? 10), before));
-    this.#moveTo({ x: point.x + ((x - point.x) * before) / scale, y: point.y + ((y - point.y) * before) / scale, scale });
+    const scale = clamp(
+      before * factor,
+      this.#fitScale() / 3,
+      Math.max(80 / (this.scene.unitsPerMm ?? 10), before),
+    );
+    this.#moveTo({
+      x: point.x + ((x - point.x) * before) / scale,
+      y: point.y + ((y - point.y) * before) / scale,
+      scale,
+    });
   }
 
   #press(event) {
@@ -149,7 +165,10 @@ export class Stage {
     const other = [...this.#pointers.values()].find((each) => each !== event);
     if (!other) return this.#panBy(event.clientX - before.clientX, event.clientY - before.clientY);
     const span = (finger) => Math.hypot(finger.clientX - other.clientX, finger.clientY - other.clientY) || 1;
-    const middle = { clientX: (event.clientX + other.clientX) / 2, clientY: (event.clientY + other.clientY) / 2 };
+    const middle = {
+      clientX: (event.clientX + other.clientX) / 2,
+      clientY: (event.clientY + other.clientY) / 2,
+    };
     this.#panBy((event.clientX - before.clientX) / 2, (event.clientY - before.clientY) / 2);
     this.#zoomAbout(this.#toScene(middle), span(event) / span(before));
   }
@@ -165,7 +184,10 @@ export class Stage {
     // Until the ECG has been clicked, the wheel scrolls the page as usual.
     if (!this.scene || !(event.ctrlKey || document.activeElement === this.element)) return;
     event.preventDefault();
-    this.#zoomAbout(this.#toScene(event), Math.exp(-clamp(event.deltaY * (event.deltaMode ? 30 : 1), -120, 120) / 400));
+    this.#zoomAbout(
+      this.#toScene(event),
+      Math.exp(-clamp(event.deltaY * (event.deltaMode ? 30 : 1), -120, 120) / 400),
+    );
   }
 
   #key(event) {

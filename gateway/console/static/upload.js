@@ -5,7 +5,9 @@ import { html, onSubmit, tell } from "./dom.js";
 import { watchPatientId } from "./patient.js";
 
 const form = document.getElementById("upload");
-const [drop, preview, chosen, progress] = ["drop", "preview", "chosen", "progress"].map((id) => document.getElementById(id));
+const [drop, preview, chosen, progress] = ["drop", "preview", "chosen", "progress"].map((id) =>
+  document.getElementById(id),
+);
 let file = null;
 
 function choose(files) {
@@ -32,7 +34,8 @@ watchPatientId(form);
 
 onSubmit(form, async (values) => {
   if (!file) throw new Error("Choose a file first.");
-  if (file.size > form.dataset.maxBytes) throw new Error("The file is too large. Scan it at 300 dpi, or in parts.");
+  if (file.size > form.dataset.maxBytes)
+    throw new Error("The file is too large. Scan it at 300 dpi, or in parts.");
   const body = new FormData();
   for (const [name, value] of values) if (value) body.append(name, value);
   body.append("file", file);

@@ -16,7 +16,10 @@ const HINTS = {
     "Drag between two points. Move with two fingers or Shift.",
     "Keys: N places a pair, arrows move an end, Enter changes ends, Delete removes.",
   ],
-  points: ["Zoom in, then drag the trace onto the ink.", "Keys: Enter picks a lead, ← → a point, ↑ ↓ move it; Shift is faster."],
+  points: [
+    "Zoom in, then drag the trace onto the ink.",
+    "Keys: Enter picks a lead, ← → a point, ↑ ↓ move it; Shift is faster.",
+  ],
   boxes: [
     "Drag a box or its corners, or draw a new one. Saving traces the page anew.",
     "Keys: Enter picks a box, arrows move it, Shift and arrows resize it.",
@@ -48,7 +51,8 @@ export class Viewer {
   constructor(ecg, save) {
     this.ecg = ecg;
     for (const stage of this.#stages) {
-      stage.onMove = () => this.#view === "compare" && this.#stages.find((other) => other !== stage).follow(stage);
+      stage.onMove = () =>
+        this.#view === "compare" && this.#stages.find((other) => other !== stage).follow(stage);
     }
     this.#root.addEventListener("click", ({ target }) => {
       const { view, tool, zoom } = target.closest("button")?.dataset ?? {};
@@ -61,7 +65,10 @@ export class Viewer {
       else this.#draw();
     });
     byId("enlarge").addEventListener("click", () => this.#enlarge(!this.#root.matches(".enlarged")));
-    addEventListener("keydown", (event) => event.key === "Escape" && !event.defaultPrevented && this.#enlarge(false));
+    addEventListener(
+      "keydown",
+      (event) => event.key === "Escape" && !event.defaultPrevented && this.#enlarge(false),
+    );
     this.#correction.elements.undo.addEventListener("click", () => {
       this.#editor.undo();
       this.#stages[0].redraw();
@@ -87,7 +94,12 @@ export class Viewer {
     const { sheet, leads_mv: leads, unnamed_mv: unnamed } = this.signal;
     const drawable = Object.keys(leads).length + unnamed.length > 0;
     const views = { page: sheet, redrawn: drawable, original: this.ecg.pages.length, compare: drawable };
-    const tools = { move: true, calipers: drawable, points: sheet?.traces.length, boxes: sheet && this.ecg.pages.length < 2 };
+    const tools = {
+      move: true,
+      calipers: drawable,
+      points: sheet?.traces.length,
+      boxes: sheet && this.ecg.pages.length < 2,
+    };
     for (const button of this.#root.querySelectorAll("[data-view], [data-tool]")) {
       if (!(views[button.dataset.view] || tools[button.dataset.tool])) button.remove();
     }
@@ -114,7 +126,8 @@ export class Viewer {
     const [stage, readout, controls] = [this.#stages[0], byId("readout"), this.#correction.elements];
     readout.value = "";
     if (tool === "points") this.#editor = new Points(stage, readout, controls);
-    if (tool === "boxes") this.#editor = new Boxes(stage, readout, controls, this.signal.sheet, this.ecg.hints);
+    if (tool === "boxes")
+      this.#editor = new Boxes(stage, readout, controls, this.signal.sheet, this.ecg.hints);
     if (this.#editor) stage.use(this.#editor);
     else this.#stages.forEach((each, index) => each.use(this.#calipers[index], tool === "calipers"));
     if (tool !== "move") stage.element.focus({ preventScroll: true });
@@ -124,9 +137,13 @@ export class Viewer {
   #showControls(editing) {
     const all = (selector) => this.#root.querySelectorAll(selector);
     for (const button of all("[data-view], [data-tool]")) {
-      button.setAttribute("aria-pressed", button.dataset.view === this.#view || button.dataset.tool === this.#tool);
+      button.setAttribute(
+        "aria-pressed",
+        button.dataset.view === this.#view || button.dataset.tool === this.#tool,
+      );
     }
-    for (const control of all("[data-in]")) control.hidden = editing || !control.dataset.in.includes(this.#view);
+    for (const control of all("[data-in]"))
+      control.hidden = editing || !control.dataset.in.includes(this.#view);
     for (const control of all("[data-for]")) control.hidden = control.dataset.for !== this.#tool;
     this.#display.elements.march.parentElement.hidden = this.#tool !== "calipers";
     this.#correction.hidden = !editing;
@@ -164,12 +181,26 @@ export class Viewer {
   async #scenes() {
     const { id, shownVersion, previousId } = this.ecg;
     const { overlay, marks, columns, speed, gain, turn } = this.#display.elements;
-    const options = { overlay: overlay.checked, marks: marks.checked, columns: +columns.value, speed: +speed.value, gain: +gain.value };
-    if (this.#view === "original") return [originalScene(await this.#once(picture, `/ecgs/${id}/original.jpg`), +turn.value)];
+    const options = {
+      overlay: overlay.checked,
+      marks: marks.checked,
+      columns: +columns.value,
+      speed: +speed.value,
+      gain: +gain.value,
+    };
+    if (this.#view === "original")
+      return [originalScene(await this.#once(picture, `/ecgs/${id}/original.jpg`), +turn.value)];
     if (this.#view === "page") {
-      return [sheetScene(this.signal, await this.#once(picture, `/ecgs/${id}/sheet.jpg?version=${shownVersion}`), options)];
+      return [
+        sheetScene(
+          this.signal,
+          await this.#once(picture, `/ecgs/${id}/sheet.jpg?version=${shownVersion}`),
+          options,
+        ),
+      ];
     }
-    const signals = this.#view === "compare" ? [this.signal, await this.#signalOf(previousId)] : [this.signal];
+    const signals =
+      this.#view === "compare" ? [this.signal, await this.#signalOf(previousId)] : [this.signal];
     return signals.map((signal) => paperScene(signal, options));
   }
 

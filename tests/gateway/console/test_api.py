@@ -100,6 +100,8 @@ def test_bad_requests_are_told_the_cause(console):
         "ecgs/2/audit",
     ):
         assert admin.get(f"{API}/{path}").status_code == 404
+    broken = admin.post(f"{ECG}/assign", content="{", headers={"Content-Type": "application/json"})
+    assert broken.json()["detail"] == "The body is not valid JSON."
     assert admin.get(f"{API}/ecgs?after=first").status_code == 422
     assert console.rig.ecg().version == 1 and not console.rig.sql("SELECT id FROM jobs")
 

@@ -59,6 +59,7 @@ def test_mistakes_are_named_and_change_nothing(user, rig):
         (("add", "ann test"), PASSWORD, "A user name has"),
         (("add", "bob"), "", "12 to 256 characters"),
         (("add", "bob"), "bobbobbobbob1", "too easy"),
+        (("add", "bob"), "Password123456!", "too easy"),
         (("add", "bob"), b"caf\xe9 on the corner", "cannot be read"),
         (("role", "bob", "admin"), None, "no user bob"),
         (("token", "revoke", "5"), None, "no token 5"),
