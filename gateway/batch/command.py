@@ -100,7 +100,9 @@ def _line(row: Row) -> str:
 def _plain(text: str) -> str:
     """File names can hold terminal escapes, and letters that the terminal's encoding lacks."""
     shown = "".join(letter if letter.isprintable() else "?" for letter in text.rstrip())
-    return shown.encode(sys.stdout.encoding, errors="replace").decode(sys.stdout.encoding)
+    # Under the progress bar, sys.stdout is a proxy that has no encoding.
+    encoding = sys.__stdout__.encoding if sys.__stdout__ else "ascii"
+    return shown.encode(encoding, errors="replace").decode(encoding)
 
 
 def _totals(tally: Counter[str]) -> str:

@@ -62,8 +62,10 @@ class Run:
                         running[workers.submit(again.task)] = again
                     else:
                         self._keep(attempt, [failure(attempt.task, self._why_lost())])
-                except (BrokenExecutor, CancelledError, ImportError) as error:
-                    raise WorkersError(f"the workers failed: {str(error) or type(error).__name__}") from error
+                except CancelledError as error:
+                    raise WorkersError("lost the scheduler; the same command goes on from here") from error
+                except (BrokenExecutor, ImportError) as error:
+                    raise WorkersError(f"the workers failed: {error}") from error
 
     def _why_lost(self) -> str:
         return (

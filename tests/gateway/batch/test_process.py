@@ -1,12 +1,13 @@
 import csv
 import json
 import os
+import pty
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +39,11 @@ class Batch:
             (self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
             (self.inputs / name).write_bytes(content if isinstance(content, bytes) else content.encode())
 
-    def start(self, *flags):
+    def start(self, *flags, **streams):
         command = [sys.executable, "-m", "gateway", "process", self.inputs, "--out", self.out]
-        return subprocess.Popen([*command, "--formats", "json", "--jobs", "1", *flags], env=self.environment)
+        return subprocess.Popen(
+            [*command, "--formats", "json", "--jobs", "1", *flags], env=self.environment, **streams
+        )
 
     def run(self, *flags):
         return self.start(*flags).wait()
@@ -213,6 +216,21 @@ def test_a_wrong_call_exits_with_2(batch, flags, monkeypatch):
     monkeypatch.chdir(batch.inputs)
     assert CliRunner().invoke(build_app(), ["process", ".", "--out", str(batch.out), *flags]).exit_code == 2
     assert not batch.out.exists()
+
+
+def test_a_terminal_gets_a_progress_bar_and_no_escapes_from_file_names(batch):
+    batch.add({"a.png": "ok", "\x1b[31mb.png": "ok"})
+    batch.environment |= {"TERM": "xterm"}
+    screen, terminal = pty.openpty()
+    shown = b""
+    with batch.start(stdout=terminal, stderr=terminal) as process, suppress(OSError):
+        os.close(terminal)
+        while chunk := os.read(screen, 4096):
+            shown += chunk
+    os.close(screen)
+    assert process.returncode == 0
+    assert b"2/2" in shown
+    assert b"?[31mb.png" in shown
 
 
 def test_a_folder_without_ecgs_is_a_wrong_call(batch):
