@@ -23,6 +23,8 @@ _WORDING = {
 def load_config(path: Path) -> Config:
     try:
         tables = tomllib.loads(decode_text(path.read_bytes()))
+        if not tables:
+            raise ConfigError("the file sets nothing")
         return parse_config(tables, path.absolute().parent)
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None

@@ -111,7 +111,7 @@ class DicomListener:
                 return 0
             data = event.encoded_dataset()
             item_id = receive(
-                runtime.gateway, data, Arrival("dicom", caller, claims=[read_tags(data, runtime.config.zone)])
+                runtime.gateway, data, Arrival("dicom", caller, claims=[read_tags(data, runtime.config)])
             )
         except BadDicomError as error:
             return self._refuse(event, _CANNOT_UNDERSTAND, "content", str(error))

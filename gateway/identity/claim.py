@@ -18,6 +18,7 @@ BARCODE = "barcode"
 PERSON = "person"
 # Stand-ins that devices and people enter when they do not know. Many patients would share them.
 _NO_ID = re.compile(r"(?i)[0\W_]*|unknown|unk|anon(ymous|ymi[sz]ed)?|none|null|n/?a|no_?id")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
 _SEXES: dict[str, Sex] = {"m": "male", "male": "male", "man": "male"}
 _SEXES |= {"f": "female", "female": "female", "w": "female", "woman": "female"}
 
@@ -54,6 +55,7 @@ class Claim:
             name: one_line(value) for name, value in asdict(self).items() if isinstance(value, str)
         }
         for name in ("patient_id", "accession", "order_number"):
+            texts[name] = texts[name].translate(_FULL_WIDTH)
             if _NO_ID.fullmatch(texts[name]):
                 texts[name] = ""
             elif len(texts[name]) > MAX_LENGTH:

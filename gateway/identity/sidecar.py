@@ -55,7 +55,9 @@ def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Cla
     claim = claim_from_fields(SOURCE, values, folder.date_order, zone)
     if folder.sidecar == "required" and not claim.identifies:
         return Claim(SOURCE, problem="The sidecar names no patient or order. See sidecar_fields.")
-    return claim
+    return (
+        claim if values else Claim(SOURCE, caution="A sidecar came, but none of its fields was recognized.")
+    )
 
 
 def _text(data: bytes, folder: Folder) -> str:

@@ -1,15 +1,16 @@
 """Identity from the tags of a DICOM object or worklist entry."""
 
-import io
 import re
 from dataclasses import replace
 from datetime import tzinfo
 
-from pydicom import Dataset, dcmread
+from pydicom import Dataset
 from pydicom.multival import MultiValue
 from pydicom.uid import UID
 
+from gateway.config import Config
 from gateway.identity.claim import TAGS, Claim, claim_from_fields
+from pipeline.sources.dicom import open_dataset
 
 _YEARS_PER_UNIT = {"D": 1 / 365.25, "W": 7 / 365.25, "M": 1 / 12, "Y": 1}
 _DATES_AND_TIMES = (
@@ -23,14 +24,14 @@ class BadDicomError(ValueError):
     """The bytes are not a DICOM data set."""
 
 
-def read_tags(data: bytes, zone: tzinfo | None) -> Claim:
+def read_tags(data: bytes, config: Config) -> Claim:
     try:
-        dataset = dcmread(io.BytesIO(data), force=True, stop_before_pixels=True)
+        dataset = open_dataset(data, config.limits.for_pipeline(), header_only=True)
         if len(dataset) == 0:
             raise BadDicomError
-        return claim_from_dataset(dataset, zone)
+        return claim_from_dataset(dataset, config.zone)
     except Exception as error:  # pydicom raises a dozen unrelated types on damaged input
-        raise BadDicomError("the DICOM data set cannot be parsed") from error
+        raise BadDicomError("the data set cannot be parsed, or inflates beyond the limit") from error
 
 
 def claim_from_dataset(dataset: Dataset, zone: tzinfo | None) -> Claim:

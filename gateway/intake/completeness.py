@@ -4,18 +4,17 @@ import io
 import struct
 
 from PIL import TiffImagePlugin
-from pydicom import dcmread
-from pydicom.dataelem import RawDataElement
 
+from pipeline.options import Limits
 from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.dicom import open_dataset
 
-_UNDEFINED_LENGTH = 0xFFFFFFFF
 _TIFF_EXTENTS = ((273, 279), (324, 325))
 """The tags of the offsets and byte counts of strips, and of tiles."""
 _MOST_TIFF_PAGES = 10_000
 
 
-def looks_complete(data: bytes) -> bool:
+def looks_complete(data: bytes, limits: Limits) -> bool:
     """False also for an empty file and an unknown kind: a copy may begin as either."""
     match file_kind(data[:HEAD_BYTES]):
         case "png":
@@ -35,7 +34,7 @@ def looks_complete(data: bytes) -> bool:
             return _boxes_fit(data)
         case "tiff" | "dicom" as kind:
             try:
-                return _tiff_fits(data) if kind == "tiff" else _dicom_fits(data)
+                return _tiff_fits(data) if kind == "tiff" else _dicom_fits(data, limits)
             except Exception:  # noqa: BLE001  Both parsers raise many unrelated types on a cut-off file.
                 return False
         case kind:
@@ -69,10 +68,6 @@ def _tiff_fits(data: bytes) -> bool:
     return True
 
 
-def _dicom_fits(data: bytes) -> bool:
-    dataset = dcmread(io.BytesIO(data), force=True)
-    raw = (element for element in dataset.elements() if isinstance(element, RawDataElement))
-    whole = all(each.length in (_UNDEFINED_LENGTH, len(each.value or b"")) for each in raw)
-    return whole and any(
-        name in dataset for name in ("PixelData", "EncapsulatedDocument", "WaveformSequence")
-    )
+def _dicom_fits(data: bytes, limits: Limits) -> bool:
+    dataset = open_dataset(data, limits)
+    return any(name in dataset for name in ("PixelData", "EncapsulatedDocument", "WaveformSequence"))

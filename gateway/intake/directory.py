@@ -98,7 +98,7 @@ class Directory:
 
 
 def walk(
-    root: Path, *, recursive: bool, skip: set[Path], errors: list[OSError]
+    root: Path, *, recursive: bool, skip: set[Path], errors: list[Exception]
 ) -> Iterator[tuple[Directory, list[Entry]]]:
     """The root itself may be a link. A subfolder that cannot be opened is added to `errors`."""
 

@@ -60,7 +60,7 @@ def claims_in_file(gateway: Gateway, data: bytes) -> list[Claim]:
     if file_kind(data[:HEAD_BYTES]) != "dicom":
         return []
     try:
-        return [read_tags(data, gateway.config.zone)]
+        return [read_tags(data, gateway.config)]
     except BadDicomError:
         return [Claim(TAGS, caution="The DICOM tags could not be read.")]
 

@@ -16,23 +16,23 @@ from gateway.identity.registry import update_patient
 from gateway.identity.resolve import Resolution
 from gateway.operations.errors import RefusedError, StaleError
 from gateway.operations.outgoing import enqueue, last_final
+from gateway.operations.overruling import overruled
 from gateway.operations.receive import check_method
 from gateway.operations.release import hold, identify, publish, resolve_ecg, retract
 from gateway.operations.versions import (
     add_version,
     get_ecg,
     hints_json,
-    load_result,
     pending_job,
     repeated,
-    result_row,
+    store_bundle,
 )
 from gateway.text import one_line
-from pipeline.interpretation import FINDINGS, Finding, State
+from pipeline.interpretation import State
 from pipeline.options import Hints
 from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
-from storage.records import Ecg, Result
+from storage.records import Ecg
 
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
@@ -146,7 +146,7 @@ def correct(
     comment = _checked(actor, comment)
     with gateway.database.reading() as session:
         sha256 = _idle_ecg(session, ecg_id, expected_version).item.sha256
-    key = _store(gateway, sha256, corrected)
+    key = store_bundle(gateway, sha256, corrected)
     with gateway.database.writing() as session:
         _queue(
             session,
@@ -175,7 +175,7 @@ def confirm(
     comment = _checked(actor, comment)
     with gateway.database.reading() as session:
         current = _signable(session, ecg_id, expected_version).current
-        row = _overruled(gateway, current, overrule or {}, dismiss_alarms, actor)
+        row = overruled(gateway, current, overrule or {}, dismiss_alarms, actor)
     with gateway.database.writing() as session:
         ecg = _signable(session, ecg_id, expected_version)
         change = "overruled" if row else "confirmed"
@@ -252,36 +252,3 @@ def _queue(session: Session, ecg: Ecg, kind: str, actor: str, comment: str, opti
     )
     session.add(job)
     audit(session, actor, "reprocess_asked" if kind == "reprocess" else "correction_asked", ecg_id=ecg.id)
-
-
-def _store(gateway: Gateway, sha256: str, result: "EcgResult") -> str:
-    from gateway.exports.bundle import pack
-
-    return gateway.files.put_derived(sha256, pack(result))
-
-
-def _overruled(
-    gateway: Gateway, current: Result, states: Mapping[str, State], dismissed: Collection[str], actor: str
-) -> Result | None:
-    """None if the person changes nothing."""
-    from pipeline.triage import priority_of
-
-    for name, state in states.items():
-        if name not in FINDINGS or state not in ("present", "absent", "indeterminate"):
-            raise RefusedError(
-                f"Choose a finding from {', '.join(FINDINGS)}, and present, absent or indeterminate."
-            )
-    result = load_result(gateway, current)
-    before = result.interpretation
-    findings = dict(before.findings)
-    for name, state in states.items():
-        if state != findings[name].state:
-            findings[name] = Finding(state, None, f"Set by {actor}; it was {findings[name].state}")
-    alarms = tuple(alarm for alarm in before.alarms if alarm.code not in dismissed)
-    if findings == before.findings and alarms == before.alarms:
-        return None
-    priority = priority_of(findings, alarms, trusted=result.reading.trusted)
-    result = replace(
-        result, interpretation=replace(before, findings=findings, alarms=alarms, priority=priority)
-    )
-    return result_row(result, _store(gateway, current.ecg.item.sha256, result), current.hints)

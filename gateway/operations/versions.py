@@ -59,6 +59,12 @@ def load_result(gateway: Gateway, result: Result, *, with_sheet: bool = True) ->
     return unpack(gateway.files.read(result.bundle_key), with_sheet=with_sheet)
 
 
+def store_bundle(gateway: Gateway, sha256: str, result: "EcgResult") -> str:
+    from gateway.exports.bundle import pack
+
+    return gateway.files.put_derived(sha256, pack(result))
+
+
 def confirmation_of(gateway: Gateway, result: Result) -> "Confirmation | None":
     from gateway.exports.wording import Confirmation
 

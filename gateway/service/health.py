@@ -39,7 +39,7 @@ class Health:
             log.warning("%s %s: %s", kind, name, problem)
 
     def expect(self, kind: str, name: str, within_s: float) -> None:
-        """Unless it calls again in time, the part counts as hung, as on a dead mount where no call returns."""
+        """Unless it calls again in time, the part counts as hung, as it is on a dead mount."""
         with self._lock:
             self._deadlines[kind, name] = time.monotonic() + within_s
 

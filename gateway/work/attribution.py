@@ -17,32 +17,34 @@ _SOURCE = "file"
 def attribute(
     file_claims: Sequence[Claim], found: Sequence[FoundEcg], *, shared_identity: bool
 ) -> list[list[Claim]]:
-    own = [[*each.claims, *each.cover_claims] for each in found]
-    if len(found) == 1:
-        return [[*file_claims, *own[0]]]
-    mixed = _names_several([*file_claims, *(claim for claims in own for claim in claims)])
-    attributed = []
-    for position, (each, claims) in enumerate(zip(found, own, strict=True), 1):
-        place = f"This is ECG {position} of {len(found)} in one file"
-        # A cover sheet vouches for the page behind it. For later pages it is no better than a file name.
-        under_cover = [
-            other for other in found if each.cover_claims and other.cover_claims == each.cover_claims
+    return [
+        [
+            *file_claims,
+            *each.claims,
+            *each.cover_claims,
+            *_note(file_claims, found, position, shared_identity),
         ]
-        is_inherited = bool(under_cover) and under_cover[0] is not each
-        if any(claim.identifies for claim in (each.claims if is_inherited else claims)):
-            note = []
-        elif (
-            _names_several([*each.cover_claims, *(c for e in under_cover for c in e.claims)])
-            if is_inherited
-            else mixed
-        ):
-            note = [Claim(_SOURCE, problem=f"{place}, whose pages name different patients.")]
-        elif not shared_identity:
-            note = [Claim(_SOURCE, problem=f"{place}, and nothing on its own page says whose it is.")]
-        else:
-            note = [Claim(_SOURCE, caution=f"{place}; its own page does not name the patient.")]
-        attributed.append([*file_claims, *claims, *note])
-    return attributed
+        for position, each in enumerate(found)
+    ]
+
+
+def _note(
+    file_claims: Sequence[Claim], found: Sequence[FoundEcg], position: int, shared_identity: bool
+) -> list[Claim]:
+    """What must be said of an ECG that has only the identity of the pages around it."""
+    ecg = found[position]
+    covered = [each for each in found if ecg.cover_claims and each.cover_claims == ecg.cover_claims]
+    # A cover sheet vouches for the page behind it. For later pages it is no better than a file name.
+    own = ecg.claims + (ecg.cover_claims if covered and covered[0] is ecg else ())
+    if len(found) == 1 or any(claim.identifies for claim in own):
+        return []
+    around = [claim for each in covered or found for claim in each.claims + each.cover_claims]
+    place = f"This is ECG {position + 1} of {len(found)} in one file"
+    if _names_several([*file_claims, *around]):
+        return [Claim(_SOURCE, problem=f"{place}, whose pages name different patients.")]
+    if not shared_identity:
+        return [Claim(_SOURCE, problem=f"{place}, and nothing on its own page says whose it is.")]
+    return [Claim(_SOURCE, caution=f"{place}; its own page does not name the patient.")]
 
 
 def _names_several(claims: Sequence[Claim]) -> bool:

@@ -88,6 +88,7 @@ def test_a_file_that_cannot_be_read_says_where(tmp_path):
     path = tmp_path / "c.toml"
     for content, message in (
         (None, "No such file"),
+        (b" ", "sets nothing"),
         (b"\n\nport = ", "end of document"),
         (b"\n# \xe9\n", "line 2"),
     ):

@@ -3,6 +3,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from pydicom.uid import DeflatedExplicitVRLittleEndian
 from pynetdicom import AE
 from pynetdicom.sop_class import Verification
 
@@ -90,6 +91,12 @@ def test_an_object_over_the_limit_is_refused_and_one_far_over_is_cut_off(make_ri
     assert rig.store(image_dataset(np.zeros((side, side, 3), np.uint8), Subject(Patient("T1")))) == status
     assert rig.store(waveform("T1")) == 0
     assert len(rig.sql("SELECT id FROM items")) == 1
+
+
+def test_a_deflated_object_that_would_inflate_beyond_the_limit_is_refused(make_rig):
+    dataset = image_dataset(np.zeros((2000, 2000, 3), np.uint8), Subject(Patient("T1")))
+    dataset.file_meta.TransferSyntaxUID = DeflatedExplicitVRLittleEndian
+    assert make_rig(limits={"max_file_mb": 1}).start().store(dataset) == 0xC000
 
 
 def test_associations_beyond_the_limit_are_told_to_come_back_and_stale_ones_are_ended(make_rig):

@@ -9,12 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.config import parse_config
 from gateway.config.interfaces import Folder
 from gateway.identity.claim import claim_from_pattern, from_json, to_json
 from gateway.identity.dates import parse_date, parse_time
-from gateway.identity.on_page import printed_in_text
+from gateway.identity.on_page import printed_in_text, printed_in_words
 from gateway.identity.sidecar import read_sidecar
 from gateway.identity.tags import BadDicomError, read_tags
+from pipeline.page import Word
 from tests.gateway.samples import ecg_file
 
 FOLDER = Folder(path="/srv/scans")
@@ -143,13 +145,13 @@ def test_a_file_name_gives_its_fields_whatever_follows(identifier, born, rest):
 
 @pytest.mark.parametrize("stand_in", ["UNKNOWN", "000000", "anonymous", "N/A", "-", " "])
 def test_a_stand_in_is_not_a_patient_id(stand_in):
-    assert not read_tags(ecg_file(stand_in), None).identifies
+    assert not read_tags(ecg_file(stand_in), parse_config({})).identifies
 
 
 def test_dicom_tags_are_read_in_their_character_set_and_without_a_preamble():
     data = ecg_file("T1", PatientName="=Müller^A\\B", SpecificCharacterSet="ISO_IR 100", PatientAge="018M")
     for content in (data, data[132:]):
-        claim = read_tags(content, None)
+        claim = read_tags(content, parse_config({}))
         assert (claim.patient_id, claim.family_name, claim.given_name, claim.age_years) == (
             "T1",
             "Müller",
@@ -157,9 +159,22 @@ def test_dicom_tags_are_read_in_their_character_set_and_without_a_preamble():
             1.5,
         )
     with pytest.raises(BadDicomError):
-        read_tags(b"", None)
+        read_tags(b"", parse_config({}))
 
 
 def test_only_a_labelled_patient_id_is_taken_from_the_page():
     text = "Order ID: 55555 Ann ID:A12345 CID: 7777 Patient ID: 000987 ID: 12-05-2020 ID: 2020/05/12"
     assert [claim.patient_id for claim in printed_in_text(text)] == ["A12345", "000987"]
+
+
+def test_a_word_qualifies_a_label_only_from_beside_it():
+    def found(left_px):
+        places = (("Order", left_px), ("ID:", 100), ("4711", 160))
+        return printed_in_words([Word(text, (left, 0, left + 40, 20)) for text, left in places])
+
+    assert (found(55), [claim.patient_id for claim in found(0)]) == ([], ["4711"])
+
+
+def test_a_sidecar_of_unknown_fields_is_mentioned_and_full_width_digits_are_digits():
+    assert "recognized" in read_sidecar(b'// index\n{"mrn": "1"}', FOLDER).caution
+    assert read_sidecar("MRN\n\uff11\uff12".encode(), FOLDER).patient_id == "12"

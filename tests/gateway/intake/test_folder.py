@@ -8,6 +8,7 @@ import pytest
 from gateway.intake.completeness import looks_complete
 from gateway.intake.folder import FolderIntake
 from gateway.service.runtime import Runtime
+from pipeline.options import Limits
 from tests.gateway.peers import patient_id, text_of
 from tests.gateway.samples import blank_page, ecg_file, picture
 from tests.gateway.waiting import until
@@ -49,8 +50,8 @@ def scanner(make_rig, monkeypatch):
 def test_a_cut_off_file_is_told_from_a_whole_one(kind):
     pages = [blank_page().effect_spread(2) for _ in kind.split()]
     data = ecg_file("T1") if kind == "DICOM" else picture(*pages, kind=kind.split()[0])
-    assert looks_complete(data)
-    assert not any(looks_complete(data[: int(len(data) * share)]) for share in (0, 0.1, 0.6, 0.9))
+    assert looks_complete(data, Limits())
+    assert not any(looks_complete(data[: int(len(data) * share)], Limits()) for share in (0, 0.1, 0.6, 0.9))
 
 
 def test_a_half_written_file_is_waited_for(scanner):
@@ -196,3 +197,21 @@ def test_a_single_ecg_goes_ahead_of_a_burst_and_a_burst_ahead_of_the_backlog(sca
     rig.upload(picture(), name="single")
     order = rig.sql("SELECT file_name FROM jobs JOIN items ON items.id = item_id ORDER BY rank, jobs.id")
     assert [name[:2] for (name,) in order] == ["L0", "si", "L1", "L2", "L3", "B1"]
+
+
+def test_an_archives_sidecars_are_waited_for_until_its_copying_ends(scanner):
+    scan = scanner(folder={"backlog": True, "sidecar_wait_s": 5})
+    for name in ("a.png", "b.png", "c.png"):
+        (scan.rig.drop / name).write_bytes(picture())
+        assert scan.after(4) == []
+    (scan.rig.drop / "a.csv").write_text("MRN\nT1\n")
+    assert (scan.after(1), len(scan.after(5))) == (["a.png"], 3)
+
+
+def test_a_file_that_trips_the_intake_keeps_no_other_waiting(scanner, monkeypatch):
+    scan = scanner()
+    monkeypatch.setattr("gateway.intake.taking.looks_complete", lambda data, _limits: 1 / (len(data) - 3))
+    (scan.rig.drop / "T1_a.png").write_bytes(b"odd")
+    (scan.rig.drop / "T2_a.png").write_bytes(picture())
+    assert (scan.after(1), scan.left()) == (["T2_a.png"], ["T1_a.png"])
+    assert "ZeroDivisionError" in scan.runtime.health.parts()[0].problem
