@@ -52,7 +52,7 @@ class Waves:
 
 def levelled(beat_mv: Samples, marks: Boundaries) -> Samples:
     """Each lead against its level just before the QRS; all NaN if that level was not seen."""
-    before = beat_mv[:, marks.qrs_onset - samples(16) : marks.qrs_onset]
+    before = beat_mv[:, marks.qrs_onset - samples(20) : marks.qrs_onset - samples(4)]
     count = np.isfinite(before).sum(axis=1, keepdims=True)
     level = np.nansum(before, axis=1, keepdims=True) / np.maximum(count, 1)
     return np.where(count > 0, beat_mv - level, np.nan).astype(np.float32)
@@ -67,7 +67,7 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
     whole = bridged(lead_mv[None])[0]
     smooth = ndimage.uniform_filter1d(whole, samples(22))
     qrs = whole[onset : j + 1]
-    st_j_mv = float(whole[j : j + samples(14)].mean())
+    st_j_mv = float(whole[j + samples(2) : j + samples(16)].mean())
     lobes = _lobes(qrs)
     q_mv = lobes[0][0] if lobes and lobes[0][0] < 0 else 0.0
     t_wave = p_wave = None

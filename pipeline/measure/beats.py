@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pipeline.measure.conditioning import Indices, Mask, Traces, milliseconds, samples
-from pipeline.measure.window import EVIDENCE_STEP
+from pipeline.measure.window import EVIDENCE_STEP, cut
 from pipeline.recording import Samples
 
 REFRACTORY_MS = 190
 SAME_BEAT_MS = 90
 BEAT_EVIDENCE = 0.45
+LARGEST_P_MV = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def find_rhythm(traces: Traces, evidence: Samples) -> Rhythm:
     in_step = _in_step(own, seen)
     voting = [row for rows, agrees in zip(rows_of, in_step, strict=True) if agrees for row in rows]
     fused = _fused(evidence[voting], weights[voting])
-    beats = _peaks(fused)
+    beats = _without_p_waves(_peaks(fused), fused, traces)
     groups = tuple(
         Group(tuple(rows), shown, beats[shown[beats]] if agrees else alone, agrees)
         for rows, shown, alone, agrees in zip(rows_of, seen, own, in_step, strict=True)
@@ -107,6 +108,20 @@ def _peaks(fused: Samples) -> Indices:
     kept[1:] &= ~(close & (heights[1:] < 0.62 * heights[:-1]))
     kept[:-1] &= ~(close & (heights[:-1] < 0.55 * heights[1:]))
     return found[kept] * EVIDENCE_STEP
+
+
+def _without_p_waves(beats: Indices, fused: Samples, traces: Traces) -> Indices:
+    """In heart block lone P waves can pass for small beats, and would hide how slow the rate is."""
+    if len(beats) < 3:
+        return beats
+    shown = traces.seen[:, beats].T
+    pieces = cut(traces.filled_mv, beats, samples(70), samples(140)) * shown[..., None]
+    sizes = np.nanmax(pieces, axis=2) - np.nanmin(pieces, axis=2)
+    steps = np.nanmax(np.abs(pieces[..., samples(10) :] - pieces[..., : -samples(10)]), axis=2)
+    share = sizes.sum(axis=1) / (shown @ sizes.max(axis=0) + 1e-6)
+    blunt = (steps.sum(axis=1) < 0.4 * sizes.sum(axis=1)) & (share < 0.5)
+    faint = (fused[beats // EVIDENCE_STEP] < 0.9) & (share < 0.3)
+    return beats[~((sizes.max(axis=1) < LARGEST_P_MV) & (blunt | faint))]
 
 
 def _in_step(own: list[Indices], seen: list[Mask]) -> list[bool]:

@@ -1,5 +1,6 @@
 """The network that finds the global wave boundaries in any set of simultaneous leads."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,6 +16,9 @@ from pipeline.recording import Samples
 WEIGHTS = "waves"
 BOUNDARIES = 5
 STRIDE = 4
+# The annotators marked the QRS wider than carts print it, and clinical limits presume the carts' width.
+ONSET_INSET_MS = 4
+OFFSET_INSET_MS = 2
 
 
 class WaveNetwork(nn.Module):
@@ -64,10 +68,16 @@ def _shipped() -> WaveNetwork:
     return load_weights(WaveNetwork(), WEIGHTS)
 
 
-def delineate(beat_mv: Samples, rr_ms: float, network: WaveNetwork | None = None) -> Boundaries:
+def delineate(beat_mv: Samples, rr_ms: float) -> Boundaries:
+    marks = as_annotated(_shipped(), beat_mv, rr_ms)
+    onset, offset = marks.qrs_onset + samples(ONSET_INSET_MS), marks.qrs_offset - samples(OFFSET_INSET_MS)
+    return replace(marks, qrs_onset=onset, qrs_offset=offset)
+
+
+def as_annotated(network: WaveNetwork, beat_mv: Samples, rr_ms: float) -> Boundaries:
     """Averages the views of the beat upright and upside down, whose boundaries are the same."""
     with torch.inference_mode():
-        places, has_p = (network or _shipped())(torch.stack([network_inputs(s * beat_mv) for s in (1, -1)]))
+        places, has_p = network(torch.stack([network_inputs(s * beat_mv) for s in (1, -1)]))
     logits = places.mean(dim=0).numpy()
     onset, onset_doubt = _place(logits[2], CENTRE - samples(180), CENTRE + samples(30))
     offset, offset_doubt = _place(logits[3], onset + samples(40), onset + samples(280))

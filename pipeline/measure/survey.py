@@ -17,6 +17,8 @@ from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
 Detector = Callable[[Traces], Samples]
 Delineator = Callable[[Samples, float], Boundaries]
 
+WIDE_QRS_MS = 120
+WIDE_PACED_MS = 105
 USUAL_RR_MS = 900.0
 OTHER_WIDTH_MS = 30
 
@@ -31,10 +33,11 @@ class Survey:
     waves: Mapping[str, Waves] = field(default_factory=dict)
     """Only the leads that could be measured."""
     paced: bool = False
+    """True if the measured beat is wide and follows a pacemaker spike."""
     centres: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     """Where the averaged beats lie in the recording."""
     second_kind: "Survey | None" = None
-    """The beats that were set aside although they came on time, such as own beats among paced ones."""
+    """Beats that were set aside but may be conducted normally, such as own beats among paced ones."""
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -53,7 +56,9 @@ def survey(
     traces = condition(recording)
     rhythm = find_rhythm(traces, detect(traces))
     found = _measured(traces, rhythm, delineate)
-    others = rhythm.beats[~near(rhythm.beats, found.centres) & ~premature(rhythm.beats, rhythm.beats, rhythm)]
+    others = rhythm.beats[~near(rhythm.beats, found.centres)]
+    if not found.paced and found.qrs_ms < WIDE_QRS_MS:
+        others = others[~premature(others, rhythm.beats, rhythm)]
     others = others[(others > samples(200)) & (others < traces.seen.shape[1] - samples(200))]
     if found.waves and len(others) >= 2:
         groups = tuple(
@@ -82,7 +87,8 @@ def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> Survey:
     }
     waves = {name: each for name, each in measured.items() if each}
     beat_mv[[name not in waves for name in LEADS]] = np.nan
-    paced = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
+    spiked = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
+    paced = spiked and marks.qrs_ms >= WIDE_PACED_MS
     centres = np.concatenate([each.centres for each in templates])
     return Survey(rhythm, (), marks, beat_mv, waves, bool(paced), centres)
 

@@ -14,7 +14,7 @@ from pipeline.recording import Samples
 HALF_QRS = samples(80)
 MOST_LAG = samples(40)
 MOST_MODELS = 12
-SAME_SHAPE = 0.22
+SAME_SHAPE = 0.14
 """The share of two beats' joint energy that may lie in their difference."""
 
 
@@ -101,8 +101,8 @@ def _dominant(
     unlike = 1 - 2 * (shapes @ shapes[models, MOST_LAG].T) / (energy[..., None] + energy[models, MOST_LAG])
     distance, lags = unlike.min(axis=1), unlike.argmin(axis=1) - MOST_LAG
     # In noise even beats of one kind differ, so the limit follows each model's nearest neighbours.
-    usual = np.median(np.sort(distance, axis=0)[min(1, len(beats) - 1)]) if len(beats) > 3 else 0
-    alike = distance <= np.clip(2.5 * usual, SAME_SHAPE, 0.5)
+    usual = np.median(np.sort(distance, axis=0)[min(1, len(beats) - 1)]) if len(beats) > 3 else 0.08
+    alike = distance <= np.clip(2.5 * usual, SAME_SHAPE, 0.5) * np.where(early | ~approved, 0.6, 1)[:, None]
 
     slopes = np.diff(shapes[:, MOST_LAG].reshape(len(beats), len(rows), -1), axis=2)
     sharpness = np.sqrt((slopes**2).sum(axis=(1, 2)) / energy[:, MOST_LAG]) + 1e-9

@@ -19,7 +19,7 @@ from pipeline.training.records import Record, read_records
 from pipeline.training.tables import TableError
 from pipeline.triage.classifier import CLASSIFIED, MEMBERS, WEIGHTS, FindingsNetwork, Member, features
 
-STEPS = 1500
+STEPS = 1000
 BATCH = 128
 BLOCK_VIEWS = 4
 """Records with a block are few, so each is shown on paper this many times; the others once."""

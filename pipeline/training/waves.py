@@ -100,7 +100,7 @@ def _annotated(source: Source, beats: Marks) -> MarkedBeat | None:
 
 def _model_marked(source: Source, network: delineator.WaveNetwork) -> MarkedBeat | None:
     rr_ms = float(np.diff(source.beats).mean()) / samples(1000) * 1000
-    found = delineator.delineate(source.beat_mv, rr_ms, network)
+    found = delineator.as_annotated(network, source.beat_mv, rr_ms)
     blocked = source.record.labels["lbbb"] or source.record.labels["rbbb"]
     if found.t_offset is None or found.offset_doubt_ms > 20 or (blocked and found.qrs_ms < 120):
         return None

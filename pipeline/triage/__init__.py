@@ -15,7 +15,8 @@ def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
     """`trusted` says that all twelve leads were read well; without it the priority is never routine."""
     found = survey(recording)
     measurements = summarize(found)
-    alarms = find_alarms(found, measurements)
     findings = judge(found, classify(found), recording.age_years, recording.sex)
+    block = "present" in (findings["lbbb"].state, findings["rbbb"].state)
+    alarms = find_alarms(found, measurements, block=block)
     priority = priority_of(findings, alarms, trusted=trusted)
     return Interpretation(measurements, findings, priority, alarms, beat_marks(found, recording.duration_s))

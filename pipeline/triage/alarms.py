@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Alarm, Measurements
-from pipeline.measure.survey import Survey
+from pipeline.measure.survey import WIDE_QRS_MS, Survey
 from pipeline.recording import CHEST_LEADS
-from pipeline.triage.blocks import WIDE_QRS_MS
 from pipeline.triage.territories import contiguous
 from pipeline.triage.wording import levels
 
 SLOW_BPM = 40
 FAST_BPM = 150
 WIDE_FAST_BPM = 120
+VERY_WIDE_MS = 130
 LONG_QTC_MS = 500
 DEPRESSION_MV = -0.1
 PAUSE_MS = 3000
@@ -22,10 +22,12 @@ def is_organized(found: Survey) -> bool:
     return found.rhythm.clarity >= CLEAR_BEATS
 
 
-def find_alarms(found: Survey, measured: Measurements) -> tuple[Alarm, ...]:
+def find_alarms(found: Survey, measured: Measurements, *, block: bool = False) -> tuple[Alarm, ...]:
+    """`block` says that a bundle branch block was found, which explains a wide QRS."""
     if not is_organized(found):
         return (*_chaos_alarms(found), *_electrode_alarms(found))
-    return (*_rhythm_alarms(found, measured), *_depression_alarms(found), *_electrode_alarms(found))
+    wide = () if block else _width_alarms(found)
+    return (*_rhythm_alarms(found, measured), *wide, *_depression_alarms(found), *_electrode_alarms(found))
 
 
 def _chaos_alarms(found: Survey) -> Iterator[Alarm]:
@@ -55,9 +57,15 @@ def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
         yield Alarm("long_qtc", evidence, "abnormal")
 
 
+def _width_alarms(found: Survey) -> Iterator[Alarm]:
+    if found.qrs_ms >= VERY_WIDE_MS and not found.paced:
+        evidence = f"QRS {found.qrs_ms:.0f} ms without a typical block: pacing, high potassium or a drug may be the cause"
+        yield Alarm("wide_qrs", evidence, "abnormal")
+
+
 def _depression_alarms(found: Survey) -> Iterator[Alarm]:
     """Ischaemia without elevation, which includes occlusions that the STEMI criteria miss."""
-    if found.qrs_ms >= WIDE_QRS_MS + 10:
+    if found.qrs_ms >= VERY_WIDE_MS:
         return
     lowered = {lead: waves for lead, waves in found.waves.items() if waves.st_j_mv <= DEPRESSION_MV}
     level = contiguous(lead for lead, waves in lowered.items() if waves.st_j60_mv <= DEPRESSION_MV)

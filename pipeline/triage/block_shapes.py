@@ -12,10 +12,10 @@ def left_block_fit(found: Survey) -> float:
     if septal is None or not lateral:
         return 0.0
     return min(
-        _between(found.qrs_ms, 120, 155),
+        _between(found.qrs_ms, 114, 149),
         _between(-septal.qrs_area_mv_ms, 0, 25),
         _between(septal.late_r_mv, 0.2, 0.08),
-        _between(max(each.r_peak_ms * (each.r_mv > 0.2) for each in lateral), 50, 72),
+        _between(max(each.r_peak_ms * (each.r_mv > 0.2) for each in lateral), 46, 68),
         _between(lateral[0].q_mv, -0.12, -0.04),
         _between(lateral[0].r_mv - 2 * lateral[0].depth_mv, -0.2, 0.2),
     )
@@ -28,7 +28,7 @@ def right_block_fit(found: Survey) -> float:
     if septal is None or not lateral:
         return 0.0
     return min(
-        _between(found.qrs_ms, 114, 130),
+        _between(found.qrs_ms, 108, 124),
         _between(septal.late_r_mv, 0.05, 0.65),
         _between(septal.qrs_area_mv_ms, -15, 10),
         _between(max(each.s_ms for each in lateral), 20, 45),

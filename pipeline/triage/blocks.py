@@ -1,13 +1,12 @@
 """Complete bundle branch block: by the textbook criteria, or by the classifier if calipers agree."""
 
 from pipeline.interpretation import Finding
-from pipeline.measure.survey import Survey
+from pipeline.measure.survey import WIDE_QRS_MS, Survey
 from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.classifier import Score
 from pipeline.triage.wording import in_order, not_read, unmeasured
 
-WIDE_QRS_MS = 120
-NEARLY_WIDE_MS = 112
+NEARLY_WIDE_MS = 110
 LATERAL = ("I", "aVL", "V5", "V6")
 TEXTBOOK_FIT = 0.85
 DOUBTFUL = 0.5
@@ -37,13 +36,16 @@ def judge_rbbb(found: Survey, score: Score) -> Finding:
     signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
     signs += [f"S {waves[lead].s_ms:.0f} ms wide in {lead}" for lead in lateral]
     score = _raised_by_criteria(score, right_block_fit(found))
+    if "V1" in septal and waves["V1"].r_mv > max(0.3, waves["V1"].depth_mv):
+        # ST elevation can fill in the lateral S wave, so a wide QRS that is upright in V1 is never cleared.
+        score = Score(max(score.value, DOUBTFUL * score.threshold), score.threshold)
     return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
 
 
 def has_left_block_shape(found: Survey) -> bool:
     """A very wide QRS that is negative in V1 shifts the ST as LBBB does, whatever its cause."""
     v1 = found.waves.get("V1")
-    return found.qrs_ms >= 140 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
+    return found.qrs_ms >= 134 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
 
 
 def _raised_by_criteria(score: Score, fit: float) -> Score:
@@ -54,7 +56,7 @@ def _judged(found: Survey, score: Score, signs: list[str], leads: tuple[str, ...
     value, width = round(score.value, 3), f"QRS {found.qrs_ms:.0f} ms"
     wide = found.qrs_ms >= WIDE_QRS_MS
     evidence = "; ".join([width, *signs])
-    if wide and found.paced:
+    if found.paced:
         return Finding("indeterminate", None, f"{width}; paced beats hide the heart's own conduction")
     if wide and fits and score.flagged:
         return Finding("present", value, evidence, leads)

@@ -90,7 +90,7 @@ def features(found: Survey) -> tuple[Samples, Samples]:
             leads[row] = np.r_[1, shape, _caliper_features(waves)]
     common = [
         np.clip((marks.qrs_ms - 110) / 20, -2, 3),
-        np.tanh((marks.qrs_ms - 125) / 10),
+        np.tanh((marks.qrs_ms - 120) / 10),
         np.clip(3 * np.log((found.rhythm.rr_ms or 850) / 850), -3, 3),
         (t_offset - marks.qrs_offset - samples(USUAL_JT_MS)) / samples(60),
         marks.p_onset is None,

@@ -6,7 +6,7 @@ from pipeline.interpretation import FINDINGS, Finding
 from pipeline.measure.survey import Survey
 from pipeline.recording import Sex
 from pipeline.triage.alarms import is_organized
-from pipeline.triage.blocks import WIDE_QRS_MS, judge_lbbb, judge_rbbb
+from pipeline.triage.blocks import judge_lbbb, judge_rbbb
 from pipeline.triage.classifier import Score
 from pipeline.triage.stemi import judge_stemi
 from pipeline.triage.t_wave import judge_t_wave
@@ -19,10 +19,9 @@ def judge(
         return dict.fromkeys(FINDINGS, Finding("indeterminate", None, "No named lead shows a clear beat"))
     lbbb, rbbb = judge_lbbb(found, scores["lbbb"]), judge_rbbb(found, scores["rbbb"])
     left, right = lbbb.state == "present", rbbb.state == "present"
-    paced = found.paced and found.qrs_ms >= WIDE_QRS_MS
     return {
         "stemi": judge_stemi(found, age_years, sex, lbbb=left, rbbb=right),
         "lbbb": lbbb,
         "rbbb": rbbb,
-        "t_wave": judge_t_wave(found, scores["t_wave"], secondary=left or right or paced),
+        "t_wave": judge_t_wave(found, scores["t_wave"], secondary=left or right or found.paced),
     }

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.survey import Survey
+from pipeline.measure.survey import WIDE_QRS_MS, Survey
 from pipeline.recording import LEADS, Sex
-from pipeline.triage.blocks import WIDE_QRS_MS, has_left_block_shape
+from pipeline.triage.blocks import has_left_block_shape
 from pipeline.triage.equivalents import judge_posterior, judge_sgarbossa
 from pipeline.triage.territories import contiguous, opposite, strongest_pair, territory
 from pipeline.triage.wording import in_order, levels, not_read, score_of, unmeasured
@@ -53,7 +53,7 @@ def limit_mv(lead: str, age_years: float | None, sex: Sex | None) -> float:
 
 def _judged(found: Survey, age_years: float | None, sex: Sex | None, *, lbbb: bool, rbbb: bool) -> Finding:
     limits = {lead: limit_mv(lead, age_years, sex) for lead in found.waves if lead != "aVR"}
-    if lbbb or (found.paced and found.qrs_ms >= WIDE_QRS_MS):
+    if lbbb or found.paced:
         return judge_sgarbossa(found, "LBBB" if lbbb else "Paced rhythm")
     judged = [_elevation(found, limits), judge_posterior(found, rbbb=rbbb)]
     return max(judged, key=lambda finding: SEVERITY.index(finding.state))
@@ -109,7 +109,7 @@ def _secondary_share(found: Survey) -> float:
     """How much elevation, for each mV of a negative QRS, thick muscle or slow conduction would explain."""
     if has_left_block_shape(found):
         return 0.2
-    return 0.15 if has_lvh_voltage(found.waves) or found.qrs_ms >= WIDE_QRS_MS + 10 else 0.1
+    return 0.15 if has_lvh_voltage(found.waves) or found.qrs_ms >= WIDE_QRS_MS else 0.1
 
 
 def _secondary_mv(waves: Waves, share: float) -> float:

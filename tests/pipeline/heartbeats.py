@@ -49,7 +49,7 @@ def changed(shape, part, **values_mv):
 
 
 def beats_at(times_s, shape=NARROW, *, pr_ms=160, qrs_ms=92, qt_ms=390, st_mv=None, seconds=10):
-    """Twelve leads with a QRS starting at each time. `st_mv` shifts I, II and chest leads; the rest follow."""
+    """A QRS starts at each time. `st_mv` shifts I, II and the chest leads; the other leads follow."""
     ms = np.arange(round(seconds * RATE_HZ)) * 1000 / RATE_HZ
     rows = np.zeros((len(DRAWN), len(ms)))
     jt_ms = qt_ms - qrs_ms

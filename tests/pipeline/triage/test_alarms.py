@@ -31,6 +31,17 @@ def test_wide_complex_tachycardia(rate_bpm):
     assert alarms(recording)["wide_complex_tachycardia"] == "critical"
 
 
+@pytest.mark.parametrize("p_mv", [0.14, 0.28])
+def test_p_waves_do_not_hide_the_slow_rate_of_heart_block(p_mv):
+    only_p = {lead: (waves[0] * p_mv / 0.14, 0, 0, 0, 0) for lead, waves in NARROW.items()}
+    escape = beats_at(np.arange(0.6, 10, 1.8), LEFT_BLOCK, pr_ms=None, qrs_ms=150, qt_ms=480)
+    assert "bradycardia" in alarms(recorded(escape + beats_at(np.arange(0.3, 10, 0.65), only_p)))
+
+
+def test_a_wide_qrs_that_is_no_block():
+    assert alarms(ecg(60, qrs_ms=165, qt_ms=450)) == {"wide_qrs": "abnormal"}
+
+
 def test_long_qt():
     assert alarms(ecg(60, qt_ms=550)) == {"long_qtc": "abnormal"}
 
