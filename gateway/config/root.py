@@ -108,6 +108,8 @@ class Email(Table):
 
 class Alarms(Table):
     critical_undelivered_s: Amount = 120
+    undelivered_s: Amount = 3600
+    unread_s: Amount = 600
     webhook: str | Secret | None = None
     email: Email | None = None
 

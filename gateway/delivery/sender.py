@@ -14,7 +14,7 @@ from gateway.context import STORAGE_TROUBLE
 from gateway.delivery.outcome import Outcome, back_off_s, settle
 from gateway.delivery.payloads import render
 from gateway.hl7.oru import UnsendableError
-from gateway.operations.outgoing import new_uid
+from gateway.operations.outgoing import is_overtaken, new_uid
 from gateway.service.logs import describe
 from gateway.service.runtime import POLL_S, Runtime
 from storage.base import now
@@ -112,6 +112,9 @@ class Sender:
             message = _still_ours(session, leased)
             if message is None or message.state != "pending":
                 return False
+            if is_overtaken(session, message):
+                message.state = "cancelled"
+                return False
             message.payload_key = leased.payload_key
             if getattr(self._destination, "storage_commitment", False):
                 message.transaction_uid = leased.transaction_uid = new_uid()
@@ -130,8 +133,8 @@ class Sender:
     def _note(self, outcome: Outcome | None) -> None:
         health, name = self._runtime.health, self._destination.name
         verdict = outcome.verdict if outcome else "skipped"
-        if verdict in ("delivered", "awaiting"):
-            health.ok("destination", name)
+        if verdict in ("delivered", "awaiting", "parked", "rejected"):
+            health.ok("destination", name, has_worked=verdict in ("delivered", "awaiting"))
         self._failures = self._failures + 1 if verdict in ("unreachable", "unanswered") else 0
         in_a_row = self._failures - (0 if verdict == "unreachable" else _UNANSWERED_IN_A_ROW - 1)
         if outcome and in_a_row > 0:

@@ -12,7 +12,8 @@ from gateway.config.interfaces import DicomDestination
 from storage.queues import UNDELIVERED, Message
 from storage.records import Ecg, Result
 
-CRITICAL_RANK = 0
+CRITICAL_RANK, LIVE_RANK = 0, 2
+"""A backlog's messages rank one behind these."""
 TAKING_BACK = ("retraction", "rejection_note")
 DICOM_OBJECTS = ("waveform", "source", "report")
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
@@ -48,7 +49,7 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
     earlier = reported(session, ecg, ecg.report_number)
     if any(message.result is result for message in earlier) or not _may_follow(ecg, result):
         return
-    rank = (CRITICAL_RANK if result.priority == "critical" else 2) + ecg.item.backlog
+    rank = (CRITICAL_RANK if result.priority == "critical" else LIVE_RANK) + ecg.item.backlog
     wanted = [(destination.name, "oru") for destination in config.hl7.destinations]
     for destination in config.dicom.destinations:
         before = [message for message in earlier if message.destination == destination.name]
@@ -135,3 +136,12 @@ def left_in_archives(session: Session, ecg: Ecg) -> list[Message]:
     sent = session.scalars(select(Message).where(Message.ecg_id == ecg.id, Message.payload_key.is_not(None)))
     objects = (message for message in sent if message.kind in DICOM_OBJECTS)
     return [message for message in objects if message.result.addressee["study_uid"] != ecg.study_uid]
+
+
+def is_overtaken(session: Session, message: Message) -> bool:
+    """Whether a newer version has left already. Sending this one again would replace it at the receiver."""
+    later = select(Message).where(Message.ecg_id == message.ecg_id, Message.id > message.id)
+    return message.kind == "oru" and any(
+        (each.destination, each.kind) == (message.destination, message.kind) and each.payload_key
+        for each in session.scalars(later)
+    )

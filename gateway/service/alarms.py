@@ -9,13 +9,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.operations.outgoing import CRITICAL_RANK
+from gateway.operations.outgoing import LIVE_RANK
 from gateway.operations.status import snapshot
 from gateway.service.notifications import channels
 from gateway.service.runtime import Runtime
 from storage.base import now
 from storage.journal import Alarm, Component
-from storage.queues import UNDELIVERED, Message
+from storage.queues import BURST_RANK, UNDELIVERED, Job, Message
 from storage.records import URGENCY, Ecg
 from storage.snapshot import SILENT_AFTER
 
@@ -74,14 +74,23 @@ def _stuck_results(session: Session, config: Config, destinations: list[str]) ->
     held = select(Ecg.id).where(Ecg.state == "held", Ecg.urgency == URGENCY["critical"])
     for ecg_id in session.scalars(held):
         yield "critical_held", str(ecg_id), f"ECG {ecg_id} is critical and is held until it has a patient."
+    # The tail of a burst is expected to wait.
+    unread = select(Job.id).where(Job.rank < BURST_RANK)
+    if session.scalar(
+        unread.where(Job.created_at < now() - timedelta(seconds=config.alarms.unread_s)).limit(1)
+    ):
+        yield "unread", "queue", "Live ECGs have been waiting too long to be read."
     overdue = now() - timedelta(seconds=config.alarms.critical_undelivered_s)
     for destination in destinations:
         ours = select(Message.ecg_id).where(Message.destination == destination)
-        critical = ours.join(Ecg).where(Message.rank <= CRITICAL_RANK + 1, Ecg.priority == "critical")
+        critical = ours.join(Ecg).where(Message.rank < LIVE_RANK, Ecg.priority == "critical")
         late = critical.where(Message.state.in_(("pending", "awaiting")), Message.created_at < overdue)
         for ecg_id in {*session.scalars(late), *session.scalars(critical.where(Message.state == "parked"))}:
             text = f"ECG {ecg_id} is critical and has not reached {destination}."
             yield "critical_undelivered", f"{ecg_id} {destination}", text
+        stale = Message.created_at < now() - timedelta(seconds=config.alarms.undelivered_s)
+        if session.scalar(ours.where(Message.state == "pending", Message.rank == LIVE_RANK, stale).limit(1)):
+            yield "undelivered", destination, f"Results for {destination} have been waiting for too long."
         has_sender = any(each.name == destination for each in config.destinations)
         if session.scalar(ours.where(Message.state.in_(["parked"] if has_sender else UNDELIVERED)).limit(1)):
             trouble = "are parked and need a retry" if has_sender else "wait, but it is no longer configured"

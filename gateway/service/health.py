@@ -24,10 +24,13 @@ class Health:
         with self._lock:
             self._part(kind, name)
 
-    def ok(self, kind: str, name: str) -> None:
+    def ok(self, kind: str, name: str, *, has_worked: bool = True) -> None:
+        """A destination that refuses a message is there again, but has not worked."""
         with self._lock:
             part = self._part(kind, name)
-            self._parts[kind, name] = replace(part, problem="", last_ok_at=now())
+            self._parts[kind, name] = replace(
+                part, problem="", last_ok_at=now() if has_worked else part.last_ok_at
+            )
         if part.problem:
             log.info("%s %s works again", kind, name)
 

@@ -11,7 +11,17 @@ from gateway.context import STORAGE_TROUBLE
 from gateway.service.health import Health
 from storage.snapshot import Snapshot
 
-ALARM_KINDS = ("critical_held", "critical_undelivered", "parked", "folder", "disk", "worker", "node")
+ALARM_KINDS = (
+    "critical_held",
+    "critical_undelivered",
+    "undelivered",
+    "parked",
+    "unread",
+    "folder",
+    "disk",
+    "worker",
+    "node",
+)
 _PREFIX = "ecg_gateway_"
 _SECONDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 120, 600)
 

@@ -133,3 +133,14 @@ def test_the_report_can_be_linked_beside_the_consoles_page(make_rig, tmp_path):
     links = [value for kind, _, value, *_ in observations(result) if kind == "RP"]
     assert links == ["https://ecg.example/ecgs/1", linked["pdf_link"] + name]
     assert (tmp_path / name).read_bytes().startswith(b"%PDF")
+
+
+def test_an_unconfirmed_version_is_not_sent_again_after_a_newer_one(make_rig):
+    ehr = Ehr(lambda message: "CA AA" if field(message, "OBR.F25") == "F" else "CA")
+    rig = make_rig(ehr=ehr, to_ehr={"acknowledgement": "enhanced_application", "confirmation_timeout_s": 1})
+    rig.read(ecg_file("T1"))
+    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
+    rig.start().settle()
+    statuses = [field(message, "OBR.F25") for message in ehr.messages]
+    assert statuses == sorted(statuses, reverse=True)
+    assert rig.outbox() == [("oru", "cancelled"), ("oru", "delivered")]

@@ -10,6 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from gateway.identity.claim import Claim
 from gateway.operations import review
 from gateway.operations.status import snapshot
+from gateway.service.alarms import AlarmWatch
+from gateway.service.runtime import Runtime
 from tests.gateway.peers import Ehr
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port, until
@@ -128,3 +130,13 @@ def test_a_hung_folder_and_a_renamed_destination_do_not_go_unnoticed(make_rig, m
     until(lambda: alarms(rig) == ["folder", "parked"])
     mounted.set()
     until(lambda: alarms(rig) == ["parked"])
+
+
+def test_files_and_results_that_wait_too_long_raise_alarms(make_rig):
+    rig = make_rig(alarms={"undelivered_s": 0.001, "unread_s": 0.001})
+    rig.read(ecg_file("T1"))
+    rig.upload(ecg_file("T2"))
+    watch = AlarmWatch(Runtime(rig.gateway))
+    until(lambda: watch.review() or alarms(rig) == ["undelivered", "undelivered", "unread"])
+    rig.start()
+    until(lambda: not alarms(rig))
