@@ -148,6 +148,6 @@ def _prefer_what_is_sent(event: evt.Event) -> None:
         offered.setdefault(context.abstract_syntax or "", []).extend(context.transfer_syntax)
     for context in event.assoc.acceptor.supported_contexts:
         theirs = offered.get(context.abstract_syntax or "", [])
-        context.transfer_syntax = [
-            each for each in dict.fromkeys(theirs) if each in context.transfer_syntax
-        ] or context.transfer_syntax
+        common: list = [each for each in dict.fromkeys(theirs) if each in context.transfer_syntax]
+        if common:
+            context.transfer_syntax = common

@@ -20,7 +20,8 @@ class Server(ThreadedAssociationServer):
 
     def __init__(self, *arguments: Any, door: Doorkeeper, max_bytes: int, **options: Any) -> None:
         self.door, self.max_bytes = door, max_bytes
-        super().__init__(*arguments, **options | {"request_handler": _Handler})
+        options["request_handler"] = _Handler
+        super().__init__(*arguments, **options)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self.door.enter(client_address[0])

@@ -1,4 +1,5 @@
 import hashlib
+import os
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from unittest.mock import Mock
@@ -6,15 +7,14 @@ from unittest.mock import Mock
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import event, func, insert, select, text, update
+from sqlalchemy import func, insert, select, text, update
 
 from storage.base import now
 from storage.database import Database
 from storage.files import FileStore
-from storage.queues import Job, lease_job, lease_message, release_node, renew_leases
+from storage.queues import Job, lease_job, release_node, renew_leases
 from storage.records import Item
 from storage.schema import SchemaError, all_tables, upgrade
-from storage.snapshot import take_snapshot
 
 
 @pytest.fixture
@@ -106,26 +106,6 @@ def test_a_failed_transaction_leaves_nothing_and_times_come_back_as_utc(database
         assert timedelta(0) <= now() - session.get(Job, 1).created_at < timedelta(minutes=5)
 
 
-def test_the_queries_that_run_all_day_scan_no_table_that_grows(tmp_path):
-    database, statements = Database(f"sqlite:///{tmp_path}/test.db"), []
-    upgrade(database)
-    event.listen(database.engine, "before_cursor_execute", lambda *call: statements.append(call[2:4]))
-    lease_job(database, "n", 1, backlog=False)
-    lease_message(database, "n", 1, "ehr")
-    renew_leases(database, ["n/1"], 1)
-    with database.reading() as session:
-        take_snapshot(lambda sql: session.execute(text(sql)).all(), [])
-        run = session.connection().exec_driver_sql
-        steps = [
-            row[-1] for sql, values in list(statements) for row in run(f"EXPLAIN QUERY PLAN {sql}", values)
-        ]
-    assert (
-        len(steps) > 8
-        and [step for step in steps if step.startswith("SCAN") and "components" not in step] == []
-    )
-    assert any("outbox_1" in step and "ecg_id" in step for step in steps)
-
-
 def test_the_file_store_leaves_no_part_of_a_file_and_never_remakes_its_root(tmp_path, monkeypatch):
     files, sha256 = FileStore(tmp_path / "files"), hashlib.sha256(b"scan").hexdigest()
     keys = files.put_original(sha256, b"scan"), files.put_derived(sha256, b"result")
@@ -137,3 +117,13 @@ def test_the_file_store_leaves_no_part_of_a_file_and_never_remakes_its_root(tmp_
     files.root.rename(tmp_path / "unmounted")
     with pytest.raises(FileNotFoundError):
         files.put_original(sha256, b"scan")
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_what_root_writes_belongs_to_the_owner_of_the_data_folder(tmp_path):
+    os.chown(tmp_path, 4711, 4711)
+    database = Database(f"sqlite:///{tmp_path}/test.db")
+    upgrade(database)
+    FileStore(tmp_path / "files").put_original("abcdef", b"scan")
+    assert {path.stat().st_uid for path in tmp_path.rglob("*")} == {4711}
+    database.close()

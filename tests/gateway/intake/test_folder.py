@@ -2,6 +2,7 @@ import os
 import shutil
 import stat
 import time
+from pathlib import Path
 
 import pytest
 
@@ -52,6 +53,11 @@ def test_a_cut_off_file_is_told_from_a_whole_one(kind):
     data = ecg_file("T1") if kind == "DICOM" else picture(*pages, kind=kind.split()[0])
     assert looks_complete(data, Limits())
     assert not any(looks_complete(data[: int(len(data) * share)], Limits()) for share in (0, 0.1, 0.6, 0.9))
+
+
+def test_a_cut_off_heic_file_is_told_from_a_whole_one():
+    data = (Path(__file__).parents[2] / "pipeline" / "sources" / "picture.heic").read_bytes()
+    assert [looks_complete(part, Limits()) for part in (data, data[:-5], data[:60])] == [True, False, False]
 
 
 def test_a_half_written_file_is_waited_for(scanner):
