@@ -50,6 +50,7 @@ def result_document(result: EcgResult) -> dict[str, Any]:
         "pages": list(result.pages),
         "skipped_pages": result.skipped_pages,
         "method": result.method,
+        **({"method_results": dict(reading.method_results)} if reading.method_results else {}),
         "disclaimer": DISCLAIMER,
     }
 

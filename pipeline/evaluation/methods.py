@@ -1,0 +1,163 @@
+"""Reads a page with the default and with the four published methods, from one survey of it."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import cv2
+import numpy as np
+
+from pipeline.digitize.cells import Cell
+from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.reader import cells_of_survey, find_survey, read_survey
+from pipeline.digitize.survey import Survey
+from pipeline.errors import UnreadableError
+from pipeline.evaluation.manifest import KnownPage, read_truth
+from pipeline.evaluation.methods_waves import (
+    Peaks,
+    PeakScores,
+    peaks_between,
+    score_peaks,
+    waveform_correlation,
+)
+from pipeline.evaluation.pages import RATE_TOLERANCE, SILENTLY_WRONG_DB
+from pipeline.evaluation.snr import page_snr_db
+from pipeline.interpretation import Interpretation
+from pipeline.methods import lewis, wang, wang_qrs
+from pipeline.methods.columns import Runs
+from pipeline.methods.crop import Crop, cut
+from pipeline.methods.pan_tompkins import find_beats, intervals_ms
+from pipeline.methods.results import LEAD, longest_cell
+from pipeline.options import METHODS, Hints, Limits
+from pipeline.page import Page
+from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
+from pipeline.result import LeadTrace, Reading
+from pipeline.sources import read_source
+from pipeline.stopwatch import Stopwatch
+from pipeline.triage import interpret
+
+PAPERS_CAPTURE = "scan"
+"""The papers' own measures are taken on these pages."""
+Intervals = Mapping[str, float | None]
+
+
+@dataclass(frozen=True)
+class MethodScore:
+    is_ok: bool = False
+    is_right: bool | None = None
+    """By the signal if it is known, or else by the heart rate; None if neither is."""
+    snr_db: float | None = None
+    cpu_s: float | None = None
+    """After the survey that all methods share."""
+    correlation: float | None = None
+    intervals_ms: Intervals = field(default_factory=dict)
+    image_rmse: float | None = None
+    peaks: PeakScores | None = None
+
+
+@dataclass(frozen=True)
+class PageComparison:
+    page: KnownPage
+    scores: Mapping[str, MethodScore]
+    """A page without a true signal that the default reads is not given to the others."""
+    true_intervals_ms: Intervals = field(default_factory=dict)
+    beat_counts: tuple[int, int] | None = None
+    """The default's and Wang's, in the longest stretch of lead II."""
+
+
+def compare_page(known: KnownPage) -> PageComparison:
+    """Of a file with several pages, the first."""
+    truth_mv = read_truth(known.truth) if known.truth else None
+    is_measured = truth_mv is not None and known.capture == PAPERS_CAPTURE
+    true_intervals = {} if truth_mv is None else intervals_ms(find_beats(truth_mv[LEADS.index(LEAD)]))
+    try:
+        page = next(read_source(known.path, Limits(), [1]), None)
+        if not isinstance(page, Page):
+            raise UnreadableError("The file holds no page")
+        survey = find_survey(page, Hints(), Stopwatch())
+        readings = {"default": _timed(survey, "default")}
+        if truth_mv is not None or (known.twelve_leads and readings["default"][0].status != "ok"):
+            readings |= {method: _timed(survey, method) for method in METHODS if method != "default"}
+    except UnreadableError:
+        failed = MethodScore(snr_db=None if truth_mv is None else 0, correlation=0 if is_measured else None)
+        return PageComparison(known, dict.fromkeys(METHODS, failed), true_intervals)
+    scores = {method: _score(known, truth_mv, *timed) for method, timed in readings.items()}
+    default = readings["default"][0]
+    if default.recording is None:
+        return PageComparison(known, scores, true_intervals)
+    cells, found = cells_of_survey(survey, Hints())[0], interpret(default.recording, trusted=default.trusted)
+    cell = longest_cell(cells)
+    crop = cell and cut(survey.image, cell, cells)
+    if is_measured and truth_mv is not None:
+        for method, rmse in _image_rmses(survey, cells, default).items():
+            scores[method] = replace(scores[method], image_rmse=rmse)
+        peaks = {
+            "default": peaks_between(found.beats, default.recording.lead(LEAD)),
+            "wang": cast(Peaks, readings["wang"][0].method_results["beats"]),
+        }
+        for method in peaks if crop else ():
+            scored = _peak_scores(truth_mv, readings[method][0], peaks[method], cast(Crop, crop))
+            scores[method] = replace(scores[method], peaks=scored)
+    return PageComparison(known, scores, true_intervals, crop and _beat_counts(default, found, crop))
+
+
+def _timed(survey: Survey, method: str) -> tuple[Reading, float]:
+    start = time.process_time()
+    return read_survey(survey, Hints(), method, Stopwatch()), time.process_time() - start
+
+
+def _score(known: KnownPage, truth_mv: Samples | None, reading: Reading, cpu_s: float) -> MethodScore:
+    score = MethodScore(reading.status == "ok", cpu_s=cpu_s)
+    recording = reading.recording or Recording(np.full((len(LEADS), 1), np.nan, np.float32))
+    if truth_mv is not None:
+        snr_db = page_snr_db(truth_mv, recording.samples_mv)
+        score = replace(score, is_right=snr_db >= SILENTLY_WRONG_DB, snr_db=snr_db)
+        if known.capture == PAPERS_CAPTURE:
+            likeness = waveform_correlation(truth_mv, recording.samples_mv)
+            return replace(
+                score, correlation=likeness, intervals_ms=intervals_ms(find_beats(recording.lead(LEAD)))
+            )
+    elif score.is_ok and (true_rate := known.values["heart_rate_bpm"]):
+        rate = interpret(recording, trusted=reading.trusted).measurements.heart_rate_bpm
+        return replace(score, is_right=abs((rate or 0) / true_rate - 1) <= RATE_TOLERANCE)
+    return score
+
+
+def _image_rmses(survey: Survey, cells: list[Cell], default: Reading) -> dict[str, float]:
+    """Lewis's binary image of each lead against its skeleton, and against the default's line."""
+    pairs = []
+    for cell in cells:
+        crop = cut(survey.image, cell, cells)
+        ink = lewis.binary_image(crop)
+        line = np.zeros(ink.shape, np.uint8)
+        for trace in _traces(default, cell.lead):
+            points = trace.points_px[np.isfinite(trace.points_px[:, 1])] - (crop.left_px, crop.top_px)
+            cv2.polylines(line, [np.rint(points).astype(np.int32)], False, 1)
+        pairs.append((lewis.image_rmse(ink), lewis.image_rmse(ink, line > 0)))
+    return dict(zip(("lewis", "default"), np.mean(pairs, 0).tolist(), strict=True))
+
+
+def _peak_scores(truth_mv: Samples, reading: Reading, peaks: Peaks, crop: Crop) -> PeakScores | None:
+    widths_px = Runs.of(wang.binary_image(crop)).lengths
+    if not (widths_px.size and reading.recording and reading.speed_mm_s and reading.limb_gain_mm_mv):
+        return None
+    mm_per_unit, pen_mm = (
+        (reading.speed_mm_s, reading.limb_gain_mm_mv),
+        float(np.median(widths_px)) / PX_PER_MM,
+    )
+    return score_peaks(truth_mv[LEADS.index(LEAD)], reading.recording.lead(LEAD), peaks, mm_per_unit, pen_mm)
+
+
+def _beat_counts(default: Reading, found: Interpretation, crop: Crop) -> tuple[int, int] | None:
+    trace = max(_traces(default, LEAD), key=lambda each: len(each.points_px), default=None)
+    if trace is None:
+        return None
+    end_s = trace.start_s + len(trace.points_px) / RATE_HZ
+    px_per_s = float(np.ptp(trace.points_px[:, 0])) / (end_s - trace.start_s)
+    complexes = wang_qrs.find_complexes(wang.binary_image(crop), crop.baseline_px, px_per_s, trace.px_per_mv)
+    return sum(trace.start_s <= beat.qrs_onset_s < end_s for beat in found.beats), len(complexes)
+
+
+def _traces(reading: Reading, lead: str) -> list[LeadTrace]:
+    return [trace for trace in reading.sheet.traces if trace.box.lead == lead] if reading.sheet else []
