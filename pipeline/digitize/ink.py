@@ -15,7 +15,7 @@ from pipeline.digitize.ruling import Plane
 from pipeline.networks import has_fast_bfloat16, load_weights
 from pipeline.page import Image
 
-LINE_LOGIT = -1.0
+LINE_LOGIT = -2.0
 """Low, so that a faint stroke stays in one piece; the tracer weighs each pixel by its probability."""
 BAND_PX = 640
 OVERLAP_PX = 64

@@ -5,6 +5,7 @@ every square; the phase that is left over says how far to move that square.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -20,6 +21,10 @@ SAMPLES = 20
 HARMONICS = np.arange(1, 6)
 MOST_SQUARES = 130
 MOST_ROUNDS = 6
+STIFFNESS = 0.4
+OUTLIER_SQUARES = 0.01
+LEAST_JITTER_SQUARES = 0.003
+
 FLAT_MM = 0.045
 """A mesh this close to an affine one is taken as affine: the rest is the rounding of lines to pixels."""
 FLAT_DRIFT_MM = 0.08
@@ -50,10 +55,10 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
         points = _moved(points, shifts)
         if max(np.percentile(np.abs(shift - np.median(shift)), 97) for shift in shifts) < 0.12:
             break
-    for _ in range(2):
-        residuals, weights = zip(*(_residual_shift(phases) for phases in _phases(lines, points)), strict=True)
-        points = _moved(points, list(residuals))
-    ruled = ndimage.binary_opening(np.minimum(*weights) > 0.15, np.ones((2, 2)))
+    points, trust = _settled(points, lines, 0.7)
+    ruled = ndimage.binary_opening(trust > 0.15, np.ones((2, 2)))
+    # Last, each square on its own, so that a QRS complex in one cannot pull its neighbours.
+    points, _ = _settled(points, lines, 0.3)
     if ruled.sum() < 24 or not np.isfinite(points).all():
         return flat[0] if flat else None
     # A faint grid cannot be followed square by square, but the whole page together still shows it.
@@ -175,25 +180,67 @@ def _unwrapped_shift(phases: Phases, stiffness: float) -> Matrix:
     return _smoothest(gradient, slopes, weights, trust.shape, stiffness)
 
 
-def _residual_shift(phases: Phases) -> tuple[Matrix, Plane]:
+def _residual_shift(phases: Phases, sigma: float) -> tuple[Matrix, Plane]:
     """The shift that best matches each square to the page's average square, and how well it then matches."""
     template = phases.mean((0, 1))
-    smooth = _blur(phases, 0.7)
+    smooth = _blur(phases, sigma)
     candidates = np.linspace(-0.5, 0.5, 101)
-    turns = np.exp(2j * np.pi * np.outer(HARMONICS, candidates))
+    turns = np.exp(2j * np.pi * np.outer(HARMONICS, candidates)).astype(np.complex64)
     match = ((smooth * template.conj()) @ turns).real
-    size = np.sqrt(_blur((np.abs(phases) ** 2).sum(2), 0.7).real + 4) * (np.linalg.norm(template) + 1e-6)
+    size = np.sqrt(_blur((np.abs(phases) ** 2).sum(2), sigma).real + 4) * (np.linalg.norm(template) + 1e-6)
     best = np.argmax(match * (1 - 2 * candidates**2), 2).clip(1, 99)[..., None]
     before, peak, after = (np.take_along_axis(match, best + offset, 2)[..., 0] for offset in (-1, 0, 1))
     between = ((before - after) / np.minimum(2 * (before - 2 * peak + after), -1e-9)).clip(-1, 1)
-    measured = (candidates[best[..., 0]] + between * 0.01).ravel()
     trust = (np.clip(peak / size * 2 - 0.8, 0, 1) ** 2).astype(np.float32)
-    identity = sparse.identity(trust.size, format="csr")
-    shift = _smoothest(identity, measured, trust.ravel() / (1 + (measured / 0.08) ** 2), trust.shape, 2)
-    agreement = trust.ravel() / (1 + ((measured - shift.ravel()) / 0.02) ** 2)
-    return _smoothest(identity, measured, agreement, trust.shape, 0.4), agreement.reshape(trust.shape)
+    return candidates[best[..., 0]] + between * 0.01, trust
 
 
+def _settled(points: Plane, lines: Image, sigma: float) -> tuple[Plane, Plane]:
+    """The smoothest mesh through the measured places of the squares, and how well each square agrees with it.
+
+    Smoothing the places, not just this round's shifts, also takes out the noise of the earlier rounds.
+    """
+    shifts, trusts = zip(*(_residual_shift(phases, sigma) for phases in _phases(lines, points)), strict=True)
+    measured = _moved(points, list(shifts))
+    square_px = np.linalg.norm(np.diff(points, axis=1), axis=2).mean()
+    near = np.clip(1.5 - np.maximum(*np.abs(shifts)) * 6, 0.05, 1)
+    trust = np.minimum(*trusts) * near
+    weights = trust
+    for _ in range(2):
+        fitted = _smoothest_surface(measured, points, weights)
+        weights = trust / (1 + (np.linalg.norm(fitted - measured, axis=2) / square_px / OUTLIER_SQUARES) ** 2)
+    return fitted + _feed_jitter(measured - fitted, trust, square_px), trust
+
+
+def _feed_jitter(residuals: Plane, trust: Plane, square_px: float) -> Plane:
+    """A sheet feeder's speed wavers, which moves whole lines of squares by more than a smooth mesh can follow."""
+    jitter = np.zeros_like(residuals)
+    known = np.ma.masked_array(residuals, np.repeat(trust[..., None] < 0.6, 2, 2))
+    for axis in (0, 1):
+        lines = (
+            np.ma.median(known, axis, keepdims=True).filled(0)
+            * ((trust >= 0.6).sum(axis, keepdims=True) >= 8)[..., None]
+        )
+        if np.sqrt(np.mean(lines**2)) > LEAST_JITTER_SQUARES * square_px:
+            jitter += lines
+    return jitter
+
+
+def _smoothest_surface(measured: Plane, points: Plane, weights: Plane) -> Plane:
+    rows, columns = weights.shape
+    basis = np.polynomial.legendre.legvander2d(
+        *np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)), (3, 3)
+    ).reshape(weights.size, -1)
+    # Where no grid shows, the mesh keeps the course that it had.
+    targets = np.where(weights[..., None] > 0.02, measured, points).reshape(-1, 2)
+    weights = np.maximum(weights.ravel(), 3e-4)
+    trend = basis @ np.linalg.lstsq(basis * weights[:, None] ** 0.5, targets * weights[:, None] ** 0.5)[0]
+    identity = sparse.identity(weights.size, format="csr")
+    detail = _smoothest(identity, targets - trend, weights, (rows, columns), STIFFNESS)
+    return (trend.reshape(rows, columns, 2) + detail).astype(np.float32)
+
+
+@lru_cache(maxsize=4)
 def _differences(shape: tuple[int, ...], order: int) -> sparse.csr_matrix:
     def along(count: int) -> sparse.csr_matrix:
         return sparse.csr_matrix(np.diff(np.eye(count), order, axis=0))
@@ -219,9 +266,10 @@ def _smoothest(
         if offset <= 0:
             bands[-offset, : len(diagonal)] = diagonal
     bands[0] += 1e-7
-    return linalg.solveh_banded(
-        bands, operator.T @ (weights * values), lower=True, check_finite=False
-    ).reshape(shape)
+    right = operator.T @ (weights * values.T).T
+    return linalg.solveh_banded(bands, right, lower=True, check_finite=False).reshape(
+        *shape, *values.shape[1:]
+    )
 
 
 def _moved(points: Plane, shifts: list[Matrix]) -> Plane:

@@ -35,6 +35,8 @@ def digitize(
 
 
 def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch) -> Reading:
+    if hints.layout and not hints.lead_boxes and 0 < len(survey.rows) < int(hints.layout.partition("x")[0]):
+        return _unreadable(survey, verdict.LAYOUT_MISFIT.format(layout=hints.layout, rows=len(survey.rows)))
     if method == "default" and survey.rows:
         with stopwatch("untangle"):
             survey = replace(survey, rows=untangle(survey.lit, survey.ink, survey.rows))
@@ -44,8 +46,7 @@ def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch)
     if not cells or not (ruled or any(cell.lead != UNNAMED_LEAD for cell in cells)):
         if not ruled and len(cells) < 3:
             raise NoEcgError(verdict.NO_ECG)
-        reason = verdict.NO_TRACE if ruled else verdict.NO_SCALE
-        return Reading("unreadable", reason, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg))
+        return _unreadable(survey, verdict.NO_TRACE if ruled else verdict.NO_SCALE)
     with stopwatch("trace"):
         scale = decide_scale(
             pulses_by_lead(survey.pulses, cells, ruled), survey.lettering, cells[0].row_px, ruled, hints
@@ -113,3 +114,7 @@ def cells_of_survey(survey: Survey, hints: Hints) -> tuple[list[Cell], str | Non
             f"The printed names of {', '.join(unread)} were not read; they follow from the layout."
         )
     return cells, arrangement.layout.name(sum(cell.is_strip for cell in cells)), assumptions
+
+
+def _unreadable(survey: Survey, reason: str) -> Reading:
+    return Reading("unreadable", reason, sheet=Sheet(survey.image, PX_PER_MM, survey.rotation_deg))

@@ -11,8 +11,10 @@ import numpy as np
 from pipeline.digitize.cells import Cell
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.pulses import PULSE_TOLERANCE
+from pipeline.digitize.sampling import sample_cell
 from pipeline.digitize.scale import Scale
 from pipeline.digitize.survey import Survey
+from pipeline.digitize.timing import name_strips, place_in_time
 from pipeline.digitize.tracing import Row
 from pipeline.methods.crop import cut
 from pipeline.recording import Recording
@@ -62,7 +64,10 @@ def method_results(
 ) -> dict[str, object]:
     from pipeline.methods.results import RESULTS
 
-    return RESULTS[method](survey.image, [cell for cell in cells if _is_on_page(cell)], scale, recording)
+    # A strip's lead is the one that it copies, whatever name was read beside it.
+    segments = name_strips(place_in_time([sample_cell(cell, scale) for cell in cells])[0], scale)
+    named = [replace(segment.cell, lead=segment.lead) for segment in segments if _is_on_page(segment.cell)]
+    return RESULTS[method](survey.image, named, scale, recording)
 
 
 def _is_on_page(cell: Cell) -> bool:

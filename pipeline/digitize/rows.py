@@ -20,12 +20,25 @@ def find_rows(ink: Ink) -> list[Row]:
     baselines = find_baselines(ink)
     if not 0 < len(baselines) <= MOST_ROWS:
         return []
-    rows = [row for row in trace_rows(ink, baselines) if _length_mm(row) >= LEAST_ROW_MM]
+    rows = trace_rows(ink, baselines)
+    while (double := _double(rows)) is not None:
+        del baselines[double]
+        rows = trace_rows(ink, baselines)
+    rows = [row for row in rows if _length_mm(row) >= LEAST_ROW_MM]
     longest = max((_length_mm(row) for row in rows if _has_beats(row)), default=np.inf)
     rows = [row for row in rows if _length_mm(row) > 0.35 * longest]
     alive = [index for index, row in enumerate(rows) if _has_beats(row) or _has_pulse(row, ink)]
     # A flat row between live ones is a lead that is off; outside them it is a rule.
     return rows[alive[0] : alive[-1] + 1] if alive else []
+
+
+def _double(rows: list[Row]) -> int | None:
+    """A row with little ink of its own: the tips of its neighbours' broad waves only lined up like one."""
+    y = np.pad(np.stack([row.y_px for row in rows]), ((1, 1), (0, 0)), constant_values=np.nan)
+    shared = (np.abs(y[1:-1] - y[:-2]) < 3) | (np.abs(y[1:-1] - y[2:]) < 3)
+    own = (np.isfinite(y[1:-1]) & ~shared).sum(1)
+    suspects = np.flatnonzero(shared.sum(1) > 0.3 * own + PX_PER_MM)
+    return int(suspects[np.argmin(own[suspects])]) if suspects.size else None
 
 
 def find_baselines(ink: Ink) -> list[Plane]:

@@ -10,6 +10,7 @@ NO_ECG = "No ECG was found on the page. Check that the right sheet was scanned, 
 NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + RESCAN
 NO_NAMES = "The lead names could not be read, so only the heart rate is given. " + RESCAN
 NO_SCALE = "Neither a grid nor lead names were found, so the traces cannot be measured. " + RESCAN
+LAYOUT_MISFIT = "The layout {layout} was asked for, but the page has only {rows} rows. Choose another."
 LACKING = "Only part of the ECG was read"
 
 

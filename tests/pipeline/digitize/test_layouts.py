@@ -90,3 +90,17 @@ def test_lead_boxes_rename_leads():
     )
     after = digitize(page, Hints(lead_boxes=boxes))
     np.testing.assert_allclose(after.recording.lead("V2"), before.recording.lead("V1"), atol=0.02)
+
+
+def test_a_layout_that_cannot_fit_is_refused_by_name():
+    reading = digitize(printed(), Hints(layout="6x2"))
+    assert reading.status == "unreadable"
+    assert "6x2 was asked for, but the page has only 4 rows" in reading.reason
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"layout": "4x4"}, {"rotation_deg": 45}, {"speed_mm_s": 0}, {"limb_gain_mm_mv": float("nan")}]
+)
+def test_impossible_hints_are_refused(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        Hints(**wrong)
