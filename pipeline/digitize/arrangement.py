@@ -39,11 +39,16 @@ class Arrangement:
 
 
 def page_extent_px(rows: list[Row]) -> tuple[float, float]:
-    """The edges of the first and last pixel columns that most rows reach."""
+    """The outer edges of the pixel columns at which most rows start and end."""
     starts, ends = np.array([row.extent_px for row in rows]).T
-    return float(np.quantile(starts, 0.4, method="lower")) - 0.5, float(
-        np.quantile(ends, 0.6, method="higher")
-    ) + 0.5
+    return -_agreed(-starts) - 0.5, _agreed(ends) + 0.5
+
+
+def _agreed(ends: Matrix) -> float:
+    """Where several rows end together; failing that, a little beyond the middle one, since ink fades."""
+    together = np.abs(ends[:, None] - ends) <= 3
+    group = ends[together[np.lexsort((ends, together.sum(1)))[-1]]]
+    return float(np.quantile(group if len(group) >= max(2, len(ends) / 2.5) else ends, 0.6, method="higher"))
 
 
 def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None) -> Arrangement | None:

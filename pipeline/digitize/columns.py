@@ -86,7 +86,8 @@ def _lead_changes(rows: list[Row], ink: Ink) -> Matrix:
         read = np.isfinite(row.y_px)
         y = np.interp(np.arange(len(read)), np.flatnonzero(read), row.y_px[read])
         steps = np.abs(np.roll(y, -1) - np.roll(y, 1))
-        lone = steps - 1.5 * np.maximum(np.roll(steps, 3), np.roll(steps, -3))
+        # A QRS complex is steep too, but not at one place alone.
+        lone = steps - 1.5 * ndimage.maximum_filter(steps, footprint=np.abs(np.arange(-9, 10)) > 2)
         gaps = ndimage.binary_closing(read, np.ones(round(4 * PX_PER_MM))) & ~read
         breaks += np.maximum(np.tanh(lone.clip(0) / 4), 0.7 * gaps)
     return 1.2 * separators + 1.2 * ndimage.gaussian_filter1d(breaks / len(rows), 1.2)

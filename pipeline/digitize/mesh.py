@@ -213,7 +213,7 @@ def _settled(points: Plane, lines: Image, sigma: float) -> tuple[Plane, Plane]:
 
 
 def _feed_jitter(residuals: Plane, trust: Plane, square_px: float) -> Plane:
-    """A sheet feeder's speed wavers, which moves whole lines of squares by more than a smooth mesh can follow."""
+    """A sheet feeder's speed wavers, moving whole lines of squares by more than a smooth mesh follows."""
     jitter = np.zeros_like(residuals)
     known = np.ma.masked_array(residuals, np.repeat(trust[..., None] < 0.6, 2, 2))
     for axis in (0, 1):

@@ -44,7 +44,9 @@ class Row:
         """The first and last column, leaving out specks that stand apart from the rest."""
         read = np.isfinite(self.y_px)
         bridged = ndimage.binary_closing(np.pad(read, 8), np.ones(7))[8:-8]
-        solid = np.flatnonzero(ndimage.binary_opening(bridged, np.ones(round(3 * PX_PER_MM))))
+        solid = ndimage.binary_opening(bridged, np.ones(round(3 * PX_PER_MM)))
+        chained = ndimage.binary_dilation(solid, np.ones(round(4 * PX_PER_MM)))
+        solid = np.flatnonzero(solid & ndimage.binary_opening(chained, np.ones(round(20 * PX_PER_MM))))
         return (float(solid[0]), float(solid[-1])) if solid.size else (0.0, 0.0)
 
 
