@@ -1,5 +1,6 @@
 """Reads a page with the default and with the four published methods, from one survey of it."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,7 @@ from pipeline.methods import lewis, wang, wang_qrs
 from pipeline.methods.columns import Runs
 from pipeline.methods.crop import Crop, cut
 from pipeline.methods.pan_tompkins import find_beats, intervals_ms
-from pipeline.methods.results import LEAD, longest_cell
+from pipeline.methods.results import LEAD
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Page
 from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
@@ -87,8 +88,8 @@ def compare_page(known: KnownPage) -> PageComparison:
     if default.recording is None:
         return PageComparison(known, scores, true_intervals)
     cells, found = cells_of_survey(survey, Hints())[0], interpret(default.recording, trusted=default.trusted)
-    cell = longest_cell(cells)
-    crop = cell and cut(survey.image, cell, cells)
+    trace = max(_traces(default, LEAD), key=lambda each: np.isfinite(each.points_px).sum(), default=None)
+    crop = trace and cut(survey.image, _cell_under(trace, cells, len(survey.image)), cells)
     if is_measured and truth_mv is not None:
         for method, rmse in _image_rmses(survey, cells, default).items():
             scores[method] = replace(scores[method], image_rmse=rmse)
@@ -99,7 +100,8 @@ def compare_page(known: KnownPage) -> PageComparison:
         for method in peaks if crop else ():
             scored = _peak_scores(truth_mv, readings[method][0], peaks[method], cast(Crop, crop))
             scores[method] = replace(scores[method], peaks=scored)
-    return PageComparison(known, scores, true_intervals, crop and _beat_counts(default, found, crop))
+    counts = _beat_counts(trace, found, crop) if trace and crop else None
+    return PageComparison(known, scores, true_intervals, counts)
 
 
 def _timed(survey: Survey, method: str) -> tuple[Reading, float]:
@@ -149,10 +151,12 @@ def _peak_scores(truth_mv: Samples, reading: Reading, peaks: Peaks, crop: Crop) 
     return score_peaks(truth_mv[LEADS.index(LEAD)], reading.recording.lead(LEAD), peaks, mm_per_unit, pen_mm)
 
 
-def _beat_counts(default: Reading, found: Interpretation, crop: Crop) -> tuple[int, int] | None:
-    trace = max(_traces(default, LEAD), key=lambda each: len(each.points_px), default=None)
-    if trace is None:
-        return None
+def _cell_under(trace: LeadTrace, cells: list[Cell], page_height_px: int) -> Cell:
+    place = (*trace.points_px[[0, -1], 0], (trace.box.top + trace.box.bottom) / 2 * page_height_px)
+    return min(cells, key=lambda cell: math.dist(place, (cell.left_px, cell.right_px, cell.row.level_px)))
+
+
+def _beat_counts(trace: LeadTrace, found: Interpretation, crop: Crop) -> tuple[int, int]:
     end_s = trace.start_s + len(trace.points_px) / RATE_HZ
     px_per_s = float(np.ptp(trace.points_px[:, 0])) / (end_s - trace.start_s)
     complexes = wang_qrs.find_complexes(wang.binary_image(crop), crop.baseline_px, px_per_s, trace.px_per_mv)

@@ -95,7 +95,7 @@ def score_peaks(
         known = [(sample, at) for sample, at in marked if sample is not None]
         for sample, true_at in known:
             points = [beat[wave] for beat, at in times if abs(at - true_at) <= SAME_BEAT_S and beat[wave]]
-            apart = np.reshape(points, (-1, 2)) - origin - (sample / RATE_HZ, truth_mv[sample])
+            apart = np.array(points).reshape(-1, 2) - origin - (sample / RATE_HZ, truth_mv[sample])
             is_hit = bool((np.hypot(*(apart * mm_per_unit).T) < pen_mm).any())
             hits, false = hits + is_hit, false + len(points) - is_hit
         extreme = np.max if wave == "r" else np.min

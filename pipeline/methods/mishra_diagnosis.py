@@ -52,7 +52,9 @@ def lead_scores(recording: Recording) -> NDArray[np.float32]:
     """Shape (leads read, classes): what the network makes of each lead alone."""
     points = [each for lead in recording.samples_mv if (each := lead_points(lead)) is not None]
     return (
-        _trained_network()(torch.from_numpy(np.reshape(np.float32(points), (-1, POINTS)))).softmax(1).numpy()
+        _trained_network()(torch.from_numpy(np.array(points, np.float32).reshape(-1, POINTS)))
+        .softmax(1)
+        .numpy()
     )
 
 

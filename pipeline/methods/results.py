@@ -19,12 +19,12 @@ Peak = tuple[float, float]
 """Seconds and millivolts, as in signal.csv."""
 
 
-def longest_cell(cells: list[Cell], lead: str = LEAD) -> Cell | None:
-    own = (cell for cell in cells if cell.lead == lead)
+def _longest_cell(cells: list[Cell]) -> Cell | None:
+    own = (cell for cell in cells if cell.lead == LEAD)
     return max(own, key=lambda cell: cell.right_px - cell.left_px, default=None)
 
 
-def wang_peaks(crop: Crop, cell: Cell, scale: Scale) -> list[dict[str, Peak | None]]:
+def _wang_peaks(crop: Crop, cell: Cell, scale: Scale) -> list[dict[str, Peak | None]]:
     """For each beat its q, r and s."""
     if np.isnan(cell.row.y_px[cell.columns]).all():
         return []
@@ -43,7 +43,7 @@ def _mishra(page: Image, cells: list[Cell], scale: Scale, recording: Recording) 
 
 
 def _lewis(page: Image, cells: list[Cell], scale: Scale, recording: Recording) -> Results:
-    cell = longest_cell(cells)
+    cell = _longest_cell(cells)
     rmse = cell and round(lewis.image_rmse(lewis.binary_image(cut(page, cell, cells))), 4)
     return {"lead": LEAD, "image_rmse": rmse}
 
@@ -62,8 +62,11 @@ def _baydoun(page: Image, cells: list[Cell], scale: Scale, recording: Recording)
 
 
 def _wang(page: Image, cells: list[Cell], scale: Scale, recording: Recording) -> Results:
-    cell = longest_cell(cells)
-    return {"lead": LEAD, "beats": _as_lists(wang_peaks(cut(page, cell, cells), cell, scale) if cell else [])}
+    cell = _longest_cell(cells)
+    return {
+        "lead": LEAD,
+        "beats": _as_lists(_wang_peaks(cut(page, cell, cells), cell, scale) if cell else []),
+    }
 
 
 def _as_lists(beats: list[dict[str, Peak | None]]) -> list[dict[str, list[float] | None]]:

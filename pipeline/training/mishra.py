@@ -99,7 +99,7 @@ def _train_threshold(pictures: Iterator[LeadPicture], out: Path, steps: int, log
         rows.append(
             [*mishra.curve_features(grey), best_threshold(grey, picture.ink) / (mishra.LEVELS - 1) - 0.5]
         )
-    examples, network = torch.from_numpy(np.float32(rows)), mishra.threshold_network()
+    examples, network = torch.from_numpy(np.array(rows, np.float32)), mishra.threshold_network()
 
     def loss() -> torch.Tensor:
         batch = examples[torch.randint(len(examples), (BATCH,))]
