@@ -6,10 +6,12 @@ import numpy as np
 
 from pipeline.digitize.layouts import EXTRA_LEAD, LAYOUTS, UNNAMED_LEAD, Layout
 from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rows import page_extent_px
 from pipeline.digitize.ruling import Matrix
 from pipeline.digitize.text import Label
 from pipeline.digitize.text_network import LEAD_TOKENS
 from pipeline.digitize.tracing import Row
+from pipeline.recording import LEADS
 
 USUAL_ROW_MM = 250
 NAME_TOLERANCE_MM = 5
@@ -36,19 +38,6 @@ class Arrangement:
 
     def label(self, row: int, column: int) -> Label | None:
         return self.seen[row][column] if self.seen else None
-
-
-def page_extent_px(rows: list[Row]) -> tuple[float, float]:
-    """The outer edges of the pixel columns at which most rows start and end."""
-    starts, ends = np.array([row.extent_px for row in rows]).T
-    return -_agreed(-starts) - 0.5, _agreed(ends) + 0.5
-
-
-def _agreed(ends: Matrix) -> float:
-    """Where several rows end together; failing that, a little beyond the middle one, since ink fades."""
-    together = np.abs(ends[:, None] - ends) <= 3
-    group = ends[together[np.lexsort((ends, together.sum(1)))[-1]]]
-    return float(np.quantile(group if len(group) >= max(2, len(ends) / 2.5) else ends, 0.6, method="higher"))
 
 
 def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None) -> Arrangement | None:
@@ -151,13 +140,19 @@ def _layouts(evidence: Matrix, weights: Matrix, shape: str | None) -> list[tuple
 
 def _as_printed(evidence: Matrix, as_strip: Matrix) -> list[tuple[Layout, int, float]]:
     """An arrangement that is in no list, named only by what can be read with certainty."""
-    sure = evidence.max(2) > np.log(SURE / 0.08) - 0.3
+    sure = evidence.max(2) > np.log(np.where(evidence.argmax(2) < len(STROKES), 0.4, 0.7) / 0.08)
     named = np.flatnonzero(sure[:, 1:].any(1)) if sure.shape[1] > 1 else np.arange(len(sure))
     if not named.size or not sure.any(0).all():
         return []
     count = named[-1] + 1
     names = np.where(sure, np.array(LEAD_TOKENS)[evidence.argmax(2)], UNNAMED_LEAD)[:count]
     leads = [lead for lead in names.ravel() if lead not in (UNNAMED_LEAD, EXTRA_LEAD)]
+    if (
+        len(lacking := set(LEADS) - {lead.lstrip("-") for lead in leads})
+        == np.sum(names == UNNAMED_LEAD)
+        == 1
+    ):
+        names = np.where(names == UNNAMED_LEAD, lacking.pop(), names)
     score = (
         (evidence.max(2)[:count][sure[:count]] - 0.6).sum()
         + as_strip[count:].sum()

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.digitize.arrangement import STROKES, Arrangement, page_extent_px
+from pipeline.digitize.arrangement import STROKES, Arrangement
 from pipeline.digitize.columns import row_shifts
 from pipeline.digitize.ink import Ink
 from pipeline.digitize.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.rows import find_baselines
+from pipeline.digitize.rows import find_baselines, page_extent_px
 from pipeline.digitize.ruling import Matrix
 from pipeline.digitize.text import Label
 from pipeline.digitize.tracing import Row, trace_rows
 from pipeline.options import LeadBox
 
 CONTRADICTION = 0.97
+EXTRA_CONTRADICTION = 0.8
+"""Lower, because V4R or V7 in the place of a standard lead is common."""
 LEAST_CELL_MM = 8
 
 
@@ -118,7 +120,9 @@ def _columns_without_names(arrangement: Arrangement) -> set[int]:
 
 def _unless_contradicted(lead: str, label: Label | None) -> str:
     """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
-    if not label or label.name == lead or label.certainty < CONTRADICTION or label.name in STROKES:
+    if not label or label.name == lead or label.name in STROKES:
+        return lead
+    if label.certainty < (EXTRA_CONTRADICTION if label.name == EXTRA_LEAD else CONTRADICTION):
         return lead
     if label.name.lstrip("-") == lead.lstrip("-"):
         return label.name

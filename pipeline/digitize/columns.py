@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from pipeline.digitize.arrangement import USUAL_ROW_MM, Arrangement, page_extent_px
+from pipeline.digitize.arrangement import USUAL_ROW_MM, Arrangement
 from pipeline.digitize.ink import Ink
 from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rows import page_extent_px
 from pipeline.digitize.ruling import Matrix
 from pipeline.digitize.tracing import Row
 

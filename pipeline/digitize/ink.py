@@ -1,6 +1,6 @@
 """Runs the ink network over a straightened page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import cv2
@@ -40,6 +40,17 @@ class Ink:
     @cached_property
     def is_pulse(self) -> NDArray[np.bool_]:
         return self.kinds[:, 3] > self.kinds[:, :3].max(1)
+
+    def left_of(self, column: int) -> "Ink":
+        kept = slice(int(np.searchsorted(self.x, column)))
+        return replace(
+            self,
+            x=self.x[kept],
+            y=self.y[kept],
+            line=self.line[kept],
+            below=self.below[kept],
+            kinds=self.kinds[kept],
+        )
 
     def upside_down(self) -> "Ink":
         width, height = self.size_px

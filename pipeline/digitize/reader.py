@@ -6,7 +6,7 @@ from pipeline.digitize import verdict
 from pipeline.digitize.assembly import assemble_recording, assemble_sheet
 from pipeline.digitize.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.columns import column_edges
-from pipeline.digitize.layouts import UNNAMED_LEAD
+from pipeline.digitize.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.digitize.lighting import PX_PER_MM
 from pipeline.digitize.quality import TRUSTED, judge
 from pipeline.digitize.retracing import method_results, rescale, retrace
@@ -65,7 +65,8 @@ def read_survey(survey: Survey, hints: Hints, method: str, stopwatch: Stopwatch)
         recording = replace(assemble_recording(segments), doubtful_leads=doubtful)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
-    status, reason = verdict.status_of(recording.leads_read, [*judged.doubts, *scale.conflicts])
+    doubts = [*judged.doubts, *scale.conflicts, *[verdict.CURLED] * survey.straightened.may_be_curled]
+    status, reason = verdict.status_of(recording.leads_read, doubts)
     return Reading(
         status,
         reason,
@@ -109,7 +110,9 @@ def cells_of_survey(survey: Survey, hints: Hints) -> tuple[list[Cell], str | Non
         )
     edges = column_edges(arrangement, survey.rows, survey.ink, survey.straightened.ruled)
     cells = cells_of_layout(arrangement, survey.rows, edges)
-    if unread := [cell.lead for cell in cells if not cell.name_read and cell.lead != UNNAMED_LEAD]:
+    if unread := [
+        cell.lead for cell in cells if not cell.name_read and cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)
+    ]:
         assumptions.append(
             f"The printed names of {', '.join(unread)} were not read; they follow from the layout."
         )

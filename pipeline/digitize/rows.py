@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 
 from pipeline.digitize.ink import Ink
 from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.ruling import Plane
+from pipeline.digitize.ruling import Matrix, Plane
 from pipeline.digitize.runs import find_runs
 from pipeline.digitize.tracing import Row, trace_rows
 
@@ -29,7 +29,33 @@ def find_rows(ink: Ink) -> list[Row]:
     rows = [row for row in rows if _length_mm(row) > 0.35 * longest]
     alive = [index for index, row in enumerate(rows) if _has_beats(row) or _has_pulse(row, ink)]
     # A flat row between live ones is a lead that is off; outside them it is a rule.
-    return rows[alive[0] : alive[-1] + 1] if alive else []
+    rows = rows[alive[0] : alive[-1] + 1] if alive else []
+    if rows and (shorter := _without_run_on(ink, rows)):
+        return [row for row in trace_rows(shorter, [row.baseline_px for row in rows]) if _length_mm(row)]
+    return rows
+
+
+def page_extent_px(rows: list[Row]) -> tuple[float, float]:
+    """The outer edges of the pixel columns at which most rows start and end."""
+    starts, ends = np.array([row.extent_px for row in rows]).T
+    return -_agreed(-starts) - 0.5, _agreed(ends) + 0.5
+
+
+def _agreed(ends: Matrix) -> float:
+    """Where several rows end together; failing that, a little beyond the middle one, since ink fades."""
+    together = np.abs(ends[:, None] - ends) <= 3
+    group = ends[together[np.lexsort((ends, together.sum(1)))[-1]]]
+    return float(np.quantile(group if len(group) >= max(2, len(ends) / 2.5) else ends, 0.6, method="higher"))
+
+
+def _without_run_on(ink: Ink, rows: list[Row]) -> Ink | None:
+    """A row that goes on level past the end of the others has stepped onto a rule; the ink without that part."""
+    end = page_extent_px(rows)[1]
+    limit = int(max(row.extent_px[1] for row in rows if row.extent_px[1] < end + 2 * PX_PER_MM)) + 1
+    tails = [row.y_px[limit:][np.isfinite(row.y_px[limit:])] for row in rows]
+    tails = [tail for tail in tails if len(tail) > 3 * PX_PER_MM]
+    is_level = all(np.subtract(*np.percentile(tail, (80, 20))) < 0.5 * PX_PER_MM for tail in tails)
+    return ink.left_of(limit) if tails and is_level and len(rows) > 2 else None
 
 
 def _double(rows: list[Row]) -> int | None:

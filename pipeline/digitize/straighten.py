@@ -30,6 +30,11 @@ class Straightened:
     from_source: Matrix
     """The homography from the received picture; exact unless the page is curled."""
 
+    @property
+    def may_be_curled(self) -> bool:
+        """A sheet seen in perspective was photographed, and without a grid nothing shows whether it lay flat."""
+        return not self.ruled and bool(np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01)
+
 
 def straighten_by_grid(image: Image) -> Straightened | None:
     if min(image.shape[:2]) < LEAST_SIDE_PX:

@@ -15,6 +15,7 @@ SLACK = round(0.03 * RATE_HZ)
 """Rows of one page can be this many samples out of line."""
 SAME_SIGNAL = 0.2
 """The mismatch under which a strip is a copy of a short lead."""
+EXACT_COPY = 0.015
 IN_STEP = 0.45
 
 
@@ -58,7 +59,10 @@ def name_strips(segments: list[Segment], scale: Scale) -> list[Segment]:
             mismatches = {s.lead: mismatch(sample_like(strip, s), s.samples_mv) for s in short}
             best = min(mismatches, key=mismatches.__getitem__)
             own = mismatches.get(strip.lead, np.inf)
-            if mismatches[best] < SAME_SIGNAL and own > 2 * mismatches[best] + 0.02:
+            rival = min((value for lead, value in mismatches.items() if lead != best), default=np.inf)
+            # II can look much like V5, so with leads missing from the page only a near-exact copy counts.
+            limit = SAME_SIGNAL if len(mismatches) == len(LEADS) else EXACT_COPY
+            if mismatches[best] < min(limit, rival / 2) and own > 2 * mismatches[best] + 0.02:
                 strip = sample_cell(strip.cell, scale, best)
             elif own > SAME_SIGNAL and not _in_step(strip, short):
                 strip = replace(strip, lead=UNNAMED_LEAD)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pipeline.digitize.arrangement import Arrangement, page_extent_px
+from pipeline.digitize.arrangement import Arrangement
 from pipeline.digitize.layouts import LAYOUTS, UNNAMED_LEAD, Layout
+from pipeline.digitize.rows import page_extent_px
 from pipeline.digitize.tracing import Row
 
 HOLDS = 0.06

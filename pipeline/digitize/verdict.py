@@ -11,6 +11,7 @@ NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + R
 NO_NAMES = "The lead names could not be read, so only the heart rate is given. " + RESCAN
 NO_SCALE = "Neither a grid nor lead names were found, so the traces cannot be measured. " + RESCAN
 LAYOUT_MISFIT = "The layout {layout} was asked for, but the page has only {rows} rows. Choose another."
+CURLED = "A photo of a page without a grid cannot be flattened exactly"
 LACKING = "Only part of the ECG was read"
 
 

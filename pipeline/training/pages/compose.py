@@ -36,7 +36,7 @@ class Habits:
     font: Font
     name_offset_mm: tuple[float, float] = (1, -8)
     spelling: float = 1
-    column_gap_mm: float | None = 0.5
+    column_gap_mm: float | None = 0
     """None where one lead runs into the next without lifting the pen."""
     separator: str = "ticks"
     separator_width_mm: float = 0.3

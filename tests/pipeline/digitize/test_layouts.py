@@ -51,9 +51,7 @@ def test_a_right_sided_lead_is_not_taken_for_the_standard_one():
     assert set(LEADS) - set(reading.recording.leads_read) == {"V4"}
 
 
-@pytest.mark.parametrize(
-    ("half", "leads"), [(slice(0, 1130), LIMB_LEADS), (slice(1150, None), ("II", *CHEST_LEADS))]
-)
+@pytest.mark.parametrize(("half", "leads"), [(slice(0, 1130), LIMB_LEADS), (slice(1150, None), CHEST_LEADS)])
 def test_half_a_page_is_partial_and_keeps_its_names(half, leads):
     page = printed()
     reading = digitize(with_image(page, page.image[:, half]))

@@ -6,7 +6,10 @@ import pytest
 
 from pipeline.analyze import analyze_image
 from pipeline.digitize.reader import digitize
+from pipeline.page import Page
 from pipeline.recording import LEADS
+from pipeline.training.pages.drawing import Drawing
+from pipeline.training.pages.paper import Stationery, print_window
 from tests.pipeline.digitize.printing import printed, signal, snr_db, with_image
 
 
@@ -57,17 +60,25 @@ def test_tall_complexes_are_followed_through_the_next_row():
 
 
 def letter():
+    words = [
+        "please",
+        "find",
+        "results",
+        "of",
+        "clinic",
+        "II",
+        "enclosed",
+        "with",
+        "form",
+        "V1",
+        "and",
+        "the",
+        "notes",
+    ]
+    rng = np.random.default_rng(0)
     image = np.full((2200, 1700, 3), 255, np.uint8)
     for line in range(28):
-        cv2.putText(
-            image,
-            "Please find the results of clinic II enclosed, V1 of the form.",
-            (120, 220 + 62 * line),
-            0,
-            1.2,
-            (0, 0, 0),
-            2,
-        )
+        cv2.putText(image, " ".join(rng.choice(words, 12)), (120, 220 + 62 * line), 0, 1.2, (0, 0, 0), 1)
     for y in (120, 2000, 2060, 2120):
         cv2.line(image, (100, y), (1600, y), (0, 0, 0), 2)
     return image
@@ -91,7 +102,8 @@ def test_what_is_no_ecg_is_unreadable(image):
     assert "No ECG was found" in result.reading.reason
 
 
-def test_empty_ecg_paper_is_unreadable():
-    page = printed()
-    reading = digitize(with_image(page, np.tile(page.image[-315:-118, 394:788], (7, 6, 1))))
+def test_empty_ecg_paper_is_unreadable_but_no_cover_sheet():
+    image, _ = print_window(Drawing(280, 200, (0, 0, 280, 200)), Stationery(), (0, 0, 280, 200), (2240, 1600))
+    reading = digitize(Page(image))
     assert reading.status == "unreadable"
+    assert "grid but no trace" in reading.reason

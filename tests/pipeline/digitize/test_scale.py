@@ -38,9 +38,16 @@ def test_text_that_contradicts_the_pulse_is_not_trusted_until_a_person_decides()
     assert digitize(page, Hints(limb_gain_mm_mv=5, chest_gain_mm_mv=5)).status == "ok"
 
 
-@pytest.mark.parametrize(("kind", "least_db"), [("clean", 18), ("scan", 14), ("photo", 8)])
+@pytest.mark.parametrize(("kind", "least_db"), [("clean", 18), ("scan", 14)])
 def test_a_page_without_a_grid_is_scaled_by_its_rows_and_pulse(kind, least_db):
     reading = digitize(printed(kind=kind, dpi=170, stationery=Stationery(major="none", minor="none")))
     assert reading.status == "ok"
     assert any("no usable grid" in sentence for sentence in reading.assumptions)
     assert snr_db(reading) > least_db
+
+
+def test_a_photo_without_a_grid_is_read_but_not_trusted():
+    result = analyze_image(printed(kind="photo", stationery=Stationery(major="none", minor="none")).image)
+    assert (result.reading.status, len(result.reading.recording.leads_read)) == ("partial", 12)
+    assert "cannot be flattened" in result.reading.reason
+    assert result.interpretation.measurements.heart_rate_bpm == pytest.approx(61, abs=3)
