@@ -84,7 +84,12 @@ def reprocess(
         from gateway.operations import review
         from pipeline.options import Hints
 
-        hints = Hints(layout, speed, gain, chest_gain or gain, None if rotation is None else int(rotation))
+        try:
+            hints = Hints(
+                layout, speed, gain, chest_gain or gain, None if rotation is None else int(rotation)
+            )
+        except ValueError as error:
+            fail(error, WRONG_CALL)
         given = None if hints == Hints() else hints
         review.reprocess(
             gateway, ecg, actor=operator(), expected_version=None, hints=given, method=method, comment=comment

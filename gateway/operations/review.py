@@ -121,7 +121,6 @@ def reprocess(
     """Has a worker read the original again. None keeps the hints or method of the newest version."""
     comment = _checked(actor, comment)
     check_method(method or "default")
-    _check_hints(hints or Hints())
     with gateway.database.writing() as session:
         ecg = _idle_ecg(session, ecg_id, expected_version)
         if ecg.item.file_key is None:
@@ -201,18 +200,6 @@ def _checked(actor: str, comment: str) -> str:
     if len(comment) > MAX_COMMENT:
         raise RefusedError(f"The comment is longer than {MAX_COMMENT} characters.")
     return "\n".join(one_line(line) for line in comment.splitlines()).strip()
-
-
-def _check_hints(hints: Hints) -> None:
-    from pipeline.digitize.layouts import LAYOUT_NAMES
-
-    if hints.layout not in (None, *LAYOUT_NAMES):
-        raise RefusedError(f"There is no such layout. Choose from {', '.join(LAYOUT_NAMES)}.")
-    if hints.rotation_deg not in (None, 0, 90, 180, 270):
-        raise RefusedError("The rotation is 0, 90, 180 or 270 degrees.")
-    scales = (hints.speed_mm_s, hints.limb_gain_mm_mv, hints.chest_gain_mm_mv)
-    if not all(scale is None or 1 <= scale <= 200 for scale in scales):
-        raise RefusedError("Speed and gain lie between 1 and 200.")
 
 
 def _resolve_assignment(session: Session, gateway: Gateway, ecg: Ecg, claim: Claim) -> Resolution:

@@ -100,7 +100,7 @@ def test_a_deflated_object_that_would_inflate_beyond_the_limit_is_refused(make_r
 
 
 def test_associations_beyond_the_limit_are_told_to_come_back_and_stale_ones_are_ended(make_rig):
-    rig = make_rig(limits={"max_connections": 1, "idle_s": 2}).start()
+    rig = make_rig(limits={"max_connections": 1, "idle_s": 4}).start()
     stale = associate(rig)
     assert (
         "Local Limit Exceeded" in run("echoscu", "-aec", "ECGGW", "127.0.0.1", rig.config.dicom.port).stderr

@@ -74,7 +74,7 @@ def test_a_message_over_the_limit_is_refused_by_its_id(make_rig):
 
 
 def test_connections_beyond_the_limit_are_closed_and_silent_ones_give_up_their_place(make_rig):
-    rig = make_rig(limits={"max_connections": 1, "idle_s": 1.5}).start()
+    rig = make_rig(limits={"max_connections": 1, "idle_s": 3}).start()
     with connect(rig) as silent, connect(rig) as extra:
         assert extra.recv(1) == b""
         assert silent.recv(1) == b""

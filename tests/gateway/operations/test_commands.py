@@ -55,7 +55,7 @@ def test_mistakes_get_one_line_and_an_exit_status(rig):
     rig.read(ecg_file("T1"))
     assert "There is no ECG 9" in run(rig, "show 9", 1)
     assert "Give a patient ID" in run(rig, "assign 1", 1)
-    assert "no such layout" in run(rig, "reprocess 1 --layout 5x5", 1)
+    assert "unknown layout" in run(rig, "reprocess 1 --layout 5x5", 2)
     assert "no method" in run(rig, "reprocess 1 --method best", 1)
     assert "no destination" in run(rig, "retry --destination lab", 1)
     assert "name an ECG" in run(rig, "cancel", 2)

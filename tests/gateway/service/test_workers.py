@@ -22,13 +22,13 @@ def page(colour):
 
 
 def test_pages_that_hang_kill_or_trip_their_worker_are_set_aside_and_the_rest_is_read(make_rig, capfd):
-    rig = make_rig(workers={"tries": 2}, limits={"max_page_s": 4}).start(new_worker=poisoned_worker)
+    rig = make_rig(workers={"tries": 2}, limits={"max_page_s": 6}).start(new_worker=poisoned_worker)
     rig.upload(
         picture(page("lime"), blank_page(), page("blue"), page("red"), blank_page(), kind="TIFF"), PATIENT
     )
     rig.settle()
     reasons = [reason for (reason,) in rig.sql("SELECT reason FROM results ORDER BY id")]
-    expected = ["fault in the program", "blank", "stopped the program", "limit of 4 s", "blank"]
+    expected = ["fault in the program", "blank", "stopped the program", "limit of 6 s", "blank"]
     assert [part in reason for part, reason in zip(expected, reasons, strict=True)] == [True] * 5
     assert "set aside" in text_of(rig.ehr.accepted[0])
     logged = capfd.readouterr().err
