@@ -49,7 +49,7 @@ def _agreed(ends: Matrix) -> float:
 
 
 def _without_run_on(ink: Ink, rows: list[Row]) -> Ink | None:
-    """A row that goes on level past the end of the others has stepped onto a rule; the ink without that part."""
+    """A row that runs on level past the others has stepped onto a rule. Gives the ink without that part."""
     end = page_extent_px(rows)[1]
     limit = int(max(row.extent_px[1] for row in rows if row.extent_px[1] < end + 2 * PX_PER_MM)) + 1
     tails = [row.y_px[limit:][np.isfinite(row.y_px[limit:])] for row in rows]

@@ -32,7 +32,7 @@ class Straightened:
 
     @property
     def may_be_curled(self) -> bool:
-        """A sheet seen in perspective was photographed, and without a grid nothing shows whether it lay flat."""
+        """A sheet in perspective was photographed, and only a grid could show that it lay flat."""
         return not self.ruled and bool(np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01)
 
 
