@@ -60,7 +60,9 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None
     )
     row_pitch = float(np.median(np.diff(levels))) if len(rows) > 1 else 40 * PX_PER_MM
     best: Arrangement | None = None
-    for offset in (0, -0.35 * min(row_pitch, 36 * PX_PER_MM), 0.25 * min(row_pitch, 30 * PX_PER_MM)):
+    # Names stand on, above or below their traces; where rows are close, nearer to another row than their own.
+    offsets = [0, -0.35 * min(row_pitch, 36 * PX_PER_MM), 0.25 * min(row_pitch, 30 * PX_PER_MM)]
+    for offset in offsets + [-13 * PX_PER_MM, 8 * PX_PER_MM] * (row_pitch < 24 * PX_PER_MM):
         row_of = np.abs(heights - offset).argmin(1)
         misplaced = 0.4 * (np.abs(heights - offset).min(1) / row_pitch * 2) ** 2
         for columns in range(1, 6):

@@ -61,9 +61,9 @@ def _heights(cell: Cell, x: Matrix) -> Matrix:
         return np.full(len(x), np.nan)
     known = columns[read]
     every = np.arange(known[0], known[-1] + 1)
-    # A column's height is the mean over its width; this filter undoes the rounding of peaks that follows.
+    # A column's height is the mean over its width; this filter gives back the peaks that this rounds off.
     sharp = ndimage.convolve1d(
-        np.interp(every, known, heights[read]), np.array([-1, 26, -1]) / 24, mode="nearest"
+        np.interp(every, known, heights[read]), np.array([-1, 14, -1]) / 12, mode="nearest"
     )
     y = _curve(*(_path_in(cell) or (every, sharp)), x)
     after = np.searchsorted(known, x)

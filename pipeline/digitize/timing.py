@@ -56,6 +56,11 @@ def name_strips(segments: list[Segment], scale: Scale) -> list[Segment]:
     named = []
     for strip in segments:
         if strip.cell.is_strip and short:
+            # A speck before "aVR" must not turn a strip upside down.
+            if twin := next(
+                (s for s in short if s.standard_lead == strip.standard_lead and s.lead != strip.lead), None
+            ):
+                strip = sample_cell(strip.cell, scale, twin.lead)
             mismatches = {s.lead: mismatch(sample_like(strip, s), s.samples_mv) for s in short}
             best = min(mismatches, key=mismatches.__getitem__)
             own = mismatches.get(strip.lead, np.inf)
