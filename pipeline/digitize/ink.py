@@ -76,7 +76,7 @@ def find_ink(lit: Image) -> Ink:
     pixels, marks = [], []
     for start in range(0, width, BAND_PX):
         left = max(start - OVERLAP_PX, 0)
-        band = torch.from_numpy(padded[None, :, left : start + BAND_PX + OVERLAP_PX])
+        band = padded[None, :, left : start + BAND_PX + OVERLAP_PX]
         with torch.inference_mode():
             logits = network(fold(band, dtype))[0].permute(1, 2, 0)
             logits = logits[: height // 2, (start - left) // 2 : (min(start + BAND_PX, width) - left) // 2]

@@ -2,9 +2,12 @@
 
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from pipeline.page import Image
 
 STRIDE = 32
 FINE_MAPS = ("line", "below")
@@ -42,12 +45,13 @@ class InkNetwork(nn.Module):
         return self.head(x)
 
 
-def fold(images: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
+def fold(images: Image, dtype: torch.dtype = torch.float32) -> Tensor:
     """From uint8 (n, height, width, 3) to darkness (n, 12, height / 2, width / 2), channels last."""
     count, height, width, _ = images.shape
-    cells = images.reshape(count, height // 2, 2, width // 2, 6).permute(0, 1, 3, 2, 4)
-    darkness = cells.reshape(count, height // 2, width // 2, 12).to(dtype).mul_(-1 / 128).add_(255 / 128)
-    return darkness.permute(0, 3, 1, 2)
+    # Moving two pixels at a time, as one six-byte item, is several times as fast as moving bytes.
+    pairs = images.reshape(count, height // 2, 2, width * 3).view("V6")
+    cells = torch.from_numpy(np.ascontiguousarray(pairs.swapaxes(2, 3)).view(np.uint8))
+    return cells.to(dtype).mul_(-1 / 128).add_(255 / 128).permute(0, 3, 1, 2)
 
 
 def unfold(logits: Tensor) -> tuple[Tensor, Tensor]:

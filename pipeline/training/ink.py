@@ -48,7 +48,7 @@ def train(
         crops = [_crop(pool[index], rng) for index in rng.integers(len(pool), size=BATCH)]
         images, fine, coarse = (torch.from_numpy(np.stack(part)) for part in zip(*crops, strict=True))
         return _losses(
-            network(fold(images)).float(), fine.permute(0, 3, 1, 2), coarse.permute(0, 3, 1, 2) / 255
+            network(fold(images.numpy())).float(), fine.permute(0, 3, 1, 2), coarse.permute(0, 3, 1, 2) / 255
         )
 
     fit(network, next_losses, steps, out / "ink.safetensors", log)
