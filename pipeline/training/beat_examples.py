@@ -1,4 +1,4 @@
-"""Endless training examples for the beat and wave networks, varied from real beats with known boundaries."""
+"""Endless training examples for the wave network, varied from real beats with known boundaries."""
 
 from dataclasses import dataclass
 
@@ -21,25 +21,16 @@ class MarkedBeat:
     marks: Marks
 
 
-@dataclass(frozen=True, eq=False)
-class MarkedStrip:
-    samples_mv: Samples
-    beats: Marks
-    """The middle of every QRS."""
-    marks: Marks
-    """The boundaries of the dominant beat, counted from the middle of its QRS."""
-
-
 def wave_example(rng: Generator, source: MarkedBeat, leads: int) -> MarkedBeat:
-    beat = MarkedBeat(_some_leads(rng, source.beat_mv, leads), source.marks)
+    beat = MarkedBeat(some_leads(rng, source.beat_mv, leads), source.marks)
     if rng.random() < 0.5:
-        beat = _diseased(rng, _warped(rng, beat, rng.uniform(0.85, 1.15), 0.08))
+        beat = _diseased(rng, warped(rng, beat, rng.uniform(0.85, 1.15), 0.08))
         rows = beat.beat_mv
     else:
-        rr = samples(60_000 / _rate_bpm(rng))
-        beat = _at_rate(rng, beat, rr)
-        rows = _in_sequence([(beat, at) for at in CENTRE + rr * np.arange(-2, 4)], WIDTH)
-    rows = rows * _gains(rng, leads)
+        rr = samples(60_000 / random_rate_bpm(rng))
+        beat = at_rate(rng, beat, rr)
+        rows = in_sequence([(beat, at) for at in CENTRE + rr * np.arange(-2, 4)], WIDTH)
+    rows = rows * random_gains(rng, leads)
     if rng.random() < 0.06:
         add_spikes(rng, rows, beat.marks[2:3] - rng.uniform(0, samples(10)))
     if rng.random() < 0.6:
@@ -54,66 +45,16 @@ def wave_example(rng: Generator, source: MarkedBeat, leads: int) -> MarkedBeat:
     return MarkedBeat(rows, beat.marks)
 
 
-def real_strip(rng: Generator, source: MarkedStrip, length: int) -> tuple[Samples, Marks]:
-    """One lead of a real recording, faster or slower, and where its beats are."""
-    whole = source.samples_mv.shape[1]
-    pace = min(float(np.exp(rng.normal(0.05, 0.2))), whole / length)
-    start = rng.uniform(0, max(0, whole - pace * length))
-    row = resampled(source.samples_mv[rng.integers(len(LEADS)), None], start + pace * np.arange(length))
-    beats = (source.beats - start) / pace
-    if rng.random() < 0.3:
-        onset, j, t_end = CENTRE + source.marks[2:] / pace
-        shift = MarkedBeat(injury_current(rng, WIDTH, onset, j, t_end, 1) * rng.normal(0, 0.4), source.marks)
-        row += _in_sequence([(shift, at) for at in beats], length)
-    return _spoiled(rng, row, beats), beats
-
-
-def made_strip(rng: Generator, usual: MarkedBeat, ectopic: MarkedBeat, length: int) -> tuple[Samples, Marks]:
-    """Rates and mixtures of beats that the recordings seldom show."""
-    rr = samples(60_000 / _rate_bpm(rng))
-    beat = _at_rate(rng, MarkedBeat(_some_leads(rng, usual.beat_mv, 1), usual.marks), rr)
-    odd = _alone(MarkedBeat(_some_leads(rng, ectopic.beat_mv, 1), ectopic.marks), keep_p=False)
-    odd = _warped(rng, odd, rng.uniform(0.7, 1), 0.1, qrs_ms=rng.uniform(120, 200))
-    odd = MarkedBeat(odd.beat_mv * _gains(rng, 1) * rng.uniform(0.8, 2), odd.marks)
-    if rng.random() < 0.1:
-        beat, rr = odd, samples(rng.uniform(270, 550))
-    ectopic_share = rng.choice([0, 0, 0.15, 0.5]) if rr > samples(450) else 0
-    unevenness = rng.choice([0.01, 0.03, 0.2])
-    placed, at = [], -rng.uniform(1, 2) * rr
-    while at < length + rr:
-        placed.append((beat, at))
-        if rng.random() < ectopic_share:
-            placed.append((odd, at + max(samples(330), rr * rng.uniform(0.45, 0.8))))
-            at += rr
-        at += max(samples(230), rr * np.exp(rng.normal(0, unevenness)))
-    beats = np.array([at + each.marks[2:4].mean() - CENTRE for each, at in placed])
-    return _spoiled(rng, _in_sequence(placed, length), beats), beats
-
-
-def beatless_strip(rng: Generator, length: int) -> tuple[Samples, Marks]:
-    """Noise, or waves that wander in pace and size as ventricular fibrillation does."""
-
-    def wandering(ms: float) -> Samples:
-        return resampled(rng.standard_normal((1, length), np.float32), np.arange(length) / samples(ms))
-
-    row = noise(rng, 1, length, rng.choice([0.01, 0.05, 0.2]))
-    if rng.random() < 0.6:
-        phase = np.cumsum(rng.uniform(3.5, 8) * (1 + 0.3 * wandering(150))) * 2 * np.pi / RATE_HZ
-        waves = (np.sin(phase) + 0.25 * wandering(300) * np.sin(2 * phase)) * (1 + 0.4 * wandering(400))
-        row = 0.2 * row + rng.uniform(0.05, 0.8) * waves
-    return row.astype(np.float32), np.zeros(0)
-
-
-def _rate_bpm(rng: Generator) -> float:
+def random_rate_bpm(rng: Generator) -> float:
     return float(np.clip(85 * np.exp(rng.normal(0, 0.45)), 25, 235))
 
 
-def _gains(rng: Generator, leads: int) -> Samples:
+def random_gains(rng: Generator, leads: int) -> Samples:
     sizes = np.exp(rng.normal(0, 0.3) + rng.normal(0, 0.15, (leads, 1)))
     return (sizes * rng.choice([-1, 1], (leads, 1))).astype(np.float32)
 
 
-def _some_leads(rng: Generator, beat_mv: Samples, leads: int) -> Samples:
+def some_leads(rng: Generator, beat_mv: Samples, leads: int) -> Samples:
     """A printed column or any leads, sometimes blended as if the heart lay otherwise."""
     if len(LEADS) % leads == 0 and rng.random() < 0.6:
         rows = beat_mv.reshape(-1, leads, WIDTH)[rng.integers(len(LEADS) // leads)]
@@ -124,7 +65,7 @@ def _some_leads(rng: Generator, beat_mv: Samples, leads: int) -> Samples:
     return rows
 
 
-def _alone(beat: MarkedBeat, *, keep_p: bool) -> MarkedBeat:
+def isolated(beat: MarkedBeat, *, keep_p: bool) -> MarkedBeat:
     """The beat without its neighbours, starting and ending at zero."""
     marks = beat.marks.copy()
     if not keep_p:
@@ -134,13 +75,13 @@ def _alone(beat: MarkedBeat, *, keep_p: bool) -> MarkedBeat:
     return MarkedBeat(rows - rows[:, -1:] * smooth_step(TIME, marks[3], last), marks)
 
 
-def _at_rate(rng: Generator, beat: MarkedBeat, rr: int) -> MarkedBeat:
-    alone = _alone(beat, keep_p=rng.random() > (0.12 if rr > samples(380) else 0.7))
+def at_rate(rng: Generator, beat: MarkedBeat, rr: int) -> MarkedBeat:
+    alone = isolated(beat, keep_p=rng.random() > (0.12 if rr > samples(380) else 0.7))
     qt = min(samples(415) * (rr / RATE_HZ) ** 0.38 * np.exp(rng.normal(0, 0.1)), 0.85 * rr, samples(660))
-    return _diseased(rng, _warped(rng, alone, qt / (beat.marks[4] - beat.marks[2]), 0.15))
+    return _diseased(rng, warped(rng, alone, qt / (beat.marks[4] - beat.marks[2]), 0.15))
 
 
-def _warped(
+def warped(
     rng: Generator, beat: MarkedBeat, pace: float, variety: float, qrs_ms: float | None = None
 ) -> MarkedBeat:
     """Stretches each wave on its own. Sometimes the end of the QRS is drawn out, as a block would do."""
@@ -172,7 +113,7 @@ def _diseased(rng: Generator, beat: MarkedBeat) -> MarkedBeat:
     return MarkedBeat(rows.astype(np.float32), beat.marks)
 
 
-def _in_sequence(placed: list[tuple[MarkedBeat, float]], length: int) -> Samples:
+def in_sequence(placed: list[tuple[MarkedBeat, float]], length: int) -> Samples:
     rows = np.zeros((len(placed[0][0].beat_mv), length), np.float32)
     for beat, centre in placed:
         start = round(centre) - CENTRE
@@ -180,18 +121,3 @@ def _in_sequence(placed: list[tuple[MarkedBeat, float]], length: int) -> Samples
         if first < end:
             rows[:, first:end] += beat.beat_mv[:, first - start : end - start]
     return rows
-
-
-def _spoiled(rng: Generator, row: Samples, beats: Marks) -> Samples:
-    length = row.shape[1]
-    row = row * _gains(rng, 1)
-    for lead_ms in (rng.uniform(50, 90), rng.uniform(170, 280)):
-        if rng.random() < 0.06:
-            add_spikes(rng, row, beats - samples(lead_ms))
-    if rng.random() < 0.1:
-        add_spikes(rng, row, rng.uniform(0, length, 2))
-    if rng.random() < 0.1:
-        row[:, rng.integers(length) :] += rng.normal(0, 0.3)
-    if rng.random() < 0.5:
-        row = blurred(rng, row)
-    return row + noise(rng, 1, length, rng.choice([0.002, 0.008, 0.02, 0.045]))

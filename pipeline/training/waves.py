@@ -19,11 +19,12 @@ from pipeline.measure.conditioning import Indices, condition, samples
 from pipeline.measure.templates import build_templates
 from pipeline.measure.window import CENTRE, EVIDENCE_STEP, WIDTH, bridged
 from pipeline.recording import LEADS, Samples
-from pipeline.training import beat_examples
+from pipeline.training import beat_examples, strip_examples
 from pipeline.training.annotations import ANNOTATIONS, Marks, read_annotations
-from pipeline.training.beat_examples import MarkedBeat, MarkedStrip
+from pipeline.training.beat_examples import MarkedBeat
 from pipeline.training.fitting import Log, fit
 from pipeline.training.records import Record, read_records
+from pipeline.training.strip_examples import MarkedStrip
 from pipeline.training.tables import TableError
 
 STEPS = 9000
@@ -150,12 +151,13 @@ def _beat_loss(
     rows, wanted = [], []
     for kind in rng.random(BATCH):
         if kind < 0.05:
-            row, at = beat_examples.beatless_strip(rng, length)
-        elif kind < 0.6 and strips:
-            row, at = beat_examples.real_strip(rng, strips[rng.integers(len(strips))], length)
+            row, at = strip_examples.beatless_strip(rng, length)
+        elif kind < 0.52 and strips:
+            row, at = strip_examples.real_strip(rng, strips[rng.integers(len(strips))], length)
         else:
             usual, ectopic = (beats[index] for index in rng.integers(len(beats), size=2))
-            row, at = beat_examples.made_strip(rng, usual, ectopic, length)
+            make = strip_examples.blocked_strip if kind > 0.87 else strip_examples.made_strip
+            row, at = make(rng, usual, ectopic, length)
         rows.append(row[0])
         distance = np.abs(time[:, None] - at).min(axis=1, initial=length)
         wanted.append(np.clip((samples(56) - distance) / samples(32), 0, 1))

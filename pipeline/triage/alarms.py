@@ -59,7 +59,7 @@ def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
 
 def _width_alarms(found: Survey) -> Iterator[Alarm]:
     if found.qrs_ms >= VERY_WIDE_MS and not found.paced:
-        evidence = f"QRS {found.qrs_ms:.0f} ms without a typical block: pacing, high potassium or a drug may be the cause"
+        evidence = f"QRS {found.qrs_ms:.0f} ms without a typical block: consider pacing, potassium, drugs"
         yield Alarm("wide_qrs", evidence, "abnormal")
 
 
