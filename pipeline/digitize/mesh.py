@@ -55,7 +55,8 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
         points = _moved(points, shifts)
         if max(np.percentile(np.abs(shift - np.median(shift)), 97) for shift in shifts) < 0.12:
             break
-    points, trust = _settled(points, lines, 0.7)
+    for _ in range(2):
+        points, trust = _settled(points, lines, 0.7)
     ruled = ndimage.binary_opening(trust > 0.15, np.ones((2, 2)))
     # Last, each square on its own, so that a QRS complex in one cannot pull its neighbours.
     points, _ = _settled(points, lines, 0.3)

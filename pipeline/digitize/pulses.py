@@ -66,16 +66,23 @@ def find_pulses(ink: Ink) -> list[Pulse]:
 
 
 def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
-    """Once whole pulses are found, what looks like one far from all of them is part of a trace."""
-    whole = [pulse for pulse in pulses if pulse.whole]
-    near = np.zeros(ink.size_px[0], bool)
-    for pulse in whole:
-        near[
-            max(round(pulse.left_px - FEET_MM * PX_PER_MM), 0) : round(pulse.right_px + FEET_MM * PX_PER_MM)
-        ] = True
-    false = ink.is_pulse & ~near[ink.x]
-    if not whole or not false.any():
+    """Once pulses are found, what looks like one but is neither them nor their feet is a trace."""
+    standard = [pulse for pulse in pulses if pulse.is_standard]
+    sure = [pulse for pulse in standard if pulse.whole or len(standard) > 2] or [
+        pulse for pulse in pulses if pulse.whole
+    ]
+    pixels = np.flatnonzero(ink.is_pulse)
+    if not sure or not pixels.size:
         return ink
+    left, right, foot = np.array([(pulse.left_px, pulse.right_px, pulse.foot_px) for pulse in sure]).T[
+        ..., None
+    ]
+    beside = np.maximum(left - ink.x[pixels], ink.x[pixels] - right).min(0)
+    off_foot = np.abs(ink.y[pixels] - foot).min(0)
+    false = pixels[
+        (beside > FEET_MM * PX_PER_MM)
+        | ((beside > 2 * PX_PER_MM) & (off_foot > 4) & (off_foot < 16 * PX_PER_MM))
+    ]
     kinds = ink.kinds.copy()
     kinds[false] = np.maximum(kinds[false], 0.3) * (1, 1, 1, 0)
     return replace(ink, kinds=kinds)

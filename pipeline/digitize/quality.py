@@ -21,6 +21,7 @@ BROKEN_STRIP = 0.6
 LEAST_READ = 0.7
 ENOUGH_S = 1.9
 TRUSTED = 0.5
+EDGE_PX = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,11 @@ def segment_quality(segment: Segment) -> float:
     read = np.isfinite(segment.samples_mv)
     if not read.any():
         return 0
-    columns, row = segment.cell.columns, segment.cell.row
+    # A separator's ink at either edge says nothing about the lead.
+    columns, row = (
+        slice(segment.cell.columns.start + EDGE_PX, segment.cell.columns.stop - EDGE_PX),
+        segment.cell.row,
+    )
     spread_px = np.nanstd(segment.y_px) + 0.6 * PX_PER_MM
     stroke_px = 3.5 * (columns.stop - columns.start) + 2 * np.nansum(np.abs(np.diff(segment.y_px)))
     doubt = np.sqrt(np.mean(row.doubt_px[columns] ** 2)) / spread_px

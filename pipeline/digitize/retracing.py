@@ -27,7 +27,7 @@ def retrace(method: str, survey: Survey, cells: list[Cell], scale: Scale) -> lis
     """The same cells, each with a row of the method's own heights."""
     trace, page = import_module(f"pipeline.methods.{method}").trace, survey.image
     retraced = []
-    for cell in cells:
+    for cell in _with_strips_named(cells, scale):
         y, doubt, missed = np.zeros((3, page.shape[1]), np.float32)
         y[:] = np.nan
         if _is_on_page(cell) and min((crop := cut(page, cell, cells)).image.shape[:2]) >= LEAST_CROP_PX:
@@ -64,10 +64,13 @@ def method_results(
 ) -> dict[str, object]:
     from pipeline.methods.results import RESULTS
 
-    # A strip's lead is the one that it copies, whatever name was read beside it.
+    return RESULTS[method](survey.image, [cell for cell in cells if _is_on_page(cell)], scale, recording)
+
+
+def _with_strips_named(cells: list[Cell], scale: Scale) -> list[Cell]:
+    """Which lead a strip copies is part of the layout, and a coarser trace cannot tell II from aVF."""
     segments = name_strips(place_in_time([sample_cell(cell, scale) for cell in cells])[0], scale)
-    named = [replace(segment.cell, lead=segment.lead) for segment in segments if _is_on_page(segment.cell)]
-    return RESULTS[method](survey.image, named, scale, recording)
+    return [replace(segment.cell, lead=segment.lead) for segment in segments]
 
 
 def _is_on_page(cell: Cell) -> bool:

@@ -95,7 +95,7 @@ def _curve(known_x: np.ndarray, known_y: Matrix, x: Matrix) -> Matrix:
     # Only a slope that lasts is continued: a single step at the end is as likely the neighbour's ink.
     slopes = np.diff(known_y) / steps
     first, last = (np.median([0, *pair]) for pair in (slopes[:2], slopes[-2:]))
-    return y + np.where(x < inside, first, last) * (x - inside).clip(-EDGE_PX - 1, EDGE_PX + 1)
+    return y + np.where(x < inside, first, last) * np.tanh(x - inside)
 
 
 def _without_clipping(heights: Plane) -> Plane:

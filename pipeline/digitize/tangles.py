@@ -29,6 +29,10 @@ CONTEXT_PX = 6
 MOST_PATCHES = 400
 BATCH = 16
 MISSED_PX = 10
+LOST_MM = 10
+"""A height this uncertain is no reading."""
+LEVEL_PX = 4
+THIN_PX = 9
 BIN_SPREAD = 0.5
 """The spread, in bins, of a height that is known exactly."""
 
@@ -80,7 +84,13 @@ def _mend(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> 
     traced = row.y_px[columns]
     hidden = ndimage.binary_opening(np.isnan(traced), np.ones(round(2 * PX_PER_MM)))
     agrees = np.abs(traced - y_px) < 3 + 0.5 * spread_px
-    row.y_px[columns] = np.where(agrees | hidden, traced, y_px)
+    # A thin spike out of an unbroken, level trace is a fold or a rule that crosses it.
+    level = ndimage.maximum_filter1d(np.nan_to_num(np.abs(np.gradient(traced)), nan=np.inf), 5) < LEVEL_PX
+    thin = ~ndimage.binary_opening(~agrees, np.ones(THIN_PX))
+    agrees |= level & thin
+    spread_px = np.where(level & thin, np.minimum(spread_px, 1), spread_px)
+    lost = ndimage.binary_dilation(spread_px > LOST_MM * PX_PER_MM)
+    row.y_px[columns] = np.where(lost, np.nan, np.where(agrees | hidden, traced, y_px))
     row.doubt_px[columns] = spread_px
     row.missed_px[columns] *= agrees.all()
 
@@ -92,7 +102,9 @@ def _tangled_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
     baselines = np.stack([row.baseline_px for row in rows])[:, ink.x]
     for index in range(len(rows) - 1):
         from_upper, from_lower = ink.y - baselines[index], baselines[index + 1] - ink.y
-        between = np.flatnonzero((from_upper > 2 * PX_PER_MM) & (from_lower > 2 * PX_PER_MM) & ~ink.is_pulse)
+        between = np.flatnonzero(
+            (from_upper > 2 * PX_PER_MM) & (from_lower > 2 * PX_PER_MM) & ~ink.is_pulse & (ink.line > 0.3)
+        )
         if not between.size:
             continue
         x, y = ink.x[between], ink.y[between] - ink.y[between].min()
@@ -116,5 +128,5 @@ def _windows(tangled: NDArray[np.bool_]) -> list[tuple[int, int]]:
             .astype(int)
             .tolist()
         )
-        windows += pairwise(edges)
+        windows += [(left, right) for left, right in pairwise(edges) if right - left > 2]
     return windows
