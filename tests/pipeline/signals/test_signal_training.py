@@ -118,11 +118,11 @@ def test_the_threshold_falls_between_the_classes():
     assert findings.best_threshold(scores, labels, np.ones(4)) == (pytest.approx(0.5, abs=0.08), 1)
 
 
-def test_intervals_on_cardiologists_marks():
+def test_intervals_on_cardiologists_marks_are_no_worse_than_the_model_card_says():
     table = shared("signals/records.csv")
     scores = score_intervals(read_records(table, "test"), table.with_name("ludb_waves.csv"))
     assert scores.detection.f1 >= 0.995
-    for name, mean_ms, deviation_ms in (("PR", 10, 10), ("QRS", 10, 10), ("QT", 25, 30)):
+    for name, mean_ms, deviation_ms in (("PR", 6, 6), ("QRS", 12, 10), ("QT", 8, 12)):
         assert abs(scores.errors_ms[name].mean) <= mean_ms
         assert scores.errors_ms[name].standard_deviation <= deviation_ms
 

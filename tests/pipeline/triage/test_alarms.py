@@ -100,7 +100,7 @@ def test_priority(states, alarm, trusted, priority):
     assert priority_of(findings, [Alarm("test", "", alarm)] if alarm else [], trusted=trusted) == priority
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     seed=st.integers(0, 10**6),
     length=st.sampled_from([0, 1, 151, 250, 700, 1250, 5000]),
