@@ -85,3 +85,8 @@ def test_baydoun_takes_the_millivolt_from_the_pulse_unless_it_is_far_off():
     assert px_per_mm("baydoun", 8.6) == pytest.approx(8, abs=0.1)
     assert px_per_mm("baydoun", 4) == 4
     assert px_per_mm("wang", 8.6) == 8.6
+
+
+def test_a_strip_whose_name_was_not_read_is_named_before_the_method_traces_it():
+    *short, strip = cells_of_survey(survey(), Hints())[0]
+    assert retrace("wang", survey(), [*short, replace(strip, lead="?")], SCALE)[-1].lead == "II"
