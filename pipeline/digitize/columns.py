@@ -44,7 +44,15 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
-    return origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
+    return _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
+
+
+def _on_a_sample(x: float, row: Row) -> float:
+    """On a vector page, starting on a drawn point gives back the cart's own samples."""
+    if row.path_px is None:
+        return x
+    nearest = float(row.path_px[np.abs(row.path_px[:, 0] - x).argmin(), 0])
+    return nearest if abs(nearest - x) < 1 else x
 
 
 def row_shifts(rows: list[Row]) -> Matrix:

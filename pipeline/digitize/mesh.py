@@ -255,7 +255,11 @@ def _differences(shape: tuple[int, ...], order: int) -> sparse.csr_matrix:
 
 
 def _smoothest(
-    operator: sparse.csr_matrix, values: Matrix, weights: Matrix, shape: tuple[int, ...], stiffness: float
+    operator: sparse.csr_matrix,
+    values: np.ndarray,
+    weights: np.ndarray,
+    shape: tuple[int, ...],
+    stiffness: float,
 ) -> Matrix:
     """The field that the operator turns most nearly into the values while it bends least."""
     slope, bend = _differences(shape, 1), _differences(shape, 2)

@@ -114,12 +114,12 @@ def _crossing_families(votes: Plane) -> list[tuple[int, int]]:
     close = cv2.dilate(np.vstack([crossing] * 3), np.ones((2 * reach_angle + 1, 9), np.uint8))[
         ANGLES : 2 * ANGLES
     ]
-    angle, step = np.unravel_index(np.argmax(votes * np.maximum(close, 0.6 * partner)), votes.shape)
+    angle, step = divmod(int(np.argmax(votes * np.maximum(close, 0.6 * partner))), votes.shape[1])
     angles = np.arange(angle - reach_angle, angle + reach_angle + 1) + ANGLES // 2
     steps = np.arange(max(step - reach_frequency, 0), min(step + reach_frequency + 1, votes.shape[1]))
     nearby = votes[angles % ANGLES][:, steps] * np.where(np.abs(steps - step) <= 4, 1, 0.6)
     other_angle, other_step = np.unravel_index(np.argmax(nearby), nearby.shape)
-    pair = [(int(angle), int(step)), (int(angles[other_angle]), int(steps[other_step]))]
+    pair = [(angle, step), (int(angles[other_angle]), int(steps[other_step]))]
     # The first family's wave points along x and the second's along y, so that the page is not mirrored.
     return (
         sorted((((a + 45) % ANGLES - 45, s) for a, s in pair), key=lambda family: family[0])
@@ -140,7 +140,7 @@ def _local_waves(combs: _Combs, angle: int, step: int) -> tuple[Matrix, Plane]:
     ], nearby.max(1)
 
 
-def _fit_homography(centres_px: Matrix, waves: Matrix, weights: Plane, extent_px: int) -> Matrix:
+def _fit_homography(centres_px: Matrix, waves: Matrix, weights: np.ndarray, extent_px: int) -> Matrix:
     """A tile's two wave vectors are the rows of the homography's Jacobian there."""
     good = weights > 0
     origin = np.average(centres_px, 0, weights)

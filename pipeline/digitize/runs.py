@@ -27,7 +27,8 @@ class Runs:
         return np.diff(self.starts, append=len(self.pixels))
 
     def mean(self, values: np.ndarray) -> Plane:
-        return np.add.reduceat(values[self.pixels].astype(np.float32), self.starts) / self.lengths
+        sums = np.add.reduceat(values[self.pixels].astype(np.float32), self.starts)
+        return (sums / self.lengths).astype(np.float32)
 
 
 def find_runs(ink: Ink, pixels: Indices) -> Runs:

@@ -65,7 +65,8 @@ def _heights(cell: Cell, x: Matrix) -> Matrix:
     sharp = ndimage.convolve1d(
         np.interp(every, known, heights[read]), np.array([-1, 14, -1]) / 12, mode="nearest"
     )
-    y = _curve(*(_path_in(cell) or (every, sharp)), x)
+    known_x, known_y = _path_in(cell) or (every, sharp)
+    y = _curve(known_x, known_y, x)
     after = np.searchsorted(known, x)
     gap_px = np.diff(np.concatenate([[cell.left_px], known, [cell.right_px]]))[after]
     beside_ink = np.minimum(x - np.append(-np.inf, known)[after], np.append(known, np.inf)[after] - x) <= 0.5

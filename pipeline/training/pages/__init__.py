@@ -52,7 +52,7 @@ def _misplace(image: Image, by_hand: bool, rng: np.random.Generator) -> Image:
     height, width = image.shape[:2]
     margin = round(width * (0.08 if by_hand else 0.03))
     size = (width + 2 * margin, height + 2 * margin)
-    corners = np.float32([[0, 0], [width, 0], [width, height], [0, height]])
+    corners = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
     turn = cv2.getRotationMatrix2D((width / 2, height / 2), rng.uniform(-2.5, 2.5), 1)
     placed = (
         cv2.transform(corners[None], turn)[0] + margin + rng.uniform(-0.7, 0.7, (4, 2)) * margin * by_hand

@@ -53,7 +53,10 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
             1 + 0.45 * clouds(image.shape, 0.5 * px_per_mm, rng)
         )
         marks = cv2.subtract(
-            marks, cv2.convertScaleAbs(depth[..., None] * np.float32([80, 95, 125]) * rng.uniform(0.4, 1.3))
+            marks,
+            cv2.convertScaleAbs(
+                depth[..., None] * np.array([80, 95, 125], np.float32) * rng.uniform(0.4, 1.3)
+            ),
         )
     return cv2.multiply(image, marks, scale=1 / 255)
 

@@ -159,10 +159,8 @@ def _add_row(
         if column:
             drawing.bars.extend(_separator(start, baseline, habits))
     if habits.column_gap_mm is None:
-        joined = (
-            np.concatenate([getattr(c, part) for c in curves]) for part in ("x_mm", "y_mm", "baseline_mm")
-        )
-        return [Curve(*joined)]
+        x, y, baselines = np.hstack([np.array([c.x_mm, c.y_mm, c.baseline_mm]) for c in curves])
+        return [Curve(x, y, baselines)]
     return curves
 
 

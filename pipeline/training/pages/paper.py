@@ -105,7 +105,9 @@ def print_window(
     grid = _grid(drawing.grid_mm, stationery, window_mm, size_px)
     channels = [
         (paper + (line - paper) * grid) * (1 - ink * np.float32(1 - pen / 255))
-        for paper, line, pen in np.float32([stationery.paper_rgb, stationery.grid_rgb, stationery.ink_rgb]).T
+        for paper, line, pen in np.array(
+            [stationery.paper_rgb, stationery.grid_rgb, stationery.ink_rgb], np.float32
+        ).T
     ]
     return cv2.convertScaleAbs(cv2.merge(channels)), edges
 

@@ -75,7 +75,7 @@ def _add_curve(
     )
     weight[area] += near
     if curve.baseline_mm is None:
-        shares = {"pulse": np.float32(1)}
+        shares: dict[str, np.ndarray] = {"pulse": np.ones_like(own)}
     else:
         baseline_mm = np.interp(np.arange(left, right) + 0.5, x, curve.baseline_mm).astype(np.float32)
         rise_mm = baseline_mm - (rows / window.px_per_mm + np.float32(window.box_mm[1]))
