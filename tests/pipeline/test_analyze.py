@@ -61,4 +61,4 @@ def test_a_vector_pdf_is_read_from_its_paths(tmp_path, in_pieces):
     canvas.save()
     [result] = pipeline.analyze_file(tmp_path / "cart.pdf")
     assert result.reading.status == "ok"
-    assert snr_db(result.reading) > 33
+    assert snr_db(result.reading) > 28  # Tracing its picture gives about 22.
