@@ -48,7 +48,7 @@ def find_rhythm(traces: Traces, evidence: Samples) -> Rhythm:
     if not rows_of:
         return Rhythm((), np.zeros(0, np.int64), np.zeros(0, np.float32), 0.0, 0.0)
     weights = _weights(evidence, traces.seen[:, ::EVIDENCE_STEP])
-    seen = [traces.seen[rows].any(axis=0) for rows in rows_of]
+    seen = [np.logical_or.reduce(traces.seen[rows]) for rows in rows_of]
     own = [_peaks(_fused(evidence[rows], weights[rows])) for rows in rows_of]
     in_step = _in_step(own, seen)
     voting = [row for rows, agrees in zip(rows_of, in_step, strict=True) if agrees for row in rows]

@@ -86,11 +86,13 @@ def as_annotated(network: WaveNetwork, beat_mv: Samples, rr_ms: float) -> Bounda
     )
     p_onset, p_doubt = _place(logits[0], 0, onset - samples(50))
     p_offset, _ = _place(logits[1], p_onset + samples(30), onset + 1)
-    seen = np.isfinite(beat_mv).any(axis=0)
+    seen = np.isfinite(beat_mv).sum(axis=0) > 0
     p_found = has_p.mean() > 0 and p_doubt < 50 and seen[p_onset]
     t_found = t_doubt < 80 and seen[t_offset]
-    p_wave = (p_onset, p_offset) if p_found else (None, None)
-    return Boundaries(*p_wave, onset, offset, t_offset if t_found else None, onset_doubt, offset_doubt)
+    p_from, p_until = (p_onset, p_offset) if p_found else (None, None)
+    return Boundaries(
+        p_from, p_until, onset, offset, t_offset if t_found else None, onset_doubt, offset_doubt
+    )
 
 
 def _place(logits: Samples, first: int, end: int) -> tuple[int, float]:

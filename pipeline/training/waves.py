@@ -124,7 +124,7 @@ def _strip(source: Source, beat: MarkedBeat) -> MarkedStrip:
     apart = source.centres - source.beats[:, None]
     nearest = apart[np.arange(len(apart)), np.abs(apart).argmin(axis=1)]
     beats = source.beats + np.where(np.abs(nearest) < samples(60), nearest + middle - CENTRE, 0)
-    return MarkedStrip(source.samples_mv, beats, beat.marks - middle)
+    return MarkedStrip(source.samples_mv, beats.astype(float), beat.marks - middle)
 
 
 def _wave_loss(
