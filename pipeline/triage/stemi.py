@@ -89,6 +89,8 @@ def _elevation(found: Survey, limits: Mapping[str, float]) -> Finding:
     if leads:
         state: State = "indeterminate" if strength >= 0.6 else "absent"
         return finding(state, leads, "ST elevation in proportion to a deep or wide QRS")
+    if falling := contiguous(lead for lead, limit in limits.items() if waves[lead].st_j_mv >= limit):
+        return finding("indeterminate", falling, "Elevation that falls away at once, as in a Brugada pattern")
     if lone := _lone_elevation(waves, beyond):
         mirrored = _reciprocal(waves, lone)
         mirror = f"; reciprocal depression {levels(mirrored)}" if mirrored else ""

@@ -101,6 +101,13 @@ def test_early_repolarization_is_left_to_a_person():
     assert "early repolarization" in stemi.evidence
 
 
+def test_elevation_that_falls_into_a_negative_t_is_never_routine():
+    shape = changed(NARROW, "t", V1=-1.2, V2=-1.6)
+    result = triage(ecg(shape=shape, qt_ms=290, st_mv={"V1": 0.14, "V2": 0.2}))
+    assert result.priority == "needs_review"
+    assert "falls away" in result.findings["stemi"].evidence
+
+
 def test_blocks():
     left = triage(ecg(60, LEFT_BLOCK, st_mv=DISCORDANT, **WIDE))
     assert (states(left), left.priority) == ({"lbbb": "present"}, "abnormal")
