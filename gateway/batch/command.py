@@ -1,7 +1,6 @@
 """A run as the person at the terminal sees it: progress, one line for each ECG, and the exit status."""
 
 import os
-import signal
 import sqlite3
 import sys
 from collections import Counter
@@ -18,6 +17,7 @@ from gateway.batch.run import Run
 from gateway.batch.summary import SUMMARY_FILE, Row, write_summary
 from gateway.batch.task import Settings
 from gateway.batch.workers import WorkersError, cluster_workers, local_workers
+from gateway.interrupt import interrupt_on_stop
 from pipeline.interpretation import FINDING_TITLES
 
 ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -35,7 +35,7 @@ def process_paths(
     force: bool,
 ) -> int:
     """Returns the exit status."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_stop()
     try:
         out.mkdir(parents=True, exist_ok=True)
         ledger = Ledger(out)

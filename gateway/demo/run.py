@@ -1,6 +1,5 @@
 """The demo from start to end, as it is told on the terminal."""
 
-import signal
 import sys
 import tempfile
 import textwrap
@@ -17,6 +16,7 @@ from gateway.demo.site import DemoError, Site, running_site
 from gateway.exports.formats import export_files
 from gateway.exports.waveform import has_waveform
 from gateway.hl7.er7 import Received, parse
+from gateway.interrupt import interrupt_on_stop
 from gateway.operations.versions import load_result, subject_of
 from gateway.text import one_line
 from pipeline.interpretation import DISCLAIMER
@@ -30,7 +30,7 @@ _PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": "routine"}
 
 def run_demo(files: Sequence[Path], *, keep: bool) -> int:
     """Returns the exit status: 0 only if every result arrived."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_stop()
     folder = Path(tempfile.mkdtemp(prefix="ecg-gateway-demo-"))
     finished = False
     try:
