@@ -68,7 +68,7 @@ def find_pulses(ink: Ink) -> list[Pulse]:
 def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
     """Once pulses are found, what looks like one but is neither them nor their feet is a trace."""
     standard = [pulse for pulse in pulses if pulse.is_standard]
-    sure = [pulse for pulse in standard if pulse.whole or len(standard) > 2] or [
+    sure = [pulse for pulse in standard if pulse.whole or _count_like(pulse, standard) > 2] or [
         pulse for pulse in pulses if pulse.whole
     ]
     pixels = np.flatnonzero(ink.is_pulse)
@@ -86,6 +86,15 @@ def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
     kinds = ink.kinds.copy()
     kinds[false] = np.maximum(kinds[false], 0.3) * (1, 1, 1, 0)
     return replace(ink, kinds=kinds)
+
+
+def _count_like(pulse: Pulse, pulses: list[Pulse]) -> int:
+    """How many of them are as high and end at the same place, as a page's true pulses do."""
+    return sum(
+        abs(max(other.heights_px) / max(pulse.heights_px) - 1) < 0.05
+        and abs(other.right_px - pulse.right_px) < 3 * PX_PER_MM
+        for other in pulses
+    )
 
 
 def _tops(ink: Ink, pixels: Indices, runs: Runs) -> list[_Top]:

@@ -107,3 +107,11 @@ def test_empty_ecg_paper_is_unreadable_but_no_cover_sheet():
     reading = digitize(Page(image))
     assert reading.status == "unreadable"
     assert "grid but no trace" in reading.reason
+
+
+def test_a_last_value_held_high_is_signal_and_no_pulse():
+    samples = signal().samples_mv.copy()
+    for lead, held_mv in (("V4", 2.0), ("V5", 1.4), ("V6", 1.0)):
+        samples[LEADS.index(lead), -60:] = held_mv
+    reading = digitize(printed(recording=replace(signal(), samples_mv=samples)))
+    assert reading.recording.lead("V4")[-30] == pytest.approx(2.0, abs=0.1)
