@@ -23,10 +23,6 @@ class Layout:
     def shape(self) -> str:
         return f"{len(self.rows)}x{self.columns}"
 
-    @property
-    def cabrera(self) -> bool:
-        return self.rows[0][0] == "aVL"
-
     def name(self, strips: int = 0) -> str:
         return f"{self.shape}+{strips}" if strips else self.shape
 

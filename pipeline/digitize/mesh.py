@@ -5,14 +5,14 @@ every square; the phase that is left over says how far to move that square.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, ndimage, sparse
+from scipy import ndimage
 
 from pipeline.digitize.ruling import Matrix, Plane
+from pipeline.digitize.smoothing import differences, smoothest, smoothest_surface
 from pipeline.page import Image
 
 SQUARE_MM = 5
@@ -21,7 +21,6 @@ SAMPLES = 20
 HARMONICS = np.arange(1, 6)
 MOST_SQUARES = 130
 MOST_ROUNDS = 6
-STIFFNESS = 0.4
 OUTLIER_SQUARES = 0.01
 LEAST_JITTER_SQUARES = 0.003
 
@@ -175,10 +174,10 @@ def _unwrapped_shift(phases: Phases, stiffness: float) -> Matrix:
     weights = np.concatenate(
         [np.minimum(trust[1:], trust[:-1]).ravel(), np.minimum(trust[:, 1:], trust[:, :-1]).ravel()]
     )
-    gradient = _differences(trust.shape, 1)
-    shift = _smoothest(gradient, slopes, weights, trust.shape, stiffness)
+    gradient = differences(trust.shape, 1)
+    shift = smoothest(gradient, slopes, weights, trust.shape, stiffness)
     weights = weights / (1 + ((gradient @ shift.ravel() - slopes) / 0.02) ** 2)
-    return _smoothest(gradient, slopes, weights, trust.shape, stiffness)
+    return smoothest(gradient, slopes, weights, trust.shape, stiffness)
 
 
 def _residual_shift(phases: Phases, sigma: float) -> tuple[Matrix, Plane]:
@@ -208,7 +207,7 @@ def _settled(points: Plane, lines: Image, sigma: float) -> tuple[Plane, Plane]:
     trust = np.minimum(*trusts) * near
     weights = trust
     for _ in range(2):
-        fitted = _smoothest_surface(measured, points, weights)
+        fitted = smoothest_surface(measured, points, weights)
         weights = trust / (1 + (np.linalg.norm(fitted - measured, axis=2) / square_px / OUTLIER_SQUARES) ** 2)
     return fitted + _feed_jitter(measured - fitted, trust, square_px), trust
 
@@ -225,56 +224,6 @@ def _feed_jitter(residuals: Plane, trust: Plane, square_px: float) -> Plane:
         if np.sqrt(np.mean(lines**2)) > LEAST_JITTER_SQUARES * square_px:
             jitter += lines
     return jitter
-
-
-def _smoothest_surface(measured: Plane, points: Plane, weights: Plane) -> Plane:
-    rows, columns = weights.shape
-    basis = np.polynomial.legendre.legvander2d(
-        *np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)), (3, 3)
-    ).reshape(weights.size, -1)
-    # Where no grid shows, the mesh keeps the course that it had.
-    targets = np.where(weights[..., None] > 0.02, measured, points).reshape(-1, 2)
-    weights = np.maximum(weights.ravel(), 3e-4)
-    trend = basis @ np.linalg.lstsq(basis * weights[:, None] ** 0.5, targets * weights[:, None] ** 0.5)[0]
-    identity = sparse.identity(weights.size, format="csr")
-    detail = _smoothest(identity, targets - trend, weights, (rows, columns), STIFFNESS)
-    return (trend.reshape(rows, columns, 2) + detail).astype(np.float32)
-
-
-@lru_cache(maxsize=4)
-def _differences(shape: tuple[int, ...], order: int) -> sparse.csr_matrix:
-    def along(count: int) -> sparse.csr_matrix:
-        return sparse.csr_matrix(np.diff(np.eye(count), order, axis=0))
-
-    rows, columns = shape
-    down, across = (
-        sparse.kron(along(rows), sparse.identity(columns)),
-        sparse.kron(sparse.identity(rows), along(columns)),
-    )
-    return sparse.vstack([down, across], format="csr")
-
-
-def _smoothest(
-    operator: sparse.csr_matrix,
-    values: np.ndarray,
-    weights: np.ndarray,
-    shape: tuple[int, ...],
-    stiffness: float,
-) -> Matrix:
-    """The field that the operator turns most nearly into the values while it bends least."""
-    slope, bend = _differences(shape, 1), _differences(shape, 2)
-    normal = (
-        operator.T @ sparse.diags(weights) @ operator + stiffness * bend.T @ bend + 1e-3 * slope.T @ slope
-    ).todia()
-    bands = np.zeros((2 * shape[1] + 1, normal.shape[0]))
-    for offset, diagonal in zip(normal.offsets, normal.data, strict=True):
-        if offset <= 0:
-            bands[-offset, : len(diagonal)] = diagonal
-    bands[0] += 1e-7
-    right = operator.T @ (weights * values.T).T
-    return linalg.solveh_banded(bands, right, lower=True, check_finite=False).reshape(
-        *shape, *values.shape[1:]
-    )
 
 
 def _moved(points: Plane, shifts: list[Matrix]) -> Plane:
