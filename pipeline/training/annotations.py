@@ -26,7 +26,9 @@ def read_annotations(path: Path, outlying_leads: int = OUTLYING_LEADS) -> dict[s
             raise TableError(f"{path.name} names the wave {row['wave']!r}; it must be P, QRS or T")
         waves[row["record"]][row["wave"].upper()].append([number(row, "onset"), number(row, "offset")])
     joined = {
-        record: _beats(*(_complete(marked[wave]) for wave in ("P", "QRS", "T")), outlying_leads)
+        record: _beats(
+            _complete(marked["P"]), _complete(marked["QRS"]), _complete(marked["T"]), outlying_leads
+        )
         for record, marked in waves.items()
     }
     return {record: beats for record, beats in joined.items() if len(beats)}

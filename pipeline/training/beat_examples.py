@@ -29,7 +29,7 @@ def wave_example(rng: Generator, source: MarkedBeat, leads: int) -> MarkedBeat:
     else:
         rr = samples(60_000 / random_rate_bpm(rng))
         beat = at_rate(rng, beat, rr)
-        rows = in_sequence([(beat, at) for at in CENTRE + rr * np.arange(-2, 4)], WIDTH)
+        rows = in_sequence([(beat, CENTRE + rr * place) for place in range(-2, 4)], WIDTH)
     rows = rows * random_gains(rng, leads)
     if rng.random() < 0.06:
         add_spikes(rng, rows, beat.marks[2:3] - rng.uniform(0, samples(10)))
@@ -102,7 +102,8 @@ def warped(
 
 
 def _diseased(rng: Generator, beat: MarkedBeat) -> MarkedBeat:
-    rows, (onset, j, t_end) = beat.beat_mv, beat.marks[2:]
+    rows: np.ndarray = beat.beat_mv
+    onset, j, t_end = beat.marks[2:]
     leads = len(rows)
     if rng.random() < 0.3:
         t_wave = smooth_step(TIME, j, j + samples(100)) - smooth_step(TIME, t_end, t_end + samples(60))
