@@ -22,6 +22,8 @@ function choose(files) {
 
 preview.addEventListener("load", () => (preview.hidden = false));
 drop.addEventListener("change", ({ target }) => choose(target.files));
+// On a slow connection, a file can be chosen before this script has loaded.
+for (const input of drop.querySelectorAll("input")) choose(input.files);
 for (const type of ["dragover", "dragleave", "drop"]) {
   addEventListener(type, (event) => {
     event.preventDefault();

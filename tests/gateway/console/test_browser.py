@@ -53,6 +53,7 @@ def visit(browser, rig):
         page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
         page.goto(path)
         sign_in(page, Console(rig).user(role))
+        page.wait_for_load_state()
         return page
 
     yield open_as
@@ -235,3 +236,15 @@ def test_it_retries_a_refused_message_and_a_page_says_when_it_stops_updating(rig
     assert patient_id(rig.ehr.wait()) == "T1"
     page.context.set_offline(True)
     expect(page.locator("#offline")).to_contain_text("has not been updated since")
+
+
+def test_a_file_chosen_before_the_script_has_loaded_is_kept(visit):
+    page, held = visit("clerk"), []
+    page.route("**/upload.js", lambda route: held.append(route))
+    page.goto("/upload", wait_until="commit")
+    file = {"name": "early.dcm", "mimeType": "application/dicom", "buffer": b"early"}
+    page.get_by_label("Choose a file").set_input_files(file)
+    while not held:
+        page.wait_for_timeout(20)
+    held[0].continue_()
+    expect(page.locator("#chosen")).to_contain_text("early.dcm")
