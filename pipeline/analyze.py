@@ -9,11 +9,11 @@ import numpy as np
 import threadpoolctl
 import torch
 
-from pipeline.digitize.halves import join_halves
-from pipeline.digitize.ink import ink_network
-from pipeline.digitize.reader import digitize
-from pipeline.digitize.tangles import tangle_network
-from pipeline.digitize.text import text_network
+from pipeline.digitize.detect.ink import ink_network
+from pipeline.digitize.detect.labels import text_network
+from pipeline.digitize.stages import digitize
+from pipeline.digitize.trace.overlaps import tangle_network
+from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
 from pipeline.interpretation import Finding, Interpretation, priority_of
 from pipeline.options import METHODS, Hints, Limits

@@ -4,17 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-FINDINGS = ("stemi", "lbbb", "rbbb", "t_wave")
-FINDING_TITLES = {
-    "stemi": "Suspected STEMI",
-    "lbbb": "Left bundle branch block",
-    "rbbb": "Right bundle branch block",
-    "t_wave": "T-wave abnormality",
-}
+from pipeline.vocabulary import FINDINGS, Priority
+
+FINDING_TITLES = {name: each.title for name, each in FINDINGS.items()}
 DISCLAIMER = "Triage support only, not a cleared medical device."
 
 State = Literal["present", "absent", "indeterminate"]
-Priority = Literal["critical", "abnormal", "needs_review", "routine"]
 PerLead = Mapping[str, float | None]
 
 
@@ -82,6 +77,11 @@ class Interpretation:
     alarms: tuple[Alarm, ...] = ()
     beats: tuple[BeatMarks, ...] = ()
 
+    def __post_init__(self) -> None:
+        # A stored result may be older than a finding.
+        unasked = Finding("indeterminate", None, "Not looked for when this ECG was read")
+        object.__setattr__(self, "findings", {**dict.fromkeys(FINDINGS, unasked), **self.findings})
+
     @classmethod
     def not_possible(cls, why: str) -> "Interpretation":
         findings = {name: Finding("indeterminate", None, why) for name in FINDINGS}
@@ -92,11 +92,12 @@ def priority_of(findings: Mapping[str, Finding], alarms: Iterable[Alarm], *, tru
     """A STEMI that cannot be ruled out needs review even beside a lesser finding, which would hide it."""
     states = {name: findings[name].state if name in findings else "indeterminate" for name in FINDINGS}
     raised = {alarm.priority for alarm in alarms}
-    if states["stemi"] == "present" or "critical" in raised:
+    raised |= {FINDINGS[name].priority for name, state in states.items() if state == "present"}
+    if "critical" in raised:
         return "critical"
     if states["stemi"] == "indeterminate":
         return "needs_review"
-    if "present" in states.values() or "abnormal" in raised:
+    if "abnormal" in raised:
         return "abnormal"
     if "indeterminate" in states.values() or raised or not trusted:
         return "needs_review"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.digitize.layouts import LAYOUT_NAMES
+from pipeline.layouts import LAYOUT_NAMES
 
 METHODS = ("default", "mishra", "lewis", "baydoun", "wang")
 

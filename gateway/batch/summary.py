@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.interpretation import FINDINGS
+from pipeline.vocabulary import FINDINGS
 
 if TYPE_CHECKING:
     from gateway.subject import Subject
@@ -29,7 +29,7 @@ Row = dict[str, Any]
 
 def summary_row(result: EcgResult, subject: Subject) -> Row:
     """All but `source` and `output`, which only the coordinating process knows."""
-    from gateway.exports.document import result_document
+    from gateway.exports.result_json import result_document
 
     document = result_document(result)
     return {

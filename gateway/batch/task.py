@@ -21,7 +21,7 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Hints, Limits
 
 if TYPE_CHECKING:
-    from gateway.exports.dicom_base import SourceReference
+    from gateway.exports.dicom.common import SourceReference
     from pipeline.recording import Sex
 
 # PDFium is not thread-safe and the alarm is one for each process, but a Dask worker can have many threads.
@@ -127,7 +127,7 @@ def _dicom_facts(path: Path, limits: Limits) -> tuple[Subject, SourceReference |
     """A DICOM input's patient and study, its own identity, and the patient's age."""
     if kind_of(path) != "dicom" or path.stat().st_size > limits.max_file_bytes:
         return Subject(), None, None
-    from gateway.exports.dicom_base import SourceReference
+    from gateway.exports.dicom.common import SourceReference
     from pipeline.sources.dicom import open_dataset
     from pipeline.sources.dicom_waveform import patient_age
     from pipeline.sources.refusals import refusing_damage

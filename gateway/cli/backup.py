@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.configured import DEFAULT_CONFIG, ConfigFile, fail, opened, operator
+from gateway.cli.common import DEFAULT_CONFIG, ConfigFile, fail, opened, operator
 
 commands = typer.Typer()
 

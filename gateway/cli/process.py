@@ -61,7 +61,7 @@ def process(
     _check_choice("--rotation", rotation, (0, 90, 180, 270))
     _check_choice("--sex", sex and sex.lower(), tuple(_SEXES))
     if layout is not None:
-        from pipeline.digitize.layouts import LAYOUT_NAMES
+        from pipeline.layouts import LAYOUT_NAMES
 
         _check_choice("--layout", layout, LAYOUT_NAMES)
     for flag, number in {"--speed": speed, "--gain": gain, "--chest-gain": chest_gain, "--age": age}.items():

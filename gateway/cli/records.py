@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.configured import DEFAULT_CONFIG, AsJson, ConfigFile, opened, operator, print_table
+from gateway.cli.common import DEFAULT_CONFIG, AsJson, ConfigFile, opened, operator, print_table
 
 commands = typer.Typer()
 _LISTED = ("id", "received_at", "patient_id", "state", "status", "priority", "delivery", "hold_reason")
@@ -29,9 +29,9 @@ def list_ecgs(
     chosen = {"held": held, "critical": critical, "needs-review": needs_review, "unreadable": unreadable}
     chosen |= {"undelivered": undelivered, "parked": parked}
     with opened(config) as gateway:
-        from gateway.operations import inspect
+        from gateway.record import describe
 
-        rows = inspect.list_ecgs(
+        rows = describe.list_ecgs(
             gateway, [name for name in chosen if chosen[name]], patient_id, limit, actor=operator()
         )
     if as_json:
@@ -50,7 +50,7 @@ def show(
 ) -> None:
     """Show one ECG: its patient, result, versions, deliveries and audit trail."""
     with opened(config) as gateway:
-        from gateway.operations.inspect import describe_ecg
+        from gateway.record.describe import describe_ecg
 
         document = describe_ecg(gateway, ecg, actor=operator())
     if as_json:

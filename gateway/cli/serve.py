@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gateway.cli.configured import (
+from gateway.cli.common import (
     DEFAULT_CONFIG,
     FAILED,
     WRONG_CALL,
@@ -40,8 +40,8 @@ def serve(config: ConfigFile = DEFAULT_CONFIG) -> None:
 def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Try the configuration, folders, database and every destination."""
     settings = configuration(config)
-    from gateway.operations.check import run_checks
-    from gateway.service.logs import set_up_logging
+    from gateway.runtime.logs import set_up_logging
+    from gateway.service.preflight import run_checks
 
     set_up_logging("error")
     typer.echo(f"ok      configuration: {config}")

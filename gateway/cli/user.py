@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.configured import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator, print_table
-from gateway.console.roles import Role
+from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator, print_table
+from gateway.console.auth.roles import Role
 
 commands = typer.Typer()
 users = typer.Typer(help="Manage who may sign in to the console or use its API.", no_args_is_help=True)
@@ -29,7 +29,7 @@ def add(
 ) -> None:
     """Add a user. The password is asked for, or read from standard input if that is not a terminal."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         password = _password(generate)
         accounts.add_user(gateway, name, role, password, actor=operator(), full_name=full_name)
@@ -40,7 +40,7 @@ def add(
 def list_users(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """List the users."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         rows = [
             (
@@ -59,7 +59,7 @@ def list_users(config: ConfigFile = DEFAULT_CONFIG) -> None:
 def set_password(name: Name, config: ConfigFile = DEFAULT_CONFIG, generate: Generate = False) -> None:
     """Set a new password, and sign the user out everywhere."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         password = _password(generate)
         accounts.set_password(gateway, name, password, actor=operator())
@@ -70,7 +70,7 @@ def set_password(name: Name, config: ConfigFile = DEFAULT_CONFIG, generate: Gene
 def set_role(name: Name, role: Role, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Change a user's role."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         accounts.set_role(gateway, name, role, actor=operator())
     typer.echo(f"The role of {name} is now {role}.")
@@ -80,7 +80,7 @@ def set_role(name: Name, role: Role, config: ConfigFile = DEFAULT_CONFIG) -> Non
 def disable(name: Name, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Shut a user out: end their sign-ins and revoke their tokens."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         accounts.set_disabled(gateway, name, True, actor=operator())
     typer.echo(f"{name} is disabled.")
@@ -90,7 +90,7 @@ def disable(name: Name, config: ConfigFile = DEFAULT_CONFIG) -> None:
 def enable(name: Name, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Let a user sign in again, after `disable` or after too many wrong passwords."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         accounts.set_disabled(gateway, name, False, actor=operator())
     typer.echo(f"{name} is enabled.")
@@ -106,7 +106,7 @@ def add_token(
 ) -> None:
     """Make a token and print it. It cannot be shown again."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         typer.echo(accounts.add_token(gateway, name, actor=operator(), days=days, role=role, label=label))
 
@@ -115,7 +115,7 @@ def add_token(
 def list_tokens(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """List the tokens."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         zone = gateway.config.zone
         rows = [
@@ -139,7 +139,7 @@ def revoke(
 ) -> None:
     """Revoke a token."""
     with opened(config) as gateway:
-        from gateway.console import accounts
+        from gateway.console.auth import accounts
 
         accounts.revoke_token(gateway, token, actor=operator())
     typer.echo(f"Token {token} is revoked.")
@@ -147,7 +147,7 @@ def revoke(
 
 def _password(generate: bool) -> str:
     """Never an option, which the shell's history and the process list would show."""
-    from gateway.console.passwords import new_password
+    from gateway.console.auth.passwords import new_password
     from gateway.text import decode_text
 
     if generate:

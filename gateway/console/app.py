@@ -7,14 +7,15 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gateway.console import assets, pages, reference, signing_in
-from gateway.console.access import web_settings
-from gateway.console.api import changing, operating, viewing
-from gateway.console.guard import refusal
-from gateway.context import Gateway
+from gateway.console import assets, pages
+from gateway.console.api import admin, ecgs, openapi, review
+from gateway.console.auth import routes
+from gateway.console.auth.guard import refusal
+from gateway.console.auth.sessions import web_settings
+from gateway.runtime.installation import Gateway
 
 log = logging.getLogger(__name__)
-ROUTERS = tuple(part.router for part in (signing_in, pages, assets, viewing, changing, operating, reference))
+ROUTERS = tuple(part.router for part in (routes, pages, assets, ecgs, review, admin, openapi))
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self';"
     " form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -37,7 +38,7 @@ def install(app: FastAPI, gateway: Gateway) -> None:
     app.add_exception_handler(HTTPException, _no_such_route)
     app.add_middleware(_ProtectiveHeaders)
     settings = web_settings(gateway)
-    if not (settings.tls or settings.trusted_proxies or signing_in.is_loopback(settings.host)):
+    if not (settings.tls or settings.trusted_proxies or routes.is_loopback(settings.host)):
         log.warning("web.tls is not set: passwords and patient data will cross the network unencrypted")
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from fastapi import Request, Response
 
-from gateway.console.guard import guarded_router, needs
-from gateway.operations.errors import NotFoundError
+from gateway.console.auth.guard import guarded_router, needs
+from gateway.record.errors import NotFoundError
 
 router = guarded_router(prefix="/static", include_in_schema=False)
 _ROOT = Path(__file__).parent / "static"

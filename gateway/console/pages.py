@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from gateway.console import answers, listing, record
-from gateway.console.changes import BOX_NAMES
-from gateway.console.guard import Who, guarded_router, needs
+from gateway.console.auth.guard import Who, guarded_router, needs
+from gateway.console.queries import ecg_detail, worklist
 from gateway.console.rendering import page
-from gateway.operations.status import snapshot
-from pipeline.digitize.layouts import LAYOUT_NAMES
+from gateway.console.schemas import responses
+from gateway.console.schemas.requests import BOX_NAMES
+from gateway.runtime.status import snapshot
+from pipeline.layouts import LAYOUT_NAMES
 from pipeline.options import METHODS
 from pipeline.recording import LEADS
 from storage.worklist import COUNT_CAP
@@ -25,13 +26,13 @@ _CHOICES: dict[str, Any] = {
 
 
 @router.get("/", openapi_extra=needs("viewer"))
-def worklist_page(request: Request, who: Who, selection: Annotated[listing.Selection, Query()]) -> Response:
+def worklist_page(request: Request, who: Who, selection: Annotated[worklist.Selection, Query()]) -> Response:
     """The page asks for itself every few seconds. If nothing is new, nothing is sent and nothing audited."""
-    listed = listing.list_ecgs(who, selection)
+    listed = worklist.list_ecgs(who, selection)
     fingerprint = hashlib.sha256(listed.model_dump_json().encode()).hexdigest()[:20]
     if request.headers.get("x-showing") == fingerprint:
         return Response(status_code=204)
-    listing.audit_listing(who, selection, listed)
+    worklist.audit_listing(who, selection, listed)
     return page(
         request, "worklist.html", listed=listed, selection=selection, fingerprint=fingerprint, cap=COUNT_CAP
     )
@@ -39,9 +40,9 @@ def worklist_page(request: Request, who: Who, selection: Annotated[listing.Selec
 
 @router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
 def ecg_page(request: Request, who: Who, ecg_id: int, version: int | None = None) -> Response:
-    ecg = record.describe_ecg(who, ecg_id, version)
-    trail = record.audit_trail(who, record.Trail(ecg_id=ecg_id, limit=500))
-    previous = record.summarize_ecg(who, ecg.previous_id) if ecg.previous_id else None
+    ecg = ecg_detail.describe_ecg(who, ecg_id, version)
+    trail = ecg_detail.audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, limit=500))
+    previous = ecg_detail.summarize_ecg(who, ecg.previous_id) if ecg.previous_id else None
     events = _without_repeated_views(trail.events)
     return page(request, "ecg.html", ecg=ecg, previous=previous, events=events, more=trail.next, **_CHOICES)
 
@@ -64,11 +65,11 @@ def audit_page(
     ecg: Annotated[str, Query(pattern="^([1-9][0-9]{0,17})?$")] = "",
     before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
 ) -> Response:
-    trail = record.Trail(user=user, ecg_id=int(ecg) if ecg else None, before=before)
-    return page(request, "audit.html", trail=trail, found=record.read_audit_trail(who, trail))
+    trail = ecg_detail.Trail(user=user, ecg_id=int(ecg) if ecg else None, before=before)
+    return page(request, "audit.html", trail=trail, found=ecg_detail.read_audit_trail(who, trail))
 
 
-def _without_repeated_views(events: list[answers.Event]) -> list[answers.Event]:
+def _without_repeated_views(events: list[responses.Event]) -> list[responses.Event]:
     """Opening an ECG is recorded once for each part of it that is fetched."""
     return [
         event

@@ -7,15 +7,15 @@ from sqlalchemy import select
 
 from gateway.config.interfaces import DicomDestination, Hl7Destination
 from gateway.config.root import Destination
-from gateway.context import Gateway
-from gateway.dicom.rejection import rejection_note
-from gateway.exports.dicom_base import SourceReference, Uids, dicom_bytes
-from gateway.exports.report import report_pdf
-from gateway.exports.waveform import WaveformOptions, waveform_dataset
-from gateway.exports.wrap import pdf_dataset, source_dataset
-from gateway.hl7.oru import Report, oru
-from gateway.operations.outgoing import DICOM_OBJECTS
-from gateway.operations.versions import confirmation_of, load_result, subject_of
+from gateway.delivery.hl7.oru import Report, oru
+from gateway.exports.dicom.common import SourceReference, Uids, dicom_bytes
+from gateway.exports.dicom.rejection_note import rejection_note
+from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
+from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
+from gateway.exports.pdf.report import report_pdf
+from gateway.record.outbox import DICOM_OBJECTS
+from gateway.record.versions import confirmation_of, load_result, subject_of
+from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.errors import UnreadableError
 from storage.files import write_durably

@@ -10,13 +10,13 @@ from sqlalchemy.orm import Session
 
 from gateway.config import ConfigError
 from gateway.config.root import Destination
-from gateway.context import STORAGE_TROUBLE
-from gateway.delivery.outcome import Outcome, back_off_s, settle
+from gateway.delivery.attempts import Outcome, back_off_s, settle
+from gateway.delivery.hl7.oru import UnsendableError
 from gateway.delivery.payloads import render
-from gateway.hl7.oru import UnsendableError
-from gateway.operations.outgoing import is_overtaken, new_uid
-from gateway.service.logs import describe
-from gateway.service.runtime import POLL_S, Runtime
+from gateway.record.outbox import is_overtaken, new_uid
+from gateway.runtime.installation import STORAGE_TROUBLE
+from gateway.runtime.logs import describe
+from gateway.runtime.node import POLL_S, Runtime
 from storage.base import now
 from storage.queues import Message, lease_message
 

@@ -8,7 +8,7 @@ from pydicom.dataset import Dataset
 
 from gateway.batch.inputs import kind_of
 from gateway.demo.site import Site
-from gateway.exports.wrap import image_dataset, pdf_dataset
+from gateway.exports.dicom.source_objects import image_dataset, pdf_dataset
 from gateway.subject import Patient, Subject, subject_from_dicom
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits

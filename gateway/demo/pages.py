@@ -12,8 +12,8 @@ import pydicom
 from PIL import ImageDraw
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from gateway.exports import paper
-from gateway.exports.overlay import PAPER_DPI, PX_PER_MM, draw_paper, font
+from gateway.exports import ecg_paper
+from gateway.exports.png import PAPER_DPI, PX_PER_MM, draw_paper, font
 from pipeline.options import Limits
 from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.sources import read_source
@@ -58,7 +58,8 @@ def print_page(recording: Recording, patient_id: str, remark: str) -> PIL.Image.
     """An A4 page in the 3x4+1 layout at about 200 dpi, a little askew as if from a scanner."""
     page = PIL.Image.new("RGB", (_PAGE_MM[0] * PX_PER_MM, _PAGE_MM[1] * PX_PER_MM), "white")
     page.paste(
-        draw_paper(recording, f"{paper.SCALE_TEXT}   {_FILTER_HZ} Hz"), (11 * PX_PER_MM, 60 * PX_PER_MM)
+        draw_paper(recording, f"{ecg_paper.SCALE_TEXT}   {_FILTER_HZ} Hz"),
+        (11 * PX_PER_MM, 60 * PX_PER_MM),
     )
     pen = ImageDraw.Draw(page)
     for text, x_mm, y_mm, size_mm in (

@@ -12,7 +12,7 @@ from pydicom.uid import GeneralECGWaveformStorage, TwelveLeadECGWaveformStorage
 from pynetdicom import AE, evt
 
 from gateway.config.interfaces import LOOPBACK
-from gateway.hl7.acknowledgement import acknowledge
+from gateway.delivery.hl7.ack import acknowledge
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 

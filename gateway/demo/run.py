@@ -10,14 +10,14 @@ from pathlib import Path
 import pydicom
 from sqlalchemy import select
 
-from gateway.context import open_gateway
 from gateway.demo.feeding import Sent, feed
 from gateway.demo.site import DemoError, Site, running_site
+from gateway.exports.dicom.waveform import has_waveform
 from gateway.exports.formats import export_files
-from gateway.exports.waveform import has_waveform
 from gateway.hl7.er7 import Received, parse
 from gateway.interrupt import interrupt_on_stop
-from gateway.operations.versions import load_result, subject_of
+from gateway.record.versions import load_result, subject_of
+from gateway.runtime.installation import open_gateway
 from gateway.text import one_line
 from pipeline.interpretation import DISCLAIMER
 from storage.records import Result
@@ -137,7 +137,7 @@ def _tell_folders(folder: Path) -> None:
 
 
 def _keep_running(site: Site) -> None:
-    from gateway.console import accounts, passwords
+    from gateway.console.auth import accounts, passwords
 
     gateway, password = open_gateway(site.config), passwords.new_password()
     accounts.add_user(gateway, _USER, "admin", password, actor="demo", full_name="Demo User")

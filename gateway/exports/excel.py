@@ -10,8 +10,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
-from gateway.exports.document import result_document
-from gateway.exports.signals import sample_cells
+from gateway.exports.csv_and_wfdb import sample_cells
+from gateway.exports.result_json import result_document
 from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, origin, standing
 from gateway.subject import Patient, Subject
 from pipeline.interpretation import FINDING_TITLES

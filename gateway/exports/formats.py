@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gateway.exports.dicom_base import SourceReference
+    from gateway.exports.dicom.common import SourceReference
     from gateway.exports.wording import Confirmation
     from gateway.subject import Subject
     from pipeline.result import EcgResult
@@ -58,11 +58,11 @@ def _contents(
 ) -> list[bytes]:
     recording = result.reading.recording
     if name == "json":
-        from gateway.exports.document import result_json
+        from gateway.exports.result_json import result_json
 
         return [result_json(result)]
     if name == "pdf":
-        from gateway.exports.report import report_pdf
+        from gateway.exports.pdf.report import report_pdf
 
         return [report_pdf(result, subject, confirmation=confirmation)]
     if name == "xlsx":
@@ -70,23 +70,23 @@ def _contents(
 
         return [workbook_xlsx(result, subject, confirmation=confirmation)]
     if name == "overlay":
-        from gateway.exports.overlay import overlay_png
+        from gateway.exports.png import overlay_png
 
         picture = overlay_png(result)
         return [picture] if picture else []
     if recording is None:
         return []
     if name == "clean":
-        from gateway.exports.overlay import clean_png
+        from gateway.exports.png import clean_png
 
         return [clean_png(recording)]
     if name == "dicom":
-        from gateway.exports.dicom_base import dicom_bytes
-        from gateway.exports.waveform import has_waveform, waveform_dataset
+        from gateway.exports.dicom.common import dicom_bytes
+        from gateway.exports.dicom.waveform import has_waveform, waveform_dataset
 
         if not has_waveform(result):
             return []
         return [dicom_bytes(waveform_dataset(result, subject, source=source, confirmation=confirmation))]
-    from gateway.exports.signals import signal_csv, wfdb_files
+    from gateway.exports.csv_and_wfdb import signal_csv, wfdb_files
 
     return [signal_csv(recording)] if name == "csv" else list(wfdb_files(recording).values())

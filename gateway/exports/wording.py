@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gateway.subject import Subject
-from pipeline.interpretation import FINDING_TITLES, FINDINGS, Priority
+from pipeline.interpretation import FINDING_TITLES
 from pipeline.result import EcgResult, Reading
+from pipeline.vocabulary import FINDINGS, Priority
 
 PRIORITY_TITLES: dict[Priority, str] = {
     "critical": "Critical",

@@ -1,1 +1,1 @@
-"""HL7 version 2: results out, orders and patient updates in, over MLLP."""
+"""HL7 version 2 as both directions need it: ER7 text, MLLP frames and codes."""

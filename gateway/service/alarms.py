@@ -9,10 +9,10 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.operations.outgoing import LIVE_RANK
-from gateway.operations.status import snapshot
+from gateway.record.outbox import LIVE_RANK
+from gateway.runtime.node import Runtime
+from gateway.runtime.status import snapshot
 from gateway.service.notifications import channels
-from gateway.service.runtime import Runtime
 from storage.base import now
 from storage.journal import Alarm, Component
 from storage.queues import BURST_RANK, UNDELIVERED, Job, Message

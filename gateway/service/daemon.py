@@ -12,24 +12,24 @@ from typing import Protocol
 
 from gateway.config import Config, ConfigError
 from gateway.config.interfaces import Hl7Destination, Listener
-from gateway.context import STORAGE_TROUBLE, Gateway, open_gateway
+from gateway.delivery.dicom.storage_scu import DicomLink
+from gateway.delivery.hl7.mllp_client import Hl7Link
 from gateway.delivery.sender import Link, Sender
-from gateway.dicom.listener import DicomListener
-from gateway.dicom.store import DicomLink
-from gateway.dicom.worklist import WorklistWatch
-from gateway.hl7.client import Hl7Link
-from gateway.hl7.listener import Hl7Listener
-from gateway.intake.folder import FolderIntake
-from gateway.operations.check import check_secrets
-from gateway.operations.retention import remove_expired
+from gateway.intake.dicom.modality_worklist import WorklistWatch
+from gateway.intake.dicom.storage_scp import DicomListener
+from gateway.intake.folder.watcher import FolderIntake
+from gateway.intake.hl7.mllp_listener import Hl7Listener
+from gateway.jobs.dispatcher import Dispatcher
+from gateway.jobs.worker_process import WorkerProcess
+from gateway.record.retention import remove_expired
+from gateway.runtime.installation import STORAGE_TROUBLE, Gateway, open_gateway
+from gateway.runtime.logs import describe, set_up_logging
+from gateway.runtime.node import POLL_S, Runtime
 from gateway.service import systemd
 from gateway.service.alarms import AlarmWatch
 from gateway.service.heartbeat import Heartbeat
-from gateway.service.logs import describe, set_up_logging
 from gateway.service.notifications import channels, notify_next
-from gateway.service.runtime import POLL_S, Runtime
-from gateway.work.dispatcher import Dispatcher
-from gateway.work.process import WorkerProcess
+from gateway.service.preflight import check_secrets
 from storage.queues import release_node
 
 log = logging.getLogger(__name__)

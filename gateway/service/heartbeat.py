@@ -4,8 +4,8 @@ import time
 
 from sqlalchemy import delete
 
-from gateway.operations.receive import check_space
-from gateway.service.runtime import Runtime
+from gateway.record.receive import check_space
+from gateway.runtime.node import Runtime
 from storage.base import now
 from storage.journal import Component
 from storage.queues import renew_leases

@@ -16,9 +16,9 @@ from sqlalchemy import select
 from gateway.config import Config, ConfigError
 from gateway.config.root import Email
 from gateway.config.values import Secret, reveal, web_address
-from gateway.service.logs import describe
-from gateway.service.runtime import POLL_S, Runtime
-from gateway.tls import client_context
+from gateway.runtime.logs import describe
+from gateway.runtime.node import POLL_S, Runtime
+from gateway.runtime.tls import client_context
 from storage.base import now
 from storage.journal import Alarm
 

@@ -14,8 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from gateway.config.interfaces import Web
 from gateway.config.values import address_allowed
 from gateway.console.app import install
-from gateway.service.runtime import Runtime
-from gateway.tls import server_context
+from gateway.runtime.node import Runtime
+from gateway.runtime.tls import server_context
 
 
 def web_app(runtime: Runtime) -> FastAPI:

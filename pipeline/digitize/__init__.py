@@ -1,1 +1,1 @@
-"""From the picture of a page to twelve leads in millivolts. The entry point is `reader.digitize`."""
+"""From the picture of a page to twelve leads in millivolts. The entry point is `stages.digitize`."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.evaluation.statistics import Confusion, Errors
 from pipeline.measure import slopes
+from pipeline.measure.beat_analysis import BeatAnalysis, analyze_beats
 from pipeline.measure.conditioning import Indices, milliseconds, samples
-from pipeline.measure.survey import Survey, survey
 from pipeline.training.annotations import Marks, read_annotations
 from pipeline.training.records import Record
 
@@ -33,9 +33,9 @@ def score_intervals(records: list[Record], annotations: Path) -> IntervalScores 
     recordings = {record.name: record.load() for record in records if record.name in marked}
     if not recordings:
         return None
-    found = {name: survey(recording) for name, recording in recordings.items()}
+    found = {name: analyze_beats(recording) for name, recording in recordings.items()}
     by_slopes = {
-        name: survey(each, slopes.qrs_evidence, slopes.delineate) for name, each in recordings.items()
+        name: analyze_beats(each, slopes.qrs_evidence, slopes.delineate) for name, each in recordings.items()
     }
     errors = _errors(found, marked, "") | _errors(by_slopes, marked, " by slope thresholds")
     for title, outlying_leads in OTHER_REFERENCES.items():
@@ -53,7 +53,7 @@ def match_beats(marked: Marks, found: Indices) -> tuple[int, int, int]:
     return hits, len(found) - hits, len(middles) - hits
 
 
-def _errors(found: Mapping[str, Survey], marked: Mapping[str, Marks], suffix: str) -> dict[str, Errors]:
+def _errors(found: Mapping[str, BeatAnalysis], marked: Mapping[str, Marks], suffix: str) -> dict[str, Errors]:
     return {
         interval + suffix: Errors.of(
             (_reference_ms(marked[name], *columns), getattr(each.marks, f"{interval.lower()}_ms", None))

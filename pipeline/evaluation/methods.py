@@ -9,10 +9,10 @@ from typing import cast
 import cv2
 import numpy as np
 
-from pipeline.digitize.cells import Cell
-from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.reader import cells_of_survey, find_survey, read_survey
-from pipeline.digitize.survey import Survey
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.orientation import Survey
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.stages import cells_of_survey, find_survey, read_survey
 from pipeline.errors import UnreadableError
 from pipeline.evaluation.manifest import KnownPage, read_truth
 from pipeline.evaluation.methods_waves import (

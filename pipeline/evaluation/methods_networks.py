@@ -7,8 +7,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from pipeline.digitize.ink import find_ink
-from pipeline.digitize.lighting import even_lighting
+from pipeline.digitize.detect.ink import find_ink
+from pipeline.digitize.rectify.lighting import even_lighting
 from pipeline.evaluation.statistics import Proportion
 from pipeline.methods import mishra
 from pipeline.methods.crop import Mask

@@ -11,7 +11,7 @@ from pipeline.evaluation.manifest import MEASURES
 from pipeline.evaluation.pages import PageScore
 from pipeline.evaluation.statistics import Confusion, Errors
 from pipeline.evaluation.tables import errors_table, figure, findings_table
-from pipeline.interpretation import FINDINGS
+from pipeline.vocabulary import FINDINGS
 
 
 def page_table(scores: Sequence[PageScore]) -> Table:

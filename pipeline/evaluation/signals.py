@@ -7,13 +7,14 @@ from pathlib import Path
 from rich.table import Table
 
 from pipeline.evaluation.intervals import IntervalScores, score_intervals
-from pipeline.evaluation.paper import score_st_shifts, through_paper
+from pipeline.evaluation.paper_round_trip import score_st_shifts, through_paper
 from pipeline.evaluation.statistics import Confusion, Errors, Proportion
 from pipeline.evaluation.tables import errors_table, figure, findings_table
-from pipeline.interpretation import FINDINGS, Interpretation
+from pipeline.interpretation import Interpretation
 from pipeline.training.annotations import ANNOTATIONS
 from pipeline.training.records import Record, read_records
 from pipeline.triage import interpret
+from pipeline.vocabulary import FINDINGS
 
 J_POINT_TOLERANCE_MV = 0.025
 

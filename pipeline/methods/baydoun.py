@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy import ndimage, signal
 
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.methods.columns import Runs, Trace, bridged, judged
 from pipeline.methods.crop import Crop, Heights, Mask, attached
 from pipeline.page import Image

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.digitize.cells import Cell
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 
 Mask = NDArray[np.bool_]

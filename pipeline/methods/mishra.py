@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from skimage.morphology import skeletonize
 from torch import nn
 
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.methods.columns import Runs, Trace, judged
 from pipeline.methods.crop import Crop, Heights, Mask, without_neighbours
 from pipeline.networks import load_weights

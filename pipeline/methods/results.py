@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from pipeline.digitize.cells import Cell
-from pipeline.digitize.scale import Scale
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.signal.scale import Scale
 from pipeline.methods import lewis, mishra_diagnosis, pan_tompkins, wang, wang_qrs
 from pipeline.methods.crop import Crop, cut
 from pipeline.page import Image

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.methods.columns import Trace, judged, nearest_stroke
 from pipeline.methods.crop import Crop, Mask, attached
 from pipeline.page import Image

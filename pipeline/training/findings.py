@@ -11,7 +11,7 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.measure.survey import Survey, survey
+from pipeline.measure.beat_analysis import BeatAnalysis, analyze_beats
 from pipeline.networks import save_weights
 from pipeline.training.distortions import as_on_paper
 from pipeline.training.fitting import Log
@@ -51,13 +51,13 @@ def train(table: Path, out: Path, *, seed: int, steps: int | None = None, log: L
     cross_validate(examples, out / f"{WEIGHTS}.safetensors", seed, steps or STEPS, log)
 
 
-def views(record: Record, rng: Generator) -> list[Survey]:
+def views(record: Record, rng: Generator) -> list[BeatAnalysis]:
     recording = record.load()
     count = BLOCK_VIEWS if record.labels["lbbb"] or record.labels["rbbb"] else 1
-    return [survey(recording), *(survey(as_on_paper(recording, rng)) for _ in range(count))]
+    return [analyze_beats(recording), *(analyze_beats(as_on_paper(recording, rng)) for _ in range(count))]
 
 
-def gather(measured: list[tuple[Record, list[Survey]]], rng: Generator) -> Examples:
+def gather(measured: list[tuple[Record, list[BeatAnalysis]]], rng: Generator) -> Examples:
     """A patient stays in one fold, and each finding is spread evenly over the folds."""
     shuffled = [measured[index][0] for index in rng.permutation(len(measured))]
     shuffled.sort(key=lambda record: [not record.labels[name] for name in CLASSIFIED])

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from pipeline.digitize.ink_network import COARSE_MAPS, InkNetwork, fold, unfold
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.detect.ink_network import COARSE_MAPS, InkNetwork, fold, unfold
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
 from pipeline.training.image_loop import fit

@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from pipeline.digitize.lighting import PX_PER_MM
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.methods.crop import Crop, Heights, Mask
 from pipeline.recording import RATE_HZ, Samples
 from pipeline.training.pages.capture import capture
 from pipeline.training.pages.drawing import Curve, Drawing
-from pipeline.training.pages.paper import Stationery, print_window
+from pipeline.training.pages.render import Stationery, print_window
 
 PX_PER_S = 25 * PX_PER_MM
 PX_PER_MV = 10 * PX_PER_MM

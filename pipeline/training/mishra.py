@@ -17,7 +17,7 @@ from pipeline.training.distortions import with_st_shift
 from pipeline.training.fitting import Log, fit
 from pipeline.training.lead_pictures import LeadPicture, print_lead
 from pipeline.training.pages.drawing import pick
-from pipeline.training.pages.paper import random_stationery
+from pipeline.training.pages.render import random_stationery
 from pipeline.training.records import Record, read_records
 from pipeline.training.tables import TableError, label, read_table
 

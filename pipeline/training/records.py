@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pipeline.errors import UnreadableError
-from pipeline.interpretation import FINDINGS
 from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
 from pipeline.sources import read_source
 from pipeline.training.tables import TableError, label, number, read_table
+from pipeline.vocabulary import FINDINGS
 
 SEXES: dict[str, Sex] = {"m": "male", "male": "male", "f": "female", "female": "female"}
 

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import smooth_l1_loss
 
-from pipeline.digitize.ink import find_ink
-from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.ruling import Plane
-from pipeline.digitize.tangle_network import (
+from pipeline.digitize.detect.ink import find_ink
+from pipeline.digitize.rectify.grid_spectrum import Plane
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.overlap_network import (
     BIN_PX,
     BINS,
     WIDTH_PX,

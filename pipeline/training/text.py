@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from pipeline.digitize.lighting import PX_PER_MM
-from pipeline.digitize.text_network import (
+from pipeline.digitize.detect.label_network import (
     CAPITAL_HEIGHT_PX,
     FRAME_PX,
     GAIN_TOKENS,
@@ -22,6 +21,7 @@ from pipeline.digitize.text_network import (
     TOKENS,
     TextNetwork,
 )
+from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
 from pipeline.training.image_loop import fit

@@ -15,7 +15,7 @@ from pipeline.networks import save_weights
 from pipeline.recording import RATE_HZ, Samples
 from pipeline.training.fitting import Log
 from pipeline.training.lead_pictures import PX_PER_MV, PX_PER_S, LeadPicture, print_lead
-from pipeline.training.pages.paper import random_stationery
+from pipeline.training.pages.render import random_stationery
 from pipeline.training.records import read_records
 from pipeline.training.tables import TableError
 

@@ -1,8 +1,8 @@
 """From a recording to four findings, alarms and a priority."""
 
 from pipeline.interpretation import Interpretation, priority_of
-from pipeline.measure.summary import summarize
-from pipeline.measure.survey import beat_marks, survey
+from pipeline.measure.beat_analysis import analyze_beats, beat_marks
+from pipeline.measure.intervals_and_axes import summarize
 from pipeline.recording import Recording
 from pipeline.triage.alarms import find_alarms
 from pipeline.triage.classifier import classify
@@ -13,7 +13,7 @@ __all__ = ["interpret", "priority_of"]
 
 def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
     """`trusted` says that all twelve leads were read well; without it the priority is never routine."""
-    found = survey(recording)
+    found = analyze_beats(recording)
     measurements = summarize(found)
     findings = judge(found, classify(found), recording.age_years, recording.sex)
     block = "present" in (findings["lbbb"].state, findings["rbbb"].state)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Alarm, Measurements
-from pipeline.measure.survey import WIDE_QRS_MS, Survey
+from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
 from pipeline.recording import CHEST_LEADS
+from pipeline.triage.evidence import levels
 from pipeline.triage.territories import contiguous
-from pipeline.triage.wording import levels
 
 SLOW_BPM = 40
 FAST_BPM = 150
@@ -18,11 +18,11 @@ PAUSE_MS = 3000
 CLEAR_BEATS = 0.65
 
 
-def is_organized(found: Survey) -> bool:
+def is_organized(found: BeatAnalysis) -> bool:
     return found.rhythm.clarity >= CLEAR_BEATS
 
 
-def find_alarms(found: Survey, measured: Measurements, *, block: bool = False) -> tuple[Alarm, ...]:
+def find_alarms(found: BeatAnalysis, measured: Measurements, *, block: bool = False) -> tuple[Alarm, ...]:
     """`block` says that a bundle branch block was found, which explains a wide QRS."""
     if not is_organized(found):
         return (*_chaos_alarms(found), *_electrode_alarms(found))
@@ -30,13 +30,13 @@ def find_alarms(found: Survey, measured: Measurements, *, block: bool = False) -
     return (*_rhythm_alarms(found, measured), *wide, *_depression_alarms(found), *_electrode_alarms(found))
 
 
-def _chaos_alarms(found: Survey) -> Iterator[Alarm]:
+def _chaos_alarms(found: BeatAnalysis) -> Iterator[Alarm]:
     if found.rhythm.groups or found.flat_leads:
         evidence = "No organized beats: asystole, ventricular fibrillation or artefact"
         yield Alarm("no_organized_beats", evidence, "critical")
 
 
-def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
+def _rhythm_alarms(found: BeatAnalysis, measured: Measurements) -> Iterator[Alarm]:
     rate, qrs_ms = measured.heart_rate_bpm, measured.qrs_ms
     if found.rhythm.longest_pause_ms >= PAUSE_MS:
         yield Alarm("pause", f"No beat for {found.rhythm.longest_pause_ms / 1000:.1f} s", "critical")
@@ -57,13 +57,13 @@ def _rhythm_alarms(found: Survey, measured: Measurements) -> Iterator[Alarm]:
         yield Alarm("long_qtc", evidence, "abnormal")
 
 
-def _width_alarms(found: Survey) -> Iterator[Alarm]:
+def _width_alarms(found: BeatAnalysis) -> Iterator[Alarm]:
     if found.qrs_ms >= VERY_WIDE_MS and not found.paced:
         evidence = f"QRS {found.qrs_ms:.0f} ms without a typical block: consider pacing, potassium, drugs"
         yield Alarm("wide_qrs", evidence, "abnormal")
 
 
-def _depression_alarms(found: Survey) -> Iterator[Alarm]:
+def _depression_alarms(found: BeatAnalysis) -> Iterator[Alarm]:
     """Ischaemia without elevation, which includes occlusions that the STEMI criteria miss."""
     if found.qrs_ms >= VERY_WIDE_MS:
         return
@@ -80,7 +80,7 @@ def _depression_alarms(found: Survey) -> Iterator[Alarm]:
             yield Alarm("st_depression", f"ST depression: {evidence}", "abnormal")
 
 
-def _electrode_alarms(found: Survey) -> Iterator[Alarm]:
+def _electrode_alarms(found: BeatAnalysis) -> Iterator[Alarm]:
     if found.flat_leads:
         evidence = f"Flat trace in {', '.join(found.flat_leads)}: an electrode may be off"
         yield Alarm("flat_lead", evidence, "needs_review")
@@ -89,7 +89,7 @@ def _electrode_alarms(found: Survey) -> Iterator[Alarm]:
         yield Alarm("arm_lead_reversal", evidence, "needs_review")
 
 
-def _arms_reversed(found: Survey) -> bool:
+def _arms_reversed(found: BeatAnalysis) -> bool:
     """A negative QRS in I may be a right axis; with a negative P wave too, or unlike V6, it is not."""
     one, avr, v6 = (found.waves.get(name) for name in ("I", "aVR", "V6"))
     if one is None or found.paced:

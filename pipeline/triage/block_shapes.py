@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.measure.survey import Survey
+from pipeline.measure.beat_analysis import BeatAnalysis
 
 
-def left_block_fit(found: Survey) -> float:
+def left_block_fit(found: BeatAnalysis) -> float:
     waves = found.waves
     septal = waves.get("V1") or waves.get("V2")
     lateral = [waves[lead] for lead in ("I", "V5", "V6") if lead in waves]
@@ -21,7 +21,7 @@ def left_block_fit(found: Survey) -> float:
     )
 
 
-def right_block_fit(found: Survey) -> float:
+def right_block_fit(found: BeatAnalysis) -> float:
     waves = found.waves
     septal = waves.get("V1") or waves.get("V2")
     lateral = [waves[lead] for lead in ("I", "V6") if lead in waves]

@@ -1,10 +1,10 @@
 """Complete bundle branch block: by the textbook criteria, or by the classifier if calipers agree."""
 
 from pipeline.interpretation import Finding
-from pipeline.measure.survey import WIDE_QRS_MS, Survey
+from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
 from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.classifier import Score
-from pipeline.triage.wording import in_order, not_read, unmeasured
+from pipeline.triage.evidence import in_order, not_read, unmeasured
 
 NEARLY_WIDE_MS = 110
 LATERAL = ("I", "aVL", "V5", "V6")
@@ -13,7 +13,7 @@ DOUBTFUL = 0.5
 """A score of this share of the threshold leaves a wide QRS undecided."""
 
 
-def judge_lbbb(found: Survey, score: Score) -> Finding:
+def judge_lbbb(found: BeatAnalysis, score: Score) -> Finding:
     waves = found.waves
     septal = [lead for lead in ("V1", "V2") if lead in waves][:1]
     lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > 0.1]
@@ -29,7 +29,7 @@ def judge_lbbb(found: Survey, score: Score) -> Finding:
     return _judged(found, score, signs, in_order(septal + lateral), fits=fits)
 
 
-def judge_rbbb(found: Survey, score: Score) -> Finding:
+def judge_rbbb(found: BeatAnalysis, score: Score) -> Finding:
     waves = found.waves
     septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= 0.05]
     lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
@@ -42,7 +42,7 @@ def judge_rbbb(found: Survey, score: Score) -> Finding:
     return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
 
 
-def has_left_block_shape(found: Survey) -> bool:
+def has_left_block_shape(found: BeatAnalysis) -> bool:
     """A very wide QRS that is negative in V1 shifts the ST as LBBB does, whatever its cause."""
     v1 = found.waves.get("V1")
     return found.qrs_ms >= 134 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
@@ -52,7 +52,9 @@ def _raised_by_criteria(score: Score, fit: float) -> Score:
     return Score(max(score.value, score.threshold), score.threshold) if fit >= TEXTBOOK_FIT else score
 
 
-def _judged(found: Survey, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool) -> Finding:
+def _judged(
+    found: BeatAnalysis, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool
+) -> Finding:
     value, width = round(score.value, 3), f"QRS {found.qrs_ms:.0f} ms"
     wide = found.qrs_ms >= WIDE_QRS_MS
     evidence = "; ".join([width, *signs])

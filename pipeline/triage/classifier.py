@@ -12,8 +12,8 @@ from scipy import ndimage
 from torch import Tensor, nn
 
 from pipeline.measure.amplitudes import Waves
+from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.measure.conditioning import samples
-from pipeline.measure.survey import Survey
 from pipeline.measure.window import bridged
 from pipeline.networks import load_weights
 from pipeline.recording import LEADS, Samples
@@ -73,7 +73,7 @@ class FindingsNetwork(nn.Module):
         return torch.stack([member(leads, common) for member in self.members]).mean(dim=0)
 
 
-def features(found: Survey) -> tuple[Samples, Samples]:
+def features(found: BeatAnalysis) -> tuple[Samples, Samples]:
     leads = np.zeros((len(LEADS), LEAD_FEATURES), np.float32)
     marks = found.marks
     if marks is None:
@@ -116,7 +116,7 @@ def _shipped() -> FindingsNetwork:
     return load_weights(FindingsNetwork(), WEIGHTS)
 
 
-def classify(found: Survey) -> dict[str, Score]:
+def classify(found: BeatAnalysis) -> dict[str, Score]:
     network = _shipped()
     with torch.inference_mode():
         values = network(*(torch.from_numpy(part)[None] for part in features(found)))[0].sigmoid()

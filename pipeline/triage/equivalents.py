@@ -2,9 +2,9 @@
 
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.survey import Survey
+from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.triage.evidence import in_order, levels, score_of
 from pipeline.triage.territories import SEPTAL, contiguous
-from pipeline.triage.wording import in_order, levels, score_of
 
 SHIFT_MV = 0.1
 DISCORDANT_SHARE = 0.25
@@ -12,7 +12,7 @@ BORDERLINE = 0.8
 POSTERIOR_MV = 0.05
 
 
-def judge_sgarbossa(found: Survey, cause: str) -> Finding:
+def judge_sgarbossa(found: BeatAnalysis, cause: str) -> Finding:
     """The modified Sgarbossa criteria, any one of which in any one lead is enough."""
     tests = {lead: _sgarbossa(lead, waves) for lead, waves in found.waves.items() if lead != "aVR"}
     strength = max((part for part, _ in tests.values()), default=0.0)
@@ -45,7 +45,7 @@ def _sgarbossa(lead: str, waves: Waves) -> tuple[float, str]:
     return raised / limit, f"discordant elevation {level} after an S of {waves.depth_mv:.2f} mV"
 
 
-def judge_posterior(found: Survey, *, rbbb: bool) -> Finding:
+def judge_posterior(found: BeatAnalysis, *, rbbb: bool) -> Finding:
     """Level or falling depression that is deepest in V1 to V4 mirrors elevation on the back."""
     waves = found.waves
     depth = {lead: -max(each.st_j_mv, each.st_j60_mv) for lead, each in waves.items()}

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 
-from pipeline.interpretation import FINDINGS, Finding
-from pipeline.measure.survey import Survey
+from pipeline.interpretation import Finding
+from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.recording import Sex
 from pipeline.triage.alarms import is_organized
 from pipeline.triage.blocks import judge_lbbb, judge_rbbb
 from pipeline.triage.classifier import Score
 from pipeline.triage.stemi import judge_stemi
 from pipeline.triage.t_wave import judge_t_wave
+from pipeline.vocabulary import FINDINGS
 
 
 def judge(
-    found: Survey, scores: Mapping[str, Score], age_years: float | None, sex: Sex | None
+    found: BeatAnalysis, scores: Mapping[str, Score], age_years: float | None, sex: Sex | None
 ) -> dict[str, Finding]:
     if not found.waves or not is_organized(found):
         return dict.fromkeys(FINDINGS, Finding("indeterminate", None, "No named lead shows a clear beat"))

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.survey import WIDE_QRS_MS, Survey
+from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
 from pipeline.recording import LEADS, Sex
 from pipeline.triage.blocks import has_left_block_shape
 from pipeline.triage.equivalents import judge_posterior, judge_sgarbossa
+from pipeline.triage.evidence import in_order, levels, not_read, score_of, unmeasured
 from pipeline.triage.territories import contiguous, opposite, strongest_pair, territory
-from pipeline.triage.wording import in_order, levels, not_read, score_of, unmeasured
 
 BORDERLINE = 0.85
 """An elevation of this share of its limit is within the error of measuring on paper."""
@@ -20,7 +20,7 @@ SEVERITY = ("absent", "indeterminate", "present")
 
 
 def judge_stemi(
-    found: Survey, age_years: float | None, sex: Sex | None, *, lbbb: bool, rbbb: bool
+    found: BeatAnalysis, age_years: float | None, sex: Sex | None, *, lbbb: bool, rbbb: bool
 ) -> Finding:
     finding = _judged(found, age_years, sex, lbbb=lbbb, rbbb=rbbb)
     other = found.second_kind
@@ -51,7 +51,9 @@ def limit_mv(lead: str, age_years: float | None, sex: Sex | None) -> float:
     return 0.25 if age_years is not None and age_years < 40 else 0.2
 
 
-def _judged(found: Survey, age_years: float | None, sex: Sex | None, *, lbbb: bool, rbbb: bool) -> Finding:
+def _judged(
+    found: BeatAnalysis, age_years: float | None, sex: Sex | None, *, lbbb: bool, rbbb: bool
+) -> Finding:
     limits = {lead: limit_mv(lead, age_years, sex) for lead in found.waves if lead != "aVR"}
     if lbbb or found.paced:
         return judge_sgarbossa(found, "LBBB" if lbbb else "Paced rhythm")
@@ -59,7 +61,7 @@ def _judged(found: Survey, age_years: float | None, sex: Sex | None, *, lbbb: bo
     return max(judged, key=lambda finding: SEVERITY.index(finding.state))
 
 
-def _elevation(found: Survey, limits: Mapping[str, float]) -> Finding:
+def _elevation(found: BeatAnalysis, limits: Mapping[str, float]) -> Finding:
     waves = found.waves
     plain = {lead: _sustained_mv(waves[lead]) / limit for lead, limit in limits.items()}
     share = _secondary_share(found)
@@ -107,7 +109,7 @@ def _sustained_mv(waves: Waves) -> float:
     return min(waves.st_j_mv, 2 * waves.st_j60_mv + 0.02)
 
 
-def _secondary_share(found: Survey) -> float:
+def _secondary_share(found: BeatAnalysis) -> float:
     """How much elevation, for each mV of a negative QRS, thick muscle or slow conduction would explain."""
     if has_left_block_shape(found):
         return 0.2

@@ -2,10 +2,10 @@
 
 from pipeline.interpretation import Finding
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.survey import Survey
+from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.triage.classifier import Score
+from pipeline.triage.evidence import in_order, levels, not_read, unmeasured
 from pipeline.triage.territories import contiguous
-from pipeline.triage.wording import in_order, levels, not_read, unmeasured
 
 DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
 INVERTED_MV = -0.1
@@ -13,7 +13,7 @@ FLAT_MV = 0.1
 LOW_SHARE_OF_R = 0.1
 
 
-def judge_t_wave(found: Survey, score: Score, *, secondary: bool) -> Finding:
+def judge_t_wave(found: BeatAnalysis, score: Score, *, secondary: bool) -> Finding:
     """`secondary` says that a block or pacing alters the T waves anyway."""
     value = round(score.value, 3)
     if secondary:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from pipeline.recording import CHEST_LEADS
-from pipeline.triage.wording import in_order
+from pipeline.triage.evidence import in_order
 
 INFERIOR = ("II", "III", "aVF")
 HIGH_LATERAL = ("I", "aVL")

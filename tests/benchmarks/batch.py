@@ -13,8 +13,8 @@ import numpy as np
 import PIL.Image
 import psutil
 
-from gateway.exports.dicom_base import dicom_bytes
-from gateway.exports.wrap import image_dataset
+from gateway.exports.dicom.common import dicom_bytes
+from gateway.exports.dicom.source_objects import image_dataset
 from gateway.subject import Subject
 from tests.benchmarks.material import Figure, copies
 

@@ -10,7 +10,7 @@ import numpy as np
 import PIL.Image
 
 from gateway.demo.site import running_site
-from gateway.exports.wrap import image_dataset
+from gateway.exports.dicom.source_objects import image_dataset
 from gateway.subject import Patient, Subject
 from tests.benchmarks.material import Figure, copies
 

@@ -8,10 +8,10 @@ import time
 from sqlalchemy import event, insert
 
 from gateway.config import parse_config
-from gateway.console.access import Caller
-from gateway.console.listing import Selection, list_ecgs
-from gateway.context import open_gateway
-from pipeline.interpretation import FINDINGS
+from gateway.console.auth.sessions import Caller
+from gateway.console.queries.worklist import Selection, list_ecgs
+from gateway.runtime.installation import open_gateway
+from pipeline.vocabulary import FINDINGS
 from storage.queues import Message
 from storage.records import URGENCY, Ecg, Item, Patient, Result
 from storage.worklist import FILTERS

@@ -9,7 +9,7 @@ import PIL.Image
 from PIL import ImageDraw
 
 from gateway.demo.pages import recorded, recorded_page, save_page, stemi_page
-from gateway.exports.overlay import font
+from gateway.exports.png import font
 from tests.end_to_end.daemon import Daemon
 from tests.gateway.peers import field, observations, text_of
 from tests.gateway.samples import picture

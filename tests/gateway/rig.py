@@ -11,14 +11,14 @@ from sqlalchemy import select, text
 from sqlalchemy.orm import selectinload
 
 from gateway.config import parse_config
-from gateway.context import open_gateway
 from gateway.hl7.er7 import parse
-from gateway.hl7.inbound import apply_message
-from gateway.operations.receive import accept_upload
+from gateway.intake.hl7.orders_and_adt import apply_message
+from gateway.jobs.dispatcher import Dispatcher
+from gateway.jobs.run_task import run_task
+from gateway.record.receive import accept_upload
+from gateway.runtime.installation import open_gateway
+from gateway.runtime.node import Runtime
 from gateway.service.daemon import Service
-from gateway.service.runtime import Runtime
-from gateway.work.dispatcher import Dispatcher
-from gateway.work.reading import run_task
 from storage.records import Ecg, Result
 from tests.gateway.peers import Ehr, Pacs
 from tests.gateway.waiting import free_port, until

@@ -8,8 +8,8 @@ from functools import cache
 import PIL.Image
 
 from gateway.demo.pages import recorded, with_st_elevation
-from gateway.exports.dicom_base import dicom_bytes
-from gateway.exports.waveform import waveform_dataset
+from gateway.exports.dicom.common import dicom_bytes
+from gateway.exports.dicom.waveform import waveform_dataset
 from gateway.subject import Subject
 from pipeline.interpretation import Interpretation
 from pipeline.recording import LEADS

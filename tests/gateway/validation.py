@@ -2,7 +2,7 @@
 
 import subprocess
 
-from gateway.exports.dicom_base import dicom_bytes
+from gateway.exports.dicom.common import dicom_bytes
 from tests.support import peer
 
 

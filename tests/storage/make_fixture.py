@@ -9,10 +9,10 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from gateway.console import accounts
+from gateway.console.auth import accounts
 from gateway.demo.pages import stemi_page
 from gateway.identity.claim import Claim
-from gateway.operations import review
+from gateway.record import review
 from tests.gateway.peers import Ehr, field
 from tests.gateway.rig import Rig
 from tests.gateway.samples import adt_message, ecg_file, order_message, picture

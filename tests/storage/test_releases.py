@@ -5,12 +5,12 @@ import shutil
 import pytest
 from sqlalchemy import select
 
-from gateway.console import passwords
+from gateway.console.auth import passwords
 from gateway.exports.formats import export_files
 from gateway.identity.claim import Claim, from_json
-from gateway.operations import deliveries, review
-from gateway.operations.inspect import describe_ecg
-from gateway.operations.versions import load_result, subject_of
+from gateway.record import outbox_admin, review
+from gateway.record.describe import describe_ecg
+from gateway.record.versions import load_result, subject_of
 from storage.backup import back_up
 from storage.records import Result
 from tests.gateway.peers import field, patient_id
@@ -41,7 +41,7 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert passwords.is_right(PASSWORD, stored_hash)
 
     ((parked_key,),) = rig.sql("SELECT payload_key FROM outbox WHERE state = 'parked'")
-    deliveries.retry(gateway, actor="tester")
+    outbox_admin.retry(gateway, actor="tester")
     review.assign(gateway, 2, Claim(patient_id="T0"), actor="tester", expected_version=3)
     rig.start().settle()
     assert gateway.files.read(parked_key) in rig.ehr.raw

@@ -4,8 +4,8 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from gateway.console.answers import Problem
-from gateway.console.guard import API, guarded_router
+from gateway.console.auth.guard import API, guarded_router
+from gateway.console.schemas.responses import Problem
 
 
 def api_router(tag: str) -> APIRouter:

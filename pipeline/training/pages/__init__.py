@@ -11,7 +11,7 @@ from pipeline.training.pages.capture import capture, clouds
 from pipeline.training.pages.compose import Habits, PageFormat, compose_page
 from pipeline.training.pages.drawing import Font
 from pipeline.training.pages.lettering import PLAIN_FONT
-from pipeline.training.pages.paper import Stationery, print_window, random_stationery
+from pipeline.training.pages.render import Stationery, print_window, random_stationery
 
 MM_PER_INCH = 25.4
 

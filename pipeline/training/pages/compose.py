@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.digitize.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout
+from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout
 from pipeline.recording import CHEST_LEADS, LEADS, RATE_HZ, Recording
 from pipeline.training.pages import lettering
 from pipeline.training.pages.drawing import Bar, Curve, Drawing, Font, Text, log_uniform, pick

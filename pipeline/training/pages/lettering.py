@@ -10,8 +10,8 @@ import reportlab
 from PIL import Image as Picture
 from PIL import ImageDraw, ImageFont
 
-from pipeline.digitize.layouts import EXTRA_LEAD, INVERTED_AVR
-from pipeline.digitize.text_network import GAIN_TOKENS, SPEED_TOKENS
+from pipeline.digitize.detect.label_network import GAIN_TOKENS, SPEED_TOKENS
+from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR
 from pipeline.page import Image
 from pipeline.training.pages.drawing import Font, Text, log_uniform, pick
 

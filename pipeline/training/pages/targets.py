@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.digitize.ink_network import COARSE_MAPS
+from pipeline.digitize.detect.ink_network import COARSE_MAPS
 from pipeline.page import Image
 from pipeline.training.pages.drawing import Box, Curve, Drawing
 from pipeline.training.pages.windows import Window

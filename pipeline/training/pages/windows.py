@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from pipeline.digitize.lighting import PX_PER_MM, even_lighting
+from pipeline.digitize.rectify.lighting import PX_PER_MM, even_lighting
 from pipeline.page import Image
 from pipeline.training.pages.capture import capture, clouds, handle
 from pipeline.training.pages.drawing import Box, Drawing, log_uniform, pick
-from pipeline.training.pages.paper import print_window, random_stationery
+from pipeline.training.pages.render import print_window, random_stationery
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,9 +19,9 @@ from gateway.batch.inputs import Input
 from gateway.batch.ledger import Ledger
 from gateway.cli import build_app
 from gateway.demo import pages
-from gateway.exports.dicom_base import dicom_bytes
-from gateway.exports.signals import wfdb_files
-from gateway.exports.wrap import image_dataset
+from gateway.exports.csv_and_wfdb import wfdb_files
+from gateway.exports.dicom.common import dicom_bytes
+from gateway.exports.dicom.source_objects import image_dataset
 from tests.gateway.exports.results import SUBJECT, cart_recording
 
 

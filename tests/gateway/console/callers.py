@@ -4,8 +4,8 @@ import re
 
 from fastapi.testclient import TestClient
 
-from gateway.console import accounts
-from gateway.service.runtime import Runtime
+from gateway.console.auth import accounts
+from gateway.runtime.node import Runtime
 from gateway.service.web import web_app
 
 PASSWORD = "a long test password"

@@ -1,7 +1,7 @@
 import pytest
 from argon2 import PasswordHasher
 
-from gateway.console import passwords
+from gateway.console.auth import passwords
 from tests.gateway.console.callers import Console
 
 

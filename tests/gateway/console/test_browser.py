@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from gateway.console import accounts
+from gateway.console.auth import accounts
 from gateway.demo.pages import recorded, stemi_page
 from gateway.identity.claim import Claim
 from tests.gateway.console.browsing import (

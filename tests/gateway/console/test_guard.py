@@ -5,8 +5,8 @@ import re
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from gateway.console.guard import guarded_router
-from gateway.console.roles import ROLES
+from gateway.console.auth.guard import guarded_router
+from gateway.console.auth.roles import ROLES
 from tests.gateway.console.callers import API, Console
 from tests.gateway.samples import ecg_file
 

@@ -6,9 +6,9 @@ import httpx
 import pytest
 import trustme
 
-from gateway.console import access, accounts
-from gateway.operations.errors import RefusedError
-from gateway.service.runtime import Runtime
+from gateway.console.auth import accounts, sessions
+from gateway.record.errors import RefusedError
+from gateway.runtime.node import Runtime
 from gateway.service.web import WebListener
 from storage.base import now
 from tests.gateway.console.callers import API, PASSWORD, Console, sign_in
@@ -17,7 +17,7 @@ from tests.gateway.waiting import free_port
 
 @pytest.fixture
 def later(monkeypatch):
-    return lambda **time: monkeypatch.setattr(access, "now", lambda: now() + timedelta(**time))
+    return lambda **time: monkeypatch.setattr(sessions, "now", lambda: now() + timedelta(**time))
 
 
 def is_in(client, **headers):
@@ -65,8 +65,8 @@ def test_tries_are_limited_by_name_and_by_address_even_side_by_side(make_rig, ei
 
     def is_checked(name, address):
         with pytest.raises(RefusedError) as refusal:
-            access.sign_in(console.gateway, name, "wrong", address)
-        return refusal.type is access.WrongPasswordError
+            sessions.sign_in(console.gateway, name, "wrong", address)
+        return refusal.type is sessions.WrongPasswordError
 
     with ThreadPoolExecutor(6) as pool:
         assert sum(pool.map(is_checked, [console.user("clerk")] * 25, map(str, range(25)))) == 20

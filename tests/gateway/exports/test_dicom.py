@@ -7,10 +7,10 @@ import pydicom
 import pytest
 from pydicom import uid
 
-from gateway.exports.dicom_base import SourceReference, Uids, dicom_bytes
-from gateway.exports.report import report_pdf
-from gateway.exports.waveform import WaveformOptions, waveform_dataset
-from gateway.exports.wrap import pdf_dataset, source_dataset
+from gateway.exports.dicom.common import SourceReference, Uids, dicom_bytes
+from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
+from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
+from gateway.exports.pdf.report import report_pdf
 from gateway.subject import Subject, subject_from_dicom
 from pipeline.recording import LEADS, Recording
 from tests.gateway.exports.results import (

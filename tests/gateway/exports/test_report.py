@@ -7,13 +7,15 @@ import numpy as np
 import PIL.Image
 import pytest
 
-from gateway.exports import lettering, paper
-from gateway.exports.overlay import clean_png, overlay_png
-from gateway.exports.report import report_pdf
+from gateway.exports import ecg_paper
+from gateway.exports.pdf import fonts
+from gateway.exports.pdf.report import report_pdf
+from gateway.exports.png import clean_png, overlay_png
 from gateway.exports.wording import Confirmation, headline
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import FINDINGS, Alarm, Finding
+from pipeline.interpretation import Alarm, Finding
 from pipeline.recording import LEADS, Recording
+from pipeline.vocabulary import FINDINGS
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
 from tests.pipeline.sources.pictures import read
 from tests.support import missing, peer
@@ -116,7 +118,7 @@ def test_the_overlay_shows_the_trace_on_the_sheet():
 
 @pytest.mark.parametrize("columns", [1, 2, 3, 4])
 def test_every_lead_of_any_layout_fills_its_panel(columns):
-    panels = paper.arrange(printed_recording(columns, strips=("V1",)))
+    panels = ecg_paper.arrange(printed_recording(columns, strips=("V1",)))
     assert [panel.lead for panel in panels] == [*LEADS, "II" if columns == 1 else "V1"]
     assert all(sum(map(len, panel.lines)) >= 1125 for panel in panels)
 
@@ -124,7 +126,7 @@ def test_every_lead_of_any_layout_fills_its_panel(columns):
 def test_a_short_recording_and_a_missing_lead():
     samples = printed_recording(1).samples_mv[:, :600]
     samples[10] = np.nan
-    assert [bool(panel.lines) for panel in paper.arrange(Recording(samples))] == [True] * 10 + [
+    assert [bool(panel.lines) for panel in ecg_paper.arrange(Recording(samples))] == [True] * 10 + [
         False,
         True,
         True,
@@ -142,7 +144,7 @@ def test_long_text_stays_on_the_page_and_off_the_traces(tmp_path):
 
 
 def test_a_name_in_another_script_is_drawn_and_can_be_searched(tmp_path):
-    if not lettering._font_paths():
+    if not fonts._font_paths():
         missing("no Unicode font is installed")
     pdfs = [
         report_pdf(unreadable_result(), Subject(Patient("T1", family_name=name))) for name in ("Тест", "Жуйя")
@@ -153,7 +155,7 @@ def test_a_name_in_another_script_is_drawn_and_can_be_searched(tmp_path):
 
 
 def test_without_a_font_no_letter_is_lost(monkeypatch):
-    monkeypatch.setattr(lettering, "_font_paths", list)
+    monkeypatch.setattr(fonts, "_font_paths", list)
     assert "Müller [U+5C71]" in text_of(
         report_pdf(unreadable_result(), Subject(Patient("T1", family_name="Müller 山")))
     )

@@ -8,10 +8,10 @@ import openpyxl
 import pytest
 import wfdb
 
-from gateway.exports.document import result_json
+from gateway.exports.csv_and_wfdb import signal_csv, wfdb_files
 from gateway.exports.excel import workbook_xlsx
 from gateway.exports.formats import FILE_NAMES, export_files, parse_formats
-from gateway.exports.signals import signal_csv, wfdb_files
+from gateway.exports.result_json import result_json
 from gateway.subject import Patient, Subject
 from pipeline.recording import LEADS, Recording
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result

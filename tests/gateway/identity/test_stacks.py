@@ -6,8 +6,8 @@ import pytest
 
 from gateway.demo.pages import recorded
 from gateway.identity.claim import BARCODE, PRINTED, Claim
-from gateway.operations import review
-from gateway.operations.receive import Arrival, receive
+from gateway.record import review
+from gateway.record.receive import Arrival, receive
 from pipeline.analyze import digital_reading
 from pipeline.errors import NoEcgError
 from pipeline.result import Reading
@@ -28,7 +28,7 @@ def stand_ins(monkeypatch):
         return [Claim(source, f"T{n}") for source, n in ((BARCODE, barcode), (PRINTED, printed)) if n]
 
     monkeypatch.setattr("pipeline.analyze.digitize", digitize)
-    monkeypatch.setattr("gateway.work.reading.barcode_claims", on_page)
+    monkeypatch.setattr("gateway.jobs.run_task.barcode_claims", on_page)
 
 
 def stack(*pages):

@@ -8,10 +8,10 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.identity.claim import Claim
-from gateway.operations import review
-from gateway.operations.status import snapshot
+from gateway.record import review
+from gateway.runtime.node import Runtime
+from gateway.runtime.status import snapshot
 from gateway.service.alarms import AlarmWatch
-from gateway.service.runtime import Runtime
 from tests.gateway.peers import Ehr
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port, until
@@ -123,9 +123,9 @@ def test_the_web_listener_keeps_to_its_allow_list(make_rig):
 def test_a_hung_folder_and_a_renamed_destination_do_not_go_unnoticed(make_rig, monkeypatch):
     make_rig().read(ecg_file("T1"))
     monkeypatch.setattr("gateway.service.alarms._PATIENCE_S", 0)
-    monkeypatch.setattr("gateway.intake.folder._HUNG_S", 0)
+    monkeypatch.setattr("gateway.intake.folder.watcher._HUNG_S", 0)
     rig, mounted = make_rig(to_ehr={"name": "new ehr"}), threading.Event()
-    monkeypatch.setattr("gateway.intake.events.FolderEvents.watch", lambda *_: mounted.wait(90))
+    monkeypatch.setattr("gateway.intake.folder.fs_events.FolderEvents.watch", lambda *_: mounted.wait(90))
     rig.start()
     until(lambda: alarms(rig) == ["folder", "parked"])
     mounted.set()

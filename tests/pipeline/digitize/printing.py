@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydicom.data import get_testdata_file
 
-from pipeline.digitize.layouts import LAYOUTS
 from pipeline.evaluation.snr import page_snr_db
+from pipeline.layouts import LAYOUTS
 from pipeline.options import Limits
 from pipeline.sources import read_source
 from pipeline.training.pages import print_page

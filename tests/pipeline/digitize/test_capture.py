@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from pipeline.digitize.reader import digitize
-from pipeline.training.pages.paper import Stationery
+from pipeline.digitize.stages import digitize
+from pipeline.training.pages.render import Stationery
 from tests.pipeline.digitize.printing import printed, snr_db, with_image
 
 CAPTURES = {

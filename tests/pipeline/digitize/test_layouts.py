@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.digitize.halves import join_halves
-from pipeline.digitize.layouts import EXTRA_LEAD, Layout
-from pipeline.digitize.reader import digitize
+from pipeline.digitize.stages import digitize
+from pipeline.digitize.two_page_join import join_halves
+from pipeline.layouts import EXTRA_LEAD, Layout
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
 from pipeline.training.pages.compose import PageFormat

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_image
-from pipeline.digitize.reader import digitize
+from pipeline.digitize.stages import digitize
 from pipeline.options import Hints
 from pipeline.training.pages.compose import PageFormat
-from pipeline.training.pages.paper import Stationery
+from pipeline.training.pages.render import Stationery
 from tests.pipeline.digitize.printing import layout, printed, snr_db, with_image
 
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.measure.summary import axis_deg, summarize
-from pipeline.measure.survey import beat_marks, survey
+from pipeline.measure.beat_analysis import analyze_beats, beat_marks
+from pipeline.measure.intervals_and_axes import axis_deg, summarize
 from pipeline.recording import RATE_HZ, Recording
 from tests.pipeline.heartbeats import (
     LEFT_BLOCK,
@@ -31,7 +31,7 @@ TIME_S = np.arange(10 * RATE_HZ) / RATE_HZ
 
 
 def measure(recording):
-    return summarize(survey(recording))
+    return summarize(analyze_beats(recording))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -70,7 +70,7 @@ def test_tall_t_waves_and_spikes_are_not_beats():
 def test_ectopic_beats_count_for_the_rate_but_are_not_measured(layout):
     own_s = np.arange(0.4, 9.5, 1.25)
     ectopic = beats_at(own_s + 0.48, LEFT_BLOCK, pr_ms=None, qrs_ms=160, qt_ms=420, st_mv={"V2": 0.4})
-    found = survey(LAYOUTS[layout](recorded(beats_at(own_s, qt_ms=360) + ectopic)))
+    found = analyze_beats(LAYOUTS[layout](recorded(beats_at(own_s, qt_ms=360) + ectopic)))
     assert found.heart_rate_bpm == pytest.approx(97, abs=4)
     assert found.qrs_ms < 110
     assert found.waves["V2"].st_j_mv == pytest.approx(0, abs=0.04)

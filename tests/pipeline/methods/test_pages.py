@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from gateway.exports.bundle import pack, unpack
-from gateway.exports.document import result_json
+from gateway.exports.result_json import result_json
 from pipeline.analyze import unreadable_result
-from pipeline.digitize.reader import cells_of_survey, find_survey, read_survey
-from pipeline.digitize.retracing import rescale, retrace
-from pipeline.digitize.scale import Scale
+from pipeline.digitize.signal.scale import Scale
+from pipeline.digitize.stages import cells_of_survey, find_survey, read_survey
+from pipeline.methods.adapter import rescale, retrace
 from pipeline.options import METHODS, Hints
 from pipeline.stopwatch import Stopwatch
 from tests.pipeline.digitize.printing import printed, snr_db

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from safetensors.torch import load_file
 
-from pipeline.digitize.ink_network import InkNetwork
-from pipeline.digitize.text_network import TextNetwork
+from pipeline.digitize.detect.ink_network import InkNetwork
+from pipeline.digitize.detect.label_network import TextNetwork
 from pipeline.training import ink, text
 from pipeline.training.pages.drawing import Curve, Drawing
 from pipeline.training.pages.targets import ink_targets

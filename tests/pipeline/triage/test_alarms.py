@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.interpretation import FINDINGS, Alarm, Finding
+from pipeline.interpretation import Alarm, Finding
 from pipeline.recording import Recording
 from pipeline.triage import interpret, priority_of
+from pipeline.vocabulary import FINDINGS
 from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, beats_at, changed, ecg, printed, recorded
 
 HEALTHY = ecg()

@@ -1,0 +1,142 @@
+"""`assign`, `withdraw`, `reprocess`, `retry` and `cancel`. The running service does the sending."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator
+
+if TYPE_CHECKING:
+    from gateway.runtime.installation import Gateway
+
+commands = typer.Typer()
+EcgNumber = Annotated[int, typer.Argument(help="The ECG's number, from `list`.")]
+AnyEcg = Annotated[int | None, typer.Argument(help="Only this ECG's messages.")]
+AnyDestination = Annotated[str | None, typer.Option(help="Only the messages for this destination.")]
+Comment = Annotated[str, typer.Option(help="Why, for the record.")]
+
+
+@commands.command()
+def assign(
+    ecg: EcgNumber,
+    config: ConfigFile = DEFAULT_CONFIG,
+    patient_id: Annotated[str, typer.Option(help="The patient's ID.")] = "",
+    issuer: Annotated[str, typer.Option(help="Who issued that ID.")] = "",
+    accession: Annotated[str, typer.Option(help="The order's accession number.")] = "",
+    order_number: Annotated[str, typer.Option(help="The order's placer or filler number.")] = "",
+    family_name: str = "",
+    given_name: str = "",
+    birth_date: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
+    sex: Literal["male", "female"] | None = None,
+    comment: Comment = "",
+) -> None:
+    """Give a held ECG its patient, or move a sent one to another and retract it from the first."""
+    with opened(config) as gateway:
+        from gateway.identity.claim import Claim
+        from gateway.record import review
+
+        patient = Claim(
+            patient_id=patient_id, issuer=issuer, accession=accession, order_number=order_number, sex=sex
+        )
+        patient = replace(patient, family_name=family_name, given_name=given_name)
+        patient = replace(patient, birth_date=birth_date.date() if birth_date else None)
+        version = review.assign(
+            gateway, ecg, patient, actor=operator(), expected_version=None, comment=comment
+        )
+        _report(gateway, ecg, version)
+
+
+@commands.command()
+def withdraw(
+    ecg: EcgNumber,
+    config: ConfigFile = DEFAULT_CONFIG,
+    discard: Annotated[bool, typer.Option("--discard", help="It is nobody's: do not hold it.")] = False,
+    comment: Comment = "",
+) -> None:
+    """Retract an ECG from its patient and hold it. Nothing is deleted."""
+    with opened(config) as gateway:
+        from gateway.record import review
+
+        version = review.withdraw(
+            gateway, ecg, actor=operator(), expected_version=None, comment=comment, discard=discard
+        )
+        _report(gateway, ecg, version)
+
+
+@commands.command()
+def reprocess(
+    ecg: EcgNumber,
+    config: ConfigFile = DEFAULT_CONFIG,
+    method: Annotated[str | None, typer.Option(help="The digitizing method.")] = None,
+    layout: Annotated[str | None, typer.Option(help="The page's layout, such as 3x4+1.")] = None,
+    speed: Annotated[float | None, typer.Option(min=5, max=200, help="Paper speed in mm/s.")] = None,
+    gain: Annotated[float | None, typer.Option(min=1, max=80, help="Gain in mm/mV.")] = None,
+    chest_gain: Annotated[
+        float | None, typer.Option(min=1, max=80, help="Gain of V1-V6, if it differs.")
+    ] = None,
+    rotation: Annotated[Literal["0", "90", "180", "270"] | None, typer.Option(help="Clockwise turn.")] = None,
+    comment: Comment = "",
+) -> None:
+    """Read an ECG's original again, as a new version. Without options, earlier corrections are kept."""
+    with opened(config) as gateway:
+        from gateway.record import review
+        from pipeline.options import Hints
+
+        try:
+            hints = Hints(
+                layout, speed, gain, chest_gain or gain, None if rotation is None else int(rotation)
+            )
+        except ValueError as error:
+            fail(error, WRONG_CALL)
+        given = None if hints == Hints() else hints
+        review.reprocess(
+            gateway, ecg, actor=operator(), expected_version=None, hints=given, method=method, comment=comment
+        )
+    typer.echo(f"ECG {ecg} is queued to be read again.")
+
+
+@commands.command()
+def retry(
+    ecg: AnyEcg = None,
+    config: ConfigFile = DEFAULT_CONFIG,
+    destination: AnyDestination = None,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Write parked messages anew from the settings.")
+    ] = False,
+) -> None:
+    """Send parked and waiting messages again."""
+    with opened(config) as gateway:
+        from gateway.record import outbox_admin
+
+        count = outbox_admin.retry(
+            gateway, actor=operator(), ecg_id=ecg, destination=destination, rebuild=rebuild
+        )
+    typer.echo(f"Messages queued again: {count}")
+
+
+@commands.command()
+def cancel(
+    ecg: AnyEcg = None, config: ConfigFile = DEFAULT_CONFIG, destination: AnyDestination = None
+) -> None:
+    """Give up on the undelivered messages of an ECG or a destination."""
+    if ecg is None and destination is None:
+        fail("name an ECG or a --destination", WRONG_CALL)
+    with opened(config) as gateway:
+        from gateway.record import outbox_admin
+
+        count = outbox_admin.cancel(gateway, actor=operator(), ecg_id=ecg, destination=destination)
+    typer.echo(f"Messages cancelled: {count}")
+
+
+def _report(gateway: "Gateway", ecg_id: int, version: int) -> None:
+    from gateway.record.outbox import left_in_archives
+    from gateway.record.versions import get_ecg
+
+    with gateway.database.reading() as session:
+        ecg = get_ecg(session, ecg_id)
+        state = f"a duplicate of ECG {ecg.duplicate_of_id}" if ecg.state == "duplicate" else ecg.state
+        typer.echo(f"ECG {ecg_id} is {state}, at version {version}.")
+        for message in left_in_archives(session, ecg):
+            typer.echo(f"Remove from {message.destination}, where it is misfiled: {message.message_id}")

@@ -1,0 +1,89 @@
+"""Routes that show ECGs."""
+
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+
+from gateway.console.api import api_router
+from gateway.console.auth.guard import Who, needs
+from gateway.console.queries import downloads, ecg_detail, viewer_data, worklist
+from gateway.console.schemas import responses
+from gateway.record import versions
+
+router = api_router("Viewing")
+AnyVersion = Annotated[int | None, Query(ge=1, description="The newest if left out.")]
+
+
+def _binary(media_type: str) -> dict[str, Any]:
+    return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
+
+
+@router.get("/ecgs", openapi_extra=needs("viewer"))
+def list_ecgs(who: Who, selection: Annotated[worklist.Selection, Query()]) -> responses.Worklist:
+    """The worklist: the most urgent first, and among equals the newest."""
+    listed = worklist.list_ecgs(who, selection)
+    worklist.audit_listing(who, selection, listed)
+    return listed
+
+
+@router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
+def get_ecg(who: Who, ecg_id: int, version: AnyVersion = None) -> responses.EcgDetail:
+    """An ECG with its patient, result, versions and deliveries."""
+    return ecg_detail.describe_ecg(who, ecg_id, version)
+
+
+@router.get("/ecgs/{ecg_id}/progress", openapi_extra=needs("viewer"))
+def get_progress(who: Who, ecg_id: int) -> responses.Progress:
+    """Poll this after a change, until `being_read` is false. It holds no patient data."""
+    return ecg_detail.progress(who.gateway, ecg_id)
+
+
+@router.get("/ecgs/{ecg_id}/signal", openapi_extra=needs("viewer"))
+def get_signal(who: Who, ecg_id: int, version: AnyVersion = None) -> responses.Signal:
+    """The samples, the wave marks, and where each trace lies on the straightened page."""
+    return viewer_data.signal_of(who, ecg_id, version)
+
+
+@router.get("/ecgs/{ecg_id}/sheet.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
+def get_sheet(who: Who, ecg_id: int, version: AnyVersion = None) -> Response:
+    """The straightened page."""
+    return Response(viewer_data.sheet_jpeg(who, ecg_id, version), media_type="image/jpeg")
+
+
+@router.get("/ecgs/{ecg_id}/original.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
+def get_original(who: Who, ecg_id: int) -> Response:
+    """This ECG's pages as they were received, whatever the format of the file."""
+    return Response(viewer_data.original_jpeg(who, ecg_id), media_type="image/jpeg")
+
+
+@router.get("/ecgs/{ecg_id}/files/{kind}", openapi_extra=needs("viewer"), **_binary("*/*"))
+def download_file(
+    who: Who,
+    ecg_id: int,
+    kind: downloads.Format,
+    version: Annotated[int | None, Query(description="Answer 409 unless this is the newest.")] = None,
+) -> Response:
+    """The newest version as a file. `overlay` and `clean` are PNG, `wfdb` is a ZIP file."""
+    file = downloads.download(who, ecg_id, kind, version)
+    headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
+    return Response(file.content, headers=headers, media_type=file.media_type)
+
+
+@router.get("/ecgs/{ecg_id}/audit", openapi_extra=needs("viewer"))
+def get_ecg_audit(
+    who: Who, ecg_id: int, before: Annotated[int | None, Query(ge=1, lt=2**63)] = None
+) -> responses.Events:
+    """Who saw and changed this ECG."""
+    with who.gateway.database.reading() as session:
+        versions.get_ecg(session, ecg_id)
+    return ecg_detail.read_audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, before=before))
+
+
+@router.get("/patients", openapi_extra=needs("clerk"))
+def find_patients(
+    who: Who,
+    patient_id: Annotated[str, Query(max_length=64)],
+    issuer: Annotated[str, Query(max_length=128)] = "",
+) -> list[responses.Patient]:
+    """Who is known under this ID. Check it before assigning."""
+    return worklist.look_up_patients(who, patient_id, issuer)

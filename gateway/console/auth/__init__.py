@@ -1,0 +1,1 @@
+"""Who is asking, and whether they are let in."""

@@ -1,0 +1,165 @@
+"""Turns a password, a cookie or a token into a caller, and slows down guessing."""
+
+import hmac
+import secrets
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import delete, select, update
+from sqlalchemy.orm import Session
+
+from gateway.config.interfaces import Web
+from gateway.console.auth.accounts import find_user, plain_name
+from gateway.console.auth.passwords import digest, is_right
+from gateway.console.auth.roles import ROLES, reaches
+from gateway.record.errors import RefusedError
+from gateway.runtime.installation import Gateway
+from storage.accounts import ApiToken, PasswordAttempt, SignIn, User
+from storage.base import now
+from storage.journal import audit
+
+THROTTLE_WINDOW = timedelta(minutes=15)
+# The first limit is the one that people meet. It is per address, so that one PC cannot lock a doctor out.
+TRIES_PER_NAME_AND_ADDRESS, TRIES_PER_NAME, TRIES_PER_ADDRESS = 5, 20, 50
+_NOTE_USE_EVERY = timedelta(seconds=20)
+
+
+class WrongPasswordError(RefusedError):
+    pass
+
+
+class ThrottledError(RefusedError):
+    pass
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Someone who has proved who they are, and the gateway that they are calling."""
+
+    gateway: Gateway
+    name: str
+    full_name: str
+    role: str
+    address: str
+    token_id: int | None = None
+    csrf_token: str = ""
+    """Empty for an API token, which a browser never sends by itself."""
+
+    @property
+    def actor(self) -> str:
+        return f"{self.full_name} ({self.name})" if self.full_name else self.name
+
+    def may(self, role: str) -> bool:
+        return reaches(self.role, role)
+
+    @property
+    def may_confirm(self) -> bool:
+        return self.role == "clinician" or (
+            self.role == "admin" and web_settings(self.gateway).admins_confirm
+        )
+
+    def audit(self, action: str, ecg_id: int | None = None, **detail: Any) -> None:
+        """Raises if it cannot be recorded, so that nothing is ever shown off the record."""
+        detail |= {"address": self.address} | ({"token": self.token_id} if self.token_id else {})
+        with self.gateway.database.bookkeeping() as session:
+            audit(session, self.actor, action, ecg_id=ecg_id, **detail)
+
+
+def web_settings(gateway: Gateway) -> Web:
+    return gateway.config.web or Web()
+
+
+def check_password(gateway: Gateway, name: str, password: str, address: str) -> User:
+    """An unknown name, a disabled user and a wrong password all get the same answer."""
+    name_hash = digest(plain_name(name))
+    with gateway.database.reading() as session:
+        user = find_user(session, name)
+    _count_attempt(gateway, name_hash, address)
+    right = is_right(password, user.password_hash if user else None)
+    with gateway.database.bookkeeping() as session:
+        if user and right and not user.disabled:
+            same = (PasswordAttempt.name_hash == name_hash) & (PasswordAttempt.address == address)
+            session.execute(delete(PasswordAttempt).where(same))
+            return user
+        # What was typed for an unknown name is not kept: it is often somebody's password.
+        audit(session, user.name if user else "unknown user", "password_refused", address=address)
+    raise WrongPasswordError("The user name or the password is wrong.")
+
+
+def sign_in(gateway: Gateway, name: str, password: str, address: str) -> str:
+    """Returns the secret for the cookie."""
+    checked, secret = check_password(gateway, name, password, address), secrets.token_urlsafe(32)
+    expired = SignIn.created_at < now() - timedelta(hours=web_settings(gateway).sign_in_hours)
+    with gateway.database.writing() as session:
+        user = session.get_one(User, checked.id)
+        if user.password_hash != checked.password_hash or user.disabled:
+            raise WrongPasswordError("The account has just been changed. Try again.")
+        session.execute(delete(SignIn).where(expired))
+        session.add(SignIn(secret_hash=digest(secret), user=user))
+        user.signed_in_at = now()
+        audit(session, _caller(gateway, user, address).actor, "signed_in", address=address)
+    return secret
+
+
+def sign_out(gateway: Gateway, secret: str) -> None:
+    with gateway.database.bookkeeping() as session:
+        session.execute(delete(SignIn).where(SignIn.secret_hash == digest(secret)))
+
+
+def caller_of_cookie(gateway: Gateway, secret: str, address: str, *, active: bool) -> Caller | None:
+    """A page that only refreshes itself is not `active`, and so does not keep a sign-in alive."""
+    settings, key = web_settings(gateway), digest(secret)
+    idle_limit = timedelta(minutes=settings.sign_in_idle_minutes)
+    with gateway.database.reading() as session:
+        row = session.get(SignIn, key)
+        if row is None or row.user.disabled:
+            return None
+    idle = now() - row.active_at
+    if idle > idle_limit or now() - row.created_at > timedelta(hours=settings.sign_in_hours):
+        return None
+    if active and idle > min(_NOTE_USE_EVERY, idle_limit / 10):
+        with gateway.database.bookkeeping() as session:
+            session.execute(update(SignIn).where(SignIn.secret_hash == key).values(active_at=now()))
+    csrf_token = hmac.new(secret.encode(), b"csrf", "sha256").hexdigest()
+    return _caller(gateway, row.user, address, csrf_token=csrf_token)
+
+
+def caller_of_token(gateway: Gateway, secret: str, address: str) -> Caller | None:
+    with gateway.database.reading() as session:
+        token = session.scalar(select(ApiToken).where(ApiToken.secret_hash == digest(secret)))
+        if token is None or token.user.disabled or token.expires_at < now():
+            return None
+    if token.used_at is None or now() - token.used_at > _NOTE_USE_EVERY:
+        with gateway.database.bookkeeping() as session:
+            session.execute(update(ApiToken).where(ApiToken.id == token.id).values(used_at=now()))
+    role = next(each for each in ROLES if each in (token.role, token.user.role))
+    return Caller(gateway, token.user.name, token.user.full_name, role, address, token.id)
+
+
+def _caller(gateway: Gateway, user: User, address: str, csrf_token: str = "") -> Caller:
+    return Caller(gateway, user.name, user.full_name, user.role, address, csrf_token=csrf_token)
+
+
+def _count_attempt(gateway: Gateway, name_hash: str, address: str) -> None:
+    # Looking first keeps a flood of guesses from taking the lock that intake needs.
+    with gateway.database.reading() as session:
+        _check_tries(session, name_hash, address)
+    # `writing` takes turns across all nodes, so guesses sent side by side are still counted one by one.
+    with gateway.database.writing() as session:
+        _check_tries(session, name_hash, address)
+        session.execute(delete(PasswordAttempt).where(PasswordAttempt.at < now() - THROTTLE_WINDOW))
+        session.add(PasswordAttempt(name_hash=name_hash, address=address))
+
+
+def _check_tries(session: Session, name_hash: str, address: str) -> None:
+    by_name, by_address = PasswordAttempt.name_hash == name_hash, PasswordAttempt.address == address
+    recent = PasswordAttempt.at >= now() - THROTTLE_WINDOW
+    rows = session.execute(select(by_name, by_address).where(recent, by_name | by_address)).all()
+    if (
+        sum(same_name and same_address for same_name, same_address in rows) >= TRIES_PER_NAME_AND_ADDRESS
+        or sum(same_name for same_name, _ in rows) >= TRIES_PER_NAME
+        or sum(same_address for _, same_address in rows) >= TRIES_PER_ADDRESS
+    ):
+        minutes = THROTTLE_WINDOW // timedelta(minutes=1)
+        raise ThrottledError(f"Too many wrong passwords. Wait {minutes} minutes, or ask an administrator.")

@@ -1,0 +1,146 @@
+"""One ECG's record, and the audit trail. Whatever shows patient data is audited before it is returned."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from sqlalchemy import or_, select
+from sqlalchemy.orm import Session
+
+from gateway.console.auth.sessions import Caller
+from gateway.console.queries.worklist import summaries
+from gateway.console.schemas import responses
+from gateway.exports.result_json import result_document
+from gateway.exports.wording import headline
+from gateway.record.errors import NotFoundError
+from gateway.record.outbox import last_final, left_in_archives
+from gateway.record.versions import get_ecg, load_result, pending_job, previous_ecg
+from gateway.runtime.installation import Gateway
+from gateway.text import one_line
+from storage.journal import AuditEvent
+from storage.queues import Job, Message
+from storage.records import Ecg, Item, Result
+
+_LARGEST_ID = 2**63 - 1
+_CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
+
+
+class Trail(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    user: Annotated[str, Field(max_length=200), AfterValidator(one_line)] = ""
+    """Only what this user did."""
+    ecg_id: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
+    before: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
+    """`next` of the page before."""
+    limit: int = Field(default=100, ge=1, le=1000)
+
+
+def version_of(ecg: Ecg, version: int | None) -> Result:
+    found = next((row for row in ecg.results if row.version == (version or ecg.version)), None)
+    if found is None:
+        raise NotFoundError(f"ECG {ecg.id} has no version {version}.")
+    return found
+
+
+def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.EcgDetail:
+    with who.gateway.database.reading() as session:
+        ecg = get_ecg(session, ecg_id)
+        row, previous = version_of(ecg, version), previous_ecg(session, ecg)
+        result = load_result(who.gateway, row, with_sheet=False)
+        detail = responses.EcgDetail(
+            **dict(summaries(session, [ecg])[0]),
+            shown_version=row.version,
+            shown_headline=headline(result),
+            result=result_document(result) | {"source": ecg.item.file_name},
+            hints=row.hints,
+            being_read=pending_job(session, ecg) is not None,
+            confirmed_version=final.version if (final := last_final(ecg)) else None,
+            duplicate_of_id=ecg.duplicate_of_id,
+            previous_id=previous.id if previous and ecg.state != "held" else None,
+            order_number=ecg.placer_number,
+            upload_id=ecg.item_id,
+            file_name=ecg.item.file_name,
+            origin=ecg.item.origin,
+            has_original=ecg.item.file_key is not None,
+            claims=ecg.claims,
+            cautions=ecg.cautions,
+            versions=[_version(each) for each in ecg.results],
+            deliveries=[_delivery(each) for each in _messages(session, ecg)],
+            misfiled=[_delivery(each) for each in left_in_archives(session, ecg)],
+        )
+    who.audit("viewed", ecg_id, part="record", version=row.version)
+    return detail
+
+
+def summarize_ecg(who: Caller, ecg_id: int) -> responses.EcgSummary:
+    with who.gateway.database.reading() as session:
+        (summary,) = summaries(session, [get_ecg(session, ecg_id)])
+    who.audit("viewed", ecg_id, part="summary")
+    return summary
+
+
+def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
+    """Holds no patient data, so that a page can ask for it every few seconds."""
+    with gateway.database.reading() as session:
+        ecg = get_ecg(session, ecg_id)
+        # Asked first: a job that ends between two queries must not look as if it had made no version.
+        being_read = pending_job(session, ecg) is not None
+        session.refresh(ecg)
+        about = (AuditEvent.ecg_id == ecg.id) & AuditEvent.action.in_(_CORRECTION_EVENTS)
+        last = session.scalar(select(AuditEvent).where(about).order_by(AuditEvent.id.desc()).limit(1))
+        return responses.Progress(
+            id=ecg.id,
+            version=ecg.version,
+            changed_by=ecg.current.created_by,
+            being_read=being_read,
+            failure=last.detail.get("reason") if last and last.at > ecg.current.created_at else None,
+            deliveries={message.id: message.state for message in _messages(session, ecg)},
+        )
+
+
+def upload_progress(gateway: Gateway, item_id: int) -> responses.Upload:
+    with gateway.database.reading() as session:
+        item = session.get(Item, item_id) if 0 < item_id <= _LARGEST_ID else None
+        if item is None:
+            raise NotFoundError(f"There is no upload {item_id}.")
+        waiting = session.scalar(select(Job.id).where(Job.item_id == item.id).limit(1))
+        return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=[ecg.id for ecg in item.ecgs])
+
+
+def audit_trail(who: Caller, trail: Trail) -> responses.Events:
+    query = select(AuditEvent).order_by(AuditEvent.id.desc()).limit(trail.limit + 1)
+    if trail.before:
+        query = query.where(AuditEvent.id < trail.before)
+    if name := trail.user.lower():
+        with_full_name = AuditEvent.actor.endswith(f" ({name})", autoescape=True)
+        query = query.where(or_(AuditEvent.actor.in_({name, trail.user}), with_full_name))
+    with who.gateway.database.reading() as session:
+        if trail.ecg_id:
+            # The trail outlives the ECG.
+            ecg, about = session.get(Ecg, trail.ecg_id), AuditEvent.ecg_id == trail.ecg_id
+            if ecg:
+                about |= (AuditEvent.item_id == ecg.item_id) & AuditEvent.ecg_id.is_(None)
+            query = query.where(about)
+        rows = session.scalars(query).all()
+    events = [responses.Event.model_validate(row) for row in rows[: trail.limit]]
+    return responses.Events(events=events, next=events[-1].id if len(rows) > len(events) else None)
+
+
+def read_audit_trail(who: Caller, trail: Trail) -> responses.Events:
+    events = audit_trail(who, trail)
+    who.audit("audit_read", None, filters=trail.model_dump(exclude_defaults=True))
+    return events
+
+
+def _messages(session: Session, ecg: Ecg) -> list[Message]:
+    return list(session.scalars(select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id)))
+
+
+def _version(row: Result) -> responses.Version:
+    patient_id = row.addressee.get("patient", {}).get("id")
+    return responses.Version.model_validate(row).model_copy(update={"patient_id": patient_id})
+
+
+def _delivery(message: Message) -> responses.Delivery:
+    details = {name: getattr(message, name) for name in responses.Delivery.model_fields if name != "version"}
+    return responses.Delivery(version=message.result.version, **details)

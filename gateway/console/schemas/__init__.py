@@ -1,0 +1,1 @@
+"""The bodies of API requests and responses."""

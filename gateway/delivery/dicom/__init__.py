@@ -1,0 +1,1 @@
+"""Results to a PACS, by C-STORE and Storage Commitment."""

@@ -1,0 +1,85 @@
+"""Sends objects to one DICOM destination by C-STORE."""
+
+import io
+import time
+
+from pydicom import Dataset, dcmread, uid
+from pynetdicom import Association, evt
+
+from gateway.config.interfaces import DicomDestination
+from gateway.delivery.attempts import Outcome
+from gateway.delivery.dicom.commitment import on_report, request_commitment
+from gateway.runtime.dicom_association import (
+    STORAGE_COMMITMENT,
+    NoContextError,
+    associate,
+)
+from gateway.runtime.node import Runtime
+from gateway.text import one_line
+from storage.queues import Message
+
+SENT_CLASSES = (
+    uid.TwelveLeadECGWaveformStorage,
+    uid.GeneralECGWaveformStorage,
+    uid.SecondaryCaptureImageStorage,
+    uid.EncapsulatedPDFStorage,
+    uid.KeyObjectSelectionDocumentStorage,
+)
+_KEEP_OPEN_S = 2
+
+
+class DicomLink:
+    def __init__(self, runtime: Runtime, destination: DicomDestination) -> None:
+        self._runtime, self._destination = runtime, destination
+        self._association: Association | None = None
+        self._used_at = 0.0
+
+    def open(self) -> None:
+        if self._association and self._association.is_established:
+            return
+        classes = [*SENT_CLASSES, *[STORAGE_COMMITMENT] * self._destination.storage_commitment]
+        handlers = [(evt.EVT_N_EVENT_REPORT, on_report, [self._runtime])]
+        try:
+            self._association = associate(self._runtime.config, self._destination, classes, handlers)
+        except NoContextError:
+            self._association = None
+
+    def send(self, message: Message, payload: bytes) -> Outcome:
+        dataset, association = dcmread(io.BytesIO(payload)), self._association
+        if not association or not any(
+            each.abstract_syntax == dataset.SOPClassUID for each in association.accepted_contexts
+        ):
+            return Outcome("parked", f"the peer does not accept {dataset.SOPClassUID.name}")
+        try:
+            outcome = _outcome(association.send_c_store(dataset))
+            if outcome.verdict == "delivered" and self._destination.storage_commitment:
+                outcome = request_commitment(association, dataset, message.transaction_uid or "")
+        except RuntimeError:
+            outcome = Outcome("unanswered", "the peer ended the association")
+        self._used_at = time.monotonic()
+        if outcome.verdict == "unanswered":
+            self.close()
+        return outcome
+
+    def idle(self) -> None:
+        if time.monotonic() - self._used_at > _KEEP_OPEN_S:
+            self.close()
+
+    def close(self) -> None:
+        association, self._association = self._association, None
+        if association and association.is_established:
+            association.acse_timeout = _KEEP_OPEN_S
+            association.release()
+
+
+def _outcome(response: Dataset) -> Outcome:
+    if "Status" not in response:
+        return Outcome("unanswered", "no answer to the C-STORE")
+    status, comment = response.Status, one_line(str(response.get("ErrorComment") or "")) or None
+    if status == 0:
+        return Outcome("delivered")
+    if status >> 12 == 0xB:
+        return Outcome("delivered", f"stored with warning {status:04X}", comment)
+    if status >> 8 == 0xA7:
+        return Outcome("unanswered", f"the peer is out of resources (status {status:04X})", comment)
+    return Outcome("parked", f"refused with status {status:04X}", comment)

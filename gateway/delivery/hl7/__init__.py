@@ -1,0 +1,1 @@
+"""Results to an EHR, as ORU^R01 over MLLP."""

@@ -1,0 +1,95 @@
+"""Sends messages to one HL7 destination, one at a time."""
+
+import socket
+import time
+
+import hl7apy
+
+from gateway.config.interfaces import Hl7Destination
+from gateway.delivery.attempts import Outcome, settle_later
+from gateway.delivery.hl7.ack import read_acknowledgement
+from gateway.hl7.er7 import Hl7Error, parse
+from gateway.hl7.mllp import Connection
+from gateway.runtime.logs import describe
+from gateway.runtime.node import Runtime
+from gateway.runtime.tls import client_context
+from storage.queues import Message
+
+_KEEP_OPEN_S = 5
+
+
+def connect(destination: Hl7Destination) -> socket.socket:
+    plain = socket.create_connection((destination.host, destination.port), min(10, destination.timeout_s))
+    if not destination.tls:
+        return plain
+    with plain:
+        name = destination.tls.server_name or destination.host
+        return client_context(destination.tls).wrap_socket(plain, server_hostname=name)
+
+
+class Hl7Link:
+    def __init__(self, runtime: Runtime, destination: Hl7Destination) -> None:
+        self._runtime, self._destination = runtime, destination
+        self._two_answers = destination.acknowledgement == "enhanced_application"
+        self._connection: Connection | None = None
+        self._used_at = 0.0
+        # Its tables take a while to load, which the first result should not wait for.
+        hl7apy.load_library(destination.version)
+
+    def open(self) -> None:
+        self._drain()
+        if self._connection is None:
+            self._connection = Connection(
+                connect(self._destination), self._runtime.config.limits.max_message_bytes
+            )
+        self._used_at = time.monotonic()
+
+    def send(self, message: Message, payload: bytes) -> Outcome:
+        """After anything but a clear answer the connection is closed, so a late one cannot be miscredited."""
+        assert self._connection
+        deadline = time.monotonic() + self._destination.timeout_s
+        try:
+            self._connection.send(payload, self._destination.timeout_s)
+            while (answer := self._connection.receive(deadline - time.monotonic())) is not None:
+                answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
+                if answered == message.message_id and outcome:
+                    return Outcome("awaiting") if code == "CA" and self._two_answers else outcome
+                if not self._is_about_earlier(answer):
+                    problem = "the acknowledgement was for another message or had no valid code"
+                    break
+            else:
+                problem = "no acknowledgement in time"
+        except OSError as error:
+            problem = describe(error)
+        except Hl7Error:
+            problem = "the answer was not an HL7 message"
+        self.close()
+        return Outcome("unanswered", problem)
+
+    def idle(self) -> None:
+        self._drain()
+        # Many receivers serve one connection at a time.
+        keep_s = self._destination.confirmation_timeout_s if self._two_answers else _KEEP_OPEN_S
+        if time.monotonic() - self._used_at > keep_s:
+            self.close()
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            connection.socket.close()
+
+    def _drain(self) -> None:
+        """Notices a peer that has closed, since writing to it would still seem to work."""
+        try:
+            while self._connection and (answer := self._connection.receive(0)) is not None:
+                if not self._is_about_earlier(answer):
+                    self.close()
+        except (OSError, Hl7Error):
+            self.close()
+
+    def _is_about_earlier(self, answer: bytes) -> bool:
+        """In enhanced mode the application's verdict on an earlier message may come at any time."""
+        answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
+        if self._destination.acknowledgement == "original" or not outcome or code.startswith("C"):
+            return False
+        return settle_later(self._runtime, answered, outcome, self._destination.name)

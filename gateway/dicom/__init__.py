@@ -1,1 +1,0 @@
-"""DICOM networking: storage in both directions, Storage Commitment and the Modality Worklist."""

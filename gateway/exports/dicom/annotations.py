@@ -1,0 +1,150 @@
+"""Measurements, findings and caveats as the annotations of a DICOM waveform."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydicom.dataset import Dataset
+
+from gateway.exports.dicom.common import code, item, one_line
+from gateway.exports.result_json import result_document
+from gateway.exports.wording import (
+    PRIORITY_TITLES,
+    STATE_WORDS,
+    Confirmation,
+    caveats,
+    ecg_time,
+    headline,
+    origin,
+    standing,
+)
+from gateway.subject import Subject
+from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from pipeline.recording import Recording
+from pipeline.result import EcgResult
+from pipeline.sources.channels import true_runs
+from pipeline.vocabulary import FINDINGS
+
+_ALL_CHANNELS = [1, 0]
+_TEXT_BYTES = 1024
+_UNITS = {"bpm": ("/min", "per minute"), "ms": ("ms", "millisecond"), "deg": ("deg", "degree")}
+# Viewers ignore the code and look for exactly these meanings. Without VRate, some halve the rate.
+_MEASUREMENTS = {
+    "heart_rate_bpm": ("8867-4", "LN", "VRate"),
+    "rr_ms": ("2:16168", "MDC", "RR Interval"),
+    "pr_ms": ("2:15872", "MDC", "PR Interval"),
+    "qrs_ms": ("2:16156", "MDC", "QRS Duration"),
+    "qt_ms": ("2:16160", "MDC", "QT Interval"),
+    "qtc_ms": ("2:15876", "MDC", "QTc Interval"),
+    "p_axis_deg": ("2:16128", "MDC", "P Axis"),
+    "qrs_axis_deg": ("2:16132", "MDC", "QRS Axis"),
+    "t_axis_deg": ("2:16136", "MDC", "T Axis"),
+}
+_FINDING_CODES = {
+    "stemi": ("76388001", "SCT", "ST elevation"),
+    "lbbb": ("63467002", "SCT", "Left bundle branch block"),
+    "rbbb": ("59118001", "SCT", "Right bundle branch block"),
+    "t_wave": ("164934002", "SCT", "T wave abnormal"),
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """The leads and the stretch of samples that one multiplex group holds."""
+
+    leads: tuple[str, ...]
+    start: int
+    end: int
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+
+def annotations(
+    result: EcgResult,
+    recording: Recording,
+    subject: Subject,
+    groups: Sequence[Group],
+    confirmation: Confirmation | None,
+) -> list[Dataset]:
+    statements = [_text(text, _ALL_CHANNELS) for text in _statements(result, subject, confirmation)]
+    return [*statements, *_measurements(result), *_findings(result, groups), *_spans(recording, groups)]
+
+
+def _statements(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[str]:
+    """Viewers show text and skip coded findings, so each finding is also said here, in few lines."""
+    interpretation = result.interpretation
+    yield f"{PRIORITY_TITLES[interpretation.priority].upper()}: {headline(result)}. {standing(confirmation)}"
+    absent = []
+    for name in FINDINGS:
+        finding = interpretation.findings[name]
+        if finding.state == "absent":
+            absent.append(f"{FINDING_TITLES[name]} ({finding.evidence})")
+        else:
+            yield f"{FINDING_TITLES[name]}: {STATE_WORDS[finding.state]}. {finding.evidence}"
+    if interpretation.alarms:
+        yield f"Alarm: {'; '.join(alarm.evidence for alarm in interpretation.alarms)}"
+    if absent:
+        yield f"Not detected: {'; '.join(absent)}"
+    if confirmation and confirmation.comment:
+        yield f"Comment: {confirmation.comment}"
+    notes = caveats(result.reading)
+    moment, is_scan_time = ecg_time(result, subject)
+    if moment is None or is_scan_time:
+        notes.append(
+            f"The time given is that of {'the scan' if moment else 'processing'}, not of the recording."
+        )
+    if notes:
+        yield " ".join(notes)
+    yield f"{DISCLAIMER} {origin(result.reading)} Samples of exactly 0 were not recorded. QTc is Bazett's."
+
+
+def _measurements(result: EcgResult) -> Iterator[Dataset]:
+    values = result_document(result)["measurements"]
+    for name, concept in _MEASUREMENTS.items():
+        if values[name] is not None:
+            unit, meaning = _UNITS[name.rsplit("_", 1)[1]]
+            yield item(
+                ReferencedWaveformChannels=_ALL_CHANNELS,
+                ConceptNameCodeSequence=code(*concept),
+                NumericValue=str(values[name]),
+                MeasurementUnitsCodeSequence=code(unit, "UCUM", meaning),
+            )
+
+
+def _findings(result: EcgResult, groups: Sequence[Group]) -> Iterator[Dataset]:
+    for name, finding in result.interpretation.findings.items():
+        if finding.state == "present":
+            deciding = [n for lead, _, place in _places(groups) if lead in finding.leads for n in place]
+            yield item(
+                ReferencedWaveformChannels=deciding or _ALL_CHANNELS,
+                ConceptNameCodeSequence=code("121071", "DCM", "Finding"),
+                ConceptCodeSequence=code(*_FINDING_CODES[name]),
+            )
+
+
+def _spans(recording: Recording, groups: Sequence[Group]) -> Iterator[Dataset]:
+    """Where each padded channel holds signal. Coded, because viewers would print text twelve times over."""
+    places: dict[tuple[int, int, int], list[int]] = {}
+    for lead, group, place in _places(groups):
+        read = np.isfinite(recording.lead(lead)[group.start : group.end])
+        for start, end in [] if read.all() else true_runs(read):
+            places.setdefault((place[0], start + 1, end), []).extend(place)
+    for (_, first, last), channels in places.items():
+        yield item(
+            ReferencedWaveformChannels=channels,
+            ConceptNameCodeSequence=code("121143", "DCM", "Waveform Acquired"),
+            TemporalRangeType="SEGMENT",
+            ReferencedSamplePositions=[first, last],
+        )
+
+
+def _places(groups: Sequence[Group]) -> Iterator[tuple[str, Group, tuple[int, int]]]:
+    for group_number, group in enumerate(groups, 1):
+        for channel_number, lead in enumerate(group.leads, 1):
+            yield lead, group, (group_number, channel_number)
+
+
+def _text(text: str, channels: list[int]) -> Dataset:
+    return item(ReferencedWaveformChannels=channels, UnformattedTextValue=one_line(text, _TEXT_BYTES))

@@ -1,0 +1,1 @@
+"""The DICOM listener, and the Modality Worklist as a source of orders."""

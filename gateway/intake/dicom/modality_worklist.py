@@ -1,0 +1,139 @@
+"""Orders from a Modality Worklist, for sites that have no HL7 order feed."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+
+from pydicom import Dataset
+from sqlalchemy import select
+
+from gateway.config import Config, ConfigError
+from gateway.config.interfaces import Worklist
+from gateway.exports.dicom.common import item, set_identifier
+from gateway.identity.claim import Claim, from_json
+from gateway.identity.dates import parse_time
+from gateway.identity.registry import OrderNotice, keep_order, register_patient
+from gateway.identity.tags import claim_from_dataset, name_parts, tag_text
+from gateway.record.release import reconsider
+from gateway.runtime.dicom_association import WORKLIST_FIND, associate
+from gateway.runtime.logs import describe
+from gateway.runtime.node import Runtime
+from gateway.text import one_line
+from storage.base import now
+from storage.records import Ecg
+
+_PLACER, _FILLER = "PlacerOrderNumberImagingServiceRequest", "FillerOrderNumberImagingServiceRequest"
+_RETURN_KEYS = (
+    "PatientID",
+    "IssuerOfPatientID",
+    "PatientName",
+    "PatientBirthDate",
+    "PatientSex",
+    "AccessionNumber",
+)
+_RETURN_KEYS += ("AdmissionID", "StudyInstanceUID", "RequestingPhysician", _PLACER, _FILLER)  # type: ignore[assignment]
+_PENDING = (0xFF00, 0xFF01)
+_MOST_ENTRIES = 200
+_MOST_HELD = 100
+
+
+def ask_worklist(runtime: Runtime, claims: Iterable[Claim]) -> bool:
+    """Keeps the entries that fit the claims. A worklist that is away costs an ECG only its timeout."""
+    config, peer = runtime.config, runtime.config.dicom.worklist
+    keys = {
+        ("AccessionNumber", claim.accession) if claim.accession else ("PatientID", claim.patient_id)
+        for claim in claims
+        if claim.identifies and (claim.accession or claim.patient_id)
+    }
+    if not peer or not keys:
+        return True
+    try:
+        entries = [entry for keyword, value in keys for entry in _find(config, peer, keyword, value)]
+    except (OSError, ConfigError) as error:
+        runtime.health.problem("worklist", peer.ae_title, describe(error))
+        return False
+    runtime.health.ok("worklist", peer.ae_title)
+    runtime.persist(lambda: _keep(runtime, entries))
+    return True
+
+
+class WorklistWatch:
+    """Asks again for the ECGs that are still held for want of an order."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._due = runtime, 0.0
+
+    def step(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        config = self._runtime.config
+        recent = Ecg.received_at > now() - timedelta(days=config.identity.order_days)
+        waiting = select(Ecg.claims).where(Ecg.state == "held", Ecg.hold_code == "no_order", recent)
+        with self._runtime.database.reading() as session:
+            held = session.scalars(waiting.order_by(Ecg.urgency, Ecg.id.desc()).limit(_MOST_HELD)).all()
+        for claims in held:
+            if self._runtime.stopping.is_set() or not ask_worklist(self._runtime, from_json(claims)):
+                break
+        self._due = time.monotonic() + config.delivery.retry_max_s
+
+
+def _find(config: Config, peer: Worklist, keyword: str, value: str) -> Iterator[Dataset]:
+    step = item(
+        Modality=peer.modality, ScheduledProcedureStepStartDate="", ScheduledProcedureStepStartTime=""
+    )
+    query = item(**dict.fromkeys(_RETURN_KEYS, ""), ScheduledProcedureStepSequence=[step])
+    if not value.isascii():
+        query.SpecificCharacterSet = "ISO_IR 192"
+    set_identifier(query, keyword, value)
+    association = associate(config, peer, [WORKLIST_FIND])
+    try:
+        for count, (status, entry) in enumerate(association.send_c_find(query, WORKLIST_FIND)):
+            code = status.get("Status")
+            if code not in (0, *_PENDING) or count >= _MOST_ENTRIES:
+                raise ConnectionError(
+                    0, "the query got no answer" if code is None else f"the query ended at {code:04X}"
+                )
+            # The server takes * and ? for wildcards, and may ignore a key altogether.
+            if entry is not None and tag_text(entry, keyword) == value:
+                yield entry
+        association.release()
+    except RuntimeError:
+        raise ConnectionError(0, "the peer ended the association") from None
+    finally:
+        if association.is_established:
+            association.abort()
+
+
+def _keep(runtime: Runtime, entries: list[Dataset]) -> None:
+    config = runtime.config
+    for entry in entries:
+        claim = claim_from_dataset(entry, config.zone)
+        notice = _notice(config, entry, claim)
+        if claim.patient_id and notice.numbers:
+            with runtime.database.writing() as session:
+                patient = register_patient(
+                    session, replace(claim, issuer=claim.issuer or config.identity.issuer)
+                )
+                keep_order(session, patient, notice)
+                reconsider(session, config, {claim.patient_id}, notice.numbers)
+
+
+def _notice(config: Config, entry: Dataset, claim: Claim) -> OrderNotice:
+    step, due_at = (entry.get("ScheduledProcedureStepSequence") or [Dataset()])[0], None
+    with suppress(ValueError):
+        start = tag_text(step, "ScheduledProcedureStepStartDate") + tag_text(
+            step, "ScheduledProcedureStepStartTime"
+        )
+        due_at = parse_time(start, zone=config.zone)
+    provider = [one_line(part) for part in name_parts(entry, "RequestingPhysician")]
+    return OrderNotice(
+        placer_number=one_line(tag_text(entry, _PLACER)),
+        filler_number=one_line(tag_text(entry, _FILLER)),
+        accession=claim.accession,
+        visit=claim.visit,
+        study_uid=claim.study_uid,
+        due_at=due_at,
+        details={"ordering_provider": ["", *provider]} if any(provider) else {},
+    )

@@ -1,0 +1,153 @@
+"""The DICOM listener: C-ECHO, C-STORE and Storage Commitment reports."""
+
+import logging
+import threading
+import time
+
+from pydicom import Dataset, uid
+from pynetdicom import AE, evt
+from sqlalchemy import select
+
+from gateway.delivery.dicom.commitment import on_report
+from gateway.exports.dicom.common import item
+from gateway.identity.tags import BadDicomError, read_tags
+from gateway.intake.dicom.server import Server
+from gateway.record.errors import TooLargeError
+from gateway.record.receive import Arrival, receive
+from gateway.runtime.admission import HANDSHAKE_S, Doorkeeper
+from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
+from gateway.runtime.installation import STORAGE_TROUBLE
+from gateway.runtime.logs import describe
+from gateway.runtime.node import Runtime
+from storage.queues import Message
+
+log = logging.getLogger(__name__)
+ACCEPTED_CLASSES = (
+    uid.SecondaryCaptureImageStorage,
+    uid.MultiFrameSingleBitSecondaryCaptureImageStorage,
+    uid.MultiFrameGrayscaleByteSecondaryCaptureImageStorage,
+    uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage,
+    uid.MultiFrameTrueColorSecondaryCaptureImageStorage,
+    uid.EncapsulatedPDFStorage,
+    uid.VLPhotographicImageStorage,
+    uid.TwelveLeadECGWaveformStorage,
+    uid.GeneralECGWaveformStorage,
+)
+ACCEPTED_SYNTAXES = (
+    uid.ExplicitVRLittleEndian,
+    uid.ImplicitVRLittleEndian,
+    uid.DeflatedExplicitVRLittleEndian,
+    uid.ExplicitVRBigEndian,
+    uid.RLELossless,
+    uid.JPEGLosslessSV1,
+    uid.JPEGLossless,
+    uid.JPEGLSLossless,
+    uid.JPEG2000Lossless,
+    uid.JPEGBaseline8Bit,
+    uid.JPEGExtended12Bit,
+    uid.UID("1.2.840.10008.1.2.4.55"),
+    uid.JPEGLSNearLossless,
+    uid.JPEG2000,
+)
+_OUT_OF_RESOURCES, _CANNOT_UNDERSTAND, _TOO_LARGE = 0xA700, 0xC000, 0xC001
+_DRAIN_S = 5
+_SPARE_PLACES = 8
+"""Connections beyond the limit that are let in far enough to be told to come back later."""
+
+
+class DicomListener:
+    def __init__(self, runtime: Runtime) -> None:
+        settings, limits = runtime.config.dicom, runtime.config.limits
+        self._runtime, self._door = runtime, Doorkeeper(runtime, "dicom", settings, _SPARE_PLACES)
+        entity = AE(settings.ae_title)
+        entity.require_called_aet = True
+        entity.require_calling_aet = list(settings.allowed_ae_titles)
+        entity.maximum_associations, entity.maximum_pdu_size = limits.max_connections, MAX_PDU_BYTES
+        entity.acse_timeout = min(HANDSHAKE_S, limits.idle_s)
+        entity.dimse_timeout = entity.network_timeout = limits.idle_s
+        entity.add_supported_context(VERIFICATION)
+        entity.add_supported_context(STORAGE_COMMITMENT, scu_role=False, scp_role=True)
+        for sop_class in ACCEPTED_CLASSES:
+            entity.add_supported_context(sop_class, list(ACCEPTED_SYNTAXES))
+        handlers: list = [
+            (evt.EVT_REQUESTED, _prefer_what_is_sent),
+            (evt.EVT_REJECTED, self._on_rejected),
+            (evt.EVT_C_STORE, self._on_store),
+            (evt.EVT_N_EVENT_REPORT, on_report, [runtime]),
+        ]
+        self._server = entity.make_server(
+            (settings.host, settings.port),
+            evt_handlers=handlers,
+            server_class=Server,
+            door=self._door,
+            max_bytes=limits.max_file_bytes,
+        )
+        self.thread = threading.Thread(
+            target=self._server.serve_forever, args=(0.1,), name="dicom listener", daemon=True
+        )
+
+    def stop(self) -> None:
+        server = self._server
+        server.shutdown()
+        deadline = time.monotonic() + _DRAIN_S
+        for association in server.active_associations:
+            if association.is_established:
+                association.join(max(0, deadline - time.monotonic()))
+        for association in server.active_associations:
+            if association.dul.socket:
+                association.dul.socket.close()
+            association.kill()
+
+    def _on_rejected(self, event: evt.Event) -> None:
+        request, answer = event.assoc.requestor.primitive, event.assoc.acceptor.primitive
+        titles = f"{request.calling_ae_title} calling {request.called_ae_title}"  # type: ignore[union-attr]
+        self._door.refuse(event.assoc.requestor.address, "association", f"{titles}: {answer.reason_str}")  # type: ignore[union-attr]
+
+    def _on_store(self, event: evt.Event) -> int | Dataset:
+        """Success means that the object is on disk and its job committed. Nothing is decoded here."""
+        runtime, caller = self._runtime, event.assoc.requestor.ae_title
+        try:
+            if self._is_our_own(str(event.file_meta.MediaStorageSOPInstanceUID)):
+                return 0
+            data = event.encoded_dataset()
+            item_id = receive(
+                runtime.gateway, data, Arrival("dicom", caller, claims=[read_tags(data, runtime.config)])
+            )
+        except BadDicomError as error:
+            return self._refuse(event, _CANNOT_UNDERSTAND, "content", str(error))
+        except TooLargeError:
+            return self._refuse(
+                event, _TOO_LARGE, "size", f"over the limit of {runtime.config.limits.max_file_mb:g} MB"
+            )
+        except STORAGE_TROUBLE as error:
+            runtime.storage_failed(error)
+            return self._refuse(
+                event, _OUT_OF_RESOURCES, "storage", "storage is full or unavailable; try again later"
+            )
+        except Exception as error:
+            log.error("dicom: storing met an unexpected fault", exc_info=error)
+            return self._refuse(event, _OUT_OF_RESOURCES, "fault", describe(error))
+        runtime.metrics.received.labels("dicom").inc()
+        log.info("item %d came from %s by C-STORE", item_id, caller)
+        return 0
+
+    def _is_our_own(self, instance_uid: str) -> bool:
+        """An archive that forwards every ECG to us would otherwise start a loop."""
+        with self._runtime.database.reading() as session:
+            return session.scalar(select(Message.id).where(Message.message_id == instance_uid)) is not None
+
+    def _refuse(self, event: evt.Event, status: int, reason: str, why: str) -> Dataset:
+        self._door.refuse(event.assoc.requestor.address, reason, why)
+        return item(Status=status, ErrorComment=why[:64])
+
+
+def _prefer_what_is_sent(event: evt.Event) -> None:
+    """A sender lists first the syntax that its file is in, and often cannot convert to the others."""
+    offered: dict[str, list] = {}
+    for context in event.assoc.requestor.requested_contexts:
+        offered.setdefault(context.abstract_syntax or "", []).extend(context.transfer_syntax)
+    for context in event.assoc.acceptor.supported_contexts:
+        theirs = offered.get(context.abstract_syntax or "", [])
+        common: list = [each for each in dict.fromkeys(theirs) if each in context.transfer_syntax]
+        if common:
+            context.transfer_syntax = common

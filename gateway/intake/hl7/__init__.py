@@ -1,0 +1,1 @@
+"""The MLLP listener for orders and ADT."""

@@ -1,0 +1,133 @@
+"""Carries out a task. This runs in a worker process, and is the only place where the daemon meets torch."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateway.config import Config
+from gateway.exports.bundle import pack, unpack
+from gateway.identity.claim import Claim
+from gateway.identity.on_page import barcode_claims, printed_in_picture, printed_in_words
+from gateway.identity.tesseract import Tesseract
+from gateway.jobs.task_types import FoundEcg, Task
+from pipeline.analyze import iter_results, triaged
+from pipeline.page import Page
+from pipeline.result import EcgResult
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """What is kept of a page once its picture has been let go."""
+
+    digest: bytes
+    barcodes: list[Claim]
+    printed: list[Claim] | None
+    """None if the page has no text of its own."""
+    took_s: float
+
+
+def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> list[FoundEcg]:
+    if task.triage_only:
+        return [_packed(_triaged_for(unpack(task.path.read_bytes()), task))]
+    with closing(Tesseract()) as tesseract:
+        return _read_file(config, task, on_progress, tesseract)
+
+
+def _read_file(
+    config: Config, task: Task, on_progress: Callable[[], None], tesseract: Tesseract
+) -> list[FoundEcg]:
+    seen: dict[int, _Seen] = {}
+
+    def on_page(page: Page) -> None:
+        on_progress()
+        start = time.perf_counter()
+        if config.identity.printed_id != "off" and not page.words:
+            tesseract.start()
+        barcodes = barcode_claims(page.image, config.identity.barcode_pattern, config.zone)
+        printed = printed_in_words(page.words) if page.words else None
+        digest = hashlib.sha256(np.ascontiguousarray(page.image).data).digest()
+        seen[page.number] = _Seen(digest, barcodes, printed, time.perf_counter() - start)
+
+    found = []
+    for result in iter_results(
+        task.path,
+        age_years=task.age_years,
+        sex=task.sex,
+        method=task.method,
+        hints=task.hints,
+        pages=task.pages,
+        limits=config.limits.for_pipeline(),
+        on_page=on_page,
+    ):
+        on_progress()
+        found.append(
+            _found(
+                config, task, result, [seen[number] for number in result.pages if number in seen], tesseract
+            )
+        )
+    results = [each.result for each in found]
+    covers = (_cover_pages(results, index, seen) for index in range(len(results)))
+    return [
+        replace(each, cover_claims=tuple(claim for number in pages for claim in seen[number].barcodes))
+        for each, pages in zip(found, covers, strict=True)
+    ]
+
+
+def _found(config: Config, task: Task, result: EcgResult, own: list[_Seen], tesseract: Tesseract) -> FoundEcg:
+    recording = result.reading.recording
+    if recording and (recording.age_years, recording.sex) != (task.age_years, task.sex):
+        result = _triaged_for(result, task)
+    start = time.perf_counter()
+    claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own, tesseract))
+    took_s = time.perf_counter() - start + sum(page.took_s for page in own)
+    packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
+    return replace(packed, content_hash=_content_hash(result, own), claims=claims)
+
+
+def _triaged_for(result: EcgResult, task: Task) -> EcgResult:
+    """With exactly the task's age and sex: what the recording holds may be an earlier patient's."""
+    if recording := result.reading.recording:
+        recording = replace(recording, age_years=task.age_years, sex=task.sex)
+        result = replace(result, reading=replace(result.reading, recording=recording))
+    return triaged(result)
+
+
+def _packed(result: EcgResult) -> FoundEcg:
+    return FoundEcg(replace(result, reading=replace(result.reading, sheet=None)), pack(result))
+
+
+def _printed(config: Config, result: EcgResult, own: list[_Seen], tesseract: Tesseract) -> list[Claim]:
+    if config.identity.printed_id == "off" or not own:
+        return []
+    if in_text := [claim for page in own for claim in page.printed or ()]:
+        return in_text
+    sheet = result.reading.sheet
+    is_scan = any(page.printed is None for page in own)
+    return printed_in_picture(sheet, tesseract) if is_scan and sheet and sheet.traces else []
+
+
+def _cover_pages(results: list[EcgResult], index: int, seen: dict[int, _Seen]) -> list[int]:
+    """The nearest run of pages without an ECG before this one; in a file of one ECG, all such pages."""
+    covers = seen.keys() - {number for result in results for number in result.pages}
+    if len(results) == 1:
+        return sorted(covers)
+    for result in reversed(results[: index + 1]):
+        # What could not be read may itself have been the next patient's cover sheet.
+        if not result.pages or (result is not results[index] and result.reading.status == "unreadable"):
+            break
+        run: list[int] = []
+        while (number := result.pages[0] - len(run) - 1) in covers:
+            run.append(number)
+        if run:
+            return run
+    return []
+
+
+def _content_hash(result: EcgResult, own: list[_Seen]) -> str:
+    recording = result.reading.recording
+    content = b"".join(page.digest for page in own) or (recording.samples_mv.tobytes() if recording else b"")
+    return hashlib.sha256(content).hexdigest() if content else ""

@@ -1,0 +1,94 @@
+"""The record as plain data, for the command line."""
+
+from typing import Any
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import selectinload
+
+from gateway.record.versions import get_ecg, pending_job
+from gateway.runtime.installation import Gateway
+from storage.base import Base
+from storage.journal import AuditEvent, audit
+from storage.queues import UNDELIVERED, Message
+from storage.records import URGENCY, Ecg, Patient
+
+FILTERS = {
+    "held": Ecg.state == "held",
+    "critical": Ecg.urgency == URGENCY["critical"],
+    "needs-review": Ecg.urgency == URGENCY["needs_review"],
+    "unreadable": Ecg.status == "unreadable",
+    "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),
+    "parked": Ecg.id.in_(select(Message.ecg_id).where(Message.state == "parked")),
+}
+_DELIVERY_ORDER = ("parked", "pending", "awaiting", "delivered")
+
+
+def list_ecgs(
+    gateway: Gateway, filters: list[str], patient_id: str | None, limit: int, *, actor: str
+) -> list[dict[str, Any]]:
+    """Newest first."""
+    query = select(Ecg).where(*(FILTERS[name] for name in filters)).order_by(Ecg.id.desc()).limit(limit)
+    if patient_id is not None:
+        known = Ecg.patient_id.in_(select(Patient.id).where(Patient.identifier == patient_id))
+        query = query.where(known | (Ecg.claimed_patient_id == patient_id))
+    with gateway.database.reading() as session:
+        rows = []
+        for ecg in session.scalars(query.options(selectinload(Ecg.patient))).all():
+            states = set(session.scalars(select(Message.state).where(Message.ecg_id == ecg.id)))
+            rows.append(
+                _summary(ecg) | {"delivery": next((each for each in _DELIVERY_ORDER if each in states), None)}
+            )
+    _audit_view(gateway, actor, "listed", None)
+    return rows
+
+
+def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]:
+    with gateway.database.reading() as session:
+        ecg = get_ecg(session, ecg_id)
+        result, patient = ecg.current, ecg.patient
+        messages = session.scalars(select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id))
+        about = or_(
+            AuditEvent.ecg_id == ecg.id, (AuditEvent.item_id == ecg.item_id) & AuditEvent.ecg_id.is_(None)
+        )
+        events = session.scalars(select(AuditEvent).where(about).order_by(AuditEvent.id))
+        document = _summary(ecg) | _pick(
+            ecg, "pages claims cautions accession placer_number report_number study_uid"
+        )
+        document |= {
+            "being_read_again": pending_job(session, ecg) is not None,
+            "patient": patient and _pick(patient, "identifier issuer family_name given_name birth_date sex"),
+            "item": _pick(ecg.item, "id channel origin file_name size_bytes"),
+            "original": ecg.item.file_key and str(gateway.files.path(ecg.item.file_key)),
+            "result": _pick(
+                result,
+                "reason layout method assumptions heart_rate_bpm pr_ms qrs_ms qt_ms qtc_ms qrs_axis_deg",
+            ),
+            "findings": [_pick(each, "name state evidence") for each in result.findings],
+            "versions": [
+                _pick(each, "version created_at created_by change report_status comment")
+                for each in ecg.results
+            ],
+            "messages": [
+                _pick(each, "destination kind message_id state attempts last_error peer_text")
+                for each in messages
+            ],
+            "audit": [_pick(each, "at actor action") for each in events],
+        }
+    _audit_view(gateway, actor, "viewed", ecg_id)
+    return document
+
+
+def _summary(ecg: Ecg) -> dict[str, Any]:
+    summary = _pick(
+        ecg, "id received_at state status priority version report_status hold_reason duplicate_of_id"
+    )
+    return summary | {"patient_id": ecg.patient and ecg.patient.identifier}
+
+
+def _pick(row: Base, names: str) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in names.split()}
+
+
+def _audit_view(gateway: Gateway, actor: str, action: str, ecg_id: int | None) -> None:
+    with gateway.database.bookkeeping() as session:
+        audit(session, actor, action, ecg_id=ecg_id)

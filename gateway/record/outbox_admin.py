@@ -1,0 +1,76 @@
+"""What an operator can do about messages that have not arrived."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from gateway.record.errors import RefusedError
+from gateway.record.outbox import TAKING_BACK, messages_of
+from gateway.record.versions import get_ecg
+from gateway.runtime.installation import Gateway
+from storage.base import now
+from storage.journal import audit
+from storage.queues import UNDELIVERED, Message
+
+
+def retry(
+    gateway: Gateway,
+    *,
+    actor: str,
+    ecg_id: int | None = None,
+    destination: str | None = None,
+    rebuild: bool = False,
+) -> int:
+    """Sends parked and waiting messages now, all of them unless narrowed down. Returns how many.
+
+    A retry sends the same bytes. With `rebuild`, a parked message is written anew under the same ID,
+    for when it was refused over a setting that has since been mended.
+    """
+    with gateway.database.writing() as session:
+        count = 0
+        for message in _undelivered(session, gateway, ecg_id, destination):
+            if message.state == "parked" and _is_outdated(session, message):
+                message.state = "cancelled"
+            elif message.state != "awaiting":
+                if rebuild and message.state == "parked":
+                    message.payload_key = None
+                message.state, message.due_at, message.rejections = "pending", now(), 0
+                audit(session, actor, "retry", ecg_id=message.ecg_id, message=message.id, rebuild=rebuild)
+                count += 1
+        return count
+
+
+def cancel(gateway: Gateway, *, actor: str, ecg_id: int | None = None, destination: str | None = None) -> int:
+    """Gives up on undelivered messages, as for a destination that is gone for good. Returns how many."""
+    if ecg_id is None and destination is None:
+        raise RefusedError("Name an ECG or a destination.")
+    with gateway.database.writing() as session:
+        messages = _undelivered(session, gateway, ecg_id, destination)
+        for message in messages:
+            message.state = "cancelled"
+            audit(session, actor, "delivery_cancelled", ecg_id=message.ecg_id, message=message.id)
+        return len(messages)
+
+
+def _undelivered(
+    session: Session, gateway: Gateway, ecg_id: int | None, destination: str | None
+) -> Sequence[Message]:
+    query = select(Message).where(Message.state.in_(UNDELIVERED)).order_by(Message.id)
+    if ecg_id is not None:
+        query = query.where(Message.ecg_id == get_ecg(session, ecg_id).id)
+    if destination is not None:
+        query = query.where(Message.destination == destination)
+    messages = session.scalars(query.with_for_update()).all()
+    if not messages and destination not in (None, *(each.name for each in gateway.config.destinations)):
+        raise RefusedError(f"There is no destination {destination!r}.")
+    return messages
+
+
+def _is_outdated(session: Session, message: Message) -> bool:
+    """An old version sent after a newer one would replace it at the receiver."""
+    return message.kind not in TAKING_BACK and any(
+        later.id > message.id and (later.destination, later.kind) == (message.destination, message.kind)
+        for later in messages_of(session, message.ecg)
+        if later.state != "cancelled"
+    )

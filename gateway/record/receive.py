@@ -1,0 +1,136 @@
+"""Takes a file in. When `receive` returns, the file is on disk and its job is committed."""
+
+import errno
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from gateway.config.root import MEGABYTE
+from gateway.identity.claim import TAGS, Claim, to_json
+from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
+from gateway.runtime.installation import SYSTEM, Gateway
+from gateway.text import one_line
+from pipeline.options import METHODS
+from pipeline.sources.detect import HEAD_BYTES, file_kind
+from storage.base import now
+from storage.journal import audit
+from storage.queues import BACKLOG_RANK, BURST_RANK, Job
+from storage.records import Item
+
+_BURST = timedelta(seconds=10)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """How a file came, and what came with it."""
+
+    channel: str
+    origin: str
+    file_name: str = ""
+    claims: Sequence[Claim] = ()
+    backlog: bool = False
+    method: str = "default"
+    shared_identity: bool = True
+    actor: str = SYSTEM
+
+
+def accept_upload(
+    gateway: Gateway,
+    data: bytes,
+    file_name: str,
+    *,
+    actor: str,
+    patient: Claim | None = None,
+    method: str = "default",
+) -> int:
+    """Returns the item's ID. Its ECGs appear when a worker has read it."""
+    check_method(method)
+    claims = [*([patient.cleaned()] if patient else []), *claims_in_file(gateway, data)]
+    return receive(gateway, data, Arrival("upload", actor, file_name, claims, method=method, actor=actor))
+
+
+def claims_in_file(gateway: Gateway, data: bytes) -> list[Claim]:
+    from gateway.identity.tags import BadDicomError, read_tags
+
+    if file_kind(data[:HEAD_BYTES]) != "dicom":
+        return []
+    try:
+        return [read_tags(data, gateway.config)]
+    except BadDicomError:
+        return [Claim(TAGS, caution="The DICOM tags could not be read.")]
+
+
+def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
+    """Returns the item's ID; for a file that is sent again, the ID it got the first time."""
+    if len(data) > gateway.config.limits.max_file_bytes:
+        raise TooLargeError(too_large_reason(gateway, len(data)))
+    check_space(gateway, len(data))
+    sha256 = hashlib.sha256(data).hexdigest()
+    key = gateway.files.put_original(sha256, data)
+    with gateway.database.writing() as session:
+        # Retention may have removed an expired copy of the same bytes in the meantime.
+        if not gateway.files.path(key).exists():
+            gateway.files.put_original(sha256, data)
+        return _add_item(session, arrival, sha256, len(data), key)
+
+
+def receive_too_large(gateway: Gateway, size_bytes: int, modified_ns: int, arrival: Arrival) -> int:
+    """Records a file that stays where it is, so that its patient still gets a "not interpreted" result."""
+    stand_in = hashlib.sha256(f"{size_bytes} {modified_ns}".encode()).hexdigest()
+    with gateway.database.writing() as session:
+        return _add_item(session, arrival, stand_in, size_bytes, None)
+
+
+def too_large_reason(gateway: Gateway, size_bytes: int) -> str:
+    return (
+        f"The file has {size_bytes / MEGABYTE:.1f} MB, over the limit of"
+        f" {gateway.config.limits.max_file_mb:g} MB. Scan it again at 300 dpi, or in parts."
+    )
+
+
+def check_space(gateway: Gateway, size_bytes: int = 0) -> None:
+    """Intake stops while there is still room to finish and deliver what has been accepted."""
+    if gateway.files.free_bytes() - size_bytes < gateway.config.limits.min_free_mb * MEGABYTE:
+        raise DiskFullError(errno.ENOSPC, "free disk space is under limits.min_free_mb")
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise RefusedError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+
+
+def _add_item(session: Session, arrival: Arrival, sha256: str, size_bytes: int, key: str | None) -> int:
+    file_name, origin, claims = one_line(arrival.file_name), one_line(arrival.origin), to_json(arrival.claims)
+    fingerprint = hashlib.sha256(json.dumps([sha256, file_name, claims], sort_keys=True).encode()).hexdigest()
+    if known := session.scalar(select(Item.id).where(Item.fingerprint == fingerprint)):
+        audit(session, arrival.actor, "received_again", item_id=known, channel=arrival.channel, origin=origin)
+        return known
+    item = Item(
+        channel=arrival.channel,
+        origin=origin,
+        file_name=file_name,
+        sha256=sha256,
+        size_bytes=size_bytes,
+        file_key=key,
+        fingerprint=fingerprint,
+        claims=claims,
+        backlog=arrival.backlog,
+        method=arrival.method,
+        shared_identity=arrival.shared_identity,
+    )
+    rank = BACKLOG_RANK if arrival.backlog else _live_rank(session, origin)
+    session.add_all([item, Job(kind="analyze", rank=rank, item=item, actor=SYSTEM)])
+    session.flush()
+    audit(session, arrival.actor, "received", item_id=item.id, channel=arrival.channel, origin=origin)
+    return item.id
+
+
+def _live_rank(session: Session, origin: str) -> int:
+    """Each file of a burst ranks behind the last, so a single ECG from anywhere else goes first."""
+    recent = select(Job.id).join(Item).where(Job.created_at > now() - _BURST, Item.origin == origin)
+    return 1 + len(session.scalars(recent.limit(BURST_RANK - 1)).all())

@@ -1,0 +1,1 @@
+"""What every part of a running node shares: logs, metrics, health and TLS."""

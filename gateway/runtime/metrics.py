@@ -1,0 +1,106 @@
+"""Prometheus metrics. Labels hold only names from the configuration and our own words."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from gateway.runtime.health import Health
+from gateway.runtime.installation import STORAGE_TROUBLE
+from storage.snapshot import Snapshot
+
+ALARM_KINDS = (
+    "critical_held",
+    "critical_undelivered",
+    "undelivered",
+    "parked",
+    "unread",
+    "folder",
+    "disk",
+    "worker",
+    "node",
+)
+_PREFIX = "ecg_gateway_"
+_SECONDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 120, 600)
+
+
+class Metrics:
+    """Counters are this node's since it started. Queue gauges are the same on every node."""
+
+    def __init__(self, health: Health, snapshot: Callable[[], Snapshot]) -> None:
+        self.registry = CollectorRegistry()
+        self.received = self._counter("received", "Files taken in", "channel")
+        self.refused = self._counter(
+            "refused", "Connections, files and messages refused", "channel", "reason"
+        )
+        self.results = self._counter("results", "ECGs read", "status", "priority")
+        self.deliveries = self._counter("deliveries", "Attempts to deliver", "destination", "outcome")
+        self.worker_failures = self._counter("worker_failures", "Files that hung or ended a worker")
+        self.stage_seconds = self._histogram("stage_seconds", "Time in each stage, per ECG", "stage")
+        self.turnaround_seconds = self._histogram(
+            "turnaround_seconds", "From receipt to the first result's delivery", "destination"
+        )
+        self.registry.register(_Gauges(health, snapshot))
+        ProcessCollector(registry=self.registry)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(_PREFIX + name, meaning, labels, registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
+        return Histogram(_PREFIX + name, meaning, labels, registry=self.registry, buckets=_SECONDS)
+
+
+class _Gauges(Collector):
+    def __init__(self, health: Health, snapshot: Callable[[], Snapshot]) -> None:
+        self._health, self._snapshot = health, snapshot
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        parts = self._health.parts()
+        yield _gauge(
+            "up", "Whether a part works", "kind name", {(p.kind, p.name): not p.problem for p in parts}
+        )
+        for kind, name, meaning in (
+            ("folder", "last_folder_scan_timestamp_seconds", "The last whole scan"),
+            ("destination", "last_acknowledgement_timestamp_seconds", "The last message accepted"),
+        ):
+            times = {
+                (p.name,): p.last_ok_at.timestamp() if p.last_ok_at else 0 for p in parts if p.kind == kind
+            }
+            yield _gauge(name, meaning, kind, times)
+        try:
+            yield from _queue_gauges(self._snapshot())
+        except STORAGE_TROUBLE:
+            # The scrape still answers, and `up` shows the database as down.
+            return
+
+
+def _queue_gauges(snapshot: Snapshot) -> Iterator[GaugeMetricFamily]:
+    def age_s(since: datetime | None) -> float:
+        return max(0, (snapshot.taken_at - since).total_seconds()) if since else 0
+
+    jobs = {("live",): snapshot.live_jobs, ("backlog",): snapshot.backlog_jobs}
+    yield _gauge("queue_jobs", "Files waiting to be read", "queue", jobs)
+    yield _gauge(
+        "queue_age_seconds", "Age of the oldest live job", "", {(): age_s(snapshot.oldest_live_job_at)}
+    )
+    held = {("true",): snapshot.held_critical, ("false",): snapshot.held - snapshot.held_critical}
+    yield _gauge("held", "ECGs waiting for a patient", "critical", held)
+    counts = {
+        (outbox.destination, state): getattr(outbox, state)
+        for outbox in snapshot.outboxes
+        for state in ("pending", "awaiting", "parked")
+    }
+    yield _gauge("outbox_messages", "Undelivered messages", "destination state", counts)
+    ages = {(outbox.destination,): age_s(outbox.oldest_at) for outbox in snapshot.outboxes}
+    yield _gauge("outbox_age_seconds", "Age of the oldest message that is not parked", "destination", ages)
+    alarms = {(kind,): sum(alarm.kind == kind for alarm in snapshot.alarms) for kind in ALARM_KINDS}
+    yield _gauge("alarms", "Open alarms", "kind", alarms)
+
+
+def _gauge(name: str, meaning: str, labels: str, values: dict) -> GaugeMetricFamily:
+    gauge = GaugeMetricFamily(_PREFIX + name, meaning, labels=labels.split())
+    for key, value in values.items():
+        gauge.add_metric(key, float(value))
+    return gauge

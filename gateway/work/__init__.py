@@ -1,1 +1,0 @@
-"""Reading files: the worker processes, the threads that feed them, and the recording of what they find."""

@@ -1,0 +1,1 @@
+"""The networks that find trace ink and printed labels."""

@@ -1,0 +1,151 @@
+"""Reads the lead names and the printed speed and gain."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+
+import cv2
+import numpy as np
+import torch
+
+from pipeline.digitize.detect.label_network import (
+    CAPITAL_HEIGHT_PX,
+    FRAME_PX,
+    GAIN_TOKENS,
+    LEAD_TOKENS,
+    LINE_HEIGHT_PX,
+    SPEED_TOKENS,
+    TOKENS,
+    TextNetwork,
+)
+from pipeline.digitize.rectify.grid_spectrum import Plane
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.networks import load_weights
+from pipeline.page import Image
+
+PADDING_PX = 28
+MOST_LINES = 250
+SURE_OF_SCALE = 0.85
+LONGEST_GAP_FRAMES = 6
+NAMES = slice(TOKENS.index(LEAD_TOKENS[0]), TOKENS.index(LEAD_TOKENS[-1]) + 1)
+Box = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """A place that may hold a lead name."""
+
+    left_px: float
+    middle_px: float
+    chances: Plane
+    """The probability of each of LEAD_TOKENS."""
+
+    @property
+    def name(self) -> str:
+        return LEAD_TOKENS[int(np.argmax(self.chances))]
+
+    @property
+    def certainty(self) -> float:
+        return float(self.chances.max())
+
+
+@dataclass(frozen=True)
+class Lettering:
+    labels: tuple[Label, ...] = ()
+    speeds_mm_s: tuple[float, ...] = ()
+    gains_mm_mv: tuple[float, ...] = ()
+    """In reading order."""
+    upright: float = 0
+    """From -1, where all the text is upside down, to 1."""
+    boxes_px: tuple[Box, ...] = ()
+
+
+def read_lettering(lit: Image, text_map: Image) -> Lettering:
+    boxes = _lines(text_map)
+    if not boxes:
+        return Lettering()
+    crops = [_cut(lit, box) for box in boxes]
+    with torch.inference_mode():
+        frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].softmax(0).numpy().T
+    labels, speeds, gains = [], [], []
+    lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
+    margin = PADDING_PX // FRAME_PX - 2
+    for (left, top, _, bottom), line in zip(boxes, lines, strict=True):
+        line = line[margin:-margin]
+        step_px = FRAME_PX * (bottom - top) / CAPITAL_HEIGHT_PX
+        is_name = line[:, NAMES].sum(1) > 0.3
+        for start, stretch in _stretches(is_name, line):
+            if is_name[start]:
+                weights = stretch[:, NAMES].sum(1) ** 2
+                labels.append(
+                    Label(
+                        left + (start - 2) * step_px,
+                        (top + bottom) / 2,
+                        weights @ stretch[:, NAMES] / weights.sum(),
+                    )
+                )
+        speeds += _stated(line, SPEED_TOKENS, "mm/s")
+        gains += _stated(line, GAIN_TOKENS, "mm/mV")
+    flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
+    return Lettering(
+        tuple(labels), tuple(speeds), tuple(gains), float(1 - 2 * flipped / (written + 1)), tuple(boxes)
+    )
+
+
+@cache
+def text_network() -> TextNetwork:
+    return load_weights(TextNetwork(), "text").to(memory_format=torch.channels_last)
+
+
+def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[float]:
+    """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV"."""
+    found: list[float] = []
+    until = -np.inf
+    for start, stretch in reversed(_stretches(line.argmax(1), line)):
+        token = TOKENS[line[start].argmax()]
+        if token == unit and len(stretch) > 4:
+            until = start - LONGEST_GAP_FRAMES
+        elif (
+            token in numbers
+            and start + len(stretch) >= until > -np.inf
+            and len(stretch) > 1
+            and stretch.max() > SURE_OF_SCALE
+        ):
+            found.insert(0, numbers[token])
+            until = start - LONGEST_GAP_FRAMES
+    return found
+
+
+def _stretches(keys: np.ndarray, line: Plane) -> list[tuple[int, Plane]]:
+    groups = [list(group) for _, group in groupby(range(len(keys)), keys.__getitem__)]
+    return [(group[0], line[group]) for group in groups]
+
+
+def _lines(text_map: Image) -> list[Box]:
+    """Boxes around lines of text, from the capitals' tops to the baseline, in reading order."""
+    mask = (text_map > 80).astype(np.uint8)
+    joined = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((1, 17), np.uint8))
+    boxes = []
+    for outline in cv2.findContours(joined, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        left, top, width, height = cv2.boundingRect(outline)
+        profile = text_map[top : top + height, left : left + width].sum(1, dtype=np.float32)
+        dense = np.flatnonzero(np.diff(profile > 0.4 * profile.max(), prepend=False, append=False)).reshape(
+            -1, 2
+        )
+        for first, last in dense:
+            if width >= 2 and 1.0 <= 2 * (last - first) / PX_PER_MM <= 7:
+                boxes.append((2.0 * left, 2.0 * (top + first), 2.0 * (left + width), 2.0 * (top + last)))
+    # On a page full of text, lead names are among the shortest lines.
+    boxes = sorted(boxes, key=lambda box: box[2] - box[0])[:MOST_LINES]
+    return sorted(boxes, key=lambda box: (round(box[1] / (2 * PX_PER_MM)), box[0]))
+
+
+def _cut(lit: Image, box: Box) -> Image:
+    left, top, right, bottom = box
+    step = (bottom - top) / CAPITAL_HEIGHT_PX
+    width = round((right - left) / step / FRAME_PX) * FRAME_PX + 2 * PADDING_PX
+    to_page = np.array(
+        [[step, 0, left - PADDING_PX * step], [0, step, (top + bottom - LINE_HEIGHT_PX * step) / 2]]
+    )
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(lit, to_page, (width, LINE_HEIGHT_PX), flags=flags, borderValue=(250,) * 3)

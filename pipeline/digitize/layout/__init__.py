@@ -1,0 +1,1 @@
+"""Decides which lead each stretch of each row is."""

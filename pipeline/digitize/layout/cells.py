@@ -1,0 +1,129 @@
+"""The stretches of the rows that each hold one lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.detect.labels import Label
+from pipeline.digitize.layout.column_edges import row_shifts
+from pipeline.digitize.layout.match import STROKES, Arrangement
+from pipeline.digitize.rectify.grid_spectrum import Matrix
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.row_path import Row, trace_rows
+from pipeline.digitize.trace.rows import find_baselines, page_extent_px
+from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
+from pipeline.options import LeadBox
+
+CONTRADICTION = 0.97
+EXTRA_CONTRADICTION = 0.8
+"""Lower, because V4R or V7 in the place of a standard lead is common."""
+LEAST_CELL_MM = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    lead: str
+    row: Row
+    left_px: float
+    right_px: float
+    offset_px: float
+    """How far its left edge is from the start of the row."""
+    row_px: float
+    """The length of the whole row, with any part that is cut off."""
+    is_strip: bool = False
+    name_read: bool = True
+
+    @property
+    def columns(self) -> slice:
+        """Its pixel columns that are on the page."""
+        return slice(*np.clip(np.ceil([self.left_px, self.right_px]).astype(int), 0, len(self.row.y_px)))
+
+
+def cells_of_layout(arrangement: Arrangement, rows: list[Row], upright_edges: Matrix) -> list[Cell]:
+    cells = []
+    doubted = _columns_without_names(arrangement)
+    for index, (row, shift) in enumerate(zip(rows, row_shifts(rows), strict=True)):
+        edges = upright_edges + shift
+        own = index - arrangement.first_row
+        if 0 <= own < len(arrangement.layout.rows):
+            for column, lead in enumerate(arrangement.layout.rows[own]):
+                label = arrangement.label(index, column)
+                name_read = bool(label and label.name == lead)
+                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(lead, label)
+                cells.append(
+                    Cell(
+                        lead,
+                        row,
+                        edges[column],
+                        edges[column + 1],
+                        edges[column] - edges[0],
+                        edges[-1] - edges[0],
+                        False,
+                        name_read,
+                    )
+                )
+        else:
+            label = arrangement.label(index, 0)
+            lead = label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
+            cells.append(
+                Cell(lead, row, edges[0], edges[-1], 0, edges[-1] - edges[0], True, lead != UNNAMED_LEAD)
+            )
+    return [
+        cell for cell in cells if np.isfinite(cell.row.y_px[cell.columns]).sum() > LEAST_CELL_MM * PX_PER_MM
+    ]
+
+
+def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
+    """Each box takes the row nearest to its middle, or starts one there if none runs through it."""
+    width, height = ink.size_px
+    baselines, chosen = find_baselines(ink), []
+    for box in boxes:
+        middle_px, column = (
+            (box.top + box.bottom) / 2 * height,
+            int(np.clip((box.left + box.right) / 2 * width, 0, width - 1)),
+        )
+        distances = [abs(baseline[column] - middle_px) for baseline in baselines]
+        if not distances or min(distances) > (box.bottom - box.top) / 2 * height:
+            baselines.append(np.full(width, middle_px, np.float32))
+            distances.append(0)
+        chosen.append(int(np.argmin(distances)))
+    rows = trace_rows(ink, baselines)
+    start = min(box.left for box in boxes) * width
+    first, last = page_extent_px(rows)
+    row_px = max(last - first, max(box.right for box in boxes) * width - start)
+    narrowest = {
+        box.lead: min(other.right - other.left for other in boxes if other.lead == box.lead) for box in boxes
+    }
+    return [
+        Cell(
+            box.lead,
+            rows[index],
+            box.left * width,
+            box.right * width,
+            box.left * width - start,
+            row_px,
+            box.right - box.left > narrowest[box.lead],
+        )
+        for box, index in zip(boxes, chosen, strict=True)
+    ]
+
+
+def _columns_without_names(arrangement: Arrangement) -> set[int]:
+    """A later column without any name may be the first one going on, so the layout does not name it."""
+    if not arrangement.seen:
+        return set()
+    rows = arrangement.seen[arrangement.first_row :][: len(arrangement.layout.rows)]
+    named = {column for row in rows for column, label in enumerate(row) if label and label.certainty > 0.5}
+    return set(range(1, arrangement.layout.columns)) - named if len(named) < 2 else set()
+
+
+def _unless_contradicted(lead: str, label: Label | None) -> str:
+    """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
+    if not label or label.name == lead or label.name in STROKES:
+        return lead
+    if label.certainty < (EXTRA_CONTRADICTION if label.name == EXTRA_LEAD else CONTRADICTION):
+        return lead
+    if label.name.lstrip("-") == lead.lstrip("-"):
+        return label.name
+    return EXTRA_LEAD if label.name == EXTRA_LEAD else UNNAMED_LEAD

@@ -1,0 +1,113 @@
+"""Finds exactly where each column of leads starts and ends."""
+
+import numpy as np
+from scipy import ndimage
+
+from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.layout.match import USUAL_ROW_MM, Arrangement
+from pipeline.digitize.rectify.grid_spectrum import Matrix
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.row_path import Row
+from pipeline.digitize.trace.rows import page_extent_px
+
+PEN_TIP_PX = 0.3
+LEAST_SHEAR_PX = 3
+
+
+def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
+    """The columns' left edges and the last one's right edge. Some lie off the page if it was cut."""
+    start, end = page_extent_px(rows)
+    start, end = start + PEN_TIP_PX, end - PEN_TIP_PX
+    columns = arrangement.layout.columns
+    usual = USUAL_ROW_MM * PX_PER_MM / columns
+    if columns == 1:
+        # The foot of a pulse can run on into the trace, so the end is the surer of the two.
+        return np.array([end - usual if ruled and 0 < end - start - usual < 5 * PX_PER_MM else start, end])
+    own = rows[arrangement.first_row : arrangement.first_row + len(arrangement.layout.rows)]
+    changes = _lead_changes(own, ink)
+    pitch = _pitch_of_names(arrangement) or arrangement.pitch_px
+    pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), [(end - start) / columns, usual])[
+        :, None
+    ]
+    earliest = arrangement.names_px - (
+        0.55 * pitch if arrangement.names_px - start > 8 * PX_PER_MM else 12 * PX_PER_MM
+    )
+    origins = np.arange(earliest, arrangement.names_px + 10 * PX_PER_MM, 0.25)[None, :]
+    scores = sum(
+        np.interp(origins + k * pitches, np.arange(len(changes)), changes, 0, 0) for k in range(1, columns)
+    )
+    for side, (edge, positions) in enumerate(((start, origins), (end, origins + columns * pitches))):
+        scores = scores + _firmness(edge, [row.extent_px[side] for row in rows], ink) * _near(positions, edge)
+    oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)
+    from_names_mm = np.abs(origins + 0.5 * PX_PER_MM - arrangement.names_px) / PX_PER_MM
+    scores -= np.minimum(0.1 * from_names_mm, 0.4) + np.minimum(50 * oddness, 1.5)
+    scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
+    scores[-1] += 0.35 * ruled
+    best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
+    return _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
+
+
+def _on_a_sample(x: float, row: Row) -> float:
+    """On a vector page, starting on a drawn point gives back the cart's own samples."""
+    if row.path_px is None:
+        return x
+    nearest = float(row.path_px[np.abs(row.path_px[:, 0] - x).argmin(), 0])
+    return nearest if abs(nearest - x) < 1 else x
+
+
+def row_shifts(rows: list[Row]) -> Matrix:
+    """How far right each row lies. Paper fed askew has its print sheared against its grid."""
+    levels = np.array([row.level_px for row in rows])
+    if len(rows) < 3:
+        return np.zeros(len(rows))
+    upper, lower = np.triu_indices(len(rows), 1)
+    ends = np.array([row.extent_px for row in rows])
+    slopes = np.median((ends[lower] - ends[upper]) / (levels[lower] - levels[upper] + 1e-6)[:, None], 0)
+    agreed = np.median([0, *slopes])
+    is_real = abs(agreed) * np.ptp(levels) > LEAST_SHEAR_PX and abs(agreed) < 0.06
+    return agreed * (levels - np.median(levels)) * is_real
+
+
+def _firmness(edge: float, of_rows: list[float], ink: Ink) -> float:
+    """Less where the rows disagree on it, or where it may be the foot of a pulse."""
+    touches_pulse = (np.abs(ink.x[ink.is_pulse] - edge) < 2).sum() > 2 * len(of_rows)
+    return (0.5 + 0.6 * float(np.mean(np.abs(np.subtract(of_rows, edge)) < 4))) * (
+        0.6 if touches_pulse else 1
+    )
+
+
+def _near(positions: Matrix, target: float) -> Matrix:
+    return 0.5 * np.exp(-(((positions - target) / 2.5) ** 2)) + 0.5 * np.exp(
+        -(((positions - target) / (1.5 * PX_PER_MM)) ** 2)
+    )
+
+
+def _lead_changes(rows: list[Row], ink: Ink) -> Matrix:
+    """For each pixel column, the signs that one lead gives way to the next: a separator, a gap or a step."""
+    top, bottom = (
+        max(round((row.level_px + margin * PX_PER_MM) / 2), 0)
+        for row, margin in ((rows[0], -10), (rows[-1], 10))
+    )
+    drawn_mm = ink.separators[top:bottom].sum(0) / 255 * 2 / PX_PER_MM / len(rows)
+    separators = np.tanh(ndimage.gaussian_filter1d(np.repeat(drawn_mm, 2), 1.5) / 4)
+    breaks = np.zeros(ink.size_px[0])
+    for row in rows:
+        read = np.isfinite(row.y_px)
+        y = np.interp(np.arange(len(read)), np.flatnonzero(read), row.y_px[read])
+        steps = np.abs(np.roll(y, -1) - np.roll(y, 1))
+        # A QRS complex is steep too, but not at one place alone.
+        lone = steps - 1.5 * ndimage.maximum_filter(steps, footprint=np.abs(np.arange(-9, 10)) > 2)
+        gaps = ndimage.binary_closing(read, np.ones(round(4 * PX_PER_MM))) & ~read
+        breaks += np.maximum(np.tanh(lone.clip(0) / 4), 0.7 * gaps)
+    return 1.2 * separators + 1.2 * ndimage.gaussian_filter1d(breaks / len(rows), 1.2)
+
+
+def _pitch_of_names(arrangement: Arrangement) -> float | None:
+    places = [
+        (column, label.left_px)
+        for row in arrangement.seen
+        for column, label in enumerate(row)
+        if label and label.certainty > 0.6
+    ]
+    slopes = [(x2 - x1) / (c2 - c1) for c1, x1 in places for c2, x2 in places if c2 > c1]
+    return float(np.median(slopes)) if len(slopes) >= 3 else None

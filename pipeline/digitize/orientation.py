@@ -1,0 +1,129 @@
+"""Finds which way up a page is, and its rows, names and layout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pipeline.digitize.detect.ink import Ink, find_ink
+from pipeline.digitize.detect.labels import Lettering, read_lettering
+from pipeline.digitize.layout.match import CONVINCING_SCORE, Arrangement, arrange
+from pipeline.digitize.rectify.grid_spectrum import Matrix
+from pipeline.digitize.rectify.lighting import even_lighting
+from pipeline.digitize.rectify.straighten import SQUARE_PX, Straightened
+from pipeline.digitize.trace.calibration_pulses import Pulse, find_pulses, without_false_pulses
+from pipeline.digitize.trace.row_path import Row
+from pipeline.digitize.trace.rows import find_rows
+from pipeline.digitize.trace.vector_pdf import follow_strokes, read_words
+from pipeline.options import Hints
+from pipeline.page import Image, Page
+from pipeline.stopwatch import Stopwatch
+
+TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    straightened: Straightened
+    rotation_deg: int
+    lit: Image
+    ink: Ink
+    pulses: list[Pulse]
+    rows: list[Row]
+    lettering: Lettering
+    arrangement: Arrangement | None
+
+    @property
+    def image(self) -> Image:
+        return _turned(self.straightened.image, self.rotation_deg)
+
+    @property
+    def is_convincing(self) -> bool:
+        return self.arrangement is not None and self.arrangement.score >= CONVINCING_SCORE
+
+    @property
+    def merit(self) -> float:
+        """Ranks the ways up of a page whose names do not settle it."""
+        if not self.rows:
+            return -np.inf
+        traced = sum(np.isfinite(row.y_px).sum() for row in self.rows) / self.ink.size_px[0]
+        pulse_y = self.ink.y[self.ink.is_pulse]
+        rises = np.array([row.level_px for row in self.rows])[:, None] - pulse_y
+        pulses_up = np.sign(rises[np.abs(rises).argmin(0), np.arange(len(pulse_y))]).sum() / (
+            len(pulse_y) + 300
+        )
+        names = max(self.arrangement.score, 0) if self.arrangement else 0
+        return float(
+            names
+            + 2 * min(traced, 3)
+            + 3 * self.lettering.upright
+            + 3 * pulses_up
+            + 0.5 * (self.rotation_deg == 0)
+        )
+
+
+def survey_page(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Survey:
+    surveys = []
+    for survey in _ways_up(page, straightened, hints, stopwatch):
+        if survey.is_convincing:
+            return survey
+        surveys.append(survey)
+    return max(surveys, key=lambda survey: survey.merit)
+
+
+def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Iterator[Survey]:
+    """The likeliest first. The ink network reads either way up, so a half turn does not rerun it."""
+    with stopwatch("ink"):
+        lit = even_lighting(straightened.image)
+    told = hints.rotation_deg
+    for quarter in (told % 180,) if told is not None else (0, 90) if _rows_run_across(lit) else (90, 0):
+        with stopwatch("ink"):
+            ink = find_ink(_turned(lit, quarter))
+        for rotation in (told,) if told is not None else (quarter, quarter + 180):
+            with stopwatch("text"):
+                seen = ink if rotation == quarter else ink.upside_down()
+                from_source = _turning(straightened.image.shape, rotation) @ straightened.from_source
+                upright = _turned(lit, rotation)
+                lettering = read_words(page.words, from_source, read_lettering(upright, seen.text))
+            if told is None and rotation == quarter and lettering.upright < -0.2:
+                continue
+            with stopwatch("trace"):
+                pulses = find_pulses(seen)
+                seen = without_false_pulses(seen, pulses)
+                rows = follow_strokes(page.strokes, from_source, find_rows(seen))
+            with stopwatch("layout"):
+                shape = hints.layout.partition("+")[0] if hints.layout else None
+                arrangement = arrange(rows, lettering.labels, shape) if rows else None
+            yield Survey(straightened, rotation, upright, seen, pulses, rows, lettering, arrangement)
+
+
+def _rows_run_across(lit: Image) -> bool:
+    """A trace lies level for most of its length, so most ink besides the grid runs along the rows."""
+    red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA).astype(
+        np.float32
+    )
+    square = SQUARE_PX // 4
+    amounts = []
+    for along, across in (((square, 1), (0, square)), ((1, square), (square, 0))):
+        smeared = cv2.blur(red, along)
+        # The grid repeats after one square, and drops out of this comparison.
+        neighbours = np.minimum(
+            *(np.roll(smeared, sign * np.array(across[::-1]), (0, 1)) for sign in (1, -1))
+        )
+        amounts.append(float(np.clip(neighbours - smeared - 12, 0, 60).sum()))
+    return amounts[0] * red.shape[1] >= amounts[1] * red.shape[0]
+
+
+def _turned(image: Image, rotation_deg: int) -> Image:
+    return cv2.rotate(image, TURNS[rotation_deg]) if rotation_deg else image
+
+
+def _turning(shape: tuple[int, ...], rotation_deg: int) -> Matrix:
+    """Where `_turned` puts each pixel."""
+    height, width = shape[:2]
+    matrix = np.eye(3)
+    for _ in range(rotation_deg // 90):
+        matrix = np.array([[0, -1, height - 1], [1, 0, 0], [0, 0, 1]]) @ matrix
+        height, width = width, height
+    return matrix

@@ -1,0 +1,1 @@
+"""Finds the paper's grid and straightens the page by it."""

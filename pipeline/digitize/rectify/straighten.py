@@ -1,0 +1,148 @@
+"""Resamples a picture so that the paper lies flat and square at 8 pixels a millimetre."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pipeline.digitize.rectify.grid_mesh import SQUARE_MM, Mesh, follow_grid, resample
+from pipeline.digitize.rectify.grid_spectrum import Matrix, faint_lines, find_perspective
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.page import Image
+
+SQUARE_PX = round(SQUARE_MM * PX_PER_MM)
+SURVEY_PX = 2400
+"""The long side at which the grid is looked for."""
+MOST_SOURCE_PX_PER_MM = 12
+MARGIN_SQUARES = 9
+"""How much is kept around the grid, for the header and for traces that leave it."""
+USUAL_PRINT_MM = 272
+"""The guess at the long side of what is printed, where there is no grid to say."""
+LEAST_SIDE_PX = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Straightened:
+    image: Image
+    ruled: bool
+    """Whether a grid gave the scale. If not, it is a guess until the layout and the pulse correct it."""
+    source_px_per_mm: float
+    from_source: Matrix
+    """The homography from the received picture; exact unless the page is curled."""
+
+    @property
+    def may_be_curled(self) -> bool:
+        """A sheet in perspective was photographed, and only a grid could show that it lay flat."""
+        return not self.ruled and bool(np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01)
+
+
+def straighten_by_grid(image: Image) -> Straightened | None:
+    if min(image.shape[:2]) < LEAST_SIDE_PX:
+        return None
+    small, shrink = _shrunk(image, max(image.shape) / SURVEY_PX)
+    lines = faint_lines(small)
+    to_squares = find_perspective(lines)
+    mesh = follow_grid(lines, to_squares) if to_squares is not None else None
+    if mesh is None:
+        return None
+    points = ((_around_grid(mesh, small) + 0.5) * shrink - 0.5).astype(np.float32)
+    px_per_mm = float(np.median(np.linalg.norm(np.diff(points, axis=1), axis=2))) / SQUARE_MM
+    source, shrink = _shrunk(image, px_per_mm / 10 if px_per_mm > MOST_SOURCE_PX_PER_MM else 1)
+    paper = int(np.median(small[::16, ::16]))
+    flat = resample(
+        source, ((points + 0.5) / shrink - 0.5).astype(np.float32), SQUARE_PX, cv2.INTER_CUBIC, paper
+    )
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (np.array(points.shape[1::-1]) - 1)
+    targets = ((corners + 0.5) * SQUARE_PX - 0.5).astype(np.float32)
+    return Straightened(
+        flat, True, px_per_mm, cv2.getPerspectiveTransform(points[corners[:, 1], corners[:, 0]], targets)
+    )
+
+
+def straighten_by_ink(image: Image) -> Straightened | None:
+    """For a page without a grid: square to the sheet's edges if they show, and level with the rows of ink."""
+    if min(image.shape[:2]) < LEAST_SIDE_PX:
+        return None
+    small, shrink = _shrunk(image, max(image.shape) / 1200)
+    grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
+    ink = cv2.morphologyEx(grey, cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
+    sheet, to_sheet = _sheet(grey)
+    dots = cv2.findNonZero(((ink > max(20, 0.4 * np.percentile(ink, 99.8))) & sheet).astype(np.uint8))
+    if dots is None or len(dots) < 200:
+        return None
+    points = cv2.perspectiveTransform(
+        dots.reshape(1, -1, 2)[:, :: len(dots) // 30000 + 1].astype(float), to_sheet
+    )[0]
+    turn = _turn(_level_angle(points))
+    low, high = np.percentile(points @ turn[:2, :2].T, (0.05, 99.95), axis=0)
+    zoom = USUAL_PRINT_MM * PX_PER_MM / max((high - low).max(), 100)
+    margin = 8 * PX_PER_MM
+    place = np.array([[zoom, 0, margin - low[0] * zoom], [0, zoom, margin - low[1] * zoom], [0, 0, 1]])
+    size = tuple(int(side) // 2 * 2 for side in (high - low) * zoom + 2 * margin)
+    px_per_mm = PX_PER_MM / zoom * float(shrink[0])
+    source, reduced = _shrunk(image, px_per_mm / 10 if px_per_mm > MOST_SOURCE_PX_PER_MM else 1)
+    from_source = place @ turn @ to_sheet @ np.diag([*(1 / shrink), 1])
+    paper = (int(np.median(grey[sheet])),) * 3
+    flat = cv2.warpPerspective(
+        source, from_source @ np.diag([*reduced, 1]), size, flags=cv2.INTER_CUBIC, borderValue=paper
+    )
+    return Straightened(flat, False, px_per_mm, from_source)
+
+
+def _shrunk(image: Image, factor: float) -> tuple[Image, Matrix]:
+    """The picture, smaller by the factor if that is over one, and the exact factors in x and y."""
+    if factor <= 1:
+        return image, np.ones(2)
+    size = np.array(image.shape[1::-1])
+    small = cv2.resize(
+        image, tuple(np.maximum(np.round(size / factor), 1).astype(int)), interpolation=cv2.INTER_AREA
+    )
+    return small, size / small.shape[1::-1]
+
+
+def _around_grid(mesh: Mesh, image: Image) -> Matrix:
+    """The part of the mesh that is ruled, with a margin wherever something is printed in it."""
+    rows, columns = mesh.ruled.shape
+    coarse = resample(
+        cv2.erode(image[..., 1], np.ones((5, 5), np.uint8)), mesh.points_px, 8, cv2.INTER_NEAREST, 255
+    )
+    squares = coarse.reshape(rows, 8, columns, 8)
+    printed = np.ptp(squares, axis=(1, 3)) > 40
+    near = cv2.dilate(mesh.ruled.astype(np.uint8), np.ones((2 * MARGIN_SQUARES + 1,) * 2, np.uint8)) > 0
+    left, top, width, height = cv2.boundingRect((mesh.ruled | (near & printed)).astype(np.uint8))
+    return mesh.points_px[top : top + height, left : left + width].astype(np.float64)
+
+
+def _sheet(grey: Image) -> tuple[np.ndarray, Matrix]:
+    """The bright four-cornered sheet in a photo, and the homography that makes it a rectangle."""
+    closed = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, np.ones((15, 15), np.uint8))
+    bright = cv2.threshold(closed, 0, 255, cv2.THRESH_OTSU)[1]
+    contours = cv2.findContours(bright, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    hull = cv2.convexHull(max(contours, key=cv2.contourArea)) if contours else np.zeros((1, 1, 2), np.int32)
+    corners = cv2.approxPolyDP(hull, 0.02 * cv2.arcLength(hull, True), True)[:, 0].astype(np.float32)
+    inside = ((corners > 2) & (corners < np.array(grey.shape[::-1]) - 3)).all()
+    if len(corners) != 4 or not inside or cv2.contourArea(corners) < 0.3 * grey.size:
+        return np.ones(grey.shape, bool), np.eye(3)
+    offsets = corners - corners.mean(0)
+    corners = corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
+    sides = np.linalg.norm(corners - np.roll(corners, -1, 0), axis=1)
+    rectangle = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (sides[::2].mean(), sides[1::2].mean())
+    sheet = cv2.erode(cv2.fillConvexPoly(np.zeros_like(grey), hull, 1), np.ones((11, 11), np.uint8)) > 0
+    return sheet, cv2.getPerspectiveTransform(corners, rectangle.astype(np.float32))
+
+
+def _level_angle(points: Matrix) -> float:
+    """The turn that packs the ink into the fewest rows or columns."""
+
+    def packing(angle: float) -> float:
+        turned = points @ _turn(angle)[:2, :2].T
+        return max(
+            float((np.bincount((axis - axis.min()).astype(int) // 2) ** 2.0).sum()) for axis in turned.T
+        )
+
+    coarse = max(np.radians(np.arange(-12, 12.1, 0.5)), key=packing)
+    return float(max(coarse + np.radians(np.arange(-0.4, 0.41, 0.05)), key=packing))
+
+
+def _turn(angle: float) -> Matrix:
+    return np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])

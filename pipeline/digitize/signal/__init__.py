@@ -1,0 +1,1 @@
+"""Turns traced pixels into millivolts at 500 Hz, and checks them."""

@@ -1,0 +1,114 @@
+"""Judges a reading by evidence that the tracer did not force."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.signal.sampling import Segment
+from pipeline.digitize.signal.time_axis import SLACK, mismatch, sample_like
+from pipeline.recording import LEADS, RATE_HZ
+
+IDENTITIES = (
+    {"I": 1, "III": 1, "II": -1},
+    {"aVR": 1, "aVL": 1, "aVF": 1},
+    {"I": 0.5, "II": 0.5, "aVR": 1},
+)
+"""Sums of limb leads that are zero on every ECG."""
+BROKEN_IDENTITY = 0.3
+BROKEN_STRIP = 0.6
+LEAST_READ = 0.7
+ENOUGH_S = 1.9
+TRUSTED = 0.5
+EDGE_PX = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    lead_quality: dict[str, float]
+    doubts: tuple[str, ...]
+
+
+def judge(segments: list[Segment]) -> Verdict:
+    named = [segment for segment in segments if segment.standard_lead in LEADS]
+    quality: dict[str, float] = {}
+    for segment in named:
+        quality[segment.standard_lead] = max(quality.get(segment.standard_lead, 0), segment_quality(segment))
+    doubts = []
+    if poor := [lead for lead in LEADS if quality.get(lead, 1) < TRUSTED]:
+        doubts.append(f"The trace of {', '.join(poor)} is too faint, hidden or tangled to trust")
+    for leads, residue in identity_residues(named).items():
+        quality |= {lead: min(quality[lead], 1 - min(residue / BROKEN_IDENTITY, 2) / 2) for lead in leads}
+        if residue > BROKEN_IDENTITY:
+            doubts.append(f"Leads {', '.join(leads)} do not add up as limb leads must")
+    for lead, difference in strip_mismatches(named).items():
+        if difference > BROKEN_STRIP:
+            quality[lead] = min(quality[lead], TRUSTED / 2)
+            doubts.append(f"The rhythm strip does not match lead {lead}")
+    return Verdict({lead: round(quality[lead], 2) for lead in LEADS if lead in quality}, tuple(doubts))
+
+
+def segment_quality(segment: Segment) -> float:
+    """From 0 to 1: how much was read, how sure the network was, and how little ink was left unexplained."""
+    read = np.isfinite(segment.samples_mv)
+    if not read.any():
+        return 0
+    # A separator's ink at either edge says nothing about the lead.
+    columns, row = (
+        slice(segment.cell.columns.start + EDGE_PX, segment.cell.columns.stop - EDGE_PX),
+        segment.cell.row,
+    )
+    spread_px = np.nanstd(segment.y_px) + 0.6 * PX_PER_MM
+    stroke_px = 3.5 * (columns.stop - columns.start) + 2 * np.nansum(np.abs(np.diff(segment.y_px)))
+    doubt = np.sqrt(np.mean(row.doubt_px[columns] ** 2)) / spread_px
+    missed = row.missed_px[columns].sum() / stroke_px
+    # A column that the edge of the picture cuts short is still good if enough of it is left.
+    on_page = np.count_nonzero((segment.x_px >= row.extent_px[0]) & (segment.x_px <= row.extent_px[1]))
+    expected = max(on_page, min(len(read), ENOUGH_S * RATE_HZ))
+    faults = (max(1 - read.sum() / expected, 0) / (1 - LEAST_READ), doubt / 0.6, missed / 0.4)
+    return float(TRUSTED ** sum(fault**2 for fault in faults))
+
+
+def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
+    """For each identity whose leads were printed at the same time, its sum's power over theirs."""
+    short = {segment.standard_lead: segment for segment in segments if not segment.cell.is_strip}
+    residues = {}
+    for identity in IDENTITIES:
+        members = [short[lead] for lead in identity if lead in short]
+        if len(members) == len(identity) and np.ptp([segment.start for segment in members]) < RATE_HZ / 2:
+            count = min(len(segment.samples_mv) for segment in members)
+            terms = np.stack([factor * short[lead].samples_mv[:count] for lead, factor in identity.items()])
+            if np.isfinite(terms).all(0).sum() > RATE_HZ / 2:
+                residues[tuple(identity)] = _residue(
+                    terms, np.array([segment.cell.row.level_px for segment in members])
+                )
+    return residues
+
+
+def _residue(terms: np.ndarray, levels_px: np.ndarray) -> float:
+    """Carts centre each lead on its own row, and a sheared print puts the rows a little out of line."""
+    read = np.isfinite(terms)
+    terms = np.nan_to_num(terms)
+    terms = np.where(
+        read, ndimage.gaussian_filter1d(terms, 4) - ndimage.uniform_filter1d(terms, RATE_HZ), np.nan
+    )
+    lean = (levels_px - levels_px.min()) / (np.ptp(levels_px) + 1e-6)
+    sums = [
+        sum(np.roll(term, round(lag * share)) for term, share in zip(terms, lean, strict=True))
+        for lag in range(-SLACK, SLACK + 1, 3)
+    ]
+    return float(np.nanvar(sums, axis=1).min() / (np.nanvar(terms, axis=1).sum() + 2e-3))
+
+
+def strip_mismatches(segments: list[Segment]) -> dict[str, float]:
+    pairs = [
+        (a, b)
+        for a in segments
+        for b in segments
+        if a.cell.is_strip and not b.cell.is_strip and a.lead == b.lead
+    ]
+    found = {
+        short.standard_lead: mismatch(sample_like(strip, short), short.samples_mv) for strip, short in pairs
+    }
+    return {lead: value for lead, value in found.items() if np.isfinite(value)}

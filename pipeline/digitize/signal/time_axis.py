@@ -1,0 +1,136 @@
+"""Puts the segments of a page on one time axis, and tells which lead each rhythm strip repeats."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from pipeline.digitize.rectify.grid_spectrum import Matrix
+from pipeline.digitize.signal.sampling import Segment, sample_cell
+from pipeline.digitize.signal.scale import Scale
+from pipeline.layouts import UNNAMED_LEAD
+from pipeline.recording import LEADS, RATE_HZ, Samples
+
+SLACK = round(0.03 * RATE_HZ)
+"""Rows of one page can be this many samples out of line."""
+SAME_SIGNAL = 0.2
+"""The mismatch under which a strip is a copy of a short lead."""
+EXACT_COPY = 0.015
+IN_STEP = 0.45
+
+
+def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
+    """The segments at their true times, and whether the columns show the same seconds."""
+    short = [segment for segment in segments if not segment.cell.is_strip]
+    starts = _column_starts(short)
+    if len(starts) < 2:
+        return segments, False
+    columns = [
+        _beats([s.samples_mv for s in short if abs(s.start - start) < RATE_HZ / 2]) for start in starts
+    ]
+    together = [_likeness(columns[0], column, SLACK) for column in columns[1:]]
+    strips = [segment.samples_mv for segment in segments if segment.cell.is_strip]
+    in_turn = (
+        [
+            _likeness(_beats(strips)[start:], column, SLACK)
+            for start, column in zip(starts, columns, strict=True)
+        ]
+        if strips
+        else [0]
+    )
+    if in_turn[0] > IN_STEP:
+        at_once = [_likeness(_beats(strips)[starts[0] :], column, SLACK) for column in columns[1:]]
+        simultaneous = np.mean(at_once) > np.mean(in_turn[1:]) + 0.12
+    else:
+        # A steady rhythm can fall into step with the columns by chance, so nothing less than exact will do.
+        exact = [_likeness(columns[0], column, SLACK // 3) for column in columns[1:]]
+        simultaneous = min(exact) > 0.75 and np.mean(together) - np.mean(exact) < 0.01
+    return ([replace(segment, start=0) for segment in segments] if simultaneous else segments), bool(
+        simultaneous
+    )
+
+
+def name_strips(segments: list[Segment], scale: Scale) -> list[Segment]:
+    """A strip takes the name of the short lead that it copies. One from other seconds gives only a rate."""
+    short = [segment for segment in segments if not segment.cell.is_strip and segment.standard_lead in LEADS]
+    named = []
+    for strip in segments:
+        if strip.cell.is_strip and short:
+            # A speck before "aVR" must not turn a strip upside down.
+            if twin := next(
+                (s for s in short if s.standard_lead == strip.standard_lead and s.lead != strip.lead), None
+            ):
+                strip = sample_cell(strip.cell, scale, twin.lead)
+            mismatches = {s.lead: mismatch(sample_like(strip, s), s.samples_mv) for s in short}
+            best = min(mismatches, key=mismatches.__getitem__)
+            own = mismatches.get(strip.lead, np.inf)
+            rival = min((value for lead, value in mismatches.items() if lead != best), default=np.inf)
+            # II can look much like V5, so with leads missing from the page only a near-exact copy counts.
+            limit = SAME_SIGNAL if len(mismatches) == len(LEADS) else EXACT_COPY
+            if mismatches[best] < min(limit, rival / 2) and own > 2 * mismatches[best] + 0.02:
+                strip = sample_cell(strip.cell, scale, best)
+            elif own > SAME_SIGNAL and not _in_step(strip, short):
+                strip = replace(strip, lead=UNNAMED_LEAD)
+        named.append(strip)
+    return named
+
+
+def beat_in_step(first: list[Samples], second: list[Samples]) -> bool:
+    """Whether two groups of leads show the same heartbeats."""
+    return _likeness(_beats(first), _beats(second), SLACK) > 0.8
+
+
+def sample_like(strip: Segment, short: Segment) -> Samples:
+    """The strip during the short lead's seconds, as it would read at that lead's gain."""
+    return strip.samples_mv[short.span] * np.float32(strip.px_per_mv / short.px_per_mv)
+
+
+def mismatch(first: Samples, second: Samples) -> float:
+    """The power of the difference over the power of the two signals, at the best small shift."""
+    count = min(len(first), len(second)) - SLACK
+    if count < RATE_HZ / 2:
+        return np.inf
+    shifted = np.lib.stride_tricks.sliding_window_view(first[: count + SLACK], count - SLACK)
+    differences = shifted - second[SLACK:count]
+    if np.isfinite(differences).sum(1).min() < RATE_HZ / 2:
+        return np.inf
+    return float(
+        np.nanvar(differences, axis=1).min() / ((np.nanvar(shifted[SLACK]) + np.nanvar(second)) / 2 + 1e-3)
+    )
+
+
+def _column_starts(short: list[Segment]) -> list[int]:
+    starts = np.sort([segment.start for segment in short])
+    return starts[np.diff(starts, prepend=-RATE_HZ) > RATE_HZ / 2].tolist()
+
+
+def _in_step(strip: Segment, short: list[Segment]) -> bool:
+    beats = _beats([strip.samples_mv])
+    columns = {
+        start: _beats([s.samples_mv for s in short if abs(s.start - start) < RATE_HZ / 2])
+        for start in _column_starts(short)
+    }
+    return bool(
+        np.median([_likeness(beats[start:], column, 2 * SLACK) for start, column in columns.items()])
+        > IN_STEP
+    )
+
+
+def _beats(leads: list[Samples]) -> Matrix:
+    """A curve with a hump at each QRS complex, whatever its shape."""
+    count = min(len(lead) for lead in leads)
+    slopes = np.nan_to_num(ndimage.gaussian_filter1d(np.stack([lead[:count] for lead in leads]), 3, order=1))
+    return ndimage.gaussian_filter1d((slopes**2).sum(0), 0.025 * RATE_HZ) ** 0.75
+
+
+def _likeness(first: Matrix, second: Matrix, slack: int) -> float:
+    """The best correlation within that many samples of shift."""
+    count = min(len(first), len(second)) - slack
+    if count < RATE_HZ / 2:
+        return 0
+    shifted = np.lib.stride_tricks.sliding_window_view(first[: count + slack], count - slack)
+    shifted, fixed = (
+        shifted - shifted.mean(1, keepdims=True),
+        second[slack:count] - second[slack:count].mean(),
+    )
+    return float((shifted @ fixed / (np.linalg.norm(shifted, axis=1) * np.linalg.norm(fixed) + 1e-12)).max())

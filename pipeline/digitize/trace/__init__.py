@@ -1,0 +1,1 @@
+"""Follows the ink of each row and finds its calibration pulses."""

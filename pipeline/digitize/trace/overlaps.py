@@ -1,0 +1,132 @@
+"""Reads again, with a network that knows the shapes of heartbeats, the places where rows overlap."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import cv2
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.overlap_network import (
+    BIN_PX,
+    WIDTH_PX,
+    TangleNetwork,
+    binned_planes,
+    mean_and_spread,
+    patch_around,
+)
+from pipeline.digitize.trace.row_path import Row
+from pipeline.networks import has_fast_bfloat16, load_weights
+from pipeline.page import Image
+
+CONTEXT_PX = 6
+"""Columns at each side of a patch that are only there to be looked at."""
+MOST_PATCHES = 400
+BATCH = 16
+MISSED_PX = 10
+LOST_MM = 10
+"""A height this uncertain is no reading."""
+LEVEL_PX = 4
+THIN_PX = 9
+BIN_SPREAD = 0.5
+"""The spread, in bins, of a height that is known exactly."""
+
+
+def untangle(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
+    width = ink.size_px[0]
+    tangled = _tangled_columns(ink, rows)
+    places = [
+        (index, *window)
+        for index, row in enumerate(rows)
+        if row.path_px is None
+        for window in _windows(tangled[index])
+    ]
+    if not places or len(places) > MOST_PATCHES or width < WIDTH_PX:
+        return rows
+    rows = [
+        replace(row, y_px=row.y_px.copy(), doubt_px=row.doubt_px.copy(), missed_px=row.missed_px.copy())
+        for row in rows
+    ]
+    for first in range(0, len(places), BATCH):
+        patches, parts = [], []
+        for index, start, stop in places[first : first + BATCH]:
+            left = int(np.clip((start + stop - WIDTH_PX) // 2, 0, width - WIDTH_PX))
+            levels = [float(row.baseline_px[(start + stop) // 2]) for row in rows]
+            patch, top_px = patch_around(binned_planes(lit, ink, left, WIDTH_PX), levels.pop(index), levels)
+            patches.append(patch)
+            parts.append((rows[index], slice(start, stop), slice(start - left, stop - left), top_px))
+        with torch.inference_mode():
+            with torch.autocast("cpu", enabled=has_fast_bfloat16()):
+                logits = tangle_network()(torch.from_numpy(np.stack(patches)))
+            means, spreads = (values.numpy() for values in mean_and_spread(logits))
+        for (row, on_page, in_patch, top_px), mean, spread in zip(parts, means, spreads, strict=True):
+            _mend(
+                row,
+                on_page,
+                top_px + mean[in_patch] * BIN_PX,
+                (spread[in_patch] - BIN_SPREAD).clip(0) * BIN_PX,
+            )
+    return rows
+
+
+@cache
+def tangle_network() -> TangleNetwork:
+    return load_weights(TangleNetwork(), "tangles").to(memory_format=torch.channels_last)
+
+
+def _mend(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
+    """Where the two readings agree, the tracer's is the finer. The network cannot read what is not there."""
+    traced = row.y_px[columns]
+    hidden = ndimage.binary_opening(np.isnan(traced), np.ones(round(2 * PX_PER_MM)))
+    agrees = np.abs(traced - y_px) < 3 + 0.5 * spread_px
+    # A thin spike out of an unbroken, level trace is a fold or a rule that crosses it.
+    level = ndimage.maximum_filter1d(np.nan_to_num(np.abs(np.gradient(traced)), nan=np.inf), 5) < LEVEL_PX
+    thin = ~ndimage.binary_opening(~agrees, np.ones(THIN_PX))
+    agrees |= level & thin
+    spread_px = np.where(level & thin, np.minimum(spread_px, 1), spread_px)
+    lost = ndimage.binary_dilation(spread_px > LOST_MM * PX_PER_MM)
+    row.y_px[columns] = np.where(lost, np.nan, np.where(agrees | hidden, traced, y_px))
+    row.doubt_px[columns] = spread_px
+    row.missed_px[columns] *= agrees.all()
+
+
+def _tangled_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
+    """For each row, the columns where ink joins it to a neighbour, or where some of its ink was left over."""
+    width = ink.size_px[0]
+    tangled = np.stack([row.missed_px > MISSED_PX for row in rows])
+    baselines = np.stack([row.baseline_px for row in rows])[:, ink.x]
+    for index in range(len(rows) - 1):
+        from_upper, from_lower = ink.y - baselines[index], baselines[index + 1] - ink.y
+        between = np.flatnonzero(
+            (from_upper > 2 * PX_PER_MM) & (from_lower > 2 * PX_PER_MM) & ~ink.is_pulse & (ink.line > 0.3)
+        )
+        if not between.size:
+            continue
+        x, y = ink.x[between], ink.y[between] - ink.y[between].min()
+        mask = np.zeros((y.max() + 1, width), np.uint8)
+        mask[y, x] = 1
+        parts = cv2.connectedComponents(mask)[1][y, x]
+        joining = np.intersect1d(*(parts[gap[between] < 2.5 * PX_PER_MM] for gap in (from_upper, from_lower)))
+        tangled[index : index + 2, x[np.isin(parts, joining)]] = True
+    for row, columns in zip(rows, tangled, strict=True):
+        start, end = row.extent_px
+        columns[:] = ndimage.binary_dilation(columns, np.ones(9))
+        columns[: int(start)] = columns[int(end) + 1 :] = False
+    return tangled
+
+
+def _windows(tangled: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    windows = []
+    for start, stop in np.flatnonzero(np.diff(tangled, prepend=False, append=False)).reshape(-1, 2):
+        edges = (
+            np.linspace(start, stop, -((start - stop) // (WIDTH_PX - 2 * CONTEXT_PX)) + 1)
+            .astype(int)
+            .tolist()
+        )
+        windows += [(left, right) for left, right in pairwise(edges) if right - left > 2]
+    return windows

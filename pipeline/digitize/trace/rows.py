@@ -1,0 +1,134 @@
+"""Finds the rows of a page and tells them from rules, frames and the edges of the paper."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.ink_runs import find_runs
+from pipeline.digitize.trace.row_path import Row, trace_rows
+
+MOST_ROWS = 20
+LEAST_ROW_MM = 25
+LEAST_DEFLECTION_MM = 0.45
+
+
+def find_rows(ink: Ink) -> list[Row]:
+    baselines = find_baselines(ink)
+    if not 0 < len(baselines) <= MOST_ROWS:
+        return []
+    rows = trace_rows(ink, baselines)
+    while (double := _double(rows)) is not None:
+        del baselines[double]
+        rows = trace_rows(ink, baselines)
+    rows = [row for row in rows if _length_mm(row) >= LEAST_ROW_MM]
+    longest = max((_length_mm(row) for row in rows if _has_beats(row)), default=np.inf)
+    rows = [row for row in rows if _length_mm(row) > 0.35 * longest]
+    alive = [index for index, row in enumerate(rows) if _has_beats(row) or _has_pulse(row, ink)]
+    # A flat row between live ones is a lead that is off; outside them it is a rule.
+    rows = rows[alive[0] : alive[-1] + 1] if alive else []
+    if rows and (shorter := _without_run_on(ink, rows)):
+        return [row for row in trace_rows(shorter, [row.baseline_px for row in rows]) if _length_mm(row)]
+    return rows
+
+
+def page_extent_px(rows: list[Row]) -> tuple[float, float]:
+    """The outer edges of the pixel columns at which most rows start and end."""
+    starts, ends = np.array([row.extent_px for row in rows]).T
+    return -_agreed(-starts) - 0.5, _agreed(ends) + 0.5
+
+
+def _agreed(ends: Matrix) -> float:
+    """Where several rows end together; failing that, a little beyond the middle one, since ink fades."""
+    together = np.abs(ends[:, None] - ends) <= 3
+    group = ends[together[np.lexsort((ends, together.sum(1)))[-1]]]
+    return float(np.quantile(group if len(group) >= max(2, len(ends) / 2.5) else ends, 0.6, method="higher"))
+
+
+def _without_run_on(ink: Ink, rows: list[Row]) -> Ink | None:
+    """A row that runs on level past the others has stepped onto a rule. Gives the ink without that part."""
+    end = page_extent_px(rows)[1]
+    limit = int(max(row.extent_px[1] for row in rows if row.extent_px[1] < end + 2 * PX_PER_MM)) + 1
+    tails = [row.y_px[limit:][np.isfinite(row.y_px[limit:])] for row in rows]
+    tails = [tail for tail in tails if len(tail) > 3 * PX_PER_MM]
+    is_level = all(np.subtract(*np.percentile(tail, (80, 20))) < 0.5 * PX_PER_MM for tail in tails)
+    return ink.left_of(limit) if tails and is_level and len(rows) > 2 else None
+
+
+def _double(rows: list[Row]) -> int | None:
+    """A row with little ink of its own: the tips of its neighbours' broad waves only lined up like one."""
+    y = np.pad(np.stack([row.y_px for row in rows]), ((1, 1), (0, 0)), constant_values=np.nan)
+    shared = (np.abs(y[1:-1] - y[:-2]) < 3) | (np.abs(y[1:-1] - y[2:]) < 3)
+    own = (np.isfinite(y[1:-1]) & ~shared).sum(1)
+    suspects = np.flatnonzero(shared.sum(1) > 0.3 * own + PX_PER_MM)
+    return int(suspects[np.argmin(own[suspects])]) if suspects.size else None
+
+
+def find_baselines(ink: Ink) -> list[Plane]:
+    """Heights at which much ink lies are rows, unless two of them take turns: then one row visits both."""
+    width, height = ink.size_px
+    runs = find_runs(ink, np.flatnonzero(~ink.is_pulse & (ink.line > 0.5)))
+    if len(runs.x) < LEAST_ROW_MM * PX_PER_MM:
+        return []
+    profile = ndimage.gaussian_filter1d(
+        np.bincount(runs.y.astype(int).clip(0), minlength=height).astype(float), PX_PER_MM
+    )
+    peaks = signal.find_peaks(np.pad(profile, 1), height=2, distance=5 * PX_PER_MM)[0] - 1
+    if not peaks.size:
+        return []
+    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, runs.y)
+    distance = np.abs(runs.y - peaks[nearest])
+    heights = np.full((len(peaks), width), np.nan, np.float32)
+    order = np.argsort(-distance)
+    order = order[distance[order] < 8 * PX_PER_MM]
+    heights[nearest[order], runs.x[order]] = runs.y[order]
+    levels = _merged(list(heights))
+    return [_smoothed(level) for level in levels if np.isfinite(level).sum() >= LEAST_ROW_MM * PX_PER_MM]
+
+
+def _merged(levels: list[Plane]) -> list[Plane]:
+    def overlap(first: Plane, second: Plane) -> float:
+        in_first, in_second = np.isfinite(first), np.isfinite(second)
+        if not in_first.any() or not in_second.any():
+            return 0
+        apart_mm = (np.median(second[in_second]) - np.median(first[in_first])) / PX_PER_MM
+        return float(
+            (in_first & in_second).sum() / min(in_first.sum(), in_second.sum())
+            + (apart_mm > 30)
+            + apart_mm / 200
+        )
+
+    overlaps = [overlap(*pair) for pair in pairwise(levels)]
+    while overlaps and min(overlaps) < 0.6:
+        index = int(np.argmin(overlaps))
+        lesser, greater = sorted(levels[index : index + 2], key=lambda level: np.isfinite(level).sum())
+        levels[index : index + 2] = [np.where(np.isfinite(greater), greater, lesser)]
+        del overlaps[index]
+        for changed in range(max(index - 1, 0), min(index + 1, len(overlaps))):
+            overlaps[changed] = overlap(levels[changed], levels[changed + 1])
+    return levels
+
+
+def _smoothed(level: Plane) -> Plane:
+    x = np.flatnonzero(np.isfinite(level))[::4]
+    smooth = ndimage.median_filter(level[x], round(10 * PX_PER_MM) | 1, mode="reflect")
+    return np.interp(np.arange(len(level)), x, smooth).astype(np.float32)
+
+
+def _length_mm(row: Row) -> float:
+    return float(np.isfinite(row.y_px).sum() / PX_PER_MM)
+
+
+def _has_beats(row: Row) -> bool:
+    y = row.y_px[np.isfinite(row.y_px)][round(3 * PX_PER_MM) : -round(3 * PX_PER_MM)]
+    away = np.abs(y - ndimage.median_filter(y, round(8 * PX_PER_MM) | 1)) > LEAST_DEFLECTION_MM * PX_PER_MM
+    places = np.unique(np.flatnonzero(away) // (10 * PX_PER_MM))
+    return len(places) >= max(2, len(y) / PX_PER_MM / 70)
+
+
+def _has_pulse(row: Row, ink: Ink) -> bool:
+    rise_mm = (row.level_px - ink.y[ink.is_pulse]) / PX_PER_MM
+    return bool(((rise_mm > 0) & (rise_mm < 5)).sum() > 10 * PX_PER_MM)

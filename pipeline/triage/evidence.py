@@ -1,0 +1,33 @@
+"""What the findings share in stating their evidence."""
+
+from collections.abc import Iterable, Mapping
+
+from pipeline.interpretation import State
+from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.recording import LEADS
+
+SCORE_RANGES = {"absent": (0.0, 0.3), "indeterminate": (0.3, 0.49), "present": (0.5, 1.0)}
+
+
+def score_of(share_of_limit: float, state: State) -> float:
+    """A rank for a finding made by rules, 0.5 at the limit. It is not a probability."""
+    power = max(share_of_limit, 0.0) ** 5
+    low, high = SCORE_RANGES[state]
+    return round(min(max(power / (1 + power), low), high), 3)
+
+
+def in_order(leads: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(leads), key=LEADS.index))
+
+
+def levels(values_mv: Mapping[str, float]) -> str:
+    return ", ".join(f"{values_mv[lead]:+.2f} mV in {lead}" for lead in in_order(values_mv))
+
+
+def unmeasured(found: BeatAnalysis, leads: Iterable[str]) -> tuple[str, ...]:
+    return in_order(lead for lead in leads if lead not in found.waves)
+
+
+def not_read(leads: tuple[str, ...]) -> str:
+    names = leads[0] if len(leads) == 1 else f"{', '.join(leads[:-1])} and {leads[-1]}"
+    return f"{names} not read"

@@ -1,0 +1,107 @@
+import base64
+from dataclasses import replace
+from datetime import UTC, date, datetime
+
+import hl7
+import pytest
+from hl7apy.parser import parse_message
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from gateway.config.interfaces import Hl7Destination
+from gateway.delivery.hl7.oru import Report, UnsendableError, oru
+from gateway.exports.wording import Confirmation
+from gateway.subject import Patient, Subject
+from pipeline.interpretation import DISCLAIMER, Alarm, Finding, Interpretation, Measurements
+from pipeline.result import EcgResult, Reading
+from pipeline.vocabulary import FINDINGS
+from tests.gateway.peers import field, observations, text_of
+
+NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)
+ABSENT = dict.fromkeys(FINDINGS, Finding("absent", 0.0, "Not seen"))
+MEASURED = Measurements(heart_rate_bpm=61.2, qrs_ms=88, qrs_axis_deg=-30)
+ROUTINE = EcgResult("x", Reading("ok"), Interpretation(MEASURED, ABSENT, "routine"))
+ELEVATED = ABSENT | {"stemi": Finding("present", 1.0, "J point +0.31 mV in V2")}
+STEMI = replace(ROUTINE, interpretation=Interpretation(MEASURED, ELEVATED, "critical"))
+UNREAD = EcgResult("x", Reading("unreadable", "The file is empty."), Interpretation.not_possible("Not read"))
+PATIENT = Patient("T1", "HOSP", "Test", "Ann", birth_date=date(1960, 1, 1), sex="female")
+
+
+def written(result=STEMI, patient=PATIENT, settings=(), **more):
+    subject = Subject(patient, "A1", "P1", "F1", study_uid="1.2.3", acquired_at=NOON)
+    destination = Hl7Destination(name="ehr", host="127.0.0.1", port=1, **dict(settings))
+    return oru(Report(result, subject, NOON, **more), destination, "M1")
+
+
+def parsed(*arguments, **options):
+    return hl7.parse(written(*arguments, **options).decode())
+
+
+def test_a_suspected_stemi_is_preliminary_coded_and_stat():
+    message = parsed()
+    assert [field(message, path) for path in ("OBR.F25", "OBR.F27.R1.C6", "TQ1.F9")] == ["P", "S", "S"]
+    assert field(message, "MSH.F7") == field(message, "OBR.F7") == "20260101120000+0000"
+    rows = observations(message)
+    assert ("CE", "8601-7", "76388001", "AA", "P") in rows
+    assert {("NM", "8867-4", "61", "", "P"), ("NM", "8632-2", "-30", "", "P")} <= set(rows)
+    assert "J point +0.31 mV in V2" in text_of(message) and DISCLAIMER in text_of(message)
+
+
+def test_a_routine_result_is_never_called_normal():
+    message = parsed(ROUTINE)
+    assert {flag for *_, flag, _ in observations(message)} == {""}
+    assert "None of these findings detected" in text_of(message)
+    assert "normal ecg" not in str(message).lower()
+
+
+def test_a_critical_rhythm_is_stat_without_any_finding():
+    alarms = (Alarm("bradycardia", "Rate 25 /min", "critical"),)
+    message = parsed(replace(ROUTINE, interpretation=Interpretation(MEASURED, ABSENT, "critical", alarms)))
+    assert (observations(message)[0][2:4], field(message, "TQ1.F9")) == (("Rate 25 /min", "AA"), "S")
+
+
+def test_an_unreadable_page_says_why_and_does_not_cancel_the_order():
+    message = parsed(UNREAD)
+    assert observations(message)[0] == ("TX", "8601-7", "Not interpreted: The file is empty.", "", "X")
+    assert field(message, "OBR.F25") == "P"
+
+
+@pytest.mark.parametrize("version", ["2.3", "2.3.1", "2.4", "2.5", "2.5.1"])
+def test_each_version_validates(version):
+    signed = Confirmation("Dr Test", NOON)
+    options = {"status": "F", "confirmation": signed, "pdf": b"%PDF", "link": "https://ecg.example/ecgs/1"}
+    text = written(settings={"version": version, "charset": "8859/1"}, **options).decode()
+    assert text.endswith("\r") and parse_message(text).validate()
+    assert field(hl7.parse(text), "MSH.F12") == version
+    assert field(hl7.parse(text), "OBR.F32.R1.C1.S2") == "Dr Test"
+
+
+@settings(max_examples=15)
+@given(st.text('|^~&\\FSTRENH.brX0D"é', min_size=1, max_size=12))
+@example("A|B^C~D&E\\F\\G\\N\\\\.br\\")
+def test_a_name_stays_text_through_hl7apy(name):
+    message = parsed(UNREAD, replace(PATIENT, id=f"1{name}", family_name=f"X{name}", given_name="A\rOBX|\nB"))
+    assert (field(message, "PID.F3.R1.C1"), field(message, "PID.F5.R1.C1")) == (f"1{name}", f"X{name}")
+    assert (field(message, "PID.F5.R1.C2"), field(message, "PID.F8")) == ("A OBX| B", "F")
+
+
+def test_the_character_set_drives_the_bytes_and_never_alters_an_id():
+    patient = replace(PATIENT, family_name="Müller-Dvořák")
+    assert "Müller-Dvorák".encode("latin-1") in written(patient=patient, settings={"charset": "8859/1"})
+    assert b"Muller-Dvorak" in written(patient=patient, settings={"charset": "ASCII"})
+    with pytest.raises(UnsendableError):
+        written(patient=replace(PATIENT, id="Ü1"), settings={"charset": "ASCII"})
+
+
+def test_a_destinations_own_names_and_codes_are_used():
+    own = {"receiving_facility": "R&D", "codes": {"stemi": "MI1^Infarct^L"}, "preliminary_status": "R"}
+    message = parsed(settings=own | {"acknowledgement": "enhanced"})
+    assert [field(message, f"MSH.F{number}") for number in (6, 15, 16)] == ["R&D", "AL", "NE"]
+    assert ("CE", "8601-7", "MI1", "AA", "R") in observations(message)
+
+
+def test_a_large_pdf_and_a_share_path_arrive_whole():
+    pdf, path = bytes(range(256)) * 1200, "\\\\files\\E\\N\\a&b.pdf"
+    message = parsed(pdf=pdf, pdf_link=path, settings={"pdf_type": "^application^pdf"})
+    assert observations(message)[-2][2] == path
+    assert str(message.segments("OBX")[-1][5]) == f"^application^pdf^Base64^{base64.b64encode(pdf).decode()}"

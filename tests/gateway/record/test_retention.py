@@ -1,0 +1,71 @@
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import select
+
+from gateway.record import outbox_admin, review
+from gateway.record.retention import remove_expired
+from gateway.record.versions import load_result
+from storage.backup import back_up, restore
+from storage.base import now
+from storage.schema import all_tables
+from tests.gateway.peers import patient_id
+from tests.gateway.samples import adt_message, ecg_file, order_message
+from tests.storage.postgres import database_table
+
+
+def test_retention_removes_only_what_is_old_and_done_with(make_rig, either_database, monkeypatch):
+    rig = make_rig(database=either_database, retention={"days": 30})
+    rig.hear(order_message())
+    shared_bytes = ecg_file("T2")
+    for data in (ecg_file("T1"), shared_bytes, ecg_file(), ecg_file("T4"), ecg_file("T5")):
+        rig.read(data)
+    for number in (1, 2, 5):
+        outbox_admin.cancel(rig.gateway, actor="operator", ecg_id=number)
+    review.reprocess(rig.gateway, 5, actor="operator", expected_version=1)
+    rig.upload(shared_bytes, name="unread")
+    assert remove_expired(rig.gateway) == 0
+    monkeypatch.setattr("gateway.record.retention.now", lambda: now() + timedelta(days=31))
+    assert remove_expired(rig.gateway) == 2
+    assert rig.sql("SELECT id FROM items ORDER BY id") == [(3,), (4,), (5,), (6,)]
+    assert rig.sql("SELECT identifier FROM patients ORDER BY id") == [("T4",), ("T5",)]
+    kept = {
+        str(path.relative_to(rig.gateway.files.root)) for path in rig.gateway.files.root.rglob("original")
+    }
+    assert kept == {key for (key,) in rig.sql("SELECT file_key FROM items")}
+    assert len(rig.sql("SELECT id FROM audit WHERE action = 'received'")) == 6
+
+
+def contents(rig):
+    with rig.gateway.database.reading() as session:
+        tables = all_tables().sorted_tables
+        return {
+            table.name: session.execute(select(table).order_by(*table.primary_key)).all() for table in tables
+        }
+
+
+@pytest.mark.parametrize(("source", "target"), [("sqlite", "postgresql"), ("postgresql", "sqlite")])
+def test_a_backup_carries_everything_to_the_other_database_where_work_goes_on(
+    make_rig, tmp_path, source, target
+):
+    old, new = (
+        make_rig("old", database=database_table(source)),
+        make_rig("new", database=database_table(target)),
+    )
+    old.hear(order_message())
+    old.read(ecg_file("T1", stemi=True))
+    old.hear(adt_message("A40", "T2", retired="T1"))
+    old.upload(ecg_file("T3"))
+    assert back_up(old.gateway.database, old.gateway.files, tmp_path / "copy") == (2, [])
+    assert restore(tmp_path / "copy", new.gateway.database, new.gateway.files) == (2, [])
+    assert contents(new) == contents(old)
+    assert load_result(new.gateway, new.ecg().current).interpretation.priority == "critical"
+    new.start().upload(ecg_file("T4"))
+    new.settle()
+    assert sorted(map(patient_id, new.ehr.accepted)) == ["T1", "T3", "T4"]
+
+
+def test_a_backup_names_a_damaged_file(rig, tmp_path):
+    key = rig.read(ecg_file("T1")).item.file_key
+    rig.gateway.files.path(key).write_bytes(b"damaged")
+    assert back_up(rig.gateway.database, rig.gateway.files, tmp_path / "copy") == (1, [key])
