@@ -15,7 +15,7 @@ from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.overlaps import tangle_network
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
-from pipeline.interpretation import Finding, Interpretation, priority_of
+from pipeline.interpretation import Interpretation
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.recording import LEADS, Recording, Sex
@@ -36,9 +36,24 @@ def analyze_file(
     limits: Limits | None = None,
     on_page: Callable[[Page], None] | None = None,
 ) -> list[EcgResult]:
-    """Reads and triages every ECG in a file. Bad input gives an unreadable result, never an exception.
+    """Reads and triages every ECG in a file.
 
-    `pages` keeps to those page numbers. `on_page` sees each decoded page before it is digitized.
+    Args:
+        path: An image, a PDF, a DICOM object or a digital recording. Its content decides, not its name.
+        age_years: The patient's age. It goes before one in the file, as does `sex`.
+        sex: "male" or "female". Where age or sex is unknown, the lower ST limits apply.
+        method: "default", or one of the published tracers "mishra", "lewis", "baydoun" and "wang".
+        hints: A person's corrections to the layout, scale or rotation of every page.
+        pages: Only these page numbers, from 1. All pages by default.
+        limits: Bounds on the file's bytes, pixels and pages. `Limits()` by default.
+        on_page: Called with each decoded page before it is digitized.
+
+    Returns:
+        One result for each ECG, and at least one. Bad input gives a result whose status is "unreadable",
+        with the reason, and never an exception.
+
+    Raises:
+        ValueError: If `method` is not known.
     """
     results = list(
         iter_results(
@@ -80,7 +95,17 @@ def analyze_image(
     method: str = "default",
     hints: Hints | None = None,
 ) -> EcgResult:
-    """Reads and triages one page, given as an 8-bit array: grey (height, width) or RGB (height, width, 3)."""
+    """Reads and triages one page. The other arguments are those of `analyze_file`.
+
+    Args:
+        image: A uint8 array, grey (height, width) or RGB (height, width, 3).
+
+    Returns:
+        The result. A page that holds no readable ECG gives the status "unreadable".
+
+    Raises:
+        ValueError: If the array is of another type or shape, or `method` is not known.
+    """
     image = np.ascontiguousarray(image)
     if image.dtype != np.uint8 or not image.size or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
         raise ValueError(f"expected a grey or RGB uint8 array, not {image.dtype} {image.shape}")
@@ -98,7 +123,7 @@ def triaged(result: EcgResult, *, age_years: float | None = None, sex: Sex | Non
     )
     stopwatch = Stopwatch(dict(result.timings_s))
     with stopwatch("triage"):
-        interpretation = _without_reassurance(interpret(recording, trusted=reading.trusted), recording)
+        interpretation = interpret(recording, trusted=reading.trusted)
     reading = replace(reading, recording=recording)
     return replace(result, reading=reading, interpretation=interpretation, timings_s=stopwatch.seconds)
 
@@ -129,24 +154,6 @@ def digital_reading(recording: Recording) -> Reading:
     elif recording.doubtful_leads:
         reason = f"The file marks {', '.join(recording.doubtful_leads)} as questionable. Check the original."
     return Reading("partial" if reason else "ok", reason, recording, lead_quality=quality)
-
-
-def _without_reassurance(found: Interpretation, recording: Recording) -> Interpretation:
-    """A finding stays absent only if it still is when the doubtful leads are left out."""
-    if not recording.doubtful_leads:
-        return found
-    samples = np.where(
-        np.isin(LEADS, recording.doubtful_leads)[:, None], np.float32("nan"), recording.samples_mv
-    )
-    without = interpret(replace(recording, samples_mv=samples), trusted=False).findings
-    unsure = Finding(
-        "indeterminate", None, f"Not seen, but {', '.join(recording.doubtful_leads)} could not be trusted"
-    )
-    findings = {
-        name: unsure if finding.state == "absent" and without[name].state != "absent" else finding
-        for name, finding in found.findings.items()
-    }
-    return replace(found, findings=findings, priority=priority_of(findings, found.alarms, trusted=False))
 
 
 def _read(

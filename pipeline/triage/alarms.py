@@ -8,6 +8,7 @@ from pipeline.recording import CHEST_LEADS
 from pipeline.triage.evidence import levels
 from pipeline.triage.territories import contiguous
 
+# Our choice, after the usual critical values of hospital ECG services.
 SLOW_BPM = 40
 FAST_BPM = 150
 WIDE_FAST_BPM = 120
@@ -15,7 +16,11 @@ VERY_WIDE_MS = 130
 LONG_QTC_MS = 500
 DEPRESSION_MV = -0.1
 PAUSE_MS = 3000
+TACHYCARDIA_BPM = 100
+# Tuned.
 CLEAR_BEATS = 0.65
+TALL_T_MV = 0.6
+NEGATIVE_T_MV, CLEAR_P_MV, NEGATIVE_P_AREA_MV_MS, DOMINANT = -0.05, 0.03, -0.5, 1.5
 
 
 def is_organized(found: BeatAnalysis) -> bool:
@@ -47,7 +52,7 @@ def _rhythm_alarms(found: BeatAnalysis, measured: Measurements) -> Iterator[Alar
         yield Alarm("bradycardia", f"Rate {rate:.0f} bpm, under {SLOW_BPM}", "critical")
     if rate > FAST_BPM:
         yield Alarm("tachycardia", f"Rate {rate:.0f} bpm, over {FAST_BPM}", "critical")
-    if qrs_ms and qrs_ms >= WIDE_QRS_MS and rate > 100:
+    if qrs_ms and qrs_ms >= WIDE_QRS_MS and rate > TACHYCARDIA_BPM:
         evidence = f"Wide-complex tachycardia: rate {rate:.0f} bpm with QRS {qrs_ms:.0f} ms"
         yield Alarm("wide_complex_tachycardia", evidence, "critical" if rate >= WIDE_FAST_BPM else "abnormal")
     if measured.qtc_ms and measured.qtc_ms > LONG_QTC_MS:
@@ -70,7 +75,7 @@ def _depression_alarms(found: BeatAnalysis) -> Iterator[Alarm]:
     lowered = {lead: waves for lead, waves in found.waves.items() if waves.st_j_mv <= DEPRESSION_MV}
     level = contiguous(lead for lead, waves in lowered.items() if waves.st_j60_mv <= DEPRESSION_MV)
     tall_t = contiguous(
-        lead for lead, w in lowered.items() if lead in CHEST_LEADS and (w.t_high_mv or 0) >= 0.6
+        lead for lead, w in lowered.items() if lead in CHEST_LEADS and (w.t_high_mv or 0) >= TALL_T_MV
     )
     if leads := tall_t or level:
         evidence = f"J point {levels({lead: lowered[lead].st_j_mv for lead in leads})}"
@@ -95,9 +100,9 @@ def _arms_reversed(found: BeatAnalysis) -> bool:
     if one is None or found.paced:
         return False
     negative_qrs = one.depth_mv > one.r_mv
-    negative_t = (one.t_mv or 0) < -0.05
-    if one.p_mv is not None and abs(one.p_mv) >= 0.03:
-        upright_avr = avr is None or (avr.p_area_mv_ms or 0) > -0.5
+    negative_t = (one.t_mv or 0) < NEGATIVE_T_MV
+    if one.p_mv is not None and abs(one.p_mv) >= CLEAR_P_MV:
+        upright_avr = avr is None or (avr.p_area_mv_ms or 0) > NEGATIVE_P_AREA_MV_MS
         return one.p_mv < 0 and (negative_qrs or (negative_t and upright_avr and one.qrs_area_mv_ms < 0))
-    unlike_v6 = v6 is not None and v6.r_mv > 1.5 * v6.depth_mv
-    return one.depth_mv > 1.5 * one.r_mv and unlike_v6 and (negative_t or one.q_mv < one.s_mv)
+    unlike_v6 = v6 is not None and v6.r_mv > DOMINANT * v6.depth_mv
+    return one.depth_mv > DOMINANT * one.r_mv and unlike_v6 and (negative_t or one.q_mv < one.s_mv)

@@ -4,6 +4,19 @@ import numpy as np
 
 from pipeline.measure.beat_analysis import BeatAnalysis
 
+# The criteria of Surawicz 2009, each as a ramp from "not at all" to "fully". The ramps' ends are tuned.
+LEFT_QRS_MS = (114, 149)
+LEFT_SEPTAL_AREA_MV_MS = (0, -25)
+LEFT_LATE_R_MV = (0.2, 0.08)
+LEFT_R_PEAK_MS = (46, 68)
+LEFT_Q_MV = (-0.12, -0.04)
+LEFT_R_OVER_TWICE_S_MV = (-0.2, 0.2)
+LEAST_PEAK_MV = 0.2
+RIGHT_QRS_MS = (108, 124)
+RIGHT_LATE_R_MV = (0.05, 0.65)
+RIGHT_SEPTAL_AREA_MV_MS = (-15, 10)
+RIGHT_S_MS = (20, 45)
+
 
 def left_block_fit(found: BeatAnalysis) -> float:
     waves = found.waves
@@ -12,12 +25,14 @@ def left_block_fit(found: BeatAnalysis) -> float:
     if septal is None or not lateral:
         return 0.0
     return min(
-        _between(found.qrs_ms, 114, 149),
-        _between(-septal.qrs_area_mv_ms, 0, 25),
-        _between(septal.late_r_mv, 0.2, 0.08),
-        _between(max(each.r_peak_ms * (each.r_mv > 0.2) for each in lateral), 46, 68),
-        _between(lateral[0].q_mv, -0.12, -0.04),
-        _between(lateral[0].r_mv - 2 * lateral[0].depth_mv, -0.2, 0.2),
+        _between(found.qrs_ms, *LEFT_QRS_MS),
+        _between(septal.qrs_area_mv_ms, *LEFT_SEPTAL_AREA_MV_MS),
+        _between(septal.late_r_mv, *LEFT_LATE_R_MV),
+        _between(
+            max(each.r_peak_ms if each.r_mv > LEAST_PEAK_MV else 0 for each in lateral), *LEFT_R_PEAK_MS
+        ),
+        _between(lateral[0].q_mv, *LEFT_Q_MV),
+        _between(lateral[0].r_mv - 2 * lateral[0].depth_mv, *LEFT_R_OVER_TWICE_S_MV),
     )
 
 
@@ -28,10 +43,10 @@ def right_block_fit(found: BeatAnalysis) -> float:
     if septal is None or not lateral:
         return 0.0
     return min(
-        _between(found.qrs_ms, 108, 124),
-        _between(septal.late_r_mv, 0.05, 0.65),
-        _between(septal.qrs_area_mv_ms, -15, 10),
-        _between(max(each.s_ms for each in lateral), 20, 45),
+        _between(found.qrs_ms, *RIGHT_QRS_MS),
+        _between(septal.late_r_mv, *RIGHT_LATE_R_MV),
+        _between(septal.qrs_area_mv_ms, *RIGHT_SEPTAL_AREA_MV_MS),
+        _between(max(each.s_ms for each in lateral), *RIGHT_S_MS),
     )
 
 

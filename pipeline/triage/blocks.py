@@ -6,8 +6,12 @@ from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.classifier import Score
 from pipeline.triage.evidence import in_order, not_read, unmeasured
 
+# AHA/ACCF/HRS recommendations, part III (Surawicz 2009).
 NEARLY_WIDE_MS = 110
 LATERAL = ("I", "aVL", "V5", "V6")
+# Tuned.
+CLEAR_R_MV, CLEAR_Q_MV, CLEAR_LATE_R_MV, UPRIGHT_V1_MV = 0.1, -0.05, 0.05, 0.3
+LEFT_SHAPE_MS, LEFT_SHAPE_DEPTH_OVER_R = 134, 2
 TEXTBOOK_FIT = 0.85
 DOUBTFUL = 0.5
 """A score of this share of the threshold leaves a wide QRS undecided."""
@@ -16,13 +20,13 @@ DOUBTFUL = 0.5
 def judge_lbbb(found: BeatAnalysis, score: Score) -> Finding:
     waves = found.waves
     septal = [lead for lead in ("V1", "V2") if lead in waves][:1]
-    lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > 0.1]
+    lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > CLEAR_R_MV]
     signs = [f"S {waves[lead].depth_mv:.2f} mV deep in {lead}" for lead in septal]
     if lateral:
         signs.append(
             "R peak at " + ", ".join(f"{waves[lead].r_peak_ms:.0f} ms in {lead}" for lead in lateral)
         )
-    if no_q := [lead for lead in lateral if lead != "aVL" and waves[lead].q_mv > -0.05]:
+    if no_q := [lead for lead in lateral if lead != "aVL" and waves[lead].q_mv > CLEAR_Q_MV]:
         signs.append(f"no q in {', '.join(no_q)}")
     fits = bool(lateral) and any(waves[lead].qrs_area_mv_ms < 0 for lead in septal)
     score = _raised_by_criteria(score, left_block_fit(found))
@@ -31,12 +35,12 @@ def judge_lbbb(found: BeatAnalysis, score: Score) -> Finding:
 
 def judge_rbbb(found: BeatAnalysis, score: Score) -> Finding:
     waves = found.waves
-    septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= 0.05]
+    septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= CLEAR_LATE_R_MV]
     lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
     signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
     signs += [f"S {waves[lead].s_ms:.0f} ms wide in {lead}" for lead in lateral]
     score = _raised_by_criteria(score, right_block_fit(found))
-    if "V1" in septal and waves["V1"].r_mv > max(0.3, waves["V1"].depth_mv):
+    if "V1" in septal and waves["V1"].r_mv > max(UPRIGHT_V1_MV, waves["V1"].depth_mv):
         # ST elevation can fill in the lateral S wave, so a wide QRS that is upright in V1 is never cleared.
         score = Score(max(score.value, DOUBTFUL * score.threshold), score.threshold)
     return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
@@ -45,7 +49,12 @@ def judge_rbbb(found: BeatAnalysis, score: Score) -> Finding:
 def has_left_block_shape(found: BeatAnalysis) -> bool:
     """A very wide QRS that is negative in V1 shifts the ST as LBBB does, whatever its cause."""
     v1 = found.waves.get("V1")
-    return found.qrs_ms >= 134 and v1 is not None and v1.depth_mv > 2 * v1.r_mv and v1.late_r_mv < 0.1
+    return (
+        found.qrs_ms >= LEFT_SHAPE_MS
+        and v1 is not None
+        and v1.depth_mv > LEFT_SHAPE_DEPTH_OVER_R * v1.r_mv
+        and v1.late_r_mv < CLEAR_R_MV
+    )
 
 
 def _raised_by_criteria(score: Score, fit: float) -> Score:

@@ -6,10 +6,17 @@ from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.triage.evidence import in_order, levels, score_of
 from pipeline.triage.territories import SEPTAL, contiguous
 
+# Modified Sgarbossa criteria (Smith 2012).
 SHIFT_MV = 0.1
 DISCORDANT_SHARE = 0.25
-BORDERLINE = 0.8
+# Fourth Universal Definition (Thygesen 2018).
 POSTERIOR_MV = 0.05
+# Tuned.
+BORDERLINE = 0.8
+FADE_MV = 0.03
+DEEPEST_POSTERIOR_MV = 1.5 * POSTERIOR_MV
+RBBB_DEPRESSION_MV, RBBB_SHARE_OF_LATE_R = 0.05, 0.15
+UPRIGHT_T_MV = 0.05
 
 
 def judge_sgarbossa(found: BeatAnalysis, cause: str) -> Finding:
@@ -35,8 +42,8 @@ def _sgarbossa(lead: str, waves: Waves) -> tuple[float, str]:
     """The share of its limit that the lead reaches, and the criterion in words."""
     level = levels({lead: waves.st_j_mv})
     # One lead decides, so its shift must outlast the J point and stand clear of its own noise.
-    raised = min(waves.st_j_mv, waves.st_j60_mv + 0.03) - waves.st_doubt_mv
-    lowered = -max(waves.st_j_mv, waves.st_j60_mv - 0.03) - waves.st_doubt_mv
+    raised = min(waves.st_j_mv, waves.st_j60_mv + FADE_MV) - waves.st_doubt_mv
+    lowered = -max(waves.st_j_mv, waves.st_j60_mv - FADE_MV) - waves.st_doubt_mv
     if waves.r_mv > waves.depth_mv:
         return raised / SHIFT_MV, f"concordant elevation {level}"
     if lead in SEPTAL and waves.st_j_mv < 0:
@@ -51,18 +58,18 @@ def judge_posterior(found: BeatAnalysis, *, rbbb: bool) -> Finding:
     depth = {lead: -max(each.st_j_mv, each.st_j60_mv) for lead, each in waves.items()}
     # After the R' of a right block, some depression is expected.
     front = {
-        lead: depth[lead] - (0.15 * waves[lead].late_r_mv + 0.05) * rbbb
+        lead: depth[lead] - (RBBB_SHARE_OF_LATE_R * waves[lead].late_r_mv + RBBB_DEPRESSION_MV if rbbb else 0)
         for lead in (*SEPTAL, "V4")
         if lead in depth
     }
     leads = contiguous(lead for lead, mv in front.items() if mv >= POSTERIOR_MV)
     septal = max((front[lead] for lead in leads if lead in SEPTAL), default=0.0)
     side = max((depth[lead] for lead in ("V5", "V6") if lead in depth), default=0.0)
-    if septal < 1.5 * POSTERIOR_MV or septal <= side:
+    if septal < DEEPEST_POSTERIOR_MV or septal <= side:
         return Finding("absent", 0.0, "No posterior pattern")
     deep = contiguous(lead for lead in leads if lead in SEPTAL and front[lead] >= SHIFT_MV)
     confined = side < POSTERIOR_MV and {"V5", "V6"} <= set(depth)
-    upright_t = any((waves[lead].t_high_mv or 0) >= 0.05 for lead in deep)
+    upright_t = any((waves[lead].t_high_mv or 0) >= UPRIGHT_T_MV for lead in deep)
     state: State = "present" if deep and confined and upright_t and not rbbb else "indeterminate"
     opening = "Posterior pattern" if state == "present" else "Possible posterior infarct"
     evidence = f"{opening}: J point {levels({lead: waves[lead].st_j_mv for lead in leads})}; record V7 to V9"

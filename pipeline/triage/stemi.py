@@ -12,9 +12,26 @@ from pipeline.triage.equivalents import judge_posterior, judge_sgarbossa
 from pipeline.triage.evidence import in_order, levels, not_read, score_of, unmeasured
 from pipeline.triage.territories import contiguous, opposite, strongest_pair, territory
 
-BORDERLINE = 0.85
-"""An elevation of this share of its limit is within the error of measuring on paper."""
+# Fourth Universal Definition of myocardial infarction (Thygesen 2018).
+LIMIT_MV = 0.1
+V2_V3_WOMEN_MV, V2_V3_MEN_MV, V2_V3_YOUNG_MEN_MV = 0.15, 0.2, 0.25
+YOUNG_YEARS = 40
 RECIPROCAL_MV = -0.05
+# Sokolow and Lyon 1949. The least lateral R is tuned.
+SOKOLOW_MV, AVL_R_MV, LEAST_LATERAL_R_MV = 3.5, 1.1, 1.0
+# Tuned: shares of a lead's limit.
+BORDERLINE = 0.85
+"""Within the error of measuring on paper."""
+STEADY = 0.7
+"""What must be left of an elevation once its beat-to-beat scatter is taken off."""
+NEARLY_EXCESSIVE = 0.6
+LONE = 2
+# Tuned: the elevation that each mV of a negative QRS explains. All are under Smith's 25 % for LBBB.
+USUAL_SHARE, THICK_OR_WIDE_SHARE, LEFT_BLOCK_SHARE = 0.1, 0.15, 0.2
+# Tuned: the shape of early repolarization.
+SLIGHT_MV, SLIGHT_V2_V3_MV, SLIGHT_SHARE_OF_T, SMALL_Q_SHARE, KEPT_R_MV = 0.2, 0.3, 0.3, 0.25, 1.0
+NARROWER_MS = 10
+FALL_TOLERANCE_MV = 0.02
 DECIDING = tuple(lead for lead in LEADS if lead != "aVR")
 SEVERITY = ("absent", "indeterminate", "present")
 
@@ -34,7 +51,9 @@ def judge_stemi(
         second = _judged(other, age_years, sex, lbbb=False, rbbb=False)
         if second.state == "present":
             # Among beats no wider than these, the odd ones out may as well be artefact.
-            state: State = "present" if found.paced or found.qrs_ms > other.qrs_ms + 10 else "indeterminate"
+            state: State = (
+                "present" if found.paced or found.qrs_ms > other.qrs_ms + NARROWER_MS else "indeterminate"
+            )
             evidence = f"In narrow beats of a second shape: {second.evidence}"
             return replace(second, state=state, score=score_of(1, state), evidence=evidence)
     if finding.state == "absent" and (missing := unmeasured(found, DECIDING)):
@@ -45,10 +64,10 @@ def judge_stemi(
 def limit_mv(lead: str, age_years: float | None, sex: Sex | None) -> float:
     """Where age or sex is unknown, the lower limit."""
     if lead not in ("V2", "V3"):
-        return 0.1
+        return LIMIT_MV
     if sex != "male":
-        return 0.15
-    return 0.25 if age_years is not None and age_years < 40 else 0.2
+        return V2_V3_WOMEN_MV
+    return V2_V3_YOUNG_MEN_MV if age_years is not None and age_years < YOUNG_YEARS else V2_V3_MEN_MV
 
 
 def _judged(
@@ -83,13 +102,13 @@ def _elevation(found: BeatAnalysis, limits: Mapping[str, float]) -> Finding:
         if not mirrored and _is_early_repolarization(waves, leads):
             return finding("indeterminate", leads, "ST elevation shaped like early repolarization")
         clear = {lead: part - waves[lead].st_doubt_mv / limits[lead] for lead, part in beyond.items()}
-        if strongest_pair(clear) < 0.7:
+        if strongest_pair(clear) < STEADY:
             return finding("indeterminate", leads, "ST elevation that varies from beat to beat", mirror)
         return finding("present", leads, f"{territory(leads).capitalize()} ST elevation", mirror)
     if near:
         return finding("indeterminate", near, f"Borderline {territory(near)} ST elevation", mirror)
     if leads:
-        state: State = "indeterminate" if strength >= 0.6 else "absent"
+        state: State = "indeterminate" if strength >= NEARLY_EXCESSIVE else "absent"
         return finding(state, leads, "ST elevation in proportion to a deep or wide QRS")
     if falling := contiguous(lead for lead, limit in limits.items() if waves[lead].st_j_mv >= limit):
         return finding("indeterminate", falling, "Elevation that falls away at once, as in a Brugada pattern")
@@ -106,14 +125,14 @@ def _elevation(found: BeatAnalysis, limits: Mapping[str, float]) -> Finding:
 
 def _sustained_mv(waves: Waves) -> float:
     """The J level, unless the trace then falls away at once: that is the end of the QRS or a J wave."""
-    return min(waves.st_j_mv, 2 * waves.st_j60_mv + 0.02)
+    return min(waves.st_j_mv, 2 * waves.st_j60_mv + FALL_TOLERANCE_MV)
 
 
 def _secondary_share(found: BeatAnalysis) -> float:
     """How much elevation, for each mV of a negative QRS, thick muscle or slow conduction would explain."""
     if has_left_block_shape(found):
-        return 0.2
-    return 0.15 if has_lvh_voltage(found.waves) or found.qrs_ms >= WIDE_QRS_MS else 0.1
+        return LEFT_BLOCK_SHARE
+    return THICK_OR_WIDE_SHARE if has_lvh_voltage(found.waves) or found.qrs_ms >= WIDE_QRS_MS else USUAL_SHARE
 
 
 def _secondary_mv(waves: Waves, share: float) -> float:
@@ -124,7 +143,9 @@ def has_lvh_voltage(waves: Mapping[str, Waves]) -> bool:
     """Sokolow and Lyon's sum or their aVL limit. Deep S waves alone do not count: an infarct has them too."""
     lateral = max((waves[lead].r_mv for lead in ("V5", "V6") if lead in waves), default=0.0)
     septal = max((waves[lead].depth_mv for lead in ("V1", "V2") if lead in waves), default=0.0)
-    return (lateral >= 1 and lateral + septal >= 3.5) or ("aVL" in waves and waves["aVL"].r_mv >= 1.1)
+    return (lateral >= LEAST_LATERAL_R_MV and lateral + septal >= SOKOLOW_MV) or (
+        "aVL" in waves and waves["aVL"].r_mv >= AVL_R_MV
+    )
 
 
 def _reciprocal(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> dict[str, float]:
@@ -140,10 +161,14 @@ def _is_early_repolarization(waves: Mapping[str, Waves], leads: tuple[str, ...])
 
     def benign(lead: str) -> bool:
         each = waves[lead]
-        slight = each.st_j_mv < (0.3 if lead in ("V2", "V3") else 0.2)
-        return slight and each.st_j_mv < 0.3 * (each.t_high_mv or 0) and each.q_mv > -0.25 * each.r_mv
+        slight = each.st_j_mv < (SLIGHT_V2_V3_MV if lead in ("V2", "V3") else SLIGHT_MV)
+        return (
+            slight
+            and each.st_j_mv < SLIGHT_SHARE_OF_T * (each.t_high_mv or 0)
+            and each.q_mv > -SMALL_Q_SHARE * each.r_mv
+        )
 
-    tall_r = max((waves[lead].r_mv for lead in ("V3", "V4") if lead in waves), default=0.0) >= 1
+    tall_r = max((waves[lead].r_mv for lead in ("V3", "V4") if lead in waves), default=0.0) >= KEPT_R_MV
     return tall_r and not contiguous(lead for lead in leads if not benign(lead))
 
 
@@ -153,5 +178,5 @@ def _lone_elevation(waves: Mapping[str, Waves], beyond: Mapping[str, float]) -> 
     return in_order(
         lead
         for lead, part in beyond.items()
-        if part >= 2 or (part >= BORDERLINE and mirrors.get(lead) in _reciprocal(waves, (lead,)))
+        if part >= LONE or (part >= BORDERLINE and mirrors.get(lead) in _reciprocal(waves, (lead,)))
     )

@@ -8,9 +8,15 @@ from pipeline.triage.evidence import in_order, levels, not_read, unmeasured
 from pipeline.triage.territories import contiguous
 
 DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
+# AHA/ACCF/HRS recommendations, part IV (Rautaharju 2009).
 INVERTED_MV = -0.1
 FLAT_MV = 0.1
 LOW_SHARE_OF_R = 0.1
+# Minnesota code 5.
+UPRIGHT_R_MV = 0.5
+# Tuned.
+BELOW_ST_MV = 0.03
+UPRIGHT_PART_MV = 0.05
 
 
 def judge_t_wave(found: BeatAnalysis, score: Score, *, secondary: bool) -> Finding:
@@ -46,7 +52,7 @@ def judge_t_wave(found: BeatAnalysis, score: Score, *, secondary: bool) -> Findi
 
 def _should_be_upright(lead: str, waves: Waves) -> bool:
     """In aVL and aVF the T wave may follow a QRS that is small or negative."""
-    return lead in DECIDING or (waves.r_mv >= 0.5 and waves.r_mv > waves.depth_mv)
+    return lead in DECIDING or (waves.r_mv >= UPRIGHT_R_MV and waves.r_mv > waves.depth_mv)
 
 
 def _height(waves: Waves) -> float:
@@ -57,7 +63,9 @@ def _height(waves: Waves) -> float:
 def _is_inverted(waves: Waves) -> bool:
     """A dip that is only the tail of a depressed ST segment does not count."""
     low = waves.t_low_mv or 0.0
-    return low <= INVERTED_MV and (low < waves.st_j60_mv - 0.03 or (waves.t_high_mv or 0) < 0.05)
+    return low <= INVERTED_MV and (
+        low < waves.st_j60_mv - BELOW_ST_MV or (waves.t_high_mv or 0) < UPRIGHT_PART_MV
+    )
 
 
 def _fault(waves: Waves) -> str | None:

@@ -116,7 +116,7 @@ def test_any_input_gives_a_finite_and_repeatable_result(seed, length, garbage, g
     recording = Recording(samples_mv, (HEALTHY.lead("II")[: rng.integers(3000)],) * (seed % 2))
     result = interpret(recording, trusted=False)
     assert result.priority != "routine"
-    assert tuple(result.findings) == FINDINGS
+    assert tuple(result.findings) == tuple(FINDINGS)
     assert json.dumps(asdict(result), allow_nan=False) == json.dumps(
         asdict(interpret(recording, trusted=False))
     )
