@@ -1,10 +1,13 @@
 """What all tables share: column types, constraint names and the clock."""
 
 from datetime import UTC, datetime
+from enum import StrEnum
 from typing import Annotated, Any, ClassVar
 
 from sqlalchemy import JSON, BigInteger, DateTime, Dialect, Double, Integer, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, mapped_column
+
+from storage.states import STORED_ENUMS
 
 
 def now() -> datetime:
@@ -22,6 +25,23 @@ class UtcDateTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class EnumText(TypeDecorator[StrEnum]):
+    """A member of `members`, stored as plain text so that a new one needs no migration."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, members: type[StrEnum]) -> None:
+        super().__init__()
+        self.members = members
+
+    def process_bind_param(self, value: StrEnum | None, dialect: Dialect) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> StrEnum | None:
+        return None if value is None else self.members(value)
 
 
 # SQLite numbers rows only in a column declared as INTEGER, which has 64 bits there anyway.
@@ -49,4 +69,5 @@ class Base(DeclarativeBase):
         float: Double,
         dict[str, Any]: JSON,
         list[Any]: JSON,
+        **{members: EnumText(members) for members in STORED_ENUMS},
     }

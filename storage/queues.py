@@ -5,16 +5,17 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import ColumnElement, ForeignKey, Index, Select, exists, or_, select, update
-from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship
+from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship, validates
 
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero, now
 from storage.database import Database
 from storage.records import Ecg, Item, Result
+from storage.states import MESSAGE_STEPS, JobKind, MessageKind, MessageState, stepped
+from storage.states import UNDELIVERED as UNDELIVERED
 
 CORRECTION_RANK = 0
 BURST_RANK = 20
 BACKLOG_RANK = 100
-UNDELIVERED = ("pending", "awaiting", "parked")
 
 
 class Leased:
@@ -33,8 +34,7 @@ class Job(Leased, Base):
 
     id: Mapped[Id]
     created_at: Mapped[Now]
-    kind: Mapped[str]
-    """analyze, reprocess or triage."""
+    kind: Mapped[JobKind]
     rank: Mapped[int]
     """Lower goes first."""
     item_id: Mapped[int] = mapped_column(ForeignKey("items.id", ondelete="CASCADE"), index=True)
@@ -59,14 +59,12 @@ class Message(Leased, Base):
     ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), index=True)
     result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
     destination: Mapped[str]
-    kind: Mapped[str]
-    """oru, retraction, waveform, source, report or rejection_note."""
+    kind: Mapped[MessageKind]
     message_id: Mapped[str] = mapped_column(index=True)
     """MSH-10 or the SOP Instance UID."""
     rank: Mapped[int]
     """Lower goes first."""
-    state: Mapped[str] = mapped_column(default="pending")
-    """pending, awaiting (sent, not yet confirmed), delivered, parked or cancelled."""
+    state: Mapped[MessageState] = mapped_column(default=MessageState.PENDING)
     payload_key: Mapped[str | None]
     """The bytes in the file store. Set just before they first leave, and never changed by a retry."""
     transaction_uid: Mapped[str | None] = mapped_column(index=True)
@@ -79,6 +77,10 @@ class Message(Leased, Base):
 
     ecg: Mapped[Ecg] = relationship()
     result: Mapped[Result] = relationship()
+
+    @validates("state")
+    def _step(self, _column: str, wanted: str) -> MessageState:
+        return stepped(MESSAGE_STEPS, self.state, MessageState(wanted))
 
 
 def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool) -> Job | None:
@@ -94,11 +96,16 @@ def lease_message(database: Database, node: str, lease_s: float, destination: st
         earlier.id < Message.id,
         # Written so that neither comparison can draw the planner away from the index on ecg_id.
         earlier.destination + "" == destination,
-        or_(earlier.state + "" == "pending", earlier.lease_until > now()),
+        or_(earlier.state + "" == MessageState.PENDING, earlier.lease_until > now()),
     )
     query = (
         select(Message)
-        .where(Message.state == "pending", Message.destination == destination, *_available(Message), ~behind)
+        .where(
+            Message.state == MessageState.PENDING,
+            Message.destination == destination,
+            *_available(Message),
+            ~behind,
+        )
         .order_by(Message.rank, Message.due_at)
     )
     return _lease(database, query, node, lease_s)

@@ -4,9 +4,20 @@ from datetime import date, datetime
 from typing import Any
 
 from sqlalchemy import ForeignKey, Index, UniqueConstraint, func
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
+from storage.states import (
+    ECG_STEPS,
+    ORDER_STEPS,
+    Change,
+    Channel,
+    EcgState,
+    HoldCode,
+    OrderState,
+    ReportStatus,
+    stepped,
+)
 
 URGENCY = {"critical": 0, "needs_review": 1, "abnormal": 2, "routine": 3}
 """Ecg.urgency for each priority: the order of a worklist."""
@@ -41,8 +52,7 @@ class Order(Base):
 
     id: Mapped[Id]
     patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
-    state: Mapped[str] = mapped_column(default="open")
-    """open, completed or cancelled."""
+    state: Mapped[OrderState] = mapped_column(default=OrderState.OPEN)
     placer_number: Mapped[Blank] = mapped_column(index=True)
     filler_number: Mapped[Blank] = mapped_column(index=True)
     accession: Mapped[Blank] = mapped_column(index=True)
@@ -55,6 +65,10 @@ class Order(Base):
 
     patient: Mapped[Patient] = relationship()
 
+    @validates("state")
+    def _step(self, _column: str, wanted: str) -> OrderState:
+        return stepped(ORDER_STEPS, self.state, OrderState(wanted))
+
 
 class Item(Base):
     """One received file."""
@@ -64,8 +78,7 @@ class Item(Base):
 
     id: Mapped[Id]
     received_at: Mapped[Now] = mapped_column(index=True)
-    channel: Mapped[str]
-    """folder, dicom or upload."""
+    channel: Mapped[Channel]
     origin: Mapped[str]
     """The folder, the calling AE title or the user."""
     file_name: Mapped[Blank]
@@ -97,10 +110,8 @@ class Ecg(Base):
     content_hash: Mapped[str] = mapped_column(index=True)
     claims: Mapped[list[Any]]
     """The item's claims and those read from this ECG's own pages."""
-    state: Mapped[str]
-    """held, released, duplicate or discarded."""
-    hold_code: Mapped[str | None]
-    """no_identity, no_order, conflict or withdrawn."""
+    state: Mapped[EcgState]
+    hold_code: Mapped[HoldCode | None]
     hold_reason: Mapped[str | None]
     duplicate_of_id: Mapped[int | None]
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"))
@@ -122,7 +133,7 @@ class Ecg(Base):
     status: Mapped[str]
     priority: Mapped[str]
     urgency: Mapped[int]
-    report_status: Mapped[str]
+    report_status: Mapped[ReportStatus]
 
     item: Mapped[Item] = relationship(back_populates="ecgs")
     patient: Mapped[Patient | None] = relationship()
@@ -132,6 +143,10 @@ class Ecg(Base):
     @property
     def current(self) -> "Result":
         return self.results[-1]
+
+    @validates("state")
+    def _step(self, _column: str, wanted: str) -> EcgState:
+        return stepped(ECG_STEPS, self.state, EcgState(wanted))
 
 
 _WORKLIST_ORDER = (Ecg.urgency, Ecg.id.desc())
@@ -155,11 +170,9 @@ class Result(Base):
     version: Mapped[int]
     created_at: Mapped[Now]
     created_by: Mapped[str]
-    change: Mapped[str]
-    """analyzed, assigned, retriaged, reprocessed, corrected, confirmed, overruled or withdrawn."""
+    change: Mapped[Change]
     comment: Mapped[Blank]
-    report_status: Mapped[str]
-    """P preliminary, F final, C corrected or W retracted."""
+    report_status: Mapped[ReportStatus]
     addressee: Mapped[dict[str, Any]]
     """The patient and order as they stood at this version; empty while the ECG is held."""
     bundle_key: Mapped[str]
