@@ -18,7 +18,7 @@ from gateway.batch.summary import SUMMARY_FILE, Row, write_summary
 from gateway.batch.task import Settings
 from gateway.batch.workers import WorkersError, cluster_workers, local_workers
 from gateway.interrupt import interrupt_on_stop
-from pipeline.interpretation import FINDING_TITLES
+from pipeline.vocabulary import FINDINGS
 
 ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
 _DEFAULT_MAX_JOBS = 8
@@ -90,7 +90,7 @@ def _cores() -> int:
 
 
 def _line(row: Row) -> str:
-    notes = [title for name, title in FINDING_TITLES.items() if row[name] == "present"]
+    notes = [each.title for name, each in FINDINGS.items() if row[name] == "present"]
     notes += [row["alarms"].replace(" ", ", "), row["reason"]]
     return _plain(
         f"{row['status']:<10} {row['priority']:<12} {row['output']}  {'; '.join(filter(None, notes))}"

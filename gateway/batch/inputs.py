@@ -7,10 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.sources.detect import HEAD_BYTES, FileKind, file_kind
+from pipeline.sources.clutter import is_clutter
+from pipeline.sources.formats import SUFFIXES, WFDB, SourceFormat, format_of_file
 
-_ECG_SUFFIX = re.compile(r"|\.(png|jpe?g|jfif|tiff?|bmp|hei[cf]|webp|gif|pdf|dcm|dicom|ima|hea|\d+)", re.I)
-_CLUTTER = re.compile(r"\..*|~\$.*|.*\.(tmp|part|partial|crdownload)|thumbs\.db|desktop\.ini|dicomdir", re.I)
+# DICOM files often have no suffix, or end in the last number of their UID.
+_DICOM_STYLE_SUFFIX = re.compile(r"(\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,17 @@ def find_inputs(paths: Iterable[Path], out: Path) -> Iterator[Input]:
 
 def companions(path: Path) -> list[Path]:
     """The other files that belong to this input: a WFDB header's signal files."""
-    if kind_of(path) != "wfdb":
+    if input_format(path) is not WFDB:
         return []
     from pipeline.sources.wfdb_record import signal_files
 
     return [file for file in signal_files(path) if file.is_file()]
 
 
-def kind_of(path: Path) -> FileKind | None:
+def input_format(path: Path) -> SourceFormat | None:
     with suppress(OSError):
         if path.is_file():
-            with path.open("rb") as file:
-                return file_kind(file.read(HEAD_BYTES))
+            return format_of_file(path)
     return None
 
 
@@ -50,15 +50,16 @@ def _walk(top: Path, out: Path) -> Iterator[Input]:
     failures: list[OSError] = []
     for folder, folders, names in os.walk(top, onerror=failures.append):
         folders[:] = sorted(name for name in folders if name[0] != "." and Path(folder, name) != out)
-        files = [Path(folder, name) for name in sorted(names) if not _CLUTTER.fullmatch(name)]
+        files = [Path(folder, name) for name in sorted(names) if not is_clutter(name)]
         for path in _without_signal_files(files):
-            yield Input(path, ignored=not _ECG_SUFFIX.fullmatch(path.suffix) and _is_other_kind(path))
+            yield Input(path, ignored=_is_other_kind(path))
     # A folder that cannot be listed is reported like a file that cannot be read.
     yield from (Input(Path(failure.filename)) for failure in failures)
 
 
 def _is_other_kind(path: Path) -> bool:
-    return os.access(path, os.R_OK) and kind_of(path) is None
+    named_as_ecg = path.suffix.lower() in SUFFIXES or _DICOM_STYLE_SUFFIX.fullmatch(path.suffix)
+    return not named_as_ecg and os.access(path, os.R_OK) and input_format(path) is None
 
 
 def _without_signal_files(files: list[Path]) -> list[Path]:

@@ -13,15 +13,12 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gateway.batch.inputs import kind_of
 from gateway.batch.summary import Row, summary_row
 from gateway.exports.formats import DEFAULT_FORMATS, export_files
-from gateway.subject import Subject, subject_from_dicom
-from pipeline.errors import UnreadableError
+from gateway.subject import Subject
 from pipeline.options import Hints, Limits
 
 if TYPE_CHECKING:
-    from gateway.exports.dicom.common import SourceReference
     from pipeline.recording import Sex
 
 # PDFium is not thread-safe and the alarm is one for each process, but a Dask worker can have many threads.
@@ -92,16 +89,18 @@ def failure(task: Task, reason: str) -> Output:
 
 
 def _outputs(path: Path, task: Task) -> list[Output]:
+    from gateway.batch.tagged import read_tagged
     from pipeline.analyze import iter_results
 
     def restart_clock(_: object) -> None:
         signal.alarm(task.page_timeout_s)
 
     settings = task.settings
-    subject, source, tagged_age = _dicom_facts(path, settings.limits)
+    tagged = read_tagged(path, settings.limits)
+    subject = tagged.subject
     results = iter_results(
         path,
-        age_years=tagged_age if settings.age_years is None else settings.age_years,
+        age_years=tagged.age_years if settings.age_years is None else settings.age_years,
         sex=settings.sex or (subject.patient.sex if subject.patient else None),
         method=settings.method,
         hints=settings.hints,
@@ -110,7 +109,7 @@ def _outputs(path: Path, task: Task) -> list[Output]:
     )
     done = []
     for result in results:
-        files = export_files(result, subject, settings.formats, source=source)
+        files = export_files(result, subject, settings.formats, source=tagged.source)
         done.append((replace(result, reading=replace(result.reading, sheet=None)), files))
     # How many pages held no ECG is known only after the last one.
     skipped = done[-1][0].skipped_pages
@@ -121,28 +120,6 @@ def _outputs(path: Path, task: Task) -> list[Output]:
         )
         for result, files in done
     ]
-
-
-def _dicom_facts(path: Path, limits: Limits) -> tuple[Subject, SourceReference | None, float | None]:
-    """A DICOM input's patient and study, its own identity, and the patient's age."""
-    if kind_of(path) != "dicom" or path.stat().st_size > limits.max_file_bytes:
-        return Subject(), None, None
-    from gateway.exports.dicom.common import SourceReference
-    from pipeline.sources.dicom import open_dataset
-    from pipeline.sources.dicom_waveform import patient_age
-    from pipeline.sources.refusals import refusing_damage
-
-    try:
-        with refusing_damage():
-            dataset = open_dataset(path, limits, header_only=True)
-            uids = str(dataset.get("SOPClassUID") or ""), str(dataset.get("SOPInstanceUID") or "")
-            return (
-                subject_from_dicom(dataset),
-                SourceReference(*uids) if all(uids) else None,
-                patient_age(dataset),
-            )
-    except UnreadableError:
-        return Subject(), None, None
 
 
 @contextmanager

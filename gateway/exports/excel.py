@@ -14,9 +14,9 @@ from gateway.exports.csv_and_wfdb import sample_cells
 from gateway.exports.result_json import result_document
 from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, origin, standing
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import FINDING_TITLES
 from pipeline.recording import LEADS, Recording
 from pipeline.result import EcgResult
+from pipeline.vocabulary import term
 
 _SIGNAL_SHEET = "xl/worksheets/sheet3.xml"
 
@@ -53,7 +53,7 @@ def _summary_rows(
     yield "Status", document["status"], origin(result.reading)
     yield "Priority", document["priority"], standing(confirmation)
     for name, finding in document["findings"].items():
-        yield FINDING_TITLES[name], finding["state"], finding["evidence"]
+        yield term(name).title, finding["state"], finding["evidence"]
     for alarm in document["alarms"]:
         yield "Alarm", alarm["code"], alarm["evidence"]
     yield from (pair for pair in document["measurements"].items() if not isinstance(pair[1], dict))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gateway.subject import Subject
-from pipeline.interpretation import FINDING_TITLES
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS, Priority
 
@@ -31,13 +30,13 @@ def headline(result: EcgResult) -> str:
     if result.reading.status == "unreadable":
         return "Not interpreted"
     findings = interpretation.findings
-    present = [FINDING_TITLES[name] for name in FINDINGS if findings[name].state == "present"]
+    present = [each.title for name, each in FINDINGS.items() if findings[name].state == "present"]
     critical = [alarm.evidence for alarm in interpretation.alarms if alarm.priority == "critical"]
     if findings["stemi"].state == "present":
         return "; ".join(present)
     if present or interpretation.alarms:
         # A milder finding must not read as if it were the worst that the ECG may hold.
-        open_question = ["STEMI not ruled out"] * (findings["stemi"].state == "indeterminate")
+        open_question = ["STEMI not ruled out"] if findings["stemi"].state == "indeterminate" else []
         return "; ".join((critical + present or [interpretation.alarms[0].evidence]) + open_question)
     if interpretation.priority == "routine":
         return "None of these findings detected"
@@ -70,7 +69,8 @@ def origin(reading: Reading) -> str:
 def caveats(reading: Reading) -> list[str]:
     """Why the reading is incomplete, and what was assumed."""
     lead_in = "Not interpreted" if reading.status == "unreadable" else "Read in part"
-    return [f"{lead_in}: {reading.reason}"] * bool(reading.reason) + list(reading.assumptions)
+    reasons = [f"{lead_in}: {reading.reason}"] if reading.reason else []
+    return [*reasons, *reading.assumptions]
 
 
 def ecg_time(result: EcgResult, subject: Subject) -> tuple[datetime | None, bool]:

@@ -1,5 +1,12 @@
 """The codes and character sets of our messages. A destination can replace any code by its name here."""
 
+from pipeline.vocabulary import FINDINGS, Concept
+
+
+def hl7_code(concept: Concept) -> str:
+    return f"{concept.value}^{concept.meaning}^{concept.scheme}"
+
+
 CODES = {
     "study": "11524-6^EKG study^LN",
     "impression": "8601-7^EKG impression^LN",
@@ -13,10 +20,7 @@ CODES = {
     "p_axis_deg": "8626-4^P wave axis^LN",
     "qrs_axis_deg": "8632-2^QRS axis^LN",
     "t_axis_deg": "8638-9^T wave axis^LN",
-    "stemi": "76388001^ST elevation^SCT",
-    "lbbb": "63467002^Left bundle branch block^SCT",
-    "rbbb": "59118001^Right bundle branch block^SCT",
-    "t_wave": "164934002^T wave abnormal^SCT",
+    **{name: hl7_code(term.concept) for name, term in FINDINGS.items()},
     "study_uid": "110180^Study Instance UID^DCM",
     "report": "11524-6^EKG study^LN",
     "link": "LINK^Link to the ECG^L",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.sources.detect import HEAD_BYTES, FileKind, file_kind
+from pipeline.sources.formats import HEAD_BYTES, SourceFormat, format_of
 from pipeline.sources.refusals import check_bytes
 
 if TYPE_CHECKING:
@@ -24,26 +24,10 @@ def read_source(path: Path, limits: Limits, pages: Sequence[int] | None = None) 
 
     Raises UnreadableError, before the first page if the file is cut off or over a limit.
     """
-    kind = _checked_kind(path, limits)
-    if kind == "pdf":
-        from pipeline.sources.pdf import read_pdf
-
-        yield from read_pdf(path, limits, pages)
-    elif kind == "dicom":
-        from pipeline.sources.dicom import read_dicom
-
-        yield from read_dicom(path, limits, pages)
-    elif kind == "wfdb":
-        from pipeline.sources.wfdb_record import read_wfdb
-
-        yield read_wfdb(path, limits)
-    else:
-        from pipeline.sources.images import read_images
-
-        yield from read_images(path, kind, limits, pages)
+    yield from _checked_format(path, limits).reader.read(path, limits, pages)
 
 
-def _checked_kind(path: Path, limits: Limits) -> FileKind:
+def _checked_format(path: Path, limits: Limits) -> SourceFormat:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -55,10 +39,10 @@ def _checked_kind(path: Path, limits: Limits) -> FileKind:
         raise UnreadableError(f"The file cannot be opened: {error.strerror}.") from error
     if not head:
         raise UnreadableError("The file is empty. Scan or send it again.")
-    kind = file_kind(head)
-    if kind is None:
+    found = format_of(head)
+    if found is None:
         raise UnreadableError(
             "The file is not an image, a PDF, a DICOM object or a WFDB header. "
             "Save the ECG as PDF, PNG, JPEG or TIFF and send it again."
         )
-    return kind
+    return found

@@ -16,23 +16,23 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Page
 from pipeline.recording import Recording
-from pipeline.sources.detect import HEAD_BYTES, file_kind
 from pipeline.sources.dicom_image import read_frames
 from pipeline.sources.dicom_waveform import read_waveform
 from pipeline.sources.refusals import CUT_OFF, check_bytes, refusing_damage
+from pipeline.sources.signatures import is_pdf
 
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _CHUNK_BYTES = 1 << 14
 
 
-def read_dicom(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page | Recording]:
+def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page | Recording]:
     dataset = open_dataset(path, limits)
     if "WaveformSequence" in dataset and "PixelData" not in dataset:
         with refusing_damage():
             recording = read_waveform(dataset)
         yield recording
     elif "EncapsulatedDocument" in dataset:
-        from pipeline.sources.pdf import read_pdf
+        from pipeline.sources.pdf import read as read_pdf
 
         yield from read_pdf(_pdf_bytes(dataset), limits, pages)
     elif "PixelData" in dataset:
@@ -43,6 +43,11 @@ def read_dicom(path: Path, limits: Limits, pages: Sequence[int] | None) -> Itera
         raise UnreadableError(
             "The DICOM object holds no image, PDF or waveform, or is cut off. Send the ECG itself again."
         )
+
+
+def is_complete(data: bytes, limits: Limits) -> bool:
+    dataset = open_dataset(data, limits)
+    return any(name in dataset for name in ("PixelData", "EncapsulatedDocument", "WaveformSequence"))
 
 
 def open_dataset(source: Path | bytes, limits: Limits, *, header_only: bool = False) -> Dataset:
@@ -85,7 +90,7 @@ def _check_inflated_size(file: BinaryIO, limits: Limits) -> None:
 def _pdf_bytes(dataset: Dataset) -> bytes:
     with refusing_damage():
         document = bytes(dataset.EncapsulatedDocument)[: dataset.get("EncapsulatedDocumentLength") or None]
-    if file_kind(document[:HEAD_BYTES]) != "pdf":
+    if not is_pdf(document):
         raise UnreadableError(
             "The document in the DICOM object is not a PDF. Send the ECG as a PDF or an image."
         )

@@ -2,14 +2,12 @@
 
 import re
 from dataclasses import replace
-from datetime import date, datetime
 
 import numpy as np
 from pydicom.dataset import Dataset
-from pydicom.valuerep import DA, DT
 
 from pipeline.errors import UnreadableError
-from pipeline.recording import LEADS, Recording, Samples, Sex
+from pipeline.recording import LEADS, Recording, Samples
 from pipeline.sources.channels import (
     INVERTED_AVR,
     Channel,
@@ -18,6 +16,7 @@ from pipeline.sources.channels import (
     recording_from,
     true_runs,
 )
+from pipeline.sources.dicom_tags import acquisition_time, patient_age, patient_birth_date, patient_sex  # noqa: F401
 from pipeline.sources.refusals import CUT_OFF, check_duration
 
 LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
@@ -30,8 +29,6 @@ _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL
 _UNUSABLE = re.compile("INVALID|DISCONNECTED")
 _DOUBTFUL = re.compile("QUESTIONABLE|UNCALIBRATED")
 _BEAT_GROUP_LABEL = re.compile("median|average|representative|template", re.IGNORECASE)
-_YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / 365.25, "D": 1 / 365.25}
-_SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
 _SHORTEST_ZERO_PADDING_S = 0.5
 
 
@@ -54,49 +51,6 @@ def read_waveform(dataset: Dataset) -> Recording:
         sex=patient_sex(dataset),
         acquired_at=acquisition_time(dataset),
     )
-
-
-def patient_sex(dataset: Dataset) -> Sex | None:
-    return _SEXES.get(str(dataset.get("PatientSex") or "").strip().upper())
-
-
-def patient_birth_date(dataset: Dataset) -> date | None:
-    try:
-        born = DA(str(dataset.get("PatientBirthDate") or ""))
-    except ValueError:
-        return None
-    return date(born.year, born.month, born.day) if born else None
-
-
-def patient_age(dataset: Dataset) -> float | None:
-    """Years at the time of the ECG: as stated, or else from the birth date."""
-    stated = re.fullmatch(r"(\d{1,3})([YMWD])", str(dataset.get("PatientAge") or "").strip().upper())
-    if stated and int(stated[1]):
-        return int(stated[1]) * _YEARS_PER_UNIT[stated[2]]
-    born, acquired = patient_birth_date(dataset), acquisition_time(dataset)
-    return years_between(born, acquired.date() if acquired else date.today()) if born else None
-
-
-def years_between(born: date, day: date) -> float | None:
-    """Completed years, or None if the birth date lies after the day."""
-    years = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
-    return float(years) if years >= 0 else None
-
-
-def acquisition_time(dataset: Dataset) -> datetime | None:
-    stamps = [str(dataset.get("AcquisitionDateTime") or "")] + [
-        f"{dataset.get(f'{prefix}Date')}{str(dataset.get(f'{prefix}Time') or '').replace(':', '')}"
-        for prefix in ("Acquisition", "Content", "Study")
-        if dataset.get(f"{prefix}Date")
-    ]
-    offset = str(dataset.get("TimezoneOffsetFromUTC") or "")
-    for stamp in filter(None, stamps):
-        try:
-            parsed = DT(stamp if re.search("[+-]", stamp) else stamp + offset)
-        except ValueError:
-            continue
-        return datetime.combine(parsed.date(), parsed.timetz())
-    return None
 
 
 def _channels(group: Dataset, little_endian: bool) -> list[Channel]:

@@ -12,9 +12,10 @@ from PIL import ExifTags
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Image, Page
-from pipeline.sources.detect import FileKind
+from pipeline.sources.image_completeness import IS_COMPLETE
 from pipeline.sources.raster import Density, finished_page, full_scale, gather_bands, reduction, to_8_bit
 from pipeline.sources.refusals import CUT_OFF, check_pixels, chosen_pages, refusing_damage, too_many_pixels
+from pipeline.sources.signatures import HEAD_BYTES, picture_kind
 
 Tag = ExifTags.Base
 _END_MARKERS = {"jpeg": b"\xff\xd9", "png": b"IEND"}
@@ -22,14 +23,20 @@ _THUMBNAIL_OR_MASK = 0b101
 _WHITE_IS_ZERO = 0
 
 
-def read_images(path: Path, kind: FileKind, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
+def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
     with refusing_damage(), path.open("rb") as file:
+        kind = picture_kind(file.read(HEAD_BYTES))
+        file.seek(0)
         frames = _frames(open_picture(file, kind, limits), kind, path.stat().st_size, limits)
     for number in chosen_pages(len(frames), limits, pages):
         yield _page(path, kind, frames[number - 1], number, limits)
 
 
-def open_picture(file: IO[bytes], kind: FileKind, limits: Limits) -> PIL.Image.Image:
+def is_complete(data: bytes, limits: Limits) -> bool:
+    return IS_COMPLETE[picture_kind(data[:HEAD_BYTES])](data)
+
+
+def open_picture(file: IO[bytes], kind: str, limits: Limits) -> PIL.Image.Image:
     """Reads the header alone."""
     if kind == "heic":
         import pi_heif
@@ -70,7 +77,7 @@ def _holds(file: IO[bytes], marker: bytes) -> bool:
     return False
 
 
-def _frames(picture: Any, kind: FileKind, file_bytes: int, limits: Limits) -> list[int]:
+def _frames(picture: Any, kind: str, file_bytes: int, limits: Limits) -> list[int]:
     """The frames that are pages. A phone's JPEG has further frames, which are previews and depth maps."""
     if kind == "jpeg":
         return [0]
@@ -94,7 +101,7 @@ def _frames(picture: Any, kind: FileKind, file_bytes: int, limits: Limits) -> li
     return list(range(limits.max_pages + 1))
 
 
-def _page(path: Path, kind: FileKind, frame: int, number: int, limits: Limits) -> Page:
+def _page(path: Path, kind: str, frame: int, number: int, limits: Limits) -> Page:
     # Opened anew for each page, so that the full-size pixels are freed before the page is digitized.
     with refusing_damage(), path.open("rb") as file:
         picture = open_picture(file, kind, limits)

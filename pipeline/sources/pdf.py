@@ -27,12 +27,16 @@ _LOGO_COVER = 0.02
 _DRAWN_ECG_POINTS = 2000
 
 
-def read_pdf(source: Path | bytes, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
+def read(source: Path | bytes, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
     with refusing_damage():
         document = _open(source)
     with closing(document):
         for number in chosen_pages(len(document), limits, pages):
             yield _page(document, number, limits)
+
+
+def is_complete(data: bytes, limits: Limits) -> bool:
+    return b"%%EOF" in data[-1024:]
 
 
 def _open(source: Path | bytes) -> pdfium.PdfDocument:

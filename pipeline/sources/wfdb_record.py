@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
 from pipeline.sources.channels import Channel, lead_named, mv_per_unit, recording_from
-from pipeline.sources.detect import text_lines
 from pipeline.sources.refusals import CUT_OFF, check_bytes, check_duration, refusing_damage
+from pipeline.text import text_lines
 
 _MAX_HEADER_BYTES = 1 << 20
 _OLDEST_YEARS = 130
@@ -27,7 +28,15 @@ def signal_files(header: Path) -> list[Path]:
     return [header.parent / name for name in names if Path(name).name == name]
 
 
-def read_wfdb(path: Path, limits: Limits) -> Recording:
+def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Recording]:
+    yield _recording(path, limits)
+
+
+def is_complete(data: bytes, limits: Limits) -> bool:
+    return True
+
+
+def _recording(path: Path, limits: Limits) -> Recording:
     import wfdb  # Brings pandas with it, which listing a record's files does not need.
 
     with refusing_damage(), tempfile.TemporaryDirectory() as scratch:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.exports import wording
 from gateway.exports.result_json import result_document
 from gateway.hl7.er7 import components, escape
-from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from pipeline.interpretation import DISCLAIMER
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
 
@@ -57,15 +57,13 @@ def observations(
         caveats.pop(0) if unread and caveats else wording.headline(result),
         _FLAGS.get(interpretation.priority, ""),
     )
-    for name in FINDINGS:
+    for name, term in FINDINGS.items():
         finding = interpretation.findings[name]
-        flag = "" if finding.state != "present" else "AA" if name == "stemi" else "A"
-        if flag:
+        flag = _FLAGS.get(term.priority, "") if finding.state == "present" else ""
+        if finding.state == "present":
             yield Observation("CE", "impression", coded(codes[name]), flag)
         if not unread or finding.state != "indeterminate":
-            yield text_line(
-                f"{FINDING_TITLES[name]}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}", flag
-            )
+            yield text_line(f"{term.title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}", flag)
     for alarm in interpretation.alarms:
         yield text_line(alarm.evidence, _FLAGS.get(alarm.priority, ""))
     # The same rounding as in result.json and the report.

@@ -19,11 +19,11 @@ from gateway.exports.wording import (
     standing,
 )
 from gateway.subject import Subject
-from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from pipeline.interpretation import DISCLAIMER
 from pipeline.recording import Recording
 from pipeline.result import EcgResult
 from pipeline.sources.channels import true_runs
-from pipeline.vocabulary import FINDINGS
+from pipeline.vocabulary import FINDINGS, term
 
 _ALL_CHANNELS = [1, 0]
 _TEXT_BYTES = 1024
@@ -39,12 +39,6 @@ _MEASUREMENTS = {
     "p_axis_deg": ("2:16128", "MDC", "P Axis"),
     "qrs_axis_deg": ("2:16132", "MDC", "QRS Axis"),
     "t_axis_deg": ("2:16136", "MDC", "T Axis"),
-}
-_FINDING_CODES = {
-    "stemi": ("76388001", "SCT", "ST elevation"),
-    "lbbb": ("63467002", "SCT", "Left bundle branch block"),
-    "rbbb": ("59118001", "SCT", "Right bundle branch block"),
-    "t_wave": ("164934002", "SCT", "T wave abnormal"),
 }
 
 
@@ -80,9 +74,9 @@ def _statements(result: EcgResult, subject: Subject, confirmation: Confirmation 
     for name in FINDINGS:
         finding = interpretation.findings[name]
         if finding.state == "absent":
-            absent.append(f"{FINDING_TITLES[name]} ({finding.evidence})")
+            absent.append(f"{term(name).title} ({finding.evidence})")
         else:
-            yield f"{FINDING_TITLES[name]}: {STATE_WORDS[finding.state]}. {finding.evidence}"
+            yield f"{term(name).title}: {STATE_WORDS[finding.state]}. {finding.evidence}"
     if interpretation.alarms:
         yield f"Alarm: {'; '.join(alarm.evidence for alarm in interpretation.alarms)}"
     if absent:
@@ -116,11 +110,12 @@ def _measurements(result: EcgResult) -> Iterator[Dataset]:
 def _findings(result: EcgResult, groups: Sequence[Group]) -> Iterator[Dataset]:
     for name, finding in result.interpretation.findings.items():
         if finding.state == "present":
+            concept = term(name).concept
             deciding = [n for lead, _, place in _places(groups) if lead in finding.leads for n in place]
             yield item(
                 ReferencedWaveformChannels=deciding or _ALL_CHANNELS,
                 ConceptNameCodeSequence=code("121071", "DCM", "Finding"),
-                ConceptCodeSequence=code(*_FINDING_CODES[name]),
+                ConceptCodeSequence=code(concept.value, concept.scheme, concept.meaning),
             )
 
 

@@ -16,7 +16,7 @@ from gateway.subject import Subject
 from pipeline.options import Limits
 from pipeline.page import Image, Page
 from pipeline.sources import read_source
-from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.formats import PDF, format_of_file
 
 
 def source_dataset(
@@ -34,9 +34,7 @@ def source_dataset(
     """
     if not pages:
         return None
-    with path.open("rb") as file:
-        is_pdf = file_kind(file.read(HEAD_BYTES)) == "pdf"
-    if is_pdf:
+    if format_of_file(path) is PDF:
         return pdf_dataset(
             _pdf_pages(path, pages), subject, title="Source ECG", uids=uids, created_at=created_at
         )

@@ -14,7 +14,6 @@ from pipeline.vocabulary import FINDINGS
 
 INK, FAINT_INK = HexColor("#16181d"), HexColor("#5b6270")
 _FINE_GRID, _BOLD_GRID, _MARKED = HexColor("#f9dede"), HexColor("#eeaaaa"), HexColor("#fff6d6")
-_TAGS = {"stemi": "ST", "lbbb": "LBBB", "rbbb": "RBBB", "t_wave": "T"}
 _UNITS_PER_MM = 40
 _TOLERANCE_MM = 0.05
 
@@ -49,12 +48,12 @@ def draw_ecg(
 def _tags(lead: str | None, interpretation: Interpretation) -> str:
     """Which findings this lead decided; a borderline ST level counts too."""
     tags = []
-    for name in FINDINGS:
+    for name, term in FINDINGS.items():
         finding = interpretation.findings[name]
         borderline = name == "stemi" and finding.state == "indeterminate"
         if lead and lead in finding.leads and (finding.state == "present" or borderline):
             level = interpretation.measurements.st_j_mv.get(lead) if name == "stemi" else None
-            tags.append(_TAGS[name] if level is None else f"J {level:+.2f} mV")
+            tags.append(term.tag if level is None else f"J {level:+.2f} mV")
     return ", ".join(tags)
 
 

@@ -16,7 +16,7 @@ from gateway.exports.pdf.fonts import draw_text, fitted, text_width, wrapped
 from gateway.exports.result_json import printable, result_document
 from gateway.exports.wording import Confirmation
 from gateway.subject import Subject
-from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from pipeline.interpretation import DISCLAIMER
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
 
@@ -82,7 +82,8 @@ def report_pdf(result: EcgResult, subject: Subject, *, confirmation: Confirmatio
         marked = draw_ecg(canvas, recording, result.interpretation, _LEFT * mm, _y(_PAPER_TOP))
         scale = f"{ecg_paper.SPEED_MM_S} mm/s, {ecg_paper.GAIN_MM_MV} mm/mV"
         footer = f"Drawn at {scale}. {wording.origin(result.reading)}"
-        footer += " Shaded leads decided a finding." * marked
+        if marked:
+            footer += " Shaded leads decided a finding."
     _line(canvas, footer, _LEFT, 202, 7, 195, FAINT_INK)
     _line(canvas, DISCLAIMER, _RIGHT - text_width(DISCLAIMER, 7) / mm, 202, 7, 70, FAINT_INK)
     canvas.save()
@@ -151,13 +152,12 @@ def _draw_measurements(canvas: Canvas, result: EcgResult) -> None:
 def _rows(result: EcgResult, confirmation: Confirmation | None) -> list[_Row]:
     """In order of weight, since the last ones give way if the room runs out."""
     rows = []
-    for name in FINDINGS:
+    for name, term in FINDINGS.items():
         finding = result.interpretation.findings[name]
         present = finding.state == "present"
-        colour = _RED if present and name == "stemi" else FAINT_INK if finding.state == "absent" else INK
-        rows.append(
-            _Row(FINDING_TITLES[name], wording.STATE_WORDS[finding.state], finding.evidence, colour, present)
-        )
+        critical = present and term.priority == "critical"
+        colour = _RED if critical else FAINT_INK if finding.state == "absent" else INK
+        rows.append(_Row(term.title, wording.STATE_WORDS[finding.state], finding.evidence, colour, present))
     for alarm in result.interpretation.alarms:
         rows.append(_Row("Alarm", "", alarm.evidence, _RED if alarm.priority == "critical" else INK, True))
     if notes := wording.caveats(result.reading):

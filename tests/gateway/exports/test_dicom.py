@@ -7,11 +7,12 @@ import pydicom
 import pytest
 from pydicom import uid
 
+from gateway.batch.tagged import subject_from_dicom
 from gateway.exports.dicom.common import SourceReference, Uids, dicom_bytes
 from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
 from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
 from gateway.exports.pdf.report import report_pdf
-from gateway.subject import Subject, subject_from_dicom
+from gateway.subject import Subject
 from pipeline.recording import LEADS, Recording
 from tests.gateway.exports.results import (
     SUBJECT,

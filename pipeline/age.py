@@ -1,0 +1,16 @@
+"""A patient's age, by the one formula that triage, the record and the console share."""
+
+import math
+from datetime import date
+
+DAYS_PER_YEAR = 365.25
+
+
+def age_on(born: date, day: date) -> float | None:
+    """Years, to two decimals, or None before the birth. The whole part changes on the birthday itself."""
+    completed = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+    if completed < 0:
+        return None
+    # Counted from the first of the month, because not every year has a 29 February.
+    days = (day - date(born.year + completed, born.month, 1)).days - (born.day - 1)
+    return round(completed + min(99, math.floor(100 * days / DAYS_PER_YEAR)) / 100, 2)

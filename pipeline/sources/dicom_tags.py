@@ -1,0 +1,82 @@
+"""The patient and the time of a DICOM object or worklist entry, from its tags."""
+
+import re
+from datetime import date, datetime
+
+from pydicom.dataset import Dataset
+from pydicom.multival import MultiValue
+from pydicom.valuerep import DA, DT
+
+from pipeline.age import DAYS_PER_YEAR, age_on
+from pipeline.recording import Sex
+
+_YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / DAYS_PER_YEAR, "D": 1 / DAYS_PER_YEAR}
+_SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
+
+
+def tag_text(dataset: Dataset, keyword: str) -> str:
+    """A backslash in a value makes pydicom split it; here it is put together again."""
+    value = dataset.get(keyword)
+    parts = value if isinstance(value, MultiValue) else [] if value is None else [value]
+    return "\\".join(str(part) for part in parts).strip()
+
+
+def name_parts(dataset: Dataset, keyword: str) -> list[str]:
+    """Family, given and middle name, prefix and suffix, from the first of the name's three scripts."""
+    scripts = tag_text(dataset, keyword).split("=")
+    name = next((script for script in scripts if script.strip("^ ")), "")
+    return [*name.split("^"), "", "", "", ""][:5]
+
+
+def patient_sex(dataset: Dataset) -> Sex | None:
+    return _SEXES.get(tag_text(dataset, "PatientSex").upper())
+
+
+def patient_birth_date(dataset: Dataset) -> date | None:
+    try:
+        born = DA(tag_text(dataset, "PatientBirthDate"))
+    except ValueError:
+        return None
+    return date(born.year, born.month, born.day) if born else None
+
+
+def stated_age(dataset: Dataset) -> float | None:
+    """Years. Devices write 000Y for an age that they do not know."""
+    stated = re.fullmatch(r"(\d{1,3})([YMWD])", tag_text(dataset, "PatientAge").upper())
+    return round(int(stated[1]) * _YEARS_PER_UNIT[stated[2]], 2) if stated and int(stated[1]) else None
+
+
+def patient_age(dataset: Dataset) -> float | None:
+    """Years at the time of the ECG: as stated, or else the completed years since the birth date."""
+    if stated := stated_age(dataset):
+        return stated
+    born, acquired = patient_birth_date(dataset), acquisition_time(dataset)
+    years = age_on(born, acquired.date() if acquired else date.today()) if born else None
+    return None if years is None else float(int(years))
+
+
+def acquisition_stamps(
+    dataset: Dataset, prefixes: tuple[str, ...] = ("Acquisition", "Content", "Study")
+) -> list[str]:
+    """The times that the object states, best first, in DICOM's DT form. Eight digits are a bare date."""
+    stamps = [tag_text(dataset, "AcquisitionDateTime")] + [
+        day + tag_text(dataset, f"{prefix}Time").replace(":", "")
+        for prefix in prefixes
+        if (day := tag_text(dataset, f"{prefix}Date"))
+    ]
+    offset = tag_text(dataset, "TimezoneOffsetFromUTC")
+    return [
+        stamp + offset if len(stamp) > 8 and not re.search(r"[+-]\d{4}$", stamp) else stamp
+        for stamp in stamps
+        if stamp
+    ]
+
+
+def acquisition_time(dataset: Dataset) -> datetime | None:
+    for stamp in acquisition_stamps(dataset):
+        try:
+            parsed = DT(stamp)
+        except ValueError:
+            continue
+        return datetime.combine(parsed.date(), parsed.timetz())
+    return None
