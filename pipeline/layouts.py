@@ -14,6 +14,10 @@ INVERTED_AVR = "-aVR"
 class Layout:
     rows: tuple[tuple[str, ...], ...]
     rarity: float = 0
+    most_strips: int = 0
+    without_names: bool = False
+    generated_share: int = 1
+    """layouts.toml explains these four."""
 
     @property
     def columns(self) -> int:
@@ -23,28 +27,24 @@ class Layout:
     def shape(self) -> str:
         return f"{len(self.rows)}x{self.columns}"
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.name(strips) for strips in range(self.most_strips + 1))
+
     def name(self, strips: int = 0) -> str:
         return f"{self.shape}+{strips}" if strips else self.shape
 
 
 def _load() -> tuple[Layout, ...]:
     entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))["layout"]
-    return tuple(Layout(tuple(tuple(row.split()) for row in e["rows"]), e.get("rarity", 0)) for e in entries)
+    return tuple(Layout(tuple(tuple(row.split()) for row in entry.pop("rows")), **entry) for entry in entries)
 
 
 LAYOUTS = _load()
-LAYOUT_NAMES = (
-    "3x4",
-    "3x4+1",
-    "3x4+2",
-    "3x4+3",
-    "6x2",
-    "6x2+1",
-    "12x1",
-    "6x1",
-    "3x5",
-    "3x5+1",
-    "4x3",
-    "4x3+1",
-)
+LAYOUT_NAMES = tuple(dict.fromkeys(name for layout in LAYOUTS for name in layout.names))
 """The layouts that a person can ask for. Standard or Cabrera order is still read from the page."""
+MOST_COLUMNS = max(layout.columns for layout in LAYOUTS)
+
+
+def layouts_named(name: str) -> tuple[Layout, ...]:
+    return tuple(layout for layout in LAYOUTS if name in layout.names)

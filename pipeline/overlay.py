@@ -4,20 +4,20 @@ import cv2
 import numpy as np
 
 from pipeline.page import Image
-from pipeline.result import LeadTrace, Sheet
+from pipeline.result import LeadTrace, TracedPage
 
 # Neighbouring leads differ in colour, so that a trace that strays into another row shows.
 COLOURS_RGB = ((0, 90, 255), (0, 150, 60), (200, 0, 200), (230, 110, 0), (0, 150, 170))
 SUBPIXEL_BITS = 3
 
 
-def draw_overlay(sheet: Sheet) -> Image:
+def draw_overlay(page: TracedPage) -> Image:
     """An RGB picture. The page is paled so that ink which was not traced stands out in grey."""
-    if not sheet.traces:
-        return sheet.image
-    picture = cv2.convertScaleAbs(sheet.image, alpha=0.7, beta=76)
-    for index, trace in enumerate(sheet.traces):
-        _draw_trace(picture, trace, COLOURS_RGB[index % len(COLOURS_RGB)], sheet.px_per_mm or 8)
+    if not page.traces:
+        return page.image
+    picture = cv2.convertScaleAbs(page.image, alpha=0.7, beta=76)
+    for index, trace in enumerate(page.traces):
+        _draw_trace(picture, trace, COLOURS_RGB[index % len(COLOURS_RGB)], page.px_per_mm or 8)
     return picture
 
 

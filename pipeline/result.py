@@ -10,6 +10,17 @@ from pipeline.page import Image, Points
 from pipeline.recording import Recording
 
 Status = Literal["ok", "partial", "unreadable"]
+DoubtKind = Literal["missing_leads", "poor_trace", "limb_sum", "strip_mismatch", "scale", "curled"]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One thing that keeps a page from being `ok`. Decide by `kind` and `leads`; `text` is for people."""
+
+    kind: DoubtKind
+    text: str
+    leads: tuple[str, ...] = ()
+    """Empty if it concerns the whole page."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +36,17 @@ class LeadTrace:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class TracedPage:
     """The straightened page with what was traced on it, for a person to check."""
 
     image: Image
     px_per_mm: float | None = None
     rotation_deg: int = 0
     traces: tuple[LeadTrace, ...] = ()
+
+
+Sheet = TracedPage
+"""Its name in 1.0.0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +65,13 @@ class Reading:
     lead_quality: Mapping[str, float] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     """What was assumed rather than read, one sentence each."""
-    sheet: Sheet | None = None
+    sheet: TracedPage | None = None
     gain_assumed: bool = False
     """Neither a pulse nor text gave the gain. Half gain would hide a STEMI, so this is never routine."""
     method_results: Mapping[str, object] = field(default_factory=dict)
     """What else a published method measures, as plain JSON values. Triage never reads it."""
+    doubts: tuple[Doubt, ...] = ()
+    """Why a page is partial; `reason` says the same in words. Empty in results stored by 1.0.0."""
 
     @property
     def trusted(self) -> bool:
@@ -64,13 +81,23 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class EcgResult:
+    """One ECG of a file: its signal, and what triage made of it.
+
+    Bad input is a result too: `reading.status` is then "unreadable", `reading.reason` says why, and every
+    finding is indeterminate. Results are immutable and compare by identity, since they hold arrays.
+    """
+
     source: str
+    """The name of the file, or "image" for an array."""
     reading: Reading
+    """The status, the samples (`reading.recording`), the layout and scale, and what was assumed."""
     interpretation: Interpretation
+    """The measurements, the findings and the priority."""
     pages: tuple[int, ...] = ()
-    """The pages of the file that this ECG is printed on."""
+    """The pages of the file that this ECG is printed on, from 1. Empty for a digital recording."""
     skipped_pages: int = 0
     """How many pages of the file held no ECG."""
     method: str = "default"
+    """Which of `pipeline.options.METHODS` traced the page."""
     timings_s: Mapping[str, float] = field(default_factory=dict)
     """Seconds spent in each stage. They vary from run to run, so result.json leaves them out."""

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from pipeline.digitize.detect.ink import Ink, find_ink
-from pipeline.digitize.detect.labels import Lettering, read_lettering
+from pipeline.digitize.detect.labels import PageText, read_text
 from pipeline.digitize.layout.match import CONVINCING_SCORE, Arrangement, arrange
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import even_lighting
@@ -24,14 +24,14 @@ TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CO
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class PageAnalysis:
     straightened: Straightened
     rotation_deg: int
     lit: Image
     ink: Ink
     pulses: list[Pulse]
     rows: list[Row]
-    lettering: Lettering
+    text: PageText
     arrangement: Arrangement | None
 
     @property
@@ -57,22 +57,24 @@ class Survey:
         return float(
             names
             + 2 * min(traced, 3)
-            + 3 * self.lettering.upright
+            + 3 * self.text.upright
             + 3 * pulses_up
             + 0.5 * (self.rotation_deg == 0)
         )
 
 
-def survey_page(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Survey:
-    surveys = []
-    for survey in _ways_up(page, straightened, hints, stopwatch):
-        if survey.is_convincing:
-            return survey
-        surveys.append(survey)
-    return max(surveys, key=lambda survey: survey.merit)
+def find_way_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> PageAnalysis:
+    analyses = []
+    for analysis in _ways_up(page, straightened, hints, stopwatch):
+        if analysis.is_convincing:
+            return analysis
+        analyses.append(analysis)
+    return max(analyses, key=lambda analysis: analysis.merit)
 
 
-def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch) -> Iterator[Survey]:
+def _ways_up(
+    page: Page, straightened: Straightened, hints: Hints, stopwatch: Stopwatch
+) -> Iterator[PageAnalysis]:
     """The likeliest first. The ink network reads either way up, so a half turn does not rerun it."""
     with stopwatch("ink"):
         lit = even_lighting(straightened.image)
@@ -85,17 +87,16 @@ def _ways_up(page: Page, straightened: Straightened, hints: Hints, stopwatch: St
                 seen = ink if rotation == quarter else ink.upside_down()
                 from_source = _turning(straightened.image.shape, rotation) @ straightened.from_source
                 upright = _turned(lit, rotation)
-                lettering = read_words(page.words, from_source, read_lettering(upright, seen.text))
-            if told is None and rotation == quarter and lettering.upright < -0.2:
+                text = read_words(page.words, from_source, read_text(upright, seen.text))
+            if told is None and rotation == quarter and text.upright < -0.2:
                 continue
             with stopwatch("trace"):
                 pulses = find_pulses(seen)
                 seen = without_false_pulses(seen, pulses)
                 rows = follow_strokes(page.strokes, from_source, find_rows(seen))
             with stopwatch("layout"):
-                shape = hints.layout.partition("+")[0] if hints.layout else None
-                arrangement = arrange(rows, lettering.labels, shape) if rows else None
-            yield Survey(straightened, rotation, upright, seen, pulses, rows, lettering, arrangement)
+                arrangement = arrange(rows, text.labels, hints.layouts) if rows else None
+            yield PageAnalysis(straightened, rotation, upright, seen, pulses, rows, text, arrangement)
 
 
 def _rows_run_across(lit: Image) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.recording import LEADS
-from pipeline.result import Status
+from pipeline.result import Doubt, Status
 
 RESCAN = "Scan the whole page again, flat and at 200 dpi or more, or check it by eye."
 NO_ECG = "No ECG was found on the page. Check that the right sheet was scanned, printed side down."
@@ -11,17 +11,19 @@ NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + R
 NO_NAMES = "The lead names could not be read, so only the heart rate is given. " + RESCAN
 NO_SCALE = "Neither a grid nor lead names were found, so the traces cannot be measured. " + RESCAN
 LAYOUT_MISFIT = "The layout {layout} was asked for, but the page has only {rows} rows. Choose another."
-CURLED = "A photo of a page without a grid cannot be flattened exactly"
-LACKING = "Only part of the ECG was read"
+CURLED = Doubt("curled", "A photo of a page without a grid cannot be flattened exactly")
 
 
-def status_of(leads_read: Sequence[str], doubts: Sequence[str]) -> tuple[Status, str | None]:
-    if not leads_read:
+def missing_leads(leads_read: Sequence[str]) -> tuple[Doubt, ...]:
+    absent = tuple(lead for lead in LEADS if lead not in leads_read)
+    if not absent:
+        return ()
+    return (Doubt("missing_leads", f"Only part of the ECG was read: {', '.join(absent)} not found", absent),)
+
+
+def status_of(doubts: Sequence[Doubt]) -> tuple[Status, str | None]:
+    if not doubts:
+        return "ok", None
+    if any(doubt.kind == "missing_leads" and doubt.leads == LEADS for doubt in doubts):
         return "partial", NO_NAMES
-    absent = [lead for lead in LEADS if lead not in leads_read]
-    faults = [f"{LACKING}: {', '.join(absent)} not found"] * bool(absent) + list(doubts)
-    return ("partial", ". ".join([*faults, RESCAN])) if faults else ("ok", None)
-
-
-def only_lacks_leads(reason: str | None) -> bool:
-    return reason is not None and reason.startswith(LACKING) and reason.removesuffix(RESCAN).count(". ") == 1
+    return "partial", ". ".join([*(doubt.text for doubt in doubts), RESCAN])

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.digitize.signal.time_axis import beat_in_step
-from pipeline.digitize.status import only_lacks_leads, status_of
+from pipeline.digitize.status import status_of
 from pipeline.recording import CHEST_LEADS, LIMB_LEADS, Recording
-from pipeline.result import LeadTrace, Reading, Sheet
+from pipeline.result import Doubt, LeadTrace, Reading, TracedPage
 
 JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because their beats match."
 
@@ -35,16 +35,17 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         np.vstack([limb_mv[:6], chest_mv[6:]]),
         doubtful_leads=limb.recording.doubtful_leads + chest.recording.doubtful_leads,
     )
-    doubts = [
-        f"The {name} leads were not read well"
-        for name, half in (("limb", limb), ("chest", chest))
-        if not only_lacks_leads(half.reason)
-    ]
-    status, reason = status_of(recording.leads_read, doubts)
+    doubts = tuple(
+        Doubt("poor_trace", f"The {name} leads were not read well", leads)
+        for name, leads, half in (("limb", LIMB_LEADS, limb), ("chest", CHEST_LEADS, chest))
+        if any(doubt.kind != "missing_leads" for doubt in half.doubts)
+    )
+    status, reason = status_of(doubts)
     return replace(
         limb,
         status=status,
         reason=reason,
+        doubts=doubts,
         recording=recording,
         chest_gain_mm_mv=chest.chest_gain_mm_mv,
         lead_quality={**limb.lead_quality, **chest.lead_quality},
@@ -54,10 +55,10 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
     )
 
 
-def _stacked(upper: Sheet, lower: Sheet) -> Sheet:
+def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:
     width, height = max(upper.image.shape[1], lower.image.shape[1]), len(upper.image) + len(lower.image)
 
-    def moved(trace: LeadTrace, sheet: Sheet, top_px: int) -> LeadTrace:
+    def moved(trace: LeadTrace, sheet: TracedPage, top_px: int) -> LeadTrace:
         box, across, down = trace.box, sheet.image.shape[1] / width, len(sheet.image) / height
         top, bottom = (edge * down + top_px / height for edge in (box.top, box.bottom))
         box = replace(box, left=box.left * across, right=box.right * across, top=top, bottom=bottom)

@@ -1,4 +1,4 @@
-"""Reads a page with the default and with the four published methods, from one survey of it."""
+"""Reads a page with the default and with the four published methods, from one analysis of it."""
 
 import math
 import time
@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from pipeline.digitize.layout.cells import Cell
-from pipeline.digitize.orientation import Survey
+from pipeline.digitize.orientation import PageAnalysis
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.digitize.stages import cells_of_survey, find_survey, read_survey
+from pipeline.digitize.stages import analyze_page, find_cells, read_page
 from pipeline.errors import UnreadableError
 from pipeline.evaluation.manifest import KnownPage, read_truth
 from pipeline.evaluation.methods_waves import (
@@ -26,6 +26,7 @@ from pipeline.evaluation.pages import RATE_TOLERANCE, SILENTLY_WRONG_DB
 from pipeline.evaluation.snr import page_snr_db
 from pipeline.interpretation import Interpretation
 from pipeline.methods import lewis, wang, wang_qrs
+from pipeline.methods.adapter import tracer_for
 from pipeline.methods.columns import Runs
 from pipeline.methods.crop import Crop, cut
 from pipeline.methods.pan_tompkins import find_beats, intervals_ms
@@ -50,7 +51,7 @@ class MethodScore:
     """By the signal if it is known, or else by the heart rate; None if neither is."""
     snr_db: float | None = None
     cpu_s: float | None = None
-    """After the survey that all methods share."""
+    """After the analysis that all methods share."""
     correlation: float | None = None
     intervals_ms: Intervals = field(default_factory=dict)
     image_rmse: float | None = None
@@ -76,10 +77,10 @@ def compare_page(known: KnownPage) -> PageComparison:
         page = next(read_source(known.path, Limits(), [1]), None)
         if not isinstance(page, Page):
             raise UnreadableError("The file holds no page")
-        survey = find_survey(page, Hints(), Stopwatch())
-        readings = {"default": _timed(survey, "default")}
+        analysis = analyze_page(page, Hints(), Stopwatch())
+        readings = {"default": _timed(analysis, "default")}
         if truth_mv is not None or (known.twelve_leads and readings["default"][0].status != "ok"):
-            readings |= {method: _timed(survey, method) for method in METHODS if method != "default"}
+            readings |= {method: _timed(analysis, method) for method in METHODS if method != "default"}
     except UnreadableError:
         failed = MethodScore(snr_db=None if truth_mv is None else 0, correlation=0 if is_measured else None)
         return PageComparison(known, dict.fromkeys(METHODS, failed), true_intervals)
@@ -87,11 +88,11 @@ def compare_page(known: KnownPage) -> PageComparison:
     default = readings["default"][0]
     if default.recording is None:
         return PageComparison(known, scores, true_intervals)
-    cells, found = cells_of_survey(survey, Hints())[0], interpret(default.recording, trusted=default.trusted)
+    cells, found = find_cells(analysis, Hints())[0], interpret(default.recording, trusted=default.trusted)
     trace = max(_traces(default, LEAD), key=lambda each: np.isfinite(each.points_px).sum(), default=None)
-    crop = trace and cut(survey.image, _cell_under(trace, cells, len(survey.image)), cells)
+    crop = trace and cut(analysis.image, _cell_under(trace, cells, len(analysis.image)), cells)
     if is_measured and truth_mv is not None:
-        for method, rmse in _image_rmses(survey, cells, default).items():
+        for method, rmse in _image_rmses(analysis, cells, default).items():
             scores[method] = replace(scores[method], image_rmse=rmse)
         peaks = {
             "default": peaks_between(found.beats, default.recording.lead(LEAD)),
@@ -104,9 +105,9 @@ def compare_page(known: KnownPage) -> PageComparison:
     return PageComparison(known, scores, true_intervals, counts)
 
 
-def _timed(survey: Survey, method: str) -> tuple[Reading, float]:
+def _timed(analysis: PageAnalysis, method: str) -> tuple[Reading, float]:
     start = time.process_time()
-    return read_survey(survey, Hints(), method, Stopwatch()), time.process_time() - start
+    return read_page(analysis, Hints(), tracer_for(method), Stopwatch()), time.process_time() - start
 
 
 def _score(known: KnownPage, truth_mv: Samples | None, reading: Reading, cpu_s: float) -> MethodScore:
@@ -126,11 +127,11 @@ def _score(known: KnownPage, truth_mv: Samples | None, reading: Reading, cpu_s: 
     return score
 
 
-def _image_rmses(survey: Survey, cells: list[Cell], default: Reading) -> dict[str, float]:
+def _image_rmses(analysis: PageAnalysis, cells: list[Cell], default: Reading) -> dict[str, float]:
     """Lewis's binary image of each lead against its skeleton, and against the default's line."""
     pairs = []
     for cell in cells:
-        crop = cut(survey.image, cell, cells)
+        crop = cut(analysis.image, cell, cells)
         ink = lewis.binary_image(crop)
         line = np.zeros(ink.shape, np.uint8)
         for trace in _traces(default, cell.lead):

@@ -76,7 +76,7 @@ def _page_rows(pages: Pages, standard_scans: Pages) -> list[Row]:
             "`ok` but under 6 dB", pages, lambda scores: str(sum(s.is_ok and not s.is_right for s in scores))
         ),
         row(
-            "CPU seconds after the survey",
+            "CPU seconds after page analysis",
             pages,
             lambda scores: figure(_mean(s.cpu_s for s in scores), ".2f"),
         ),

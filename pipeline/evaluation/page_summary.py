@@ -62,7 +62,9 @@ def summary_tables(scores: Sequence[PageScore]) -> list[Table]:
     for group, members in groupby(ordered, lambda score: score.page.group):
         own = list(members)
         captures = [(capture, list(part)) for capture, part in groupby(own, lambda score: score.page.capture)]
-        for capture, part in captures + [("all", own)] * (len(captures) > 1):
+        if len(captures) > 1:
+            captures.append(("all", own))
+        for capture, part in captures:
             groups.add_row(Text(group), Text(capture), *_figures(part))
         groups.add_section()
         tables += _clinical_tables(group, own)

@@ -1,4 +1,4 @@
-"""Trains the tangle network on generated pages whose rows overlap, as the shipped ink network sees them."""
+"""Trains the overlap network on generated pages whose rows overlap, as the shipped ink network sees them."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from pipeline.digitize.trace.overlap_network import (
     BIN_PX,
     BINS,
     WIDTH_PX,
-    TangleNetwork,
+    OverlapNetwork,
     binned_planes,
     mean_and_spread,
     patch_around,
@@ -47,7 +47,7 @@ def train(
     torch.manual_seed(seed)
     recordings = training_recordings(table)
     pool: deque[Example] = deque(maxlen=POOL_PATCHES)
-    network = TangleNetwork()
+    network = OverlapNetwork()
 
     def next_losses() -> dict[str, Tensor]:
         while len(pool) < min(steps, 600):

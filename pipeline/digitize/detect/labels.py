@@ -25,8 +25,13 @@ from pipeline.page import Image
 
 PADDING_PX = 28
 MOST_LINES = 250
+"""Bounds the time spent on a page full of text."""
 SURE_OF_SCALE = 0.85
+"""The probability from which a number counts as a speed or gain."""
 LONGEST_GAP_FRAMES = 6
+"""Between a number and its unit: one and a half capital heights."""
+CAPITAL_RANGE_MM = (1.0, 7.0)
+"""The heights of print that are read; the generator prints 1.4 to 4.2 mm."""
 NAMES = slice(TOKENS.index(LEAD_TOKENS[0]), TOKENS.index(LEAD_TOKENS[-1]) + 1)
 Box = tuple[float, float, float, float]
 
@@ -50,7 +55,7 @@ class Label:
 
 
 @dataclass(frozen=True)
-class Lettering:
+class PageText:
     labels: tuple[Label, ...] = ()
     speeds_mm_s: tuple[float, ...] = ()
     gains_mm_mv: tuple[float, ...] = ()
@@ -60,10 +65,10 @@ class Lettering:
     boxes_px: tuple[Box, ...] = ()
 
 
-def read_lettering(lit: Image, text_map: Image) -> Lettering:
+def read_text(lit: Image, text_map: Image) -> PageText:
     boxes = _lines(text_map)
     if not boxes:
-        return Lettering()
+        return PageText()
     crops = [_cut(lit, box) for box in boxes]
     with torch.inference_mode():
         frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].softmax(0).numpy().T
@@ -87,7 +92,7 @@ def read_lettering(lit: Image, text_map: Image) -> Lettering:
         speeds += _stated(line, SPEED_TOKENS, "mm/s")
         gains += _stated(line, GAIN_TOKENS, "mm/mV")
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
-    return Lettering(
+    return PageText(
         tuple(labels), tuple(speeds), tuple(gains), float(1 - 2 * flipped / (written + 1)), tuple(boxes)
     )
 
@@ -133,7 +138,7 @@ def _lines(text_map: Image) -> list[Box]:
             -1, 2
         )
         for first, last in dense:
-            if width >= 2 and 1.0 <= 2 * (last - first) / PX_PER_MM <= 7:
+            if width >= 2 and CAPITAL_RANGE_MM[0] <= 2 * (last - first) / PX_PER_MM <= CAPITAL_RANGE_MM[1]:
                 boxes.append((2.0 * left, 2.0 * (top + first), 2.0 * (left + width), 2.0 * (top + last)))
     # On a page full of text, lead names are among the shortest lines.
     boxes = sorted(boxes, key=lambda box: box[2] - box[0])[:MOST_LINES]

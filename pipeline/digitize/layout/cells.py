@@ -16,9 +16,11 @@ from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import LeadBox
 
 CONTRADICTION = 0.97
+"""The certainty from which another lead's name overrules the layout."""
 EXTRA_CONTRADICTION = 0.8
 """Lower, because V4R or V7 in the place of a standard lead is common."""
 LEAST_CELL_MM = 8
+"""Less trace than this cannot hold a beat."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,9 @@ from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import page_extent_px
 
 PEN_TIP_PX = 0.3
+"""How far the ink reaches beyond the first and last sample."""
 LEAST_SHEAR_PX = 3
+"""Between the first and last row; less is the noise of where rows end."""
 
 
 def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:

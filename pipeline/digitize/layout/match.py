@@ -10,15 +10,22 @@ from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import page_extent_px
-from pipeline.layouts import EXTRA_LEAD, LAYOUTS, UNNAMED_LEAD, Layout
+from pipeline.layouts import EXTRA_LEAD, LAYOUTS, MOST_COLUMNS, UNNAMED_LEAD, Layout
 from pipeline.recording import LEADS
 
 USUAL_ROW_MM = 250
+"""Ten seconds at 25 mm/s, or five at 50."""
 NAME_TOLERANCE_MM = 5
+"""How far a name may stand from its place in the column."""
+CROWDED_ROWS_MM = 24
+"""Under this pitch a name can stand nearer to another row than to its own."""
+NAMES_ABOVE_MM, NAMES_BELOW_MM = 22, 16
+"""How far beyond the first and last rows text can be a lead name."""
 SURE = 0.9
 ABSENT_NAME = -0.7
 """The log odds of finding no name at a place on the page where the layout has one."""
 CONVINCING_SCORE = 9.0
+"""About four clear names in their places; no other way up is then tried."""
 STROKES = ("I", "II", "III")
 """Names that are easily mistaken for each other, and for a separator or a trace."""
 
@@ -40,14 +47,15 @@ class Arrangement:
         return self.seen[row][column] if self.seen else None
 
 
-def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None) -> Arrangement | None:
-    """The arrangement that the names support best, known or not; `shape`, as in "3x4", keeps to that one."""
+def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...] = ()) -> Arrangement | None:
+    """The arrangement that the names support best, known or not, or the best of those `asked` for."""
     levels = np.array([row.level_px for row in rows])
     start, end = page_extent_px(rows)
     near = [
         label
         for label in labels
-        if levels[0] - 22 * PX_PER_MM < label.middle_px < levels[-1] + 16 * PX_PER_MM and label.left_px < end
+        if levels[0] - NAMES_ABOVE_MM * PX_PER_MM < label.middle_px < levels[-1] + NAMES_BELOW_MM * PX_PER_MM
+        and label.left_px < end
     ]
     if not near:
         return None
@@ -62,10 +70,12 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None
     best: Arrangement | None = None
     # Names stand on, above or below their traces; where rows are close, nearer to another row than their own.
     offsets = [0, -0.35 * min(row_pitch, 36 * PX_PER_MM), 0.25 * min(row_pitch, 30 * PX_PER_MM)]
-    for offset in offsets + [-13 * PX_PER_MM, 8 * PX_PER_MM] * (row_pitch < 24 * PX_PER_MM):
+    if row_pitch < CROWDED_ROWS_MM * PX_PER_MM:
+        offsets += [-13 * PX_PER_MM, 8 * PX_PER_MM]
+    for offset in offsets:
         row_of = np.abs(heights - offset).argmin(1)
         misplaced = 0.4 * (np.abs(heights - offset).min(1) / row_pitch * 2) ** 2
-        for columns in range(1, 6):
+        for columns in range(1, MOST_COLUMNS + 1):
             for names_px, pitch in _lattices(near, columns, start, end):
                 column_of = np.round((x - names_px) / pitch).astype(int)
                 fits = np.abs(x - names_px - column_of * pitch) < NAME_TOLERANCE_MM * PX_PER_MM
@@ -77,7 +87,7 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], shape: str | None = None
                 absent = np.where((places > start - 10 * PX_PER_MM) & (places < end), ABSENT_NAME, 0)[:, None]
                 evidence = np.where(cells[..., None] >= 0, odds[cells] - misplaced[cells, None], absent)
                 unexplained = weight.sum() - weight[cells[cells >= 0]].sum()
-                for layout, first_row, score in _layouts(evidence, weight[cells] * (cells >= 0), shape):
+                for layout, first_row, score in _layouts(evidence, weight[cells] * (cells >= 0), asked):
                     if best is None or score - unexplained > best.score:
                         seen = tuple(
                             tuple(near[index] if index >= 0 else None for index in row) for row in cells
@@ -119,13 +129,13 @@ def _thinned(positions: Matrix) -> Matrix:
     return np.array([np.median(group) for group in sorted(groups, key=len, reverse=True) if group.size])
 
 
-def _layouts(evidence: Matrix, weights: Matrix, shape: str | None) -> list[tuple[Layout, int, float]]:
+def _layouts(evidence: Matrix, weights: Matrix, asked: tuple[Layout, ...]) -> list[tuple[Layout, int, float]]:
     """Each layout that fits, its first row and its score. `evidence` is (rows, columns, names)."""
     rows, columns, _ = evidence.shape
     as_strip = 0.4 * evidence[:, 0].max(1).clip(0) - weights[:, 1:].sum(1) - 0.2
     found = []
-    for layout in LAYOUTS:
-        if layout.columns == columns and shape in (None, layout.shape):
+    for layout in asked or LAYOUTS:
+        if layout.columns == columns:
             names = np.array([[LEAD_TOKENS.index(lead) for lead in row] for row in layout.rows])
             for first in range(rows - len(names) + 1):
                 own = slice(first, first + len(names))
@@ -135,7 +145,7 @@ def _layouts(evidence: Matrix, weights: Matrix, shape: str | None) -> list[tuple
                     - as_strip[own].sum()
                 )
                 found.append((layout, first, float(score - layout.rarity - 0.5 * (first > 0))))
-    if shape is None:
+    if not asked:
         found += _as_printed(evidence, as_strip)
     return found
 

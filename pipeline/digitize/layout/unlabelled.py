@@ -8,16 +8,16 @@ from pipeline.digitize.trace.rows import page_extent_px
 from pipeline.layouts import LAYOUTS, UNNAMED_LEAD, Layout
 
 HOLDS = 0.06
+"""Under this share of the leads' power, their sum counts as zero."""
 FAILS = 0.2
+"""The same sums of chest leads must exceed this, or any order would pass."""
 
 
-def arrange_unlabelled(rows: list[Row], shape: str | None) -> Arrangement:
+def arrange_unlabelled(rows: list[Row], asked: tuple[Layout, ...]) -> Arrangement:
     """The layout asked for, or the usual one in which just the limb leads add up, or unnamed rows."""
     start, end = page_extent_px(rows)
-    for layout in LAYOUTS:
-        if len(layout.rows) <= len(rows) and (
-            layout.shape == shape if shape else layout.rarity == 0 and _adds_up(layout, rows, start, end)
-        ):
+    for layout in asked or [each for each in LAYOUTS if each.without_names]:
+        if len(layout.rows) <= len(rows) and (asked or _adds_up(layout, rows, start, end)):
             return Arrangement(layout, 0, start, (end - start) / layout.columns)
     return Arrangement(Layout(((UNNAMED_LEAD,),) * len(rows)), 0, start, end - start)
 

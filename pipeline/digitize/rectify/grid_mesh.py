@@ -16,13 +16,17 @@ from pipeline.digitize.rectify.lattice_fit import differences, smoothest, smooth
 from pipeline.page import Image
 
 SQUARE_MM = 5
+"""The heavy ruling of ECG paper."""
 SAMPLES = 20
 """Pixels across one square while its phase is measured."""
 HARMONICS = np.arange(1, 6)
 MOST_SQUARES = 130
+"""65 cm, which bounds the work on a picture in steep perspective."""
 MOST_ROUNDS = 6
 OUTLIER_SQUARES = 0.01
+"""A square this far from the smooth mesh counts half."""
 LEAST_JITTER_SQUARES = 0.003
+"""Less is the noise of measuring, not a sheet feeder's."""
 
 FLAT_MM = 0.045
 """A mesh this close to an affine one is taken as affine: the rest is the rounding of lines to pixels."""

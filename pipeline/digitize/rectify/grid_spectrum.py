@@ -17,8 +17,10 @@ STEPS_PER_OCTAVE = 40
 HARMONIC_WEIGHTS = (1.3, 1.0, 0.8, 0.8, 1.3)
 """The fifth harmonic of the 5 mm lines is the 1 mm ruling."""
 MOST_SQUARES_ACROSS = 125
+"""With the next, the range of grid sizes that is searched."""
 FEWEST_SQUARES_IN_TILE = 2.6
 LEAST_COMB_SCORE = 1.3
+"""A tile that scores less shows no ruling."""
 
 
 @dataclass(frozen=True, eq=False)

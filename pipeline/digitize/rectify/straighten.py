@@ -11,7 +11,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 
 SQUARE_PX = round(SQUARE_MM * PX_PER_MM)
-SURVEY_PX = 2400
+GRID_SEARCH_PX = 2400
 """The long side at which the grid is looked for."""
 MOST_SOURCE_PX_PER_MM = 12
 MARGIN_SQUARES = 9
@@ -39,7 +39,7 @@ class Straightened:
 def straighten_by_grid(image: Image) -> Straightened | None:
     if min(image.shape[:2]) < LEAST_SIDE_PX:
         return None
-    small, shrink = _shrunk(image, max(image.shape) / SURVEY_PX)
+    small, shrink = _shrunk(image, max(image.shape) / GRID_SEARCH_PX)
     lines = faint_lines(small)
     to_squares = find_perspective(lines)
     mesh = follow_grid(lines, to_squares) if to_squares is not None else None

@@ -1,4 +1,4 @@
-"""Builds the recording, and the sheet that shows where it came from, out of a page's segments."""
+"""Builds the recording, and the traced page that shows where it came from, out of a page's segments."""
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from pipeline.layouts import EXTRA_LEAD
 from pipeline.options import LeadBox
 from pipeline.page import Image
 from pipeline.recording import LEADS, RATE_HZ, Recording
-from pipeline.result import LeadTrace, Sheet
+from pipeline.result import LeadTrace, TracedPage
 
 BOX_REACH_MM = 10
+"""A lead's box reaches one millivolt at the usual gain above and below its baseline."""
 
 
 def assemble_recording(segments: list[Segment]) -> Recording:
@@ -31,7 +32,9 @@ def assemble_recording(segments: list[Segment]) -> Recording:
     return Recording(samples, tuple(unnamed))
 
 
-def assemble_sheet(image: Image, rotation_deg: int, px_per_mm: float, segments: list[Segment]) -> Sheet:
+def assemble_traced_page(
+    image: Image, rotation_deg: int, px_per_mm: float, segments: list[Segment]
+) -> TracedPage:
     height, width = image.shape[:2]
     traces = []
     for segment in segments:
@@ -45,4 +48,4 @@ def assemble_sheet(image: Image, rotation_deg: int, px_per_mm: float, segments: 
         traces.append(
             LeadTrace(LeadBox(segment.lead, *box), points, segment.start / RATE_HZ, segment.px_per_mv)
         )
-    return Sheet(image, px_per_mm, rotation_deg, tuple(traces))
+    return TracedPage(image, px_per_mm, rotation_deg, tuple(traces))

@@ -9,6 +9,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.digitize.signal.time_axis import SLACK, mismatch, sample_like
 from pipeline.recording import LEADS, RATE_HZ
+from pipeline.result import Doubt
 
 IDENTITIES = (
     {"I": 1, "III": 1, "II": -1},
@@ -17,36 +18,50 @@ IDENTITIES = (
 )
 """Sums of limb leads that are zero on every ECG."""
 BROKEN_IDENTITY = 0.3
+"""The share of the leads' power that their sum may have."""
 BROKEN_STRIP = 0.6
+"""The mismatch from which a strip contradicts its short lead."""
 LEAST_READ = 0.7
+"""With this share read, and no other fault, a lead is just trusted."""
 ENOUGH_S = 1.9
+"""Just under the 2 s of a 3x5 page, the shortest that carts print."""
+MOST_DOUBT, MOST_MISSED = 0.6, 0.4
+"""Likewise: doubt against the lead's own spread, and unexplained ink against its own ink."""
 TRUSTED = 0.5
 EDGE_PX = 3
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Quality:
     lead_quality: dict[str, float]
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
 
-def judge(segments: list[Segment]) -> Verdict:
+def check_quality(segments: list[Segment]) -> Quality:
     named = [segment for segment in segments if segment.standard_lead in LEADS]
     quality: dict[str, float] = {}
     for segment in named:
         quality[segment.standard_lead] = max(quality.get(segment.standard_lead, 0), segment_quality(segment))
     doubts = []
     if poor := [lead for lead in LEADS if quality.get(lead, 1) < TRUSTED]:
-        doubts.append(f"The trace of {', '.join(poor)} is too faint, hidden or tangled to trust")
+        doubts.append(
+            Doubt(
+                "poor_trace",
+                f"The trace of {', '.join(poor)} is too faint, hidden or tangled to trust",
+                tuple(poor),
+            )
+        )
     for leads, residue in identity_residues(named).items():
         quality |= {lead: min(quality[lead], 1 - min(residue / BROKEN_IDENTITY, 2) / 2) for lead in leads}
         if residue > BROKEN_IDENTITY:
-            doubts.append(f"Leads {', '.join(leads)} do not add up as limb leads must")
+            doubts.append(
+                Doubt("limb_sum", f"Leads {', '.join(leads)} do not add up as limb leads must", leads)
+            )
     for lead, difference in strip_mismatches(named).items():
         if difference > BROKEN_STRIP:
             quality[lead] = min(quality[lead], TRUSTED / 2)
-            doubts.append(f"The rhythm strip does not match lead {lead}")
-    return Verdict({lead: round(quality[lead], 2) for lead in LEADS if lead in quality}, tuple(doubts))
+            doubts.append(Doubt("strip_mismatch", f"The rhythm strip does not match lead {lead}", (lead,)))
+    return Quality({lead: round(quality[lead], 2) for lead in LEADS if lead in quality}, tuple(doubts))
 
 
 def segment_quality(segment: Segment) -> float:
@@ -66,7 +81,7 @@ def segment_quality(segment: Segment) -> float:
     # A column that the edge of the picture cuts short is still good if enough of it is left.
     on_page = np.count_nonzero((segment.x_px >= row.extent_px[0]) & (segment.x_px <= row.extent_px[1]))
     expected = max(on_page, min(len(read), ENOUGH_S * RATE_HZ))
-    faults = (max(1 - read.sum() / expected, 0) / (1 - LEAST_READ), doubt / 0.6, missed / 0.4)
+    faults = (max(1 - read.sum() / expected, 0) / (1 - LEAST_READ), doubt / MOST_DOUBT, missed / MOST_MISSED)
     return float(TRUSTED ** sum(fault**2 for fault in faults))
 
 

@@ -17,6 +17,7 @@ BRIDGED_MM = 0.8
 EDGE_PX = 1.2
 """This close to a column's edge the ink is partly the neighbouring lead's."""
 CLIPPED_MM = 1.2
+"""No peak of a tall wave stays level this long: 48 ms at 25 mm/s."""
 
 
 @dataclass(frozen=True, eq=False)

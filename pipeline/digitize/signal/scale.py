@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pipeline.digitize.detect.labels import Lettering
+from pipeline.digitize.detect.labels import PageText
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.layout.match import USUAL_ROW_MM
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, PULSE_TOLERANCE, Pulse
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS
+from pipeline.result import Doubt
 
 USUAL_SPEED_MM_S = 25.0
 USUAL_GAIN_MM_MV = 10.0
@@ -28,7 +29,7 @@ class Scale:
     x_px_per_mm: float
     y_px_per_mm: float
     assumptions: tuple[str, ...]
-    conflicts: tuple[str, ...]
+    conflicts: tuple[Doubt, ...]
     gain_assumed: bool
 
     @property
@@ -61,7 +62,7 @@ def pulses_by_lead(pulses: list[Pulse], cells: list[Cell], ruled: bool) -> list[
 
 
 def decide_scale(
-    pulses: list[tuple[Pulse, str]], lettering: Lettering, row_px: float, ruled: bool, hints: Hints
+    pulses: list[tuple[Pulse, str]], text: PageText, row_px: float, ruled: bool, hints: Hints
 ) -> Scale:
     """Each pulse comes with the lead that it stands beside."""
     notes = _Notes()
@@ -74,14 +75,14 @@ def decide_scale(
         if heights_px:
             y_px_per_mm = heights_px[0] / _nearest_gain(heights_px[0] / x_px_per_mm)
     heights_mm = (heights_px[0] / y_px_per_mm, heights_px[1] / y_px_per_mm) if heights_px else None
-    gains = _gains(heights_mm, _printed_gains(lettering.gains_mm_mv), hints, notes)
+    gains = _gains(heights_mm, _printed_gains(text.gains_mm_mv), hints, notes)
     speed = hints.speed_mm_s or _speed(
-        [(p.right_px - p.left_px) / x_px_per_mm for p, _ in pulses if p.whole], lettering.speeds_mm_s, notes
+        [(p.right_px - p.left_px) / x_px_per_mm for p, _ in pulses if p.whole], text.speeds_mm_s, notes
     )
     row_mm = row_px / x_px_per_mm
     is_odd = not ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1]
     # A grid misjudged by half or double would scale the pulse too, so only text can vouch for it.
-    if is_odd and not (hints.speed_mm_s or (heights_px and lettering.gains_mm_mv)):
+    if is_odd and not (hints.speed_mm_s or (heights_px and text.gains_mm_mv)):
         notes.conflicts.append(
             f"By the grid a row is {row_mm:.0f} mm long, which is unusual, and nothing confirms the scale"
         )
@@ -92,7 +93,7 @@ def decide_scale(
         x_px_per_mm,
         y_px_per_mm,
         tuple(notes.assumptions),
-        tuple(notes.conflicts),
+        tuple(Doubt("scale", conflict) for conflict in notes.conflicts),
         gains is None,
     )
 

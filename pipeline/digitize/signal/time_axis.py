@@ -16,7 +16,9 @@ SLACK = round(0.03 * RATE_HZ)
 SAME_SIGNAL = 0.2
 """The mismatch under which a strip is a copy of a short lead."""
 EXACT_COPY = 0.015
+"""The same, where leads that it could be mistaken for are missing."""
 IN_STEP = 0.45
+"""The correlation from which two traces show the same beats."""
 
 
 def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:

@@ -19,7 +19,7 @@ BINS = 192
 PLANES = ("darkness", "line", "below", "upper", "middle", "lower", "other baselines", "height")
 
 
-class TangleNetwork(nn.Module):
+class OverlapNetwork(nn.Module):
     """For each column of a tall, narrow patch around a baseline, how likely that row's pen is in each bin."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.overlap_network import (
     BIN_PX,
     WIDTH_PX,
-    TangleNetwork,
+    OverlapNetwork,
     binned_planes,
     mean_and_spread,
     patch_around,
@@ -27,8 +27,10 @@ from pipeline.page import Image
 CONTEXT_PX = 6
 """Columns at each side of a patch that are only there to be looked at."""
 MOST_PATCHES = 400
+"""Bounds the time spent on a page of scribbles."""
 BATCH = 16
 MISSED_PX = 10
+"""This much unexplained ink in a column has it read again."""
 LOST_MM = 10
 """A height this uncertain is no reading."""
 LEVEL_PX = 4
@@ -37,14 +39,14 @@ BIN_SPREAD = 0.5
 """The spread, in bins, of a height that is known exactly."""
 
 
-def untangle(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
+def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
     width = ink.size_px[0]
-    tangled = _tangled_columns(ink, rows)
+    overlapping = _overlapping_columns(ink, rows)
     places = [
         (index, *window)
         for index, row in enumerate(rows)
         if row.path_px is None
-        for window in _windows(tangled[index])
+        for window in _windows(overlapping[index])
     ]
     if not places or len(places) > MOST_PATCHES or width < WIDTH_PX:
         return rows
@@ -62,10 +64,10 @@ def untangle(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
             parts.append((rows[index], slice(start, stop), slice(start - left, stop - left), top_px))
         with torch.inference_mode():
             with torch.autocast("cpu", enabled=has_fast_bfloat16()):
-                logits = tangle_network()(torch.from_numpy(np.stack(patches)))
+                logits = overlap_network()(torch.from_numpy(np.stack(patches)))
             means, spreads = (values.numpy() for values in mean_and_spread(logits))
         for (row, on_page, in_patch, top_px), mean, spread in zip(parts, means, spreads, strict=True):
-            _mend(
+            _merge_readings(
                 row,
                 on_page,
                 top_px + mean[in_patch] * BIN_PX,
@@ -75,11 +77,14 @@ def untangle(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
 
 
 @cache
-def tangle_network() -> TangleNetwork:
-    return load_weights(TangleNetwork(), "tangles").to(memory_format=torch.channels_last)
+def overlap_network() -> OverlapNetwork:
+    return load_weights(OverlapNetwork(), "tangles").to(memory_format=torch.channels_last)
 
 
-def _mend(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
+tangle_network = overlap_network
+
+
+def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
     """Where the two readings agree, the tracer's is the finer. The network cannot read what is not there."""
     traced = row.y_px[columns]
     hidden = ndimage.binary_opening(np.isnan(traced), np.ones(round(2 * PX_PER_MM)))
@@ -95,10 +100,10 @@ def _mend(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> 
     row.missed_px[columns] *= agrees.all()
 
 
-def _tangled_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
+def _overlapping_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
     """For each row, the columns where ink joins it to a neighbour, or where some of its ink was left over."""
     width = ink.size_px[0]
-    tangled = np.stack([row.missed_px > MISSED_PX for row in rows])
+    overlapping = np.stack([row.missed_px > MISSED_PX for row in rows])
     baselines = np.stack([row.baseline_px for row in rows])[:, ink.x]
     for index in range(len(rows) - 1):
         from_upper, from_lower = ink.y - baselines[index], baselines[index + 1] - ink.y
@@ -112,17 +117,17 @@ def _tangled_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
         mask[y, x] = 1
         parts = cv2.connectedComponents(mask)[1][y, x]
         joining = np.intersect1d(*(parts[gap[between] < 2.5 * PX_PER_MM] for gap in (from_upper, from_lower)))
-        tangled[index : index + 2, x[np.isin(parts, joining)]] = True
-    for row, columns in zip(rows, tangled, strict=True):
+        overlapping[index : index + 2, x[np.isin(parts, joining)]] = True
+    for row, columns in zip(rows, overlapping, strict=True):
         start, end = row.extent_px
         columns[:] = ndimage.binary_dilation(columns, np.ones(9))
         columns[: int(start)] = columns[int(end) + 1 :] = False
-    return tangled
+    return overlapping
 
 
-def _windows(tangled: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def _windows(overlapping: NDArray[np.bool_]) -> list[tuple[int, int]]:
     windows = []
-    for start, stop in np.flatnonzero(np.diff(tangled, prepend=False, append=False)).reshape(-1, 2):
+    for start, stop in np.flatnonzero(np.diff(overlapping, prepend=False, append=False)).reshape(-1, 2):
         edges = (
             np.linspace(start, stop, -((start - stop) // (WIDTH_PX - 2 * CONTEXT_PX)) + 1)
             .astype(int)

@@ -14,6 +14,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.ink_runs import Runs, find_runs
 
 REACH_MM = 70
+"""The farthest that a trace is followed from its baseline: 7 mV at the usual gain."""
 CANDIDATES = 5
 # Costs, in pixels of blank paper jumped over.
 UNREAD_COLUMN = 3.0

@@ -13,7 +13,9 @@ from pipeline.digitize.trace.row_path import Row, trace_rows
 
 MOST_ROWS = 20
 LEAST_ROW_MM = 25
+"""One second at the usual speed."""
 LEAST_DEFLECTION_MM = 0.45
+"""A line that never leaves its course by this much is a rule or a flat lead."""
 
 
 def find_rows(ink: Ink) -> list[Row]:

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from pipeline.digitize.detect.label_network import GAIN_TOKENS, LEAD_TOKENS, SPEED_TOKENS
-from pipeline.digitize.detect.labels import Label, Lettering
+from pipeline.digitize.detect.labels import Label, PageText
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
@@ -15,7 +15,9 @@ from pipeline.layouts import EXTRA_LEAD
 from pipeline.page import Points, Stroke, Word
 
 LEAST_POINTS = 30
+"""Shorter paths are grid lines, pulses and letters."""
 ON_THE_ROW_PX = 2.0
+"""The median distance within which a path is the row that was traced."""
 NUMBER = r"(?<![\d.,])(\d+(?:[.,]\d+)?)"
 SPEED = re.compile(NUMBER + r"\s*mm\s*/\s*s", re.IGNORECASE)
 GAIN = re.compile(rf"(?:{NUMBER}\s*/\s*)?{NUMBER}\s*mm\s*/\s*mV", re.IGNORECASE)
@@ -39,7 +41,7 @@ def follow_strokes(strokes: tuple[Stroke, ...], from_source: Matrix, rows: list[
     return [_with_paths(row, own) for row, own in zip(rows, paths, strict=True)]
 
 
-def read_words(words: tuple[Word, ...], from_source: Matrix, seen: Lettering) -> Lettering:
+def read_words(words: tuple[Word, ...], from_source: Matrix, seen: PageText) -> PageText:
     labels, lying = [], 0.0
     for word in words:
         text = word.text.strip().upper().replace("\N{MINUS SIGN}", "-")

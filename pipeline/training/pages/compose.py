@@ -49,11 +49,11 @@ class Habits:
 
 
 def random_format(rng: np.random.Generator) -> PageFormat:
-    layout = pick(rng, *[LAYOUTS[0]] * 8, *[LAYOUTS[2]] * 4, *LAYOUTS)
+    layout = pick(rng, *(each for each in LAYOUTS for _ in range(each.generated_share)))
     strips = pick(rng, (), ("II",), ("II",), (pick(rng, *LEADS),), ("V1", "II"), ("V1", "II", "V5"))
     return PageFormat(
         layout,
-        strips[: {3: 3, 4: 1, 6: 1, 12: 0}[len(layout.rows)]],
+        strips[: layout.most_strips],
         pick(rng, 25, 25, 25, 25, 50),
         pick(rng, *[(10, 10)] * 8, (5, 5), (20, 20), (10, 5), (20, 10)),
         simultaneous=rng.random() < 0.2,

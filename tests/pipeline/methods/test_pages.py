@@ -13,8 +13,8 @@ from gateway.exports.bundle import pack, unpack
 from gateway.exports.result_json import result_json
 from pipeline.analyze import unreadable_result
 from pipeline.digitize.signal.scale import Scale
-from pipeline.digitize.stages import cells_of_survey, find_survey, read_survey
-from pipeline.methods.adapter import rescale, retrace
+from pipeline.digitize.stages import analyze_page, find_cells, read_page
+from pipeline.methods.adapter import PublishedMethod
 from pipeline.options import METHODS, Hints
 from pipeline.stopwatch import Stopwatch
 from tests.pipeline.digitize.printing import printed, snr_db
@@ -25,12 +25,12 @@ each_method = pytest.mark.parametrize("method", METHODS[1:])
 
 
 @cache
-def survey():
-    return find_survey(printed(kind="scan", stationery=PALE_GRID), Hints(), Stopwatch())
+def analysis():
+    return analyze_page(printed(kind="scan", stationery=PALE_GRID), Hints(), Stopwatch())
 
 
-def read(method, surveyed=None):
-    return read_survey(surveyed or survey(), Hints(), method, Stopwatch())
+def read(method, analysed=None):
+    return read_page(analysed or analysis(), Hints(), PublishedMethod(method), Stopwatch())
 
 
 @each_method
@@ -52,9 +52,11 @@ def test_a_scan_is_read_and_the_papers_results_reach_the_document(method):
 
 @each_method
 def test_the_default_tracers_heights_are_not_used(method):
-    cell = cells_of_survey(survey(), Hints())[0][0]
+    cell = find_cells(analysis(), Hints())[0][0]
     blind = replace(cell, row=replace(cell.row, y_px=cell.row.y_px * np.nan, path_px=np.zeros((9, 2))))
-    (seeing,), (found,) = (retrace(method, survey(), [each], SCALE) for each in (cell, blind))
+    (seeing,), (found,) = (
+        PublishedMethod(method).retrace(analysis().image, [each], SCALE) for each in (cell, blind)
+    )
     assert found.row.path_px is None
     assert np.isfinite(found.row.y_px[cell.columns]).mean() > 0.9
     np.testing.assert_array_equal(found.row.y_px, seeing.row.y_px)
@@ -63,8 +65,10 @@ def test_the_default_tracers_heights_are_not_used(method):
 @each_method
 @pytest.mark.filterwarnings("ignore:.*(All-NaN|empty slice|Degrees of freedom)")
 def test_a_page_on_which_the_method_sees_nothing_is_not_ok(method):
-    flat = survey().straightened
-    reading = read(method, replace(survey(), straightened=replace(flat, image=np.full_like(flat.image, 250))))
+    flat = analysis().straightened
+    reading = read(
+        method, replace(analysis(), straightened=replace(flat, image=np.full_like(flat.image, 250)))
+    )
     assert reading.status != "ok"
     json.dumps(reading.method_results, allow_nan=False)
 
@@ -77,10 +81,14 @@ def test_a_scribble_across_the_trace_shows_as_missed_ink(method):
 
 
 def test_baydoun_takes_the_millivolt_from_the_pulse_unless_it_is_far_off():
-    cells = cells_of_survey(survey(), Hints())[0]
+    cells = find_cells(analysis(), Hints())[0]
 
     def px_per_mm(method, given):
-        return rescale(method, survey(), cells, replace(SCALE, y_px_per_mm=given)).y_px_per_mm
+        return (
+            PublishedMethod(method)
+            .rescale(analysis().image, cells, replace(SCALE, y_px_per_mm=given))
+            .y_px_per_mm
+        )
 
     assert px_per_mm("baydoun", 8.6) == pytest.approx(8, abs=0.1)
     assert px_per_mm("baydoun", 4) == 4
@@ -88,5 +96,8 @@ def test_baydoun_takes_the_millivolt_from_the_pulse_unless_it_is_far_off():
 
 
 def test_a_strip_whose_name_was_not_read_is_named_before_the_method_traces_it():
-    *short, strip = cells_of_survey(survey(), Hints())[0]
-    assert retrace("wang", survey(), [*short, replace(strip, lead="?")], SCALE)[-1].lead == "II"
+    *short, strip = find_cells(analysis(), Hints())[0]
+    assert (
+        PublishedMethod("wang").retrace(analysis().image, [*short, replace(strip, lead="?")], SCALE)[-1].lead
+        == "II"
+    )
