@@ -19,6 +19,8 @@ from pipeline.sources.refusals import check_pixels, chosen_pages, refusing_damag
 _PROGRESSIVE_JPEG = "1.2.840.10008.1.2.4.55"
 _PLAIN_JPEG = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, "1.2.840.10008.1.2.4.53", _PROGRESSIVE_JPEG)
 _MM_PER_INCH = 25.4
+# Levels from neutral. Paper has far less chroma, and white RGB mistaken for YCbCr far more.
+_PALEST_FALSE_CHROMA = 25
 
 
 def read_frames(dataset: Dataset, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
@@ -50,7 +52,10 @@ def _jpeg_frame(dataset: Dataset, index: int, count: int, limits: Limits) -> tup
         # Unmarked, so either may be meant. Paper is pale, which puts true chroma near the middle.
         preview = open_picture(io.BytesIO(stream), "jpeg", limits)
         preview.draft("RGB", (1, 1))
-        if np.median(np.abs(np.asarray(preview.convert("YCbCr"), np.int16)[..., 1] - 128)) > 25:
+        if (
+            np.median(np.abs(np.asarray(preview.convert("YCbCr"), np.int16)[..., 1] - 128))
+            > _PALEST_FALSE_CHROMA
+        ):
             picture.tile = [picture.tile[0]._replace(args=("RGB", "RGB"))]  # type: ignore[attr-defined]
     return decode_picture(picture, limits)
 

@@ -21,6 +21,7 @@ from pipeline.sources.refusals import CUT_OFF, check_pixels, chosen_pages, refus
 
 DRAWING_DPI = 200
 _POINTS_PER_INCH = 72
+# Shares of the page: pictures that cover the first are a scan, and one under the second is a logo.
 _SCAN_COVER = 0.2
 _LOGO_COVER = 0.02
 # More points than a frame or a stamp has: the traces are drawn, and any picture is their background.

@@ -7,6 +7,9 @@ import pypdfium2.raw as raw
 from pipeline.page import Word
 from pipeline.sources.pdf_content import Matrix
 
+# Wider than any gap inside a word, in letter sizes.
+_WORD_GAP_LETTERS = 1.5
+
 
 def page_words(page: pdfium.PdfPage, to_px: Matrix) -> tuple[Word, ...]:
     text_page = page.get_textpage()
@@ -28,7 +31,7 @@ def _far_apart(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
     """PDFium runs separate labels together when the page is turned."""
     size = max(max(box[2] - box[0], box[3] - box[1]) for box in (first, second))
     gap = max(second[0] - first[2], first[0] - second[2], second[1] - first[3], first[1] - second[3])
-    return gap > 1.5 * size
+    return gap > _WORD_GAP_LETTERS * size
 
 
 def _word(characters: list[tuple[str, tuple[float, ...]]], to_px: Matrix) -> Word:

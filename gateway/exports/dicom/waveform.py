@@ -29,7 +29,9 @@ from pipeline.sources.dicom_waveform import LEAD_NUMBERS, OWN_GROUP_LABEL
 _TWELVE_LEAD_SAMPLES = 16384
 _TWELVE_LEAD_CHANNELS = 13
 _MAX_GROUPS = {TwelveLeadECGWaveformStorage: 5, GeneralECGWaveformStorage: 4}
+# Leads of one printed column share most of their seconds; a strip is at least twice a column's length.
 _SAME_COLUMN_OVERLAP = 0.6
+_STRIP_TO_COLUMN_LENGTH = 1.5
 _DOUBTFUL_QUALITY = 0.5
 
 
@@ -108,7 +110,7 @@ def _columns(recording: Recording) -> list[Group]:
         else:
             groups.append(Group((lead,), start, end))
     shortest = min(group.length for group in groups)
-    strips = [group for group in groups if group.length > 1.5 * shortest]
+    strips = [group for group in groups if group.length > _STRIP_TO_COLUMN_LENGTH * shortest]
     columns = sorted((group for group in groups if group not in strips), key=lambda group: group.start)
     spare = _TWELVE_LEAD_CHANNELS - len(recording.leads_read)
     for lead in [lead for strip in strips for lead in strip.leads][:spare]:

@@ -7,8 +7,13 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from gateway.batch.summary import summary_row
+from gateway.delivery.hl7.obx import observations
 from gateway.exports.bundle import pack, unpack
-from tests.gateway.exports.results import printed_recording, stemi_result, unreadable_result
+from gateway.exports.formats import FILE_NAMES, export_files
+from gateway.hl7.codes import CODES
+from pipeline.interpretation import Alarm, Finding
+from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
 
 
 def assert_same(found, expected):
@@ -55,3 +60,18 @@ def test_newer_and_damaged_bundles_are_named_as_such():
     for damaged in (whole[:-100], whole[:100] + bytes(50) + whole[150:]):
         with pytest.raises(ValueError, match="damaged"):
             unpack(damaged)
+
+
+def test_a_result_from_another_vocabulary_exports_in_every_format():
+    stored = stemi_result()
+    del stored.interpretation.findings["rbbb"]
+    stored.interpretation.findings["retired"] = Finding("present", 1, "From another release", ("V1",))
+    alarms = (Alarm("unheard_of", "Something else", "abnormal"),)
+    object.__setattr__(stored.interpretation, "alarms", alarms)
+    result = unpack(pack(stored))
+    files = export_files(result, SUBJECT, FILE_NAMES)
+    assert files.keys() == {file for names in FILE_NAMES.values() for file in names}
+    assert json.loads(files["result.json"])["findings"]["rbbb"]["state"] == "indeterminate"
+    assert summary_row(result, SUBJECT)["rbbb"] == "indeterminate"
+    said = [str(each.value) for each in observations(result, CODES, [], None)]
+    assert any(text.startswith("Right bundle branch block: cannot be decided") for text in said)

@@ -1,0 +1,9 @@
+import pytest
+
+from pipeline.sources.formats import FORMATS
+
+
+@pytest.mark.parametrize("entry", FORMATS, ids=lambda entry: entry.name)
+def test_every_entry_has_a_reader(entry):
+    assert callable(entry.reader.read)
+    assert callable(entry.reader.is_complete)
