@@ -9,14 +9,18 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from gateway.config.interfaces import Dicom, DicomDestination, Folder, Hl7, Hl7Destination, Web
+from gateway.config.destination import Destination
+from gateway.config.dicom import Dicom
+from gateway.config.folders import Folder
+from gateway.config.hl7 import Hl7
+from gateway.config.identity import Identity
+from gateway.config.web import Web
 from gateway.config.values import (
     Amount,
     ClientTls,
     Count,
     FilePath,
     Host,
-    IdentityPattern,
     Name,
     Port,
     Secret,
@@ -27,7 +31,6 @@ from gateway.config.values import (
 from pipeline import options
 
 MEGABYTE = 1024 * 1024
-Destination = DicomDestination | Hl7Destination
 
 
 class Database(Table):
@@ -40,14 +43,6 @@ class Database(Table):
         if isinstance(value, str) and not value.startswith(("postgres", "sqlite:///")):
             raise ValueError("must begin with postgresql:// or sqlite:///")
         return value
-
-
-class Identity(Table):
-    issuer: str = ""
-    barcode_pattern: IdentityPattern | None = None
-    printed_id: Literal["check", "strict", "off"] = "check"
-    require_order: bool = False
-    order_days: Amount = 3
 
 
 class Workers(Table):
@@ -131,8 +126,8 @@ class Config(Table):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     database: Database = Field(default_factory=Database)
     folders: tuple[Folder, ...] = ()
-    dicom: Dicom = Field(default_factory=Dicom)
     hl7: Hl7 = Field(default_factory=Hl7)
+    dicom: Dicom = Field(default_factory=Dicom)
     web: Web | None = None
     identity: Identity = Field(default_factory=Identity)
     workers: Workers = Field(default_factory=Workers)
@@ -152,7 +147,8 @@ class Config(Table):
 
     @property
     def destinations(self) -> tuple[Destination, ...]:
-        return (*self.hl7.destinations, *self.dicom.destinations)
+        """Those of every table that has some."""
+        return tuple(each for _, table in self for each in getattr(table, "destinations", ()))
 
     def database_url(self) -> str:
         return reveal(self.database.url or f"sqlite:///{self.data_dir / 'gateway.db'}")

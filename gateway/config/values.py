@@ -3,7 +3,7 @@
 import ipaddress
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -17,6 +17,9 @@ from pydantic import (
     model_validator,
 )
 
+from pipeline.text import decode_text
+
+LOOPBACK = "127.0.0.1"
 IDENTITY_FIELDS = (
     "patient_id",
     "issuer",
@@ -65,13 +68,21 @@ class Secret(Table):
             return os.environ[self.env]
         path = credential_path(self.credential or "")
         try:
-            return path.read_text(encoding="utf-8-sig").rstrip("\r\n")
+            return decode_text(path.read_bytes()).rstrip("\n")
         except OSError as error:
             raise ConfigError(f"cannot read the credential {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise ConfigError(f"cannot read the credential {path}: {error}") from None
 
 
 def reveal(value: "str | Secret") -> str:
     return value.read() if isinstance(value, Secret) else value
+
+
+def one_of(value: str, choices: Collection[str]) -> str:
+    if value not in choices:
+        raise ValueError(f"{value!r} is not one of {', '.join(choices)}")
+    return value
 
 
 def _path(value: object, info: ValidationInfo) -> object:
@@ -169,3 +180,9 @@ class ClientTls(Table):
         if self.key and not self.certificate:
             raise ValueError("key needs certificate")
         return self
+
+
+class Listener(Table):
+    host: Host = LOOPBACK
+    tls: ServerTls | None = None
+    allowed_addresses: tuple[Network, ...] = ()

@@ -1,0 +1,23 @@
+"""What the table of every kind of destination has."""
+
+from abc import abstractmethod
+
+from gateway.config.values import Amount, Name, Table
+from storage.states import MessageKind
+
+
+class Destination(Table):
+    """Says what the outbox gets for it. How that is written and sent is up to its `delivery.link.Link`."""
+
+    name: Name
+    confirmation_timeout_s: Amount = 600
+
+    @property
+    @abstractmethod
+    def takes(self) -> tuple[MessageKind, ...]:
+        """The messages that carry a result, in the order in which they are sent."""
+
+    @property
+    @abstractmethod
+    def retracts_with(self) -> MessageKind | None:
+        """The message that takes a result back, if this destination has one."""

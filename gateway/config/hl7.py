@@ -1,0 +1,76 @@
+"""The `[hl7]` table: the listener and the destinations."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from gateway.config.destination import Destination
+from gateway.config.values import Amount, ClientTls, FilePath, Host, Listener, Port, Table, one_of
+from gateway.hl7.codes import CHARSETS, CODES
+from storage.states import MessageKind
+
+Charset = Annotated[str, AfterValidator(lambda value: one_of(value, CHARSETS))]
+
+
+class Hl7Destination(Destination):
+    host: Host
+    port: Port
+    tls: ClientTls | None = None
+    timeout_s: Amount = 30
+    version: Literal["2.3", "2.3.1", "2.4", "2.5", "2.5.1"] = "2.5.1"
+    charset: Charset = "UNICODE UTF-8"
+    sending_application: str = "ECGGW"
+    sending_facility: str = ""
+    receiving_application: str = ""
+    receiving_facility: str = ""
+    processing_id: Literal["P", "T", "D"] = "P"
+    preliminary_status: Literal["P", "R"] = "P"
+    acknowledgement: Literal["original", "enhanced", "enhanced_application"] = "original"
+    pdf: Literal["none", "embed", "link"] = "none"
+    pdf_type: str = "ECGGW^AP^PDF"
+    pdf_link: str | None = None
+    pdf_folder: FilePath | None = None
+    codes: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def takes(self) -> tuple[MessageKind, ...]:
+        return (MessageKind.ORU,)
+
+    @property
+    def retracts_with(self) -> MessageKind:
+        return MessageKind.RETRACTION
+
+    @field_validator("pdf_type")
+    @classmethod
+    def _three_components(cls, value: str) -> str:
+        if value.count("^") != 2:
+            raise ValueError('give application^type^subtype, such as "^application^pdf"')
+        return value
+
+    @field_validator("codes")
+    @classmethod
+    def _known_codes(cls, value: dict[str, str]) -> dict[str, str]:
+        for name, code in value.items():
+            one_of(name, CODES)
+            if not code.partition("^")[0]:
+                raise ValueError(f"give {name} as code^text^system")
+        return value
+
+    @model_validator(mode="after")
+    def _link_has_target(self) -> Self:
+        if self.pdf == "link" and not self.pdf_folder:
+            raise ValueError('pdf = "link" needs pdf_folder')
+        return self
+
+
+class Hl7Listener(Listener):
+    port: Port = 2576
+    charset: Charset = "UNICODE UTF-8"
+    """For messages whose MSH-18 is empty."""
+    accession_field: Literal["OBR-18", "OBR-2", "OBR-3", "OBR-19", "OBR-20"] = "OBR-18"
+    order_codes: tuple[str, ...] = ()
+
+
+class Hl7(Table):
+    listener: Hl7Listener | None = None
+    destinations: tuple[Hl7Destination, ...] = ()

@@ -1,0 +1,50 @@
+"""What a kind of destination must be able to do. What it takes, its table says: `config.destination`."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from gateway.config import Config
+from gateway.config.destination import Destination
+from gateway.delivery.attempts import Outcome
+from gateway.delivery.outgoing import Outgoing
+from gateway.runtime.node import Runtime
+from storage.queues import Message
+
+Table = TypeVar("Table", bound=Destination, contravariant=True)
+
+
+class UnsendableError(Exception):
+    """This message cannot be written for this destination. It is parked with these words."""
+
+
+class Link(Protocol[Table]):
+    """The way to one destination. It belongs to that destination's sender, and so to one thread."""
+
+    needs_transaction_uid: bool = False
+    """Each attempt gets a new `Message.transaction_uid`, by which a later confirmation finds it."""
+
+    @abstractmethod
+    def __init__(self, runtime: Runtime, destination: Table) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def check(config: Config, destination: Table) -> dict[str, Callable[[], str]]:
+        """Trials for `check`, by title. Each says what it found or raises OSError, and sends no result."""
+
+    @abstractmethod
+    def render(self, outgoing: Outgoing) -> bytes | None:
+        """Called once for a message: a retry sends the same bytes. None if there is nothing to send."""
+
+    @abstractmethod
+    def send(self, message: Message, payload: bytes) -> Outcome:
+        """Follows `open`. Trouble with the peer is an outcome, not an exception."""
+
+    def open(self) -> None:
+        """Connects unless it is connected. Raises OSError."""
+
+    def idle(self) -> None:
+        """Called about once a second while there is nothing to send."""
+
+    def close(self) -> None:
+        """Lets go of the connection."""

@@ -1,0 +1,61 @@
+"""An outbox message with all that its bytes are written from."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from sqlalchemy import select
+
+from gateway.exports.pdf.report import report_pdf
+from gateway.exports.wording import Confirmation
+from gateway.record.versions import confirmation_of, load_result, subject_of
+from gateway.runtime.installation import Gateway
+from gateway.subject import Subject
+from pipeline.result import EcgResult
+from storage.queues import Message
+from storage.records import Item
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """As of the version that the message speaks of, whatever has happened to the ECG since."""
+
+    gateway: Gateway
+    message: Message
+    item: Item
+    subject: Subject
+    earlier: list[Message]
+    """The messages of the same report that this destination may hold already, oldest first."""
+
+    @cached_property
+    def result(self) -> EcgResult:
+        return load_result(self.gateway, self.message.result, with_sheet=False)
+
+    @cached_property
+    def confirmation(self) -> Confirmation | None:
+        return confirmation_of(self.gateway, self.message.result)
+
+    @property
+    def created_at(self) -> datetime:
+        return self.message.result.created_at.astimezone(self.gateway.config.zone)
+
+    def report_pdf(self) -> bytes:
+        return report_pdf(self.result, self.subject, confirmation=self.confirmation)
+
+
+def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
+    with gateway.database.reading() as session:
+        message = session.get_one(Message, message_row)
+        sent = select(Message).where(
+            Message.ecg_id == message.ecg_id,
+            Message.destination == message.destination,
+            Message.id < message.id,
+            Message.payload_key.is_not(None),
+        )
+        number = _report_number(message)
+        earlier = [each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number]
+        return Outgoing(gateway, message, message.ecg.item, subject_of(gateway, message.result), earlier)
+
+
+def _report_number(message: Message) -> str | None:
+    return message.result.addressee.get("report_number")

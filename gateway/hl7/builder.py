@@ -1,0 +1,111 @@
+"""Builds messages with hl7apy, which places the segments and fields, escapes the text and checks the whole.
+
+Values come here as plain text, never joined or escaped.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from hl7apy.base_datatypes import ST
+from hl7apy.consts import VALIDATION_LEVEL
+from hl7apy.core import Component, Element, Message, SubComponent
+from hl7apy.exceptions import HL7apyException
+
+Value = str | Sequence[str | Sequence[str]]
+"""A field: text, or its components, each of which is text or its subcomponents."""
+Fields = Mapping[int, Value]
+# At the strict level hl7apy refuses text over 199 characters, and so every embedded report.
+_LEVEL = VALIDATION_LEVEL.TOLERANT
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+
+
+def build(structure: str, version: str, segments: Iterable[tuple[str, Fields]]) -> Message:
+    """`structure` is such as ORU_R01. Each segment goes into the group that this version has for it."""
+    message = Message(structure, version=version, validation_level=_LEVEL)
+    for name, fields in segments:
+        segment = message.msh[0] if name == "MSH" else _group_for(message, name).add_segment(name)
+        for number, value in fields.items():
+            if components := _trimmed([value] if isinstance(value, str) else value):
+                field_name = f"{name}_{number}"
+                # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
+                if getattr(segment, field_name):
+                    delattr(segment, field_name)
+                _fill(segment.add_field(field_name), components)
+    return message
+
+
+def er7_text(message: Message) -> str:
+    # hl7apy leaves the last segment without its carriage return.
+    return message.to_er7() + "\r"
+
+
+def structure_fault(message: Message) -> str | None:
+    """The first thing that the version's definition does not allow. It names elements, never values."""
+    try:
+        message.validate()
+    except HL7apyException as error:
+        return str(error)
+    return None
+
+
+def timestamp(moment: datetime) -> str:
+    return f"{moment:%Y%m%d%H%M%S%z}"[:19]
+
+
+def _group_for(parent: Element, segment_name: str) -> Element:
+    """The last group that can hold the segment, or a new one if that has such a segment already."""
+    path = _path(parent.reference, segment_name) or []
+    for group_name in path:
+        groups = getattr(parent, group_name)
+        is_full = groups and group_name == path[-1] and getattr(groups[-1], segment_name)
+        parent = parent.add_group(group_name) if is_full or not groups else groups[-1]
+    return parent
+
+
+def _path(reference: Any, segment_name: str) -> list[str] | None:
+    """The names of the groups that lead to the first place of a segment in a definition."""
+    for name, definition, _cardinality, kind in reference[1]:
+        if name == segment_name:
+            return []
+        if kind == "GRP" and (rest := _path(definition, segment_name)) is not None:
+            return [name, *rest]
+    return None
+
+
+def _trimmed(parts: Sequence[Any]) -> Sequence[Any]:
+    filled = [number for number, part in enumerate(parts, 1) if any(part)]
+    return parts[: max(filled, default=0)]
+
+
+def _fill(field: Element, components: Sequence[str | Sequence[str]]) -> None:
+    # Each text is set on its subcomponent: higher up, hl7apy would take a ^ or & in it for a delimiter.
+    for component, part in _children(field, Component, components):
+        texts = [part] if isinstance(part, str) else _trimmed(part)
+        for subcomponent, text in _children(component, SubComponent, texts):
+            subcomponent.value = _text(text)
+
+
+def _children(parent: Element, kind: type[Element], parts: Sequence[Any]) -> Iterable[tuple[Element, Any]]:
+    """An element for each part. Parts that the version does not define are kept, and fail the check."""
+    names = parent.ordered_children or []
+    if not names and len(parts) > 1 and parent.datatype != "varies":
+        parent.datatype = None
+    for index, part in enumerate(parts):
+        if index < len(names):
+            if any(part):
+                yield parent.children.create_element(names[index]), part
+            continue
+        if parent.datatype == "varies":
+            identity = {"name": f"VARIES_{index + 1}"} if kind is Component else {"datatype": "ST"}
+        else:
+            identity = {"datatype": "ST" if names else parent.datatype or "ST"}
+        child = kind(**identity, version=parent.version, validation_level=_LEVEL)
+        parent.add(child)
+        yield child, part
+
+
+def _text(text: str) -> ST:
+    """hl7apy lets through line breaks, which end the segment, and backslashes that look like an escape."""
+    return ST(_CONTROL_CHARACTERS.sub(" ", text).replace("\\", "\\E\\"), validation_level=_LEVEL)
