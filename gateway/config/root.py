@@ -14,7 +14,6 @@ from gateway.config.dicom import Dicom
 from gateway.config.folders import Folder
 from gateway.config.hl7 import Hl7
 from gateway.config.identity import Identity
-from gateway.config.web import Web
 from gateway.config.values import (
     Amount,
     ClientTls,
@@ -28,6 +27,7 @@ from gateway.config.values import (
     reveal,
     web_address,
 )
+from gateway.config.web import Web
 from pipeline import options
 
 MEGABYTE = 1024 * 1024

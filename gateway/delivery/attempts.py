@@ -14,6 +14,7 @@ from gateway.runtime.node import Runtime
 from storage.base import now
 from storage.journal import audit
 from storage.queues import Message
+from storage.states import MessageState
 
 log = logging.getLogger(__name__)
 Verdict = Literal["delivered", "awaiting", "parked", "rejected", "unanswered", "unreachable", "skipped"]
@@ -48,14 +49,14 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
         verdict = "parked" if message.rejections >= settings.max_rejections else verdict
     what = f"ECG {message.ecg_id}: {message.kind} {message.message_id} for {message.destination}"
     if verdict == "awaiting":
-        message.state, message.due_at = "awaiting", now() + timedelta(seconds=wait_s)
+        message.state, message.due_at = MessageState.AWAITING, now() + timedelta(seconds=wait_s)
     elif verdict in ("rejected", "unanswered"):
         # A message that hangs its receiver must leave the others most of the time.
         delay_s = back_off_s(settings, message.attempts, 4 * wait_s)
-        message.state, message.due_at = "pending", now() + timedelta(seconds=delay_s)
+        message.state, message.due_at = MessageState.PENDING, now() + timedelta(seconds=delay_s)
         log.warning("%s: %s; next try in %g s", what, outcome.problem, round(delay_s, 1))
     else:
-        message.state = "cancelled" if verdict == "skipped" else verdict
+        message.state = MessageState.CANCELLED if verdict == "skipped" else MessageState(verdict)
         message.delivered_at = now() if verdict == "delivered" else None
         detail: dict[str, Any] = {
             "destination": message.destination,
@@ -78,10 +79,8 @@ def settle_later(runtime: Runtime, message_id: str, outcome: Outcome, destinatio
         message = session.scalar(select(Message).where(Message.message_id == message_id).with_for_update())
         if message is None or not message.payload_key or destination not in (None, message.destination):
             return False
-        if message.state in ("pending", "awaiting") or (message.state, outcome.verdict) == (
-            "parked",
-            "delivered",
-        ):
+        is_open = message.state in (MessageState.PENDING, MessageState.AWAITING)
+        if is_open or (message.state == MessageState.PARKED and outcome.verdict == "delivered"):
             # Without its lease, the sender's own record of this attempt no longer counts.
             message.lease = message.lease_until = None
             settle(runtime, session, message, outcome)

@@ -1,7 +1,6 @@
 """What a kind of destination must be able to do. What it takes, its table says: `config.destination`."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from gateway.config import Config
@@ -9,6 +8,7 @@ from gateway.config.destination import Destination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.node import Runtime
+from gateway.runtime.trials import Trials
 from storage.queues import Message
 
 Table = TypeVar("Table", bound=Destination, contravariant=True)
@@ -29,8 +29,8 @@ class Link(Protocol[Table]):
 
     @staticmethod
     @abstractmethod
-    def check(config: Config, destination: Table) -> dict[str, Callable[[], str]]:
-        """Trials for `check`, by title. Each says what it found or raises OSError, and sends no result."""
+    def check(config: Config, destination: Table) -> Trials:
+        """What `ecg-gateway check` tries. No patient data is sent."""
 
     @abstractmethod
     def render(self, outgoing: Outgoing) -> bytes | None:
@@ -41,10 +41,12 @@ class Link(Protocol[Table]):
         """Follows `open`. Trouble with the peer is an outcome, not an exception."""
 
     def open(self) -> None:
-        """Connects unless it is connected. Raises OSError."""
+        """Connects unless it is connected. Raises OSError. A link that keeps no connection needs none."""
+        return
 
     def idle(self) -> None:
         """Called about once a second while there is nothing to send."""
+        return
 
     def close(self) -> None:
-        """Lets go of the connection."""
+        return

@@ -53,7 +53,9 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
             Message.payload_key.is_not(None),
         )
         number = _report_number(message)
-        earlier = [each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number]
+        earlier = [
+            each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number
+        ]
         return Outgoing(gateway, message, message.ecg.item, subject_of(gateway, message.result), earlier)
 
 

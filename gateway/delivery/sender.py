@@ -3,41 +3,32 @@
 import logging
 import threading
 import time
-from typing import Protocol
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import ConfigError
-from gateway.config.root import Destination
+from gateway.config.destination import Destination
 from gateway.delivery.attempts import Outcome, back_off_s, settle
-from gateway.delivery.hl7.oru import UnsendableError
-from gateway.delivery.payloads import render
+from gateway.delivery.kinds import LINKS
+from gateway.delivery.link import UnsendableError
+from gateway.delivery.outgoing import load_outgoing
 from gateway.record.outbox import is_overtaken, new_uid
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
 from storage.base import now
 from storage.queues import Message, lease_message
+from storage.states import MessageState
 
 log = logging.getLogger(__name__)
 _UNANSWERED_IN_A_ROW = 3
 
 
-class Link(Protocol):
-    def open(self) -> None:
-        """Connects unless it is connected. Raises OSError."""
-
-    def send(self, message: Message, payload: bytes) -> Outcome: ...
-
-    def idle(self) -> None: ...
-
-    def close(self) -> None: ...
-
-
 class Sender:
-    def __init__(self, runtime: Runtime, destination: Destination, link: Link) -> None:
-        self._runtime, self._destination, self._link = runtime, destination, link
+    def __init__(self, runtime: Runtime, destination: Destination) -> None:
+        self._runtime, self._destination = runtime, destination
+        self._link = LINKS[type(destination)](runtime, destination)
         self._failures = 0
         self._resume_at = 0.0
         self._resting = threading.Event()
@@ -101,22 +92,23 @@ class Sender:
         gateway = self._runtime.gateway
         if message.payload_key:
             return gateway.files.read(message.payload_key)
-        payload, sha256 = render(gateway, self._destination, message.id)
+        outgoing = load_outgoing(gateway, message.id)
+        payload = self._link.render(outgoing)
         if payload is not None:
-            message.payload_key = gateway.files.put_derived(sha256, payload)
+            message.payload_key = gateway.files.put_derived(outgoing.item.sha256, payload)
         return payload
 
     def _commit_to(self, leased: Message) -> bool:
         """From here on the message may have arrived: its bytes are fixed, and a move must retract it."""
         with self._runtime.database.bookkeeping() as session:
             message = _still_ours(session, leased)
-            if message is None or message.state != "pending":
+            if message is None or message.state != MessageState.PENDING:
                 return False
             if is_overtaken(session, message):
-                message.state = "cancelled"
+                message.state = MessageState.CANCELLED
                 return False
             message.payload_key = leased.payload_key
-            if getattr(self._destination, "storage_commitment", False):
+            if self._link.needs_transaction_uid:
                 message.transaction_uid = leased.transaction_uid = new_uid()
             return True
 
@@ -124,7 +116,7 @@ class Sender:
         with self._runtime.database.bookkeeping() as session:
             if message := _still_ours(session, leased):
                 message.lease = message.lease_until = None
-                if outcome and (message.state == "pending" or outcome.verdict == "delivered"):
+                if outcome and (message.state == MessageState.PENDING or outcome.verdict == "delivered"):
                     wait_s = (
                         self._destination.confirmation_timeout_s if outcome.verdict == "awaiting" else took_s
                     )
@@ -143,7 +135,9 @@ class Sender:
 
     def _resend_unconfirmed(self) -> None:
         overdue = select(Message).where(
-            Message.state == "awaiting", Message.destination == self._destination.name, Message.due_at < now()
+            Message.state == MessageState.AWAITING,
+            Message.destination == self._destination.name,
+            Message.due_at < now(),
         )
         with self._runtime.database.reading() as session:
             if session.scalar(overdue.limit(1)) is None:

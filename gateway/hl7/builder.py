@@ -50,6 +50,10 @@ def structure_fault(message: Message) -> str | None:
     return None
 
 
+def escaped(text: str) -> str:
+    return _text(text).to_er7()
+
+
 def timestamp(moment: datetime) -> str:
     return f"{moment:%Y%m%d%H%M%S%z}"[:19]
 
@@ -74,8 +78,12 @@ def _path(reference: Any, segment_name: str) -> list[str] | None:
     return None
 
 
+def _has_text(part: str | Sequence[str]) -> bool:
+    return bool("".join(part).strip())
+
+
 def _trimmed(parts: Sequence[Any]) -> Sequence[Any]:
-    filled = [number for number, part in enumerate(parts, 1) if any(part)]
+    filled = [number for number, part in enumerate(parts, 1) if _has_text(part)]
     return parts[: max(filled, default=0)]
 
 
@@ -94,7 +102,7 @@ def _children(parent: Element, kind: type[Element], parts: Sequence[Any]) -> Ite
         parent.datatype = None
     for index, part in enumerate(parts):
         if index < len(names):
-            if any(part):
+            if _has_text(part):
                 yield parent.children.create_element(names[index]), part
             continue
         if parent.datatype == "varies":

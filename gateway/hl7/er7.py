@@ -4,9 +4,7 @@ hl7apy builds our results but does not read here: it drops unexpected segments a
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
-from datetime import datetime
 
 from gateway.hl7.codes import CHARSETS
 
@@ -32,25 +30,6 @@ def components(*parts: str) -> str:
     return "^".join(escape(part) for part in parts).rstrip("^")
 
 
-def timestamp(moment: datetime) -> str:
-    return f"{moment:%Y%m%d%H%M%S%z}"[:19]
-
-
-def encode(text: str, charset: str) -> bytes:
-    """A letter that the character set lacks loses its accent, or failing that becomes a question mark."""
-    codec = CHARSETS[charset]
-
-    def nearest(match: re.Match[str]) -> str:
-        if match[0].encode(codec, "ignore"):
-            return match[0]
-        plain = unicodedata.normalize("NFKD", match[0]).encode("ascii", "ignore").decode()
-        return escape(plain or {"≥": ">=", "≤": "<=", "\u2212": "-", "°": " deg"}.get(match[0], "?"))
-
-    return re.sub(
-        r"[^\x00-\x7f]", nearest, unicodedata.normalize("NFC", text) if codec != "utf-8" else text
-    ).encode(codec)
-
-
 @dataclass(frozen=True)
 class Segment:
     fields: tuple[str, ...]
@@ -65,12 +44,19 @@ class Segment:
 
     def repetitions(self, field: int) -> list[list[str]]:
         """The components of each repetition, unescaped, and each cut to its first subcomponent."""
+        return [[part[0] for part in each] for each in self.structure(field)]
+
+    def structure(self, field: int) -> list[list[list[str]]]:
+        """The repetitions, their components and the subcomponents of those, unescaped."""
         _, component, repetition, _, subcomponent = list(self.delimiters)
-        text = self.fields[field] if field < len(self.fields) else ""
         return [
-            [self._unescaped(part.partition(subcomponent)[0]) for part in each.split(component)]
-            for each in text.split(repetition)
+            [list(map(self._unescaped, part.split(subcomponent))) for part in each.split(component)]
+            for each in self._text(field).split(repetition)
         ]
+
+    def is_null(self, field: int) -> bool:
+        """Whether the field is HL7's `""`, which clears a value where an empty field leaves it."""
+        return self._text(field).strip() == '""'
 
     def parts(self, field: int) -> list[str]:
         return self.repetitions(field)[0]
@@ -78,6 +64,9 @@ class Segment:
     def value(self, field: int, component: int = 1) -> str:
         parts = self.parts(field)
         return parts[component - 1].strip() if component <= len(parts) else ""
+
+    def _text(self, field: int) -> str:
+        return self.fields[field] if field < len(self.fields) else ""
 
     def _unescaped(self, text: str) -> str:
         signs = dict(zip("FSRET", self.delimiters, strict=True))

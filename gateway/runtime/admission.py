@@ -5,8 +5,7 @@ import socket
 import threading
 import time
 
-from gateway.config.interfaces import Listener
-from gateway.config.values import address_allowed
+from gateway.config.values import Listener, address_allowed
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.tls import server_context

@@ -8,7 +8,7 @@ from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 from pynetdicom import AE, Association, _config, evt
 
 from gateway.config import Config
-from gateway.config.interfaces import DicomPeer
+from gateway.config.dicom import DicomPeer
 from gateway.runtime.tls import client_context
 
 MAX_PDU_BYTES = 256 * 1024

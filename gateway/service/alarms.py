@@ -15,9 +15,10 @@ from gateway.runtime.status import snapshot
 from gateway.service.notifications import channels
 from storage.base import now
 from storage.journal import Alarm, Component
-from storage.queues import BURST_RANK, UNDELIVERED, Job, Message
+from storage.queues import BURST_RANK, Job, Message
 from storage.records import URGENCY, Ecg
 from storage.snapshot import SILENT_AFTER
+from storage.states import UNDELIVERED
 
 log = logging.getLogger(__name__)
 Condition = tuple[str, str, str]

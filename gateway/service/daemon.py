@@ -11,10 +11,8 @@ from functools import partial
 from typing import Protocol
 
 from gateway.config import Config, ConfigError
-from gateway.config.interfaces import Hl7Destination, Listener
-from gateway.delivery.dicom.storage_scu import DicomLink
-from gateway.delivery.hl7.mllp_client import Hl7Link
-from gateway.delivery.sender import Link, Sender
+from gateway.config.values import Listener
+from gateway.delivery.sender import Sender
 from gateway.intake.dicom.modality_worklist import WorklistWatch
 from gateway.intake.dicom.storage_scp import DicomListener
 from gateway.intake.folder.watcher import FolderIntake
@@ -77,9 +75,7 @@ class Service:
         release_node(runtime.database, runtime.node)
         self._start_workers()
         for destination in config.destinations:
-            is_hl7 = isinstance(destination, Hl7Destination)
-            link: Link = Hl7Link(runtime, destination) if is_hl7 else DicomLink(runtime, destination)  # type: ignore[arg-type]
-            self._senders.append(Sender(runtime, destination, link))
+            self._senders.append(Sender(runtime, destination))
             self._support(f"sender {destination.name}", self._senders[-1].step)
         for folder in config.folders:
             self._folders.append(FolderIntake(runtime, folder))

@@ -1,24 +1,21 @@
 """Tries everything that the configuration names, and sends no patient data while doing so."""
 
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from pydantic import BaseModel
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
-from gateway.config.interfaces import DicomPeer, Hl7Destination
 from gateway.config.values import ClientTls, Secret, ServerTls
-from gateway.delivery.hl7.mllp_client import connect
+from gateway.delivery.kinds import LINKS
 from gateway.record.receive import check_space
-from gateway.runtime.dicom_association import VERIFICATION, associate
 from gateway.runtime.installation import open_gateway
 from gateway.runtime.logs import describe
 from gateway.runtime.tls import client_context, server_context
+from gateway.runtime.trials import Trials, try_echo, try_folder
 from storage.schema import SchemaError
 
 
@@ -30,22 +27,18 @@ class Check:
 
 
 def run_checks(config: Config) -> Iterator[Check]:
-    trials: dict[str, Callable[[], str]] = {
+    trials: Trials = {
         "secrets and certificates": partial(check_secrets, config),
         "database and file store": partial(_storage, config),
     }
     for folder in config.folders:
-        trials[f"folder {folder.label}"] = partial(_folder, folder.path)
+        trials[f"folder {folder.label}"] = partial(try_folder, folder.path)
         if folder.move_to:
-            trials[f"folder {folder.move_to}"] = partial(_folder, folder.move_to)
-    for destination in config.hl7.destinations:
-        trials[f"HL7 destination {destination.name}"] = partial(_mllp, destination)
-        if destination.pdf_folder:
-            trials[f"folder {destination.pdf_folder}"] = partial(_folder, destination.pdf_folder)
-    for archive in config.dicom.destinations:
-        trials[f"DICOM destination {archive.name}"] = partial(_echo, config, archive)
+            trials[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
+    for destination in config.destinations:
+        trials |= LINKS[type(destination)].check(config, destination)
     if config.dicom.worklist:
-        trials["worklist"] = partial(_echo, config, config.dicom.worklist)
+        trials["worklist"] = partial(try_echo, config, config.dicom.worklist)
     for what, trial in trials.items():
         try:
             yield Check(what, True, trial())
@@ -84,31 +77,6 @@ def check_secrets(settings: object, key: str = "") -> str:
 def _storage(config: Config) -> str:
     gateway = open_gateway(config)
     gateway.database.close()
-    _folder(gateway.files.root)
+    try_folder(gateway.files.root)
     check_space(gateway)
     return f"{gateway.database.engine.name}, {gateway.files.free_bytes() / 1e9:.1f} GB free"
-
-
-def _folder(path: Path) -> str:
-    os.scandir(path).close()
-    if not os.access(path, os.W_OK | os.X_OK):
-        raise PermissionError(0, "this user cannot write there")
-    return "can be read and written"
-
-
-def _mllp(destination: Hl7Destination) -> str:
-    connect(destination).close()
-    return f"{destination.host} port {destination.port} takes connections"
-
-
-def _echo(config: Config, peer: DicomPeer) -> str:
-    association = associate(config, peer, [VERIFICATION])
-    try:
-        status = association.send_c_echo().get("Status")
-    finally:
-        association.release()
-    if status != 0:
-        raise ConnectionError(
-            0, "C-ECHO got no answer" if status is None else f"C-ECHO got status {status:04X}"
-        )
-    return f"{peer.ae_title} at {peer.host} port {peer.port} answers C-ECHO"

@@ -11,8 +11,8 @@ from fastapi import FastAPI
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from gateway.config.interfaces import Web
 from gateway.config.values import address_allowed
+from gateway.config.web import Web
 from gateway.console.app import install
 from gateway.runtime.node import Runtime
 from gateway.runtime.tls import server_context

@@ -2,19 +2,26 @@
 
 import io
 import time
+from functools import partial
 
 from pydicom import Dataset, dcmread, uid
 from pynetdicom import Association, evt
 
-from gateway.config.interfaces import DicomDestination
+from gateway.config import Config
+from gateway.config.dicom import DicomDestination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.dicom.commitment import on_report, request_commitment
+from gateway.delivery.dicom.objects import dicom_object
+from gateway.delivery.link import Link
+from gateway.delivery.outgoing import Outgoing
+from gateway.exports.dicom.common import dicom_bytes
 from gateway.runtime.dicom_association import (
     STORAGE_COMMITMENT,
     NoContextError,
     associate,
 )
 from gateway.runtime.node import Runtime
+from gateway.runtime.trials import Trials, try_echo
 from gateway.text import one_line
 from storage.queues import Message
 
@@ -28,16 +35,27 @@ SENT_CLASSES = (
 _KEEP_OPEN_S = 2
 
 
-class DicomLink:
+class DicomLink(Link[DicomDestination]):
     def __init__(self, runtime: Runtime, destination: DicomDestination) -> None:
         self._runtime, self._destination = runtime, destination
         self._association: Association | None = None
         self._used_at = 0.0
+        self.needs_transaction_uid = destination.storage_commitment
+
+    @staticmethod
+    def check(config: Config, destination: DicomDestination) -> Trials:
+        return {f"DICOM destination {destination.name}": partial(try_echo, config, destination)}
+
+    def render(self, outgoing: Outgoing) -> bytes | None:
+        dataset = dicom_object(outgoing, self._destination)
+        return None if dataset is None else dicom_bytes(dataset)
 
     def open(self) -> None:
         if self._association and self._association.is_established:
             return
-        classes = [*SENT_CLASSES, *[STORAGE_COMMITMENT] * self._destination.storage_commitment]
+        classes = (
+            [*SENT_CLASSES, STORAGE_COMMITMENT] if self._destination.storage_commitment else SENT_CLASSES
+        )
         handlers = [(evt.EVT_N_EVENT_REPORT, on_report, [self._runtime])]
         try:
             self._association = associate(self._runtime.config, self._destination, classes, handlers)

@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from gateway.delivery.attempts import Outcome, Verdict
-from gateway.hl7.er7 import Hl7Error, Received, components, escape, timestamp
+from gateway.hl7.builder import Fields, build, er7_text, timestamp
+from gateway.hl7.er7 import Hl7Error, Received, Segment
 from gateway.record.outbox import new_number
 from gateway.text import one_line
 
@@ -17,6 +18,10 @@ _VERDICTS: dict[str, Verdict] = {
 }
 _REFUSALS = (200, 201, 202, 203)
 STORAGE_DOWN = 207
+_OWN_VERSION = "2.5.1"
+"""Its definition of an ACK holds every earlier one, so it serves whatever version the sender names."""
+_MSA_3_LENGTH = 80
+_NO_HEADER = Segment(("MSH",), "|^~\\&", "ascii")
 
 
 def read_acknowledgement(message: Received) -> tuple[str, str, Outcome | None]:
@@ -35,30 +40,43 @@ def read_acknowledgement(message: Received) -> tuple[str, str, Outcome | None]:
 
 def acknowledge(message: Received | None, error: Hl7Error | None) -> bytes | None:
     """None if the sender asks for no answer. One that asks for both kinds gets the commit acknowledgement."""
-    header = message.header if message else None
-
-    def field(number: int) -> str:
-        return components(*header.parts(number)) if header else ""
-
+    header = message.header if message else _NO_HEADER
+    accept, application = header.value(15), header.value(16)
     wanted = ("AL", "ER" if error else "SU")
-    is_commit = field(15) in wanted
-    if (field(15) or field(16)) and not is_commit and field(16) not in (*wanted, ""):
+    is_commit = accept in wanted
+    if not is_commit and application not in (*wanted, ""):
         return None
     if error is None:
         code = "CA" if is_commit else "AA"
     elif is_commit:
         code = "CR" if error.code in _REFUSALS else "CE"
     else:
-        code = "AR" if error.code in (*_REFUSALS, STORAGE_DOWN) or not header else "AE"
-    version = escape(header.value(12)) if header and header.value(12) else "2.5.1"
-    kind = components("ACK", header.value(9, 2) if header else "", "ACK" if version > "2.3" else "")
-    sent = timestamp(datetime.now().astimezone())
-    msh = ["MSH", "^~\\&", field(5) or "ECGGW", field(6), field(3), field(4), sent, "", kind, new_number()]
-    segments = [[*msh, field(11) or "P", version, "", "", "", "", "", field(18)], ["MSA", code, field(10)]]
+        code = "AR" if error.code in (*_REFUSALS, STORAGE_DOWN) or not message else "AE"
+    version = header.value(12) or _OWN_VERSION
+    segments: list[tuple[str, Fields]] = [
+        ("MSH", _answering(header, version)),
+        ("MSA", {1: code, 2: header.parts(10), 3: _shortened(str(error or ""))}),
+    ]
     if error:
-        text = escape(str(error))
-        segments[1].append(text[:80].rpartition(" ")[0] if len(text) > 80 else text)
-        modern = ["ERR", "", "", f"{error.code}^{text}^HL70357", "E"]
-        segments.append(modern if version >= "2.5" else ["ERR", f"^^^{error.code}&{text}&HL70357"])
-    lines = "".join("|".join(fields).rstrip("|") + "\r" for fields in segments)
-    return lines.encode(header.codec if header else "ascii", "replace")
+        reason = (str(error.code), str(error), "HL70357")
+        segments.append(("ERR", {3: reason, 4: "E"} if version >= "2.5" else {1: ("", "", "", reason)}))
+    return er7_text(build("ACK", _OWN_VERSION, segments)).encode(header.codec, "replace")
+
+
+def _answering(header: Segment, version: str) -> Fields:
+    return {
+        3: header.parts(5) if any(header.parts(5)) else "ECGGW",
+        4: header.parts(6),
+        5: header.parts(3),
+        6: header.parts(4),
+        7: timestamp(datetime.now().astimezone()),
+        9: ("ACK", header.value(9, 2), "ACK" if version > "2.3" else ""),
+        10: new_number(),
+        11: header.parts(11) if any(header.parts(11)) else "P",
+        12: version,
+        18: header.parts(18),
+    }
+
+
+def _shortened(text: str) -> str:
+    return text[:_MSA_3_LENGTH].rpartition(" ")[0] if len(text) > _MSA_3_LENGTH else text

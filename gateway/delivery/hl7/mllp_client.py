@@ -2,23 +2,30 @@
 
 import socket
 import time
+from functools import partial
 
 import hl7apy
 
-from gateway.config.interfaces import Hl7Destination
+from gateway.config import Config
+from gateway.config.hl7 import Hl7Destination
 from gateway.delivery.attempts import Outcome, settle_later
 from gateway.delivery.hl7.ack import read_acknowledgement
+from gateway.delivery.hl7.oru import oru
+from gateway.delivery.hl7.report import report_for
+from gateway.delivery.link import Link
+from gateway.delivery.outgoing import Outgoing
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.tls import client_context
+from gateway.runtime.trials import Trials, try_folder
 from storage.queues import Message
 
 _KEEP_OPEN_S = 5
 
 
-def connect(destination: Hl7Destination) -> socket.socket:
+def _connect(destination: Hl7Destination) -> socket.socket:
     plain = socket.create_connection((destination.host, destination.port), min(10, destination.timeout_s))
     if not destination.tls:
         return plain
@@ -27,7 +34,12 @@ def connect(destination: Hl7Destination) -> socket.socket:
         return client_context(destination.tls).wrap_socket(plain, server_hostname=name)
 
 
-class Hl7Link:
+def _try_connecting(destination: Hl7Destination) -> str:
+    _connect(destination).close()
+    return f"{destination.host} port {destination.port} takes connections"
+
+
+class Hl7Link(Link[Hl7Destination]):
     def __init__(self, runtime: Runtime, destination: Hl7Destination) -> None:
         self._runtime, self._destination = runtime, destination
         self._two_answers = destination.acknowledgement == "enhanced_application"
@@ -36,11 +48,21 @@ class Hl7Link:
         # Its tables take a while to load, which the first result should not wait for.
         hl7apy.load_library(destination.version)
 
+    @staticmethod
+    def check(config: Config, destination: Hl7Destination) -> Trials:
+        trials: Trials = {f"HL7 destination {destination.name}": partial(_try_connecting, destination)}
+        if destination.pdf_folder:
+            trials[f"folder {destination.pdf_folder}"] = partial(try_folder, destination.pdf_folder)
+        return trials
+
+    def render(self, outgoing: Outgoing) -> bytes:
+        return oru(report_for(outgoing, self._destination), self._destination, outgoing.message.message_id)
+
     def open(self) -> None:
         self._drain()
         if self._connection is None:
             self._connection = Connection(
-                connect(self._destination), self._runtime.config.limits.max_message_bytes
+                _connect(self._destination), self._runtime.config.limits.max_message_bytes
             )
         self._used_at = time.monotonic()
 

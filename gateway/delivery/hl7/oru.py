@@ -1,30 +1,29 @@
 """The ORU^R01 result message."""
 
 import base64
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from hl7apy.consts import VALIDATION_LEVEL
-from hl7apy.core import Message
-
-from gateway.config.interfaces import Hl7Destination
-from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations, text_line
+from gateway.config.hl7 import Hl7Destination
+from gateway.delivery.hl7 import obx
+from gateway.delivery.hl7.obx import RETRACTED, Observation, observations, text_line
+from gateway.delivery.link import UnsendableError
 from gateway.exports.dicom.common import SEX_CODES
 from gateway.exports.wording import Confirmation, ecg_time
+from gateway.hl7.builder import Value, build, er7_text, structure_fault, timestamp
+from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
-from gateway.hl7.er7 import components, encode, escape, timestamp
+from gateway.hl7.er7 import Segment
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 
-Fields = dict[int, str]
+log = logging.getLogger(__name__)
+Fields = dict[int, Value]
 _PRIORITIES = {"critical": "S", "needs_review": "A"}
 _ACKNOWLEDGEMENTS = {"original": ("", ""), "enhanced": ("AL", "NE"), "enhanced_application": ("AL", "AL")}
-
-
-class UnsendableError(Exception):
-    """This message cannot be written for this destination."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,16 @@ class Report:
 
 def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
     _check_identifiers(report.subject, destination.charset)
-    message = Message("ORU_R01", version=destination.version, validation_level=VALIDATION_LEVEL.TOLERANT)
-    for name, fields in _segments(report, destination, message_id):
-        segment = message.msh if name == "MSH" else message.add_segment(name)
-        for number, value in fields.items():
-            # Values are escaped before hl7apy sees them: it would let ^, & and a literal \F\ through.
-            if value:
-                setattr(segment, f"{name}_{number}", value)
-    return encode(message.to_er7() + "\r", destination.charset)
+    message = build("ORU_R01", destination.version, _segments(report, destination, message_id))
+    if fault := structure_fault(message):
+        log.warning(
+            "message %s for %s departs from HL7 %s and is sent as it is: %s",
+            message_id,
+            destination.name,
+            destination.version,
+            fault,
+        )
+    return encode(er7_text(message), destination.charset)
 
 
 def _check_identifiers(subject: Subject, charset: str) -> None:
@@ -67,10 +68,10 @@ def _check_identifiers(subject: Subject, charset: str) -> None:
 
 def _segments(report: Report, destination: Hl7Destination, message_id: str) -> Iterator[tuple[str, Fields]]:
     subject, codes = report.subject, CODES | destination.codes
-    order = {name: components(*parts) for name, parts in report.order.items()}
+    order = report.order
     status = destination.preliminary_status if report.status == "P" else report.status
     priority = "R" if status == "W" else _PRIORITIES.get(report.result.interpretation.priority, "R")
-    timing, reported_at = f"^^^^^{priority}", timestamp(report.reported_at)
+    timing, reported_at = ("", "", "", "", "", priority), timestamp(report.reported_at)
     observed_at = timestamp(ecg_time(report.result, subject)[0] or report.reported_at)
     placer = _numbered(subject.placer_number, report.order.get("placer"))
     filler = _numbered(subject.filler_number, report.order.get("filler"))
@@ -81,32 +82,38 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     visit = _numbered(subject.visit_number, report.order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
     yield "ORC", {1: "RE", 2: placer, 3: filler, 7: timing, 12: provider}
-    request = {1: "1", 2: placer, 3: filler, 4: order.get("service") or coded(codes["study"]), 7: observed_at}
-    request |= {16: provider, 18: escape(subject.accession), 22: reported_at, 24: "EC", 27: timing}
+    request: Fields = {
+        1: "1",
+        2: placer,
+        3: filler,
+        4: order.get("service") or _coded(codes["study"]),
+        7: observed_at,
+    }
+    request |= {16: provider, 18: subject.accession, 22: reported_at, 24: "EC", 27: timing}
     # OBR-25 has no code for a retraction, and its X could cancel the order.
     request[25] = "C" if status == "W" else status
-    yield "OBR", request | ({32: "&" + escape(report.confirmation.by)} if report.confirmation else {})
+    yield "OBR", request | ({32: [("", report.confirmation.by)]} if report.confirmation else {})
     if destination.version >= "2.5":
         yield "TQ1", {1: "1", 9: priority}
     unread = report.result.reading.status == "unreadable" and report.status == "P"
     repeats: Counter[str] = Counter()
     for number, each in enumerate(_observations(report, destination, codes), 1):
-        code = coded(codes[each.code])
+        code = _coded(codes[each.code])
         repeats[code] += 1
-        fields = {1: str(number), 2: each.value_type, 3: code, 4: str(repeats[code]), 5: each.value}
-        fields |= {6: coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
+        fields: Fields = {1: str(number), 2: each.value_type, 3: code, 4: str(repeats[code]), 5: each.value}
+        fields |= {6: _coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
         yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
 
 
 def _header(destination: Hl7Destination, message_id: str, sent_at: str) -> Fields:
     accept, application = _ACKNOWLEDGEMENTS[destination.acknowledgement]
     return {
-        3: coded(destination.sending_application),
-        4: coded(destination.sending_facility),
-        5: coded(destination.receiving_application),
-        6: coded(destination.receiving_facility),
+        3: _coded(destination.sending_application),
+        4: _coded(destination.sending_facility),
+        5: _coded(destination.receiving_application),
+        6: _coded(destination.receiving_facility),
         7: sent_at,
-        9: "ORU^R01" if destination.version == "2.3" else "ORU^R01^ORU_R01",
+        9: ("ORU", "R01") if destination.version == "2.3" else ("ORU", "R01", "ORU_R01"),
         10: message_id,
         11: destination.processing_id,
         15: accept,
@@ -119,34 +126,45 @@ def _patient(subject: Subject) -> Fields:
     patient = subject.patient
     if patient is None or not patient.id:
         raise UnsendableError("the result has no patient")
+    name = (patient.family_name, patient.given_name, patient.middle_name)
     return {
         1: "1",
-        3: components(patient.id, "", "", patient.issuer, "MR"),
+        3: (patient.id, "", "", patient.issuer, "MR"),
         # The field is required. HL7's "" would erase the name that the receiver has, so say "unspecified".
-        5: components(patient.family_name, patient.given_name, patient.middle_name) or "^^^^^^U",
+        5: name if any(name) else ("", "", "", "", "", "", "U"),
         7: patient.birth_date.isoformat().replace("-", "") if patient.birth_date else "",
         8: SEX_CODES[patient.sex],
     }
 
 
-def _numbered(number: str, as_ordered: list[str] | None) -> str:
+def _coded(text: str) -> tuple[str, ...]:
+    return tuple(text.split("^"))
+
+
+def _plain(each: Observation) -> Observation:
+    if not hasattr(obx, "escape"):
+        return each
+    return replace(each, value=Segment((each.value,), "|^~\\&", "utf-8").parts(0))  # type: ignore
+
+
+def _numbered(number: str, as_ordered: list[str] | None) -> Value:
     """With the namespace that the order gave it, if it is the order's number."""
-    return components(*as_ordered) if as_ordered and as_ordered[0] == number else escape(number)
+    return as_ordered if as_ordered and as_ordered[0] == number else number
 
 
 def _observations(report: Report, destination: Hl7Destination, codes: Mapping[str, str]) -> list[Observation]:
-    found = list(observations(report.result, codes, report.notes, report.confirmation))
+    found = list(map(_plain, observations(report.result, codes, report.notes, report.confirmation)))
     if report.subject.study_uid:
-        found.append(Observation("ST", "study_uid", escape(report.subject.study_uid)))
+        found.append(Observation("ST", "study_uid", report.subject.study_uid))
     if report.status == "W":
         return [text_line(RETRACTED), *(replace(each, flag="") for each in found[1:])]
-    pdf_type = "^".join(map(escape, destination.pdf_type.split("^")))
+    pdf_type = _coded(destination.pdf_type)
     if report.link:
-        found.append(Observation("RP", "link", components(report.link, "ECGGW", "TEXT", "HTML")))
+        found.append(Observation("RP", "link", (report.link, "ECGGW", "TEXT", "HTML")))
     if report.pdf_link:
-        found.append(Observation("RP", "report", f"{escape(report.pdf_link)}^{pdf_type}"))
+        found.append(Observation("RP", "report", (report.pdf_link, *pdf_type)))
     if report.pdf:
         found.append(
-            Observation("ED", "report", f"{pdf_type}^Base64^{base64.b64encode(report.pdf).decode()}")
+            Observation("ED", "report", (*pdf_type, "Base64", base64.b64encode(report.pdf).decode()))
         )
     return found

@@ -20,6 +20,7 @@ from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from storage.queues import Message
+from storage.states import Channel
 
 log = logging.getLogger(__name__)
 ACCEPTED_CLASSES = (
@@ -111,7 +112,9 @@ class DicomListener:
                 return 0
             data = event.encoded_dataset()
             item_id = receive(
-                runtime.gateway, data, Arrival("dicom", caller, claims=[read_tags(data, runtime.config)])
+                runtime.gateway,
+                data,
+                Arrival(Channel.DICOM, caller, claims=[read_tags(data, runtime.config)]),
             )
         except BadDicomError as error:
             return self._refuse(event, _CANNOT_UNDERSTAND, "content", str(error))

@@ -1,7 +1,6 @@
 """One directory of a drop folder, reached by descriptor so that no link is ever followed."""
 
 import os
-import re
 import secrets
 import stat
 from collections.abc import Iterator
@@ -9,14 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.sources.clutter import is_clutter, is_system_folder
 from storage.files import write_durably
 
 REFUSED = "refused"
 """The subfolder for what cannot be taken in. It is not scanned."""
-_TEMPORARY = re.compile(
-    r"(?is)[.~].*|.*(\.(tmp|temp|part|partial|crdownload|filepart|lock|lck|swp)|~)|thumbs\.db|desktop\.ini"
-)
-_SYSTEM_FOLDERS = re.compile(r"(?is)[.~$@#].*|lost\+found|system volume information")
 _NO_LINKS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 
 
@@ -47,9 +43,9 @@ class Directory:
             for entry in entries:
                 with suppress(FileNotFoundError):
                     status = entry.stat(follow_symlinks=False)
-                    if stat.S_ISREG(status.st_mode) and not _TEMPORARY.fullmatch(entry.name):
+                    if stat.S_ISREG(status.st_mode) and not is_clutter(entry.name):
                         files.append(Entry.of(entry.name, status))
-                    elif stat.S_ISDIR(status.st_mode) and not _SYSTEM_FOLDERS.fullmatch(entry.name):
+                    elif stat.S_ISDIR(status.st_mode) and not is_system_folder(entry.name):
                         folders.append(entry.name)
         return sorted(files, key=lambda file: (file.modified_ns, file.name)), sorted(folders)
 

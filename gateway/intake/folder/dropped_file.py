@@ -4,15 +4,16 @@ import logging
 import unicodedata
 from dataclasses import dataclass
 
-from gateway.config.interfaces import Folder
+from gateway.config.folders import Folder
 from gateway.identity import sidecar
 from gateway.identity.claim import Claim, claim_from_pattern
-from gateway.intake.folder.completeness import looks_complete
 from gateway.intake.folder.directory import REFUSED, Directory, Entry
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.record.receive import Arrival, claims_in_file, receive, receive_too_large
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import Runtime
+from pipeline.sources.formats import looks_complete
+from storage.states import Channel
 
 log = logging.getLogger(__name__)
 _LINGER = 15
@@ -131,7 +132,7 @@ class Taker:
         runtime, folder, entry = self.runtime, self.folder, scan.entry
         name = str((self.directory.path / entry.name).relative_to(folder.path))
         shared = folder.several_ecgs == "same_patient"
-        arrival = Arrival("folder", folder.label, name, claims, folder.backlog, folder.method, shared)
+        arrival = Arrival(Channel.FOLDER, folder.label, name, claims, folder.backlog, folder.method, shared)
         try:
             if self._is_too_large(scan):
                 item_id = receive_too_large(runtime.gateway, entry.size_bytes, entry.modified_ns, arrival)

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gateway.config.interfaces import Folder
+from gateway.config.folders import Folder
 from gateway.identity import sidecar
 from gateway.intake.folder.directory import REFUSED, Directory, Entry, walk
 from gateway.intake.folder.dropped_file import StorageDownError, Taker, Watched, linger_s
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.formats import HEAD_BYTES, is_standalone
 
 log = logging.getLogger(__name__)
 _HUNG_S = 120
@@ -146,7 +146,7 @@ def _is_sidecar(directory: Directory, entry: Entry) -> bool:
     if not entry.name.lower().endswith(sidecar.SUFFIXES):
         return False
     with suppress(OSError):
-        return file_kind(directory.read(entry, HEAD_BYTES) or b"") in (None, "wfdb")
+        return not is_standalone(directory.read(entry, HEAD_BYTES) or b"")
     return True
 
 

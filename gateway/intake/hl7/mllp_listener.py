@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from gateway.config import interfaces
+from gateway.config import hl7
 from gateway.delivery.attempts import settle_later
 from gateway.delivery.hl7.ack import STORAGE_DOWN, acknowledge, read_acknowledgement
 from gateway.hl7.er7 import Hl7Error, Received, parse
@@ -26,7 +26,7 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, runtime: Runtime, settings: interfaces.Hl7Listener) -> None:
+    def __init__(self, runtime: Runtime, settings: hl7.Hl7Listener) -> None:
         self._runtime, self._settings = runtime, settings
         self._door = Doorkeeper(runtime, "hl7", settings)
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET

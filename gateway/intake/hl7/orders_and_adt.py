@@ -7,7 +7,7 @@ from datetime import datetime
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.config.interfaces import Hl7Listener
+from gateway.config.hl7 import Hl7Listener
 from gateway.hl7.er7 import Hl7Error, Received, Segment
 from gateway.identity.claim import Claim, claim_from_fields
 from gateway.identity.dates import parse_time

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gateway.hl7.er7 import Hl7Error, encode, escape, parse
+from gateway.hl7.builder import escaped
+from gateway.hl7.charsets import encode
+from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Deframer, FrameTooLargeError, frame
 
 HEADER = "MSH|^~\\&|A|B|C|D|20260101||ADT^A08|1|P|2.5.1"
@@ -22,7 +24,7 @@ def as_one_line(text):
 @given(AWKWARD)
 @example("\\F\\ \\\\server\\E\\share \\.br\\ \\X0D\\")
 def test_escaped_text_comes_back_as_text_from_both_parsers(text):
-    message = f"{HEADER}\rNTE|1||<{escape(text)}>|end\r"
+    message = f"{HEADER}\rNTE|1||<{escaped(text)}>|end\r"
     theirs, ours = hl7.parse(message), parse(message.encode())
     assert len(theirs) == len(ours.segments) == 2 and theirs["NTE.F4"] == "end"
     assert theirs["NTE.F3"].split() == ours.first("NTE").value(3).split() == as_one_line(f"<{text}>")
@@ -31,7 +33,7 @@ def test_escaped_text_comes_back_as_text_from_both_parsers(text):
 @given(AWKWARD, st.sampled_from(["ASCII", "8859/1", "8859/5"]))
 @example("\uff5c\uff3e\uff3c", "ASCII")
 def test_a_narrow_character_set_never_turns_a_letter_into_a_delimiter(text, charset):
-    assert not set(encode(escape(text), charset)) & set(b"|^~&\r\n\x0b\x1c")
+    assert not set(encode(escaped(text), charset)) & set(b"|^~&\r\n\x0b\x1c")
 
 
 @given(st.lists(BODIES, max_size=5), st.sampled_from([b"", b"\n", b"noise"]), st.data())

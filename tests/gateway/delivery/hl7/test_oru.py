@@ -8,8 +8,9 @@ from hl7apy.parser import parse_message
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gateway.config.interfaces import Hl7Destination
-from gateway.delivery.hl7.oru import Report, UnsendableError, oru
+from gateway.config.hl7 import Hl7Destination
+from gateway.delivery.hl7.oru import Report, oru
+from gateway.delivery.link import UnsendableError
 from gateway.exports.wording import Confirmation
 from gateway.subject import Patient, Subject
 from pipeline.interpretation import DISCLAIMER, Alarm, Finding, Interpretation, Measurements
@@ -105,3 +106,17 @@ def test_a_large_pdf_and_a_share_path_arrive_whole():
     message = parsed(pdf=pdf, pdf_link=path, settings={"pdf_type": "^application^pdf"})
     assert observations(message)[-2][2] == path
     assert str(message.segments("OBX")[-1][5]) == f"^application^pdf^Base64^{base64.b64encode(pdf).decode()}"
+
+
+def test_a_message_that_fails_the_structure_check_is_written_whole_with_a_warning(caplog):
+    for version in ("2.3", "2.3.1", "2.4", "2.5", "2.5.1"):
+        written(settings={"version": version}, pdf=b"%PDF")
+    assert not caplog.records
+    message = parsed(settings={"sending_facility": "a^b^c^one too many"})
+    assert str(message.segment("MSH")[4]) == "a^b^c^one too many"
+    assert "MSH_4" in caplog.text and "too many" not in caplog.text
+
+
+def test_digits_in_a_numeric_component_keep_their_leading_zeros():
+    message = parsed(settings={"version": "2.3"}, order={"account": ["0042", "07"]})
+    assert str(message.segment("PID")[18]) == "0042^07"

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from gateway.intake.folder.completeness import looks_complete
 from gateway.intake.folder.watcher import FolderIntake
 from gateway.runtime.node import Runtime
 from pipeline.options import Limits
+from pipeline.sources.formats import looks_complete
 from tests.gateway.peers import patient_id, text_of
 from tests.gateway.samples import blank_page, ecg_file, picture
 from tests.gateway.waiting import until

@@ -1,0 +1,87 @@
+"""The DICOM object that an outbox message stands for."""
+
+import threading
+
+from pydicom import Dataset, dcmread
+
+from gateway.config.dicom import DicomDestination
+from gateway.delivery.outgoing import Outgoing
+from gateway.exports.dicom.common import SourceReference, Uids
+from gateway.exports.dicom.rejection_note import rejection_note
+from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
+from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
+from pipeline.errors import UnreadableError
+from storage.states import MessageKind, MessageState
+
+_PDFIUM = threading.Lock()
+
+
+def dicom_object(outgoing: Outgoing, destination: DicomDestination) -> Dataset | None:
+    """None for a source that cannot be put into a DICOM object."""
+    subject, created_at = outgoing.subject, outgoing.created_at
+    uids = Uids(instance=outgoing.message.message_id)
+    match outgoing.message.kind:
+        case MessageKind.REJECTION_NOTE:
+            sent = [each for each in outgoing.earlier if each.kind != MessageKind.REJECTION_NOTE]
+            return rejection_note(
+                [_header(outgoing, each.payload_key) for each in sent], subject, uids, created_at
+            )
+        case MessageKind.SOURCE:
+            return _source(outgoing, uids)
+        case MessageKind.REPORT:
+            waveform = _last_sent(outgoing, MessageKind.WAVEFORM)
+            return pdf_dataset(
+                outgoing.report_pdf(), subject, source=waveform, uids=uids, created_at=created_at
+            )
+    return waveform_dataset(
+        outgoing.result,
+        subject,
+        WaveformOptions(destination.sop_class, destination.lead_codes, destination.grouping),
+        source=_last_sent(outgoing, MessageKind.SOURCE) or _received_object(outgoing),
+        uids=uids,
+        confirmation=outgoing.confirmation,
+        created_at=created_at,
+    )
+
+
+def _source(outgoing: Outgoing, uids: Uids) -> Dataset | None:
+    gateway, ecg = outgoing.gateway, outgoing.message.ecg
+    # Only what a worker has decoded and survived is opened in the daemon's own process.
+    pages = [] if ecg.content_hash.startswith(outgoing.item.sha256) else ecg.pages
+    try:
+        with _PDFIUM:
+            return source_dataset(
+                gateway.files.path(outgoing.item.file_key or ""),
+                pages,
+                outgoing.subject,
+                limits=gateway.config.limits.for_pipeline(),
+                uids=uids,
+                created_at=outgoing.created_at,
+            )
+    except UnreadableError:
+        return None
+
+
+def _header(outgoing: Outgoing, key: str | None) -> Dataset:
+    wanted = ["SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID"]
+    path = outgoing.gateway.files.path(key or "")
+    return dcmread(path, force=True, stop_before_pixels=True, specific_tags=wanted)
+
+
+def _last_sent(outgoing: Outgoing, kind: MessageKind) -> SourceReference | None:
+    sent = [each for each in outgoing.earlier if each.kind == kind and each.state != MessageState.PARKED]
+    return _reference(_header(outgoing, sent[-1].payload_key)) if sent else None
+
+
+def _received_object(outgoing: Outgoing) -> SourceReference | None:
+    """The DICOM object that the ECG came in, unless that is filed under another patient."""
+    item, patient = outgoing.item, outgoing.subject.patient
+    own = {None, patient and patient.id}
+    if not any("study_uid" in claim and claim.get("patient_id") in own for claim in item.claims):
+        return None
+    return _reference(_header(outgoing, item.file_key))
+
+
+def _reference(header: Dataset) -> SourceReference | None:
+    class_uid, instance_uid = header.get("SOPClassUID"), header.get("SOPInstanceUID")
+    return SourceReference(str(class_uid), str(instance_uid)) if class_uid and instance_uid else None
