@@ -15,7 +15,7 @@ HANDSHAKE_S = 10
 _LOG_EVERY_S = 10
 
 
-class Doorkeeper:
+class Admission:
     def __init__(self, runtime: Runtime, channel: str, settings: Listener, spare_places: int = 0) -> None:
         self._runtime, self._channel, self._settings = runtime, channel, settings
         self._tls = server_context(settings.tls) if settings.tls else None

@@ -99,8 +99,14 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     repeats: Counter[str] = Counter()
     for number, each in enumerate(_observations(report, destination, codes), 1):
         code = _coded(codes[each.code])
-        repeats[code] += 1
-        fields: Fields = {1: str(number), 2: each.value_type, 3: code, 4: str(repeats[code]), 5: each.value}
+        repeats[codes[each.code]] += 1
+        fields: Fields = {
+            1: str(number),
+            2: each.value_type,
+            3: code,
+            4: str(repeats[codes[each.code]]),
+            5: each.value,
+        }
         fields |= {6: _coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
         yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
 

@@ -8,7 +8,7 @@ from typing import Any
 from pynetdicom import Association, evt
 from pynetdicom.transport import AssociationSocket, RequestHandler, ThreadedAssociationServer
 
-from gateway.runtime.admission import Doorkeeper
+from gateway.runtime.admission import Admission
 from gateway.runtime.dicom_association import MAX_PDU_BYTES
 
 log = logging.getLogger(__name__)
@@ -18,23 +18,23 @@ class Server(ThreadedAssociationServer):
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, *arguments: Any, door: Doorkeeper, max_bytes: int, **options: Any) -> None:
-        self.door, self.max_bytes = door, max_bytes
+    def __init__(self, *arguments: Any, admission: Admission, max_bytes: int, **options: Any) -> None:
+        self.admission, self.max_bytes = admission, max_bytes
         options["request_handler"] = _Handler
         super().__init__(*arguments, **options)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self.door.enter(client_address[0])
+        return self.admission.enter(client_address[0])
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
             request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if secured := self.door.secured(request, client_address[0]):
+            if secured := self.admission.secured(request, client_address[0]):
                 with secured:
                     secured.settimeout(self.ae.network_timeout)
                     super().finish_request(secured, client_address)
         finally:
-            self.door.leave()
+            self.admission.leave()
 
     def shutdown(self) -> None:
         """pynetdicom's own works only for a server that its AE started."""
@@ -57,7 +57,7 @@ class _Handler(RequestHandler):
         self._association = super()._create_association()
         transport = self._association.dul.socket
         assert transport
-        transport.recv = _Meter(transport, self.server, self.client_address[0]).recv  # type: ignore[method-assign]
+        transport.recv = _SizeLimit(transport, self.server, self.client_address[0]).recv  # type: ignore[method-assign]
         self._association.bind(evt.EVT_CONN_CLOSE, _stop_waiting)
         return self._association
 
@@ -68,7 +68,7 @@ def _stop_waiting(event: evt.Event) -> None:
         event.assoc.dul.to_user_queue.put(None)  # type: ignore[arg-type]
 
 
-class _Meter:
+class _SizeLimit:
     """pynetdicom keeps a whole object in memory before any handler sees it, whatever its size."""
 
     def __init__(self, transport: AssociationSocket, server: Server, address: str) -> None:
@@ -79,7 +79,9 @@ class _Meter:
         so_far = message.data_set.tell() if message and message.data_set else 0
         # Some room over the limit lets an object that just exceeds it be refused with a proper status.
         if nr_bytes > 4 * MAX_PDU_BYTES or so_far > self._server.max_bytes * 1.25 + 16 * MAX_PDU_BYTES:
-            self._server.door.refuse(self._address, "size", "the object or its PDU is far over the limit")
+            self._server.admission.refuse(
+                self._address, "size", "the object or its PDU is far over the limit"
+            )
             raise ConnectionAbortedError
         data, connection = bytearray(), self._transport.socket
         while connection and len(data) < nr_bytes and (piece := connection.recv(nr_bytes - len(data))):

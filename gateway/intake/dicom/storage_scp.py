@@ -14,7 +14,7 @@ from gateway.identity.tags import BadDicomError, read_tags
 from gateway.intake.dicom.server import Server
 from gateway.record.errors import TooLargeError
 from gateway.record.receive import Arrival, receive
-from gateway.runtime.admission import HANDSHAKE_S, Doorkeeper
+from gateway.runtime.admission import HANDSHAKE_S, Admission
 from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
@@ -59,7 +59,7 @@ _SPARE_PLACES = 8
 class DicomListener:
     def __init__(self, runtime: Runtime) -> None:
         settings, limits = runtime.config.dicom, runtime.config.limits
-        self._runtime, self._door = runtime, Doorkeeper(runtime, "dicom", settings, _SPARE_PLACES)
+        self._runtime, self._admission = runtime, Admission(runtime, "dicom", settings, _SPARE_PLACES)
         entity = AE(settings.ae_title)
         entity.require_called_aet = True
         entity.require_calling_aet = list(settings.allowed_ae_titles)
@@ -80,7 +80,7 @@ class DicomListener:
             (settings.host, settings.port),
             evt_handlers=handlers,
             server_class=Server,
-            door=self._door,
+            admission=self._admission,
             max_bytes=limits.max_file_bytes,
         )
         self.thread = threading.Thread(
@@ -102,7 +102,7 @@ class DicomListener:
     def _on_rejected(self, event: evt.Event) -> None:
         request, answer = event.assoc.requestor.primitive, event.assoc.acceptor.primitive
         titles = f"{request.calling_ae_title} calling {request.called_ae_title}"  # type: ignore[union-attr]
-        self._door.refuse(event.assoc.requestor.address, "association", f"{titles}: {answer.reason_str}")  # type: ignore[union-attr]
+        self._admission.refuse(event.assoc.requestor.address, "association", f"{titles}: {answer.reason_str}")  # type: ignore[union-attr]
 
     def _on_store(self, event: evt.Event) -> int | Dataset:
         """Success means that the object is on disk and its job committed. Nothing is decoded here."""
@@ -140,7 +140,7 @@ class DicomListener:
             return session.scalar(select(Message.id).where(Message.message_id == instance_uid)) is not None
 
     def _refuse(self, event: evt.Event, status: int, reason: str, why: str) -> Dataset:
-        self._door.refuse(event.assoc.requestor.address, reason, why)
+        self._admission.refuse(event.assoc.requestor.address, reason, why)
         return item(Status=status, ErrorComment=why[:64])
 
 

@@ -24,7 +24,7 @@ class StorageDownError(Exception):
 
 
 @dataclass
-class Watched:
+class ListedFile:
     entry: Entry
     since: float
     """When it was first listed as it is now."""
@@ -40,7 +40,7 @@ def linger_s(folder: Folder) -> float:
 
 
 @dataclass
-class Taker:
+class DirectoryPass:
     """Works from one listing of one directory.
 
     Waits count up to the listing, not up to now: it says nothing of what has come since.
@@ -61,7 +61,7 @@ class Taker:
             self.next_look_s = min(self.next_look_s, left_s)
         return left_s <= 0
 
-    def take(self, scan: Watched, beside: list[Watched], unshared: list[Watched]) -> bool:
+    def take(self, scan: ListedFile, beside: list[ListedFile], unshared: list[ListedFile]) -> bool:
         """True once the scan has left the folder, with those of its sidecars that no other scan needs."""
         if scan.item_id is None:
             scan.item_id = self._take_in(scan, beside if self.folder.sidecar != "off" else [])
@@ -80,13 +80,13 @@ class Taker:
                 self.directory.remove(file.entry, self.folder.move_to, str(scan.item_id))
         return True
 
-    def _is_open(self, file: Watched) -> bool:
+    def _is_open(self, file: ListedFile) -> bool:
         return self.events.is_open(self.directory.path / file.entry.name)
 
-    def _is_too_large(self, file: Watched) -> bool:
+    def _is_too_large(self, file: ListedFile) -> bool:
         return file.entry.size_bytes > self.runtime.config.limits.max_file_bytes
 
-    def _take_in(self, scan: Watched, beside: list[Watched]) -> int | None:
+    def _take_in(self, scan: ListedFile, beside: list[ListedFile]) -> int | None:
         folder, limits = self.folder, self.runtime.config.limits.for_pipeline()
         for file in (scan, *beside):
             doubtful = file.complete is False or self._is_open(file)
@@ -101,7 +101,7 @@ class Taker:
         claims = self._claims(scan, data, beside)
         return None if claims is None else self._receive(scan, data, claims)
 
-    def _claims(self, scan: Watched, data: bytes, beside: list[Watched]) -> list[Claim] | None:
+    def _claims(self, scan: ListedFile, data: bytes, beside: list[ListedFile]) -> list[Claim] | None:
         """None while a sidecar may still come, or be finished."""
         folder, config = self.folder, self.runtime.config
         claims = claims_in_file(self.runtime.gateway, data)
@@ -128,7 +128,7 @@ class Taker:
             )
         return claims
 
-    def _receive(self, scan: Watched, data: bytes, claims: list[Claim]) -> int:
+    def _receive(self, scan: ListedFile, data: bytes, claims: list[Claim]) -> int:
         runtime, folder, entry = self.runtime, self.folder, scan.entry
         name = str((self.directory.path / entry.name).relative_to(folder.path))
         shared = folder.several_ecgs == "same_patient"

@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway.config.folders import Folder
 from gateway.identity import sidecar
 from gateway.intake.folder.directory import REFUSED, Directory, Entry, walk
-from gateway.intake.folder.dropped_file import StorageDownError, Taker, Watched, linger_s
+from gateway.intake.folder.dropped_file import StorageDownError, DirectoryPass, ListedFile, linger_s
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
@@ -24,7 +24,7 @@ class FolderIntake:
     def __init__(self, runtime: Runtime, folder: Folder) -> None:
         self._runtime, self._folder = runtime, folder
         self._events = FolderEvents(folder.recursive)
-        self._watched: dict[Path, Watched] = {}
+        self._watched: dict[Path, ListedFile] = {}
         self._taken_alone: dict[Path, float] = {}
         """The stems of scans that went without a sidecar, and when."""
         self._next_look_s = folder.scan_interval_s
@@ -83,11 +83,11 @@ class FolderIntake:
         listed_at = time.monotonic()
         watched = [self._watch(directory, entry, listed_at) for entry in files]
         last_arrival = max((file.since for file in watched), default=listed_at)
-        taker = Taker(
+        this_pass = DirectoryPass(
             self._runtime, self._folder, self._events, directory, listed_at, last_arrival, self._next_look_s
         )
         scans = [file for file in watched if not file.is_sidecar]
-        sidecars: dict[str, list[Watched]] = defaultdict(list)
+        sidecars: dict[str, list[ListedFile]] = defaultdict(list)
         for file in watched:
             if file.is_sidecar:
                 sidecars[_stem(file.entry.name)].append(file)
@@ -99,23 +99,25 @@ class FolderIntake:
             beside = [each for key in keys for each in sidecars.get(key, ())]
             unshared = [each for key in keys if users[key] == 1 for each in sidecars.get(key, ())]
             with self._sparing_the_rest(scan, errors):
-                if taker.take(scan, beside, unshared):
+                if this_pass.take(scan, beside, unshared):
                     users.subtract(keys)
                     self._taken_alone |= {directory.path / key: listed_at for key in keys if not beside}
         for key in sidecars.keys() - users.keys():
             for orphan in sidecars[key]:
                 with self._sparing_the_rest(orphan, errors):
-                    self._set_orphan_aside(taker, orphan, came_late=directory.path / key in self._taken_alone)
-        self._next_look_s = taker.next_look_s
+                    self._set_orphan_aside(
+                        this_pass, orphan, came_late=directory.path / key in self._taken_alone
+                    )
+        self._next_look_s = this_pass.next_look_s
 
-    def _watch(self, directory: Directory, entry: Entry, listed_at: float) -> Watched:
+    def _watch(self, directory: Directory, entry: Entry, listed_at: float) -> ListedFile:
         path = directory.path / entry.name
         if path not in self._watched or self._watched[path].entry != entry:
-            self._watched[path] = Watched(entry, listed_at, _is_sidecar(directory, entry))
+            self._watched[path] = ListedFile(entry, listed_at, _is_sidecar(directory, entry))
         return self._watched[path]
 
     @contextmanager
-    def _sparing_the_rest(self, file: Watched, errors: list[Exception]) -> Iterator[None]:
+    def _sparing_the_rest(self, file: ListedFile, errors: list[Exception]) -> Iterator[None]:
         self._show_life()
         try:
             yield
@@ -130,13 +132,13 @@ class FolderIntake:
     def _show_life(self) -> None:
         self._runtime.health.expect("folder", self._folder.label, _HUNG_S + 2 * self._folder.scan_interval_s)
 
-    def _set_orphan_aside(self, taker: Taker, orphan: Watched, *, came_late: bool) -> None:
+    def _set_orphan_aside(self, this_pass: DirectoryPass, orphan: ListedFile, *, came_late: bool) -> None:
         """Scanners use names again, so a stray sidecar could give the next scan the wrong patient."""
         folder = self._folder
         # An archive's names are not used again, and its scans may be copied in long after their sidecars.
-        since = taker.last_arrival if folder.backlog and not came_late else orphan.since
-        if taker.has_waited(since, folder.settle_s if came_late else linger_s(folder)):
-            taker.directory.refuse(orphan.entry)
+        since = this_pass.last_arrival if folder.backlog and not came_late else orphan.since
+        if this_pass.has_waited(since, folder.settle_s if came_late else linger_s(folder)):
+            this_pass.directory.refuse(orphan.entry)
             self._runtime.metrics.refused.labels("folder", "sidecar_without_scan").inc()
             log.warning("folder %s: a sidecar without a scan went to the subfolder %s", folder.label, REFUSED)
 

@@ -14,7 +14,7 @@ from gateway.delivery.hl7.ack import STORAGE_DOWN, acknowledge, read_acknowledge
 from gateway.hl7.er7 import Hl7Error, Received, parse
 from gateway.hl7.mllp import Connection, FrameTooLargeError
 from gateway.intake.hl7.orders_and_adt import apply_message
-from gateway.runtime.admission import Doorkeeper
+from gateway.runtime.admission import Admission
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import POLL_S, Runtime
 
@@ -28,7 +28,7 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
 
     def __init__(self, runtime: Runtime, settings: hl7.Hl7Listener) -> None:
         self._runtime, self._settings = runtime, settings
-        self._door = Doorkeeper(runtime, "hl7", settings)
+        self._admission = Admission(runtime, "hl7", settings)
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         super().__init__((settings.host, settings.port), socketserver.BaseRequestHandler)
         self.thread = threading.Thread(
@@ -40,17 +40,17 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._door.enter(client_address[0])
+        return self._admission.enter(client_address[0])
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
-            if secured := self._door.secured(request, client_address[0]):
+            if secured := self._admission.secured(request, client_address[0]):
                 with secured, suppress(OSError):
                     self._converse(
                         Connection(secured, self._runtime.config.limits.max_message_bytes), client_address[0]
                     )
         finally:
-            self._door.leave()
+            self._admission.leave()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         log.exception("hl7: a connection from %s met an unexpected fault", client_address[0])
@@ -62,7 +62,7 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
             try:
                 data = connection.receive(min(POLL_S, idle_s))
             except FrameTooLargeError as error:
-                self._door.refuse(address, "size", error.strerror or "")
+                self._admission.refuse(address, "size", error.strerror or "")
                 connection.send(self._refusal(error.head, Hl7Error(104, error.strerror or "")) or b"", idle_s)
                 _discard_rest(connection.socket)
                 return
@@ -80,7 +80,7 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
                 return self._take_acknowledgement(message)
             apply_message(self._runtime.gateway, self._settings, message)
         except Hl7Error as error:
-            self._door.refuse(address, "content", str(error))
+            self._admission.refuse(address, "content", str(error))
             return self._refusal(data, error)
         except STORAGE_TROUBLE as error:
             self._runtime.storage_failed(error)
