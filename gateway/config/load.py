@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from gateway.config.root import Config
 from gateway.config.values import ConfigError
-from gateway.text import decode_text
+from pipeline.text import decode_text
 
 _WORDING = {
     "extra_forbidden": "unknown key",

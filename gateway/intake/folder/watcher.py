@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway.config.folders import Folder
 from gateway.identity import sidecar
 from gateway.intake.folder.directory import REFUSED, Directory, Entry, walk
-from gateway.intake.folder.dropped_file import StorageDownError, DirectoryPass, ListedFile, linger_s
+from gateway.intake.folder.dropped_file import DirectoryPass, ListedFile, StorageDownError, linger_s
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
