@@ -180,6 +180,6 @@ def test_damage_gives_a_page_or_a_refusal(tmp_path_factory, kind, position, junk
 
 def test_detecting_a_kind_loads_no_heavy_library():
     probe = (
-        "import sys, pipeline.sources.detect; print({'numpy', 'PIL', 'cv2', 'pydicom'} & set(sys.modules))"
+        "import sys, pipeline.sources.formats; print({'numpy', 'PIL', 'cv2', 'pydicom'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
