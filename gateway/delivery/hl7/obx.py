@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from gateway.exports import wording
 from gateway.exports.result_json import result_document
-from gateway.hl7.er7 import components, escape
 from pipeline.interpretation import DISCLAIMER
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
@@ -31,19 +30,19 @@ class Observation:
     value_type: str
     code: str
     """A name in CODES, as is `unit`."""
-    value: str
-    """Escaped."""
+    value: str | tuple[str, ...]
+    """Not escaped. A tuple is its components."""
     flag: str = ""
     unit: str = ""
 
 
-def coded(text: str) -> str:
+def coded(text: str) -> tuple[str, ...]:
     """A code from the configuration, whose carets part its components."""
-    return components(*text.split("^"))
+    return tuple(text.split("^"))
 
 
 def text_line(text: str, flag: str = "") -> Observation:
-    return Observation("TX", "impression", escape(text), flag)
+    return Observation("TX", "impression", (text,), flag)
 
 
 def observations(
@@ -70,7 +69,7 @@ def observations(
     measured = result_document(result)["measurements"]
     for name in _MEASUREMENTS:
         if measured.get(name) is not None:
-            yield Observation("NM", name, f"{measured[name]:g}", unit=f"unit_{name.rpartition('_')[2]}")
+            yield Observation("NM", name, (f"{measured[name]:g}",), unit=f"unit_{name.rpartition('_')[2]}")
     comment = [
         f"Comment: {line}" for line in (confirmation.comment if confirmation else "").splitlines() if line
     ]

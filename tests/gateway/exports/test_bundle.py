@@ -73,5 +73,5 @@ def test_a_result_from_another_vocabulary_exports_in_every_format():
     assert files.keys() == {file for names in FILE_NAMES.values() for file in names}
     assert json.loads(files["result.json"])["findings"]["rbbb"]["state"] == "indeterminate"
     assert summary_row(result, SUBJECT)["rbbb"] == "indeterminate"
-    said = [str(each.value) for each in observations(result, CODES, [], None)]
+    said = [each.value[0] for each in observations(result, CODES, [], None)]
     assert any(text.startswith("Right bundle branch block: cannot be decided") for text in said)
