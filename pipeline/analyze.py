@@ -12,10 +12,11 @@ import torch
 from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
 from pipeline.digitize.stages import digitize
-from pipeline.digitize.trace.overlaps import tangle_network
+from pipeline.digitize.trace.overlaps import overlap_network
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
 from pipeline.interpretation import Interpretation
+from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.recording import LEADS, Recording, Sex
@@ -135,7 +136,7 @@ def warm_up() -> None:
     threadpoolctl.threadpool_limits(1)
     ink_network()
     text_network()
-    tangle_network()
+    overlap_network()
 
 
 def unreadable_result(source: str, reason: str) -> EcgResult:
@@ -218,7 +219,7 @@ def _reading(
         return digital_reading(part)
     if on_page:
         on_page(part)
-    return digitize(part, hints, method, stopwatch.seconds)
+    return digitize(part, hints, tracer_for(method), stopwatch.seconds)
 
 
 def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:

@@ -1,12 +1,13 @@
 """Reads a CSV table the way people and spreadsheets save one."""
 
-import codecs
 import csv
 import io
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
+
+from pipeline.text import decode_text
 
 DELIMITERS = ",;\t|"
 UNKNOWN = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
@@ -74,19 +75,10 @@ def _text(path: Path) -> str:
         raise TableError(f"{path} cannot be read: {error.strerror}") from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise TableError(f"{path.name} is a workbook; save it as CSV UTF-8")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        return data.decode(encoding).rstrip("\x1a")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise TableError(f"{path.name}, line {line}, is not Unicode text; save it as CSV UTF-8") from error
+        return decode_text(data)
+    except ValueError as error:
+        raise TableError(f"{path.name}: {error}; save it as CSV UTF-8") from error
 
 
 def _rows(path: Path, header: list[str], lines: list[tuple[int, list[str]]]) -> list[dict[str, str]]:

@@ -25,7 +25,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
     [
         (b"", "no header"),
         (b"name\na\n", "columns: file"),
-        (b"file\n\xe9\n", "line 2, is not Unicode"),
+        (b"file\n\xe9\n", "line 2 is neither UTF-8"),
         (b"file,x\na,1,2\n", "line 2, has more cells"),
         (b"file,x,X\n", "more than one column named x"),
         (b"PK\x03\x04", "workbook"),
