@@ -144,9 +144,19 @@ class Ecg(Base):
     def current(self) -> "Result":
         return self.results[-1]
 
+    @property
+    def was_decoded(self) -> bool:
+        """Whether a worker has decoded its pages or samples, and survived."""
+        return self.content_hash != stand_in_hash(self.item, self.pages)
+
     @validates("state")
     def _step(self, _column: str, wanted: str) -> EcgState:
         return stepped(ECG_STEPS, self.state, EcgState(wanted))
+
+
+def stand_in_hash(item: Item, pages: list[int]) -> str:
+    """The `content_hash` of what could not be decoded."""
+    return "-".join([item.sha256, *map(str, pages)])
 
 
 _WORKLIST_ORDER = (Ecg.urgency, Ecg.id.desc())

@@ -12,6 +12,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from storage.states import MessageState
+
 SILENT_AFTER = timedelta(seconds=30)
 Query = Callable[[str], Sequence[Any]]
 
@@ -125,7 +127,7 @@ def _outboxes(query: Query, destinations: Sequence[str]) -> Iterator[Outbox]:
     )
     for name in dict.fromkeys([*destinations, *(row[0] for row in rows)]):
         counts = {state: count for each, state, count, _ in rows if each == name}
-        waiting = [_time(at) for each, state, _, at in rows if each == name and state != "parked"]
+        waiting = [_time(at) for each, state, _, at in rows if each == name and state != MessageState.PARKED]
         yield Outbox(name, oldest_at=min(waiting, default=None), **counts)
 
 

@@ -98,6 +98,7 @@ STORED_ENUMS = (
 )
 SIGNED = (ReportStatus.FINAL, ReportStatus.CORRECTED)
 UNDELIVERED = (MessageState.PENDING, MessageState.AWAITING, MessageState.PARKED)
+WORST_FIRST = (MessageState.PARKED, MessageState.PENDING, MessageState.AWAITING, MessageState.DELIVERED)
 
 ECG_STEPS = {
     EcgState.HELD: {EcgState.RELEASED, EcgState.DUPLICATE, EcgState.DISCARDED},

@@ -6,8 +6,9 @@ from typing import Literal
 from sqlalchemy import ColumnElement, Select, and_, func, or_, select, true, union
 from sqlalchemy.orm import InstrumentedAttribute, Session, selectinload
 
-from storage.queues import UNDELIVERED, Message
+from storage.queues import Message
 from storage.records import URGENCY, Ecg, Patient
+from storage.states import UNDELIVERED, EcgState, ReportStatus
 
 Filter = Literal["open", "critical", "held", "needs_review", "unreadable", "undelivered", "all"]
 Order = Literal["urgency", "newest"]
@@ -15,11 +16,13 @@ Position = tuple[int, int]
 """The urgency and ID of the last ECG on the page before."""
 
 COUNT_CAP = 1000
-_OPEN = (Ecg.report_status == "P") & Ecg.state.not_in(("duplicate", "discarded"))
+_OPEN = (Ecg.report_status == ReportStatus.PRELIMINARY) & Ecg.state.not_in(
+    (EcgState.DUPLICATE, EcgState.DISCARDED)
+)
 FILTERS: dict[Filter, ColumnElement[bool]] = {
     "open": _OPEN,
     "critical": _OPEN & (Ecg.urgency == URGENCY["critical"]),
-    "held": Ecg.state == "held",
+    "held": Ecg.state == EcgState.HELD,
     "needs_review": _OPEN & (Ecg.urgency == URGENCY["needs_review"]),
     "unreadable": _OPEN & (Ecg.status == "unreadable"),
     "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator
+from storage.states import EcgState
 
 if TYPE_CHECKING:
     from gateway.runtime.installation import Gateway
@@ -136,7 +137,7 @@ def _report(gateway: "Gateway", ecg_id: int, version: int) -> None:
 
     with gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
-        state = f"a duplicate of ECG {ecg.duplicate_of_id}" if ecg.state == "duplicate" else ecg.state
+        state = f"a duplicate of ECG {ecg.duplicate_of_id}" if ecg.state == EcgState.DUPLICATE else ecg.state
         typer.echo(f"ECG {ecg_id} is {state}, at version {version}.")
         for message in left_in_archives(session, ecg):
             typer.echo(f"Remove from {message.destination}, where it is misfiled: {message.message_id}")

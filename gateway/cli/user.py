@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator, print_table
-from gateway.console.auth.roles import Role
+from gateway.record.roles import Role
 
 commands = typer.Typer()
 users = typer.Typer(help="Manage who may sign in to the console or use its API.", no_args_is_help=True)
@@ -33,7 +33,9 @@ def add(
 
         password = _password(generate)
         accounts.add_user(gateway, name, role, password, actor=operator(), full_name=full_name)
-    typer.echo(f"Added {accounts.plain_name(name)} as {role}." + f" Password: {password}" * generate)
+    typer.echo(
+        f"Added {accounts.plain_name(name)} as {role}." + (f" Password: {password}" if generate else "")
+    )
 
 
 @users.command("list")
@@ -63,7 +65,7 @@ def set_password(name: Name, config: ConfigFile = DEFAULT_CONFIG, generate: Gene
 
         password = _password(generate)
         accounts.set_password(gateway, name, password, actor=operator())
-    typer.echo("The password is changed." + f" Password: {password}" * generate)
+    typer.echo("The password is changed." + (f" Password: {password}" if generate else ""))
 
 
 @users.command("role")
@@ -148,7 +150,7 @@ def revoke(
 def _password(generate: bool) -> str:
     """Never an option, which the shell's history and the process list would show."""
     from gateway.console.auth.passwords import new_password
-    from gateway.text import decode_text
+    from pipeline.text import decode_text
 
     if generate:
         return new_password()

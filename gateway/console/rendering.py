@@ -8,7 +8,9 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 
 from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS
-from pipeline.interpretation import DISCLAIMER, FINDING_TITLES
+from pipeline.age import age_on
+from pipeline.interpretation import DISCLAIMER
+from pipeline.vocabulary import term
 from storage.base import now
 
 _REPORT_WORDS = {"P": "Preliminary", "F": "Final", "C": "Corrected", "W": "Retracted"}
@@ -36,7 +38,7 @@ def page(request: Request, template: str, status_code: int = 200, **values: Any)
 def _clock(context: Any, moment: datetime | None, seconds: bool = False) -> str:
     if moment is None:
         return _NOT_KNOWN
-    return moment.astimezone(context["zone"]).strftime("%Y-%m-%d %H:%M" + ":%S" * seconds)
+    return moment.astimezone(context["zone"]).strftime("%Y-%m-%d %H:%M:%S" if seconds else "%Y-%m-%d %H:%M")
 
 
 def _ago(moment: datetime | None) -> str:
@@ -57,11 +59,11 @@ def _signed(value: float | None) -> str:
 
 
 def _age(born: date, at: datetime) -> int:
-    return at.year - born.year - ((at.month, at.day) < (born.month, born.day))
+    return int(age_on(born, at.date()) or 0)
 
 
 def _sentence(code: str) -> str:
-    return code.replace("_", " ").capitalize().replace("qtc", "QTc").replace("Dicom", "DICOM")
+    return code.replace("_", " ").capitalize().replace("Dicom", "DICOM")
 
 
 _templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
@@ -71,7 +73,7 @@ _templates.filters.update(
 _templates.globals.update(
     DISCLAIMER=DISCLAIMER,
     DELIVERY_WORDS=_DELIVERY_WORDS,
-    FINDING_TITLES=FINDING_TITLES,
+    term=term,
     MESSAGE_WORDS=_MESSAGE_WORDS,
     PRIORITY_TITLES=PRIORITY_TITLES,
     REPORT_WORDS=_REPORT_WORDS,

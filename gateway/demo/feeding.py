@@ -7,9 +7,10 @@ from pathlib import Path
 from pydicom.dataset import Dataset
 
 from gateway.batch.inputs import kind_of
+from gateway.batch.tagged import subject_from_dicom
 from gateway.demo.site import Site
 from gateway.exports.dicom.source_objects import image_dataset, pdf_dataset
-from gateway.subject import Patient, Subject, subject_from_dicom
+from gateway.subject import Patient, Subject
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Page

@@ -11,7 +11,7 @@ from pathlib import Path
 from pydicom.uid import GeneralECGWaveformStorage, TwelveLeadECGWaveformStorage
 from pynetdicom import AE, evt
 
-from gateway.config.interfaces import LOOPBACK
+from gateway.config.values import LOOPBACK
 from gateway.delivery.hl7.ack import acknowledge
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection

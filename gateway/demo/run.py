@@ -109,7 +109,7 @@ def _observation_lines(message: Received) -> list[str]:
         if each.value(2) == "NM"
     ]
     shown = [text for text in texts if DISCLAIMER not in text]
-    return shown + [f"     {', '.join(numbers)}"] * bool(numbers)
+    return [*shown, f"     {', '.join(numbers)}"] if numbers else shown
 
 
 def _write_results(site: Site) -> int:

@@ -16,7 +16,7 @@ from pydicom.dataset import Dataset
 from pynetdicom import AE
 
 from gateway.config import Config, load_config
-from gateway.config.interfaces import LOOPBACK
+from gateway.config.values import LOOPBACK
 from gateway.demo import peers
 from storage.snapshot import Snapshot, plain_connection, take_snapshot
 

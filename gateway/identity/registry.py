@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from gateway.identity.claim import Claim
 from storage.base import now
 from storage.records import Ecg, Order, Patient
+from storage.states import OrderState
 
 _NAMES = ("family_name", "given_name", "middle_name")
 _DETAILS = (*_NAMES, "birth_date", "sex")
@@ -26,7 +27,7 @@ class OrderNotice:
     visit: str = ""
     study_uid: str = ""
     due_at: datetime | None = None
-    state: str | None = None
+    state: OrderState | None = None
     """None leaves the state of a known order as it is."""
     details: dict[str, list[str]] = field(default_factory=dict)
 
@@ -150,5 +151,5 @@ def open_orders(session: Session, patient: Patient, recorded_at: datetime, days:
     """The orders that an ECG of that time could answer. An emergency ECG is often ordered afterwards."""
     in_time = Order.ordered_at.between(recorded_at - timedelta(days=days), recorded_at + _EARLY_FOR_ORDER)
     return session.scalars(
-        select(Order).where(Order.patient == patient, Order.state == "open", in_time)
+        select(Order).where(Order.patient == patient, Order.state == OrderState.OPEN, in_time)
     ).all()

@@ -8,11 +8,12 @@ from datetime import datetime
 
 from sqlalchemy.orm import Session
 
-from gateway.config.root import Identity
+from gateway.config.identity import Identity
 from gateway.identity.claim import PERSON, PRINTED, Claim, combined
 from gateway.identity.lookalike import differences, same_shape
 from gateway.identity.registry import find_patients, open_orders, orders_by_number
 from storage.records import Order, Patient
+from storage.states import HoldCode, OrderState
 
 _MUST_AGREE = {
     "issuer": "issuers of the patient ID",
@@ -30,7 +31,7 @@ class Resolution:
     patient: Patient | None = None
     """None also for a patient who is identified but new to the registry."""
     order: Order | None = None
-    hold_code: str | None = None
+    hold_code: HoldCode | None = None
     hold_reason: str | None = None
     """Names sources, never their values."""
     cautions: tuple[str, ...] = ()
@@ -63,8 +64,10 @@ def resolve(
             _check_details(patient, stated)
         cautions += _check_printed(session, rules, claims, patient, claim)
     except _Conflict as conflict:
-        return Resolution(claim, hold_code="conflict", hold_reason=str(conflict), cautions=tuple(cautions))
-    if order and order.state == "cancelled":
+        return Resolution(
+            claim, hold_code=HoldCode.CONFLICT, hold_reason=str(conflict), cautions=tuple(cautions)
+        )
+    if order and order.state == OrderState.CANCELLED:
         order = None
         cautions.append("The order that this ECG names was cancelled.")
     # An archived page says nothing about today's orders, nor does one that names an order of its own.
@@ -75,15 +78,15 @@ def resolve(
             cautions.append("The patient has several open ECG orders; this result is linked to none of them.")
     found = Resolution(claim, patient, order, cautions=tuple(cautions))
     if rules.require_order and not order and not backlog and claim.source != PERSON:
-        return replace(found, hold_code="no_order", hold_reason="No single open order fits this ECG.")
+        return replace(found, hold_code=HoldCode.NO_ORDER, hold_reason="No single open order fits this ECG.")
     return found
 
 
 def _unidentified(claim: Claim, cautions: list[str]) -> Resolution:
     if claim.identifies:
-        code, reason = "no_order", "The ECG names an order that has not arrived, and no patient."
+        code, reason = HoldCode.NO_ORDER, "The ECG names an order that has not arrived, and no patient."
     else:
-        code, reason = "no_identity", "Nothing that came with this ECG says whose it is."
+        code, reason = HoldCode.NO_IDENTITY, "Nothing that came with this ECG says whose it is."
     return Resolution(claim, hold_code=code, hold_reason=reason, cautions=tuple(cautions))
 
 
@@ -114,7 +117,7 @@ def _named_patient(session: Session, claims: Sequence[Claim], issuer: str) -> Pa
 
 def _numbered_order(session: Session, claim: Claim, patient: Patient | None) -> Order | None:
     orders = orders_by_number(session, claim)
-    orders = [order for order in orders if order.state != "cancelled"] or orders
+    orders = [order for order in orders if order.state != OrderState.CANCELLED] or orders
     if not orders:
         return None
     if len({order.patient_id for order in orders}) > 1:

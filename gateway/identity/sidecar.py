@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml.ElementTree import fromstring
 
-from gateway.config.interfaces import Folder
+from gateway.config.folders import Folder
 from gateway.identity.claim import Claim, claim_from_fields
-from gateway.text import decode_text
+from pipeline.text import decode_text
 
 SOURCE = "sidecar"
 SUFFIXES = (".json", ".xml", ".csv")

@@ -1,23 +1,15 @@
 """Identity from the tags of a DICOM object or worklist entry."""
 
-import re
 from dataclasses import replace
 from datetime import tzinfo
 
 from pydicom import Dataset
-from pydicom.multival import MultiValue
 from pydicom.uid import UID
 
 from gateway.config import Config
 from gateway.identity.claim import TAGS, Claim, claim_from_fields
 from pipeline.sources.dicom import open_dataset
-
-_YEARS_PER_UNIT = {"D": 1 / 365.25, "W": 7 / 365.25, "M": 1 / 12, "Y": 1}
-_DATES_AND_TIMES = (
-    ("AcquisitionDate", "AcquisitionTime"),
-    ("StudyDate", "StudyTime"),
-    ("ContentDate", "ContentTime"),
-)
+from pipeline.sources.dicom_tags import acquisition_stamps, name_parts, stated_age, tag_text
 
 
 class BadDicomError(ValueError):
@@ -47,11 +39,10 @@ def claim_from_dataset(dataset: Dataset, zone: tzinfo | None) -> Claim:
     values |= zip(
         ("family_name", "given_name", "middle_name"), name_parts(dataset, "PatientName"), strict=False
     )
-    age = re.fullmatch(r"(\d{1,3})([DWMY])", tag_text(dataset, "PatientAge"))
     study_uid = tag_text(dataset, "StudyInstanceUID")
     return replace(
         claim_from_fields(TAGS, values, zone=zone),
-        age_years=round(int(age[1]) * _YEARS_PER_UNIT[age[2]], 2) if age and int(age[1]) else None,
+        age_years=stated_age(dataset),
         study_uid=valid_uid(study_uid),
     )
 
@@ -60,23 +51,8 @@ def valid_uid(text: str) -> str:
     return text if UID(text, validation_mode=0).is_valid else ""
 
 
-def tag_text(dataset: Dataset, keyword: str) -> str:
-    """A backslash in a value makes pydicom split it; here it is put together again."""
-    value = dataset.get(keyword)
-    parts = value if isinstance(value, MultiValue) else [] if value is None else [value]
-    return "\\".join(str(part) for part in parts).strip()
-
-
-def name_parts(dataset: Dataset, keyword: str) -> list[str]:
-    """Family, given and middle name, from the first of the alphabetic, ideographic and phonetic forms."""
-    forms = tag_text(dataset, keyword).split("=")
-    return next((form for form in forms if form.strip("^ ")), "").split("^")[:3]
-
-
 def _recorded_at(dataset: Dataset) -> str:
-    text = tag_text(dataset, "AcquisitionDateTime")
-    for day, clock in _DATES_AND_TIMES:
-        if not text and tag_text(dataset, day) and tag_text(dataset, clock):
-            text = tag_text(dataset, day) + tag_text(dataset, clock)
-    has_offset = re.search(r"[+-]\d{4}$", text)
-    return text + tag_text(dataset, "TimezoneOffsetFromUTC") if len(text) > 8 and not has_offset else text
+    """The study begins before the scan is made. A bare date says too little to match an order by."""
+    stamps = acquisition_stamps(dataset, ("Acquisition", "Study", "Content"))
+    whole = tag_text(dataset, "AcquisitionDateTime")
+    return next((stamp for stamp in stamps if whole or len(stamp) > len("YYYYMMDD")), "")

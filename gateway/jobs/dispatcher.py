@@ -23,10 +23,11 @@ from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
 from pipeline.interpretation import Interpretation
 from pipeline.result import EcgResult, Reading
-from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.formats import HEAD_BYTES, format_of
 from storage.base import now
 from storage.queues import BACKLOG_RANK, Job, lease_job
 from storage.records import Ecg, Item
+from storage.states import HoldCode, JobKind
 
 log = logging.getLogger(__name__)
 _LOST_LEASES = 10
@@ -102,7 +103,7 @@ class Dispatcher:
         # To the pipeline a store that is not mounted would look like a bad file.
         with task.path.open("rb") as file:
             # A WFDB header names further files, and received text must never choose what is opened.
-            if file_kind(file.read(HEAD_BYTES)) == "wfdb":
+            if (found := format_of(file.read(HEAD_BYTES))) and not found.standalone:
                 return [
                     _set_aside("This is only the header of a WFDB record. Send an image, a PDF or DICOM.")
                 ]
@@ -118,12 +119,14 @@ class Dispatcher:
                 found = resolve(session, config.identity, claims, item.received_at, backlog=item.backlog)
                 at = found.claim.acquired_at or item.received_at
                 age, sex = (
-                    (None, None) if found.hold_code == "conflict" else demographics(found.patient, claims, at)
+                    (None, None)
+                    if found.hold_code == HoldCode.CONFLICT
+                    else demographics(found.patient, claims, at)
                 )
                 return Task(original, age_years=age, sex=sex, method=item.method)
             ecg = session.get_one(Ecg, job.ecg_id)
             age, sex = demographics_of(ecg)
-            if job.kind == "triage":
+            if job.kind == JobKind.TRIAGE:
                 bundle = files.path(job.options.get("bundle_key", ecg.current.bundle_key))
                 return Task(bundle, triage_only=True, age_years=age, sex=sex)
             others = session.scalars(select(Ecg.pages).where(Ecg.item_id == item.id, Ecg.id != ecg.id)).all()

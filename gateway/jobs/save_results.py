@@ -18,7 +18,8 @@ from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.journal import audit
 from storage.queues import Job
-from storage.records import URGENCY, Ecg, Item
+from storage.records import URGENCY, Ecg, Item, stand_in_hash
+from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
             ecg.priority,
             ecg.state,
         )
-        if leased.kind != "triage":
+        if leased.kind != JobKind.TRIAGE:
             runtime.metrics.results.labels(ecg.status, ecg.priority).inc()
             for stage, seconds in each.result.timings_s.items():
                 runtime.metrics.stage_seconds.labels(stage).observe(seconds)
@@ -62,7 +63,7 @@ def abandon(runtime: Runtime, leased: Job, reason: str) -> None:
         job = _finish(session, leased)
         if job and job.ecg:
             audit(session, SYSTEM, "reprocess_failed", ecg_id=job.ecg.id, reason=reason)
-            if job.ecg.state == "released":
+            if job.ecg.state == EcgState.RELEASED:
                 enqueue(session, runtime.config, job.ecg)
 
 
@@ -89,12 +90,12 @@ def _add_ecg(
     row = result_row(found.result, key, hints)
     ecg = Ecg(
         item_id=item.id,
-        state="held",
+        state=EcgState.HELD,
         received_at=item.received_at,
         status=row.status,
         priority=row.priority,
         urgency=URGENCY[row.priority],
-        report_status="P",
+        report_status=ReportStatus.PRELIMINARY,
     )
     _describe(ecg, item, found, claims)
     session.add(ecg)
@@ -103,7 +104,7 @@ def _add_ecg(
         session, SYSTEM, "analyzed", item_id=item.id, ecg_id=ecg.id, status=row.status, priority=row.priority
     )
     identify(session, ecg, resolve_ecg(session, config, ecg))
-    add_version(session, ecg, row, SYSTEM, "analyzed")
+    add_version(session, ecg, row, SYSTEM, Change.ANALYZED)
     return ecg
 
 
@@ -111,8 +112,14 @@ def _renew(
     session: Session, config: Config, job: Job, ecg: Ecg, found: FoundEcg, key: str, claims: list[Claim]
 ) -> Ecg:
     row = result_row(found.result, key, job.options.get("hints", ecg.current.hints))
-    change = "reprocessed" if job.kind == "reprocess" else "corrected" if job.options else "retriaged"
-    if job.kind == "reprocess":
+    change = (
+        Change.REPROCESSED
+        if job.kind == JobKind.REPROCESS
+        else Change.CORRECTED
+        if job.options
+        else Change.RETRIAGED
+    )
+    if job.kind == JobKind.REPROCESS:
         before = from_json(ecg.claims)
         news = [
             claim
@@ -138,18 +145,20 @@ def _renew(
 
 def _identify_again(session: Session, config: Config, ecg: Ecg, news: list[Claim]) -> None:
     """A page that could not be read the first time may now turn out to name its patient, or another."""
-    if ecg.state == "released" and ecg.patient:
+    if ecg.state == EcgState.RELEASED and ecg.patient:
         present = Claim("record", patient_id=ecg.patient.identifier, issuer=ecg.patient.issuer)
         found = resolve_ecg(session, config, ecg, [present, *news])
-        if found.hold_code == "conflict":
+        if found.hold_code == HoldCode.CONFLICT:
             retract(session, config, ecg, SYSTEM, found.hold_reason or "")
-            hold(session, ecg, "withdrawn", found.hold_reason or "", SYSTEM)
-    elif ecg.state == "duplicate" or (ecg.state == "held" and ecg.hold_code != "withdrawn"):
+            hold(session, ecg, HoldCode.WITHDRAWN, found.hold_reason or "", SYSTEM)
+    elif ecg.state == EcgState.DUPLICATE or (
+        ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN
+    ):
         identify(session, ecg, resolve_ecg(session, config, ecg))
 
 
 def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> None:
     stated = combined(claim for claim in claims if claim.source != PRINTED)
     ecg.pages, ecg.claims = list(found.result.pages), to_json(claims)
-    ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
+    ecg.content_hash = found.content_hash or stand_in_hash(item, ecg.pages)
     ecg.claimed_patient_id, ecg.acquired_at = stated.patient_id, stated.acquired_at

@@ -9,18 +9,18 @@ from gateway.record.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from storage.base import Base
 from storage.journal import AuditEvent, audit
-from storage.queues import UNDELIVERED, Message
+from storage.queues import Message
 from storage.records import URGENCY, Ecg, Patient
+from storage.states import UNDELIVERED, WORST_FIRST, EcgState, MessageState
 
 FILTERS = {
-    "held": Ecg.state == "held",
+    "held": Ecg.state == EcgState.HELD,
     "critical": Ecg.urgency == URGENCY["critical"],
     "needs-review": Ecg.urgency == URGENCY["needs_review"],
     "unreadable": Ecg.status == "unreadable",
     "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),
-    "parked": Ecg.id.in_(select(Message.ecg_id).where(Message.state == "parked")),
+    "parked": Ecg.id.in_(select(Message.ecg_id).where(Message.state == MessageState.PARKED)),
 }
-_DELIVERY_ORDER = ("parked", "pending", "awaiting", "delivered")
 
 
 def list_ecgs(
@@ -36,7 +36,7 @@ def list_ecgs(
         for ecg in session.scalars(query.options(selectinload(Ecg.patient))).all():
             states = set(session.scalars(select(Message.state).where(Message.ecg_id == ecg.id)))
             rows.append(
-                _summary(ecg) | {"delivery": next((each for each in _DELIVERY_ORDER if each in states), None)}
+                _summary(ecg) | {"delivery": next((each for each in WORST_FIRST if each in states), None)}
             )
     _audit_view(gateway, actor, "listed", None)
     return rows

@@ -9,6 +9,10 @@ class NotFoundError(RefusedError):
     pass
 
 
+class ForbiddenError(RefusedError):
+    """The person's role does not allow it."""
+
+
 class StaleError(RefusedError):
     """The ECG has changed since the caller looked at it, or is about to."""
 

@@ -2,20 +2,20 @@
 
 import secrets
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.config.interfaces import DicomDestination
-from storage.queues import UNDELIVERED, Message
+from storage.queues import Message
 from storage.records import Ecg, Result
+from storage.states import SIGNED, UNDELIVERED, MessageKind, MessageState
 
 CRITICAL_RANK, LIVE_RANK = 0, 2
 """A backlog's messages rank one behind these."""
-TAKING_BACK = ("retraction", "rejection_note")
-DICOM_OBJECTS = ("waveform", "source", "report")
+TAKING_BACK = (MessageKind.RETRACTION, MessageKind.REJECTION_NOTE)
+DICOM_OBJECTS = (MessageKind.WAVEFORM, MessageKind.SOURCE, MessageKind.REPORT)
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
 
@@ -49,14 +49,18 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
     earlier = reported(session, ecg, ecg.report_number)
     if any(message.result is result for message in earlier) or not _may_follow(ecg, result):
         return
-    rank = (CRITICAL_RANK if result.priority == "critical" else LIVE_RANK) + ecg.item.backlog
-    wanted = [(destination.name, "oru") for destination in config.hl7.destinations]
-    for destination in config.dicom.destinations:
-        before = [message for message in earlier if message.destination == destination.name]
-        wanted += [(destination.name, kind) for kind in _dicom_objects(destination, result, before)]
+    rank = CRITICAL_RANK if result.priority == "critical" else LIVE_RANK
+    if ecg.item.backlog:
+        rank += 1
+    wanted = [
+        (destination.name, kind)
+        for destination in config.destinations
+        for kind in destination.takes
+        if _is_due(kind, result, [message for message in earlier if message.destination == destination.name])
+    ]
     for message in earlier:
-        if message.state == "parked" and (message.destination, message.kind) in wanted:
-            message.state = "cancelled"
+        if message.state == MessageState.PARKED and (message.destination, message.kind) in wanted:
+            message.state = MessageState.CANCELLED
     _add(session, result, wanted, rank)
 
 
@@ -64,22 +68,21 @@ def take_back(session: Session, config: Config, ecg: Ecg) -> None:
     """Stops what has not left yet, and retracts what may have arrived. The newest version must be the W."""
     result = ecg.current
     earlier = reported(session, ecg, result.addressee["report_number"])
-    arrived = {(message.destination, message.kind) for message in earlier if message.payload_key}
+    arrived = {message.destination for message in earlier if message.payload_key}
     for message in earlier:
         if message.state in UNDELIVERED:
-            message.state = "cancelled"
-    wanted = [(each.name, "retraction") for each in config.hl7.destinations if (each.name, "oru") in arrived]
-    wanted += [
-        (each.name, "rejection_note")
-        for each in config.dicom.destinations
-        if each.send_rejection_notes and any((each.name, kind) in arrived for kind in DICOM_OBJECTS)
+            message.state = MessageState.CANCELLED
+    wanted = [
+        (each.name, each.retracts_with)
+        for each in config.destinations
+        if each.retracts_with and each.name in arrived
     ]
     _add(session, result, wanted, CRITICAL_RANK)
 
 
 def last_final(ecg: Ecg) -> Result | None:
     """The last version that a person signed for the present patient and order."""
-    signed = (row for row in reversed(ecg.results) if row.report_status in ("F", "C"))
+    signed = (row for row in reversed(ecg.results) if row.report_status in SIGNED)
     return next((row for row in signed if row.addressee["report_number"] == ecg.report_number), None)
 
 
@@ -91,19 +94,14 @@ def _may_follow(ecg: Ecg, result: Result) -> bool:
     )
 
 
-def _dicom_objects(destination: DicomDestination, result: Result, before: list[Message]) -> Iterator[str]:
-    """The source goes first, so that the waveform can refer to it."""
-    if (
-        destination.send_source
-        and result.ecg.pages
-        and not any(message.kind == "source" for message in before)
-    ):
-        yield "source"
-    waveforms = [_content(message.result) for message in before if message.kind == "waveform"]
-    if result.leads and waveforms[-1:] != [_content(result)]:
-        yield "waveform"
-    if destination.send_report:
-        yield "report"
+def _is_due(kind: MessageKind, result: Result, before: list[Message]) -> bool:
+    """`before` is what this destination has had of the same report."""
+    alike = [message for message in before if message.kind == kind]
+    if kind == MessageKind.SOURCE:
+        return bool(result.ecg.pages) and not alike
+    if kind == MessageKind.WAVEFORM:
+        return bool(result.leads) and not (alike and _content(alike[-1].result) == _content(result))
+    return True
 
 
 def _content(result: Result) -> object:
@@ -111,13 +109,13 @@ def _content(result: Result) -> object:
     return result.bundle_key, result.addressee["patient"]
 
 
-def _add(session: Session, result: Result, wanted: list[tuple[str, str]], rank: int) -> None:
+def _add(session: Session, result: Result, wanted: list[tuple[str, MessageKind]], rank: int) -> None:
     # Messages about one ECG leave in order, so an urgent one lends its rank to those ahead of it.
     for message in messages_of(session, result.ecg):
-        if message.state == "pending":
+        if message.state == MessageState.PENDING:
             message.rank = min(message.rank, rank)
     for destination, kind in wanted:
-        message_id = new_number() if kind in ("oru", "retraction") else new_uid()
+        message_id = new_number() if kind in (MessageKind.ORU, MessageKind.RETRACTION) else new_uid()
         session.add(
             Message(
                 ecg=result.ecg,
@@ -141,7 +139,7 @@ def left_in_archives(session: Session, ecg: Ecg) -> list[Message]:
 def is_overtaken(session: Session, message: Message) -> bool:
     """Whether a newer version has left already. Sending this one again would replace it at the receiver."""
     later = select(Message).where(Message.ecg_id == message.ecg_id, Message.id > message.id)
-    return message.kind == "oru" and any(
+    return message.kind == MessageKind.ORU and any(
         (each.destination, each.kind) == (message.destination, message.kind) and each.payload_key
         for each in session.scalars(later)
     )

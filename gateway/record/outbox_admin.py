@@ -11,7 +11,8 @@ from gateway.record.versions import get_ecg
 from gateway.runtime.installation import Gateway
 from storage.base import now
 from storage.journal import audit
-from storage.queues import UNDELIVERED, Message
+from storage.queues import Message
+from storage.states import UNDELIVERED, MessageState
 
 
 def retry(
@@ -30,12 +31,12 @@ def retry(
     with gateway.database.writing() as session:
         count = 0
         for message in _undelivered(session, gateway, ecg_id, destination):
-            if message.state == "parked" and _is_outdated(session, message):
-                message.state = "cancelled"
-            elif message.state != "awaiting":
-                if rebuild and message.state == "parked":
+            if message.state == MessageState.PARKED and _is_outdated(session, message):
+                message.state = MessageState.CANCELLED
+            elif message.state != MessageState.AWAITING:
+                if rebuild and message.state == MessageState.PARKED:
                     message.payload_key = None
-                message.state, message.due_at, message.rejections = "pending", now(), 0
+                message.state, message.due_at, message.rejections = MessageState.PENDING, now(), 0
                 audit(session, actor, "retry", ecg_id=message.ecg_id, message=message.id, rebuild=rebuild)
                 count += 1
         return count
@@ -48,7 +49,7 @@ def cancel(gateway: Gateway, *, actor: str, ecg_id: int | None = None, destinati
     with gateway.database.writing() as session:
         messages = _undelivered(session, gateway, ecg_id, destination)
         for message in messages:
-            message.state = "cancelled"
+            message.state = MessageState.CANCELLED
             audit(session, actor, "delivery_cancelled", ecg_id=message.ecg_id, message=message.id)
         return len(messages)
 
@@ -72,5 +73,5 @@ def _is_outdated(session: Session, message: Message) -> bool:
     return message.kind not in TAKING_BACK and any(
         later.id > message.id and (later.destination, later.kind) == (message.destination, message.kind)
         for later in messages_of(session, message.ecg)
-        if later.state != "cancelled"
+        if later.state != MessageState.CANCELLED
     )

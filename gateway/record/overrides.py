@@ -22,6 +22,8 @@ def overruled(
             )
     result = load_result(gateway, current)
     before = result.interpretation
+    if unknown := set(dismissed) - {alarm.code for alarm in before.alarms}:
+        raise RefusedError(f"This ECG has no alarm {min(unknown)!a}.")
     findings = dict(before.findings)
     for name, state in states.items():
         if state != findings[name].state:

@@ -16,11 +16,12 @@ from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
 from gateway.runtime.installation import SYSTEM, Gateway
 from gateway.text import one_line
 from pipeline.options import METHODS
-from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.formats import DICOM, format_of, is_standalone
 from storage.base import now
 from storage.journal import audit
 from storage.queues import BACKLOG_RANK, BURST_RANK, Job
 from storage.records import Item
+from storage.states import Channel, JobKind
 
 _BURST = timedelta(seconds=10)
 
@@ -29,7 +30,7 @@ _BURST = timedelta(seconds=10)
 class Arrival:
     """How a file came, and what came with it."""
 
-    channel: str
+    channel: Channel
     origin: str
     file_name: str = ""
     claims: Sequence[Claim] = ()
@@ -51,13 +52,23 @@ def accept_upload(
     """Returns the item's ID. Its ECGs appear when a worker has read it."""
     check_method(method)
     claims = [*([patient.cleaned()] if patient else []), *claims_in_file(gateway, data)]
-    return receive(gateway, data, Arrival("upload", actor, file_name, claims, method=method, actor=actor))
+    return receive(
+        gateway, data, Arrival(Channel.UPLOAD, actor, file_name, claims, method=method, actor=actor)
+    )
+
+
+def check_upload(data: bytes) -> None:
+    """A person can pick another file. A scanner's bad file, in contrast, is taken in and reported."""
+    if not is_standalone(data):
+        raise RefusedError(
+            "The file is not an image, a PDF or a DICOM object." if data else "The file is empty."
+        )
 
 
 def claims_in_file(gateway: Gateway, data: bytes) -> list[Claim]:
     from gateway.identity.tags import BadDicomError, read_tags
 
-    if file_kind(data[:HEAD_BYTES]) != "dicom":
+    if format_of(data) is not DICOM:
         return []
     try:
         return [read_tags(data, gateway.config)]
@@ -124,7 +135,7 @@ def _add_item(session: Session, arrival: Arrival, sha256: str, size_bytes: int, 
         shared_identity=arrival.shared_identity,
     )
     rank = BACKLOG_RANK if arrival.backlog else _live_rank(session, origin)
-    session.add_all([item, Job(kind="analyze", rank=rank, item=item, actor=SYSTEM)])
+    session.add_all([item, Job(kind=JobKind.ANALYZE, rank=rank, item=item, actor=SYSTEM)])
     session.flush()
     audit(session, arrival.actor, "received", item_id=item.id, channel=arrival.channel, origin=origin)
     return item.id

@@ -10,8 +10,9 @@ from sqlalchemy.orm import Session, aliased
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.base import now
 from storage.journal import Alarm, AuditEvent, Component, audit
-from storage.queues import UNDELIVERED, Job, Message
+from storage.queues import Job, Message
 from storage.records import Ecg, Item, Order, Patient, Result
+from storage.states import UNDELIVERED, EcgState
 
 log = logging.getLogger(__name__)
 _BATCH = 20
@@ -55,7 +56,7 @@ def _expired(cutoff: datetime) -> Select[Item]:
     return select(Item).where(
         Item.received_at < cutoff,
         ~exists().where(Job.item_id == Item.id),
-        ~exists().where(of_item, Ecg.state == "held"),
+        ~exists().where(of_item, Ecg.state == EcgState.HELD),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
         ~exists().where(of_item, Result.ecg_id == Ecg.id, Result.created_at >= cutoff),
     )

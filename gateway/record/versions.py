@@ -15,6 +15,7 @@ from pipeline.options import Hints, LeadBox
 from storage.base import Base
 from storage.queues import Job
 from storage.records import RECORDED_AT, URGENCY, Ecg, Finding, LeadMeasurement, Result
+from storage.states import SIGNED, Change, EcgState, ReportStatus
 
 if TYPE_CHECKING:
     from gateway.exports.wording import Confirmation
@@ -50,7 +51,9 @@ def previous_ecg(session: Session, ecg: Ecg) -> Ecg | None:
     earlier = tuple_(RECORDED_AT, Ecg.id) < (moment, ecg.id)
     same_patient = select(Ecg).where(Ecg.patient_id == ecg.patient_id, earlier)
     rows = session.scalars(same_patient.order_by(RECORDED_AT.desc(), Ecg.id.desc()))
-    return next((row for row in rows.all() if row.state == "released" and row.status != "unreadable"), None)
+    return next(
+        (row for row in rows.all() if row.state == EcgState.RELEASED and row.status != "unreadable"), None
+    )
 
 
 def load_result(gateway: Gateway, result: Result, *, with_sheet: bool = True) -> "EcgResult":
@@ -68,7 +71,7 @@ def store_bundle(gateway: Gateway, sha256: str, result: "EcgResult") -> str:
 def confirmation_of(gateway: Gateway, result: Result) -> "Confirmation | None":
     from gateway.exports.wording import Confirmation
 
-    if result.report_status not in ("F", "C"):
+    if result.report_status not in SIGNED:
         return None
     return Confirmation(result.created_by, result.created_at.astimezone(gateway.config.zone), result.comment)
 
@@ -162,9 +165,9 @@ def add_version(
     ecg: Ecg,
     row: Result,
     actor: str,
-    change: str,
+    change: Change,
     comment: str = "",
-    report_status: str = "P",
+    report_status: ReportStatus = ReportStatus.PRELIMINARY,
 ) -> Result:
     ecg.version += 1
     row.version, row.created_by, row.change, row.comment = ecg.version, actor, change, comment
@@ -182,7 +185,7 @@ def hints_json(hints: Hints) -> dict[str, Any]:
 
 def _addressee(ecg: Ecg) -> dict[str, Any]:
     patient = ecg.patient
-    if ecg.state != "released" or patient is None:
+    if ecg.state != EcgState.RELEASED or patient is None:
         return {}
     return {
         "patient": {

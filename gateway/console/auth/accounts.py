@@ -9,8 +9,8 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session, joinedload
 
 from gateway.console.auth.passwords import digest, hash_password
-from gateway.console.auth.roles import Role, reaches
 from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.roles import Role, reaches
 from gateway.runtime.installation import SYSTEM, Gateway
 from gateway.text import one_line
 from storage.accounts import ApiToken, PasswordAttempt, SignIn, User

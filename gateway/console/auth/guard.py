@@ -18,17 +18,23 @@ from starlette.types import Message
 
 from gateway.config.root import MEGABYTE
 from gateway.console.auth import sessions
-from gateway.console.auth.roles import Role
 from gateway.console.auth.sessions import Caller
 from gateway.console.rendering import page
-from gateway.record.errors import NotFoundError, RefusedError, StaleError, TooLargeError
+from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError, TooLargeError
+from gateway.record.roles import Role
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 
 API = "/api/v1"
 ROLE_KEY, UPLOAD_KEY = "x-role", "x-upload"
 SIGN_IN_COOKIE = "ecg_sign_in"
 _VISITOR_BYTES, _BODY_BYTES = 16_384, 4 * MEGABYTE
-_STATUS_OF = {NotFoundError: 404, StaleError: 409, TooLargeError: 413, sessions.ThrottledError: 429}
+_STATUS_OF = {
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    StaleError: 409,
+    TooLargeError: 413,
+    sessions.ThrottledError: 429,
+}
 _STORAGE_DOWN = "The database or the disk is not available just now. Try again shortly."
 
 
@@ -110,7 +116,7 @@ def refusal(request: Request, status: int, message: str) -> Response:
             {"detail": message}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         )
     if status == 401:
-        wanted = request.url.path + f"?{request.url.query}" * bool(request.url.query)
+        wanted = f"{request.url.path}?{request.url.query}" if request.url.query else request.url.path
         return_to = f"?{urlencode({'next': wanted})}" if request.method == "GET" and wanted != "/" else ""
         return RedirectResponse(f"/sign-in{return_to}", 303)
     return page(request, "refused.html", status_code=status, code=status, message=message)

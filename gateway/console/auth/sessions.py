@@ -9,11 +9,12 @@ from typing import Any
 from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
-from gateway.config.interfaces import Web
+from gateway.config.web import Web
 from gateway.console.auth.accounts import find_user, plain_name
 from gateway.console.auth.passwords import digest, is_right
-from gateway.console.auth.roles import ROLES, reaches
+from gateway.record import rules
 from gateway.record.errors import RefusedError
+from gateway.record.roles import ROLES, reaches
 from gateway.runtime.installation import Gateway
 from storage.accounts import ApiToken, PasswordAttempt, SignIn, User
 from storage.base import now
@@ -55,9 +56,7 @@ class Caller:
 
     @property
     def may_confirm(self) -> bool:
-        return self.role == "clinician" or (
-            self.role == "admin" and web_settings(self.gateway).admins_confirm
-        )
+        return rules.may_confirm(self.gateway.config, self.role)
 
     def audit(self, action: str, ecg_id: int | None = None, **detail: Any) -> None:
         """Raises if it cannot be recorded, so that nothing is ever shown off the record."""

@@ -10,7 +10,7 @@ from gateway.console.auth.sessions import Caller
 from gateway.exports.formats import export_files
 from gateway.record.errors import NotFoundError
 from gateway.record.versions import confirmation_of, get_ecg, load_result, subject_of
-from pipeline.sources.detect import HEAD_BYTES, file_kind
+from pipeline.sources.formats import format_of
 
 Format = Literal["pdf", "dicom", "overlay", "clean", "csv", "xlsx", "wfdb", "json", "original"]
 _MEDIA_TYPES = {
@@ -22,7 +22,6 @@ _MEDIA_TYPES = {
     ".zip": "application/zip",
     ".json": "application/json",
 }
-_ENDINGS = {None: "bin", "dicom": "dcm", "jpeg": "jpg", "wfdb": "hea"}
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,8 @@ def download(who: Caller, ecg_id: int, kind: Format, expected_version: int | Non
 
 
 def _original(content: bytes) -> dict[str, bytes]:
-    kind = file_kind(content[:HEAD_BYTES])
-    return {f"original.{_ENDINGS.get(kind, kind)}": content}
+    found = format_of(content)
+    return {"original" + (found.suffixes[0] if found else ".bin"): content}
 
 
 def _zipped(files: dict[str, bytes]) -> bytes:

@@ -19,6 +19,7 @@ from gateway.text import one_line
 from storage.journal import AuditEvent
 from storage.queues import Job, Message
 from storage.records import Ecg, Item, Result
+from storage.states import EcgState
 
 _LARGEST_ID = 2**63 - 1
 _CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
@@ -56,7 +57,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
             being_read=pending_job(session, ecg) is not None,
             confirmed_version=final.version if (final := last_final(ecg)) else None,
             duplicate_of_id=ecg.duplicate_of_id,
-            previous_id=previous.id if previous and ecg.state != "held" else None,
+            previous_id=previous.id if previous and ecg.state != EcgState.HELD else None,
             order_number=ecg.placer_number,
             upload_id=ecg.item_id,
             file_name=ecg.item.file_name,

@@ -17,8 +17,7 @@ from pipeline.result import EcgResult, Reading
 from storage import worklist
 from storage.queues import Message
 from storage.records import Ecg, Patient, Result
-
-_WORST_FIRST = ("parked", "pending", "awaiting", "delivered")
+from storage.states import WORST_FIRST, EcgState
 
 
 class Selection(BaseModel):
@@ -87,8 +86,8 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
             headline=_headline(results[ecg.id]),
             heart_rate_bpm=results[ecg.id].heart_rate_bpm,
             report_status=ecg.report_status,
-            delivery=next((state for state in _WORST_FIRST if (ecg.id, state) in states), None),
-            patient=_patient(ecg.patient) if ecg.patient and ecg.state != "held" else None,
+            delivery=next((state for state in WORST_FIRST if (ecg.id, state) in states), None),
+            patient=_patient(ecg.patient) if ecg.patient and ecg.state != EcgState.HELD else None,
             claimed_patient_id=ecg.claimed_patient_id,
             accession=ecg.accession,
             received_at=ecg.received_at,

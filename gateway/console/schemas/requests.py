@@ -11,6 +11,7 @@ from pipeline.interpretation import State
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUT_NAMES, UNNAMED_LEAD
 from pipeline.options import METHODS, Hints, LeadBox
 from pipeline.recording import LEADS, Sex
+from pipeline.vocabulary import FINDINGS
 
 BOX_NAMES = (*LEADS, INVERTED_AVR, EXTRA_LEAD, UNNAMED_LEAD)
 _LEAST_BOX = 0.01
@@ -114,7 +115,7 @@ class Retouching(Change):
 
 
 class Confirmation(Change):
-    findings: dict[Literal["stemi", "lbbb", "rbbb", "t_wave"], State] = {}
+    findings: dict[Literal[tuple(FINDINGS)], State] = {}  # type: ignore[valid-type]
     """The findings to overrule. That needs a comment, as does dismissing an alarm."""
     dismiss_alarms: list[str] = []
     """Alarm codes."""

@@ -10,19 +10,21 @@ from pydicom import Dataset
 from sqlalchemy import select
 
 from gateway.config import Config, ConfigError
-from gateway.config.interfaces import Worklist
+from gateway.config.dicom import Worklist
 from gateway.exports.dicom.common import item, set_identifier
 from gateway.identity.claim import Claim, from_json
 from gateway.identity.dates import parse_time
 from gateway.identity.registry import OrderNotice, keep_order, register_patient
-from gateway.identity.tags import claim_from_dataset, name_parts, tag_text
+from gateway.identity.tags import claim_from_dataset
 from gateway.record.release import reconsider
 from gateway.runtime.dicom_association import WORKLIST_FIND, associate
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.text import one_line
+from pipeline.sources.dicom_tags import name_parts, tag_text
 from storage.base import now
 from storage.records import Ecg
+from storage.states import EcgState, HoldCode
 
 _PLACER, _FILLER = "PlacerOrderNumberImagingServiceRequest", "FillerOrderNumberImagingServiceRequest"
 _RETURN_KEYS = (
@@ -70,7 +72,9 @@ class WorklistWatch:
             return
         config = self._runtime.config
         recent = Ecg.received_at > now() - timedelta(days=config.identity.order_days)
-        waiting = select(Ecg.claims).where(Ecg.state == "held", Ecg.hold_code == "no_order", recent)
+        waiting = select(Ecg.claims).where(
+            Ecg.state == EcgState.HELD, Ecg.hold_code == HoldCode.NO_ORDER, recent
+        )
         with self._runtime.database.reading() as session:
             held = session.scalars(waiting.order_by(Ecg.urgency, Ecg.id.desc()).limit(_MOST_HELD)).all()
         for claims in held:
@@ -127,7 +131,7 @@ def _notice(config: Config, entry: Dataset, claim: Claim) -> OrderNotice:
             step, "ScheduledProcedureStepStartTime"
         )
         due_at = parse_time(start, zone=config.zone)
-    provider = [one_line(part) for part in name_parts(entry, "RequestingPhysician")]
+    provider = [one_line(part) for part in name_parts(entry, "RequestingPhysician")[:3]]
     return OrderNotice(
         placer_number=one_line(tag_text(entry, _PLACER)),
         filler_number=one_line(tag_text(entry, _FILLER)),

@@ -6,7 +6,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from gateway.console.auth.guard import guarded_router
-from gateway.console.auth.roles import ROLES
+from gateway.record.roles import ROLES
 from tests.gateway.console.callers import API, Console
 from tests.gateway.samples import ecg_file
 

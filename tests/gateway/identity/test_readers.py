@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.config import parse_config
-from gateway.config.interfaces import Folder
+from gateway.config.folders import Folder
 from gateway.identity.claim import claim_from_pattern, from_json, to_json
 from gateway.identity.dates import parse_date, parse_time
 from gateway.identity.on_page import printed_in_text, printed_in_words

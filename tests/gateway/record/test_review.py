@@ -5,8 +5,8 @@ import pytest
 
 from gateway.demo.pages import with_st_elevation
 from gateway.identity.claim import Claim
-from gateway.record import review
-from gateway.record.errors import NotFoundError, RefusedError, StaleError
+from gateway.record import review, rules
+from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError
 from gateway.record.versions import load_result, previous_ecg
 from pipeline.options import Hints, LeadBox
 from storage.records import Ecg
@@ -172,3 +172,18 @@ def test_the_previous_ecg_goes_by_when_it_was_recorded(rig):
     with rig.gateway.database.reading() as session:
         found = [previous_ecg(session, session.get(Ecg, number)) for number in (1, 2, 3, 4)]
         assert [ecg and ecg.id for ecg in found] == [None, 4, None, 1]
+
+
+def test_the_rules_hold_whoever_calls(rig):
+    rig.read(ecg_file("T1", stemi=True))
+    by = {"actor": "Someone", "expected_version": 1}
+    with pytest.raises(ForbiddenError, match="needs the role clerk"):
+        review.assign(rig.gateway, 1, Claim(patient_id="T2"), role="viewer", **by)
+    with pytest.raises(ForbiddenError, match="discard a critical"):
+        review.withdraw(rig.gateway, 1, role="clerk", comment="A test print", discard=True, **by)
+    with pytest.raises(RefusedError, match="Say why"):
+        review.withdraw(rig.gateway, 1, role="clerk", **by)
+    with pytest.raises(RefusedError, match="why you overrule"):
+        review.confirm(rig.gateway, 1, overrule={"stemi": "absent"}, **by)
+    review.withdraw(rig.gateway, 1, **by)
+    assert rig.ecg().current.comment == rules.NO_REASON

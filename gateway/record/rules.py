@@ -1,0 +1,58 @@
+"""Who may do what to the record, and what needs a reason.
+
+A role of None is the operator at the command line. That person can read and write the database anyway, so
+no role limits them, and a script of theirs that gives no reason is recorded as having given none.
+"""
+
+from gateway.config import Config
+from gateway.record.errors import ForbiddenError, RefusedError
+from gateway.record.roles import Role, reaches
+from gateway.runtime.installation import SYSTEM
+from gateway.text import one_line
+
+LEAST_ROLE: dict[str, Role] = {
+    "upload": "clerk",
+    "assign": "clerk",
+    "withdraw": "clerk",
+    "reprocess": "clinician",
+    "correct": "clinician",
+    "confirm": "clinician",
+}
+MAX_COMMENT = 4000
+NO_REASON = "No reason was given on the command line."
+
+
+def may_confirm(config: Config, role: str) -> bool:
+    return role == "clinician" or (role == "admin" and (config.web is None or config.web.admins_confirm))
+
+
+def permit(action: str, actor: str, role: str | None) -> None:
+    if not actor.strip() or actor == SYSTEM:
+        raise RefusedError("Only a named person can do this.")
+    if role is not None and not reaches(role, LEAST_ROLE[action]):
+        raise ForbiddenError(f"This needs the role {LEAST_ROLE[action]}, and yours is {role}.")
+
+
+def permit_confirming(config: Config, actor: str, role: str | None) -> None:
+    permit("confirm", actor, role)
+    if role is not None and not may_confirm(config, role):
+        raise ForbiddenError("Only a clinician can confirm a result here.")
+
+
+def permit_discarding(priority: str, role: str | None) -> None:
+    if priority == "critical" and role is not None and not reaches(role, "clinician"):
+        raise ForbiddenError("Only a clinician can discard a critical ECG.")
+
+
+def checked_comment(comment: str) -> str:
+    if len(comment) > MAX_COMMENT:
+        raise RefusedError(f"The comment is longer than {MAX_COMMENT} characters.")
+    return "\n".join(one_line(line) for line in comment.splitlines()).strip()
+
+
+def checked_reason(comment: str, role: str | None) -> str:
+    """The comment of a change that must be explained."""
+    reason = checked_comment(comment)
+    if not reason and role is not None:
+        raise RefusedError("Say why, in the comment.")
+    return reason or NO_REASON
