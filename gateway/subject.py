@@ -21,6 +21,12 @@ class Patient:
     suffix: str = ""
     birth_date: date | None = None
     sex: Sex | None = None
+    issuer_oid: str = ""
+    """The issuer's universal ID, beside or in place of its local name in `issuer`."""
+    issuer_oid_type: str = ""
+    """ISO for an OID; also DNS, URI, UUID and the like."""
+    id_type: str = ""
+    """HL7 table 0203, such as MR or PI."""
 
     @property
     def display_name(self) -> str:
@@ -41,3 +47,7 @@ class Subject:
     acquired_at: datetime | None = None
     is_scan_time: bool = False
     """`acquired_at` is only when the paper was scanned or received, not when the ECG was recorded."""
+    is_archive: bool = False
+    """It came from a backlog folder, and may be years old."""
+    placer_namespace: str = ""
+    filler_namespace: str = ""

@@ -19,9 +19,9 @@ def demo(
     keep: Annotated[bool, typer.Option("--keep", help="Leave the service and its console running.")] = False,
 ) -> None:
     """Run the real service on loopback beside a small EHR and PACS, and show what reaches them."""
-    from gateway.batch.inputs import kind_of
     from gateway.demo.run import run_demo
+    from pipeline.sources.formats import WFDB, format_of_file
 
-    if any(kind_of(file) == "wfdb" for file in files or ()):
+    if any(format_of_file(file) is WFDB for file in files or ()):
         raise typer.BadParameter("the service takes no WFDB records; use `ecg-gateway process` for them")
     raise typer.Exit(run_demo(list(dict.fromkeys(file.resolve() for file in files or ())), keep=keep))

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from pydicom.dataset import Dataset
 
-from gateway.batch.inputs import kind_of
 from gateway.batch.tagged import subject_from_dicom
 from gateway.demo.site import Site
 from gateway.exports.dicom.source_objects import image_dataset, pdf_dataset
@@ -16,6 +15,7 @@ from pipeline.options import Limits
 from pipeline.page import Page
 from pipeline.sources import read_source
 from pipeline.sources.dicom import open_dataset
+from pipeline.sources.formats import DICOM, PDF, format_of_file
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def feed(site: Site, path: Path, number: int) -> Sent:
 
 
 def _tagged_id(path: Path) -> str:
-    if kind_of(path) != "dicom":
+    if format_of_file(path) is not DICOM:
         return ""
     try:
         patient = subject_from_dicom(open_dataset(path, Limits(), header_only=True)).patient
@@ -53,7 +53,7 @@ def _tagged_id(path: Path) -> str:
 
 def _as_dicom(path: Path, subject: Subject) -> Dataset | None:
     """None for what a DICOM scanner could not send as one object."""
-    if kind_of(path) == "pdf":
+    if format_of_file(path) is PDF:
         return pdf_dataset(path.read_bytes(), subject, title="Source ECG")
     try:
         (page,) = read_source(path, Limits(max_pages=1))
