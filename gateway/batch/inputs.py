@@ -65,9 +65,3 @@ def _is_other_kind(path: Path) -> bool:
 def _without_signal_files(files: list[Path]) -> list[Path]:
     signals = {file for path in files if path.suffix.lower() == ".hea" for file in companions(path)}
     return [path for path in files if path not in signals]
-
-
-def kind_of(path: Path) -> str | None:
-    """The older form of `input_format`."""
-    found = input_format(path)
-    return found.name if found else None

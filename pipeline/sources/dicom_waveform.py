@@ -16,7 +16,7 @@ from pipeline.sources.channels import (
     recording_from,
     true_runs,
 )
-from pipeline.sources.dicom_tags import acquisition_time, patient_age, patient_birth_date, patient_sex  # noqa: F401
+from pipeline.sources.dicom_tags import acquisition_time, patient_age, patient_sex
 from pipeline.sources.refusals import CUT_OFF, check_duration
 
 LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
