@@ -1,7 +1,6 @@
 """Runs the stages of digitizing on one page."""
 
 from dataclasses import replace
-from importlib import import_module
 
 from pipeline.digitize import status
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
@@ -30,13 +29,10 @@ LEAST_NAMES_SCORE = 2.0
 def digitize(
     page: Page,
     hints: Hints | None = None,
-    tracer: Tracer | str | None = None,
+    tracer: Tracer | None = None,
     timings_s: dict[str, float] | None = None,
 ) -> Reading:
     """Raises NoEcgError for a page that holds no ECG. `timings_s` is given the seconds of each stage."""
-    if isinstance(tracer, str):
-        tracer = import_module("pipeline.methods.adapter").tracer_for(tracer)
-    assert not isinstance(tracer, str)
     hints, stopwatch = hints or Hints(), Stopwatch(timings_s)
     return read_page(analyze_page(page, hints, stopwatch), hints, tracer, stopwatch)
 

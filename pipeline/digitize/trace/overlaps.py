@@ -81,9 +81,6 @@ def overlap_network() -> OverlapNetwork:
     return load_weights(OverlapNetwork(), "tangles").to(memory_format=torch.channels_last)
 
 
-tangle_network = overlap_network
-
-
 def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
     """Where the two readings agree, the tracer's is the finer. The network cannot read what is not there."""
     traced = row.y_px[columns]
