@@ -1,7 +1,5 @@
 """Text from outside, made safe to store and show."""
 
-from pipeline.text import decode_text  # noqa: F401
-
 
 def one_line(text: str) -> str:
     """Text that every database, terminal and message can hold: no control characters or lone surrogates."""

@@ -1,6 +1,6 @@
-"""Escaping, and reading HL7 v2 messages.
+"""Reads HL7 v2 messages.
 
-hl7apy builds our results but does not read here: it drops unexpected segments and leaves values escaped.
+hl7apy writes ours but does not read here: it drops unexpected segments and leaves values escaped.
 """
 
 import re
@@ -8,8 +8,6 @@ from dataclasses import dataclass
 
 from gateway.hl7.codes import CHARSETS
 
-_ESCAPES = {"\\": "\\E\\", "|": "\\F\\", "^": "\\S\\", "~": "\\R\\", "&": "\\T\\"}
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _OTHER_CHARSET_NAMES = {"UTF-8": "utf-8", "UTF8": "utf-8", "UNICODE": "utf-8", "ISO-8859-1": "latin-1"}
 
 
@@ -19,15 +17,6 @@ class Hl7Error(ValueError):
     def __init__(self, code: int, message: str) -> None:
         super().__init__(message)
         self.code = code
-
-
-def escape(text: str) -> str:
-    """Line breaks and other control characters become a space: they would end the segment or the frame."""
-    return "".join(_ESCAPES.get(character, character) for character in _CONTROL_CHARACTERS.sub(" ", text))
-
-
-def components(*parts: str) -> str:
-    return "^".join(escape(part) for part in parts).rstrip("^")
 
 
 @dataclass(frozen=True)

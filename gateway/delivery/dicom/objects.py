@@ -47,7 +47,7 @@ def dicom_object(outgoing: Outgoing, destination: DicomDestination) -> Dataset |
 def _source(outgoing: Outgoing, uids: Uids) -> Dataset | None:
     gateway, ecg = outgoing.gateway, outgoing.message.ecg
     # Only what a worker has decoded and survived is opened in the daemon's own process.
-    pages = [] if ecg.content_hash.startswith(outgoing.item.sha256) else ecg.pages
+    pages = ecg.pages if ecg.was_decoded else []
     try:
         with _PDFIUM:
             return source_dataset(

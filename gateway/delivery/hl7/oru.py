@@ -8,15 +8,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from gateway.config.hl7 import Hl7Destination
-from gateway.delivery.hl7 import obx
-from gateway.delivery.hl7.obx import RETRACTED, Observation, observations, text_line
+from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations, text_line
 from gateway.delivery.link import UnsendableError
 from gateway.exports.dicom.common import SEX_CODES
 from gateway.exports.wording import Confirmation, ecg_time
 from gateway.hl7.builder import Value, build, er7_text, structure_fault, timestamp
 from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
-from gateway.hl7.er7 import Segment
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 
@@ -86,7 +84,7 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
         1: "1",
         2: placer,
         3: filler,
-        4: order.get("service") or _coded(codes["study"]),
+        4: order.get("service") or coded(codes["study"]),
         7: observed_at,
     }
     request |= {16: provider, 18: subject.accession, 22: reported_at, 24: "EC", 27: timing}
@@ -98,7 +96,7 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     unread = report.result.reading.status == "unreadable" and report.status == "P"
     repeats: Counter[str] = Counter()
     for number, each in enumerate(_observations(report, destination, codes), 1):
-        code = _coded(codes[each.code])
+        code = coded(codes[each.code])
         repeats[codes[each.code]] += 1
         fields: Fields = {
             1: str(number),
@@ -107,17 +105,17 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
             4: str(repeats[codes[each.code]]),
             5: each.value,
         }
-        fields |= {6: _coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
+        fields |= {6: coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
         yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
 
 
 def _header(destination: Hl7Destination, message_id: str, sent_at: str) -> Fields:
     accept, application = _ACKNOWLEDGEMENTS[destination.acknowledgement]
     return {
-        3: _coded(destination.sending_application),
-        4: _coded(destination.sending_facility),
-        5: _coded(destination.receiving_application),
-        6: _coded(destination.receiving_facility),
+        3: coded(destination.sending_application),
+        4: coded(destination.sending_facility),
+        5: coded(destination.receiving_application),
+        6: coded(destination.receiving_facility),
         7: sent_at,
         9: ("ORU", "R01") if destination.version == "2.3" else ("ORU", "R01", "ORU_R01"),
         10: message_id,
@@ -143,28 +141,18 @@ def _patient(subject: Subject) -> Fields:
     }
 
 
-def _coded(text: str) -> tuple[str, ...]:
-    return tuple(text.split("^"))
-
-
-def _plain(each: Observation) -> Observation:
-    if not hasattr(obx, "escape"):
-        return each
-    return replace(each, value=Segment((each.value,), "|^~\\&", "utf-8").parts(0))  # type: ignore
-
-
 def _numbered(number: str, as_ordered: list[str] | None) -> Value:
     """With the namespace that the order gave it, if it is the order's number."""
     return as_ordered if as_ordered and as_ordered[0] == number else number
 
 
 def _observations(report: Report, destination: Hl7Destination, codes: Mapping[str, str]) -> list[Observation]:
-    found = list(map(_plain, observations(report.result, codes, report.notes, report.confirmation)))
+    found = list(observations(report.result, codes, report.notes, report.confirmation))
     if report.subject.study_uid:
         found.append(Observation("ST", "study_uid", report.subject.study_uid))
     if report.status == "W":
         return [text_line(RETRACTED), *(replace(each, flag="") for each in found[1:])]
-    pdf_type = _coded(destination.pdf_type)
+    pdf_type = coded(destination.pdf_type)
     if report.link:
         found.append(Observation("RP", "link", (report.link, "ECGGW", "TEXT", "HTML")))
     if report.pdf_link:
