@@ -6,7 +6,6 @@ from typing import Literal
 
 from pipeline.vocabulary import FINDINGS, Priority
 
-FINDING_TITLES = {name: each.title for name, each in FINDINGS.items()}
 DISCLAIMER = "Triage support only, not a cleared medical device."
 
 State = Literal["present", "absent", "indeterminate"]
