@@ -29,6 +29,13 @@ class Recording:
     acquired_at: datetime | None = None
     doubtful_leads: tuple[str, ...] = ()
     """Leads that were read but are not trusted. They can show a finding, but not rule one out."""
+    doubt: str = ""
+    """Why the file says that they are not to be trusted, as a sentence for a ward clerk, if it does."""
+    cart_statements: tuple[str, ...] = ()
+    """The interpretation that the cart stored or printed, one line each, in its own words."""
+    cart_rate_bpm: float | None = None
+    pacing_spikes_s: tuple[float, ...] = ()
+    """Seconds from the start, in order, as the cart marked them or the page shows them."""
 
     def lead(self, name: str) -> Samples:
         return self.samples_mv[LEADS.index(name)]
