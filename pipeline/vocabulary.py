@@ -24,6 +24,8 @@ class Term:
     snomed: Concept | None = None
     tag: str = ""
     """Marks the deciding leads on the report."""
+    hints_at_danger: bool = False
+    """Whether a doubt about it outranks a finding that is only abnormal."""
 
     @property
     def concept(self) -> Concept:
@@ -40,7 +42,14 @@ def _table(*terms: Term) -> dict[str, Term]:
 
 FINDINGS = _table(
     # The observation, not the diagnosis of an infarct, which is a clinician's to make.
-    Term("stemi", "Suspected STEMI", "critical", Concept("76388001", "ST elevation"), "ST"),
+    Term(
+        "stemi",
+        "Suspected STEMI",
+        "critical",
+        Concept("76388001", "ST elevation"),
+        "ST",
+        hints_at_danger=True,
+    ),
     Term(
         "lbbb",
         "Left bundle branch block",
@@ -59,18 +68,63 @@ FINDINGS = _table(
 )
 """Each is present, absent or indeterminate in every result."""
 
+
+def _danger(code: str, title: str, priority: Priority, snomed: Concept | None = None) -> Term:
+    return Term(code, title, priority, snomed, hints_at_danger=True)
+
+
 STATEMENTS = _table(
-    Term("no_organized_beats", "No organized beats", "critical"),
-    Term("pause", "Pause", "critical"),
-    Term("bradycardia", "Bradycardia", "critical"),
-    Term("tachycardia", "Tachycardia", "critical"),
-    Term("wide_complex_tachycardia", "Wide-complex tachycardia", "critical"),
-    Term("rate_unknown", "Rate not measured", "needs_review"),
+    _danger("no_organized_beats", "No organized beats", "critical"),
+    _danger("vt", "Ventricular tachycardia", "critical", Concept("25569003", "Ventricular tachycardia")),
+    _danger("high_grade_block", "High-grade AV block", "critical", Concept("233917008", "AV block")),
+    _danger("pause", "Pause", "critical"),
+    _danger("bradycardia", "Bradycardia", "critical"),
+    _danger("tachycardia", "Tachycardia", "critical"),
+    _danger("wide_complex_tachycardia", "Wide-complex tachycardia", "critical"),
+    _danger("occlusion_pattern", "Possible coronary occlusion", "needs_review"),
+    _danger("vt_run", "Run of ventricular tachycardia", "needs_review"),
+    _danger("hyperkalaemia", "Possible hyperkalaemia", "needs_review"),
+    _danger("brugada", "Brugada pattern", "needs_review"),
+    _danger("pericarditis", "Possible pericarditis", "needs_review"),
+    _danger("j_waves", "Prominent J waves", "needs_review"),
+    _danger("cart_statement", "The cart reports a critical finding", "needs_review"),
+    _danger("rate_unknown", "Rate not measured", "needs_review"),
+    Term("cart_rate", "The cart gives another rate", "needs_review"),
+    Term("child", "Child: the limits used are for adults", "needs_review"),
     Term("flat_lead", "Flat lead", "needs_review"),
     Term("arm_lead_reversal", "Arm electrodes may be swapped", "needs_review"),
-    Term("long_qtc", "Long QTc", "abnormal"),
+    Term("af", "Atrial fibrillation", "abnormal", Concept("49436004", "Atrial fibrillation")),
+    Term("flutter", "Atrial flutter", "abnormal", Concept("5370000", "Atrial flutter")),
+    Term(
+        "svt", "Supraventricular tachycardia", "abnormal", Concept("6456007", "Supraventricular tachycardia")
+    ),
+    Term("paced", "Paced rhythm", "abnormal", Concept("10370003", "Pacing rhythm")),
+    Term(
+        "mobitz1", "Second-degree AV block, Mobitz I", "abnormal", Concept("54016002", "Mobitz type I block")
+    ),
+    Term("pre_excitation", "Pre-excitation", "abnormal", Concept("195060002", "Ventricular pre-excitation")),
+    Term("old_infarct", "Possible old infarct", "abnormal"),
+    Term("lvh", "Left ventricular hypertrophy", "abnormal", Concept("164873001", "LV hypertrophy")),
+    Term("long_qtc", "Long QTc", "abnormal", Concept("111975006", "Prolonged QT interval")),
     Term("wide_qrs", "Wide QRS", "abnormal"),
-    Term("st_depression", "ST depression", "abnormal"),
+    Term("st_depression", "ST depression", "abnormal", Concept("429622005", "ST depression")),
+    Term("unexplained", "Unexplained abnormality", "abnormal", Concept("102594003", "Abnormal ECG")),
+    Term("sinus", "Sinus rhythm", "routine", Concept("426783006", "Sinus rhythm")),
+    Term(
+        "first_degree_block",
+        "First-degree AV block",
+        "routine",
+        Concept("270492004", "First-degree AV block"),
+    ),
+    Term("fascicular_block", "Fascicular block", "routine"),
+    Term("pvc", "Premature ventricular beats", "routine", Concept("17338001", "Ventricular premature beats")),
+    Term("pac", "Premature atrial beats", "routine", Concept("284470004", "Premature atrial contraction")),
+    Term(
+        "early_repolarization",
+        "Early repolarization",
+        "routine",
+        Concept("428417006", "Early repolarization"),
+    ),
 )
 """Each is made only where it applies."""
 
