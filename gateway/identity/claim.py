@@ -16,6 +16,9 @@ TAGS = "DICOM tags"
 PRINTED = "printed ID"
 BARCODE = "barcode"
 PERSON = "person"
+FILE_NAME = "file name"
+NUMBERS = ("patient_id", "accession", "order_number")
+"""The fields that can identify."""
 # Stand-ins that devices and people enter when they do not know. Many patients would share them.
 _NO_ID = re.compile(r"(?i)[0\W_]*|unknown|unk|anon(ymous|ymi[sz]ed)?|none|null|n/?a|no_?id")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
@@ -54,7 +57,7 @@ class Claim:
         texts: dict[str, Any] = {
             name: one_line(value) for name, value in asdict(self).items() if isinstance(value, str)
         }
-        for name in ("patient_id", "accession", "order_number"):
+        for name in NUMBERS:
             texts[name] = texts[name].translate(_FULL_WIDTH)
             if _NO_ID.fullmatch(texts[name]):
                 texts[name] = ""

@@ -12,7 +12,8 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml.ElementTree import fromstring
 
 from gateway.config.folders import Folder
-from gateway.identity.claim import Claim, claim_from_fields
+from gateway.identity.claim import NUMBERS, Claim, claim_from_fields
+from gateway.identity.file_names import is_stock_name
 from pipeline.text import decode_text
 
 SOURCE = "sidecar"
@@ -35,8 +36,14 @@ _SPELLINGS = {
     "acquired_at": "acquiredat acquisitiondatetime recordedat ecgdatetime",
 }
 _FIELDS = {spelling: field for field, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_NUMBERS = ("patient_id", "accession", "order_number")
-_OTHER_PEOPLE = re.compile("operator|user|physician|doctor|provider|author|kin|contact|guarantor")
+_NOT_THE_PATIENT = re.compile(
+    "operator|user(?!field|data|defined)|physician|doctor|provider|author|(?:^|of)kin|contact|guarantor"
+    "|technician|nurse|mother|father|spouse|insured|subscriber|previous|prior(?!ity)"
+)
+_MACHINE = re.compile("process|job|task|thread|service|daemon|app|software|system|device|scanner|usb|host")
+_PERSONAL = {"name", "family_name", "given_name", "birth_date", "sex"}
+_LARGEST_PROCESS_ID = 2**22
+_PLACEHOLDER = re.compile(r"\$?\{.*\}|\$\(.*\)|%.*%|<.*>|\[.*\]|\$\w+\$?")
 _SPREADSHEET_NUMBER = re.compile(r"(?i)\d([.,]\d+)?e\+\d+|\d+[.,]00?|\d{1,3}(,\d{3})+")
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
 
@@ -109,21 +116,28 @@ def _json_entries(value: Any, parent: str, name: str) -> Iterator[Entry]:
         for element in value:
             yield from _json_entries(element, parent, name)
     elif isinstance(value, tuple):
-        yield from _named_value({_key(key): each for key, each in value if isinstance(each, str)}, name)
+        yield from _named_value(
+            {_key(key): each for key, each in value if isinstance(each, str)}, _enclosing(parent, name)
+        )
         for key, each in value:
-            yield from _json_entries(each, name, _key(key))
+            yield from _json_entries(each, _enclosing(parent, name), _key(key))
 
 
 def _xml_entries(element: Element, parent: str) -> Iterator[Entry]:
     tag, text = _key(element.tag), element.text or ""
     attributes = {_key(name): value for name, value in element.attrib.items()}
     yield parent, tag, attributes.get("value", text)
-    yield from ((tag, name, value) for name, value in attributes.items())
+    yield from ((_enclosing(parent, tag), name, value) for name, value in attributes.items())
     yield from _named_value(
         {"value": text, **attributes, **{_key(c.tag): c.text or "" for c in element}}, parent
     )
     for child in element:
-        yield from _xml_entries(child, tag)
+        yield from _xml_entries(child, _enclosing(parent, tag))
+
+
+def _enclosing(outer: str, inner: str) -> str:
+    """All that lies within another person's element is that person's, however deep."""
+    return outer if _NOT_THE_PATIENT.search(outer) and inner != "patient" else inner
 
 
 def _named_value(parts: Mapping[str, str], parent: str) -> Iterator[Entry]:
@@ -165,9 +179,21 @@ def _csv_entries(text: str, names: Mapping[str, str]) -> Iterator[Entry]:
 
 
 def _field(parent: str, name: str, names: Mapping[str, str]) -> str | None:
-    if _OTHER_PEOPLE.search(parent):
+    if _NOT_THE_PATIENT.search(parent):
         return None
     return names.get(parent + name) or names.get(name) or names.get(re.sub("^patients?", "", name))
+
+
+def _pid_is_patients(parent: str, value: str, entries: list[Entry], names: Mapping[str, str]) -> bool:
+    """PID is also what programs call their process ID, and USB devices their product ID."""
+    if "patient" in parent:
+        return True
+    if _MACHINE.search(parent):
+        return False
+    if not re.fullmatch("[1-9][0-9]*", value) or len(value) > 20 or int(value) > _LARGEST_PROCESS_ID:
+        return True
+    filled = [(around, name) for around, name, text in entries if text.strip()]
+    return len(filled) == 1 or any(_field(around, name, names) in _PERSONAL for around, name in filled)
 
 
 def _values(entries: list[Entry], names: Mapping[str, str], folder: Folder) -> dict[str, str]:
@@ -179,10 +205,18 @@ def _values(entries: list[Entry], names: Mapping[str, str], folder: Folder) -> d
     values: dict[str, str] = {}
     for parent, name, text in entries:
         field, value = _field(parent, name, names), re.sub(r"""^(?:'|="(.*)"$)""", r"\1", text.strip())
-        if not field or not value:
+        if not field or not value or _PLACEHOLDER.fullmatch(value):
+            continue
+        if field == "patient_id" and is_stock_name(value):
+            continue
+        if (
+            name == "pid"
+            and not {name, parent + name} & chosen
+            and not _pid_is_patients(parent, value, entries, names)
+        ):
             continue
         if values.setdefault(field, value) != value:
             raise ValueError(f"it gives more than one {field}")
-        if field in _NUMBERS and _SPREADSHEET_NUMBER.fullmatch(value):
+        if field in NUMBERS and _SPREADSHEET_NUMBER.fullmatch(value):
             raise ValueError(f"a spreadsheet has turned the {field} into a number; save that column as text")
     return values

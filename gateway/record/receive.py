@@ -10,6 +10,7 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from gateway.config.folders import Folder
 from gateway.config.root import MEGABYTE
 from gateway.identity.claim import TAGS, Claim, to_json
 from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
@@ -38,6 +39,8 @@ class Arrival:
     method: str = "default"
     shared_identity: bool = True
     actor: str = SYSTEM
+    folder: Folder | None = None
+    """Its rules for names and sidecars also go for the members of a ZIP file."""
 
 
 def accept_upload(

@@ -106,6 +106,35 @@ def test_a_doubtful_sidecar_names_nobody_and_says_why(content, problem):
     assert problem in claim.problem and not claim.identifies
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<Run><Process><PID>808</PID></Process></Run>",
+        '<Job pid="808"/>',
+        '{"pid": 808, "file": "a.pdf"}',
+        '{"scanner": {"vid": "04B8", "pid": "013A"}}',
+        '{"user": {"details": {"mrn": "808"}}}',
+        "<Scan><Mother><Ids><MRN>808</MRN></Ids></Mother></Scan>",
+        '{"PatientID": "${PatientID}"}',
+        "MRN\nScan0001",
+    ],
+)
+def test_a_number_that_is_not_the_patients_names_nobody(text):
+    assert not read_sidecar(text.encode(), FOLDER).identifies
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"PID": "808"}',
+        "PID,Surname\n808,Test",
+        '<Job><Patient pid="808"/><Process><PID>1</PID></Process></Job>',
+    ],
+)
+def test_pid_is_the_patients_where_nothing_speaks_of_a_machine(text):
+    assert read_sidecar(text.encode(), FOLDER).patient_id == "808"
+
+
 def test_a_site_can_name_its_fields_code_page_and_date_order():
     own = {"sidecar_fields": {"patient_id": "Index 1"}, "sidecar_encoding": "cp1252", "date_order": "dmy"}
     claim = read_sidecar(
