@@ -1,7 +1,7 @@
 """What came of an attempt to deliver, and what that does to the outbox row."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -79,8 +79,12 @@ def settle_later(runtime: Runtime, message_id: str, outcome: Outcome, destinatio
         message = session.scalar(select(Message).where(Message.message_id == message_id).with_for_update())
         if message is None or not message.payload_key or destination not in (None, message.destination):
             return False
-        is_open = message.state in (MessageState.PENDING, MessageState.AWAITING)
-        if is_open or (message.state == MessageState.PARKED and outcome.verdict == "delivered"):
+        if message.state == MessageState.DELIVERED and outcome.verdict != "delivered":
+            # The receiver had stored it, and now its application turns it down.
+            settle(runtime, session, message, replace(outcome, verdict="parked"))
+        elif message.state in (MessageState.PENDING, MessageState.AWAITING) or (
+            message.state == MessageState.PARKED and outcome.verdict == "delivered"
+        ):
             # Without its lease, the sender's own record of this attempt no longer counts.
             message.lease = message.lease_until = None
             settle(runtime, session, message, outcome)

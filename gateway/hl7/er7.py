@@ -3,12 +3,13 @@
 hl7apy writes ours but does not read here: it drops unexpected segments and leaves values escaped.
 """
 
+import codecs
 import re
 from dataclasses import dataclass
 
-from gateway.hl7.codes import CHARSETS
+from gateway.hl7.charsets import codec_named, codec_used
 
-_OTHER_CHARSET_NAMES = {"UTF-8": "utf-8", "UTF8": "utf-8", "UNICODE": "utf-8", "ISO-8859-1": "latin-1"}
+_DELIMITER = r"[!-/:-@\[-`{-~]"
 
 
 class Hl7Error(ValueError):
@@ -62,7 +63,8 @@ class Segment:
 
         def meaning(match: re.Match[str]) -> str:
             if re.fullmatch("X([0-9A-Fa-f]{2})+", match[1]):
-                return bytes.fromhex(match[1][1:]).decode(self.codec, "replace")
+                data = bytes.fromhex(match[1][1:])
+                return data.decode(codec_used(data, self.codec), "replace")
             return signs.get(match[1], " " if match[1].startswith(".") else "")
 
         mark = re.escape(self.delimiters[3])
@@ -88,16 +90,21 @@ class Received:
 
 
 def parse(data: bytes, default_charset: str = "UNICODE UTF-8", *, lenient: bool = False) -> Received:
-    """With `lenient`, bytes that do not fit the character set are replaced instead of refused."""
-    data = data.removeprefix(b"\xef\xbb\xbf").lstrip()
-    named = _split(data.decode("latin-1"), "latin-1").header.value(18).upper() or default_charset
-    codec = CHARSETS.get(named) or _OTHER_CHARSET_NAMES.get(named)
+    """With `lenient`, whatever begins with a header is read as well as it can be, to answer or match it."""
+    data = data.removeprefix(codecs.BOM_UTF8).lstrip()
+    named = _split(data.decode("latin-1"), "latin-1").header.value(18) or default_charset
+    codec = codec_named(named)
     if codec is None and not lenient and not data.isascii():
         raise Hl7Error(103, "MSH-18 names a character set that is not supported")
+    codec = codec_used(data, codec or "latin-1")
     try:
-        return _split(data.decode(codec or "latin-1", "replace" if lenient else "strict"), codec or "latin-1")
+        text = data.decode(codec, "replace" if lenient else "strict")
     except UnicodeDecodeError:
-        raise Hl7Error(102, f"the bytes are not {named}; name the character set in MSH-18") from None
+        raise Hl7Error(102, f"the bytes are not {codec}; name the character set in MSH-18") from None
+    # Read as one, the second message's order would be the first one's patient's.
+    if not lenient and re.search(rf"[\r\n]\s*MSH{_DELIMITER}{{5}}|MSH{re.escape(text[3:8])}", text[3:]):
+        raise Hl7Error(100, "the frame holds more than one message; send each in a frame of its own")
+    return _split(text, codec)
 
 
 def _split(text: str, codec: str) -> Received:
@@ -105,7 +112,7 @@ def _split(text: str, codec: str) -> Received:
     if (
         not text.startswith("MSH")
         or len(set(delimiters)) != 5
-        or not re.fullmatch(r"[!-/:-@\[-`{-~]+", delimiters)
+        or not re.fullmatch(f"{_DELIMITER}+", delimiters)
     ):
         raise Hl7Error(100, "the message does not begin with an MSH segment")
     # A bare line feed ends a segment only in a message that has no carriage returns.

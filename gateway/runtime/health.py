@@ -1,8 +1,11 @@
 """How each part of this node is doing."""
 
 import logging
+import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from storage.base import now
@@ -46,6 +49,19 @@ class Health:
         with self._lock:
             self._deadlines[kind, name] = time.monotonic() + within_s
 
+    @contextmanager
+    def expecting(self, kind: str, name: str, within_s: float) -> Iterator[None]:
+        """The part counts as hung while this block takes longer than that."""
+        self.expect(kind, name, within_s)
+        try:
+            yield
+        finally:
+            self.expect(kind, name, math.inf)
+
+    def is_hung(self, kind: str, name: str) -> bool:
+        with self._lock:
+            return time.monotonic() > self._deadlines.get((kind, name), math.inf)
+
     def parts(self) -> list[Part]:
         with self._lock:
             overdue = [key for key, deadline in self._deadlines.items() if time.monotonic() > deadline]
@@ -53,6 +69,9 @@ class Health:
             self.problem(kind, name, "does not answer")
         with self._lock:
             return list(self._parts.values())
+
+    def has_problem(self, kind: str) -> bool:
+        return any(part.kind == kind and part.problem for part in self.parts())
 
     def can_work(self) -> bool:
         """Whether this node can take an ECG in and read it. A peer that is away does not count against it."""

@@ -11,6 +11,9 @@ from storage.journal import Component
 from storage.queues import renew_leases
 
 _REPORT_S = 5
+_WRITE_S = 30
+"""A disk that has turned read-only still shows its free space."""
+_HUNG_S = 15
 
 
 class Heartbeat:
@@ -18,18 +21,28 @@ class Heartbeat:
         self._runtime = runtime
         self.beaten_at = time.monotonic()
         self._reported: list[object] = []
-        self._report_due = self._renewal_due = 0.0
+        self._report_due = self._renewal_due = self._write_due = 0.0
 
     def beat(self) -> None:
-        runtime, lease_s = self._runtime, self._runtime.config.workers.lease_s
+        self.beaten_at = time.monotonic()
+        with self._runtime.health.expecting("disk", "data_dir", _HUNG_S):
+            self._try_disk()
+        with self._runtime.health.expecting("database", "database", _HUNG_S):
+            self._renew_and_report()
+
+    def _try_disk(self) -> None:
+        runtime = self._runtime
         try:
-            self.beaten_at = time.monotonic()
             check_space(runtime.gateway)
-            if any(part.kind == "disk" and part.problem for part in runtime.health.parts()):
+            if time.monotonic() >= self._write_due or runtime.health.has_problem("disk"):
                 runtime.gateway.files.check_writable()
+                self._write_due = time.monotonic() + _WRITE_S
             runtime.health.ok("disk", "data_dir")
         except OSError as error:
             runtime.storage_failed(error)
+
+    def _renew_and_report(self) -> None:
+        runtime, lease_s = self._runtime, self._runtime.config.workers.lease_s
         if time.monotonic() >= self._renewal_due and (leases := list(runtime.leases.copy())):
             renew_leases(runtime.database, leases, lease_s)
             self._renewal_due = time.monotonic() + lease_s / 4

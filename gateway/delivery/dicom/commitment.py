@@ -4,13 +4,14 @@ from pydicom import Dataset
 from pynetdicom import Association, evt
 from sqlalchemy import select
 
-from gateway.delivery.attempts import Outcome, settle_later
+from gateway.delivery.attempts import Outcome, Verdict, settle_later
 from gateway.exports.dicom.common import SourceReference, item, reference
 from gateway.runtime.dicom_association import STORAGE_COMMITMENT
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import Runtime
 from storage.queues import Message
 
+RESOURCE_LIMITATION = 0x0213
 _WELL_KNOWN_INSTANCE = f"{STORAGE_COMMITMENT}.1"
 _REQUEST = 1
 _PROCESSING_FAILURE = 0x0110
@@ -27,7 +28,8 @@ def request_commitment(association: Association, stored: Dataset, transaction_ui
     if "Status" not in status:
         return Outcome("unanswered", "no answer to the Storage Commitment request")
     if status.Status:
-        return Outcome("rejected", f"the Storage Commitment request got status {status.Status:04X}")
+        verdict: Verdict = "unanswered" if status.Status == RESOURCE_LIMITATION else "rejected"
+        return Outcome(verdict, f"the Storage Commitment request got status {status.Status:04X}")
     return Outcome("awaiting")
 
 

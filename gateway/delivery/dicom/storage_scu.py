@@ -10,7 +10,7 @@ from pynetdicom import Association, evt
 from gateway.config import Config
 from gateway.config.dicom import DicomDestination
 from gateway.delivery.attempts import Outcome
-from gateway.delivery.dicom.commitment import on_report, request_commitment
+from gateway.delivery.dicom.commitment import RESOURCE_LIMITATION, on_report, request_commitment
 from gateway.delivery.dicom.objects import dicom_object
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
@@ -33,6 +33,7 @@ SENT_CLASSES = (
     uid.KeyObjectSelectionDocumentStorage,
 )
 _KEEP_OPEN_S = 2
+_GENERAL_WARNINGS = (0x0001, 0x0107, 0x0116)
 
 
 class DicomLink(Link[DicomDestination]):
@@ -96,8 +97,8 @@ def _outcome(response: Dataset) -> Outcome:
     status, comment = response.Status, one_line(str(response.get("ErrorComment") or "")) or None
     if status == 0:
         return Outcome("delivered")
-    if status >> 12 == 0xB:
+    if status >> 12 == 0xB or status in _GENERAL_WARNINGS:
         return Outcome("delivered", f"stored with warning {status:04X}", comment)
-    if status >> 8 == 0xA7:
+    if status >> 8 == 0xA7 or status == RESOURCE_LIMITATION:
         return Outcome("unanswered", f"the peer is out of resources (status {status:04X})", comment)
     return Outcome("parked", f"refused with status {status:04X}", comment)

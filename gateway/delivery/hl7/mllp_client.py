@@ -23,6 +23,9 @@ from gateway.runtime.trials import Trials, try_folder
 from storage.queues import Message
 
 _KEEP_OPEN_S = 5
+"""Many receivers serve one connection at a time."""
+_KEEP_OPEN_AFTER_COMMIT_S = 15
+"""An application that refuses a stored message may say so, though it was not asked to."""
 
 
 def _connect(destination: Hl7Destination) -> socket.socket:
@@ -44,7 +47,7 @@ class Hl7Link(Link[Hl7Destination]):
         self._runtime, self._destination = runtime, destination
         self._two_answers = destination.acknowledgement == "enhanced_application"
         self._connection: Connection | None = None
-        self._used_at = 0.0
+        self._keep_until = 0.0
         # Its tables take a while to load, which the first result should not wait for.
         hl7apy.load_library(destination.version)
 
@@ -64,7 +67,7 @@ class Hl7Link(Link[Hl7Destination]):
             self._connection = Connection(
                 _connect(self._destination), self._runtime.config.limits.max_message_bytes
             )
-        self._used_at = time.monotonic()
+        self._keep_open(self._destination.confirmation_timeout_s if self._two_answers else _KEEP_OPEN_S)
 
     def send(self, message: Message, payload: bytes) -> Outcome:
         """After anything but a clear answer the connection is closed, so a late one cannot be miscredited."""
@@ -75,6 +78,7 @@ class Hl7Link(Link[Hl7Destination]):
             while (answer := self._connection.receive(deadline - time.monotonic())) is not None:
                 answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
                 if answered == message.message_id and outcome:
+                    self._keep_open(_KEEP_OPEN_AFTER_COMMIT_S if code == "CA" else _KEEP_OPEN_S)
                     return Outcome("awaiting") if code == "CA" and self._two_answers else outcome
                 if not self._is_about_earlier(answer):
                     problem = "the acknowledgement was for another message or had no valid code"
@@ -90,15 +94,16 @@ class Hl7Link(Link[Hl7Destination]):
 
     def idle(self) -> None:
         self._drain()
-        # Many receivers serve one connection at a time.
-        keep_s = self._destination.confirmation_timeout_s if self._two_answers else _KEEP_OPEN_S
-        if time.monotonic() - self._used_at > keep_s:
+        if time.monotonic() > self._keep_until:
             self.close()
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
         if connection:
             connection.socket.close()
+
+    def _keep_open(self, seconds: float) -> None:
+        self._keep_until = max(self._keep_until, time.monotonic() + seconds)
 
     def _drain(self) -> None:
         """Notices a peer that has closed, since writing to it would still seem to work."""
@@ -110,8 +115,8 @@ class Hl7Link(Link[Hl7Destination]):
             self.close()
 
     def _is_about_earlier(self, answer: bytes) -> bool:
-        """In enhanced mode the application's verdict on an earlier message may come at any time."""
+        """The application's verdict may come at any time, even from a receiver that was not asked for it."""
         answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
-        if self._destination.acknowledgement == "original" or not outcome or code.startswith("C"):
+        if not outcome or code.startswith("C"):
             return False
         return settle_later(self._runtime, answered, outcome, self._destination.name)

@@ -1,9 +1,12 @@
 """Gathers what an ORU says beside the result: notes, links and the PDF."""
 
+from pathlib import Path
+
 from gateway.config.hl7 import Hl7Destination
 from gateway.delivery.hl7.oru import Report
 from gateway.delivery.outgoing import Outgoing
-from storage.files import write_durably
+from storage.files import sync_folder, write_durably
+from storage.queues import Message
 from storage.states import MessageKind
 
 _ARCHIVED = "This ECG comes from an archive and may be old."
@@ -11,15 +14,17 @@ _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may hav
 
 
 def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
-    """With `pdf = "link"` this writes the PDF into its folder."""
+    """With `pdf = "link"` this writes the PDF into its folder, or for a retraction removes those written."""
     message, web = outgoing.message, outgoing.gateway.config.web
     pdf = pdf_link = None
-    if destination.pdf != "none" and message.kind == MessageKind.ORU:
+    if message.kind == MessageKind.RETRACTION:
+        pdf_link = _withdraw_pdfs(outgoing, destination)
+    elif destination.pdf == "embed":
         pdf = outgoing.report_pdf()
-    if pdf and destination.pdf == "link" and destination.pdf_folder:
-        path = destination.pdf_folder / f"{message.message_id}.pdf"
-        write_durably(path, pdf, 0o640)
-        pdf, pdf_link = None, destination.pdf_link + path.name if destination.pdf_link else str(path)
+    elif destination.pdf == "link" and destination.pdf_folder:
+        path = _pdf_path(destination.pdf_folder, message)
+        write_durably(path, outgoing.report_pdf(), 0o640)
+        pdf_link = _link(destination, path)
     return Report(
         result=outgoing.result,
         subject=outgoing.subject,
@@ -32,6 +37,27 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         pdf=pdf,
         pdf_link=pdf_link,
     )
+
+
+def _withdraw_pdfs(outgoing: Outgoing, destination: Hl7Destination) -> str | None:
+    """Removes the PDF of every version, and returns the pointer that the receiver has for the last."""
+    if not destination.pdf_folder:
+        return None
+    paths = [_pdf_path(destination.pdf_folder, each) for each in outgoing.earlier]
+    for path in paths:
+        path.unlink(missing_ok=True)
+    if destination.pdf != "link" or not paths:
+        return None
+    sync_folder(destination.pdf_folder)
+    return _link(destination, paths[-1])
+
+
+def _pdf_path(folder: Path, message: Message) -> Path:
+    return folder / f"{message.message_id}.pdf"
+
+
+def _link(destination: Hl7Destination, path: Path) -> str:
+    return destination.pdf_link + path.name if destination.pdf_link else str(path)
 
 
 def _notes(outgoing: Outgoing) -> list[str]:

@@ -3,11 +3,13 @@
 import logging
 import threading
 import time
+from functools import partial
 
 from pydicom import Dataset, uid
 from pynetdicom import AE, evt
 from sqlalchemy import select
 
+from gateway.config.dicom import Dicom
 from gateway.delivery.dicom.commitment import on_report
 from gateway.exports.dicom.common import item
 from gateway.identity.tags import BadDicomError, read_tags
@@ -15,6 +17,7 @@ from gateway.intake.dicom.server import Server
 from gateway.record.errors import TooLargeError
 from gateway.record.receive import Arrival, receive
 from gateway.runtime.admission import HANDSHAKE_S, Admission
+from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
@@ -52,6 +55,9 @@ ACCEPTED_SYNTAXES = (
 )
 _OUT_OF_RESOURCES, _CANNOT_UNDERSTAND, _TOO_LARGE = 0xA700, 0xC000, 0xC001
 _DRAIN_S = 5
+_STORE_S = 15
+"""Half of the 30 s after which senders commonly give up on an answer."""
+_SLOW_DISK_BYTES_PER_S = 10e6
 _SPARE_PLACES = 8
 """Connections beyond the limit that are let in far enough to be told to come back later."""
 
@@ -71,7 +77,7 @@ class DicomListener:
         for sop_class in ACCEPTED_CLASSES:
             entity.add_supported_context(sop_class, list(ACCEPTED_SYNTAXES))
         handlers: list = [
-            (evt.EVT_REQUESTED, _prefer_what_is_sent),
+            (evt.EVT_REQUESTED, _choose_contexts, [settings]),
             (evt.EVT_REJECTED, self._on_rejected),
             (evt.EVT_C_STORE, self._on_store),
             (evt.EVT_N_EVENT_REPORT, on_report, [runtime]),
@@ -108,13 +114,14 @@ class DicomListener:
         """Success means that the object is on disk and its job committed. Nothing is decoded here."""
         runtime, caller = self._runtime, event.assoc.requestor.ae_title
         try:
-            if self._is_our_own(str(event.file_meta.MediaStorageSOPInstanceUID)):
-                return 0
-            data = event.encoded_dataset()
-            item_id = receive(
-                runtime.gateway,
-                data,
-                Arrival(Channel.DICOM, caller, claims=[read_tags(data, runtime.config)]),
+            data, instance_uid = event.encoded_dataset(), str(event.file_meta.MediaStorageSOPInstanceUID)
+            if runtime.health.is_hung("database", "database"):
+                raise OverdueError
+            patience_s = _STORE_S + len(data) / _SLOW_DISK_BYTES_PER_S
+            item_id = within(patience_s, partial(self._store, data, instance_uid, caller))
+        except OverdueError:
+            return self._refuse(
+                event, _OUT_OF_RESOURCES, "storage", "storage does not answer; try again later"
             )
         except BadDicomError as error:
             return self._refuse(event, _CANNOT_UNDERSTAND, "content", str(error))
@@ -130,9 +137,16 @@ class DicomListener:
         except Exception as error:
             log.error("dicom: storing met an unexpected fault", exc_info=error)
             return self._refuse(event, _OUT_OF_RESOURCES, "fault", describe(error))
-        runtime.metrics.received.labels("dicom").inc()
-        log.info("item %d came from %s by C-STORE", item_id, caller)
+        if item_id is not None:
+            runtime.metrics.received.labels("dicom").inc()
+            log.info("item %d came from %s by C-STORE", item_id, caller)
         return 0
+
+    def _store(self, data: bytes, instance_uid: str, caller: str) -> int | None:
+        if self._is_our_own(instance_uid):
+            return None
+        arrival = Arrival(Channel.DICOM, caller, claims=[read_tags(data, self._runtime.config)])
+        return receive(self._runtime.gateway, data, arrival)
 
     def _is_our_own(self, instance_uid: str) -> bool:
         """An archive that forwards every ECG to us would otherwise start a loop."""
@@ -142,6 +156,27 @@ class DicomListener:
     def _refuse(self, event: evt.Event, status: int, reason: str, why: str) -> Dataset:
         self._admission.refuse(event.assoc.requestor.address, reason, why)
         return item(Status=status, ErrorComment=why[:64])
+
+
+def _choose_contexts(event: evt.Event, settings: Dicom) -> None:
+    if not _may_report_commitment(event, settings):
+        acceptor = event.assoc.acceptor
+        acceptor.supported_contexts = [
+            each for each in acceptor.supported_contexts if each.abstract_syntax != STORAGE_COMMITMENT
+        ]
+    _prefer_what_is_sent(event)
+
+
+def _may_report_commitment(event: evt.Event, settings: Dicom) -> bool:
+    """We hear an archive's reports, but commit to nothing, and a scanner must learn that before it asks.
+
+    An archive should propose the SCP role. One that does not is known by its title.
+    """
+    requestor = event.assoc.requestor
+    role = requestor.role_selection.get(uid.UID(STORAGE_COMMITMENT))
+    titles = {each.ae_title for each in settings.destinations if each.storage_commitment}
+    is_archive = requestor.primitive.calling_ae_title in titles  # type: ignore[union-attr]
+    return is_archive or bool(role and role.scp_role and not role.scu_role)
 
 
 def _prefer_what_is_sent(event: evt.Event) -> None:

@@ -84,6 +84,9 @@ def test_an_ehr_that_was_restarted_gets_the_next_result(rig):
     ("mode", "answer", "state"),
     [
         ("enhanced", "CA", "delivered"),
+        ("enhanced", "CA AA", "delivered"),
+        ("enhanced", "CA AE", "parked"),
+        ("original", "CA AR", "parked"),
         ("enhanced_application", "CA AA", "delivered"),
         ("enhanced_application", "CA AE", "parked"),
     ],
@@ -91,8 +94,16 @@ def test_an_ehr_that_was_restarted_gets_the_next_result(rig):
 def test_enhanced_acknowledgements(make_rig, mode, answer, state):
     rig = make_rig(ehr=Ehr(in_turn(answer)), to_ehr={"acknowledgement": mode}).start()
     rig.upload(ecg_file("T1"))
+    until(lambda: rig.outbox() == [("oru", state)])
+    assert len(rig.ehr.messages) == 1
+
+
+def test_a_refusal_that_comes_to_the_listener_after_the_commit_parks_the_result(make_rig):
+    rig = make_rig(ehr=Ehr(in_turn("CA")), to_ehr={"acknowledgement": "enhanced"}).start()
+    rig.upload(ecg_file("T1"))
     rig.settle()
-    assert (rig.outbox(), len(rig.ehr.messages)) == ([("oru", state)], 1)
+    rig.send_hl7(ack("AE", field(rig.ehr.messages[0], "MSH.F10")).replace("2.5.1", "2.5.1|||AL|NE"))
+    until(lambda: rig.sql("SELECT kind FROM alarms") == [("parked",)])
 
 
 def test_an_application_acknowledgement_can_come_to_the_listener_and_is_missed_if_it_does_not(make_rig):
@@ -107,7 +118,7 @@ def test_an_application_acknowledgement_can_come_to_the_listener_and_is_missed_i
 
 @pytest.mark.parametrize(
     ("statuses", "state"),
-    [((0xB000,), "delivered"), ((0xA700, 0xA7FF, 0), "delivered"), ((0xC000,), "parked")],
+    [((0xB000,), "delivered"), ((0xA700, 0x0213, 0xA7FF, 0), "delivered"), ((0xC000,), "parked")],
 )
 def test_a_pacs_status_decides_between_done_again_and_parked(make_rig, statuses, state):
     rig = make_rig(pacs=Pacs(in_turn(*statuses))).start()
@@ -133,6 +144,20 @@ def test_the_report_can_be_linked_beside_the_consoles_page(make_rig, tmp_path):
     links = [value for kind, _, value, *_ in observations(result) if kind == "RP"]
     assert links == ["https://ecg.example/ecgs/1", linked["pdf_link"] + name]
     assert (tmp_path / name).read_bytes().startswith(b"%PDF")
+
+
+def test_a_retraction_removes_the_linked_pdf_of_every_version_and_no_other(make_rig, tmp_path):
+    reports = tmp_path / "reports"
+    reports.mkdir()
+    rig = make_rig(to_ehr={"pdf": "link", "pdf_folder": str(reports)})
+    rig.read(ecg_file("T1"))
+    rig.read(ecg_file("T2"))
+    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
+    rig.start().settle()
+    assert len(list(reports.iterdir())) == 3
+    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=2, comment="Wrong patient")
+    rig.ehr.wait(4)
+    assert [path.stem for path in reports.iterdir()] == [field(rig.ehr.of("T2")[0], "MSH.F10")]
 
 
 def test_an_unconfirmed_version_is_not_sent_again_after_a_newer_one(make_rig):

@@ -72,3 +72,45 @@ def test_the_senders_own_delimiters_and_character_set_are_used():
     assert (segment.repetitions(3), segment.parts(5)) == ([["T1"], ["T2"]], ["Müller", "A#A"])
     with pytest.raises(Hl7Error, match="MSH-18"):
         parse(f"{HEADER}\rPID|1||T1||M\xfcller".encode("latin-1"))
+
+
+@pytest.mark.parametrize(
+    ("named", "codec", "name"),
+    [
+        ("8859/1", "cp1252", "Šimek-Žofie"),
+        ("8859/1", "cp1252", "O\u2019Neill"),
+        ("8859/1", "cp1252", "MÍŠA"),
+        ("8859/1", "latin-1", "Müller"),
+        ("8859/1", "utf-8", "Müller-Šimek"),
+        ("8859/2", "cp1250", "Šťastný"),
+        ("8859/2", "iso8859-2", "Šťastný"),
+        ("8859/5", "iso8859-5", "Иванов"),
+        ("8859/15", "iso8859-15", "Šimek"),
+        ("ASCII", "utf-8", "Иванов"),
+        ("Windows-1252", "cp1252", "Šimek"),
+        ("cp1250", "cp1250", "Łukasz"),
+        ("ISO-8859-9", "iso8859-9", "Ayşe"),
+        ("ISO_IR 100", "latin-1", "Müller"),
+        ("utf8", "utf-8", "李"),
+        ("GB 18030-2000", "gb18030", "王東"),
+    ],
+)
+def test_a_name_is_read_in_the_character_set_that_the_sender_meant(named, codec, name):
+    message = parse(f"{HEADER}||||||{named}\rPID|1||T1||{name}|x".encode(codec))
+    assert message.first("PID").value(5) == name
+
+
+@pytest.mark.parametrize("named", ["EBCDIC", "UNICODE UTF-16", "rot13", "ASCII"])
+def test_letters_in_an_unknown_or_wrong_character_set_are_refused_not_guessed(named):
+    with pytest.raises(Hl7Error, match="MSH-18"):
+        parse(f"{HEADER}||||||{named}\rPID|1||T1||M\xfcller".encode("latin-1"))
+
+
+@pytest.mark.parametrize("between", ["\r", "\r\n\r\n", "\n", "", "\r\ufeff"])
+def test_a_second_message_in_a_frame_is_never_read_as_part_of_the_first(between):
+    first = f"{HEADER}\rPID|1||T1||MSH"
+    assert parse(first.encode()).first("PID").value(5) == "MSH"
+    data = f"{first}{between}{HEADER}\rPID|1||T2".encode()
+    with pytest.raises(Hl7Error, match="more than one message"):
+        parse(data)
+    assert parse(data, lenient=True).header.value(10) == "1"

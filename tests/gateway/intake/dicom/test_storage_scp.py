@@ -4,11 +4,12 @@ import subprocess
 import numpy as np
 import pytest
 from pydicom.uid import DeflatedExplicitVRLittleEndian
-from pynetdicom import AE
+from pynetdicom import AE, build_role
 from pynetdicom.sop_class import Verification
 
 from gateway.exports.dicom.source_objects import image_dataset
 from gateway.intake.dicom.storage_scp import ACCEPTED_CLASSES
+from gateway.runtime.dicom_association import STORAGE_COMMITMENT, VERIFICATION
 from gateway.subject import Patient, Subject
 from tests.gateway.samples import picture, waveform
 from tests.gateway.waiting import until
@@ -115,3 +116,34 @@ def test_port_probes_and_other_protocols_use_up_no_places(make_rig):
         with socket.create_connection(("127.0.0.1", rig.config.dicom.port)) as connection:
             connection.sendall(greeting)
     until(lambda: to(rig, "echoscu") == 0, timeout_s=8)
+
+
+@pytest.mark.parametrize(
+    ("title", "roles", "accepted"),
+    [
+        ("SCANNER", None, False),
+        ("SCANNER", {"scu_role": True, "scp_role": True}, False),
+        ("ARCHIVE2", {"scp_role": True}, True),
+        ("PACS", None, True),
+    ],
+)
+def test_storage_commitment_is_open_only_to_an_archive_that_reports(make_rig, title, roles, accepted):
+    rig, entity = make_rig(to_pacs={"storage_commitment": True}).start(), AE(title)
+    for sop_class in (VERIFICATION, STORAGE_COMMITMENT):
+        entity.add_requested_context(sop_class)
+    proposed = [build_role(STORAGE_COMMITMENT, **roles)] if roles else []
+    association = entity.associate("127.0.0.1", rig.config.dicom.port, ae_title="ECGGW", ext_neg=proposed)
+    classes = [each.abstract_syntax for each in association.accepted_contexts]
+    association.release()
+    assert VERIFICATION in classes and (STORAGE_COMMITMENT in classes) == accepted
+
+
+def test_a_database_that_hangs_gets_a700_and_the_resend_makes_one_item(
+    make_rig, either_database, monkeypatch
+):
+    rig, dataset = make_rig(database=either_database).start(), waveform("T1")
+    with rig.gateway.database.writing(), monkeypatch.context() as impatient:
+        impatient.setattr("gateway.intake.dicom.storage_scp._STORE_S", 0.2)
+        assert rig.store(dataset) == 0xA700
+    assert rig.store(dataset) == 0
+    assert len(rig.sql("SELECT id FROM items")) == 1
