@@ -1,17 +1,18 @@
 """Ports and patience, for tests that run real servers on a loaded machine."""
 
+import itertools
 import os
 import random
 import socket
 import time
 
-_ports = random.Random(os.getpid())
+_ports = itertools.cycle(random.Random(os.getpid()).sample(range(12000, 32000), 20000))
 
 
 def free_port():
     """Below the range that the kernel hands to clients, so it is still free after a server's restart."""
     while True:
-        port = _ports.randrange(12000, 32000)
+        port = next(_ports)
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
