@@ -1,12 +1,22 @@
 """The `[[folders]]` tables."""
 
 import codecs
-from typing import Literal, Self
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gateway.config.values import IDENTITY_FIELDS, Amount, FilePath, IdentityPattern, Name, Table, one_of
 from pipeline.options import METHODS
+
+
+def _name_pattern(value: str) -> str:
+    if not value.strip("*.?") or re.search(r"[/\\^$]", value):
+        raise ValueError('give a pattern for some file names, such as "*.job" or "*_thumb.jpg"')
+    return value
+
+
+NamePattern = Annotated[str, AfterValidator(_name_pattern)]
 
 
 class Folder(Table):
@@ -17,6 +27,8 @@ class Folder(Table):
     method: str = "default"
     recursive: bool = True
     move_to: FilePath | None = None
+    mounted: bool | None = None
+    companion_patterns: tuple[NamePattern, ...] = ()
     several_ecgs: Literal["same_patient", "hold"] = "same_patient"
     sidecar: Literal["optional", "required", "off"] = "optional"
     sidecar_fields: dict[str, str] = Field(default_factory=dict)
@@ -26,6 +38,7 @@ class Folder(Table):
     settle_s: Amount = 0.75
     sidecar_wait_s: Amount = 5
     incomplete_wait_s: Amount = 20
+    growth_wait_s: Amount = 60
 
     @property
     def label(self) -> str:

@@ -44,6 +44,11 @@ class Health:
         if part.problem != problem:
             log.warning("%s %s: %s", kind, name, problem)
 
+    def clear(self, kind: str, name: str) -> None:
+        """For a part that is listed only while it has a problem."""
+        with self._lock:
+            self._parts.pop((kind, name), None)
+
     def expect(self, kind: str, name: str, within_s: float) -> None:
         """Unless it calls again in time, the part counts as hung, as it is on a dead mount."""
         with self._lock:

@@ -1,14 +1,16 @@
 """One directory of a drop folder, reached by descriptor so that no link is ever followed."""
 
+import fcntl
 import os
 import secrets
+import signal
 import stat
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.sources.clutter import is_clutter, is_system_folder
+from pipeline.sources.clutter import is_clutter, is_system_folder, is_temporary
 from storage.files import write_durably
 
 REFUSED = "refused"
@@ -43,7 +45,7 @@ class Directory:
             for entry in entries:
                 with suppress(FileNotFoundError):
                     status = entry.stat(follow_symlinks=False)
-                    if stat.S_ISREG(status.st_mode) and not is_clutter(entry.name):
+                    if stat.S_ISREG(status.st_mode) and _is_listed(entry.name):
                         files.append(Entry.of(entry.name, status))
                     elif stat.S_ISDIR(status.st_mode) and not is_system_folder(entry.name):
                         folders.append(entry.name)
@@ -62,6 +64,25 @@ class Directory:
             data = file.read(min(limit, entry.size_bytes)) if same else None
         return data if self.is_unchanged(entry) else None
 
+    def has_writer(self, entry: Entry) -> bool | None:
+        """Linux grants a read lease only on a file that nobody has open for writing.
+
+        None if it will not say: it tells only the file's owner, or a process with CAP_LEASE.
+        """
+        if not hasattr(fcntl, "F_SETLEASE"):
+            return None
+        try:
+            with os.fdopen(os.open(entry.name, _NO_LINKS, dir_fd=self.descriptor), "rb") as file:
+                # A writer that opens the file in this instant sends us a signal. SIGIO would end the process.
+                fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+                fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+                fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+        except BlockingIOError:
+            return True
+        except OSError:
+            return None
+        return False
+
     def is_unchanged(self, entry: Entry) -> bool:
         try:
             return (
@@ -79,7 +100,7 @@ class Directory:
             with suppress(FileNotFoundError):
                 os.unlink(entry.name, dir_fd=self.descriptor)
 
-    def refuse(self, entry: Entry) -> None:
+    def refuse(self, entry: Entry) -> Path:
         with suppress(FileExistsError):
             os.mkdir(REFUSED, dir_fd=self.descriptor)
             os.chmod(REFUSED, os.fstat(self.descriptor).st_mode & 0o777, dir_fd=self.descriptor)
@@ -91,6 +112,7 @@ class Directory:
                 os.rename(entry.name, name, src_dir_fd=self.descriptor, dst_dir_fd=target)
         finally:
             os.close(target)
+        return self.path / REFUSED / name
 
 
 def walk(
@@ -117,6 +139,10 @@ def walk(
             os.close(descriptor)
 
     return visit(root, os.open(root, os.O_RDONLY | os.O_DIRECTORY))
+
+
+def _is_listed(name: str) -> bool:
+    return is_temporary(name) or not is_clutter(name)
 
 
 def _prefixed(prefix: str, name: str) -> str:

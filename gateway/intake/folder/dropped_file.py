@@ -1,140 +1,184 @@
 """Decides when one dropped file is ready, gathers what came with it, and takes it in."""
 
+import hashlib
 import logging
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from gateway.config.folders import Folder
+from sqlalchemy import select
+
 from gateway.identity import sidecar
-from gateway.identity.claim import Claim, claim_from_pattern
-from gateway.intake.folder.directory import REFUSED, Directory, Entry
-from gateway.intake.folder.fs_events import FolderEvents
+from gateway.identity.claim import Claim, from_json
+from gateway.identity.file_names import claim_from_file_name
+from gateway.intake.folder.directory import REFUSED
+from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
+from gateway.intake.folder.growth import Outline, is_unfilled, joined, may_grow
+from gateway.intake.folder.listed_file import ListedFile, Taken
 from gateway.record.receive import Arrival, claims_in_file, receive, receive_too_large
 from gateway.runtime.installation import STORAGE_TROUBLE
-from gateway.runtime.node import Runtime
+from gateway.text import one_line
 from pipeline.sources.formats import looks_complete
+from storage.records import Item
 from storage.states import Channel
 
 log = logging.getLogger(__name__)
-_LINGER = 15
+NO_SIDECAR = Claim(sidecar.SOURCE, problem="The sidecar that this folder requires did not come.")
+_REMOTE_PATIENCE = 5
+"""On a share, time is all that tells a writer who has finished from one who pauses."""
 
 
 class StorageDownError(Exception):
     """Ends the scan: the fault is ours, not the folder's."""
 
 
-@dataclass
-class ListedFile:
-    entry: Entry
-    since: float
-    """When it was first listed as it is now."""
-    is_sidecar: bool
-    complete: bool | None = None
-    item_id: int | None = None
-    has_faulted: bool = False
+class DroppedFile:
+    """A scan is read as soon as it is whole, and again if it changes. It is removed only later."""
 
+    def __init__(self, this_pass: DirectoryPass, scan: ListedFile) -> None:
+        self._pass, self._scan = this_pass, scan
+        self._runtime, self._folder = this_pass.runtime, this_pass.folder
+        self._limits = this_pass.runtime.config.limits.for_pipeline()
+        self._has_read = False
+        self.is_too_large = scan.entry.size_bytes > self._limits.max_file_bytes
 
-def linger_s(folder: Folder) -> float:
-    """How long a file that may yet be written to, or a sidecar without its scan, is left in its folder."""
-    return _LINGER * folder.incomplete_wait_s
-
-
-@dataclass
-class DirectoryPass:
-    """Works from one listing of one directory.
-
-    Waits count up to the listing, not up to now: it says nothing of what has come since.
-    """
-
-    runtime: Runtime
-    folder: Folder
-    events: FolderEvents
-    directory: Directory
-    listed_at: float
-    last_arrival: float
-    next_look_s: float
-    """Shortened to when the first file that is being waited for will be ready."""
-
-    def has_waited(self, since: float, wait_s: float) -> bool:
-        left_s = wait_s - (self.listed_at - since)
-        if left_s > 0:
-            self.next_look_s = min(self.next_look_s, left_s)
-        return left_s <= 0
-
-    def take(self, scan: ListedFile, beside: list[ListedFile], unshared: list[ListedFile]) -> bool:
-        """True once the scan has left the folder, with those of its sidecars that no other scan needs."""
-        if scan.item_id is None:
-            scan.item_id = self._take_in(scan, beside if self.folder.sidecar != "off" else [])
-        if scan.item_id is None:
-            return False
-        may_grow = not scan.complete or (self._is_open(scan) and not self._is_too_large(scan))
-        if may_grow and not self.has_waited(scan.since, linger_s(self.folder)):
-            return False
-        if not self.directory.is_unchanged(scan.entry):
-            return False
-        # Sidecars go first: one left behind by a crash could be taken for the next scan's of that name.
-        for file in [*unshared, scan]:
-            if self._is_too_large(scan):
-                self.directory.refuse(file.entry)
-            else:
-                self.directory.remove(file.entry, self.folder.move_to, str(scan.item_id))
-        return True
-
-    def _is_open(self, file: ListedFile) -> bool:
-        return self.events.is_open(self.directory.path / file.entry.name)
-
-    def _is_too_large(self, file: ListedFile) -> bool:
-        return file.entry.size_bytes > self.runtime.config.limits.max_file_bytes
-
-    def _take_in(self, scan: ListedFile, beside: list[ListedFile]) -> int | None:
-        folder, limits = self.folder, self.runtime.config.limits.for_pipeline()
-        for file in (scan, *beside):
-            doubtful = file.complete is False or self._is_open(file)
-            if not self.has_waited(file.since, folder.incomplete_wait_s if doubtful else folder.settle_s):
-                return None
-        data = b"" if self._is_too_large(scan) else self.directory.read(scan.entry, limits.max_file_bytes)
+    def take_in(self, sidecars: list[ListedFile]) -> Taken | None:
+        """None while it is not ready."""
+        scan, folder = self._scan, self._folder
+        if not all(map(self._has_settled, (scan, *sidecars))):
+            return None
+        data = b"" if self.is_too_large else self._read()
         if data is None:
             return None
-        scan.complete = self._is_too_large(scan) or looks_complete(data, limits)
-        if not scan.complete and not self.has_waited(scan.since, folder.incomplete_wait_s):
+        data = self._with_its_beginning(data)
+        is_whole = looks_complete(data, self._limits) and not is_unfilled(data)
+        scan.is_unfinished = not (is_whole or self.is_too_large)
+        if not self._has_settled(scan):
             return None
-        claims = self._claims(scan, data, beside)
-        return None if claims is None else self._receive(scan, data, claims)
+        sha256 = hashlib.sha256(data).hexdigest()
+        claims = claims_in_file(self._runtime.gateway, data)
+        claims += filter(None, [claim_from_file_name(scan.entry.name, folder, self._runtime.config.zone)])
+        if sidecars:
+            from_sidecars = self._read_sidecars(sidecars)
+        else:
+            from_sidecars = self._do_without(claims, self._inherited(data, sha256))
+        if from_sidecars is None:
+            return None
+        item_id = self._receive(data, claims + from_sidecars)
+        return Taken(item_id, from_sidecars, sha256, Outline.of(data), self._stay_s(data))
 
-    def _claims(self, scan: ListedFile, data: bytes, beside: list[ListedFile]) -> list[Claim] | None:
-        """None while a sidecar may still come, or be finished."""
-        folder, config = self.folder, self.runtime.config
-        claims = claims_in_file(self.runtime.gateway, data)
-        if pattern := folder.filename_pattern:
-            name = unicodedata.normalize("NFC", scan.entry.name)
-            claims += filter(
-                None, [claim_from_pattern("file name", pattern, name, folder.date_order, config.zone)]
-            )
-        for file in beside:
-            content = self.directory.read(file.entry, sidecar.MAX_BYTES + 1)
-            claim = None if content is None else sidecar.read_sidecar(content, folder, config.zone)
-            if claim is None or (claim.problem and not self.has_waited(file.since, folder.sidecar_wait_s)):
+    def remove(self, taken: Taken) -> bool:
+        """True once it has left the folder."""
+        scan, this_pass = self._scan, self._pass
+        is_due = this_pass.has_waited(scan.since, taken.stay_s) and not this_pass.is_open(scan)
+        may_be_filled = scan.is_unfinished and this_pass.has_waited(
+            scan.compared_at, self._folder.incomplete_wait_s
+        )
+        if (is_due or may_be_filled) and self._has_changed_unseen(taken):
+            return False
+        if not is_due or not this_pass.directory.is_unchanged(scan.entry):
+            return False
+        if self.is_too_large:
+            this_pass.directory.refuse(scan.entry)
+        else:
+            this_pass.directory.remove(scan.entry, self._folder.move_to, str(taken.item_id))
+        return True
+
+    def _read(self) -> bytes | None:
+        self._has_read, self._scan.compared_at = True, self._pass.listed_at
+        return self._pass.directory.read(self._scan.entry, self._limits.max_file_bytes)
+
+    def _has_settled(self, file: ListedFile) -> bool:
+        folder, has_waited = self._folder, self._pass.has_waited
+        if not has_waited(file.since, folder.incomplete_wait_s if file.is_unfinished else folder.settle_s):
+            return False
+        # Half a page from a writer that is still at work is no reason to tell the chart "not interpreted".
+        open_wait_s = linger_s(folder) if file.is_unfinished else folder.incomplete_wait_s
+        return not self._pass.is_open(file) or has_waited(file.since, open_wait_s)
+
+    def _stay_s(self, data: bytes) -> float:
+        if self._scan.is_unfinished:
+            return linger_s(self._folder)
+        if not may_grow(data):
+            return 0
+        return self._folder.growth_wait_s * (_REMOTE_PATIENCE if self._pass.is_remote else 1)
+
+    def _has_changed_unseen(self, taken: Taken) -> bool:
+        """A file that was sized first can be filled with no change in its size or times."""
+        scan = self._scan
+        data = None if self.is_too_large or self._has_read else self._read()
+        if data is None or taken.sha256 == hashlib.sha256(self._with_its_beginning(data)).hexdigest():
+            return False
+        scan.earlier, scan.taken, scan.is_unfinished, scan.since = taken, None, False, self._pass.listed_at
+        return True
+
+    def _with_its_beginning(self, data: bytes) -> bytes:
+        """A writer may add a page after a pause so long that its file was removed."""
+        beginning = self._scan.beginning
+        if beginning is None:
+            return data
+        with self._our_storage(), self._runtime.database.reading() as session:
+            key = session.scalar(select(Item.file_key).where(Item.sha256 == beginning.sha256).limit(1))
+        path = self._runtime.gateway.files.path(key or "")
+        whole = joined(path.read_bytes(), data) if path.is_file() else None
+        return whole if whole and len(whole) <= self._limits.max_file_bytes else data
+
+    def _inherited(self, data: bytes, sha256: str) -> list[Claim]:
+        """What the sidecars said that have gone with this same scan: before it grew, or before a restart."""
+        earlier = self._scan.earlier
+        if earlier and earlier.outline.is_continued_by(data):
+            return earlier.sidecar_claims
+        same = select(Item.claims).where(
+            Item.sha256 == sha256,
+            Item.file_name == one_line(self._name()),
+            Item.origin == one_line(self._folder.label),
+        )
+        with self._our_storage(), self._runtime.database.reading() as session:
+            stored = session.scalar(same.order_by(Item.id.desc()).limit(1))
+        return [claim for claim in from_json(stored or []) if claim.source == sidecar.SOURCE]
+
+    def _read_sidecars(self, sidecars: list[ListedFile]) -> list[Claim] | None:
+        """None while one may yet be finished."""
+        folder, claims = self._folder, []
+        for file in sidecars:
+            content = self._pass.directory.read(file.entry, sidecar.MAX_BYTES + 1)
+            if content is None:
                 return None
-            claims.append(claim)
-        can_do_without = any(claim.identifies for claim in claims) or config.identity.barcode_pattern
-        if beside or folder.sidecar == "off" or (folder.sidecar == "optional" and can_do_without):
-            return claims
-        # An archive is copied in any order, so its sidecars are waited for until the copying ends.
-        if not self.has_waited(self.last_arrival if folder.backlog else scan.since, folder.sidecar_wait_s):
-            return None
-        if folder.sidecar == "required":
-            claims.append(
-                Claim(sidecar.SOURCE, problem="The sidecar that this folder requires did not come.")
-            )
+            claims.append(sidecar.read_sidecar(content, folder, self._runtime.config.zone))
+            if claims[-1].problem and not self._pass.has_waited(file.since, folder.sidecar_wait_s):
+                return None
         return claims
 
-    def _receive(self, scan: ListedFile, data: bytes, claims: list[Claim]) -> int:
-        runtime, folder, entry = self.runtime, self.folder, scan.entry
-        name = str((self.directory.path / entry.name).relative_to(folder.path))
-        shared = folder.several_ecgs == "same_patient"
-        arrival = Arrival(Channel.FOLDER, folder.label, name, claims, folder.backlog, folder.method, shared)
-        try:
-            if self._is_too_large(scan):
+    def _do_without(self, claims: list[Claim], inherited: list[Claim]) -> list[Claim] | None:
+        """What stands for the sidecar of a scan that has none beside it. None while one may still come."""
+        folder = self._folder
+        has_identity = (
+            any(each.identifies for each in claims) or self._runtime.config.identity.barcode_pattern
+        )
+        if folder.sidecar == "off" or (folder.sidecar == "optional" and has_identity and not inherited):
+            return []
+        # An archive is copied in any order, so its sidecars are waited for until the copying ends.
+        since = self._pass.last_arrival if folder.backlog else self._scan.since
+        if not self._pass.has_waited(since, folder.sidecar_wait_s):
+            return None
+        return inherited or ([NO_SIDECAR] if folder.sidecar == "required" else [])
+
+    def _name(self) -> str:
+        return str((self._pass.directory.path / self._scan.entry.name).relative_to(self._folder.path))
+
+    def _receive(self, data: bytes, claims: list[Claim]) -> int:
+        runtime, folder, entry = self._runtime, self._folder, self._scan.entry
+        arrival = Arrival(
+            Channel.FOLDER,
+            folder.label,
+            self._name(),
+            claims,
+            backlog=folder.backlog,
+            method=folder.method,
+            shared_identity=folder.several_ecgs == "same_patient",
+            folder=folder,
+        )
+        with self._our_storage():
+            if self.is_too_large:
                 item_id = receive_too_large(runtime.gateway, entry.size_bytes, entry.modified_ns, arrival)
                 runtime.metrics.refused.labels("folder", "size").inc()
                 log.warning(
@@ -142,9 +186,14 @@ class DirectoryPass:
                 )
             else:
                 item_id = receive(runtime.gateway, data, arrival)
-        except STORAGE_TROUBLE as error:
-            runtime.storage_failed(error)
-            raise StorageDownError from error
         runtime.metrics.received.labels("folder").inc()
         log.info("item %d came from folder %s", item_id, folder.label)
         return item_id
+
+    @contextmanager
+    def _our_storage(self) -> Iterator[None]:
+        try:
+            yield
+        except STORAGE_TROUBLE as error:
+            self._runtime.storage_failed(error)
+            raise StorageDownError from error

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +15,9 @@ class FolderEvents(FileSystemEventHandler):
     def __init__(self, recursive: bool) -> None:
         self.wake = threading.Event()
         self._recursive = recursive
-        self._open: set[str] = set()
+        self._handles: Counter[str] = Counter()
+        self._written: set[str] = set()
+        """Changed through a handle that has not been closed. Readers, we among them, do not count."""
         self._observer: BaseObserver | None = None
         self._watched: tuple[int, int] | None = None
         self._lock = threading.Lock()
@@ -34,8 +37,8 @@ class FolderEvents(FileSystemEventHandler):
                 observer.start()
                 self._observer = observer
 
-    def is_open(self, path: Path) -> bool:
-        return str(path) in self._open
+    def has_writer(self, path: Path) -> bool:
+        return str(path) in self._written
 
     def close(self) -> None:
         with self._lock:
@@ -45,10 +48,18 @@ class FolderEvents(FileSystemEventHandler):
         if event.is_directory:
             return
         path = os.fsdecode(event.src_path)
-        if event.event_type == "opened":
-            self._open.add(path)
-        elif event.event_type in ("closed", "closed_no_write", "deleted", "moved"):
-            self._open.discard(path)
+        match event.event_type:
+            case "opened":
+                self._handles[path] += 1
+            case "modified" if self._handles[path] > 0:
+                self._written.add(path)
+            case "closed_no_write" if self._handles[path] > 1 or path in self._written:
+                self._handles[path] -= 1
+            case "closed" | "closed_no_write" | "deleted" | "moved":
+                if event.dest_path and path in self._written:
+                    self._written.add(os.fsdecode(event.dest_path))
+                self._written.discard(path)
+                del self._handles[path]
         if event.event_type in ("created", "closed", "moved"):
             self.wake.set()
 
@@ -56,4 +67,5 @@ class FolderEvents(FileSystemEventHandler):
         if self._observer:
             self._observer.stop()
         self._observer = self._watched = None
-        self._open.clear()
+        self._handles.clear()
+        self._written.clear()

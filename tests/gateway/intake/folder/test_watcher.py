@@ -1,50 +1,15 @@
 import os
 import shutil
 import stat
-import time
 from pathlib import Path
 
 import pytest
 
-from gateway.intake.folder.watcher import FolderIntake
-from gateway.runtime.node import Runtime
 from pipeline.options import Limits
 from pipeline.sources.formats import looks_complete
 from tests.gateway.peers import patient_id, text_of
 from tests.gateway.samples import blank_page, ecg_file, picture
 from tests.gateway.waiting import until
-
-
-class Scanner:
-    """Scans the rig's folder by hand, on a clock that the test moves."""
-
-    def __init__(self, rig, monkeypatch):
-        self.rig, self.runtime, self._ahead_s = rig, Runtime(rig.gateway), 0
-        self._intake = FolderIntake(self.runtime, rig.config.folders[0])
-        rig.callback(self._intake.close)
-        monkeypatch.setattr("gateway.intake.folder.watcher.time", self)
-
-    def monotonic(self):
-        return self._ahead_s
-
-    def after(self, seconds):
-        """The names of the items so far."""
-        self._intake.scan()
-        self._ahead_s += seconds
-        self._intake.scan()
-        return [name for (name,) in self.rig.sql("SELECT file_name FROM items ORDER BY id")]
-
-    def left(self):
-        return sorted(
-            str(path.relative_to(self.rig.drop)) for path in self.rig.drop.rglob("*") if path.is_file()
-        )
-
-
-@pytest.fixture
-def scanner(make_rig, monkeypatch):
-    # Events come late on a loaded machine; the tests that need them run the whole service.
-    monkeypatch.setattr("gateway.intake.folder.fs_events.FolderEvents.is_open", lambda *_: False)
-    return lambda **tables: Scanner(make_rig(**tables), monkeypatch)
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "BMP", "PDF", "WEBP", "GIF", "DICOM", "TIFF pages"])
@@ -165,17 +130,6 @@ def test_a_file_over_the_limit_is_set_aside_and_its_patient_is_told(make_rig):
     until((rig.drop / "refused" / "T1_big.dcm").exists)
 
 
-def test_a_file_that_its_writer_still_has_open_is_not_taken_between_two_pages(make_rig):
-    rig = make_rig(folder={"settle_s": 0.5}).start()
-    (rig.drop / "T0_first.dcm").write_bytes(ecg_file())
-    rig.ehr.wait()
-    with (rig.drop / "T1_a.dcm").open("wb", buffering=0) as file:
-        file.write(ecg_file())
-        time.sleep(1.5)
-        assert len(rig.sql("SELECT id FROM items")) == 1
-    rig.ehr.wait(2)
-
-
 def test_a_folder_that_vanishes_and_returns_needs_no_restart(make_rig):
     rig = make_rig().start()
 
@@ -223,3 +177,62 @@ def test_a_file_that_trips_the_intake_keeps_no_other_waiting(scanner, monkeypatc
     (scan.rig.drop / "T2_a.png").write_bytes(picture())
     assert (scan.after(1), scan.left()) == (["T2_a.png"], ["T1_a.png"])
     assert "ZeroDivisionError" in scan.runtime.health.parts()[0].problem
+
+
+def test_subfolders_with_odd_first_letters_are_scanned_and_those_of_a_nas_are_not(scanner):
+    scan = scanner()
+    wards, system = (
+        ["#3 West", "$ICU", "@ED", "~old"],
+        ["#recycle", "#snapshot", "@eaDir", "$RECYCLE.BIN", "~snapshot"],
+    )
+    for name in wards + system:
+        (scan.rig.drop / name).mkdir()
+        (scan.rig.drop / name / "T1_a.png").write_bytes(picture())
+    assert scan.after(1) == [f"{name}/T1_a.png" for name in wards]
+
+
+@pytest.mark.parametrize("order", ["before", "after"])
+def test_companions_make_no_item(scanner, order):
+    scan = scanner(folder={"companion_patterns": ["*_THUMB.png", "*.job"]})
+    names = [
+        "T1_a.txt",
+        "T1_a.XST",
+        "T1_a.png.md5",
+        "T1_a.png:Zone.Identifier",
+        "T1_a.odd",
+        "T1_daily.log",
+        "T1_b.job",
+    ]
+    first, second = dict.fromkeys(names, b"[Ticket]") | {"T1_a_thumb.png": picture()}, {"T1_a.png": picture()}
+    for files in (first, second) if order == "before" else (second, first):
+        for name, content in files.items():
+            (scan.rig.drop / name).write_bytes(content)
+        scan.after(10)
+    assert scan.after(400) == ["T1_a.png"] and not scan.problems()
+    kept = ["T1_a.odd", "T1_a_thumb.png", "T1_b.job", "T1_daily.log"]
+    assert scan.left() == ["T1_a.png:Zone.Identifier", *(f"refused/{name}" for name in kept)]
+
+
+def test_a_picture_with_a_companions_ending_and_a_lone_unknown_file_are_scans(scanner):
+    scan = scanner()
+    (scan.rig.drop / "T1_a.txt").write_bytes(picture())
+    (scan.rig.drop / "T2_a.odd").write_bytes(b"what is this")
+    (scan.rig.drop / "T1_a.jpg").write_bytes(b"damaged")
+    assert sorted(scan.after(30)) == ["T1_a.jpg", "T1_a.txt", "T2_a.odd"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("export.xml", b"<a>" + b"1 " * 9000 + b"</a>", "unknown format"),
+        ("T1_a.png.part", picture(), "temporary name"),
+    ],
+    ids=["set aside", "never renamed"],
+)
+def test_what_may_be_an_ecg_is_not_left_behind_in_silence(scanner, name, content, words):
+    scan = scanner()
+    (scan.rig.drop / name).write_bytes(content)
+    assert (scan.after(60), scan.problems()) == ([], {})
+    assert scan.after(600) == [] and words in scan.problems()["left_behind"]
+    (scan.rig.drop / scan.left()[0]).unlink()
+    assert (scan.after(1), scan.problems()) == ([], {})

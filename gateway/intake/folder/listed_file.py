@@ -1,0 +1,97 @@
+"""What is known of a file in a drop folder, from one scan of the folder to the next."""
+
+import fnmatch
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from gateway.config.folders import Folder
+from gateway.identity import sidecar
+from gateway.identity.claim import Claim
+from gateway.intake.folder.directory import Directory, Entry
+from gateway.intake.folder.growth import Outline
+from pipeline.sources.clutter import is_companion, is_temporary
+from pipeline.sources.formats import HEAD_BYTES, SUFFIXES, is_standalone
+
+
+class Role(Enum):
+    SCAN = auto()
+    SIDECAR = auto()
+    COMPANION = auto()
+    """A scanner's log, ticket or checksum. It is never read."""
+    UNKNOWN = auto()
+    """A companion if a scan has its name, and otherwise a scan that cannot be read."""
+    TEMPORARY = auto()
+    """Its writer has yet to give it its name."""
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A scan as it was when it was stored."""
+
+    item_id: int
+    sidecar_claims: list[Claim]
+    sha256: str
+    outline: Outline
+    stay_s: float
+    """How long it must lie unchanged before it is removed."""
+
+
+@dataclass
+class ListedFile:
+    """Stands for one state of the file: a change makes a new one."""
+
+    entry: Entry
+    role: Role
+    since: float
+    """When it was first listed as it is now."""
+    first_seen: float
+    is_unfinished: bool = False
+    taken: Taken | None = None
+    earlier: Taken | None = None
+    """What was stored under this name before it changed."""
+    beginning: Taken | None = None
+    """The file of this name that was removed shortly before this one appeared."""
+    is_busy: bool = False
+    compared_at: float = 0
+    used: tuple[float, int] | None = None
+    """When a sidecar was first used, and for which item."""
+    has_had_scan: bool = False
+    has_faulted: bool = False
+    stem: str = field(init=False)
+    keys: set[str] = field(init=False)
+    """The stems of the files that go with it: scan.json and scan.jpg.json both belong to scan.jpg."""
+
+    def __post_init__(self) -> None:
+        name = self.entry.name.casefold()
+        self.stem = name.rpartition(".")[0] or name
+        self.keys = {self.stem, name}
+
+
+def is_named_companion(folder: Folder, name: str) -> bool:
+    return any(fnmatch.fnmatchcase(name.casefold(), each.casefold()) for each in folder.companion_patterns)
+
+
+def role_of(folder: Folder, directory: Directory, entry: Entry) -> Role:
+    """Content that can be read makes a scan whatever its ending: a picture, or a cart's XML."""
+    name = entry.name.lower()
+    suffix = name[name.rfind(".") :] if "." in name else ""
+    if is_temporary(name):
+        return Role.TEMPORARY
+    if is_named_companion(folder, name):
+        return Role.COMPANION
+    if suffix in sidecar.SUFFIXES:
+        by_name = Role.SIDECAR
+    elif is_companion(name):
+        by_name = Role.COMPANION
+    elif suffix in SUFFIXES or not suffix.strip(".0123456789"):
+        return Role.SCAN
+    else:
+        by_name = Role.UNKNOWN
+    return Role.SCAN if holds_ecg(directory, entry) else by_name
+
+
+def holds_ecg(directory: Directory, entry: Entry) -> bool:
+    with suppress(OSError):
+        return is_standalone(directory.read(entry, HEAD_BYTES) or b"")
+    return False
