@@ -35,8 +35,12 @@ def decode_text(data: bytes, fallback: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
 
 
+def decode_head(data: bytes) -> str:
+    """Never fails, so it suits a file's beginning, which may end within a letter or not be text at all."""
+    marked = marked_encoding(data)
+    return data.decode(marked, errors="replace") if marked else decode_text(data, "latin-1")
+
+
 def text_lines(data: bytes) -> list[str]:
     """The trimmed, non-empty lines of a text file or of its beginning, whichever editor saved it."""
-    marked = marked_encoding(data)
-    text = data.decode(marked, errors="replace") if marked else decode_text(data, "latin-1")
-    return [line.strip() for line in text.splitlines() if line.strip(" \t\x1a")]
+    return [line.strip() for line in decode_head(data).splitlines() if line.strip(" \t\x1a")]

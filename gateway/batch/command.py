@@ -65,7 +65,9 @@ def process_paths(
         with closing(ledger), progress:
             total, tally["ignored"] = ledger.enrol(find_inputs(paths, out))
             if not total:
-                return _complain("found no image, PDF, DICOM or WFDB file in those paths", WRONG_CALL)
+                return _complain(
+                    "found no image, PDF, DICOM, WFDB, ZIP or cart's file in those paths", WRONG_CALL
+                )
             progress.update(bar, total=total)
             jobs = min(total, jobs or min(_DEFAULT_MAX_JOBS, _cores()))
             try:

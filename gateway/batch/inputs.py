@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.sources.clutter import is_clutter
-from pipeline.sources.formats import SUFFIXES, WFDB, SourceFormat, format_of_file
+from pipeline.sources.formats import OFFICE, SUFFIXES, WFDB, SourceFormat, format_of_file
 
 # DICOM files often have no suffix, or end in the last number of their UID.
 _DICOM_STYLE_SUFFIX = re.compile(r"(\.\d+)?")
@@ -59,7 +59,7 @@ def _walk(top: Path, out: Path) -> Iterator[Input]:
 
 def _is_other_kind(path: Path) -> bool:
     named_as_ecg = path.suffix.lower() in SUFFIXES or _DICOM_STYLE_SUFFIX.fullmatch(path.suffix)
-    return not named_as_ecg and os.access(path, os.R_OK) and input_format(path) is None
+    return not named_as_ecg and os.access(path, os.R_OK) and input_format(path) in (None, OFFICE)
 
 
 def _without_signal_files(files: list[Path]) -> list[Path]:

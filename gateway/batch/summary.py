@@ -21,7 +21,7 @@ COLUMNS = (
     *FINDINGS,
     "alarms",
     *_MEASUREMENTS,
-    *("layout", "reason"),
+    *("layout", "reason", "statements", "zip_member"),
 )
 
 Row = dict[str, Any]
@@ -38,6 +38,8 @@ def summary_row(result: EcgResult, subject: Subject) -> Row:
         **{name: document[name] for name in ("status", "priority", "layout", "reason")},
         **{name: finding["state"] for name, finding in document["findings"].items()},
         "alarms": " ".join(alarm["code"] for alarm in document["alarms"]),
+        "statements": " ".join(each["code"] for each in document["statements"]),
+        "zip_member": document["source"].partition("/")[2],
         **{name: document["measurements"][name] for name in _MEASUREMENTS},
     }
 

@@ -12,8 +12,9 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.sources import dicom_tags
 from pipeline.sources.dicom import open_dataset
-from pipeline.sources.dicom_tags import tag_text
-from pipeline.sources.formats import DICOM
+from pipeline.sources.dicom_tags import first_item, tag_text
+from pipeline.sources.formats import DICOM, header_of
+from pipeline.sources.header import Header
 from pipeline.sources.refusals import refusing_damage
 
 
@@ -25,10 +26,13 @@ class Tagged:
 
 
 def read_tagged(path: Path, limits: Limits) -> Tagged:
-    if input_format(path) is not DICOM or path.stat().st_size > limits.max_file_bytes:
+    found = input_format(path)
+    if not found or not (found is DICOM or found.has_header) or path.stat().st_size > limits.max_file_bytes:
         return Tagged()
     try:
         with refusing_damage():
+            if found.has_header:
+                return Tagged(_subject_from_header(header_of(path.read_bytes(), limits) or Header()))
             dataset = open_dataset(path, limits, header_only=True)
             uids = tag_text(dataset, "SOPClassUID"), tag_text(dataset, "SOPInstanceUID")
             source = SourceReference(*uids) if all(uids) else None
@@ -37,9 +41,30 @@ def read_tagged(path: Path, limits: Limits) -> Tagged:
         return Tagged()
 
 
+def _subject_from_header(header: Header) -> Subject:
+    patient = Patient(
+        header.patient_id,
+        family_name=header.family_name,
+        given_name=header.given_name,
+        middle_name=header.middle_name,
+        birth_date=header.birth_date,
+        sex=header.sex,
+        issuer_oid=header.issuer_oid,
+        issuer_oid_type="ISO" if header.issuer_oid else "",
+    )
+    return Subject(
+        patient if patient != Patient("") else None,
+        accession=header.accession,
+        placer_number=header.order_number,
+        visit_number=header.visit,
+        acquired_at=header.acquired_at,
+    )
+
+
 def subject_from_dicom(dataset: Dataset) -> Subject:
     """The patient's `id` is empty if the object has a name, birth date or sex but no ID."""
     family, given, middle, prefix, suffix = dicom_tags.name_parts(dataset, "PatientName")
+    issuer = first_item(dataset, "IssuerOfPatientIDQualifiersSequence")
     patient = Patient(
         tag_text(dataset, "PatientID"),
         tag_text(dataset, "IssuerOfPatientID"),
@@ -50,6 +75,9 @@ def subject_from_dicom(dataset: Dataset) -> Subject:
         suffix,
         dicom_tags.patient_birth_date(dataset),
         dicom_tags.patient_sex(dataset),
+        tag_text(issuer, "UniversalEntityID"),
+        tag_text(issuer, "UniversalEntityIDType"),
+        tag_text(issuer, "IdentifierTypeCode"),
     )
     return Subject(
         patient if patient != Patient("") else None,
@@ -61,4 +89,10 @@ def subject_from_dicom(dataset: Dataset) -> Subject:
         study_uid=tag_text(dataset, "StudyInstanceUID"),
         acquired_at=dicom_tags.acquisition_time(dataset),
         is_scan_time="WaveformSequence" not in dataset,
+        placer_namespace=tag_text(
+            first_item(dataset, "OrderPlacerIdentifierSequence"), "LocalNamespaceEntityID"
+        ),
+        filler_namespace=tag_text(
+            first_item(dataset, "OrderFillerIdentifierSequence"), "LocalNamespaceEntityID"
+        ),
     )

@@ -17,6 +17,7 @@ from gateway.batch.summary import Row, summary_row
 from gateway.exports.formats import DEFAULT_FORMATS, export_files
 from gateway.subject import Subject
 from pipeline.options import Hints, Limits
+from pipeline.sources import files_in
 
 if TYPE_CHECKING:
     from pipeline.recording import Sex
@@ -69,7 +70,11 @@ def run_task(task: Task) -> list[Output]:
         warm_up()
         signal.alarm(task.page_timeout_s)
         try:
-            return _outputs(path, task)
+            return [
+                output
+                for name, file in files_in(path, task.settings.limits)
+                for output in _outputs(name, file, task)
+            ]
         # The last resort: a fault of ours on one page must not end a run over an archive.
         except Exception as error:  # noqa: BLE001
             traceback.print_exc()
@@ -88,13 +93,14 @@ def failure(task: Task, reason: str) -> Output:
     return Output(files, summary_row(result, Subject()), final=False)
 
 
-def _outputs(path: Path, task: Task) -> list[Output]:
+def _outputs(name: str, path: Path, task: Task) -> list[Output]:
     from gateway.batch.tagged import read_tagged
     from pipeline.analyze import iter_results
 
     def restart_clock(_: object) -> None:
         signal.alarm(task.page_timeout_s)
 
+    restart_clock(None)
     settings = task.settings
     tagged = read_tagged(path, settings.limits)
     subject = tagged.subject
@@ -108,7 +114,7 @@ def _outputs(path: Path, task: Task) -> list[Output]:
         on_page=restart_clock,
     )
     done = []
-    for result in results:
+    for result in (replace(each, source=name) for each in results):
         files = export_files(result, subject, settings.formats, source=tagged.source)
         done.append((replace(result, reading=replace(result.reading, sheet=None)), files))
     # How many pages held no ECG is known only after the last one.

@@ -47,7 +47,7 @@ def process(
 ) -> None:
     """Digitize and triage files, with no daemon, config or database.
 
-    Takes images, PDFs, DICOM images and waveforms, and WFDB records. Run it again to resume.
+    Takes images, PDFs, DICOM, digital carts' files, WFDB records and ZIP files. Run it again to resume.
     Exit status: 0 all read, 1 some unreadable, 2 wrong call, 3 stopped early.
     """
     from gateway.batch.command import process_paths

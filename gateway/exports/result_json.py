@@ -45,6 +45,20 @@ def result_document(result: EcgResult) -> dict[str, Any]:
             {"code": alarm.code, "priority": alarm.priority, "evidence": alarm.evidence}
             for alarm in interpretation.alarms
         ],
+        "statements": [
+            {
+                "code": each.code,
+                "text": each.text,
+                "priority": each.priority,
+                "evidence": each.evidence,
+                "leads": list(each.leads),
+            }
+            for each in interpretation.statements
+        ],
+        "cart": {
+            "statements": list(recording.cart_statements) if recording else [],
+            "heart_rate_bpm": _number(recording.cart_rate_bpm, 0) if recording else None,
+        },
         "assumptions": list(reading.assumptions),
         "age_years": _number(recording.age_years, 1) if recording else None,
         "sex": recording.sex if recording else None,

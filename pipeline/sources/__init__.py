@@ -3,20 +3,44 @@
 from __future__ import annotations
 
 import stat
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.sources.formats import HEAD_BYTES, SourceFormat, format_of
+from pipeline.sources.archive import members
+from pipeline.sources.formats import HEAD_BYTES, ZIP, SourceFormat, format_of
 from pipeline.sources.refusals import check_bytes
 
 if TYPE_CHECKING:
     from pipeline.page import Page
     from pipeline.recording import Recording
 
-__all__ = ["read_source"]
+__all__ = ["files_in", "read_source"]
+
+
+def files_in(path: Path, limits: Limits) -> Iterator[tuple[str, Path]]:
+    """The name and place of each scan in a ZIP file, which lasts until the next is asked for.
+
+    Any other file stands for itself, as does a ZIP file that is refused: reading it gives the reason.
+    """
+    try:
+        found = members(path, limits) if _checked_format(path, limits) is ZIP else iter(())
+        member = next(found, None)
+    except UnreadableError:
+        member = None
+    if member is None:
+        yield path.name, path
+    while member:
+        if not member.is_companion:
+            # Alone in its folder, so that a WFDB header finds nothing to open.
+            with tempfile.TemporaryDirectory() as folder:
+                file = Path(folder, "member")
+                file.write_bytes(member.data)
+                yield f"{path.name}/{member.name}", file
+        member = next(found, None)
 
 
 def read_source(path: Path, limits: Limits, pages: Sequence[int] | None = None) -> Iterator[Page | Recording]:
@@ -42,7 +66,9 @@ def _checked_format(path: Path, limits: Limits) -> SourceFormat:
     found = format_of(head)
     if found is None:
         raise UnreadableError(
-            "The file is not an image, a PDF, a DICOM object or a WFDB header. "
+            "The file is not an image, a PDF, a DICOM object, a cart's ECG file or a WFDB header. "
             "Save the ECG as PDF, PNG, JPEG or TIFF and send it again."
         )
+    if found.refusal:
+        raise UnreadableError(found.refusal)
     return found

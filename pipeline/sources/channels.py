@@ -1,5 +1,6 @@
 """Channels of a digital recording, at any rate and under any spelling, into a Recording."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,19 +9,34 @@ from fractions import Fraction
 import numpy as np
 
 from pipeline.errors import UnreadableError
-from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
-from pipeline.sources.refusals import check_duration
+from pipeline.recording import LEADS, LIMB_LEADS, RATE_HZ, Recording, Samples
+from pipeline.sources.refusals import CUT_OFF, check_duration
 
 INVERTED_AVR = "-aVR"
+LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
+"""The same in SCP-ECG, MFER and the last part of DICOM's SCPECG and MDC codes."""
+LEAD_BY_NUMBER = {number: lead for lead, number in LEAD_NUMBERS.items()} | {65: INVERTED_AVR}
+
 _MIN_RATE_HZ = 50
 _MV_PER_UNIT = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+_UNIT_WORDS = {
+    "micro": "u",
+    "\N{MICRO SIGN}": "u",
+    "\N{GREEK SMALL LETTER MU}": "u",
+    "milli": "m",
+    "nano": "n",
+}
 _SPELLINGS = (
     {name.upper(): name for name in (*LEADS, INVERTED_AVR)}
     | {f"D{name}": name for name in ("I", "II", "III")}
     | {"D1": "I", "D2": "II", "D3": "III"}
     | {f"C{number}": f"V{number}" for number in range(1, 7)}
 )
-_FROM_I_AND_II = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
+# Each limb lead as so much of I and so much of II. Any two of them give the other four.
+_LIMB_VECTORS = dict(
+    zip(LIMB_LEADS, ((1, 0), (0, 1), (-1, 1), (-0.5, -0.5), (1, -0.5), (-0.5, 1)), strict=True)
+)
+_MAX_CHANNELS = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,10 @@ class Channel:
     start_s: float = 0
     doubtful: bool = False
 
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples_mv) / self.rate_hz
+
 
 def lead_named(label: str) -> str | None:
     """The standard lead that a label such as "avr", "DII" or "Lead I (Einthoven)" stands for."""
@@ -40,7 +60,10 @@ def lead_named(label: str) -> str | None:
 
 def mv_per_unit(unit: str) -> float | None:
     """None for a unit that is not a voltage."""
-    return _MV_PER_UNIT.get(unit.strip().lower())
+    symbol = re.sub("volts?", "v", unit.strip().lower())
+    for word, letter in _UNIT_WORDS.items():
+        symbol = symbol.replace(word, letter)
+    return _MV_PER_UNIT.get(symbol)
 
 
 def true_runs(mask: np.ndarray) -> list[tuple[int, int]]:
@@ -57,12 +80,14 @@ def recording_from(channels: Sequence[Channel]) -> Recording:
         raise UnreadableError("The recording holds no ECG lead with a stated voltage scale. Export it again.")
     if not all(channel.rate_hz >= _MIN_RATE_HZ for channel in used):
         raise UnreadableError(f"The recording has under {_MIN_RATE_HZ} samples a second, too few for an ECG.")
+    if len(used) > _MAX_CHANNELS:
+        raise UnreadableError(CUT_OFF)
     first_s = min(channel.start_s for channel in used)
-    duration_s = max(c.start_s + len(c.samples_mv) / c.rate_hz for c in used) - first_s
+    duration_s = max(channel.start_s + channel.duration_s for channel in used) - first_s
     check_duration(duration_s)
     samples = np.full((len(LEADS), max(1, round(duration_s * RATE_HZ))), np.nan, np.float32)
     unnamed = []
-    for channel in sorted(used, key=lambda channel: -len(channel.samples_mv) / channel.rate_hz):
+    for channel in sorted(used, key=lambda channel: -channel.duration_s):
         placed = _resampled(channel, channel.start_s - first_s, samples.shape[1])
         if channel.lead is None:
             unnamed.append(placed)
@@ -70,13 +95,27 @@ def recording_from(channels: Sequence[Channel]) -> Recording:
         lead, sign = ("aVR", -1) if channel.lead == INVERTED_AVR else (channel.lead, 1)
         row = samples[LEADS.index(lead)]
         np.copyto(row, sign * placed, where=np.isnan(row))
-    if not any(channel.lead in (*_FROM_I_AND_II, INVERTED_AVR) for channel in used):
-        for lead, (of_i, of_ii) in _FROM_I_AND_II.items():
-            samples[LEADS.index(lead)] = of_i * samples[0] + of_ii * samples[1]
+    named = {channel.lead.lstrip("-") for channel in used if channel.lead}
     doubtful = {channel.lead.lstrip("-") for channel in used if channel.lead and channel.doubtful}
+    absent = [lead for lead in LIMB_LEADS if lead not in named]
+    if doubtful & set(_derive_limb_leads(samples, absent)):
+        doubtful.update(absent)
     return Recording(
         samples, tuple(unnamed), doubtful_leads=tuple(lead for lead in LEADS if lead in doubtful)
     )
+
+
+def _derive_limb_leads(samples: Samples, absent: list[str]) -> tuple[str, ...]:
+    """Fills them in from the first two limb leads that were recorded together, and returns those."""
+    for pair in itertools.combinations(LIMB_LEADS, 2) if absent else ():
+        known = samples[[LEADS.index(lead) for lead in pair]]
+        if np.isfinite(known).all(axis=0).any():
+            to_i_and_ii = np.linalg.inv([_LIMB_VECTORS[lead] for lead in pair])
+            for lead in absent:
+                first, second = (_LIMB_VECTORS[lead] @ to_i_and_ii).tolist()
+                samples[LEADS.index(lead)] = first * known[0] + second * known[1]
+            return pair
+    return ()
 
 
 def _resampled(channel: Channel, start_s: float, length: int) -> Samples:

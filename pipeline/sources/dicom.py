@@ -22,6 +22,8 @@ from pipeline.sources.refusals import CUT_OFF, check_bytes, refusing_damage
 from pipeline.sources.signatures import is_pdf
 
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_PREAMBLE_BYTES = 128
+_FILE_START = b"DICM\x02\0\0\0UL\x04\0"
 _CHUNK_BYTES = 1 << 14
 
 
@@ -54,6 +56,7 @@ def open_dataset(source: Path | bytes, limits: Limits, *, header_only: bool = Fa
     """Also takes a file without a preamble. `header_only` leaves out the pixels and trusts the length."""
     with refusing_damage(), io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
         _check_inflated_size(file, limits)
+        _check_single(file)
         file.seek(0)
         dataset = pydicom.dcmread(file, force=True, stop_before_pixels=header_only)
         if "TransferSyntaxUID" not in dataset.file_meta:
@@ -64,6 +67,18 @@ def open_dataset(source: Path | bytes, limits: Limits, *, header_only: bool = Fa
         if not header_only and any(_ends_early(element) for element in dataset.elements()):
             raise UnreadableError(CUT_OFF)
         return dataset
+
+
+def _check_single(file: BinaryIO) -> None:
+    """Of two objects in one file, pydicom may return the first's tags, the second's, or a mixture."""
+    file.seek(_PREAMBLE_BYTES + 1)
+    window = b""
+    while chunk := file.read(1 << 20):
+        window = window[-len(_FILE_START) :] + chunk
+        if _FILE_START in window:
+            raise UnreadableError(
+                "The DICOM file has another inside it or joined to it. Send each by itself."
+            )
 
 
 def _ends_early(element: object) -> bool:

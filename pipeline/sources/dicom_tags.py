@@ -1,13 +1,14 @@
 """The patient and the time of a DICOM object or worklist entry, from its tags."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime
 
 from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
 from pydicom.valuerep import DA, DT
 
-from pipeline.age import DAYS_PER_YEAR, age_on
+from pipeline.age import DAYS_PER_YEAR, age_at_ecg
 from pipeline.recording import Sex
 
 _YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / DAYS_PER_YEAR, "D": 1 / DAYS_PER_YEAR}
@@ -17,8 +18,21 @@ _SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
 def tag_text(dataset: Dataset, keyword: str) -> str:
     """A backslash in a value makes pydicom split it; here it is put together again."""
     value = dataset.get(keyword)
-    parts = value if isinstance(value, MultiValue) else [] if value is None else [value]
-    return "\\".join(str(part) for part in parts).strip()
+    parts = value if isinstance(value, MultiValue | list) else [] if value is None else [value]
+    return _as_meant("\\".join(str(part) for part in parts)).strip()
+
+
+def _as_meant(text: str) -> str:
+    """Devices write UTF-8 or Windows-1252 without saying so, and pydicom then reads Latin-1."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeError):
+            return text.encode("latin-1").decode(encoding)
+    return text
+
+
+def first_item(dataset: Dataset, keyword: str) -> Dataset:
+    """Of a sequence; an empty one if there is none."""
+    return (dataset.get(keyword) or [Dataset()])[0]
 
 
 def name_parts(dataset: Dataset, keyword: str) -> list[str]:
@@ -47,12 +61,7 @@ def stated_age(dataset: Dataset) -> float | None:
 
 
 def patient_age(dataset: Dataset) -> float | None:
-    """Years at the time of the ECG: as stated, or else the completed years since the birth date."""
-    if stated := stated_age(dataset):
-        return stated
-    born, acquired = patient_birth_date(dataset), acquisition_time(dataset)
-    years = age_on(born, acquired.date() if acquired else date.today()) if born else None
-    return None if years is None else float(int(years))
+    return age_at_ecg(stated_age(dataset), patient_birth_date(dataset), acquisition_time(dataset))
 
 
 def acquisition_stamps(

@@ -7,50 +7,72 @@ import numpy as np
 from pydicom.dataset import Dataset
 
 from pipeline.errors import UnreadableError
-from pipeline.recording import LEADS, Recording, Samples
+from pipeline.recording import Recording, Samples
+from pipeline.sources.carts.cart import distrusted
 from pipeline.sources.channels import (
-    INVERTED_AVR,
+    LEAD_BY_NUMBER,
     Channel,
     lead_named,
     mv_per_unit,
     recording_from,
     true_runs,
 )
-from pipeline.sources.dicom_tags import acquisition_time, patient_age, patient_sex
+from pipeline.sources.dicom_annotations import with_annotations
+from pipeline.sources.dicom_tags import acquisition_time, first_item, patient_age, patient_sex
 from pipeline.sources.refusals import CUT_OFF, check_duration
-
-LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
-"""The last part of a lead's code, the same in the SCPECG and MDC schemes."""
+from pipeline.sources.timing import in_columns, without_padding
 
 OWN_GROUP_LABEL = "ECG GATEWAY"
 
-_LEAD_BY_NUMBER = {number: lead for lead, number in LEAD_NUMBERS.items()} | {65: INVERTED_AVR}
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _UNUSABLE = re.compile("INVALID|DISCONNECTED")
 _DOUBTFUL = re.compile("QUESTIONABLE|UNCALIBRATED")
 _BEAT_GROUP_LABEL = re.compile("median|average|representative|template", re.IGNORECASE)
 _SHORTEST_ZERO_PADDING_S = 0.5
+# Averaged beats last 1.2 s, and the narrowest printed column 1.67 s.
+_LONGEST_AVERAGED_BEAT_S = 1.5
+_TEST_DATA = "The file marks its signal as test data, not a patient's ECG. Record the ECG again."
+
+_Group = tuple[Dataset, list[Channel]]
 
 
 def read_waveform(dataset: Dataset) -> Recording:
     if dataset.get("Modality", "ECG") not in ("ECG", "HD", "EPS", "OT", ""):
         raise UnreadableError("The DICOM waveform is not an ECG.")
     little_endian = dataset.original_encoding[1] is not False
-    groups = [(group, _channels(group, little_endian)) for group in dataset.WaveformSequence]
-    # A cart adds its averaged beats as a further group, which is not a stretch of the recording.
-    rhythm = [
-        pair for pair in groups if not _BEAT_GROUP_LABEL.search(pair[0].get("MultiplexGroupLabel") or "")
-    ]
-    original = [pair for pair in rhythm if pair[0].get("WaveformOriginality") == "ORIGINAL"]
-    recording = recording_from(
-        [channel for _, channels in original or rhythm or groups for channel in channels]
-    )
+    groups = _rhythm_groups([(group, _channels(group, little_endian)) for group in dataset.WaveformSequence])
+    if any(group.get("MultiplexGroupTimeOffset") is not None for group, _ in groups):
+        recording = recording_from([channel for _, channels in groups for channel in channels])
+    else:
+        recording = recording_from(in_columns([channels for _, channels in groups]))
+    definitions = [each for group, _ in groups for each in group.ChannelDefinitionSequence]
+    if any("TEST DATA" in str(each.get("ChannelStatus")) for each in definitions):
+        recording = distrusted(recording, _TEST_DATA)
+    # This gateway's own annotations are no second opinion.
+    if all(group.get("MultiplexGroupLabel") != OWN_GROUP_LABEL for group, _ in groups):
+        recording = with_annotations(recording, dataset)
     return replace(
         recording,
         age_years=patient_age(dataset),
         sex=patient_sex(dataset),
         acquired_at=acquisition_time(dataset),
     )
+
+
+def _rhythm_groups(groups: list[_Group]) -> list[_Group]:
+    """Leaves out a cart's averaged beats, and derived groups that only repeat the original leads."""
+    rhythm = [
+        each for each in groups if not _BEAT_GROUP_LABEL.search(each[0].get("MultiplexGroupLabel") or "")
+    ]
+    original = [each for each in rhythm if each[0].get("WaveformOriginality") == "ORIGINAL"]
+    if not original:
+        return rhythm or groups
+    known = {channel.lead for _, channels in original for channel in channels} | {None}
+    return original + [
+        (group, channels)
+        for group, channels in rhythm
+        if any(each.lead not in known and each.duration_s > _LONGEST_AVERAGED_BEAT_S for each in channels)
+    ]
 
 
 def _channels(group: Dataset, little_endian: bool) -> list[Channel]:
@@ -75,7 +97,7 @@ def _channels(group: Dataset, little_endian: bool) -> list[Channel]:
             samples[_padding(column, group, rate_hz)] = np.nan
             doubtful = bool(_DOUBTFUL.search(str(definition.get("ChannelStatus"))))
             channels.append(Channel(_lead(definition), samples, rate_hz, start_s, doubtful))
-    return channels
+    return channels if group.get("WaveformPaddingValue") else without_padding(channels)
 
 
 def _millivolts(column: np.ndarray, definition: Dataset) -> Samples | None:
@@ -107,7 +129,7 @@ def _padding(column: np.ndarray, group: Dataset, rate_hz: float) -> np.ndarray:
 
 def _lead(definition: Dataset) -> str | None:
     """The code decides; the wording counts only where the code is a maker's own."""
-    source = (definition.get("ChannelSourceSequence") or [Dataset()])[0]
+    source = first_item(definition, "ChannelSourceSequence")
     if coded := re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue") or "")):
-        return _LEAD_BY_NUMBER.get(int(coded[1]))
+        return LEAD_BY_NUMBER.get(int(coded[1]))
     return lead_named(source.get("CodeMeaning") or "") or lead_named(definition.get("ChannelLabel") or "")

@@ -44,7 +44,9 @@ IS_COMPLETE: dict[str, Callable[[bytes], bool]] = {
     "jpeg": lambda data: data.rfind(b"\xff\xd9") > data.rfind(b"\xff\xda") > 0,
     "tiff": _tiff_fits,
     "bmp": lambda data: len(data) >= struct.unpack_from("<I", data, 2)[0],
+    "avif": _boxes_fit,
     "heic": _boxes_fit,
     "webp": lambda data: len(data) >= struct.unpack_from("<I", data, 4)[0] + 8,
+    "jpeg2000": lambda data: b"\xff\xd9" in data[-1024:] and not data.endswith(bytes(16)),
     "gif": lambda data: data.endswith(b"\0;"),
 }

@@ -8,17 +8,26 @@ from typing import IO, Any
 import numpy as np
 import PIL.Image
 from PIL import ExifTags
+from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Image, Page
 from pipeline.sources.image_completeness import IS_COMPLETE
+from pipeline.sources.joined_pictures import has_another_file_joined
 from pipeline.sources.raster import Density, finished_page, full_scale, gather_bands, reduction, to_8_bit
-from pipeline.sources.refusals import CUT_OFF, check_pixels, chosen_pages, refusing_damage, too_many_pixels
+from pipeline.sources.refusals import (
+    CUT_OFF,
+    MORE_FOLLOWS,
+    check_pixels,
+    chosen_pages,
+    refusing_damage,
+    too_many_pixels,
+)
 from pipeline.sources.signatures import HEAD_BYTES, picture_kind
 
 Tag = ExifTags.Base
-_END_MARKERS = {"jpeg": b"\xff\xd9", "png": b"IEND"}
+_END_MARKERS = {"jpeg": b"\xff\xd9", "jpeg2000": b"\xff\xd9", "png": b"IEND"}
 _THUMBNAIL_OR_MASK = 0b101
 _WHITE_IS_ZERO = 0
 
@@ -30,6 +39,8 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Pa
         frames = _frames(open_picture(file, kind, limits), kind, path.stat().st_size, limits)
     for number in chosen_pages(len(frames), limits, pages):
         yield _page(path, kind, frames[number - 1], number, limits)
+    if pages is None and has_another_file_joined(path, kind):
+        raise UnreadableError(MORE_FOLLOWS)
 
 
 def is_complete(data: bytes, limits: Limits) -> bool:
@@ -58,6 +69,9 @@ def decode_picture(picture: PIL.Image.Image, limits: Limits) -> tuple[Image, flo
     drafted = 1
     if (factor := reduction(width, height)) > 1 and picture.draft(None, (width // factor, height // factor)):
         drafted = round(width / picture.width)
+    if factor > 1 and isinstance(picture, Jpeg2KImageFile):
+        # Halved as it is decoded: the decoder takes four bytes for each sample.
+        picture.reduce, drafted = 1, 2
     picture.load()
     convert = _converter(picture)
     image, factor = gather_bands(

@@ -2,9 +2,8 @@
 
 import ctypes
 import math
-import mmap
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,10 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.page import Image, Page
 from pipeline.sources.pdf_content import Matrix, PageContent, page_content
+from pipeline.sources.pdf_documents import documents_in
 from pipeline.sources.pdf_words import page_words
 from pipeline.sources.raster import WORKING_PIXELS, reduction
-from pipeline.sources.refusals import CUT_OFF, check_pixels, chosen_pages, refusing_damage
+from pipeline.sources.refusals import CUT_OFF, MORE_FOLLOWS, check_pixels, chosen_pages, refusing_damage
 
 DRAWING_DPI = 200
 _POINTS_PER_INCH = 72
@@ -26,14 +26,23 @@ _SCAN_COVER = 0.2
 _LOGO_COVER = 0.02
 # More points than a frame or a stamp has: the traces are drawn, and any picture is their background.
 _DRAWN_ECG_POINTS = 2000
+_DATA_SUFFIXES = (".xml", ".txt", ".json", ".csv", ".joboptions")
 
 
 def read(source: Path | bytes, limits: Limits, pages: Sequence[int] | None) -> Iterator[Page]:
-    with refusing_damage():
-        document = _open(source)
-    with closing(document):
-        for number in chosen_pages(len(document), limits, pages):
-            yield _page(document, number, limits)
+    """Documents that were joined end to end count as one, with their pages in order."""
+    with ExitStack() as stack:
+        with refusing_damage():
+            parts, more_follows = documents_in(source, limits)
+            documents = [stack.enter_context(closing(_open(part))) for part in parts]
+        numbers = chosen_pages(sum(map(len, documents)), limits, pages)
+        places = [(document, index) for document in documents for index in range(len(document))]
+        for number in numbers:
+            yield _page(*places[number - 1], number, limits)
+        if pages is None and more_follows:
+            raise UnreadableError(MORE_FOLLOWS)
+        if pages is None and any(map(_has_attached_scan, documents)):
+            raise UnreadableError("The PDF has files attached, which were not read. Send each by itself.")
 
 
 def is_complete(data: bytes, limits: Limits) -> bool:
@@ -41,11 +50,6 @@ def is_complete(data: bytes, limits: Limits) -> bool:
 
 
 def _open(source: Path | bytes) -> pdfium.PdfDocument:
-    if isinstance(source, bytes):
-        _check_whole(source)
-    else:
-        with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            _check_whole(content)
     try:
         document = pdfium.PdfDocument(source)
     except pdfium.PdfiumError as error:
@@ -57,15 +61,15 @@ def _open(source: Path | bytes) -> pdfium.PdfDocument:
     return document
 
 
-def _check_whole(content: bytes | mmap.mmap) -> None:
-    """PDFium would repair a cut-off file in silence, and show what is left of it."""
-    end = content.rfind(b"%%EOF", 0)
-    if end < 0 or content.find(b" obj", end) >= 0:
-        raise UnreadableError(CUT_OFF)
+def _has_attached_scan(document: pdfium.PdfDocument) -> bool:
+    """By name, so that nothing is inflated. A cart may attach its own XML of the ECG that the page shows."""
+    with refusing_damage():
+        names = [document.get_attachment(index).get_name() for index in range(document.count_attachments())]
+    return any(not name.lower().endswith(_DATA_SUFFIXES) for name in names)
 
 
-def _page(document: pdfium.PdfDocument, number: int, limits: Limits) -> Page:
-    with refusing_damage(), closing(document[number - 1]) as page:
+def _page(document: pdfium.PdfDocument, index: int, number: int, limits: Limits) -> Page:
+    with refusing_damage(), closing(document[index]) as page:
         content = page_content(page)
         for picture in content.pictures:
             check_pixels(picture.width_px, picture.height_px, limits)

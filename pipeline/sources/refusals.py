@@ -8,6 +8,7 @@ from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 
 CUT_OFF = "The file is cut off or damaged. Scan or send it again."
+MORE_FOLLOWS = "Another file is joined to the end of this one, and was not read. Send each by itself."
 MAX_RECORDING_S = 600
 
 
@@ -24,10 +25,10 @@ def refusing_damage() -> Iterator[None]:
         raise UnreadableError(CUT_OFF) from error
 
 
-def check_bytes(size: int, limits: Limits) -> None:
+def check_bytes(size: int, limits: Limits, what: str = "The file") -> None:
     if size > limits.max_file_bytes:
         raise UnreadableError(
-            f"The file is over the size limit of {limits.max_file_bytes / 2**20:.4g} MB. "
+            f"{what} is over the size limit of {limits.max_file_bytes / 2**20:.4g} MB. "
             "Scan it at 300 dpi, or split it."
         )
 

@@ -24,7 +24,8 @@ from gateway.exports.wording import Confirmation, ecg_time
 from gateway.subject import Subject
 from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.result import EcgResult, Reading
-from pipeline.sources.dicom_waveform import LEAD_NUMBERS, OWN_GROUP_LABEL
+from pipeline.sources.channels import LEAD_NUMBERS
+from pipeline.sources.dicom_waveform import OWN_GROUP_LABEL
 
 _TWELVE_LEAD_SAMPLES = 16384
 _TWELVE_LEAD_CHANNELS = 13

@@ -85,7 +85,7 @@ def test_padding_is_a_gap_and_a_measured_zero_is_not(cart, path, padding):
 def test_channels_without_scale_or_contact_are_not_read(cart, path):
     channels = cart.WaveformSequence[0].ChannelDefinitionSequence
     channels[6].ChannelStatus = "DISCONNECTED"
-    channels[7].ChannelStatus = ["TEST DATA", "QUESTIONABLE"]
+    channels[7].ChannelStatus = ["UNZEROED", "QUESTIONABLE"]
     del channels[11].ChannelSensitivity
     recording = reread(cart, path)
     assert set(LEADS) - set(recording.leads_read) == {"V1", "V6"}
@@ -126,7 +126,7 @@ def assert_is_the_sine(samples):
 @pytest.mark.parametrize("unit", ["uV", "mV"])
 def test_wfdb_units_rate_and_spellings(tmp_path, unit):
     (recording,) = read(write_record(tmp_path, unit=unit))
-    assert recording.leads_read == ("I", "II", "aVR", "V1")
+    assert recording.leads_read == LEADS[:7]
     assert_is_the_sine(recording.lead("aVR"))
 
 

@@ -1,0 +1,1 @@
+"""The files that digital carts export."""
