@@ -105,6 +105,7 @@ class Alarms(Table):
     critical_undelivered_s: Amount = 120
     undelivered_s: Amount = 3600
     unread_s: Amount = 600
+    held_s: Amount = 3600
     webhook: str | Secret | None = None
     email: Email | None = None
 

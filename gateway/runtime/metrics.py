@@ -1,6 +1,7 @@
 """Prometheus metrics. Labels hold only names from the configuration and our own words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -9,19 +10,15 @@ from prometheus_client.registry import Collector
 
 from gateway.runtime.health import Health
 from gateway.runtime.installation import STORAGE_TROUBLE
-from storage.snapshot import Snapshot
+from gateway.runtime.live_status import LiveStatus
+from storage.snapshot import OpenAlarm, Snapshot
 
-ALARM_KINDS = (
-    "critical_held",
-    "critical_undelivered",
-    "undelivered",
-    "parked",
-    "unread",
-    "folder",
-    "disk",
-    "worker",
-    "node",
+_USUAL_ALARMS = (
+    *("critical_held", "doubtful_held", "held", "unread"),
+    *("critical_undelivered", "retraction_undelivered", "undelivered", "parked"),
+    *("folder", "left_behind", "disk", "database", "worker", "node"),
 )
+"""These have a series even at 0. Any other kind has one while it is open."""
 _PREFIX = "ecg_gateway_"
 _SECONDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 120, 600)
 
@@ -29,7 +26,9 @@ _SECONDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 120, 600)
 class Metrics:
     """Counters are this node's since it started. Queue gauges are the same on every node."""
 
-    def __init__(self, health: Health, snapshot: Callable[[], Snapshot]) -> None:
+    def __init__(
+        self, health: Health, snapshot: Callable[[], Snapshot], live: Callable[[], LiveStatus]
+    ) -> None:
         self.registry = CollectorRegistry()
         self.received = self._counter("received", "Files taken in", "channel")
         self.refused = self._counter(
@@ -42,7 +41,7 @@ class Metrics:
         self.turnaround_seconds = self._histogram(
             "turnaround_seconds", "From receipt to the first result's delivery", "destination"
         )
-        self.registry.register(_Gauges(health, snapshot))
+        self.registry.register(_Gauges(health, snapshot, live))
         ProcessCollector(registry=self.registry)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
@@ -53,8 +52,10 @@ class Metrics:
 
 
 class _Gauges(Collector):
-    def __init__(self, health: Health, snapshot: Callable[[], Snapshot]) -> None:
-        self._health, self._snapshot = health, snapshot
+    def __init__(
+        self, health: Health, snapshot: Callable[[], Snapshot], live: Callable[[], LiveStatus]
+    ) -> None:
+        self._health, self._snapshot, self._live = health, snapshot, live
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         parts = self._health.parts()
@@ -69,11 +70,14 @@ class _Gauges(Collector):
                 (p.name,): p.last_ok_at.timestamp() if p.last_ok_at else 0 for p in parts if p.kind == kind
             }
             yield _gauge(name, meaning, kind, times)
-        try:
-            yield from _queue_gauges(self._snapshot())
-        except STORAGE_TROUBLE:
-            # The scrape still answers, and `up` shows the database as down.
-            return
+        live, snapshot = self._live(), None
+        # Without the database the scrape still answers, and `up` shows why the queues are missing.
+        if not self._health.is_hung("database", "database"):
+            with suppress(*STORAGE_TROUBLE):
+                snapshot = live.added_to(self._snapshot())
+        if snapshot:
+            yield from _queue_gauges(snapshot)
+        yield _alarm_gauge((snapshot or live).alarms)
 
 
 def _queue_gauges(snapshot: Snapshot) -> Iterator[GaugeMetricFamily]:
@@ -95,8 +99,13 @@ def _queue_gauges(snapshot: Snapshot) -> Iterator[GaugeMetricFamily]:
     yield _gauge("outbox_messages", "Undelivered messages", "destination state", counts)
     ages = {(outbox.destination,): age_s(outbox.oldest_at) for outbox in snapshot.outboxes}
     yield _gauge("outbox_age_seconds", "Age of the oldest message that is not parked", "destination", ages)
-    alarms = {(kind,): sum(alarm.kind == kind for alarm in snapshot.alarms) for kind in ALARM_KINDS}
-    yield _gauge("alarms", "Open alarms", "kind", alarms)
+
+
+def _alarm_gauge(alarms: Iterable[OpenAlarm]) -> GaugeMetricFamily:
+    kinds = [alarm.kind for alarm in alarms]
+    return _gauge(
+        "alarms", "Open alarms", "kind", {(kind,): kinds.count(kind) for kind in (*_USUAL_ALARMS, *kinds)}
+    )
 
 
 def _gauge(name: str, meaning: str, labels: str, values: dict) -> GaugeMetricFamily:

@@ -8,9 +8,12 @@ from typing import TypeVar
 
 from gateway.runtime.health import Health
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
+from gateway.runtime.live_status import LiveStatus
 from gateway.runtime.logs import describe
 from gateway.runtime.metrics import Metrics
 from gateway.runtime.status import snapshot
+from storage.base import now
+from storage.snapshot import OpenAlarm, Part
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -25,10 +28,16 @@ class Runtime:
         self.database = gateway.database
         self.node = gateway.config.node_name
         self.health = Health(self.node)
-        self.metrics = Metrics(self.health, lambda: snapshot(gateway))
+        self.local_alarms: tuple[OpenAlarm, ...] = ()
+        """The open alarms that this node keeps in memory."""
+        self.metrics = Metrics(self.health, lambda: snapshot(gateway), self.live_status)
         self.stopping = threading.Event()
         """Take nothing new; finish what is in hand."""
         self.leases: set[str] = set()
+
+    def live_status(self) -> LiveStatus:
+        parts = [part for part in self.health.parts() if part.kind != "database" or part.problem]
+        return LiveStatus((Part(self.node, "node", self.node, "", now()), *parts), self.local_alarms)
 
     @contextmanager
     def holding(self, lease: str | None) -> Iterator[None]:

@@ -1,8 +1,6 @@
 """Starts the parts that the configuration asks for, and stops them in an order that loses nothing."""
 
 import logging
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -20,13 +18,16 @@ from gateway.intake.hl7.mllp_listener import Hl7Listener
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.worker_process import WorkerProcess
 from gateway.record.retention import remove_expired
-from gateway.runtime.installation import STORAGE_TROUBLE, Gateway, open_gateway
-from gateway.runtime.logs import describe, set_up_logging
+from gateway.runtime.deadline import OverdueError, within
+from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
+from gateway.runtime.live_status import LiveStatusListener
+from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
-from gateway.service import systemd
+from gateway.service.alarm_channels import channels
 from gateway.service.alarms import AlarmWatch
 from gateway.service.heartbeat import Heartbeat
-from gateway.service.notifications import channels, notify_next
+from gateway.service.local_alarms import LocalAlarms
+from gateway.service.notifications import notify_due
 from gateway.service.preflight import check_secrets
 from storage.queues import release_node
 
@@ -52,6 +53,7 @@ class Service:
         self.runtime = Runtime(gateway)
         self._new_worker = new_worker
         self._heartbeat = Heartbeat(self.runtime)
+        self._live_status = LiveStatusListener(gateway.config, self.runtime.live_status)
         self._stopped = threading.Event()
         self._listeners: list[Listening] = []
         self._folders: list[FolderIntake] = []
@@ -82,15 +84,14 @@ class Service:
             self._produce(f"folder {folder.label}", self._folders[-1].step)
         if config.dicom.worklist:
             self._support("worklist", WorklistWatch(runtime).step, pause_s=POLL_S)
-        if channels(config):
-            self._support("notifications", partial(notify_next, runtime))
         self._support("heartbeat", self._heartbeat.beat, pause_s=min(POLL_S, config.workers.lease_s / 4))
-        self._support("alarms", AlarmWatch(runtime).review, pause_s=POLL_S)
+        self._start_alarms()
         self._support(
             "retention", partial(remove_expired, runtime.gateway, runtime.stopping), pause_s=_RETENTION_S
         )
         for listener in self._listeners:
             listener.thread.start()
+        self._live_status.start()
 
     def is_alive(self) -> bool:
         threads = [*self._producing, *self._supporting, *(listener.thread for listener in self._listeners)]
@@ -117,9 +118,16 @@ class Service:
         _join([*self._producing, *self._supporting], _FLUSH_S)
         for sender in self._senders:
             sender.close()
-        with suppress(*STORAGE_TROUBLE):
-            release_node(self.runtime.database, self.runtime.node)
-            self._heartbeat.sign_off()
+        self._live_status.stop()
+        with suppress(*STORAGE_TROUBLE, OverdueError):
+            within(_DRAIN_S, self._heartbeat.sign_off)
+
+    def _start_alarms(self) -> None:
+        local = LocalAlarms(self.runtime)
+        self._support("local alarms", local.step, pause_s=POLL_S / 2)
+        self._support("alarms", AlarmWatch(self.runtime, local).review, pause_s=POLL_S)
+        if channels(self.runtime.config):
+            self._support("notifications", partial(notify_due, self.runtime))
 
     def _bind_listeners(self) -> None:
         runtime, config = self.runtime, self.runtime.config
@@ -170,31 +178,6 @@ class Service:
         )
         thread.start()
         return thread
-
-
-def serve(config: Config) -> bool:
-    """Runs until SIGTERM or SIGINT. False means that a part died, and the service should be restarted."""
-    os.umask(0o077)
-    set_up_logging(config.log_level)
-    signalled: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda received, _frame: signalled.append(received))
-    with Service(open_gateway(config)) as service:
-        log.info("node %s is ready", config.node_name)
-        systemd.notify("READY=1")
-        fed_at = 0.0
-        while not signalled and service.is_alive():
-            if time.monotonic() - fed_at >= systemd.watchdog_interval_s():
-                systemd.notify("WATCHDOG=1")
-                fed_at = time.monotonic()
-            time.sleep(0.1)
-        log.log(
-            logging.INFO if signalled else logging.CRITICAL,
-            "stopping" if signalled else "a thread has died or is stuck",
-        )
-        systemd.notify("STOPPING=1")
-    log.info("stopped")
-    return bool(signalled)
 
 
 def _join(threads: list[threading.Thread], within_s: float) -> None:

@@ -8,7 +8,7 @@ from gateway.record.receive import check_space
 from gateway.runtime.node import Runtime
 from storage.base import now
 from storage.journal import Component
-from storage.queues import renew_leases
+from storage.queues import release_node, renew_leases
 
 _REPORT_S = 5
 _WRITE_S = 30
@@ -52,6 +52,7 @@ class Heartbeat:
 
     def sign_off(self) -> None:
         """A node that was stopped on purpose is not missed."""
+        release_node(self._runtime.database, self._runtime.node)
         with self._runtime.database.bookkeeping() as session:
             session.execute(delete(Component).where(Component.node == self._runtime.node))
 

@@ -4,53 +4,83 @@ import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 from pydantic import BaseModel
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
+from gateway.config.folders import Folder
 from gateway.config.values import ClientTls, Secret, ServerTls
 from gateway.delivery.kinds import LINKS
+from gateway.intake.folder.mounts import MountWatch, mount_of
 from gateway.record.receive import check_space
 from gateway.runtime.installation import open_gateway
 from gateway.runtime.logs import describe
 from gateway.runtime.tls import client_context, server_context
 from gateway.runtime.trials import Trials, try_echo, try_folder
+from gateway.service.alarm_channels import Channel, channels
+from gateway.service.notifications import notice_of
+from storage.base import now
 from storage.schema import SchemaError
+from storage.snapshot import OpenAlarm
 
 
 @dataclass(frozen=True)
 class Check:
     what: str
-    passed: bool
+    verdict: Literal["ok", "warning", "FAILED"]
     detail: str
 
 
-def run_checks(config: Config) -> Iterator[Check]:
+def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
     trials: Trials = {
         "secrets and certificates": partial(check_secrets, config),
         "database and file store": partial(_storage, config),
     }
     for folder in config.folders:
-        trials[f"folder {folder.label}"] = partial(try_folder, folder.path)
+        trials[f"folder {folder.label}"] = partial(_drop_folder, config, folder)
         if folder.move_to:
             trials[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
     for destination in config.destinations:
         trials |= LINKS[type(destination)].check(config, destination)
     if config.dicom.worklist:
         trials["worklist"] = partial(try_echo, config, config.dicom.worklist)
+    for channel in channels(config):
+        trials[f"alarms by {channel.name}"] = (
+            partial(_test_alarm, config, channel) if test_alarm else channel.try_out
+        )
     for what, trial in trials.items():
         try:
-            yield Check(what, True, trial())
+            yield Check(what, "ok", trial())
         except (OSError, ConfigError, SQLAlchemyError, SchemaError) as error:
-            yield Check(what, False, str(error) if isinstance(error, SchemaError) else describe(error))
+            yield Check(what, "FAILED", str(error) if isinstance(error, SchemaError) else describe(error))
     if config.identity.printed_id != "off":
         found = shutil.which("tesseract")
         yield Check(
             "printed ID",
-            True,
+            "ok",
             f"read by {found}" if found else "not read from scans: Tesseract is not installed",
         )
+    if test_alarm and not channels(config):
+        yield Check("test alarm", "FAILED", "set alarms.webhook or alarms.email")
+    yield from warnings_about(config)
+
+
+def warnings_about(config: Config) -> Iterator[Check]:
+    """Settings that work, but may not be what the site wants."""
+    if not config.destinations:
+        yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
+    if not channels(config):
+        yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
+    for each in config.hl7.destinations:
+        if each.charset == "UNICODE UTF-8" and each.version < "2.5":
+            yield Check(
+                f"HL7 destination {each.name}",
+                "warning",
+                f"table 0211 of version {each.version} lacks UNICODE UTF-8, so a strict receiver may refuse"
+                ' MSH-18; if it does, set charset = "8859/1" or "ASCII"',
+            )
 
 
 def check_secrets(settings: object, key: str = "") -> str:
@@ -80,3 +110,16 @@ def _storage(config: Config) -> str:
     try_folder(gateway.files.root)
     check_space(gateway)
     return f"{gateway.database.engine.name}, {gateway.files.free_bytes() / 1e9:.1f} GB free"
+
+
+def _drop_folder(config: Config, folder: Folder) -> str:
+    found = try_folder(folder.path)
+    if unmounted := MountWatch(config, folder).missing(mount_of(folder.path)):
+        raise OSError(0, unmounted)
+    return found
+
+
+def _test_alarm(config: Config, channel: Channel) -> str:
+    alarm = OpenAlarm("test", "test", "This is a test of the alarms. Nothing needs doing.", now())
+    channel.send(notice_of(config, alarm), channel.recipients)
+    return f"a test alarm went to {', '.join(channel.recipients)}"

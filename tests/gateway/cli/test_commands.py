@@ -68,8 +68,8 @@ def test_check_names_what_is_wrong(rig):
     rig.drop.rmdir()
     lines = run(rig, "check", 1, alarms={"webhook": {"env": "TEST_UNSET"}}).splitlines()
     failed = [line for line in lines if line.startswith("FAILED")]
-    causes = ("alarms.webhook", "No such file", "Connection refused", "no connection")
-    assert [cause in line for cause, line in zip(causes, failed, strict=True)] == [True] * 4
+    causes = ("alarms.webhook", "No such file", "Connection refused", "no connection", "alarms by webhook")
+    assert [cause in line for cause, line in zip(causes, failed, strict=True)] == [True] * 5
     rig.drop.mkdir()
     rig.ehr.start()
     rig.pacs.start()
@@ -92,7 +92,7 @@ def test_a_backup_is_restored_only_into_an_empty_installation(rig, tmp_path):
     ("code", "heavy"),
     [
         (
-            "from gateway.cli.serve import status; status(pathlib.Path(sys.argv[1]))",
+            "from gateway.cli.status import status; status(pathlib.Path(sys.argv[1]))",
             "sqlalchemy numpy pydicom",
         ),
         (

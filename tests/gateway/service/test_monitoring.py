@@ -1,8 +1,5 @@
-import json
 import logging
-import socketserver
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
@@ -12,16 +9,10 @@ from gateway.record import review
 from gateway.runtime.node import Runtime
 from gateway.runtime.status import snapshot
 from gateway.service.alarms import AlarmWatch
+from tests.gateway.alarm_peers import MailServer, Webhook
 from tests.gateway.peers import Ehr
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port, until
-
-
-def serving(request, server):
-    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    request.addfinalizer(server.server_close)
-    request.addfinalizer(server.shutdown)
-    return server.server_address[1]
 
 
 def get(rig, path):
@@ -44,33 +35,16 @@ def alarms(rig):
 
 
 def test_a_held_critical_ecg_raises_one_alarm_everywhere_without_patient_data(make_rig, request, caplog):
-    posts, mails = [], []
-
-    class Webhook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(500 if len(posts) == 1 else 204)
-            self.end_headers()
-
-    class Mail(socketserver.StreamRequestHandler):
-        def handle(self):
-            self.wfile.write(b"220 ready\r\n")
-            for line in self.rfile:
-                if line.upper().startswith(b"DATA"):
-                    self.wfile.write(b"354 go on\r\n")
-                    mails.append(b"".join(iter(self.rfile.readline, b".\r\n")).decode())
-                self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
-
+    hook, server = Webhook(request, 500), MailServer(request)
+    posts, webhook, email = hook.posts, hook.url, server.table
     caplog.set_level(logging.DEBUG, "gateway")
-    webhook = f"http://127.0.0.1:{serving(request, HTTPServer(('127.0.0.1', 0), Webhook))}/"
-    email = {"host": "127.0.0.1", "port": serving(request, socketserver.TCPServer(("127.0.0.1", 0), Mail))}
-    email |= {"sender": "gateway@example.org", "recipients": ["ward@example.org"]}
     web = {"port": free_port(), "public_url": "https://ecg.example"}
     rig = make_rig(alarms={"webhook": webhook, "email": email}, web=web).start()
     rig.upload(ecg_file("MRN4711", stemi=True, PatientName="Private^Ann"), Claim(patient_id="MRN4712"))
     rig.upload(ecg_file())
     until(lambda: len(posts) == 2 and not rig.sql("SELECT id FROM alarms WHERE notify_at IS NOT NULL"))
     assert (posts[1]["kind"], posts[1]["link"]) == ("critical_held", "https://ecg.example/ecgs/1")
+    mails = list(map(str, server.to("ward")))
     assert len(mails) == 1 and "ECG 1 is critical" in mails[0] and "ALARM critical_held" in caplog.text
     assert metric(rig, "alarms", kind="critical_held") == metric(rig, "held", critical="true") == 1
     review.assign(rig.gateway, 1, Claim(patient_id="MRN4711"), actor="clerk", expected_version=1)

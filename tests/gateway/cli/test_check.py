@@ -1,0 +1,60 @@
+import pytest
+from typer.testing import CliRunner
+
+from gateway.cli import build_app
+from tests.gateway.alarm_peers import MailServer, Webhook
+from tests.gateway.samples import order_message
+from tests.gateway.waiting import free_port
+
+NO_PEERS = {"dicom": {"destinations": []}, "hl7": {"destinations": []}}
+
+
+@pytest.fixture
+def check(rig, monkeypatch):
+    monkeypatch.setattr("gateway.runtime.logs.set_up_logging", lambda _level: None)
+
+    def run(*arguments, status=0, **tables):
+        command = ["check", *map(str, arguments), "--config", str(rig.config_file(**NO_PEERS | tables))]
+        done = CliRunner().invoke(build_app(), command)
+        assert done.exit_code == status and not isinstance(done.exception, Exception), done.output
+        return done.output
+
+    return run
+
+
+def test_each_alarm_channel_is_tried_and_only_a_test_alarm_is_sent(check, request):
+    hook, server = Webhook(request, 404), MailServer(request)
+    alive = {"webhook": hook.url, "email": server.table}
+    dead = {"webhook": f"http://127.0.0.1:{free_port()}/", "email": server.table | {"port": free_port()}}
+    assert check(alarms=dead, status=1).count("Connection refused") == 2
+    assert "ok      alarms by email" in check(alarms=alive) and not hook.posts and not server.mails
+    assert "FAILED  alarms by webhook: HTTP status 404" in check("--test-alarm", alarms=alive, status=1)
+    check("--test-alarm", alarms=alive)
+    assert (hook.kinds(), len(server.to("desk"))) == (["test"] * 2, 2)
+    server.refused.add("desk@example.org")
+    assert "refuses desk@example.org (450)" in check(alarms=alive, status=1)
+    assert "set alarms.webhook" in check("--test-alarm", status=1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warns"),
+    [({"version": "2.4"}, True), ({"version": "2.3", "charset": "8859/1"}, False), ({}, False)],
+)
+def test_utf_8_in_an_old_version_gets_a_warning_and_passes(rig, check, settings, warns):
+    rig.ehr.start()
+    output = check(hl7={"destinations": [rig.tables["hl7"]["destinations"][0] | settings]})
+    assert ("MSH-18" in output) == warns and "warning alarms" in output
+
+
+def test_a_file_name_or_a_sidecar_can_be_tried(rig, check, tmp_path):
+    rig.hear(order_message("T1"))
+    sidecar = tmp_path / "a.json"
+    sidecar.write_text('{"mrn": "T2"}', "utf-16")
+    assert "patient T1 (Test, Ann)" in check("--file-name", "ward/T1_a.pdf")
+    assert "held" in check("--file-name", "SCN_0001.pdf")
+    assert "patient T2" in check("--sidecar", sidecar, "--folder", rig.drop)
+    assert "held" in check("--file-name", "T1_a.pdf", "--sidecar", sidecar)
+    assert "not read" in check("--file-name", "T1_a.pdf.part")
+    assert "No such file" in check("--sidecar", tmp_path / "none.json", status=1)
+    assert "no folder" in check("--file-name", "a.pdf", "--folder", "other", status=2)
+    assert not rig.sql("SELECT id FROM items") and len(rig.sql("SELECT id FROM patients")) == 1
