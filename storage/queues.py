@@ -10,8 +10,8 @@ from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship, validat
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero, now
 from storage.database import Database
 from storage.records import Ecg, Item, Result
-from storage.states import MESSAGE_STEPS, JobKind, MessageKind, MessageState, stepped
-from storage.states import UNDELIVERED as UNDELIVERED
+from storage.register import Patient
+from storage.states import MESSAGE_STEPS, TAKING_BACK, JobKind, MessageKind, MessageState, stepped
 
 CORRECTION_RANK = 0
 BURST_RANK = 20
@@ -58,6 +58,10 @@ class Message(Leased, Base):
     created_at: Mapped[Now]
     ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), index=True)
     result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
+    patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
+    """The chart that it is for; for a retraction, the one that the report went to."""
+    addressee: Mapped[dict[str, Any] | None]
+    """In place of the result's, once the patient or the order has changed."""
     destination: Mapped[str]
     kind: Mapped[MessageKind]
     message_id: Mapped[str] = mapped_column(index=True)
@@ -77,6 +81,11 @@ class Message(Leased, Base):
 
     ecg: Mapped[Ecg] = relationship()
     result: Mapped[Result] = relationship()
+    patient: Mapped[Patient | None] = relationship()
+
+    @property
+    def sent_to(self) -> dict[str, Any]:
+        return self.addressee or self.result.addressee
 
     @validates("state")
     def _step(self, _column: str, wanted: str) -> MessageState:
@@ -89,7 +98,10 @@ def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool) -
 
 
 def lease_message(database: Database, node: str, lease_s: float, destination: str) -> Message | None:
-    """The most urgent message that would not overtake an earlier one about the same ECG."""
+    """The most urgent message that would not overtake an earlier one about the same ECG.
+
+    A contradicted result waits for a person.
+    """
     earlier = aliased(Message)
     behind = exists().where(
         earlier.ecg_id == Message.ecg_id,
@@ -98,6 +110,7 @@ def lease_message(database: Database, node: str, lease_s: float, destination: st
         earlier.destination + "" == destination,
         or_(earlier.state + "" == MessageState.PENDING, earlier.lease_until > now()),
     )
+    in_doubt = exists().where(Ecg.id == Message.ecg_id, (Ecg.contradiction + "").is_not(None))
     query = (
         select(Message)
         .where(
@@ -106,6 +119,7 @@ def lease_message(database: Database, node: str, lease_s: float, destination: st
             *_available(Message),
             ~behind,
         )
+        .where(Message.kind.in_(TAKING_BACK) | ~in_doubt)
         .order_by(Message.rank, Message.due_at)
     )
     return _lease(database, query, node, lease_s)

@@ -1,73 +1,23 @@
-"""The clinical record: patients, orders, received items, ECGs and their versioned results."""
+"""The clinical record: received items, ECGs and their versioned results."""
 
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint, func
+from sqlalchemy import ColumnElement, ForeignKey, Index, UniqueConstraint, func
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
-from storage.states import (
-    ECG_STEPS,
-    ORDER_STEPS,
-    Change,
-    Channel,
-    EcgState,
-    HoldCode,
-    OrderState,
-    ReportStatus,
-    stepped,
-)
+from storage.register import Order, Patient
+from storage.states import ECG_STEPS, Change, Channel, EcgState, HoldCode, ReportStatus, stepped
 
 URGENCY = {"critical": 0, "needs_review": 1, "abnormal": 2, "routine": 3}
 """Ecg.urgency for each priority: the order of a worklist."""
+ARCHIVE_URGENCY = len(URGENCY)
+"""Is added for a page from a backlog folder, which sorts below all live work."""
 
 
-class Patient(Base):
-    __tablename__ = "patients"
-    __table_args__ = (UniqueConstraint("identifier", "issuer"), NEVER_REUSE_IDS)
-
-    id: Mapped[Id]
-    identifier: Mapped[str]
-    issuer: Mapped[Blank]
-    family_name: Mapped[Blank]
-    given_name: Mapped[Blank]
-    middle_name: Mapped[Blank]
-    birth_date: Mapped[date | None]
-    sex: Mapped[str | None]
-    """male or female."""
-    search_name: Mapped[Blank] = mapped_column(index=True)
-    """Family and given name in folded case, for search by prefix."""
-    registered: Mapped[bool] = mapped_column(default=False)
-    """The details come from the hospital's own systems rather than from a scan."""
-    merged_into_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
-    updated_at: Mapped[Now]
-
-    merged_into: Mapped["Patient | None"] = relationship(remote_side="Patient.id")
-
-
-class Order(Base):
-    __tablename__ = "orders"
-    __table_args__ = (NEVER_REUSE_IDS,)
-
-    id: Mapped[Id]
-    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
-    state: Mapped[OrderState] = mapped_column(default=OrderState.OPEN)
-    placer_number: Mapped[Blank] = mapped_column(index=True)
-    filler_number: Mapped[Blank] = mapped_column(index=True)
-    accession: Mapped[Blank] = mapped_column(index=True)
-    visit: Mapped[Blank]
-    study_uid: Mapped[Blank]
-    details: Mapped[dict[str, Any]] = mapped_column(default=dict)
-    """HL7 fields to give back with the result, each as its list of components."""
-    ordered_at: Mapped[Now]
-    """When the ECG is due, or failing that when the order came."""
-
-    patient: Mapped[Patient] = relationship()
-
-    @validates("state")
-    def _step(self, _column: str, wanted: str) -> OrderState:
-        return stepped(ORDER_STEPS, self.state, OrderState(wanted))
+def urgency_of(priority: str, *, backlog: bool) -> int:
+    return URGENCY[priority] + (ARCHIVE_URGENCY if backlog else 0)
 
 
 class Item(Base):
@@ -94,6 +44,8 @@ class Item(Base):
     method: Mapped[str]
     shared_identity: Mapped[bool]
     """The file's identity may stand for every ECG in it."""
+    batch_id: Mapped[int | None] = mapped_column(index=True)
+    """The first item of the ZIP file that it came in."""
 
     ecgs: Mapped[list["Ecg"]] = relationship(back_populates="item", order_by="Ecg.id")
 
@@ -108,19 +60,30 @@ class Ecg(Base):
     item_id: Mapped[int] = mapped_column(ForeignKey("items.id", ondelete="CASCADE"), index=True)
     pages: Mapped[list[Any]]
     content_hash: Mapped[str] = mapped_column(index=True)
+    was_decoded: Mapped[bool] = mapped_column(default=True)
+    """A worker has decoded its pages or samples, and survived."""
     claims: Mapped[list[Any]]
     """The item's claims and those read from this ECG's own pages."""
+    assigned_claims: Mapped[list[Any] | None]
+    """If a person gave it its patient: their word, and those of its claims that agree."""
     state: Mapped[EcgState]
     hold_code: Mapped[HoldCode | None]
     hold_reason: Mapped[str | None]
     duplicate_of_id: Mapped[int | None]
+    contradiction: Mapped[str | None] = mapped_column(index=True)
+    """What later news says against a result that was sent. Until a person decides, no more of it leaves."""
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"))
+    """The chart that it is filed in."""
+    named_patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
+    """The row that the ECG or its order named, to which it returns if a merge is undone."""
     order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), index=True)
     claimed_patient_id: Mapped[Blank] = mapped_column(index=True)
     """The patient ID that came with the file, right or wrong."""
     accession: Mapped[Blank] = mapped_column(index=True)
     placer_number: Mapped[Blank] = mapped_column(index=True)
     visit: Mapped[Blank]
+    encounter: Mapped[dict[str, Any] | None]
+    """The visit's details when it was released. None if that was before this column; see its order."""
     report_number: Mapped[Blank]
     """OBR-3. It changes when the ECG moves to another patient or order, as does the study UID."""
     study_uid: Mapped[Blank]
@@ -136,7 +99,8 @@ class Ecg(Base):
     report_status: Mapped[ReportStatus]
 
     item: Mapped[Item] = relationship(back_populates="ecgs")
-    patient: Mapped[Patient | None] = relationship()
+    patient: Mapped[Patient | None] = relationship(foreign_keys="Ecg.patient_id")
+    named_patient: Mapped[Patient | None] = relationship(foreign_keys="Ecg.named_patient_id")
     order: Mapped[Order | None] = relationship()
     results: Mapped[list["Result"]] = relationship(back_populates="ecg", order_by="Result.version")
 
@@ -144,19 +108,9 @@ class Ecg(Base):
     def current(self) -> "Result":
         return self.results[-1]
 
-    @property
-    def was_decoded(self) -> bool:
-        """Whether a worker has decoded its pages or samples, and survived."""
-        return self.content_hash != stand_in_hash(self.item, self.pages)
-
     @validates("state")
     def _step(self, _column: str, wanted: str) -> EcgState:
         return stepped(ECG_STEPS, self.state, EcgState(wanted))
-
-
-def stand_in_hash(item: Item, pages: list[int]) -> str:
-    """The `content_hash` of what could not be decoded."""
-    return "-".join([item.sha256, *map(str, pages)])
 
 
 _WORKLIST_ORDER = (Ecg.urgency, Ecg.id.desc())
@@ -165,6 +119,13 @@ Index("ix_ecgs_state", Ecg.state, *_WORKLIST_ORDER)
 Index("ix_ecgs_status", Ecg.status, *_WORKLIST_ORDER)
 Index("ix_ecgs_report_status", Ecg.report_status, *_WORKLIST_ORDER)
 Index("ix_ecgs_patient", Ecg.patient_id, Ecg.received_at)
+
+
+def has_priority(priority: str) -> ColumnElement[bool]:
+    """Live or archived, by the index."""
+    return Ecg.urgency.in_([urgency_of(priority, backlog=False), urgency_of(priority, backlog=True)])
+
+
 RECORDED_AT = func.coalesce(Ecg.acquired_at, Ecg.received_at)
 """The time by which a patient's ECGs are put in order."""
 
@@ -213,11 +174,12 @@ class Result(Base):
 
     ecg: Mapped[Ecg] = relationship(back_populates="results")
     findings: Mapped[list["Finding"]] = relationship(order_by="Finding.id")
+    statements: Mapped[list["Statement"]] = relationship(order_by="Statement.id")
     leads: Mapped[list["LeadMeasurement"]] = relationship(order_by="LeadMeasurement.id")
 
 
 class Finding(Base):
-    """One of the four findings, or a rate or rhythm alarm, which is always `present`."""
+    """One of the four findings, or an alarm, which is always `present`."""
 
     __tablename__ = "findings"
     __table_args__ = (Index(None, "name", "state"),)
@@ -230,6 +192,20 @@ class Finding(Base):
     evidence: Mapped[str]
     alarm_priority: Mapped[str | None]
     """None for the four findings."""
+
+
+class Statement(Base):
+    """What is said beside the four findings, most urgent first. Older results have only their alarms."""
+
+    __tablename__ = "statements"
+
+    id: Mapped[Id]
+    result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
+    code: Mapped[str] = mapped_column(index=True)
+    text: Mapped[str]
+    priority: Mapped[str]
+    evidence: Mapped[str]
+    leads: Mapped[list[Any]]
 
 
 class LeadMeasurement(Base):

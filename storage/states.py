@@ -28,6 +28,7 @@ class EcgState(StrEnum):
 class HoldCode(StrEnum):
     NO_IDENTITY = "no_identity"
     NO_ORDER = "no_order"
+    UNKNOWN_PATIENT = "unknown_patient"
     CONFLICT = "conflict"
     WITHDRAWN = "withdrawn"
     """Taken back from a patient. Only a person releases it again."""
@@ -35,8 +36,26 @@ class HoldCode(StrEnum):
 
 class OrderState(StrEnum):
     OPEN = "open"
+    SUSPENDED = "suspended"
+    """Put on hold, gone from the Modality Worklist, or of a patient who is in doubt."""
     COMPLETED = "completed"
     CANCELLED = "cancelled"
+
+
+class VisitState(StrEnum):
+    PLANNED = "planned"
+    ACTIVE = "active"
+    ENDED = "ended"
+    CANCELLED = "cancelled"
+
+
+class IdentityChangeKind(StrEnum):
+    MERGE = "merge"
+    ID_CHANGE = "id_change"
+    MOVE = "move"
+    """Of an account or a visit, from one patient to another."""
+    QUESTION = "question"
+    """News that could not be applied, and that a person has to look into."""
 
 
 class ReportStatus(StrEnum):
@@ -90,6 +109,8 @@ STORED_ENUMS = (
     EcgState,
     HoldCode,
     OrderState,
+    VisitState,
+    IdentityChangeKind,
     ReportStatus,
     Change,
     JobKind,
@@ -98,6 +119,7 @@ STORED_ENUMS = (
 )
 SIGNED = (ReportStatus.FINAL, ReportStatus.CORRECTED)
 UNDELIVERED = (MessageState.PENDING, MessageState.AWAITING, MessageState.PARKED)
+TAKING_BACK = (MessageKind.RETRACTION, MessageKind.REJECTION_NOTE)
 WORST_FIRST = (MessageState.PARKED, MessageState.PENDING, MessageState.AWAITING, MessageState.DELIVERED)
 
 ECG_STEPS = {
@@ -108,9 +130,11 @@ ECG_STEPS = {
     EcgState.DISCARDED: {EcgState.HELD, EcgState.RELEASED, EcgState.DUPLICATE},
 }
 ORDER_STEPS = {
-    OrderState.OPEN: {OrderState.COMPLETED, OrderState.CANCELLED},
+    OrderState.OPEN: {OrderState.SUSPENDED, OrderState.COMPLETED, OrderState.CANCELLED},
+    OrderState.SUSPENDED: {OrderState.OPEN, OrderState.COMPLETED, OrderState.CANCELLED},
+    # It opens again when its ECG is withdrawn.
     OrderState.COMPLETED: {OrderState.OPEN, OrderState.CANCELLED},
-    OrderState.CANCELLED: {OrderState.OPEN, OrderState.COMPLETED},
+    OrderState.CANCELLED: set(),
 }
 MESSAGE_STEPS = {
     MessageState.PENDING: {

@@ -7,10 +7,13 @@ from sqlalchemy import ColumnElement, Select, and_, func, or_, select, true, uni
 from sqlalchemy.orm import InstrumentedAttribute, Session, selectinload
 
 from storage.queues import Message
-from storage.records import URGENCY, Ecg, Patient
+from storage.records import Ecg, has_priority
+from storage.register import Patient
 from storage.states import UNDELIVERED, EcgState, ReportStatus
 
-Filter = Literal["open", "critical", "held", "needs_review", "unreadable", "undelivered", "all"]
+Filter = Literal[
+    "open", "critical", "held", "contradicted", "needs_review", "unreadable", "undelivered", "all"
+]
 Order = Literal["urgency", "newest"]
 Position = tuple[int, int]
 """The urgency and ID of the last ECG on the page before."""
@@ -21,9 +24,10 @@ _OPEN = (Ecg.report_status == ReportStatus.PRELIMINARY) & Ecg.state.not_in(
 )
 FILTERS: dict[Filter, ColumnElement[bool]] = {
     "open": _OPEN,
-    "critical": _OPEN & (Ecg.urgency == URGENCY["critical"]),
+    "critical": _OPEN & has_priority("critical"),
     "held": Ecg.state == EcgState.HELD,
-    "needs_review": _OPEN & (Ecg.urgency == URGENCY["needs_review"]),
+    "contradicted": Ecg.contradiction > "",
+    "needs_review": _OPEN & has_priority("needs_review"),
     "unreadable": _OPEN & (Ecg.status == "unreadable"),
     "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),
     "all": true(),
@@ -72,7 +76,7 @@ def _matches(session: Session, search: str) -> Select[int]:
     )
     numbers = (Ecg.claimed_patient_id, Ecg.accession, Ecg.placer_number)
     tests: list[ColumnElement[bool]] = [column.in_(spellings) for column in numbers]
-    tests.append(Ecg.patient_id.in_(patients))
+    tests += [Ecg.patient_id.in_(patients), Ecg.named_patient_id.in_(patients)]
     # Only with its sign, or a patient's number would bring up a stranger's ECG.
     if search.startswith("#") and search[1:].isdecimal() and len(search) < 18:
         tests.append(Ecg.id == int(search[1:]))

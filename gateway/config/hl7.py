@@ -9,6 +9,7 @@ from gateway.config.values import Amount, ClientTls, FilePath, Host, Listener, P
 from gateway.hl7.codes import CHARSETS, CODES
 from storage.states import MessageKind
 
+ProcessingId = Literal["P", "T", "D"]
 Charset = Annotated[str, AfterValidator(lambda value: one_of(value, CHARSETS))]
 
 
@@ -23,7 +24,7 @@ class Hl7Destination(Destination):
     sending_facility: str = ""
     receiving_application: str = ""
     receiving_facility: str = ""
-    processing_id: Literal["P", "T", "D"] = "P"
+    processing_id: ProcessingId = "P"
     preliminary_status: Literal["P", "R"] = "P"
     acknowledgement: Literal["original", "enhanced", "enhanced_application"] = "original"
     pdf: Literal["none", "embed", "link"] = "none"
@@ -69,8 +70,19 @@ class Hl7Listener(Listener):
     """For messages whose MSH-18 is empty."""
     accession_field: Literal["OBR-18", "OBR-2", "OBR-3", "OBR-19", "OBR-20"] = "OBR-18"
     order_codes: tuple[str, ...] = ()
+    processing_ids: tuple[ProcessingId, ...] = ()
 
 
 class Hl7(Table):
     listener: Hl7Listener | None = None
     destinations: tuple[Hl7Destination, ...] = ()
+
+    @property
+    def processing_ids(self) -> set[str]:
+        """What the listener takes in MSH-11: a test feed must not change who gets a real result."""
+        chosen = self.listener.processing_ids if self.listener else ()
+        return {*chosen} or {each.processing_id for each in self.destinations} or {"P"}
+
+    @property
+    def order_codes(self) -> tuple[str, ...]:
+        return self.listener.order_codes if self.listener else ()

@@ -10,4 +10,5 @@ class Identity(Table):
     barcode_pattern: IdentityPattern | None = None
     printed_id: Literal["check", "strict", "off"] = "check"
     require_order: bool = False
+    require_known_patient: bool = False
     order_days: Amount = 3

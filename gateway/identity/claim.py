@@ -15,6 +15,7 @@ MAX_LENGTH = 64
 TAGS = "DICOM tags"
 PRINTED = "printed ID"
 BARCODE = "barcode"
+CART = "cart's file"
 PERSON = "person"
 FILE_NAME = "file name"
 NUMBERS = ("patient_id", "accession", "order_number")
@@ -29,7 +30,7 @@ _SEXES |= {"f": "female", "female": "female", "w": "female", "woman": "female"}
 @dataclass(frozen=True)
 class Claim:
     source: str = PERSON
-    """DICOM tags, file name, sidecar, barcode, printed ID or person."""
+    """DICOM tags, cart's file, file name, sidecar, barcode, printed ID or person."""
     patient_id: str = ""
     issuer: str = ""
     family_name: str = ""
@@ -48,6 +49,8 @@ class Claim:
     """Something that could not be used. It is reported with the result."""
     problem: str = ""
     """Why this source cannot be believed. It holds the result."""
+    issuer_oid: str = ""
+    id_type: str = ""
 
     @property
     def identifies(self) -> bool:
@@ -64,7 +67,7 @@ class Claim:
             elif len(texts[name]) > MAX_LENGTH:
                 texts[name] = ""
                 texts["problem"] = f"The {self.source} gave a number of more than {MAX_LENGTH} characters."
-        for name in ("issuer", "family_name", "given_name", "middle_name", "visit"):
+        for name in ("issuer", "issuer_oid", "id_type", "family_name", "given_name", "middle_name", "visit"):
             texts[name] = texts[name][: 2 * MAX_LENGTH]
         return replace(self, **texts)
 

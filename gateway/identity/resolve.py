@@ -1,174 +1,181 @@
-"""Decides whose ECG it is, or why a person has to. Reads the registry and changes nothing."""
+"""Decides whose ECG it is, or why a person has to. Reads the register and changes nothing."""
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
 
-from gateway.config.identity import Identity
+from gateway.config import Config
 from gateway.identity.claim import PERSON, PRINTED, Claim, combined
-from gateway.identity.lookalike import differences, same_shape
-from gateway.identity.registry import find_patients, open_orders, orders_by_number
-from storage.records import Order, Patient
+from gateway.identity.named_patient import (
+    ConflictError,
+    check_details,
+    check_printed,
+    check_questions,
+    named_patient,
+    sources_of,
+)
+from gateway.identity.orders import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
+from gateway.identity.registry import survivor
+from storage.register import Order, Patient
 from storage.states import HoldCode, OrderState
 
 _MUST_AGREE = {
     "issuer": "issuers of the patient ID",
+    "issuer_oid": "issuers of the patient ID",
+    "id_type": "types of patient ID",
     "accession": "accession numbers",
     "order_number": "order numbers",
     "birth_date": "birth dates",
     "sex": "sexes",
 }
+_NOT_IN_FORCE = {
+    OrderState.CANCELLED: "was cancelled",
+    OrderState.SUSPENDED: "is on hold or no longer listed",
+}
+_OLD_FOR_LIVE = timedelta(days=7)
+_AHEAD_OF_CLOCK = timedelta(days=1)
+"""More than a wrong time zone explains."""
 
 
 @dataclass(frozen=True)
 class Resolution:
     claim: Claim
-    """All that the sources say, put together."""
-    patient: Patient | None = None
-    """None also for a patient who is identified but new to the registry."""
+    """All that the sources say, put together, without the numbers of an order that it must not answer."""
+    named: Patient | None = None
+    """The row that was named. None also for a patient who is identified but new to the register."""
     order: Order | None = None
     hold_code: HoldCode | None = None
     hold_reason: str | None = None
     """Names sources, never their values."""
     cautions: tuple[str, ...] = ()
 
+    @property
+    def patient(self) -> Patient | None:
+        return self.named and survivor(self.named)
 
-class _Conflict(Exception):
-    pass
+    def held(self, code: HoldCode, reason: str) -> "Resolution":
+        return replace(self, hold_code=code, hold_reason=reason)
+
+    def with_caution(self, caution: str) -> "Resolution":
+        return replace(self, cautions=(*self.cautions, caution))
 
 
 def resolve(
     session: Session,
-    rules: Identity,
+    config: Config,
     claims: Sequence[Claim],
     received_at: datetime,
     *,
     backlog: bool = False,
+    acquired_at: datetime | None = None,
 ) -> Resolution:
-    stated = [claim for claim in claims if claim.source != PRINTED]
+    rules, stated = config.identity, [claim for claim in claims if claim.source != PRINTED]
     claim = combined(stated)
-    claim = replace(claim, issuer=claim.issuer or rules.issuer)
+    acquired_at = claim.acquired_at or acquired_at
+    recorded_at = acquired_at if backlog else acquired_at or received_at
     cautions = [each.caution for each in claims if each.caution]
+    found = Resolution(claim, cautions=(*cautions, *_doubts_of_date(acquired_at, received_at, backlog)))
     try:
         _check_agreement(stated)
-        patient = _named_patient(session, stated, claim.issuer)
-        order = _numbered_order(session, claim, patient)
-        patient = order.patient if order else patient
-        if patient is None and not claim.patient_id:
-            return _unidentified(claim, cautions)
-        if patient:
-            _check_details(patient, stated)
-        cautions += _check_printed(session, rules, claims, patient, claim)
-    except _Conflict as conflict:
-        return Resolution(
-            claim, hold_code=HoldCode.CONFLICT, hold_reason=str(conflict), cautions=tuple(cautions)
+        orders = orders_by_number(session, claim)
+        named = named_patient(session, rules, stated, orders, recorded_at and min(recorded_at, received_at))
+        if not (claim.patient_id or orders):
+            return _unidentified(found)
+        named = _owner(orders, claim, named)
+        patient = named and survivor(named)
+        if named and patient:
+            check_questions(session, named, by_person=claim.source == PERSON)
+            check_details(patient, stated)
+        printed = check_printed(session, rules, claims, patient, claim)
+        known = replace(found, named=named, cautions=(*found.cautions, *printed))
+        if orders:
+            own = [order for order in orders if order.patient is patient]
+            known = _by_number(config, known, own, recorded_at, backlog)
+        # An archived page says nothing about today's orders, nor does one that names an order of its own.
+        elif patient and not (backlog or claim.accession or claim.order_number):
+            known = _by_patient(known, open_orders(session, config, patient, recorded_at or received_at))
+    except ConflictError as conflict:
+        return found.held(HoldCode.CONFLICT, str(conflict))
+    if claim.source == PERSON:
+        return known
+    if rules.require_known_patient and not (patient and patient.registered):
+        return found.held(
+            HoldCode.UNKNOWN_PATIENT, "The hospital's systems have not named a patient with this ID."
         )
-    if order and order.state == OrderState.CANCELLED:
-        order = None
-        cautions.append("The order that this ECG names was cancelled.")
-    # An archived page says nothing about today's orders, nor does one that names an order of its own.
-    elif patient and not (order or backlog or claim.accession or claim.order_number):
-        orders = open_orders(session, patient, claim.acquired_at or received_at, rules.order_days)
-        order = orders[0] if len(orders) == 1 else None
-        if len(orders) > 1:
-            cautions.append("The patient has several open ECG orders; this result is linked to none of them.")
-    found = Resolution(claim, patient, order, cautions=tuple(cautions))
-    if rules.require_order and not order and not backlog and claim.source != PERSON:
-        return replace(found, hold_code=HoldCode.NO_ORDER, hold_reason="No single open order fits this ECG.")
-    return found
+    if rules.require_order and not known.order and not backlog:
+        return replace(known, claim=claim).held(HoldCode.NO_ORDER, "No single open order fits this ECG.")
+    return known
 
 
-def _unidentified(claim: Claim, cautions: list[str]) -> Resolution:
-    if claim.identifies:
-        code, reason = HoldCode.NO_ORDER, "The ECG names an order that has not arrived, and no patient."
-    else:
-        code, reason = HoldCode.NO_IDENTITY, "Nothing that came with this ECG says whose it is."
-    return Resolution(claim, hold_code=code, hold_reason=reason, cautions=tuple(cautions))
+def _doubts_of_date(acquired_at: datetime | None, received_at: datetime, backlog: bool) -> list[str]:
+    if acquired_at and acquired_at > received_at + _AHEAD_OF_CLOCK:
+        return ["The ECG's date lies in the future. Check the clock of the device."]
+    if acquired_at and acquired_at < received_at - _OLD_FOR_LIVE and not backlog:
+        days = (received_at - acquired_at).days
+        return [
+            f"The ECG's date is {days} days before it arrived. It is old, or the device's clock is wrong."
+        ]
+    return []
 
 
-def _sources(claims: Sequence[Claim], field: str) -> str:
-    return " and ".join(dict.fromkeys(claim.source for claim in claims if getattr(claim, field)))
+def _unidentified(found: Resolution) -> Resolution:
+    if found.claim.identifies:
+        return found.held(HoldCode.NO_ORDER, "The ECG names an order that has not arrived, and no patient.")
+    return found.held(HoldCode.NO_IDENTITY, "Nothing that came with this ECG says whose it is.")
 
 
 def _check_agreement(claims: Sequence[Claim]) -> None:
     for claim in claims:
         if claim.problem:
-            raise _Conflict(claim.problem)
+            raise ConflictError(claim.problem)
     for field, title in _MUST_AGREE.items():
         if len({getattr(claim, field) for claim in claims} - {"", None}) > 1:
-            raise _Conflict(f"Different {title} came from the {_sources(claims, field)}.")
+            raise ConflictError(f"Different {title} came from the {sources_of(claims, field)}.")
 
 
-def _named_patient(session: Session, claims: Sequence[Claim], issuer: str) -> Patient | None:
-    named: set[Patient | str] = set()
-    for identifier in {claim.patient_id for claim in claims} - {""}:
-        patients = find_patients(session, identifier, issuer)
-        if len(patients) > 1:
-            raise _Conflict("Patients of several issuers have this ID, and no issuer was given.")
-        named.add(patients[0] if patients else identifier)
-    if len(named) > 1:
-        raise _Conflict(f"Different patient IDs came from the {_sources(claims, 'patient_id')}.")
-    return next((each for each in named if isinstance(each, Patient)), None)
-
-
-def _numbered_order(session: Session, claim: Claim, patient: Patient | None) -> Order | None:
-    orders = orders_by_number(session, claim)
-    orders = [order for order in orders if order.state != OrderState.CANCELLED] or orders
+def _owner(orders: Sequence[Order], claim: Claim, named: Patient | None) -> Patient | None:
+    """The patient, who must be the one of the orders that the ECG names."""
     if not orders:
-        return None
-    if len({order.patient_id for order in orders}) > 1:
-        raise _Conflict("Orders of different patients have the number that this ECG names.")
-    owner = orders[0].patient
-    issuer_fits = not (owner.issuer and claim.issuer) or owner.issuer == claim.issuer
-    is_owner = patient is owner or (owner.identifier == claim.patient_id and issuer_fits)
-    if claim.patient_id and not is_owner:
-        raise _Conflict("The order that this ECG names belongs to another patient.")
-    return orders[0]
+        return named
+    if not claim.patient_id:
+        if len({order.patient for order in orders}) > 1:
+            raise ConflictError("Orders of different patients have the number that this ECG names.")
+        return orders[0].named_patient or orders[0].patient
+    if named is None or rivals(orders, claim, survivor(named)):
+        raise ConflictError("The order that this ECG names belongs to another patient.")
+    return named
 
 
-def _check_details(patient: Patient, claims: Sequence[Claim]) -> None:
-    """A mistyped ID is often another patient's. The details that came with it are what can show that."""
-    for claim in claims:
-        if claim.source == PERSON and not patient.registered:
-            continue
-        for field, title in (("birth_date", "birth date"), ("sex", "sex")):
-            ours, theirs = getattr(patient, field), getattr(claim, field)
-            if ours and theirs and ours != theirs:
-                raise _Conflict(
-                    f"The {title} from the {claim.source} is not that of the patient with this ID."
-                )
-        ours, theirs = _name_words(patient), _name_words(claim)
-        # Names in different scripts cannot be compared.
-        comparable = ours and theirs and "".join(ours).isascii() == "".join(theirs).isascii()
-        if comparable and not ours & theirs:
-            raise _Conflict(f"The name from the {claim.source} is not that of the patient with this ID.")
+def _by_number(
+    config: Config, found: Resolution, orders: Sequence[Order], recorded_at: datetime | None, backlog: bool
+) -> Resolution:
+    claim = found.claim
+    # Numbers are used again over the years.
+    if backlog and claim.source != PERSON:
+        orders = [order for order in orders if recorded_at and is_timely(config, order, recorded_at)]
+        if not orders:
+            raise ConflictError(
+                "This page is from an archive, and the order that it names is not of its time."
+            )
+    orderless = replace(found, claim=replace(claim, accession="", order_number=""))
+    usable = [order for order in orders if order.state not in _NOT_IN_FORCE]
+    if not usable:
+        trouble = f"The order that this ECG names {_NOT_IN_FORCE[orders[0].state]}"
+        if not claim.patient_id:
+            raise ConflictError(f"{trouble}, and nothing else says whose it is.")
+        return orderless.with_caution(f"{trouble}.")
+    usable = [order for order in usable if is_for_ecg(config, order)] or usable
+    usable = [order for order in usable if order.state == OrderState.OPEN] or usable[:1]
+    if len(usable) > 1:
+        return orderless.with_caution("Several orders have this ECG's number; it is linked to none of them.")
+    return replace(found, order=usable[0])
 
 
-def _name_words(who: Patient | Claim) -> set[str]:
-    letters = unicodedata.normalize("NFKD", f"{who.family_name} {who.given_name}".casefold())
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    words = re.findall(r"[^\W_]+", plain)
-    return {*words, "".join(words)} - {""}
-
-
-def _check_printed(
-    session: Session, rules: Identity, claims: Sequence[Claim], patient: Patient | None, claim: Claim
-) -> list[str]:
-    """Carts print numbers of their own and OCR misreads, so only a clear contradiction holds a result."""
-    printed = [each.patient_id for each in claims if each.source == PRINTED]
-    ours = {claim.patient_id, patient.identifier if patient else ""} - {""}
-    numbers = ours | {claim.accession, claim.order_number, claim.visit} - {""}
-    if not printed or any(differences(text, number) == 0 for text in printed for number in numbers):
-        return []
-    for text in printed:
-        owners = find_patients(session, text, claim.issuer)
-        if patient in owners:
-            return []
-        clearly_other = any(same_shape(text, each) and differences(text, each) > 1 for each in ours)
-        if owners or clearly_other or rules.printed_id == "strict":
-            raise _Conflict("The ID printed on the page is not this patient's.")
-    return ["The ID printed on the page does not seem to be this patient's ID. Check the page."]
+def _by_patient(found: Resolution, orders: Sequence[Order]) -> Resolution:
+    if len(orders) > 1:
+        return found.with_caution(
+            "The patient has several open ECG orders; this result is linked to none of them."
+        )
+    return replace(found, order=orders[0] if orders else None)

@@ -9,7 +9,7 @@ from pydicom.uid import UID
 from gateway.config import Config
 from gateway.identity.claim import TAGS, Claim, claim_from_fields
 from pipeline.sources.dicom import open_dataset
-from pipeline.sources.dicom_tags import acquisition_stamps, name_parts, stated_age, tag_text
+from pipeline.sources.dicom_tags import acquisition_stamps, first_item, name_parts, stated_age, tag_text
 
 
 class BadDicomError(ValueError):
@@ -27,7 +27,10 @@ def read_tags(data: bytes, config: Config) -> Claim:
 
 
 def claim_from_dataset(dataset: Dataset, zone: tzinfo | None) -> Claim:
+    qualifiers = first_item(dataset, "IssuerOfPatientIDQualifiersSequence")
     values = {
+        "issuer_oid": tag_text(qualifiers, "UniversalEntityID"),
+        "id_type": tag_text(qualifiers, "IdentifierTypeCode"),
         "patient_id": tag_text(dataset, "PatientID"),
         "issuer": tag_text(dataset, "IssuerOfPatientID"),
         "birth_date": tag_text(dataset, "PatientBirthDate"),

@@ -116,7 +116,7 @@ class Dispatcher:
         with self._runtime.database.reading() as session:
             if job.ecg_id is None:
                 claims = from_json(item.claims)
-                found = resolve(session, config.identity, claims, item.received_at, backlog=item.backlog)
+                found = resolve(session, config, claims, item.received_at, backlog=item.backlog)
                 at = found.claim.acquired_at or item.received_at
                 age, sex = (
                     (None, None)

@@ -11,6 +11,7 @@ from gateway.config import Config
 from gateway.identity.claim import BARCODE, PRINTED, Claim, combined, from_json, to_json
 from gateway.jobs.multi_ecg_files import attribute
 from gateway.jobs.task_types import FoundEcg
+from gateway.record.orders import note_answers
 from gateway.record.outbox import enqueue
 from gateway.record.release import hold, identify, publish, resolve_ecg, retract
 from gateway.record.versions import add_version, result_row
@@ -18,7 +19,7 @@ from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.journal import audit
 from storage.queues import Job
-from storage.records import URGENCY, Ecg, Item, stand_in_hash
+from storage.records import Ecg, Item, urgency_of
 from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 
 log = logging.getLogger(__name__)
@@ -89,12 +90,12 @@ def _add_ecg(
 ) -> Ecg:
     row = result_row(found.result, key, hints)
     ecg = Ecg(
-        item_id=item.id,
+        item=item,
         state=EcgState.HELD,
         received_at=item.received_at,
         status=row.status,
         priority=row.priority,
-        urgency=URGENCY[row.priority],
+        urgency=urgency_of(row.priority, backlog=item.backlog),
         report_status=ReportStatus.PRELIMINARY,
     )
     _describe(ecg, item, found, claims)
@@ -103,7 +104,7 @@ def _add_ecg(
     audit(
         session, SYSTEM, "analyzed", item_id=item.id, ecg_id=ecg.id, status=row.status, priority=row.priority
     )
-    identify(session, ecg, resolve_ecg(session, config, ecg))
+    identify(session, config, ecg, resolve_ecg(session, config, ecg))
     add_version(session, ecg, row, SYSTEM, Change.ANALYZED)
     return ecg
 
@@ -131,6 +132,8 @@ def _renew(
         if news or was_unread:
             _identify_again(session, config, ecg, news)
     add_version(session, ecg, row, job.actor, change, job.comment)
+    if ecg.order:
+        note_answers(session, ecg.order)
     audit(
         session,
         job.actor,
@@ -146,19 +149,23 @@ def _renew(
 def _identify_again(session: Session, config: Config, ecg: Ecg, news: list[Claim]) -> None:
     """A page that could not be read the first time may now turn out to name its patient, or another."""
     if ecg.state == EcgState.RELEASED and ecg.patient:
-        present = Claim("record", patient_id=ecg.patient.identifier, issuer=ecg.patient.issuer)
+        chart = ecg.patient
+        present = Claim(
+            "record", chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid, id_type=chart.id_type
+        )
         found = resolve_ecg(session, config, ecg, [present, *news])
-        if found.hold_code == HoldCode.CONFLICT:
+        if news and found.hold_code == HoldCode.CONFLICT:
             retract(session, config, ecg, SYSTEM, found.hold_reason or "")
             hold(session, ecg, HoldCode.WITHDRAWN, found.hold_reason or "", SYSTEM)
     elif ecg.state == EcgState.DUPLICATE or (
         ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN
     ):
-        identify(session, ecg, resolve_ecg(session, config, ecg))
+        identify(session, config, ecg, resolve_ecg(session, config, ecg))
 
 
 def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> None:
     stated = combined(claim for claim in claims if claim.source != PRINTED)
     ecg.pages, ecg.claims = list(found.result.pages), to_json(claims)
-    ecg.content_hash = found.content_hash or stand_in_hash(item, ecg.pages)
+    ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
+    ecg.was_decoded = bool(found.content_hash)
     ecg.claimed_patient_id, ecg.acquired_at = stated.patient_id, stated.acquired_at

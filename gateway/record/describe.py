@@ -10,13 +10,15 @@ from gateway.runtime.installation import Gateway
 from storage.base import Base
 from storage.journal import AuditEvent, audit
 from storage.queues import Message
-from storage.records import URGENCY, Ecg, Patient
+from storage.records import Ecg, has_priority
+from storage.register import Patient
 from storage.states import UNDELIVERED, WORST_FIRST, EcgState, MessageState
 
 FILTERS = {
     "held": Ecg.state == EcgState.HELD,
-    "critical": Ecg.urgency == URGENCY["critical"],
-    "needs-review": Ecg.urgency == URGENCY["needs_review"],
+    "contradicted": Ecg.contradiction > "",
+    "critical": has_priority("critical"),
+    "needs-review": has_priority("needs_review"),
     "unreadable": Ecg.status == "unreadable",
     "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),
     "parked": Ecg.id.in_(select(Message.ecg_id).where(Message.state == MessageState.PARKED)),
@@ -56,14 +58,16 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
         )
         document |= {
             "being_read_again": pending_job(session, ecg) is not None,
-            "patient": patient and _pick(patient, "identifier issuer family_name given_name birth_date sex"),
-            "item": _pick(ecg.item, "id channel origin file_name size_bytes"),
+            "patient": patient
+            and _pick(patient, "identifier issuer issuer_oid id_type family_name given_name birth_date sex"),
+            "item": _pick(ecg.item, "id channel origin file_name size_bytes backlog"),
             "original": ecg.item.file_key and str(gateway.files.path(ecg.item.file_key)),
             "result": _pick(
                 result,
                 "reason layout method assumptions heart_rate_bpm pr_ms qrs_ms qt_ms qtc_ms qrs_axis_deg",
             ),
             "findings": [_pick(each, "name state evidence") for each in result.findings],
+            "statements": [_pick(each, "code text priority evidence") for each in result.statements],
             "versions": [
                 _pick(each, "version created_at created_by change report_status comment")
                 for each in ecg.results
@@ -80,9 +84,13 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
 
 def _summary(ecg: Ecg) -> dict[str, Any]:
     summary = _pick(
-        ecg, "id received_at state status priority version report_status hold_reason duplicate_of_id"
+        ecg,
+        "id received_at state status priority version report_status hold_reason duplicate_of_id",
     )
-    return summary | {"patient_id": ecg.patient and ecg.patient.identifier}
+    return summary | {
+        "contradiction": ecg.contradiction,
+        "patient_id": ecg.patient and ecg.patient.identifier,
+    }
 
 
 def _pick(row: Base, names: str) -> dict[str, Any]:

@@ -8,13 +8,15 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
+from gateway.identity.registry import survivor
+from gateway.record.addressee import Addressee, addressee_of, for_patient, has_other_id
 from storage.queues import Message
 from storage.records import Ecg, Result
-from storage.states import SIGNED, UNDELIVERED, MessageKind, MessageState
+from storage.register import Patient
+from storage.states import SIGNED, TAKING_BACK, UNDELIVERED, MessageKind, MessageState
 
 CRITICAL_RANK, LIVE_RANK = 0, 2
-"""A backlog's messages rank one behind these."""
-TAKING_BACK = (MessageKind.RETRACTION, MessageKind.REJECTION_NOTE)
+_CRITICAL_ARCHIVE_RANK, _ARCHIVE_RANK = 3, 4
 DICOM_OBJECTS = (MessageKind.WAVEFORM, MessageKind.SOURCE, MessageKind.REPORT)
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
@@ -51,7 +53,7 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
         return
     rank = CRITICAL_RANK if result.priority == "critical" else LIVE_RANK
     if ecg.item.backlog:
-        rank += 1
+        rank = _CRITICAL_ARCHIVE_RANK if rank == CRITICAL_RANK else _ARCHIVE_RANK
     wanted = [
         (destination.name, kind)
         for destination in config.destinations
@@ -61,23 +63,70 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
     for message in earlier:
         if message.state == MessageState.PARKED and (message.destination, message.kind) in wanted:
             message.state = MessageState.CANCELLED
-    _add(session, result, wanted, rank)
+    _add(session, [_message(result, *each, rank, ecg.patient) for each in wanted])
 
 
 def take_back(session: Session, config: Config, ecg: Ecg) -> None:
     """Stops what has not left yet, and retracts what may have arrived. The newest version must be the W."""
     result = ecg.current
     earlier = reported(session, ecg, result.addressee["report_number"])
-    arrived = {message.destination for message in earlier if message.payload_key}
     for message in earlier:
         if message.state in UNDELIVERED:
             message.state = MessageState.CANCELLED
-    wanted = [
-        (each.name, each.retracts_with)
-        for each in config.destinations
-        if each.retracts_with and each.name in arrived
-    ]
-    _add(session, result, wanted, CRITICAL_RANK)
+    # A merge that was undone can have left one report in two charts.
+    arrived = {(each.destination, _chart(each)): each for each in earlier if each.payload_key}
+    kinds = {each.name: each.retracts_with for each in config.destinations}
+    retractions = []
+    for (destination, chart), sent in arrived.items():
+        if kind := kinds.get(destination):
+            # An EHR has moved the result with any merge since. An archive has the object as it was sent.
+            addressee = (
+                for_patient(result.addressee, chart) if kind == MessageKind.RETRACTION else sent.sent_to
+            )
+            retractions.append(_message(result, destination, kind, CRITICAL_RANK, sent.patient, addressee))
+    _add(session, retractions)
+
+
+def charts_reached(session: Session, ecg: Ecg) -> list[Patient]:
+    """The chart of each message of the present report that may have arrived, oldest first."""
+    return [_chart(message) for message in reported(session, ecg, ecg.report_number) if message.payload_key]
+
+
+def readdress(session: Session, ecg: Ecg, *, ids_only: bool = False) -> bool:
+    """Replaces the undelivered messages whose patient, order or visit is out of date. True if there were any.
+
+    One that may have arrived keeps its bytes, unless it was refused or has the wrong patient ID.
+    """
+    messages, replacements, is_changed = messages_of(session, ecg), [], False
+    for message in messages:
+        if message.state not in UNDELIVERED or message.kind == MessageKind.REJECTION_NOTE:
+            continue
+        if message.kind == MessageKind.RETRACTION and message.patient:
+            patient: Patient | None = message.patient
+            wanted = for_patient(message.sent_to, _chart(message))
+        elif message.kind != MessageKind.RETRACTION and message.sent_to["report_number"] == ecg.report_number:
+            patient, wanted = ecg.patient, addressee_of(ecg)
+        else:
+            continue
+        may_change = not ids_only and (message.state == MessageState.PARKED or not message.payload_key)
+        if has_other_id(wanted, message.sent_to) or (may_change and wanted != message.sent_to):
+            if not is_outdated(message, messages):
+                replacements.append(
+                    _message(message.result, message.destination, message.kind, message.rank, patient, wanted)
+                )
+                replacements[-1].created_at = message.created_at
+            message.state, is_changed = MessageState.CANCELLED, True
+    _add(session, replacements)
+    return is_changed
+
+
+def is_outdated(message: Message, messages: Sequence[Message]) -> bool:
+    """An old version sent after a newer one would replace it at the receiver."""
+    return message.kind not in TAKING_BACK and any(
+        later.id > message.id and (later.destination, later.kind) == (message.destination, message.kind)
+        for later in messages
+        if later.state != MessageState.CANCELLED
+    )
 
 
 def last_final(ecg: Ecg) -> Result | None:
@@ -100,32 +149,52 @@ def _is_due(kind: MessageKind, result: Result, before: list[Message]) -> bool:
     if kind == MessageKind.SOURCE:
         return bool(result.ecg.pages) and not alike
     if kind == MessageKind.WAVEFORM:
-        return bool(result.leads) and not (alike and _content(alike[-1].result) == _content(result))
+        return bool(result.leads) and not (
+            alike and _content(alike[-1].result, alike[-1].sent_to) == _content(result, result.addressee)
+        )
     return True
 
 
-def _content(result: Result) -> object:
+def _content(result: Result, addressee: Addressee) -> object:
     """A confirmation that changes nothing needs no second waveform in the PACS."""
-    return result.bundle_key, result.addressee["patient"]
+    return result.bundle_key, addressee["patient"]
 
 
-def _add(session: Session, result: Result, wanted: list[tuple[str, MessageKind]], rank: int) -> None:
+def _chart(message: Message) -> Patient:
+    patient = message.patient or message.ecg.patient
+    assert patient
+    return survivor(patient)
+
+
+def _message(
+    result: Result,
+    destination: str,
+    kind: MessageKind,
+    rank: int,
+    patient: Patient | None,
+    addressee: Addressee | None = None,
+) -> Message:
+    return Message(
+        ecg=result.ecg,
+        result=result,
+        patient=patient,
+        addressee=addressee,
+        destination=destination,
+        kind=kind,
+        message_id=new_number() if kind in (MessageKind.ORU, MessageKind.RETRACTION) else new_uid(),
+        rank=rank,
+    )
+
+
+def _add(session: Session, messages: list[Message]) -> None:
+    if not messages:
+        return
     # Messages about one ECG leave in order, so an urgent one lends its rank to those ahead of it.
-    for message in messages_of(session, result.ecg):
-        if message.state == MessageState.PENDING:
-            message.rank = min(message.rank, rank)
-    for destination, kind in wanted:
-        message_id = new_number() if kind in (MessageKind.ORU, MessageKind.RETRACTION) else new_uid()
-        session.add(
-            Message(
-                ecg=result.ecg,
-                result=result,
-                destination=destination,
-                kind=kind,
-                message_id=message_id,
-                rank=rank,
-            )
-        )
+    rank = min(message.rank for message in messages)
+    for ahead in messages_of(session, messages[0].ecg):
+        if ahead.state == MessageState.PENDING:
+            ahead.rank = min(ahead.rank, rank)
+    session.add_all(messages)
     session.flush()
 
 
@@ -138,8 +207,20 @@ def left_in_archives(session: Session, ecg: Ecg) -> list[Message]:
 
 def is_overtaken(session: Session, message: Message) -> bool:
     """Whether a newer version has left already. Sending this one again would replace it at the receiver."""
-    later = select(Message).where(Message.ecg_id == message.ecg_id, Message.id > message.id)
-    return message.kind == MessageKind.ORU and any(
-        (each.destination, each.kind) == (message.destination, message.kind) and each.payload_key
-        for each in session.scalars(later)
+    if message.kind == MessageKind.ORU:
+        same = Message.ecg_id == message.ecg_id
+    elif message.kind == MessageKind.RETRACTION:
+        # Release 1.0.0 gave a retracted report's number to the next ECG of the same order.
+        same = Message.patient_id == message.patient_id
+    else:
+        return False
+    return any(
+        (later.destination, later.kind) == (message.destination, MessageKind.ORU)
+        and later.id > message.id
+        and later.payload_key
+        and (
+            message.kind == MessageKind.ORU
+            or later.sent_to["report_number"] == message.sent_to["report_number"]
+        )
+        for later in session.scalars(select(Message).where(same))
     )

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.record.errors import RefusedError
-from gateway.record.outbox import TAKING_BACK, messages_of
+from gateway.record.outbox import is_outdated, messages_of, readdress
 from gateway.record.versions import get_ecg
 from gateway.runtime.installation import Gateway
 from storage.base import now
@@ -30,8 +30,12 @@ def retry(
     """
     with gateway.database.writing() as session:
         count = 0
+        for ecg in {message.ecg for message in _undelivered(session, gateway, ecg_id, destination)}:
+            readdress(session, ecg, ids_only=True)
         for message in _undelivered(session, gateway, ecg_id, destination):
-            if message.state == MessageState.PARKED and _is_outdated(session, message):
+            if message.state == MessageState.PARKED and is_outdated(
+                message, messages_of(session, message.ecg)
+            ):
                 message.state = MessageState.CANCELLED
             elif message.state != MessageState.AWAITING:
                 if rebuild and message.state == MessageState.PARKED:
@@ -66,12 +70,3 @@ def _undelivered(
     if not messages and destination not in (None, *(each.name for each in gateway.config.destinations)):
         raise RefusedError(f"There is no destination {destination!r}.")
     return messages
-
-
-def _is_outdated(session: Session, message: Message) -> bool:
-    """An old version sent after a newer one would replace it at the receiver."""
-    return message.kind not in TAKING_BACK and any(
-        later.id > message.id and (later.destination, later.kind) == (message.destination, message.kind)
-        for later in messages_of(session, message.ecg)
-        if later.state != MessageState.CANCELLED
-    )

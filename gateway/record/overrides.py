@@ -6,7 +6,7 @@ from dataclasses import replace
 from gateway.record.errors import RefusedError
 from gateway.record.versions import load_result, result_row, store_bundle
 from gateway.runtime.installation import Gateway
-from pipeline.interpretation import Finding, State, priority_of
+from pipeline.interpretation import Finding, State
 from pipeline.vocabulary import FINDINGS
 from storage.records import Result
 
@@ -22,17 +22,16 @@ def overruled(
             )
     result = load_result(gateway, current)
     before = result.interpretation
-    if unknown := set(dismissed) - {alarm.code for alarm in before.alarms}:
+    if unknown := set(dismissed) - {each.code for each in before.statements}:
         raise RefusedError(f"This ECG has no alarm {min(unknown)!a}.")
     findings = dict(before.findings)
     for name, state in states.items():
         if state != findings[name].state:
             findings[name] = Finding(state, None, f"Set by {actor}; it was {findings[name].state}")
-    alarms = tuple(alarm for alarm in before.alarms if alarm.code not in dismissed)
-    if findings == before.findings and alarms == before.alarms:
+    statements = tuple(each for each in before.statements if each.code not in dismissed)
+    if findings == before.findings and statements == before.statements:
         return None
-    priority = priority_of(findings, alarms, trusted=result.reading.trusted)
     result = replace(
-        result, interpretation=replace(before, findings=findings, alarms=alarms, priority=priority)
+        result, interpretation=before.revised(findings, statements, trusted=result.reading.trusted)
     )
     return result_row(result, store_bundle(gateway, current.ecg.item.sha256, result), current.hints)

@@ -4,20 +4,24 @@ import errno
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from gateway.config.folders import Folder
 from gateway.config.root import MEGABYTE
-from gateway.identity.claim import TAGS, Claim, to_json
+from gateway.identity.claim import Claim, to_json
+from gateway.identity.in_file import claims_in
+from gateway.identity.zip_members import scans_in
 from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
 from gateway.runtime.installation import SYSTEM, Gateway
 from gateway.text import one_line
+from pipeline.errors import UnreadableError
 from pipeline.options import METHODS
-from pipeline.sources.formats import DICOM, format_of, is_standalone
+from pipeline.sources.formats import ZIP, format_of, is_standalone
 from storage.base import now
 from storage.journal import audit
 from storage.queues import BACKLOG_RANK, BURST_RANK, Job
@@ -62,35 +66,57 @@ def accept_upload(
 
 def check_upload(data: bytes) -> None:
     """A person can pick another file. A scanner's bad file, in contrast, is taken in and reported."""
+    if (found := format_of(data)) and found.refusal:
+        raise RefusedError(found.refusal)
     if not is_standalone(data):
         raise RefusedError(
-            "The file is not an image, a PDF or a DICOM object." if data else "The file is empty."
+            "The file is not an image, a PDF, a DICOM object, a cart's file or a ZIP file."
+            if data
+            else "The file is empty."
         )
 
 
 def claims_in_file(gateway: Gateway, data: bytes) -> list[Claim]:
-    from gateway.identity.tags import BadDicomError, read_tags
-
-    if format_of(data) is not DICOM:
-        return []
-    try:
-        return [read_tags(data, gateway.config)]
-    except BadDicomError:
-        return [Claim(TAGS, caution="The DICOM tags could not be read.")]
+    return claims_in(data, gateway.config)
 
 
 def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
-    """Returns the item's ID; for a file that is sent again, the ID it got the first time."""
+    """Returns the item's ID; for a file that is sent again, the ID it got the first time.
+
+    Each scan in a ZIP file becomes an item of its own, and the first one's ID is returned.
+    """
     if len(data) > gateway.config.limits.max_file_bytes:
         raise TooLargeError(too_large_reason(gateway, len(data)))
-    check_space(gateway, len(data))
-    sha256 = hashlib.sha256(data).hexdigest()
-    key = gateway.files.put_original(sha256, data)
+    parts = [(hashlib.sha256(each).hexdigest(), each, how) for each, how in _unpacked(gateway, data, arrival)]
+    check_space(gateway, sum(len(each) for _, each, _ in parts))
+    keys = [gateway.files.put_original(sha256, each) for sha256, each, _ in parts]
     with gateway.database.writing() as session:
-        # Retention may have removed an expired copy of the same bytes in the meantime.
-        if not gateway.files.path(key).exists():
-            gateway.files.put_original(sha256, data)
-        return _add_item(session, arrival, sha256, len(data), key)
+        item_ids = []
+        for (sha256, each, how), key in zip(parts, keys, strict=True):
+            # Retention may have removed an expired copy of the same bytes in the meantime.
+            if not gateway.files.path(key).exists():
+                gateway.files.put_original(sha256, each)
+            item_ids.append(_add_item(session, how, sha256, len(each), key))
+        if len(item_ids) > 1:
+            session.execute(update(Item).where(Item.id.in_(item_ids)).values(batch_id=item_ids[0]))
+        return item_ids[0]
+
+
+def _unpacked(gateway: Gateway, data: bytes, arrival: Arrival) -> list[tuple[bytes, Arrival]]:
+    """A ZIP file that cannot be unpacked stays whole, and its result says why."""
+    if format_of(data) is ZIP:
+        with suppress(UnreadableError):
+            scans = scans_in(
+                data, arrival.claims, gateway.config, arrival.folder, shared_identity=arrival.shared_identity
+            )
+            return [
+                (
+                    scan.data,
+                    replace(arrival, file_name=f"{arrival.file_name}/{scan.name}", claims=scan.claims),
+                )
+                for scan in scans
+            ]
+    return [(data, arrival)]
 
 
 def receive_too_large(gateway: Gateway, size_bytes: int, modified_ns: int, arrival: Arrival) -> int:

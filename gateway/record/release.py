@@ -1,24 +1,29 @@
 """Gives an ECG its patient or holds it, and lets a released one go out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import or_, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
 from gateway.identity.claim import PERSON, PRINTED, Claim, combined, from_json
-from gateway.identity.registry import new_patient, update_patient
+from gateway.identity.identifiers import Identifier, text_at
+from gateway.identity.registry import survivor
 from gateway.identity.resolve import Resolution, resolve
+from gateway.identity.visits import encounter_for
+from gateway.record.orders import note_answers, take_filler_number
 from gateway.record.outbox import enqueue, new_number, new_uid, take_back
+from gateway.record.patients import new_patient, update_patient
 from gateway.record.versions import add_version, pending_job, recorded_at, repeated
 from gateway.runtime.installation import SYSTEM
 from pipeline.age import age_on
 from pipeline.recording import Sex
 from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
-from storage.records import Ecg, Patient
-from storage.states import Change, EcgState, HoldCode, JobKind, OrderState, ReportStatus
+from storage.records import Ecg
+from storage.register import Order, Patient, Study
+from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 
 Demographics = tuple[float | None, Sex | None]
 _SAME_MISHAP = timedelta(hours=1)
@@ -28,17 +33,21 @@ def resolve_ecg(
     session: Session, config: Config, ecg: Ecg, claims: Sequence[Claim] | None = None
 ) -> Resolution:
     claims = from_json(ecg.claims) if claims is None else claims
-    return resolve(session, config.identity, claims, recorded_at(ecg), backlog=ecg.item.backlog)
+    return resolve(
+        session, config, claims, ecg.received_at, backlog=ecg.item.backlog, acquired_at=ecg.acquired_at
+    )
 
 
-def identify(session: Session, ecg: Ecg, found: Resolution, person: str | None = None) -> None:
+def identify(
+    session: Session, config: Config, ecg: Ecg, found: Resolution, person: str | None = None
+) -> None:
     """Sets the state, patient and order. The caller adds the version."""
     claim, order = found.claim, found.order
     actor = person or SYSTEM
     ecg.cautions = list(found.cautions)
     ecg.accession = (order and order.accession) or claim.accession
     ecg.placer_number = order.placer_number if order else claim.order_number
-    ecg.visit = (order and order.visit) or claim.visit
+    ecg.visit = claim.visit
     if found.hold_code:
         hold(session, ecg, found.hold_code, found.hold_reason or "", actor)
         ecg.patient = found.patient
@@ -50,28 +59,37 @@ def identify(session: Session, ecg: Ecg, found: Resolution, person: str | None =
         hold(session, ecg, HoldCode.CONFLICT, reason, actor)
         audit(session, actor, "claimed_for_another_patient", ecg_id=twins[0].id, by_ecg=ecg.id)
         return
-    patient = found.patient or new_patient(session, claim.patient_id, claim.issuer)
+    patient = found.patient or new_patient(session, config.identity, Identifier.of_claim(claim))
     update_patient(patient, claim, overwrite=claim.source == PERSON and not patient.registered)
-    ecg.patient, ecg.hold_code, ecg.hold_reason = patient, None, None
+    ecg.patient, ecg.named_patient = patient, found.named or patient
+    ecg.hold_code = ecg.hold_reason = None
     ecg.duplicate_of_id = same.id if same else None
     if same:
         ecg.state = EcgState.DUPLICATE
         audit(session, actor, "duplicate", ecg_id=ecg.id, of_ecg=same.id)
         return
-    # Two results under one filler number would overwrite each other in the EHR.
-    first_for_order = order and not session.scalar(select(Ecg.id).where(Ecg.order_id == order.id).limit(1))
-    ecg.report_number = (order.filler_number if order and first_for_order else "") or new_number()
-    ecg.study_uid = _own_study_uid(ecg, patient) or (order and order.study_uid) or new_uid()
+    _release(session, config, ecg, patient, order)
+    audit(session, actor, "released", ecg_id=ecg.id, patient_row=patient.id, order_row=order and order.id)
+
+
+def _release(session: Session, config: Config, ecg: Ecg, patient: Patient, order: Order | None) -> None:
+    # A page that was not read leaves the order's own number and study to the scan that will follow it.
+    answered = order if ecg.status != "unreadable" else None
+    ecg.report_number = (answered and take_filler_number(session, answered)) or new_number()
+    ecg.study_uid = _study_uid(session, ecg, patient, answered)
+    live_at = None if ecg.item.backlog else recorded_at(ecg)
+    ecg.encounter = encounter_for(session, config.identity, patient, order, ecg.visit, live_at)
+    ecg.visit = text_at(ecg.encounter.get("visit"))
     ecg.state, ecg.order = EcgState.RELEASED, order
     if order:
-        order.state = OrderState.COMPLETED
-    audit(session, actor, "released", ecg_id=ecg.id, patient_row=patient.id, order_row=order and order.id)
+        note_answers(session, order)
 
 
 def hold(session: Session, ecg: Ecg, code: HoldCode, reason: str, actor: str) -> None:
     if ecg.hold_reason != reason:
         audit(session, actor, "held", ecg_id=ecg.id, reason=reason)
-    ecg.state, ecg.hold_code, ecg.hold_reason, ecg.patient = EcgState.HELD, code, reason, None
+    ecg.state, ecg.hold_code, ecg.hold_reason = EcgState.HELD, code, reason
+    ecg.patient = ecg.named_patient = None
 
 
 def retract(session: Session, config: Config, ecg: Ecg, actor: str, comment: str) -> None:
@@ -80,12 +98,11 @@ def retract(session: Session, config: Config, ecg: Ecg, actor: str, comment: str
     take_back(session, config, ecg)
     audit(session, actor, "retracted", ecg_id=ecg.id, patient_row=ecg.patient_id, study_uid=ecg.study_uid)
     order = ecg.order
-    ecg.state, ecg.patient, ecg.order = EcgState.HELD, None, None
+    ecg.state, ecg.contradiction, ecg.encounter = EcgState.HELD, None, None
+    ecg.patient = ecg.named_patient = ecg.order = None
     ecg.report_number = ecg.study_uid = ecg.accession = ecg.placer_number = ecg.visit = ""
-    session.flush()
-    unanswered = order and not session.scalar(select(Ecg.id).where(Ecg.order_id == order.id).limit(1))
-    if order and unanswered and order.state == OrderState.COMPLETED:
-        order.state = OrderState.OPEN
+    if order:
+        note_answers(session, order)
     # A copy that was kept back as a duplicate of this one is not one any more.
     for copy in session.scalars(select(Ecg).where(Ecg.content_hash == ecg.content_hash, Ecg.id != ecg.id)):
         if copy.duplicate_of_id == ecg.id:
@@ -103,28 +120,15 @@ def publish(session: Session, config: Config, ecg: Ecg) -> None:
     """Queues the outputs, or first the triage that the patient's age and sex call for."""
     if ecg.state != EcgState.RELEASED or pending_job(session, ecg):
         return
-    result = ecg.current
-    if result.status != "unreadable" and (result.age_years, result.sex) != demographics_of(ecg):
+    if needs_triage(ecg):
         session.add(Job(kind=JobKind.TRIAGE, rank=CORRECTION_RANK, item=ecg.item, ecg=ecg, actor=SYSTEM))
     else:
         enqueue(session, config, ecg)
 
 
-def reconsider(
-    session: Session, config: Config, patient_ids: Collection[str], numbers: Collection[str]
-) -> None:
-    """Tries again the held ECGs that news of these patients or orders could release."""
-    concerned = or_(
-        Ecg.claimed_patient_id.in_(patient_ids), Ecg.accession.in_(numbers), Ecg.placer_number.in_(numbers)
-    )
-    for ecg in session.scalars(select(Ecg).where(concerned).order_by(Ecg.id)).all():
-        if ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN:
-            identify(session, ecg, resolve_ecg(session, config, ecg))
-            if ecg.state != EcgState.HELD:
-                add_version(session, ecg, repeated(ecg.current), SYSTEM, Change.ASSIGNED)
-                publish(session, config, ecg)
-        elif ecg.state == EcgState.RELEASED and not ecg.order and (ecg.accession or ecg.placer_number):
-            _close_late_order(session, config, ecg)
+def needs_triage(ecg: Ecg) -> bool:
+    result = ecg.current
+    return result.status != "unreadable" and (result.age_years, result.sex) != demographics_of(ecg)
 
 
 def demographics_of(ecg: Ecg) -> Demographics:
@@ -147,24 +151,21 @@ def claims_about(patient: Patient | None, claims: Sequence[Claim]) -> list[Claim
     return [each for each in claims if each.source != PRINTED and (not fitting or each.patient_id in fitting)]
 
 
-def _close_late_order(session: Session, config: Config, ecg: Ecg) -> None:
-    """The result went out before its order came. The order must not be left open for the next ECG."""
-    order = resolve_ecg(
-        session, config, ecg, [Claim(accession=ecg.accession, order_number=ecg.placer_number)]
-    ).order
-    if order and order.patient is ecg.patient:
-        ecg.order, order.state = order, OrderState.COMPLETED
-    elif order:
-        audit(session, SYSTEM, "order_names_another_patient", ecg_id=ecg.id, order_row=order.id)
-
-
-def _own_study_uid(ecg: Ecg, patient: Patient) -> str:
-    """The source's study, unless that lies under another patient or was retracted."""
-    if any(row.report_status == ReportStatus.RETRACTED for row in ecg.results):
-        return ""
-    return next(
-        (c.study_uid for c in from_json(ecg.claims) if c.study_uid and c.patient_id == patient.identifier), ""
+def _study_uid(session: Session, ecg: Ecg, patient: Patient, order: Order | None) -> str:
+    """The source's study or else the order's, unless that lies under another patient or was retracted."""
+    retracted = any(row.report_status == ReportStatus.RETRACTED for row in ecg.results)
+    own = (
+        []
+        if retracted
+        else [each.study_uid for each in from_json(ecg.claims) if each.patient_id == patient.identifier]
     )
+    for uid in filter(None, [*own, order.study_uid if order else ""]):
+        study = session.get(Study, uid)
+        if study is None:
+            session.add(Study(uid=uid, patient=patient))
+        if study is None or survivor(study.patient) is patient:
+            return uid
+    return new_uid()
 
 
 def _twins(session: Session, ecg: Ecg) -> list[Ecg]:

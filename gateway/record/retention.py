@@ -1,22 +1,33 @@
-"""Removes what is older than the site wants to keep. Nothing held, undelivered or unread is ever removed."""
+"""Removes what is older than the site wants to keep. What still waits for someone is never removed."""
 
 import logging
 import threading
 from datetime import datetime, timedelta
 
 from sqlalchemy import Select, delete, exists, select
-from sqlalchemy.orm import Session, aliased
+from sqlalchemy.orm import Session
 
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.base import now
 from storage.journal import Alarm, AuditEvent, Component, audit
 from storage.queues import Job, Message
-from storage.records import Ecg, Item, Order, Patient, Result
-from storage.states import UNDELIVERED, EcgState
+from storage.records import Ecg, Item, Result
+from storage.register import HeardMessage, IdentityChange, Order, Patient, Visit
+from storage.states import UNDELIVERED, EcgState, VisitState
 
 log = logging.getLogger(__name__)
 _BATCH = 20
 _KEEP_SILENT_NODE = timedelta(days=1)
+_KEEP_HEARD_MESSAGE = timedelta(days=30)
+_NAMING_A_PATIENT = (
+    IdentityChange.source_id,
+    IdentityChange.target_id,
+    Ecg.patient_id,
+    Ecg.named_patient_id,
+    Order.patient_id,
+    Order.named_patient_id,
+    Message.patient_id,
+)
 
 
 def remove_expired(gateway: Gateway, stopping: threading.Event | None = None) -> int:
@@ -42,6 +53,7 @@ def remove_expired(gateway: Gateway, stopping: threading.Event | None = None) ->
             _forget_unused(session, cutoff)
     with gateway.database.bookkeeping() as session:
         session.execute(delete(Component).where(Component.reported_at < now() - _KEEP_SILENT_NODE))
+        session.execute(delete(HeardMessage).where(HeardMessage.at < now() - _KEEP_HEARD_MESSAGE))
         if settings.audit_days:
             session.execute(
                 delete(AuditEvent).where(AuditEvent.at < now() - timedelta(days=settings.audit_days))
@@ -56,7 +68,7 @@ def _expired(cutoff: datetime) -> Select[Item]:
     return select(Item).where(
         Item.received_at < cutoff,
         ~exists().where(Job.item_id == Item.id),
-        ~exists().where(of_item, Ecg.state == EcgState.HELD),
+        ~exists().where(of_item, (Ecg.state == EcgState.HELD) | Ecg.contradiction.is_not(None)),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
         ~exists().where(of_item, Result.ecg_id == Ecg.id, Result.created_at >= cutoff),
     )
@@ -72,16 +84,13 @@ def _remove(gateway: Gateway, session: Session, item: Item) -> None:
 
 def _forget_unused(session: Session, cutoff: datetime) -> None:
     """A merge is kept for good, since old paper keeps turning up under the retired ID."""
-    merged = aliased(Patient)
     unsynchronized = {"synchronize_session": False}
     for statement in (
         delete(Order).where(Order.ordered_at < cutoff, ~exists().where(Ecg.order_id == Order.id)),
+        delete(Visit).where(Visit.updated_at < cutoff, Visit.state != VisitState.ACTIVE),
         delete(Patient).where(
             Patient.updated_at < cutoff,
-            Patient.merged_into_id.is_(None),
-            ~exists().where(merged.merged_into_id == Patient.id),
-            ~exists().where(Ecg.patient_id == Patient.id),
-            ~exists().where(Order.patient_id == Patient.id),
+            *(~exists().where(column == Patient.id) for column in _NAMING_A_PATIENT),
         ),
         delete(Alarm).where(Alarm.cleared_at < cutoff),
     ):

@@ -14,6 +14,7 @@ LEAST_ROLE: dict[str, Role] = {
     "upload": "clerk",
     "assign": "clerk",
     "withdraw": "clerk",
+    "unmerge": "clerk",
     "reprocess": "clinician",
     "correct": "clinician",
     "confirm": "clinician",

@@ -10,7 +10,7 @@ from storage.base import now
 
 def whose(gateway: Gateway, claims: Sequence[Claim], *, backlog: bool = False) -> str:
     with gateway.database.reading() as session:
-        found = resolve(session, gateway.config.identity, claims, now(), backlog=backlog)
+        found = resolve(session, gateway.config, claims, now(), backlog=backlog)
         if found.hold_code:
             return " ".join([f"held: {found.hold_reason}", *found.cautions])
         patient, order = found.patient, found.order

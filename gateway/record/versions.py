@@ -1,20 +1,22 @@
 """Writes and reads the versions of an ECG's result."""
 
 from dataclasses import asdict, fields, replace
-from datetime import date, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import inspect, select, tuple_
 from sqlalchemy.orm import Session
 
 from gateway.identity.claim import TAGS
+from gateway.identity.identifiers import Components, text_at
+from gateway.record.addressee import Addressee, addressee_of, patient_in
 from gateway.record.errors import NotFoundError, StaleError
 from gateway.runtime.installation import Gateway
-from gateway.subject import Patient, Subject
+from gateway.subject import Subject
 from pipeline.options import Hints, LeadBox
 from storage.base import Base
 from storage.queues import Job
-from storage.records import RECORDED_AT, URGENCY, Ecg, Finding, LeadMeasurement, Result
+from storage.records import RECORDED_AT, Ecg, Finding, LeadMeasurement, Result, Statement, urgency_of
 from storage.states import SIGNED, Change, EcgState, ReportStatus
 
 if TYPE_CHECKING:
@@ -81,17 +83,15 @@ def hints_of(stored: dict[str, Any]) -> Hints:
     return replace(Hints(**stored), lead_boxes=tuple(LeadBox(**box) for box in stored.get("lead_boxes", ())))
 
 
-def subject_of(gateway: Gateway, result: Result) -> Subject:
-    """The patient and order that this version was written for. Both are blank while the ECG is held."""
-    addressee, ecg = result.addressee, result.ecg
-    patient = dict(addressee.get("patient", {}))
-    if patient.get("birth_date"):
-        patient["birth_date"] = date.fromisoformat(patient["birth_date"])
-    provider = addressee.get("details", {}).get("ordering_provider", [])
+def subject_of(gateway: Gateway, result: Result, addressee: Addressee | None = None) -> Subject:
+    """The patient and order that this version, or one message of it, is for. Blank while the ECG is held."""
+    addressee, ecg = addressee or result.addressee, result.ecg
+    details = addressee.get("details", {})
+    provider = details.get("ordering_provider", [])
     # The tags of a DICOM image tell when the paper was scanned.
     timed = any("acquired_at" in claim and (claim["source"] != TAGS or not ecg.pages) for claim in ecg.claims)
     return Subject(
-        patient=Patient(**patient) if patient else None,
+        patient=patient_in(addressee),
         accession=addressee.get("accession", ""),
         placer_number=addressee.get("placer_number", ""),
         filler_number=addressee.get("report_number", ""),
@@ -100,7 +100,14 @@ def subject_of(gateway: Gateway, result: Result) -> Subject:
         study_uid=addressee.get("study_uid", ""),
         acquired_at=recorded_at(ecg).astimezone(gateway.config.zone),
         is_scan_time=not timed,
+        is_archive=ecg.item.backlog,
+        placer_namespace=_namespace(details.get("placer"), addressee.get("placer_number")),
+        filler_namespace=_namespace(details.get("filler"), addressee.get("report_number")),
     )
+
+
+def _namespace(as_ordered: Components | None, number: str | None) -> str:
+    return text_at(as_ordered, 1) if text_at(as_ordered) == number else ""
 
 
 def recorded_at(ecg: Ecg) -> datetime:
@@ -147,6 +154,9 @@ def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> R
         age_years=_plain(recording.age_years) if recording else None,
         sex=recording.sex if recording else None,
         findings=findings,
+        statements=[
+            Statement(**asdict(each) | {"leads": list(each.leads)}) for each in interpretation.statements
+        ],
         leads=leads,
         **overall,
     )
@@ -154,9 +164,11 @@ def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> R
 
 def repeated(result: Result) -> Result:
     """A copy of the pipeline's part, for a version that only changes the patient or the report status."""
-    findings = [Finding(**_columns(row)) for row in result.findings]
     return Result(
-        **_columns(result), findings=findings, leads=[LeadMeasurement(**_columns(r)) for r in result.leads]
+        **_columns(result),
+        findings=[Finding(**_columns(row)) for row in result.findings],
+        statements=[Statement(**_columns(row)) for row in result.statements],
+        leads=[LeadMeasurement(**_columns(row)) for row in result.leads],
     )
 
 
@@ -171,40 +183,16 @@ def add_version(
 ) -> Result:
     ecg.version += 1
     row.version, row.created_by, row.change, row.comment = ecg.version, actor, change, comment
-    row.report_status, row.addressee = report_status, _addressee(ecg)
+    row.report_status, row.addressee = report_status, addressee_of(ecg)
     ecg.results.append(row)
     ecg.status, ecg.priority, ecg.report_status = row.status, row.priority, report_status
-    ecg.urgency = URGENCY[row.priority]
+    ecg.urgency = urgency_of(row.priority, backlog=ecg.item.backlog)
     session.flush()
     return row
 
 
 def hints_json(hints: Hints) -> dict[str, Any]:
     return {name: value for name, value in asdict(hints).items() if value not in (None, ())}
-
-
-def _addressee(ecg: Ecg) -> dict[str, Any]:
-    patient = ecg.patient
-    if ecg.state != EcgState.RELEASED or patient is None:
-        return {}
-    return {
-        "patient": {
-            "id": patient.identifier,
-            "issuer": patient.issuer,
-            "family_name": patient.family_name,
-            "given_name": patient.given_name,
-            "middle_name": patient.middle_name,
-            "birth_date": patient.birth_date and patient.birth_date.isoformat(),
-            "sex": patient.sex,
-        },
-        "accession": ecg.accession,
-        "placer_number": ecg.placer_number,
-        "visit": ecg.visit,
-        "report_number": ecg.report_number,
-        "study_uid": ecg.study_uid,
-        "details": ecg.order.details if ecg.order else {},
-        "cautions": ecg.cautions,
-    }
 
 
 def _columns(row: Base) -> dict[str, Any]:

@@ -13,7 +13,8 @@ from gateway.console.queries.worklist import Selection, list_ecgs
 from gateway.runtime.installation import open_gateway
 from pipeline.vocabulary import FINDINGS
 from storage.queues import Message
-from storage.records import URGENCY, Ecg, Item, Patient, Result
+from storage.records import URGENCY, Ecg, Item, Result
+from storage.register import Patient
 from storage.worklist import FILTERS
 from tests.storage.rows import blanks
 

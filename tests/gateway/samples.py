@@ -16,6 +16,7 @@ from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
 
 _variants = itertools.count()
+_message_ids = itertools.count(2)
 
 
 @cache
@@ -74,7 +75,7 @@ def order_message(
 
 def adt_message(event, patient="T1", *, name="Test^Ann", born="19600101", sex="F", retired=""):
     return (
-        f"MSH|^~\\&|ADT|HOSP|ECGGW|HOSP|20260101120000||ADT^{event}|M2|P|2.3\rEVN|{event}\r"
+        f"MSH|^~\\&|ADT|HOSP|ECGGW|HOSP|20260101120000||ADT^{event}|M{next(_message_ids)}|P|2.3\rEVN|{event}\r"
         f"PID|1||{patient}^^^HOSP^MR||{name}||{born}|{sex}\r"
         + (f"MRG|{retired}^^^HOSP^MR\r" if retired else "")
     )

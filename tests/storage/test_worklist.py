@@ -1,7 +1,8 @@
 import pytest
 
 from storage.queues import Message
-from storage.records import URGENCY, Ecg, Item, Patient, Result
+from storage.records import URGENCY, Ecg, Item, Result
+from storage.register import Patient
 from storage.worklist import count_ecgs, find_ecgs
 from tests.storage.rows import row
 
@@ -11,7 +12,7 @@ ECGS = (
     {"priority": "critical", "state": "held", "claimed_patient_id": "X9"},
     {"priority": "needs_review", "status": "unreadable", "patient_id": 2},
     {"priority": "critical", "patient_id": 1, "report_status": "F"},
-    {"priority": "abnormal", "patient_id": 2, "placer_number": "5"},
+    {"priority": "abnormal", "patient_id": 2, "placer_number": "5", "contradiction": "Late news."},
     {"priority": "critical", "patient_id": 2},
     {"priority": "critical", "state": "discarded"},
     {"priority": "needs_review", "patient_id": 1},
@@ -48,6 +49,7 @@ def test_filters_list_the_urgent_first_and_agree_with_their_counts(session):
         "open": [6, 2, 8, 3, 5, 1],
         "critical": [6, 2],
         "held": [2],
+        "contradicted": [5],
         "needs_review": [8, 3],
         "unreadable": [3],
         "undelivered": [4],

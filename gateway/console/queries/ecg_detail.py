@@ -104,8 +104,10 @@ def upload_progress(gateway: Gateway, item_id: int) -> responses.Upload:
         item = session.get(Item, item_id) if 0 < item_id <= _LARGEST_ID else None
         if item is None:
             raise NotFoundError(f"There is no upload {item_id}.")
-        waiting = session.scalar(select(Job.id).where(Job.item_id == item.id).limit(1))
-        return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=[ecg.id for ecg in item.ecgs])
+        items = [item.id, *session.scalars(select(Item.id).where(Item.batch_id == item.id))]
+        waiting = session.scalar(select(Job.id).where(Job.item_id.in_(items)).limit(1))
+        ecg_ids = sorted(session.scalars(select(Ecg.id).where(Ecg.item_id.in_(items))))
+        return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=ecg_ids)
 
 
 def audit_trail(who: Caller, trail: Trail) -> responses.Events:

@@ -10,13 +10,15 @@ from sqlalchemy.orm import Session, selectinload
 from gateway.console.auth.sessions import Caller
 from gateway.console.schemas import responses
 from gateway.exports.wording import headline
-from gateway.identity.registry import find_patients
+from gateway.identity.identifiers import Authority, Identifier
+from gateway.identity.registry import charts, look_up
 from gateway.text import one_line
 from pipeline.interpretation import Alarm, Finding, Interpretation, Measurements
 from pipeline.result import EcgResult, Reading
 from storage import worklist
 from storage.queues import Message
-from storage.records import Ecg, Patient, Result
+from storage.records import Ecg, Result
+from storage.register import Patient
 from storage.states import WORST_FIRST, EcgState
 
 
@@ -59,9 +61,12 @@ def audit_listing(who: Caller, selection: Selection, listed: responses.Worklist)
 
 
 def look_up_patients(who: Caller, patient_id: str, issuer: str) -> list[responses.Patient]:
-    patient_id, issuer = one_line(patient_id), one_line(issuer) or who.gateway.config.identity.issuer
+    patient_id, issuer = one_line(patient_id), one_line(issuer)
     with who.gateway.database.reading() as session:
-        patients = [_patient(row) for row in find_patients(session, patient_id, issuer)]
+        found = look_up(
+            session, who.gateway.config.identity, Identifier(patient_id, Authority.written(issuer))
+        )
+        patients = [_patient(row) for row in charts(found.certain or found.possible)]
     who.audit("patient_looked_up", patient_id=patient_id)
     return patients
 

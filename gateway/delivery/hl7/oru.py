@@ -15,7 +15,8 @@ from gateway.exports.wording import Confirmation, ecg_time
 from gateway.hl7.builder import Value, build, er7_text, structure_fault, timestamp
 from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
-from gateway.subject import Subject
+from gateway.identity.identifiers import Components
+from gateway.subject import Patient, Subject
 from pipeline.result import EcgResult
 
 log = logging.getLogger(__name__)
@@ -35,8 +36,8 @@ class Report:
     """P, F, C or W."""
     confirmation: Confirmation | None = None
     notes: list[str] = field(default_factory=list)
-    order: Mapping[str, list[str]] = field(default_factory=dict)
-    """Fields of the order that are given back as they came."""
+    order: Mapping[str, Components] = field(default_factory=dict)
+    """Fields of the patient, the visit and the order that are given back as they came."""
     link: str | None = None
     pdf: bytes | None = None
     pdf_link: str | None = None
@@ -59,7 +60,9 @@ def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
 def _check_identifiers(subject: Subject, charset: str) -> None:
     patient = subject.patient
     try:
-        f"{patient and patient.id} {subject.accession} {subject.placer_number}".encode(CHARSETS[charset])
+        f"{patient and patient.id + patient.issuer} {subject.accession} {subject.placer_number}".encode(
+            CHARSETS[charset]
+        )
     except UnicodeEncodeError:
         raise UnsendableError(f"the patient ID or order number cannot be written in {charset}") from None
 
@@ -68,7 +71,11 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     subject, codes = report.subject, CODES | destination.codes
     order = report.order
     status = destination.preliminary_status if report.status == "P" else report.status
-    priority = "R" if status == "W" else _PRIORITIES.get(report.result.interpretation.priority, "R")
+    priority = (
+        "R"
+        if status == "W" or subject.is_archive
+        else _PRIORITIES.get(report.result.interpretation.priority, "R")
+    )
     timing, reported_at = ("", "", "", "", "", priority), timestamp(report.reported_at)
     observed_at = timestamp(ecg_time(report.result, subject)[0] or report.reported_at)
     placer = _numbered(subject.placer_number, report.order.get("placer"))
@@ -76,7 +83,7 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     provider = order.get("ordering_provider", "")
 
     yield "MSH", _header(destination, message_id, reported_at)
-    yield "PID", _patient(subject) | {18: order.get("account", "")}
+    yield "PID", _patient(subject, order.get("patient_identifier")) | {18: order.get("account", "")}
     visit = _numbered(subject.visit_number, report.order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
     yield "ORC", {1: "RE", 2: placer, 3: filler, 7: timing, 12: provider}
@@ -126,14 +133,14 @@ def _header(destination: Hl7Destination, message_id: str, sent_at: str) -> Field
     }
 
 
-def _patient(subject: Subject) -> Fields:
+def _patient(subject: Subject, as_received: Components | None) -> Fields:
     patient = subject.patient
     if patient is None or not patient.id:
         raise UnsendableError("the result has no patient")
     name = (patient.family_name, patient.given_name, patient.middle_name)
     return {
         1: "1",
-        3: (patient.id, "", "", patient.issuer, "MR"),
+        3: _identifier(patient, as_received),
         # The field is required. HL7's "" would erase the name that the receiver has, so say "unspecified".
         5: name if any(name) else ("", "", "", "", "", "", "U"),
         7: patient.birth_date.isoformat().replace("-", "") if patient.birth_date else "",
@@ -141,7 +148,15 @@ def _patient(subject: Subject) -> Fields:
     }
 
 
-def _numbered(number: str, as_ordered: list[str] | None) -> Value:
+def _identifier(patient: Patient, as_received: Components | None) -> Value:
+    """As the feed gave it. An ID from a scan alone is a medical record number unless it says otherwise."""
+    parts = [*(as_received or [patient.id]), "", "", "", ""]
+    parts[3] = (patient.issuer, patient.issuer_oid, patient.issuer_oid_type)
+    parts[4] = patient.id_type or ("" if as_received else "MR")
+    return parts
+
+
+def _numbered(number: str, as_ordered: Components | None) -> Value:
     """With the namespace that the order gave it, if it is the order's number."""
     return as_ordered if as_ordered and as_ordered[0] == number else number
 
@@ -150,13 +165,13 @@ def _observations(report: Report, destination: Hl7Destination, codes: Mapping[st
     found = list(observations(report.result, codes, report.notes, report.confirmation))
     if report.subject.study_uid:
         found.append(Observation("ST", "study_uid", report.subject.study_uid))
-    if report.status == "W":
-        return [text_line(RETRACTED), *(replace(each, flag="") for each in found[1:])]
     pdf_type = coded(destination.pdf_type)
-    if report.link:
+    if report.link and report.status != "W":
         found.append(Observation("RP", "link", (report.link, "ECGGW", "TEXT", "HTML")))
     if report.pdf_link:
         found.append(Observation("RP", "report", (report.pdf_link, *pdf_type)))
+    if report.status == "W":
+        return [text_line(RETRACTED), *(replace(each, flag="") for each in found[1:])]
     if report.pdf:
         found.append(
             Observation("ED", "report", (*pdf_type, "Base64", base64.b64encode(report.pdf).decode()))

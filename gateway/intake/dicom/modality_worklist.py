@@ -3,20 +3,31 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from datetime import timedelta
 
 from pydicom import Dataset
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from gateway.config import Config, ConfigError
 from gateway.config.dicom import Worklist
 from gateway.exports.dicom.common import item, set_identifier
 from gateway.identity.claim import Claim, from_json
 from gateway.identity.dates import parse_time
-from gateway.identity.registry import OrderNotice, keep_order, register_patient
+from gateway.identity.identifiers import Identifier
+from gateway.identity.registry import survivor
 from gateway.identity.tags import claim_from_dataset
-from gateway.record.release import reconsider
+from gateway.record.news import News
+from gateway.record.orders import (
+    OrderEvent,
+    OrderNotice,
+    add_order,
+    known_orders,
+    suspend_unlisted,
+    update_order,
+)
+from gateway.record.patients import PatientNotice, register
+from gateway.record.reconsider import reconsider
 from gateway.runtime.dicom_association import WORKLIST_FIND, associate
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
@@ -24,6 +35,7 @@ from gateway.text import one_line
 from pipeline.sources.dicom_tags import name_parts, tag_text
 from storage.base import now
 from storage.records import Ecg
+from storage.register import Order
 from storage.states import EcgState, HoldCode
 
 _PLACER, _FILLER = "PlacerOrderNumberImagingServiceRequest", "FillerOrderNumberImagingServiceRequest"
@@ -39,6 +51,8 @@ _RETURN_KEYS += ("AdmissionID", "StudyInstanceUID", "RequestingPhysician", _PLAC
 _PENDING = (0xFF00, 0xFF01)
 _MOST_ENTRIES = 200
 _MOST_HELD = 100
+_WAITING = (HoldCode.NO_ORDER, HoldCode.UNKNOWN_PATIENT)
+_ACTOR = "worklist"
 
 
 def ask_worklist(runtime: Runtime, claims: Iterable[Claim]) -> bool:
@@ -52,12 +66,12 @@ def ask_worklist(runtime: Runtime, claims: Iterable[Claim]) -> bool:
     if not peer or not keys:
         return True
     try:
-        entries = [entry for keyword, value in keys for entry in _find(config, peer, keyword, value)]
+        answers = {key: list(_find(config, peer, *key)) for key in keys}
     except (OSError, ConfigError) as error:
         runtime.health.problem("worklist", peer.ae_title, describe(error))
         return False
     runtime.health.ok("worklist", peer.ae_title)
-    runtime.persist(lambda: _keep(runtime, entries))
+    runtime.persist(lambda: _keep(runtime, answers))
     return True
 
 
@@ -72,9 +86,7 @@ class WorklistWatch:
             return
         config = self._runtime.config
         recent = Ecg.received_at > now() - timedelta(days=config.identity.order_days)
-        waiting = select(Ecg.claims).where(
-            Ecg.state == EcgState.HELD, Ecg.hold_code == HoldCode.NO_ORDER, recent
-        )
+        waiting = select(Ecg.claims).where(Ecg.state == EcgState.HELD, Ecg.hold_code.in_(_WAITING), recent)
         with self._runtime.database.reading() as session:
             held = session.scalars(waiting.order_by(Ecg.urgency, Ecg.id.desc()).limit(_MOST_HELD)).all()
         for claims in held:
@@ -110,18 +122,28 @@ def _find(config: Config, peer: Worklist, keyword: str, value: str) -> Iterator[
             association.abort()
 
 
-def _keep(runtime: Runtime, entries: list[Dataset]) -> None:
-    config = runtime.config
-    for entry in entries:
-        claim = claim_from_dataset(entry, config.zone)
-        notice = _notice(config, entry, claim)
-        if claim.patient_id and notice.numbers:
-            with runtime.database.writing() as session:
-                patient = register_patient(
-                    session, replace(claim, issuer=claim.issuer or config.identity.issuer)
-                )
-                keep_order(session, patient, notice)
-                reconsider(session, config, {claim.patient_id}, notice.numbers)
+def _keep(runtime: Runtime, answers: dict[tuple[str, str], list[Dataset]]) -> None:
+    config, news = runtime.config, News(_ACTOR)
+    with runtime.database.writing() as session:
+        listed = [
+            _keep_entry(session, config, entry, news) for entries in answers.values() for entry in entries
+        ]
+        for keyword, value in answers:
+            asked = Claim(accession=value) if keyword == "AccessionNumber" else Claim(patient_id=value)
+            suspend_unlisted(session, listed, asked, news)
+        reconsider(session, config, news)
+
+
+def _keep_entry(session: Session, config: Config, entry: Dataset, news: News) -> Order | None:
+    claim = claim_from_dataset(entry, config.zone)
+    notice = _notice(config, entry, claim)
+    if not (claim.patient_id and notice.numbers):
+        return None
+    patient = register(session, config.identity, PatientNotice(Identifier.of_claim(claim), claim), news)
+    known = (order for order in known_orders(session, config, notice) if order.patient is survivor(patient))
+    order = next(known, None) or add_order(session, patient, notice)
+    update_order(session, order, notice, news)
+    return order
 
 
 def _notice(config: Config, entry: Dataset, claim: Claim) -> OrderNotice:
@@ -131,8 +153,12 @@ def _notice(config: Config, entry: Dataset, claim: Claim) -> OrderNotice:
             step, "ScheduledProcedureStepStartTime"
         )
         due_at = parse_time(start, zone=config.zone)
+    modality = config.dicom.worklist.modality if config.dicom.worklist else ""
     provider = [one_line(part) for part in name_parts(entry, "RequestingPhysician")[:3]]
     return OrderNotice(
+        OrderEvent.NEW,
+        is_ecg=not modality or tag_text(step, "Modality") in ("", modality),
+        from_worklist=True,
         placer_number=one_line(tag_text(entry, _PLACER)),
         filler_number=one_line(tag_text(entry, _FILLER)),
         accession=claim.accession,

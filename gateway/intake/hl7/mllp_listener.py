@@ -13,7 +13,7 @@ from gateway.delivery.attempts import settle_later
 from gateway.delivery.hl7.ack import STORAGE_DOWN, acknowledge, read_acknowledgement
 from gateway.hl7.er7 import Hl7Error, Received, parse
 from gateway.hl7.mllp import Connection, FrameTooLargeError
-from gateway.intake.hl7.orders_and_adt import apply_message
+from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
 from gateway.runtime.admission import Admission
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import POLL_S, Runtime
@@ -75,18 +75,25 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
 
     def _answer(self, data: bytes, address: str) -> bytes | None:
         try:
-            message = parse(data, self._settings.charset)
-            if message.header.value(9) == "ACK":
-                return self._take_acknowledgement(message)
-            apply_message(self._runtime.gateway, self._settings, message)
-        except Hl7Error as error:
-            self._admission.refuse(address, "content", str(error))
-            return self._refusal(data, error)
+            return self._take(data, address)
         except STORAGE_TROUBLE as error:
             self._runtime.storage_failed(error)
             return self._refusal(
                 data, Hl7Error(STORAGE_DOWN, "the database is unavailable; send it again later")
             )
+
+    def _take(self, data: bytes, address: str) -> bytes | None:
+        gateway, charset = self._runtime.gateway, self._settings.charset
+        try:
+            message = parse(data, charset)
+            if message.header.value(9) == "ACK":
+                return self._take_acknowledgement(message)
+            apply_message(gateway, self._settings, message)
+        except Hl7Error as error:
+            self._admission.refuse(address, "content", str(error))
+            with suppress(Hl7Error):
+                ask_about_refused(gateway, parse(data, charset, lenient=True), error)
+            return self._refusal(data, error)
         self._runtime.metrics.received.labels("hl7").inc()
         return acknowledge(message, None)
 

@@ -15,7 +15,7 @@ def named(identifier="T1", source="file name", **more):
 def resolved(rig, *claims, backlog=False):
     """The hold code, the patient's ID, the order's number and the count of cautions."""
     with rig.gateway.database.reading() as session:
-        found = resolve(session, rig.config.identity, claims, now(), backlog=backlog)
+        found = resolve(session, rig.config, claims, now(), backlog=backlog)
         patient = found.patient and found.patient.identifier
         return found.hold_code, patient, found.order and found.order.placer_number, len(found.cautions)
 

@@ -42,7 +42,7 @@ def test_each_kind_of_message_gets_the_answer_that_fits(rig):
     for message, expected in (
         (omg, "AA"),
         (adt_message("A04", "T4"), "AA"),
-        (adt_message("A03", "T5"), "AA"),
+        (adt_message("A20", "T5"), "AA"),
         (enhanced, "CA"),
         (enhanced.replace("ADT^A08", "SIU^S12"), "CR"),
         (order_message().replace("ORM^O01", "ORU^R01"), "AR"),

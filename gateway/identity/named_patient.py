@@ -1,0 +1,117 @@
+"""The patient whom an ECG's IDs name, and the checks of that against what else came with it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from sqlalchemy.orm import Session
+
+from gateway.config.identity import Identity
+from gateway.identity.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.identifiers import Identifier
+from gateway.identity.lookalike import differences, same_shape
+from gateway.identity.people import corroborates, disagreement
+from gateway.identity.registry import Lookup, chain, charts, look_up, open_questions, survivor
+from storage.register import Order, Patient
+
+
+class ConflictError(Exception):
+    """Why the ECG is held. It names sources, never their values."""
+
+
+def sources_of(claims: Sequence[Claim], field: str) -> str:
+    return " and ".join(dict.fromkeys(claim.source for claim in claims if getattr(claim, field)))
+
+
+def named_patient(
+    session: Session,
+    rules: Identity,
+    claims: Sequence[Claim],
+    orders: Sequence[Order],
+    since: datetime | None,
+) -> Patient | None:
+    """The row as named, which may be retired. None if there is no ID, or it is new.
+
+    `orders` are those that the ECG names. It is no older than `since`, if that is known.
+    """
+    claim = combined(claims)
+    named: dict[Patient | str, Patient | None] = {}
+    for value in dict.fromkeys(each.patient_id for each in claims if each.patient_id):
+        found = look_up(session, rules, replace(Identifier.of_claim(claim), value=value))
+        row = _chosen(found, claim, orders)
+        was_anothers = any(row.reissued_at and (not since or since < row.reissued_at) for row in found.former)
+        if was_anothers and claim.source != PERSON and not (row and _is_borne_out(row, claim, orders)):
+            raise ConflictError("This ID was another patient's when the ECG may have been recorded.")
+        named.setdefault(survivor(row) if row else value, row)
+    if len(named) > 1:
+        raise ConflictError(f"Different patient IDs came from the {sources_of(claims, 'patient_id')}.")
+    return next(iter(named.values()), None)
+
+
+def _chosen(found: Lookup, claim: Claim, orders: Sequence[Order]) -> Patient | None:
+    by_person = claim.source == PERSON
+    if len(charts(found.certain)) == 1:
+        return min(found.certain, key=lambda row: len(chain(row)))
+    if found.certain:
+        fitting = [
+            row for row in found.certain if _is_borne_out(row, claim if by_person else Claim(), orders)
+        ]
+        if len(charts(fitting)) != 1:
+            raise ConflictError(
+                "Several patients have this ID, from different issuers or as different types."
+            )
+        return fitting[0]
+    fitting = [row for row in found.possible if _is_borne_out(row, claim, orders)]
+    if len(charts(fitting)) == 1:
+        return fitting[0]
+    undecided = [row for row in found.possible if not disagreement(survivor(row), claim)]
+    if (undecided and not claim.issuer) if by_person else found.possible:
+        raise ConflictError(
+            "A known patient has this number, perhaps from another issuer or as another type of ID,"
+            " and no name or birth date shows that it is the same person."
+        )
+    if not by_person and any(disagreement(row, claim) for row in found.namesakes):
+        raise ConflictError(
+            "An earlier ECG with this ID, perhaps from another issuer, was of another person."
+        )
+    return None
+
+
+def _is_borne_out(row: Patient, claim: Claim, orders: Sequence[Order]) -> bool:
+    chart = survivor(row)
+    return corroborates(chart, claim) or any(order.patient is chart for order in orders)
+
+
+def check_questions(session: Session, named: Patient, *, by_person: bool) -> None:
+    """A person may overrule an open question, unless it is about where this ID leads."""
+    rows = chain(named)
+    if questions := open_questions(session, rows[:-1] if by_person else rows):
+        raise ConflictError(f"Identity change {questions[0].id}, about this patient, has yet to be decided.")
+
+
+def check_details(patient: Patient, claims: Sequence[Claim]) -> None:
+    """A mistyped ID is often another patient's. The details that came with it are what can show that."""
+    for claim in claims:
+        if (claim.source != PERSON or patient.registered) and (detail := disagreement(patient, claim)):
+            raise ConflictError(
+                f"The {detail} from the {claim.source} is not that of the patient with this ID."
+            )
+
+
+def check_printed(
+    session: Session, rules: Identity, claims: Sequence[Claim], patient: Patient | None, claim: Claim
+) -> list[str]:
+    """Carts print numbers of their own and OCR misreads, so only a clear contradiction holds a result."""
+    printed = [each.patient_id for each in claims if each.source == PRINTED]
+    ours = {claim.patient_id, patient.identifier if patient else ""} - {""}
+    numbers = ours | {claim.accession, claim.order_number, claim.visit} - {""}
+    if not printed or any(differences(text, number) == 0 for text in printed for number in numbers):
+        return []
+    for text in printed:
+        found = look_up(session, rules, replace(Identifier.of_claim(claim), value=text))
+        if patient in charts(found.certain or found.possible):
+            return []
+        clearly_other = any(same_shape(text, each) and differences(text, each) > 1 for each in ours)
+        if found.certain or clearly_other or rules.printed_id == "strict":
+            raise ConflictError("The ID printed on the page is not this patient's.")
+    return ["The ID printed on the page does not seem to be this patient's ID. Check the page."]
