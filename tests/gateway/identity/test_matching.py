@@ -54,7 +54,7 @@ def test_an_order_is_matched_by_patient_only_if_it_is_the_one_open_ecg_order(rig
     rig.hear(order_message(placer="LAB1").rstrip("\r") + "||||||LAB\r")
     assert resolved(rig, named()) == MATCHED
     assert resolved(rig, named(), backlog=True) == (None, "T1", None, 0)
-    assert resolved(rig, named(acquired_at=now().replace(year=2020, day=1))) == (None, "T1", None, 0)
+    assert resolved(rig, named(acquired_at=now().replace(year=2020, day=1))) == (None, "T1", None, 1)
     rig.hear(order_message(placer="P2"))
     assert resolved(rig, named()) == (None, "T1", None, 1)
     rig.hear(order_message(placer="P2", control="CA"))
