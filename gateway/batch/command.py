@@ -18,7 +18,7 @@ from gateway.batch.summary import SUMMARY_FILE, Row, write_summary
 from gateway.batch.task import Settings
 from gateway.batch.workers import WorkersError, cluster_workers, local_workers
 from gateway.interrupt import interrupt_on_stop
-from pipeline.vocabulary import FINDINGS
+from pipeline.vocabulary import FINDINGS, term
 
 ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
 _DEFAULT_MAX_JOBS = 8
@@ -93,10 +93,9 @@ def _cores() -> int:
 
 def _line(row: Row) -> str:
     notes = [each.title for name, each in FINDINGS.items() if row[name] == "present"]
-    notes += [row["alarms"].replace(" ", ", "), row["reason"]]
-    return _plain(
-        f"{row['status']:<10} {row['priority']:<12} {row['output']}  {'; '.join(filter(None, notes))}"
-    )
+    notes += [*(term(code).title for code in row["alarms"].split()), row["reason"]]
+    name = f"{row['output']} ({row['zip_member']})" if row["zip_member"] else row["output"]
+    return _plain(f"{row['status']:<10} {row['priority']:<12} {name}  {'; '.join(filter(None, notes))}")
 
 
 def _plain(text: str) -> str:

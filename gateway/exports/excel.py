@@ -1,4 +1,4 @@
-"""An Excel workbook: the result, the amplitudes of each lead, and the samples."""
+"""An Excel workbook: the result, the amplitudes of each lead, the samples and the statements."""
 
 import io
 import zipfile
@@ -12,13 +12,14 @@ from openpyxl.styles import Font
 
 from gateway.exports.csv_and_wfdb import sample_cells
 from gateway.exports.result_json import result_document
-from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, origin, standing
+from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, headline, origin, standing
 from gateway.subject import Patient, Subject
 from pipeline.recording import LEADS, Recording
 from pipeline.result import EcgResult
 from pipeline.vocabulary import term
 
 _SIGNAL_SHEET = "xl/worksheets/sheet3.xml"
+_STATEMENT_COLUMNS = ("code", "text", "priority", "evidence", "leads")
 
 
 def workbook_xlsx(result: EcgResult, subject: Subject, *, confirmation: Confirmation | None = None) -> bytes:
@@ -32,6 +33,10 @@ def workbook_xlsx(result: EcgResult, subject: Subject, *, confirmation: Confirma
     for lead, facts in document["leads"].items():
         leads.append([lead, facts["quality"], *(values.get(lead) for values in per_lead.values())])
     _sheet(workbook, "Signal", ("time_s", *LEADS))
+    statements = _sheet(workbook, "Statements", _STATEMENT_COLUMNS, (26, 40, 14, 90, 24))
+    for each in document["statements"]:
+        values = each | {"leads": " ".join(each["leads"])}
+        statements.append([_cell(statements, values[name]) for name in _STATEMENT_COLUMNS])
     content = io.BytesIO()
     workbook.save(content)
     recording = result.reading.recording
@@ -44,6 +49,8 @@ def _summary_rows(
     patient = subject.patient or Patient("")
     moment, is_scan_time = ecg_time(result, subject)
     yield "Patient ID", patient.id
+    if issuer := " ".join(filter(None, (patient.issuer, patient.issuer_oid))):
+        yield "Issuer", issuer, patient.id_type
     yield "Patient name", patient.display_name
     yield "Birth date", patient.birth_date
     yield "Accession", subject.accession
@@ -52,6 +59,7 @@ def _summary_rows(
         yield "Source", document["source"]
     yield "Status", document["status"], origin(result.reading)
     yield "Priority", document["priority"], standing(confirmation)
+    yield "Headline", headline(result, subject)
     for name, finding in document["findings"].items():
         yield term(name).title, finding["state"], finding["evidence"]
     for alarm in document["alarms"]:
@@ -59,14 +67,14 @@ def _summary_rows(
     yield from (pair for pair in document["measurements"].items() if not isinstance(pair[1], dict))
     if confirmation and confirmation.comment:
         yield "Comment", confirmation.comment
-    for note in (*caveats(result.reading), document["disclaimer"]):
+    for note in (*caveats(result.reading, subject), document["disclaimer"]):
         yield "Note", note
 
 
 def _sheet(workbook: Workbook, title: str, heading: Sequence[str], widths: Sequence[int] = ()) -> Any:
     sheet = workbook.create_sheet(title)
     sheet.freeze_panes = "A2"
-    for letter, width in zip("ABC", widths, strict=False):
+    for letter, width in zip("ABCDE", widths, strict=False):
         sheet.column_dimensions[letter].width = width
     cells = [_cell(sheet, name) for name in heading]
     for cell in cells:

@@ -6,7 +6,7 @@ A file is known by its first bytes, since names and extensions are often wrong.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
@@ -17,6 +17,7 @@ from pipeline.sources.carts.mfer_tags import is_mfer
 from pipeline.sources.header import Header
 from pipeline.sources.refusals import check_bytes, refusing_damage
 from pipeline.sources.signatures import HEAD_BYTES, starts_with, xml_root
+from pipeline.text import decode_head
 
 if TYPE_CHECKING:
     from pipeline.page import Page
@@ -50,6 +51,8 @@ class SourceFormat:
     """False if it names further files. Received text must never choose what the service opens."""
     has_header: bool = False
     """Its module also offers `read_header(data) -> Header`, for the patient and time that it holds."""
+    signal_element: str = ""
+    """For XML, the element that holds the samples. Carts can be set to export without it."""
     advice: str = ""
 
     @property
@@ -68,6 +71,10 @@ def _picture(name: str, title: str, *suffixes: str) -> SourceFormat:
 
 def _cart(name: str, title: str, matches: Matcher, *suffixes: str) -> SourceFormat:
     return SourceFormat(name, title, suffixes, matches, f"carts.{name}", has_header=True)
+
+
+def _xml_cart(name: str, title: str, root: str, signal_element: str) -> SourceFormat:
+    return replace(_cart(name, title, xml_root(root), ".xml"), signal_element=signal_element)
 
 
 def _unread_cart(name: str, title: str, suffix: str, matches: Matcher) -> SourceFormat:
@@ -111,9 +118,9 @@ FORMATS = (
         "ole", "an Outlook message or old office document", ".bin", starts_with(rb"\xd0\xcf\x11\xe0")
     ),
     _unread_container("mail", "an e-mail", ".eml", signatures.is_mail),
-    _cart("muse", "GE MUSE XML", xml_root("RestingECG"), ".xml"),
-    _cart("sierra", "Philips Sierra XML", xml_root("restingecgdata"), ".xml"),
-    _cart("aecg", "HL7 aECG", xml_root("AnnotatedECG"), ".xml"),
+    _xml_cart("muse", "GE MUSE XML", "RestingECG", "WaveFormData"),
+    _xml_cart("sierra", "Philips Sierra XML", "restingecgdata", "parsedwaveforms"),
+    _xml_cart("aecg", "HL7 aECG", "AnnotatedECG", "digits"),
     _cart("mfer", "MFER", is_mfer, ".mwf", ".mfer"),
     _unread_cart("cardiosoft", "GE CardioSoft XML", ".xml", xml_root("CardiologyXML")),
     _unread_cart("sapphire", "GE Sapphire XML", ".xml", xml_root("sapphire")),
@@ -145,6 +152,14 @@ def is_standalone(data: bytes) -> bool:
     """Whether this file gets a result of its own, if only a refusal by name. A sidecar does not."""
     found = format_of(data)
     return found is not None and found.standalone
+
+
+def holds_signal(data: bytes) -> bool:
+    """False for a whole XML file that can give no ECG, and so is at most the sidecar of a scan beside it."""
+    found = format_of(data)
+    if found is None or found.refusal:
+        return False
+    return not found.signal_element or found.signal_element.lower() in decode_head(data).lower()
 
 
 def header_of(data: bytes, limits: Limits) -> Header | None:

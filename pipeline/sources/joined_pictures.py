@@ -56,7 +56,8 @@ def _has_second_tiff(data: mmap.mmap) -> bool:
     if b"*" not in data[2:4]:
         return False
     order = "<" if data[:2] == b"II" else ">"
-    pages, link = set(), 4
+    pages: set[int] = set()
+    link = 4
     with suppress(struct.error):
         while (directory := _number(data, order + "I", link)) and len(pages) < _MOST_TIFF_PAGES:
             if directory in pages:

@@ -13,6 +13,7 @@ from gateway.exports.wording import (
     STATE_WORDS,
     Confirmation,
     caveats,
+    concept_of,
     ecg_time,
     headline,
     origin,
@@ -23,7 +24,7 @@ from pipeline.interpretation import DISCLAIMER
 from pipeline.recording import Recording
 from pipeline.result import EcgResult
 from pipeline.sources.channels import true_runs
-from pipeline.vocabulary import FINDINGS, term
+from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, term
 
 _ALL_CHANNELS = [1, 0]
 _TEXT_BYTES = 1024
@@ -62,14 +63,15 @@ def annotations(
     groups: Sequence[Group],
     confirmation: Confirmation | None,
 ) -> list[Dataset]:
-    statements = [_text(text, _ALL_CHANNELS) for text in _statements(result, subject, confirmation)]
-    return [*statements, *_measurements(result), *_findings(result, groups), *_spans(recording, groups)]
+    sentences = [_text(text, _ALL_CHANNELS) for text in _sentences(result, subject, confirmation)]
+    return [*sentences, *_measurements(result), *_findings(result, groups), *_spans(recording, groups)]
 
 
-def _statements(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[str]:
+def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[str]:
     """Viewers show text and skip coded findings, so each finding is also said here, in few lines."""
     interpretation = result.interpretation
-    yield f"{PRIORITY_TITLES[interpretation.priority].upper()}: {headline(result)}. {standing(confirmation)}"
+    priority = PRIORITY_TITLES[interpretation.priority].upper()
+    yield f"{priority}: {headline(result, subject)}. {standing(confirmation)}"
     absent = []
     for name in FINDINGS:
         finding = interpretation.findings[name]
@@ -77,13 +79,16 @@ def _statements(result: EcgResult, subject: Subject, confirmation: Confirmation 
             absent.append(f"{term(name).title} ({finding.evidence})")
         else:
             yield f"{term(name).title}: {STATE_WORDS[finding.state]}. {finding.evidence}"
-    if interpretation.alarms:
-        yield f"Alarm: {'; '.join(alarm.evidence for alarm in interpretation.alarms)}"
+    for each in interpretation.statements:
+        if each.priority != "routine":
+            yield f"Alarm: {each.text} ({PRIORITY_TITLES[each.priority].lower()}). {each.evidence}"
+    if routine := [each.text for each in interpretation.statements if each.priority == "routine"]:
+        yield f"Also: {'; '.join(routine)}"
     if absent:
         yield f"Not detected: {'; '.join(absent)}"
     if confirmation and confirmation.comment:
         yield f"Comment: {confirmation.comment}"
-    notes = caveats(result.reading)
+    notes = caveats(result.reading, subject)
     moment, is_scan_time = ecg_time(result, subject)
     if moment is None or is_scan_time:
         notes.append(
@@ -108,15 +113,21 @@ def _measurements(result: EcgResult) -> Iterator[Dataset]:
 
 
 def _findings(result: EcgResult, groups: Sequence[Group]) -> Iterator[Dataset]:
-    for name, finding in result.interpretation.findings.items():
-        if finding.state == "present":
-            concept = term(name).concept
-            deciding = [n for lead, _, place in _places(groups) if lead in finding.leads for n in place]
-            yield item(
-                ReferencedWaveformChannels=deciding or _ALL_CHANNELS,
-                ConceptNameCodeSequence=code("121071", "DCM", "Finding"),
-                ConceptCodeSequence=code(concept.value, concept.scheme, concept.meaning),
-            )
+    interpretation = result.interpretation
+    present = [
+        (term(name).concept, each.leads)
+        for name, each in interpretation.findings.items()
+        if each.state == "present"
+    ]
+    for concept, leads in present + [(concept_of(each), each.leads) for each in interpretation.statements]:
+        if concept.scheme == LOCAL_SCHEME:  # No archive knows it. The text says the same.
+            continue
+        deciding = [n for lead, _, place in _places(groups) if lead in leads for n in place]
+        yield item(
+            ReferencedWaveformChannels=deciding or _ALL_CHANNELS,
+            ConceptNameCodeSequence=code("121071", "DCM", "Finding"),
+            ConceptCodeSequence=code(concept.value, concept.scheme, concept.meaning),
+        )
 
 
 def _spans(recording: Recording, groups: Sequence[Group]) -> Iterator[Dataset]:

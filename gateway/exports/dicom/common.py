@@ -59,6 +59,8 @@ def new_object(
     set_identifier(dataset, "AccessionNumber", subject.accession)
     if subject.visit_number:
         set_identifier(dataset, "AdmissionID", subject.visit_number)
+    _set_order(dataset, "Placer", subject.placer_number, subject.placer_namespace)
+    _set_order(dataset, "Filler", subject.filler_number, subject.filler_namespace)
     dataset.ReferringPhysicianName = _person_name(*subject.ordering_provider.split("^")[:5])
     dataset.StudyID = "1"
     dataset.StudyDate, dataset.StudyTime = _date(acquired_at), f"{acquired_at:%H%M%S}"
@@ -114,11 +116,27 @@ def _set_patient(dataset: Dataset, patient: Patient) -> None:
     set_identifier(dataset, "PatientID", patient.id)
     if patient.issuer:
         set_identifier(dataset, "IssuerOfPatientID", patient.issuer)
+    qualifiers = Dataset()
+    if patient.issuer_oid:
+        set_identifier(qualifiers, "UniversalEntityID", patient.issuer_oid)
+        set_identifier(qualifiers, "UniversalEntityIDType", patient.issuer_oid_type.upper() or "ISO")
+    if patient.id_type:
+        set_identifier(qualifiers, "IdentifierTypeCode", patient.id_type)
+    if qualifiers:
+        dataset.IssuerOfPatientIDQualifiersSequence = [qualifiers]
     dataset.PatientName = _person_name(
         patient.family_name, patient.given_name, patient.middle_name, patient.prefix, patient.suffix
     )
     dataset.PatientBirthDate = patient.birth_date.isoformat().replace("-", "") if patient.birth_date else ""
     dataset.PatientSex = SEX_CODES[patient.sex]
+
+
+def _set_order(dataset: Dataset, role: str, number: str, namespace: str) -> None:
+    """Only with its namespace, without which a number could be any system's."""
+    if number and namespace:
+        set_identifier(dataset, f"{role}OrderNumberImagingServiceRequest", number)
+        set_identifier(issuer := Dataset(), "LocalNamespaceEntityID", namespace)
+        setattr(dataset, f"Order{role}IdentifierSequence", [issuer])
 
 
 def _person_name(*parts: str) -> str:

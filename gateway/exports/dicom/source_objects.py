@@ -1,17 +1,15 @@
 """A source page or a report as a DICOM object, so that a PACS can keep it beside the waveform."""
 
-import io
 from collections.abc import Sequence
-from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pypdfium2 as pdfium
 from pydicom.dataset import Dataset
 from pydicom.uid import EncapsulatedPDFStorage, SecondaryCaptureImageStorage
 
 from gateway.exports.dicom.common import SourceReference, Uids, code, new_object, reference
+from gateway.exports.dicom.own_pages import own_pages
 from gateway.subject import Subject
 from pipeline.options import Limits
 from pipeline.page import Image, Page
@@ -34,11 +32,10 @@ def source_dataset(
     """
     if not pages:
         return None
-    if format_of_file(path) is PDF:
-        return pdf_dataset(
-            _pdf_pages(path, pages), subject, title="Source ECG", uids=uids, created_at=created_at
-        )
-    images = [part.image for part in read_source(path, limits or Limits(), pages) if isinstance(part, Page)]
+    limits = limits or Limits()
+    if format_of_file(path) is PDF and (pdf := own_pages(path, pages, limits)):
+        return pdf_dataset(pdf, subject, title="Source ECG", uids=uids, created_at=created_at)
+    images = [part.image for part in read_source(path, limits, pages) if isinstance(part, Page)]
     return image_dataset(_stacked(images), subject, uids=uids, created_at=created_at) if images else None
 
 
@@ -84,16 +81,6 @@ def pdf_dataset(
     dataset.EncapsulatedDocument = pdf + bytes(len(pdf) % 2)
     dataset.EncapsulatedDocumentLength = len(pdf)
     return dataset
-
-
-def _pdf_pages(path: Path, pages: Sequence[int]) -> bytes:
-    with closing(pdfium.PdfDocument(path)) as whole, closing(pdfium.PdfDocument.new()) as part:
-        if len(pages) == len(whole):
-            return path.read_bytes()
-        part.import_pages(whole, [number - 1 for number in pages])
-        content = io.BytesIO()
-        part.save(content)
-        return content.getvalue()
 
 
 def _stacked(images: list[Image]) -> Image:

@@ -7,12 +7,13 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
 from gateway.exports import ecg_paper
-from gateway.exports.pdf.fonts import draw_text, text_width
+from gateway.exports.pdf.fonts import draw_text, fitted, text_width
+from gateway.exports.pdf.page import FAINT_INK, INK
+from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
-from pipeline.recording import Recording
+from pipeline.recording import LEADS, Recording
 from pipeline.vocabulary import FINDINGS
 
-INK, FAINT_INK = HexColor("#16181d"), HexColor("#5b6270")
 _FINE_GRID, _BOLD_GRID, _MARKED = HexColor("#f9dede"), HexColor("#eeaaaa"), HexColor("#fff6d6")
 _UNITS_PER_MM = 40
 _TOLERANCE_MM = 0.05
@@ -46,7 +47,7 @@ def draw_ecg(
 
 
 def _tags(lead: str | None, interpretation: Interpretation) -> str:
-    """Which findings this lead decided; a borderline ST level counts too."""
+    """Which findings this lead decided, a borderline ST level too, and the worst danger that it shows."""
     tags = []
     for name, term in FINDINGS.items():
         finding = interpretation.findings[name]
@@ -54,7 +55,14 @@ def _tags(lead: str | None, interpretation: Interpretation) -> str:
         if lead and lead in finding.leads and (finding.state == "present" or borderline):
             level = interpretation.measurements.st_j_mv.get(lead) if name == "stemi" else None
             tags.append(term.tag if level is None else f"J {level:+.2f} mV")
-    return ", ".join(tags)
+    dangers = [
+        each.text
+        for each in interpretation.statements
+        if (each.priority == "critical" or is_open_danger(each))
+        and lead in each.leads
+        and len(each.leads) < len(LEADS)
+    ]
+    return ", ".join(tags + dangers[:1])
 
 
 def _label(canvas: Canvas, panel: ecg_paper.Panel, tag: str) -> None:
@@ -66,7 +74,9 @@ def _label(canvas: Canvas, panel: ecg_paper.Panel, tag: str) -> None:
         canvas.roundRect(x - 2, y - 2.5, name_width + 4, 11.5, 2, stroke=0, fill=1)
     draw_text(canvas, name, x, y, 9, white if tag else INK, bold=True)
     if tag or not panel.lines:
-        draw_text(canvas, tag if panel.lines else "not read", x + name_width + 5, y, 7.5, INK)
+        room = (panel.right_mm - panel.left_mm - 4) * mm - name_width
+        text, size = fitted(tag if panel.lines else "not read", 7.5, room)
+        draw_text(canvas, text, x + name_width + 5, y, size, INK)
     if panel.lines:
         draw_text(canvas, f"{panel.start_s:.1f} s", x, -(panel.baseline_mm + 12) * mm, 5.5, FAINT_INK)
 

@@ -61,9 +61,9 @@ def text_width(text: str, size: float, *, bold: bool = False) -> float:
     return font.getlength(text) * size / _PICTURE_PX if font else stringWidth(text, _helvetica(bold), size)
 
 
-def wrapped(text: str, size: float, width: float, *, bold: bool = False) -> list[str]:
+def wrapped(text: str, size: float, width: float, *, bold: bool = False, between: str = r"\s+") -> list[str]:
     lines = [""]
-    for word in text.split():
+    for word in re.split(between, text.strip()):
         longer = f"{lines[-1]} {word}".lstrip()
         if lines[-1] and text_width(longer, size, bold=bold) > width:
             lines.append(word)

@@ -68,6 +68,7 @@ def test_a_result_from_another_vocabulary_exports_in_every_format():
     stored.interpretation.findings["retired"] = Finding("present", 1, "From another release", ("V1",))
     alarms = (Alarm("unheard_of", "Something else", "abnormal"),)
     object.__setattr__(stored.interpretation, "alarms", alarms)
+    object.__setattr__(stored.interpretation, "statements", ())
     result = unpack(pack(stored))
     files = export_files(result, SUBJECT, FILE_NAMES)
     assert files.keys() == {file for names in FILE_NAMES.values() for file in names}

@@ -73,19 +73,21 @@ def test_only_a_routine_result_reassures():
     def headline_for(priority, alarms=()):
         findings = dict.fromkeys(FINDINGS, Finding("absent", 0, ""))
         interpretation = replace(
-            stemi_result().interpretation, findings=findings, priority=priority, alarms=alarms
+            stemi_result().interpretation, findings=findings, priority=priority, alarms=alarms, statements=()
         )
         return headline(replace(stemi_result(), interpretation=interpretation))
 
     assert headline_for("routine") == "None of these findings detected"
     assert headline_for("needs_review") == "A clinician must read this ECG"
-    assert headline_for("critical", (Alarm("bradycardia", "Rate 28", "critical"),)) == "Rate 28"
+    assert headline_for("critical", (Alarm("bradycardia", "Rate 28", "critical"),)) == "Bradycardia"
 
 
 def test_a_milder_finding_does_not_hide_an_undecided_stemi():
     result = stemi_result()
     changed = {"stemi": Finding("indeterminate", None, ""), "rbbb": Finding("present", 1, "")}
-    interpretation = replace(result.interpretation, findings=result.interpretation.findings | changed)
+    interpretation = replace(
+        result.interpretation, findings=result.interpretation.findings | changed, alarms=(), statements=()
+    )
     assert (
         headline(replace(result, interpretation=interpretation))
         == "Right bundle branch block; STEMI not ruled out"

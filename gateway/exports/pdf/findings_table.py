@@ -1,0 +1,134 @@
+"""The findings, statements and notes above the traces, most urgent first."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from reportlab.lib.colors import Color
+from reportlab.lib.units import mm
+from reportlab.pdfgen.canvas import Canvas
+
+from gateway.exports import wording
+from gateway.exports.pdf.fonts import wrapped
+from gateway.exports.pdf.page import AMBER, BODY_BOTTOM, BODY_TOP, FAINT_INK, INK, RED, RIGHT, draw_line
+from pipeline.interpretation import Interpretation, Statement, urgency
+from pipeline.vocabulary import FINDINGS
+
+_LEFT, _NOTE_LEFT, _STATE_LEFT, _EVIDENCE_LEFT = 78, 99, 124, 153
+# Letters of the notes or the comment: about three lines.
+_LONGEST_REMARK = 560
+_MORE_THAN_FITS = 4000
+_SIZES = (8.5, 8, 7.5, 7, 6.5)
+_SMALLEST_SIZE = 5.5
+_CUT_SHORT = "The full text is in the stored result."
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A finding or statement, or with an empty `state` a note that takes the state's room too."""
+
+    title: str
+    state: str
+    text: str
+    colour: Color
+    bold: bool = False
+
+    @property
+    def left(self) -> float:
+        return _EVIDENCE_LEFT if self.state else _NOTE_LEFT
+
+    def lines(self, size: float) -> list[str]:
+        return wrapped(self.text[:_MORE_THAN_FITS], size, (RIGHT - self.left) * mm)
+
+
+def draw_findings(canvas: Canvas, interpretation: Interpretation, notes: list[str], comment: str) -> None:
+    """As room runs out, the least urgent things lose their evidence, and never their names."""
+    remarks = {"Note": (" ".join(notes), AMBER), "Comment": (comment, INK)}
+    whole = [_Row(title, "", text, colour) for title, (text, colour) in remarks.items() if text]
+    shortened = [
+        replace(row, text=f"{row.text[:_LONGEST_REMARK]}… {_CUT_SHORT}")
+        if len(row.text) > _LONGEST_REMARK
+        else row
+        for row in whole
+    ]
+    for rows, closing, size in itertools.product(_arrangements(interpretation), (whole, shortened), _SIZES):
+        if _bottom([*rows, *closing], size) <= BODY_BOTTOM:
+            _draw(canvas, [*rows, *closing], size)
+            return
+    _draw(canvas, [*rows, *shortened], _SMALLEST_SIZE)
+
+
+def _arrangements(interpretation: Interpretation) -> Iterator[list[_Row]]:
+    """From a row for everything, to only a list of names."""
+    ranked = sorted(
+        [*_raised_findings(interpretation), *_statements(interpretation)], key=lambda pair: pair[0]
+    )
+    rows = [row for _, row in ranked]
+    absent = [
+        _Row(term.title, wording.STATE_WORDS["absent"], interpretation.findings[name].evidence, FAINT_INK)
+        for name, term in FINDINGS.items()
+        if interpretation.findings[name].state == "absent"
+    ]
+    yield rows + absent
+    absent = [_Row("Not detected", "", "; ".join(row.title for row in absent), FAINT_INK)] if absent else []
+    for kept in range(len(rows), -1, -1):
+        names = [
+            f"{row.title} ({row.state})" if row.state == wording.STATE_WORDS["indeterminate"] else row.title
+            for row in rows[kept:]
+        ]
+        yield [*rows[:kept], *([_Row("Also", "", "; ".join(names), INK)] if names else []), *absent]
+
+
+def _raised_findings(interpretation: Interpretation) -> Iterator[tuple[int, _Row]]:
+    for name, term in FINDINGS.items():
+        finding = interpretation.findings[name]
+        if finding.state != "absent":
+            stated = Statement.of(name, "", priority=None if finding.state == "present" else "needs_review")
+            state = wording.STATE_WORDS[finding.state]
+            yield urgency(stated), _Row(term.title, state, finding.evidence, *_style(stated))
+
+
+def _statements(interpretation: Interpretation) -> Iterator[tuple[int, _Row]]:
+    for each in interpretation.statements:
+        state = "noted" if each.priority == "routine" else wording.PRIORITY_TITLES[each.priority].lower()
+        yield urgency(each), _Row(each.text, state, each.evidence, *_style(each))
+
+
+def _style(statement: Statement) -> tuple[Color, bool]:
+    return RED if statement.priority == "critical" else INK, wording.stands_out(statement)
+
+
+def _spacing_mm(size: float) -> tuple[float, float]:
+    """From line to line, and what is added between rows."""
+    return size * 1.2 / mm, (size - 4.5) * 0.35
+
+
+def _bottom(rows: list[_Row], size: float) -> float:
+    leading, gap = _spacing_mm(size)
+    return BODY_TOP + (sum(len(row.lines(size)) for row in rows) - 1) * leading + len(rows) * gap
+
+
+def _draw(canvas: Canvas, rows: list[_Row], size: float) -> None:
+    leading, gap = _spacing_mm(size)
+    overflows = _bottom(rows, size) > BODY_BOTTOM
+    y = BODY_TOP + 1.0
+    for row in rows:
+        for index, line in enumerate(row.lines(size)):
+            if overflows and y > BODY_BOTTOM + 1 - leading:
+                draw_line(canvas, _CUT_SHORT, _LEFT, y, size, RIGHT - _LEFT, AMBER, bold=True)
+                return
+            if index == 0:
+                draw_line(canvas, row.title, _LEFT, y, size, _STATE_LEFT - _LEFT - 1, row.colour, row.bold)
+                draw_line(
+                    canvas,
+                    row.state,
+                    _STATE_LEFT,
+                    y,
+                    size,
+                    _EVIDENCE_LEFT - _STATE_LEFT - 1,
+                    row.colour,
+                    row.bold,
+                )
+            draw_line(canvas, line, row.left, y, size, RIGHT - row.left, row.colour)
+            y += leading
+        y += gap
