@@ -68,8 +68,6 @@ install -D -m 644 "$deploy/ecg-gateway.sysusers" "$root/etc/sysusers.d/ecg-gatew
 install -D -m 644 "$deploy/ecg-gateway.tmpfiles" "$root/etc/tmpfiles.d/ecg-gateway.conf"
 if [ ! -e "$config" ]; then
   install -D -m 640 "$deploy/../config.example.toml" "$config"
-  # Our own folder, because /srv/scans may exist already and belong to something else.
-  sed -i 's|"/srv/scans"|"/srv/ecg-gateway/scans"|' "$config"
 fi
 systemd-sysusers ${root:+"--root=$root"} ecg-gateway.conf
 systemd-tmpfiles ${root:+"--root=$root"} --create ecg-gateway.conf

@@ -5,8 +5,8 @@ from pathlib import Path
 from gateway.config.folders import Folder
 from gateway.identity import sidecar
 from gateway.identity.file_names import claim_from_file_name
-from gateway.intake.folder.dropped_file import NO_SIDECAR
 from gateway.intake.folder.listed_file import is_named_companion
+from gateway.intake.folder.sidecars import NO_SIDECAR
 from gateway.record.trial import whose
 from gateway.runtime.installation import Gateway
 from pipeline.sources.clutter import is_clutter

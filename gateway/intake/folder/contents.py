@@ -14,7 +14,7 @@ from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
 from gateway.intake.folder.dropped_file import DroppedFile, StorageDownError
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.intake.folder.leftovers import LastScan, clear_away, why_left_behind
-from gateway.intake.folder.listed_file import ListedFile, Role, Taken, role_of
+from gateway.intake.folder.listed_file import SCANS, SIDECARS, ListedFile, Role, Taken, role_of
 from gateway.runtime.node import Runtime
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class FolderContents:
             last_arrival,
             self.next_look_s,
         )
-        scans, others = self._sorted(directory, files)
+        scans, others = self._sorted(this_pass, files)
         sharers: dict[str, list[ListedFile]] = defaultdict(list)
         for scan in scans:
             for key in scan.keys:
@@ -72,7 +72,7 @@ class FolderContents:
                 )
         for stem, beside in others.items():
             for file in beside:
-                if not _is_needed(file, sharers[stem]):
+                if file.role is not Role.CART_XML and not _is_needed(file, sharers[stem]):
                     with self._sparing_the_rest(file):
                         place = clear_away(this_pass, file, self._last_scans.get(directory.path / stem))
                         self._set_aside |= {place} if place else set()
@@ -85,7 +85,10 @@ class FolderContents:
         if before and before.entry == entry:
             return before
         file = self._files[path] = ListedFile(
-            entry, role_of(self._folder, directory, entry), listed_at, listed_at
+            entry,
+            role_of(self._folder, self._runtime.config.limits.for_pipeline(), directory, entry),
+            listed_at,
+            listed_at,
         )
         if before:
             file.earlier, file.beginning = before.taken or before.earlier, before.beginning
@@ -95,17 +98,25 @@ class FolderContents:
         return file
 
     def _sorted(
-        self, directory: Directory, files: list[ListedFile]
+        self, this_pass: DirectoryPass, files: list[ListedFile]
     ) -> tuple[list[ListedFile], dict[str, list[ListedFile]]]:
         """The scans, and by stem the files that go with scans."""
-        stems = {key for file in files if file.role is Role.SCAN for key in file.keys}
+        stems = {key for file in files if file.role in SCANS for key in file.keys}
         scans, others = [], defaultdict(list)
         for file in files:
-            if file.role is Role.UNKNOWN and not file.taken:
-                file.has_had_scan |= file.stem in stems or directory.path / file.stem in self._last_scans
-            if file.role is Role.SCAN or (file.role is Role.UNKNOWN and not file.has_had_scan):
+            if file.role in (Role.UNKNOWN, Role.CART_HEADER) and not file.taken:
+                file.has_had_scan |= (
+                    file.stem in stems or this_pass.directory.path / file.stem in self._last_scans
+                )
+            is_alone = file.role is Role.UNKNOWN or (
+                file.role is Role.CART_HEADER
+                and this_pass.has_waited(file.since, self._folder.incomplete_wait_s)
+            )
+            if file.role in SCANS or (is_alone and not file.has_had_scan):
                 scans.append(file)
             elif file.role is not Role.TEMPORARY:
+                others[file.stem].append(file)
+            if file.role is Role.CART_XML:
                 others[file.stem].append(file)
         return scans, others
 
@@ -118,22 +129,26 @@ class FolderContents:
     ) -> None:
         dropped, directory = DroppedFile(this_pass, scan), this_pass.directory
         if scan.taken is None:
-            sidecars = [each for each in beside if each.role is Role.SIDECAR and _is_needed(each, [scan])]
+            sidecars = [each for each in beside if _may_name(each, scan) and _is_needed(each, [scan])]
             scan.taken = dropped.take_in(sidecars if self._folder.sidecar != "off" else [])
             if scan.taken is None:
                 return
             had_sidecar = any(claim.identifies for claim in scan.taken.sidecar_claims) or bool(sidecars)
             last = LastScan(this_pass.listed_at, scan.taken.item_id, had_sidecar)
-            if scan.role is Role.SCAN:
+            if scan.role in SCANS:
                 self._last_scans |= {directory.path / key: last for key in scan.keys}
             # Sidecars go first: one left behind by a crash could be taken for the next scan's of that name.
             for file in sidecars:
                 file.used = file.used or (this_pass.listed_at, last.item_id)
+                if file.role is Role.CART_XML:
+                    continue
                 if dropped.is_too_large:
                     directory.refuse(file.entry)
                 elif not _is_needed(file, sharers[file.stem]):
                     clear_away(this_pass, file, last)
         taken = scan.taken
+        if scan.role is Role.CART_XML and _is_needed(scan, sharers[scan.stem]):
+            return
         if dropped.remove(taken):
             del self._files[directory.path / scan.entry.name]
             if taken.stay_s and not scan.is_unfinished and not self._folder.backlog:
@@ -170,6 +185,11 @@ class FolderContents:
                 log.error("folder %s: a file met an unexpected fault", self._folder.label, exc_info=error)
             file.has_faulted = True
             self.errors.append(error)
+
+
+def _may_name(file: ListedFile, scan: ListedFile) -> bool:
+    """Whether it can say whose the scan is."""
+    return file.role in SIDECARS or (file.role is Role.CART_XML and scan.role is Role.SCAN)
 
 
 def _is_needed(file: ListedFile, scans: list[ListedFile]) -> bool:

@@ -13,7 +13,8 @@ from gateway.identity.file_names import claim_from_file_name
 from gateway.intake.folder.directory import REFUSED
 from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
 from gateway.intake.folder.growth import Outline, is_unfilled, joined, may_grow
-from gateway.intake.folder.listed_file import ListedFile, Taken
+from gateway.intake.folder.listed_file import ListedFile, Role, Taken
+from gateway.intake.folder.sidecars import do_without, read_sidecars
 from gateway.record.receive import Arrival, claims_in_file, receive, receive_too_large
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.text import one_line
@@ -22,7 +23,6 @@ from storage.records import Item
 from storage.states import Channel
 
 log = logging.getLogger(__name__)
-NO_SIDECAR = Claim(sidecar.SOURCE, problem="The sidecar that this folder requires did not come.")
 _REMOTE_PATIENCE = 5
 """On a share, time is all that tells a writer who has finished from one who pauses."""
 
@@ -58,9 +58,9 @@ class DroppedFile:
         claims = claims_in_file(self._runtime.gateway, data)
         claims += filter(None, [claim_from_file_name(scan.entry.name, folder, self._runtime.config.zone)])
         if sidecars:
-            from_sidecars = self._read_sidecars(sidecars)
+            from_sidecars = read_sidecars(self._pass, sidecars)
         else:
-            from_sidecars = self._do_without(claims, self._inherited(data, sha256))
+            from_sidecars = do_without(self._pass, scan, claims, self._inherited(data, sha256))
         if from_sidecars is None:
             return None
         item_id = self._receive(data, claims + from_sidecars)
@@ -99,7 +99,8 @@ class DroppedFile:
         if self._scan.is_unfinished:
             return linger_s(self._folder)
         if not may_grow(data):
-            return 0
+            # The cart's PDF may be just behind its XML.
+            return self._folder.sidecar_wait_s if self._scan.role is Role.CART_XML else 0
         return self._folder.growth_wait_s * (_REMOTE_PATIENCE if self._pass.is_remote else 1)
 
     def _has_changed_unseen(self, taken: Taken) -> bool:
@@ -135,32 +136,6 @@ class DroppedFile:
         with self._our_storage(), self._runtime.database.reading() as session:
             stored = session.scalar(same.order_by(Item.id.desc()).limit(1))
         return [claim for claim in from_json(stored or []) if claim.source == sidecar.SOURCE]
-
-    def _read_sidecars(self, sidecars: list[ListedFile]) -> list[Claim] | None:
-        """None while one may yet be finished."""
-        folder, claims = self._folder, []
-        for file in sidecars:
-            content = self._pass.directory.read(file.entry, sidecar.MAX_BYTES + 1)
-            if content is None:
-                return None
-            claims.append(sidecar.read_sidecar(content, folder, self._runtime.config.zone))
-            if claims[-1].problem and not self._pass.has_waited(file.since, folder.sidecar_wait_s):
-                return None
-        return claims
-
-    def _do_without(self, claims: list[Claim], inherited: list[Claim]) -> list[Claim] | None:
-        """What stands for the sidecar of a scan that has none beside it. None while one may still come."""
-        folder = self._folder
-        has_identity = (
-            any(each.identifies for each in claims) or self._runtime.config.identity.barcode_pattern
-        )
-        if folder.sidecar == "off" or (folder.sidecar == "optional" and has_identity and not inherited):
-            return []
-        # An archive is copied in any order, so its sidecars are waited for until the copying ends.
-        since = self._pass.last_arrival if folder.backlog else self._scan.since
-        if not self._pass.has_waited(since, folder.sidecar_wait_s):
-            return None
-        return inherited or ([NO_SIDECAR] if folder.sidecar == "required" else [])
 
     def _name(self) -> str:
         return str((self._pass.directory.path / self._scan.entry.name).relative_to(self._folder.path))

@@ -6,7 +6,14 @@ from pathlib import Path
 
 from gateway.intake.folder.directory import REFUSED
 from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
-from gateway.intake.folder.listed_file import ListedFile, Role, holds_ecg, is_named_companion
+from gateway.intake.folder.listed_file import (
+    SCANS,
+    SIDECARS,
+    ListedFile,
+    Role,
+    content_of,
+    is_named_companion,
+)
 
 log = logging.getLogger(__name__)
 _SMALLEST_ECG_BYTES = 8000
@@ -29,7 +36,7 @@ def clear_away(this_pass: DirectoryPass, file: ListedFile, last: LastScan | None
     """
     folder, directory = this_pass.folder, this_pass.directory
     file.has_had_scan |= last is not None
-    if last and file.role is Role.SIDECAR:
+    if last and file.role in SIDECARS:
         is_done_with = file.used is not None or not last.had_sidecar
     else:
         is_done_with = file.used is not None or last is not None
@@ -44,7 +51,7 @@ def clear_away(this_pass: DirectoryPass, file: ListedFile, last: LastScan | None
         directory.remove(file.entry, folder.move_to, str(item_id))
         return None
     place = directory.refuse(file.entry)
-    what = "sidecar" if file.role is Role.SIDECAR else "companion"
+    what = "sidecar" if file.role in SIDECARS else "companion"
     this_pass.runtime.metrics.refused.labels("folder", f"{what}_without_scan").inc()
     log.warning(
         "folder %s: a %s that no scan took along went to the subfolder %s", folder.label, what, REFUSED
@@ -60,9 +67,9 @@ def why_left_behind(this_pass: DirectoryPass, file: ListedFile) -> str | None:
     patience_s = max(this_pass.runtime.config.alarms.unread_s, 2 * linger_s(this_pass.folder))
     if this_pass.listed_at - file.first_seen < patience_s:
         return None
-    if file.role is Role.TEMPORARY and holds_ecg(this_pass.directory, file.entry):
+    if file.role is Role.TEMPORARY and content_of(this_pass.directory, file.entry):
         return "a scan still has a temporary name; rename or remove it"
     is_changing = this_pass.listed_at - file.since < this_pass.folder.incomplete_wait_s and not file.taken
-    if file.role is Role.SCAN and (is_changing or file.is_busy or this_pass.is_open(file)):
+    if file.role in SCANS and (is_changing or file.is_busy or this_pass.is_open(file)):
         return "a scan's writer has not let go of it"
     return None

@@ -10,19 +10,35 @@ from gateway.identity import sidecar
 from gateway.identity.claim import Claim
 from gateway.intake.folder.directory import Directory, Entry
 from gateway.intake.folder.growth import Outline
+from pipeline.options import Limits
 from pipeline.sources.clutter import is_companion, is_temporary
-from pipeline.sources.formats import HEAD_BYTES, SUFFIXES, is_standalone
+from pipeline.sources.formats import (
+    HEAD_BYTES,
+    SUFFIXES,
+    SourceFormat,
+    format_of,
+    holds_signal,
+    looks_complete,
+)
 
 
 class Role(Enum):
     SCAN = auto()
     SIDECAR = auto()
+    CART_XML = auto()
+    """An ECG of its own, which also names the patient of a scan with its name, such as the cart's PDF."""
+    CART_HEADER = auto()
+    """A cart's XML with no signal that can be read. Beside a scan it is a sidecar, and alone unreadable."""
     COMPANION = auto()
     """A scanner's log, ticket or checksum. It is never read."""
     UNKNOWN = auto()
     """A companion if a scan has its name, and otherwise a scan that cannot be read."""
     TEMPORARY = auto()
     """Its writer has yet to give it its name."""
+
+
+SCANS = (Role.SCAN, Role.CART_XML)
+SIDECARS = (Role.SIDECAR, Role.CART_HEADER)
 
 
 @dataclass(frozen=True)
@@ -72,7 +88,7 @@ def is_named_companion(folder: Folder, name: str) -> bool:
     return any(fnmatch.fnmatchcase(name.casefold(), each.casefold()) for each in folder.companion_patterns)
 
 
-def role_of(folder: Folder, directory: Directory, entry: Entry) -> Role:
+def role_of(folder: Folder, limits: Limits, directory: Directory, entry: Entry) -> Role:
     """Content that can be read makes a scan whatever its ending: a picture, or a cart's XML."""
     name = entry.name.lower()
     suffix = name[name.rfind(".") :] if "." in name else ""
@@ -88,10 +104,21 @@ def role_of(folder: Folder, directory: Directory, entry: Entry) -> Role:
         return Role.SCAN
     else:
         by_name = Role.UNKNOWN
-    return Role.SCAN if holds_ecg(directory, entry) else by_name
+    found = content_of(directory, entry)
+    if found and by_name is Role.SIDECAR and ".xml" in found.suffixes:
+        data = _read(directory, entry, limits.max_file_bytes)
+        is_header = found.refusal or (looks_complete(data, limits) and not holds_signal(data))
+        return Role.CART_HEADER if is_header else Role.CART_XML
+    # What is known only to be refused may be a scan's companion, such as the text that OCR made of it.
+    return Role.SCAN if found and not found.refusal else by_name
 
 
-def holds_ecg(directory: Directory, entry: Entry) -> bool:
+def content_of(directory: Directory, entry: Entry) -> SourceFormat | None:
+    found = format_of(_read(directory, entry, HEAD_BYTES))
+    return found if found and found.standalone else None
+
+
+def _read(directory: Directory, entry: Entry, limit: int) -> bytes:
     with suppress(OSError):
-        return is_standalone(directory.read(entry, HEAD_BYTES) or b"")
-    return False
+        return directory.read(entry, limit) or b""
+    return b""

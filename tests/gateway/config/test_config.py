@@ -123,7 +123,10 @@ def test_allow_lists_take_networks_and_mapped_addresses():
 
 def test_the_example_is_valid_as_it_stands_and_with_every_comment_taken_up():
     example = (ROOT / "config.example.toml").read_text()
-    assert parse_config(tomllib.loads(example)).folders
+    as_it_stands = parse_config(tomllib.loads(example))
+    assert not as_it_stands.destinations and [each.filename_pattern for each in as_it_stands.folders] == [
+        None
+    ]
     assert parse_config(tomllib.loads(re.sub(r"(?m)^# ?(\w+ = |\[)", r"\1", example))).alarms.email
 
 
