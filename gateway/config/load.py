@@ -1,6 +1,8 @@
 """Reads the configuration file and words its faults by key."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,8 @@ from gateway.config.root import Config
 from gateway.config.values import ConfigError
 from pipeline.text import decode_text
 
+_PASTED = re.compile(r"""[^#"']*?([\xa0\u2018\u2019\u201c\u201d\u201e])""")
+"""What a word processor or web page makes of a space or a quote, outside a comment or a value."""
 _WORDING = {
     "extra_forbidden": "unknown key",
     "missing": "this key is required",
@@ -22,7 +26,7 @@ _WORDING = {
 
 def load_config(path: Path) -> Config:
     try:
-        tables = tomllib.loads(decode_text(path.read_bytes()))
+        tables = _tables(decode_text(path.read_bytes()))
         if not tables:
             raise ConfigError("the file sets nothing")
         return parse_config(tables, path.absolute().parent)
@@ -30,6 +34,19 @@ def load_config(path: Path) -> Config:
         raise ConfigError(f"{path}: {error.strerror}") from None
     except (ValueError, ConfigError) as error:
         raise ConfigError(f"{path}: {error}") from None
+
+
+def _tables(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        for number, line in enumerate(text.split("\n"), 1):
+            if pasted := _PASTED.match(line):
+                name = unicodedata.name(pasted[1]).lower()
+                raise ConfigError(
+                    f"{error}; line {number} has a {name}, where TOML needs a plain one"
+                ) from None
+        raise
 
 
 def parse_config(tables: Mapping[str, Any], base: Path | None = None) -> Config:

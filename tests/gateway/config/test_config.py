@@ -142,3 +142,18 @@ def keys(annotation):
 def test_every_key_is_documented():
     reference = (ROOT / "docs" / "configuration.md").read_text()
     assert [key for key in keys(Config) if not re.search(rf"[`\[.]{key}[`\].]", reference)] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "words"), [('node =\xa0"a"', "no-break space"), ("node = \u201ca\u201d", "quotation mark")]
+)
+def test_a_character_from_a_word_processor_is_named(tmp_path, line, words):
+    (tmp_path / "c.toml").write_text(f"# \u201cOurs\u201d\n{line}")
+    with pytest.raises(ConfigError, match=f"line 2 has a .*{words}"):
+        load_config(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize("pattern", ["*", "*.*", "", "^.*\\.job$", "logs/*.txt"])
+def test_a_companion_pattern_that_takes_every_file_or_can_take_none_is_refused(pattern):
+    with pytest.raises(ConfigError, match="companion_patterns"):
+        parse_config({"folders": [{"path": "/srv/scans", "companion_patterns": [pattern]}]})
