@@ -56,7 +56,9 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
         earlier = [
             each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number
         ]
-        return Outgoing(gateway, message, message.ecg.item, subject_of(gateway, message.result), earlier)
+        return Outgoing(
+            gateway, message, message.ecg.item, subject_of(gateway, message.result, message.sent_to), earlier
+        )
 
 
 def _report_number(message: Message) -> str | None:

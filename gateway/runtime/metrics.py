@@ -14,7 +14,7 @@ from gateway.runtime.live_status import LiveStatus
 from storage.snapshot import OpenAlarm, Snapshot
 
 _USUAL_ALARMS = (
-    *("critical_held", "doubtful_held", "held", "unread"),
+    *("critical_held", "doubtful_held", "held", "contradicted", "identity_question", "unread"),
     *("critical_undelivered", "retraction_undelivered", "undelivered", "parked"),
     *("folder", "left_behind", "disk", "database", "worker", "node"),
 )

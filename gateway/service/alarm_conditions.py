@@ -10,15 +10,22 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.record.outbox import LIVE_RANK, TAKING_BACK
+from gateway.record.attention import CONTRADICTED, identity_alarms
+from gateway.record.outbox import LIVE_RANK
 from storage.base import now
 from storage.queues import BACKLOG_RANK, BURST_RANK, Job, Message
 from storage.records import URGENCY, Ecg, Item
-from storage.states import UNDELIVERED, EcgState, MessageState
+from storage.states import TAKING_BACK, UNDELIVERED, EcgState, MessageState
 
 Condition = tuple[str, str, str]
 """Kind, subject and text."""
-_ABOUT_AN_ECG = ("critical_held", "doubtful_held", "critical_undelivered", "retraction_undelivered")
+_ABOUT_AN_ECG = (
+    "critical_held",
+    "doubtful_held",
+    "critical_undelivered",
+    "retraction_undelivered",
+    CONTRADICTED,
+)
 _ON_ITS_WAY = (MessageState.PENDING, MessageState.AWAITING)
 _BURST_PATIENCE = 6
 """The tail of a burst is expected to wait, but not for ever."""
@@ -32,6 +39,7 @@ def ecg_of(kind: str, subject: str) -> int | None:
 
 def waiting(session: Session, config: Config, destinations: list[str]) -> Iterator[Condition]:
     yield from _held(session, config)
+    yield from identity_alarms(session)
     yield from _unread(session, config)
     for destination in destinations:
         yield from _urgent_messages(session, config, destination)
@@ -39,7 +47,8 @@ def waiting(session: Session, config: Config, destinations: list[str]) -> Iterat
 
 
 def _held(session: Session, config: Config) -> Iterator[Condition]:
-    held = select(Ecg.id).join(Item).where(Ecg.state == EcgState.HELD, ~Item.backlog)
+    # Archive pages have urgencies of their own, after these.
+    held = select(Ecg.id).where(Ecg.state == EcgState.HELD)
     for ecg_id in session.scalars(held.where(Ecg.urgency == URGENCY["critical"])):
         yield "critical_held", str(ecg_id), f"ECG {ecg_id} is critical and is held until it has a patient."
     for ecg_id in session.scalars(held.where(Ecg.urgency == URGENCY["needs_review"])):

@@ -9,7 +9,6 @@ from storage.files import sync_folder, write_durably
 from storage.queues import Message
 from storage.states import MessageKind
 
-_ARCHIVED = "This ECG comes from an archive and may be old."
 _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
 
 
@@ -32,7 +31,7 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         status=message.result.report_status,
         confirmation=outgoing.confirmation,
         notes=_notes(outgoing),
-        order=message.result.addressee["details"],
+        order=message.sent_to["details"],
         link=web.link(message.ecg_id) if web else None,
         pdf=pdf,
         pdf_link=pdf_link,
@@ -61,9 +60,5 @@ def _link(destination: Hl7Destination, path: Path) -> str:
 
 
 def _notes(outgoing: Outgoing) -> list[str]:
-    notes = []
-    if outgoing.item.backlog:
-        notes.append(_ARCHIVED)
-    if outgoing.subject.is_scan_time:
-        notes.append(_SCAN_TIME)
-    return notes + outgoing.message.result.addressee["cautions"]
+    cautions = outgoing.message.sent_to["cautions"]
+    return [_SCAN_TIME, *cautions] if outgoing.subject.is_scan_time else cautions

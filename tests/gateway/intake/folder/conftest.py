@@ -39,6 +39,7 @@ class Scanner:
 
     def after(self, seconds):
         """The names of the items so far."""
+        self._ahead_s += 0.001
         self._intake.scan()
         self._ahead_s += seconds
         self._intake.scan()
