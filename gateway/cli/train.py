@@ -14,6 +14,8 @@ TRAINERS = {
     "tangles": "pipeline.training.tangles",
     "waves": "pipeline.training.waves",
     "findings": "pipeline.training.findings",
+    "rhythm": "pipeline.training.rhythm",
+    "shapes": "pipeline.training.shapes",
     "mishra": "pipeline.training.mishra",
     "wang": "pipeline.training.wang",
 }

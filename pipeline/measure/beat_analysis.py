@@ -25,6 +25,7 @@ OTHER_WIDTH_MS = 30
 
 @dataclass(frozen=True, eq=False)
 class BeatAnalysis:
+    traces: Traces
     rhythm: Rhythm
     flat_leads: tuple[str, ...] = ()
     marks: Boundaries | None = None
@@ -71,7 +72,7 @@ def analyze_beats(
 def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> BeatAnalysis:
     templates = [each for each in build_templates(traces, rhythm) if each.rows[0] < len(LEADS)]
     if not templates:
-        return BeatAnalysis(rhythm)
+        return BeatAnalysis(traces, rhythm)
     rr_ms = rhythm.rr_ms or USUAL_RR_MS
     own_marks = [delineate(each.beat_mv, rr_ms) for each in templates]
     templates = _aligned(templates, own_marks)
@@ -90,7 +91,7 @@ def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> BeatAnal
     spiked = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
     paced = spiked and marks.qrs_ms >= WIDE_PACED_MS
     centres = np.concatenate([each.centres for each in templates])
-    return BeatAnalysis(rhythm, (), marks, beat_mv, waves, bool(paced), centres)
+    return BeatAnalysis(traces, rhythm, (), marks, beat_mv, waves, bool(paced), centres)
 
 
 def _aligned(templates: list[Template], own_marks: list[Boundaries]) -> list[Template]:

@@ -34,6 +34,21 @@ def read_annotations(path: Path, outlying_leads: int = OUTLYING_LEADS) -> dict[s
     return {record: beats for record, beats in joined.items() if len(beats)}
 
 
+def read_p_waves(path: Path) -> dict[str, Marks]:
+    """For each record, the middle of every P wave that enough leads mark, whether or not a QRS follows."""
+    middles: dict[str, list[float]] = defaultdict(list)
+    for row in read_table(path, required=("record", "lead", "wave", "onset", "offset")):
+        onset, offset = number(row, "onset"), number(row, "offset")
+        if row["wave"].upper() == "P" and onset is not None and offset is not None:
+            middles[row["record"]].append((onset + offset) / 2)
+    found = {}
+    for record, each in middles.items():
+        ordered = np.sort(each)
+        waves = np.split(ordered, np.flatnonzero(np.diff(ordered) > samples(120)) + 1)
+        found[record] = np.array([np.median(leads) for leads in waves if len(leads) >= FEWEST_LEADS])
+    return found
+
+
 def _complete(pairs: list[list[float | None]]) -> Marks:
     return np.array([pair for pair in pairs if None not in pair], float).reshape(-1, 2)
 

@@ -1,7 +1,9 @@
 """Trains the classifier of LBBB, RBBB and T-wave abnormality on records, whole and as paper shows them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -35,6 +37,13 @@ class Examples:
     """The views of one record sum to 1."""
     folds: NDArray[np.int64]
 
+    @classmethod
+    def of(cls, rows: Sequence[tuple[Any, ...]]) -> "Examples":
+        """From one tuple of the five fields for each example."""
+        *columns, folds = zip(*rows, strict=True)
+        leads, common, labels, weights = (torch.from_numpy(np.array(each, np.float32)) for each in columns)
+        return cls(leads, common, labels, weights, np.array(folds))
+
 
 def train(table: Path, out: Path, *, seed: int, steps: int | None = None, log: Log = print) -> None:
     """Writes findings.safetensors into the folder `out`. `steps` is for each of the five members."""
@@ -57,12 +66,16 @@ def views(record: Record, rng: Generator) -> list[BeatAnalysis]:
     return [analyze_beats(recording), *(analyze_beats(as_on_paper(recording, rng)) for _ in range(count))]
 
 
-def gather(measured: list[tuple[Record, list[BeatAnalysis]]], rng: Generator) -> Examples:
+def folds_by_patient(records: list[Record], rng: Generator) -> dict[str, int]:
     """A patient stays in one fold, and each finding is spread evenly over the folds."""
-    shuffled = [measured[index][0] for index in rng.permutation(len(measured))]
+    shuffled = [records[index] for index in rng.permutation(len(records))]
     shuffled.sort(key=lambda record: [not record.labels[name] for name in CLASSIFIED])
     patients = dict.fromkeys(record.patient for record in shuffled)
-    fold_of = {patient: index % MEMBERS for index, patient in enumerate(patients)}
+    return {patient: index % MEMBERS for index, patient in enumerate(patients)}
+
+
+def gather(measured: list[tuple[Record, list[BeatAnalysis]]], rng: Generator) -> Examples:
+    fold_of = folds_by_patient([record for record, _ in measured], rng)
     rows = [
         (
             *features(found),
@@ -73,9 +86,7 @@ def gather(measured: list[tuple[Record, list[BeatAnalysis]]], rng: Generator) ->
         for record, shown in measured
         for found in shown
     ]
-    *columns, folds = zip(*rows, strict=True)
-    leads, common, labels, weights = (torch.from_numpy(np.array(column, np.float32)) for column in columns)
-    return Examples(leads, common, labels, weights, np.array(folds))
+    return Examples.of(rows)
 
 
 def cross_validate(examples: Examples, path: Path, seed: int, steps: int, log: Log) -> Tensor:

@@ -1,16 +1,18 @@
 """Labelled recordings, listed in a table with the columns file, split, age, sex and one for each finding."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
 from pipeline.sources import read_source
+from pipeline.training.conditions import conditions_of
 from pipeline.training.tables import TableError, label, number, read_table
 from pipeline.vocabulary import FINDINGS
 
+LABEL_COLUMNS = (*FINDINGS, "normal", "conditions", "rhythm")
 SEXES: dict[str, Sex] = {"m": "male", "male": "male", "f": "female", "female": "female"}
 
 
@@ -22,6 +24,8 @@ class Record:
     """One for each name in FINDINGS; None where it is not known."""
     age_years: float | None = None
     sex: Sex | None = None
+    conditions: Mapping[str, bool] = field(default_factory=dict)
+    """By statement code, with `normal` and `ordinary`. What is not known is left out."""
 
     @property
     def name(self) -> str:
@@ -45,8 +49,8 @@ def read_records(table: Path, split: str | None) -> list[Record]:
     chosen = [row for row in rows if split is None or row.get("split", split).lower() == split.lower()]
     if not chosen:
         raise TableError(f"{table.name} lists no records" + (f" whose split is {split!r}" if rows else ""))
-    if not any(finding in chosen[0] for finding in FINDINGS):
-        raise TableError(f"{table.name} has none of the label columns {', '.join(FINDINGS)}")
+    if not any(column in chosen[0] for column in LABEL_COLUMNS):
+        raise TableError(f"{table.name} has none of the label columns {', '.join(LABEL_COLUMNS)}")
     return [_record(table, row) for row in chosen]
 
 
@@ -60,4 +64,4 @@ def _record(table: Path, row: dict[str, str]) -> Record:
         raise TableError(f"{table.name} lists {row['file']}, which is not in {table.parent}")
     labels = {finding: label(row, finding) for finding in FINDINGS}
     sex = SEXES.get(row.get("sex", "").lower())
-    return Record(path, row.get("patient") or row["file"], labels, number(row, "age"), sex)
+    return Record(path, row.get("patient") or row["file"], labels, number(row, "age"), sex, conditions_of(row))

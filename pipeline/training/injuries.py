@@ -1,0 +1,97 @@
+"""Injury currents and their harmless look-alikes, added to real beats in the shape network's form.
+
+Real occlusions are too few to learn from. The directions follow the leads that face each wall.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from pipeline.measure.intervals_and_axes import LEAD_VECTORS
+from pipeline.recording import Samples
+from pipeline.training.distortions import smooth_step
+from pipeline.triage.shape_network import QRS_POINTS, T_POINTS
+
+PHASE = np.r_[np.linspace(-0.95, -0.05, QRS_POINTS), np.linspace(0.04, 1, T_POINTS)]
+"""From -1 at QRS onset, by 0 at the J point, to 1 at the end of the T wave."""
+IN_QRS = PHASE < 0
+_ANGLES, _LENGTHS = np.array(list(LEAD_VECTORS.values())).T
+
+
+def _limb(degrees: float) -> np.ndarray:
+    return _LENGTHS * np.cos(np.radians(_ANGLES - degrees))
+
+
+def _chest(centre: float, width: float) -> np.ndarray:
+    """`centre` counts from 1 at V1."""
+    return np.exp(-0.5 * ((np.arange(1, 7) - centre) / width) ** 2)
+
+
+def _bump(centre: float, rise: float, fall: float) -> np.ndarray:
+    return np.exp(-0.5 * ((PHASE - centre) / np.where(PHASE < centre, rise, fall)) ** 2)
+
+
+def _wall(rng: Generator, wall: str) -> np.ndarray:
+    """How much of the current each lead sees."""
+
+    def perhaps(most: float) -> float:
+        return rng.uniform(0, most) if rng.random() < 0.6 else 0.0
+
+    if wall == "inferior":
+        limb = _limb(rng.uniform(75, 130))
+        chest = perhaps(0.8) * _chest(6, 1.2) - perhaps(1.3) * _chest(2.1, 1) + perhaps(0.4) * _chest(rng.uniform(0, 4), 1)
+    elif wall == "anterior":
+        limb = perhaps(0.6) * _limb(rng.uniform(-90, -15)) + perhaps(0.2) * _limb(50)
+        chest = _chest(rng.uniform(1.7, 4), rng.uniform(0.9, 1.9)) - perhaps(0.2) * _chest(6, 1)
+    elif wall == "lateral":
+        limb = _limb(rng.uniform(-70, -5))
+        chest = perhaps(1) * _chest(2, 0.7) + perhaps(1) * _chest(5.5, 1.2) - perhaps(0.4) * _chest(1, 1.5)
+    else:
+        limb = perhaps(0.4) * _limb(rng.uniform(40, 120))
+        chest = perhaps(0.5) * _chest(6.5, 1) - _chest(rng.uniform(2, 3.2), 1.1)
+    return np.r_[limb, chest * np.exp(rng.normal(0, 0.15, 6))][:, None]
+
+
+def _plateau(rng: Generator) -> np.ndarray:
+    return smooth_step(PHASE, rng.uniform(-0.6, -0.25), rng.uniform(-0.15, 0.05)) - smooth_step(
+        PHASE, rng.uniform(0.4, 0.75), 1
+    )
+
+
+def with_injury(rng: Generator, beat_mv: Samples) -> Samples:
+    wall = rng.choice(["inferior", "anterior", "lateral", "posterior"], p=[0.36, 0.44, 0.12, 0.08])
+    stage = rng.choice(["raised", "hyperacute", "evolved"], p=[0.62, 0.18, 0.2])
+    facing, size = _wall(rng, wall), 1.6 if wall == "anterior" else 1.0
+    st_mv = size * np.exp(rng.uniform(np.log(0.08), np.log(0.55)))
+    t_mv = rng.uniform(0, 1.2) * st_mv + size * rng.uniform(0, 0.25)
+    if stage == "hyperacute" and wall != "posterior":
+        st_mv, t_mv = rng.uniform(-0.2 if wall == "anterior" else 0.02, 0.08), size * rng.uniform(0.25, 0.65)
+    elif stage == "evolved" or wall == "posterior":
+        st_mv, t_mv = max(st_mv, 0.12 * size), rng.uniform(-0.15, 0.1)
+    t_wave = _bump(rng.uniform(0.48, 0.66), rng.uniform(0.18, 0.3), rng.uniform(0.11, 0.16)) * ~IN_QRS
+    own_t = 1 - facing.clip(0, 1) * ~IN_QRS * (rng.uniform(0.2, 0.9) if stage == "evolved" else 0)
+    injured = beat_mv * own_t + facing * (st_mv * _plateau(rng) + t_mv * t_wave)
+    if rng.random() < (0.85 if stage == "evolved" else 0.45):
+        # Muscle that no longer conducts takes away the R wave that it made.
+        dead = facing.clip(0, 1) * IN_QRS
+        injured -= dead * (rng.uniform(0.2, 1) * beat_mv.clip(0) + rng.uniform(0, 0.5) * size * _bump(-0.7, 0.13, 0.16))
+    return injured.astype(np.float32)
+
+
+def with_early_repolarization(rng: Generator, beat_mv: Samples) -> Samples:
+    """Large complexes, and elevation in step with each lead's own T wave."""
+    grown = beat_mv * np.where(IN_QRS, rng.uniform(1.1, 1.5), rng.uniform(1.1, 1.6))
+    t_mv = grown[:, [-8]]
+    return (grown + rng.uniform(0.05, 0.2) * t_mv * _plateau(rng)).astype(np.float32)
+
+
+def with_pericarditis(rng: Generator, beat_mv: Samples) -> Samples:
+    """Elevation towards the apex, which no lead but aVR and V1 mirrors."""
+    facing = np.r_[_limb(rng.uniform(35, 62)), _chest(rng.uniform(3.8, 5), 2) - 0.45 * _chest(1, 0.6)][:, None]
+    return (beat_mv + rng.uniform(0.07, 0.24) * facing * (_plateau(rng) + 0.3 * (PHASE > 0.6))).astype(np.float32)
+
+
+def with_peaked_t(rng: Generator, beat_mv: Samples) -> Samples:
+    """The narrow, tall T waves of hyperkalaemia."""
+    t_mv = beat_mv[:, [-8]] * rng.uniform(1.8, 3)
+    width = rng.uniform(0.07, 0.11)
+    return np.where(IN_QRS, beat_mv, 0.4 * beat_mv + t_mv * _bump(0.68, width, width)).astype(np.float32)
