@@ -19,9 +19,10 @@ from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
+from pipeline.printed_text import with_cart_reading
 from pipeline.recording import LEADS, Recording, Sex
 from pipeline.result import EcgResult, Reading
-from pipeline.sources import read_source
+from pipeline.sources import files_in, read_source
 from pipeline.stopwatch import Stopwatch
 from pipeline.triage import interpret
 
@@ -40,7 +41,8 @@ def analyze_file(
     """Reads and triages every ECG in a file.
 
     Args:
-        path: An image, a PDF, a DICOM object or a digital recording. Its content decides, not its name.
+        path: An image, a PDF, a DICOM object, a digital recording, or a ZIP file of these.
+            Its content decides, not its name.
         age_years: The patient's age. It goes before one in the file, as does `sex`.
         sex: "male" or "female". Where age or sex is unknown, the lower ST limits apply.
         method: "default", or one of the published tracers "mishra", "lewis", "baydoun" and "wang".
@@ -83,9 +85,10 @@ def iter_results(
     on_page: Callable[[Page], None] | None = None,
 ) -> Iterator[EcgResult]:
     """As `analyze_file`, one ECG at a time, so that a long file needs no more memory than a short one."""
-    path = Path(path)
-    for result in _read(path.name, read_source(path, limits or Limits(), pages), method, hints, on_page):
-        yield triaged(result, age_years=age_years, sex=sex)
+    limits = limits or Limits()
+    for name, file in files_in(Path(path), limits):
+        for result in _read(name, read_source(file, limits, pages), method, hints, on_page):
+            yield triaged(result, age_years=age_years, sex=sex)
 
 
 def analyze_image(
@@ -150,7 +153,9 @@ def digital_reading(recording: Recording) -> Reading:
     if not quality and not recording.unnamed_mv:
         return Reading("unreadable", "The recording holds none of the twelve standard leads.")
     reason = None
-    if absent := [name for name in LEADS if name not in quality]:
+    if recording.doubt:
+        reason = recording.doubt
+    elif absent := [name for name in LEADS if name not in quality]:
         reason = f"The recording lacks {', '.join(absent)}. Record a full 12-lead ECG."
     elif recording.doubtful_leads:
         reason = f"The file marks {', '.join(recording.doubtful_leads)} as questionable. Check the original."
@@ -219,7 +224,9 @@ def _reading(
         return digital_reading(part)
     if on_page:
         on_page(part)
-    return digitize(part, hints, tracer_for(method), stopwatch.seconds)
+    reading = digitize(part, hints, tracer_for(method), stopwatch.seconds)
+    with stopwatch("print"):
+        return with_cart_reading(reading, part)
 
 
 def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:

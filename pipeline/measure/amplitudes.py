@@ -34,6 +34,12 @@ class Waves:
     t_area_mv_ms: float | None
     p_area_mv_ms: float | None
     st_doubt_mv: float
+    q_ms: float
+    st_j120_mv: float
+    t_width_ms: float | None
+    """Of an upright T wave, halfway between its top and the start of the ST segment or the baseline."""
+    pr_depression_mv: float | None
+    """How far the level at QRS onset lies under that before the P wave."""
 
     @property
     def depth_mv(self) -> float:
@@ -92,7 +98,19 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
         t_area_mv_ms=None if t_wave is None else milliseconds(t_wave.sum()),
         p_area_mv_ms=None if p_wave is None else milliseconds(p_wave.sum()),
         st_doubt_mv=st_doubt_mv,
+        q_ms=lobes[0][1] if q_mv else 0.0,
+        st_j120_mv=float(smooth[j + samples(120)]),
+        t_width_ms=None if t_wave is None else _width_ms(smooth[j + samples(30) : marks.t_offset]),
+        pr_depression_mv=None if p_wave is None else float(smooth[marks.p_onset]),
     )
+
+
+def _width_ms(st_t: Samples) -> float | None:
+    top = int(st_t.argmax())
+    if st_t[top] < SMALLEST_WAVE_MV:
+        return None
+    under = np.flatnonzero(st_t < (st_t[top] + max(0, st_t[0])) / 2)
+    return milliseconds(under[under > top].min(initial=len(st_t)) - under[under < top].max(initial=0))
 
 
 def _lobes(qrs: Samples) -> list[tuple[float, float]]:

@@ -35,7 +35,7 @@ class Traces:
     """Where a trace was read. A flat trace counts as not read."""
     flat_rows: tuple[int, ...]
     spikes: Indices
-    """The samples at which a pacemaker spike was removed."""
+    """The samples at which a pacemaker spike was removed, or the source marks one."""
 
 
 def condition(recording: Recording) -> Traces:
@@ -58,7 +58,8 @@ def condition(recording: Recording) -> Traces:
         filled[index] = np.pad(trace, (first, length - last), mode="edge")
         seen[index, read] = True
     bridged = ndimage.binary_closing(seen, np.ones((1, samples(BRIDGED_GAP_MS) + 1), bool))
-    return Traces(filled, seen | bridged, tuple(flat), np.flatnonzero(spiked.any(axis=0)))
+    marked = np.array([samples(1000 * second) for second in recording.pacing_spikes_s], np.int64)
+    return Traces(filled, seen | bridged, tuple(flat), np.union1d(np.flatnonzero(spiked.any(axis=0)), marked))
 
 
 def _is_flat(trace: NDArray[np.float64]) -> bool:

@@ -69,7 +69,7 @@ def slowed(rows_mv: Samples) -> Samples:
 
 
 def network_inputs(leads_mv: Samples, seen: Mask, beats: Indices) -> tuple[Samples, Samples]:
-    """From leads at SLOW_HZ, whose length is a multiple of STRIDE. Leads that follow each other share a row."""
+    """From leads at SLOW_HZ, a multiple of STRIDE long. Leads that follow each other share a row."""
     level = leads_mv - ndimage.uniform_filter1d(leads_mv, SLOW_HZ, axis=1, mode="nearest")
     slope = np.diff(level, axis=1, prepend=level[:, :1])
     channels = np.stack([8 * level, 30 * slope, 16 * _without_qrst(level, seen, beats), seen], axis=1)
@@ -116,7 +116,9 @@ def score_rhythm(leads_mv: Samples, seen: Mask, beats: Indices) -> RhythmScores:
     """From leads and beats at SLOW_HZ. Averages the views upright and upside down."""
     length = seen.shape[1]
     pad = ((0, 0), (0, -length % STRIDE))
-    rows, timing = map(torch.from_numpy, network_inputs(np.pad(leads_mv, pad, "edge"), np.pad(seen, pad), beats))
+    rows, timing = map(
+        torch.from_numpy, network_inputs(np.pad(leads_mv, pad, "edge"), np.pad(seen, pad), beats)
+    )
     inverted = rows * torch.tensor([-1.0, -1, -1, 1])[:, None]
     with torch.inference_mode():
         marks, rhythms = rhythm_network()(torch.stack([rows, inverted]), torch.stack([timing, timing]))

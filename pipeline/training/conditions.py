@@ -59,4 +59,6 @@ def _of_source(row: dict[str, str]) -> dict[str, bool]:
         phrases = [phrase.strip() for phrase in row.get("report", "").split(".")]
         return {code: any(each.startswith(starts) for each in phrases) for code, starts in _LUDB.items()}
     labels = set(row.get("source_labels", "").replace(";", " ").split())
-    return {code: not labels.isdisjoint(names.split()) for code, names in _SOURCE_LABELS.get(source, {}).items()}
+    return {
+        code: not labels.isdisjoint(names.split()) for code, names in _SOURCE_LABELS.get(source, {}).items()
+    }

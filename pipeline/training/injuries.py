@@ -27,7 +27,7 @@ def _chest(centre: float, width: float) -> np.ndarray:
 
 
 def _bump(centre: float, rise: float, fall: float) -> np.ndarray:
-    return np.exp(-0.5 * ((PHASE - centre) / np.where(PHASE < centre, rise, fall)) ** 2)
+    return np.exp(-0.5 * ((PHASE - centre) / np.where(centre > PHASE, rise, fall)) ** 2)
 
 
 def _wall(rng: Generator, wall: str) -> np.ndarray:
@@ -38,7 +38,11 @@ def _wall(rng: Generator, wall: str) -> np.ndarray:
 
     if wall == "inferior":
         limb = _limb(rng.uniform(75, 130))
-        chest = perhaps(0.8) * _chest(6, 1.2) - perhaps(1.3) * _chest(2.1, 1) + perhaps(0.4) * _chest(rng.uniform(0, 4), 1)
+        chest = (
+            perhaps(0.8) * _chest(6, 1.2)
+            - perhaps(1.3) * _chest(2.1, 1)
+            + perhaps(0.4) * _chest(rng.uniform(0, 4), 1)
+        )
     elif wall == "anterior":
         limb = perhaps(0.6) * _limb(rng.uniform(-90, -15)) + perhaps(0.2) * _limb(50)
         chest = _chest(rng.uniform(1.7, 4), rng.uniform(0.9, 1.9)) - perhaps(0.2) * _chest(6, 1)
@@ -73,7 +77,9 @@ def with_injury(rng: Generator, beat_mv: Samples) -> Samples:
     if rng.random() < (0.85 if stage == "evolved" else 0.45):
         # Muscle that no longer conducts takes away the R wave that it made.
         dead = facing.clip(0, 1) * IN_QRS
-        injured -= dead * (rng.uniform(0.2, 1) * beat_mv.clip(0) + rng.uniform(0, 0.5) * size * _bump(-0.7, 0.13, 0.16))
+        injured -= dead * (
+            rng.uniform(0.2, 1) * beat_mv.clip(0) + rng.uniform(0, 0.5) * size * _bump(-0.7, 0.13, 0.16)
+        )
     return injured.astype(np.float32)
 
 
@@ -86,8 +92,12 @@ def with_early_repolarization(rng: Generator, beat_mv: Samples) -> Samples:
 
 def with_pericarditis(rng: Generator, beat_mv: Samples) -> Samples:
     """Elevation towards the apex, which no lead but aVR and V1 mirrors."""
-    facing = np.r_[_limb(rng.uniform(35, 62)), _chest(rng.uniform(3.8, 5), 2) - 0.45 * _chest(1, 0.6)][:, None]
-    return (beat_mv + rng.uniform(0.07, 0.24) * facing * (_plateau(rng) + 0.3 * (PHASE > 0.6))).astype(np.float32)
+    facing = np.r_[_limb(rng.uniform(35, 62)), _chest(rng.uniform(3.8, 5), 2) - 0.45 * _chest(1, 0.6)][
+        :, None
+    ]
+    return (beat_mv + rng.uniform(0.07, 0.24) * facing * (_plateau(rng) + 0.3 * (PHASE > 0.6))).astype(
+        np.float32
+    )
 
 
 def with_peaked_t(rng: Generator, beat_mv: Samples) -> Samples:

@@ -97,9 +97,14 @@ def dropped_beats(rng: Generator) -> Timeline:
     """Mobitz II, or 2:1 and 3:1 block: the PR interval stays the same."""
     p_waves, pr = _paced_by(rng, 60_000 / rng.uniform(56, 125)), rng.uniform(130, 300)
     count, ratio = np.arange(len(p_waves)), rng.choice([0, 2, 2, 3])
-    conducted = count % ratio == 0 if ratio else (rng.random(len(count)) > 0.12) & (count % rng.integers(3, 8) > 0)
+    conducted = (
+        count % ratio == 0 if ratio else (rng.random(len(count)) > 0.12) & (count % rng.integers(3, 8) > 0)
+    )
     return Timeline(
-        list(p_waves[conducted] + pr), list(p_waves[conducted]), list(p_waves[~conducted]), label="high_grade_block"
+        list(p_waves[conducted] + pr),
+        list(p_waves[conducted]),
+        list(p_waves[~conducted]),
+        label="high_grade_block",
     )
 
 
@@ -166,7 +171,9 @@ def drawn(rng: Generator, sources: RhythmSources, line: Timeline) -> RhythmExamp
         return np.sort(times) * SLOW_HZ / 1000
 
     marks = np.zeros((len(MARKS), LENGTH), np.float32)
-    marks[P_WAVE] = np.nan if line.flutter_cycle_ms else peaks_at(places(line.p_waves + line.blocked_p), LENGTH)
+    marks[P_WAVE] = (
+        np.nan if line.flutter_cycle_ms else peaks_at(places(line.p_waves + line.blocked_p), LENGTH)
+    )
     marks[P_WAVE, peaks_at(places(line.ectopic_p), LENGTH) > 0] = np.nan
     marks[BLOCKED_P] = peaks_at(places(line.blocked_p), LENGTH)
     marks[VENTRICULAR_BEAT] = peaks_at(places(line.ventricular), LENGTH)
@@ -197,7 +204,9 @@ def _qrst(rng: Generator, beat: MarkedBeat, rr_ms: float) -> MarkedBeat:
     if rng.random() < 0.2:
         rows = rows * (1 + smooth_step(TIME, j, j + samples(100)) * rng.uniform(-0.7, 1.5))
     if rng.random() < 0.35 and rr_ms > 700:
-        u_wave = np.exp(-0.5 * ((TIME - t_end - samples(rng.uniform(50, 110))) / samples(rng.uniform(35, 60))) ** 2)
+        u_wave = np.exp(
+            -0.5 * ((TIME - t_end - samples(rng.uniform(50, 110))) / samples(rng.uniform(35, 60))) ** 2
+        )
         rows = rows + rows[:, [min(WIDTH - 1, int(t_end) - samples(90))]] * rng.uniform(0.05, 0.3) * u_wave
     return MarkedBeat((rows * smooth_step(TIME[::-1], 0, 30)).astype(np.float32), alone.marks)
 
@@ -226,6 +235,8 @@ def with_beats_dropped(rng: Generator, source: RhythmExample, bounds: Marks) -> 
     for beat, next_beat in zip(source.beats[dropped], following[dropped], strict=True):
         first = int(np.clip(beat + bounds[2] - 2, 0, LENGTH - 1))
         last = int(np.clip(min(beat + bounds[4] + 25, next_beat + bounds[0] - 1), first, LENGTH - 1))
-        leads_mv[:, first : last + 1] = np.linspace(leads_mv[:, first], leads_mv[:, last], last + 1 - first, axis=1)
+        leads_mv[:, first : last + 1] = np.linspace(
+            leads_mv[:, first], leads_mv[:, last], last + 1 - first, axis=1
+        )
     marks[BLOCKED_P] = peaks_at(source.beats[dropped] + bounds[:2].mean(), LENGTH)
     return RhythmExample(leads_mv, source.beats[~dropped], marks, rhythm_labels(high_grade_block=1))

@@ -64,4 +64,6 @@ def _record(table: Path, row: dict[str, str]) -> Record:
         raise TableError(f"{table.name} lists {row['file']}, which is not in {table.parent}")
     labels = {finding: label(row, finding) for finding in FINDINGS}
     sex = SEXES.get(row.get("sex", "").lower())
-    return Record(path, row.get("patient") or row["file"], labels, number(row, "age"), sex, conditions_of(row))
+    return Record(
+        path, row.get("patient") or row["file"], labels, number(row, "age"), sex, conditions_of(row)
+    )

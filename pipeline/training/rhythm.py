@@ -68,7 +68,16 @@ MADE_SHARES = {
 }
 DROPPED_SHARE = 0.04
 # Rows, columns and rhythm strips of what is shown, and how often.
-LAYOUT_SHARES = {(1, 1, 0): 4, (2, 1, 0): 14, (3, 4, 0): 20, (3, 4, 1): 28, (3, 4, 3): 4, (6, 2, 0): 16, (6, 1, 0): 6, (8, 1, 0): 8}
+LAYOUT_SHARES = {
+    (1, 1, 0): 4,
+    (2, 1, 0): 14,
+    (3, 4, 0): 20,
+    (3, 4, 1): 28,
+    (3, 4, 3): 4,
+    (6, 2, 0): 16,
+    (6, 1, 0): 6,
+    (8, 1, 0): 8,
+}
 MARK_WEIGHTS = torch.tensor([5.0, 5.0, 4.0, 0.5, 0.4])[:, None]
 BLOCKS = [RHYTHMS.index("mobitz1"), RHYTHMS.index("high_grade_block")]
 
@@ -110,7 +119,9 @@ def _loss(network: RhythmNetwork, rng: Generator, sources: RhythmSources, noises
 
 
 def _known_loss(logits: Tensor, wanted: Tensor, weights: Tensor | float = 1) -> Tensor:
-    return functional.binary_cross_entropy_with_logits(logits, wanted.nan_to_num(), wanted.isfinite() * weights)
+    return functional.binary_cross_entropy_with_logits(
+        logits, wanted.nan_to_num(), wanted.isfinite() * weights
+    )
 
 
 def _drawn_from(rng: Generator, shares: Mapping[Choice, float]) -> Choice:
@@ -164,7 +175,9 @@ def _shown(
     """The network's inputs and what is wanted of it."""
     at = _instants(rng, length, columns if not strips else 1)
     count = rows * columns
-    leads = np.arange(count) if count == len(LEADS) or rng.random() < 0.3 else rng.permutation(len(LEADS))[:count]
+    leads = (
+        np.arange(count) if count == len(LEADS) or rng.random() < 0.3 else rng.permutation(len(LEADS))[:count]
+    )
     leads = np.r_[leads, rng.permutation([1, 6, 10]) if strips > 1 else [rng.choice([1, 1, 1, 6, 10])]]
     leads_mv = example.leads_mv[leads[: count + strips]][:, at]
     recorded = np.isfinite(leads_mv[0])
@@ -178,12 +191,17 @@ def _shown(
         leads_mv += _artefact(rng, *leads_mv.shape)
     seen = np.tile(recorded, (len(leads_mv), 1))
     for column in range(columns if columns > 1 else 0):
-        first, end = column * length // columns + rng.integers(8), (column + 1) * length // columns - rng.integers(8)
+        first, end = (
+            column * length // columns + rng.integers(8),
+            (column + 1) * length // columns - rng.integers(8),
+        )
         own = slice(column * rows, (column + 1) * rows)
         leads_mv[own] = leads_mv[own][:, (np.arange(length) + rng.integers(-1, 2)).clip(first, end - 1)]
         seen[own, :first] = seen[own, end:] = False
     marks = np.where(seen.any(axis=0), example.marks[:, at], np.nan)
-    inputs, timing = network_inputs(np.nan_to_num(leads_mv).astype(np.float32), seen, _detected(rng, example, at, seen, marks))
+    inputs, timing = network_inputs(
+        np.nan_to_num(leads_mv).astype(np.float32), seen, _detected(rng, example, at, seen, marks)
+    )
     rhythms = example.rhythms.copy()
     if rhythms[BLOCKS].sum() > 0 and not (marks[BLOCKED_P, : -SLOW_HZ // 2] == 1).any():
         rhythms[BLOCKS] = np.nan

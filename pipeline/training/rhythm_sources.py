@@ -1,4 +1,4 @@
-"""Real records and strips as examples for the rhythm network, and the waves that other examples are made of."""
+"""Real records and strips as examples for the rhythm network, and the waves to make others of."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -60,7 +60,9 @@ def rhythm_labels(**known: float) -> Samples:
     return np.array([known.get(name, 0) for name in RHYTHMS], np.float32)
 
 
-def gather_sources(table: Path, records: list[Record], strip_table: Path, strips: list[Record]) -> RhythmSources:
+def gather_sources(
+    table: Path, records: list[Record], strip_table: Path, strips: list[Record]
+) -> RhythmSources:
     sources = RhythmSources()
     annotations = table.with_name(ANNOTATIONS)
     p_waves = read_p_waves(annotations) if annotations.exists() else {}
@@ -122,7 +124,9 @@ def _kind(found: BeatAnalysis, has: set[str]) -> str:
     return "slow" if rate_bpm < 52 else "fast" if rate_bpm > 105 else "usual"
 
 
-def _mark_p_waves(marks: Samples, found: BeatAnalysis, has: set[str], plain: Mask, annotated: Marks | None) -> None:
+def _mark_p_waves(
+    marks: Samples, found: BeatAnalysis, has: set[str], plain: Mask, annotated: Marks | None
+) -> None:
     """The annotators' P waves if there are any, and else the wave network's before each plain beat."""
     bounds, beats = found.marks, found.rhythm.beats // EVIDENCE_STEP
     if annotated is not None and len(annotated) and not has & {"af", "flutter"}:

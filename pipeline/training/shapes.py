@@ -72,10 +72,13 @@ def cross_validate(examples: Examples, path: Path, seed: int, steps: int, log: L
         log(f"shapes: member {fold + 1} of {len(network.members)}")
     for column, name in enumerate(SHAPES):
         known = examples.labels[:, column].isfinite()
-        scores, labels, weights = (each[known].numpy() for each in (unseen[:, column], examples.labels[:, column], examples.weights))
+        scores, labels, weights = (
+            each[known].numpy() for each in (unseen[:, column], examples.labels[:, column], examples.weights)
+        )
         network.thresholds[column] = threshold = _threshold(name, scores, labels, weights)
-        flagged = scores >= threshold
-        log(f"{name}: threshold {threshold:.2f} flags {flagged[labels == 1].sum()} of {(labels == 1).sum()} views with it, and {flagged[labels == 0].sum()} of {(labels == 0).sum()} without")
+        flagged, there = scores >= threshold, labels == 1
+        found = f"{flagged[there].sum()} of {there.sum()} views with it"
+        log(f"{name}: {threshold:.2f} flags {found}, and {flagged[~there].sum()} of {(~there).sum()} without")
     save_weights(network, path)
     return unseen
 
@@ -127,7 +130,9 @@ def _fit(member: ShapeMember, real: Examples, made: Examples, fold: int, steps: 
         timings = torch.cat([real.common[own], made.common[added]])
         labels = torch.cat([real.labels[own], made.labels[added]])
         logits = member(_varied(beats_mv), timings + 0.15 * torch.randn_like(timings))
-        loss = functional.binary_cross_entropy_with_logits(logits, labels.nan_to_num(), labels.isfinite().float())
+        loss = functional.binary_cross_entropy_with_logits(
+            logits, labels.nan_to_num(), labels.isfinite().float()
+        )
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()

@@ -42,7 +42,9 @@ class ShapeMember(nn.Module):
         """From (records, 12, QRS_POINTS + T_POINTS), all zero for a missing lead, and (records, TIMINGS)."""
         qrs, st_t = beats_mv.split([QRS_POINTS, T_POINTS], dim=2)
         read = (beats_mv != 0).any(dim=2, keepdim=True)
-        extremes = torch.stack([qrs.amax(dim=2), qrs.amin(dim=2), 3 * st_t.amax(dim=2), 3 * st_t.amin(dim=2)], dim=2)
+        extremes = torch.stack(
+            [qrs.amax(dim=2), qrs.amin(dim=2), 3 * st_t.amax(dim=2), 3 * st_t.amin(dim=2)], dim=2
+        )
         size = 0.3 + extremes[..., :1] - extremes[..., 1:2]
         inputs = [
             torch.asinh(4 * qrs) / 2,
