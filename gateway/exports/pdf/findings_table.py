@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from reportlab.lib.colors import Color
 from reportlab.lib.units import mm
@@ -36,9 +37,6 @@ class _Row:
     @property
     def left(self) -> float:
         return _EVIDENCE_LEFT if self.state else _NOTE_LEFT
-
-    def lines(self, size: float) -> list[str]:
-        return wrapped(self.text[:_MORE_THAN_FITS], size, (RIGHT - self.left) * mm)
 
 
 def draw_findings(canvas: Canvas, interpretation: Interpretation, notes: list[str], comment: str) -> None:
@@ -98,6 +96,11 @@ def _style(statement: Statement) -> tuple[Color, bool]:
     return RED if statement.priority == "critical" else INK, wording.stands_out(statement)
 
 
+@lru_cache(maxsize=512)
+def _lines(row: _Row, size: float) -> list[str]:
+    return wrapped(row.text[:_MORE_THAN_FITS], size, (RIGHT - row.left) * mm)
+
+
 def _spacing_mm(size: float) -> tuple[float, float]:
     """From line to line, and what is added between rows."""
     return size * 1.2 / mm, (size - 4.5) * 0.35
@@ -105,7 +108,7 @@ def _spacing_mm(size: float) -> tuple[float, float]:
 
 def _bottom(rows: list[_Row], size: float) -> float:
     leading, gap = _spacing_mm(size)
-    return BODY_TOP + (sum(len(row.lines(size)) for row in rows) - 1) * leading + len(rows) * gap
+    return BODY_TOP + (sum(len(_lines(row, size)) for row in rows) - 1) * leading + len(rows) * gap
 
 
 def _draw(canvas: Canvas, rows: list[_Row], size: float) -> None:
@@ -113,7 +116,7 @@ def _draw(canvas: Canvas, rows: list[_Row], size: float) -> None:
     overflows = _bottom(rows, size) > BODY_BOTTOM
     y = BODY_TOP + 1.0
     for row in rows:
-        for index, line in enumerate(row.lines(size)):
+        for index, line in enumerate(_lines(row, size)):
             if overflows and y > BODY_BOTTOM + 1 - leading:
                 draw_line(canvas, _CUT_SHORT, _LEFT, y, size, RIGHT - _LEFT, AMBER, bold=True)
                 return

@@ -4,38 +4,63 @@ import base64
 import codecs
 import re
 from contextlib import suppress
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
+from defusedxml import sax
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.sources.carts.cart import within_size
-from pipeline.text import decode_text
+from pipeline.text import decode_text, marked_encoding
 
 # Elements and attributes. A fully annotated ECG has some 20,000; each costs about 300 bytes in the tree.
 _MAX_NODES = 400_000
+_MAX_LINES, _MAX_DEPTH = 1_000_000, 64
+_TOO_MANY_ELEMENTS = "The XML file has far more elements than a resting ECG. Export it again."
+_DOCTYPE = re.compile(r"<!DOCTYPE[^\[>]*+(\[.*?\]\s*+)?>", re.DOTALL)
 _DECLARATION = re.compile(r"\A[\s\ufeff]*(<\?xml\s[^>]*\?>)?")
 _NOT_ALLOWED_IN_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _TAIL_LETTERS = 1024
+
+
+class _Tree(ContentHandler):
+    """Namespaces are not resolved: every name would then hold a copy of an address of any length."""
+
+    def __init__(self) -> None:
+        self.builder = TreeBuilder()
+        self._depth = 0
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:
+            raise UnreadableError(_TOO_MANY_ELEMENTS)
+        self.builder.start(_local(name), {_local(key): value.strip() for key, value in attrs.items()})
+
+    def endElement(self, name: str) -> None:
+        self._depth -= 1
+        self.builder.end(_local(name))
+
+    def characters(self, content: str) -> None:
+        self.builder.data(content)
 
 
 def parse(data: bytes) -> Element:
     text = _text(data)
-    if text.count("<") + text.count("=") > _MAX_NODES:
-        raise UnreadableError("The XML file has far more elements than a resting ECG. Export it again.")
-    # Defaults for attributes multiply in memory as entities do, but defusedxml lets them pass.
-    if re.search(r"""<!ATTLIST[^>]{0,4096}?["'][^"'>]{256}""", text) or text.count("<!ATTLIST") > 100:
-        raise _declarations_refused()
-    try:
-        root: Element = ElementTree.fromstring(text)
-    except DefusedXmlException as error:
-        raise _declarations_refused() from error
-    for element in root.iter():
-        element.tag = _local(element.tag)
-        element.attrib = {_local(name): value.strip() for name, value in element.attrib.items()}
-    return root
+    if "<!ENTITY" in text:
+        raise UnreadableError("The XML file declares entities, which no cart does. It is not read.")
+    if text.count("<") + text.count("=") > _MAX_NODES or text.count("\n") > _MAX_LINES:
+        raise UnreadableError(_TOO_MANY_ELEMENTS)
+    # MUSE names or includes its DTD. It is dropped, since default attributes multiply as entities do.
+    start = text.find("<!DOCTYPE")
+    if start >= 0 and (doctype := _DOCTYPE.match(text, start)):
+        text = text[:start] + text[doctype.end() :]
+    tree = _Tree()
+    sax.parseString(text.encode(), tree, forbid_dtd=True)
+    return tree.builder.close()
 
 
 def is_complete(data: bytes, limits: Limits) -> bool:
@@ -75,15 +100,13 @@ def _text(data: bytes) -> str:
         with suppress(LookupError):
             name = codecs.lookup(declared[1].decode()).name
             fallback = fallback if name.startswith("utf") or name in ("ascii", "iso8859-1") else name
-    text = decode_text(within_size(data), fallback)
+    if fallback == "cp1252" and not marked_encoding(data):
+        # Systems paste Windows text into UTF-8 files. The letters around it stay as they are.
+        text = within_size(data).decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    else:
+        text = decode_text(within_size(data), fallback)
     return _NOT_ALLOWED_IN_XML.sub(" ", _DECLARATION.sub("", text))
 
 
 def _local(name: str) -> str:
-    return name.rpartition("}")[2].lower()
-
-
-def _declarations_refused() -> UnreadableError:
-    return UnreadableError(
-        "The XML file declares entities or long defaults, which no cart does. It is not read."
-    )
+    return name.rpartition(":")[2].lower()

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import pty
@@ -7,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+import zipfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import pydicom
 import pytest
 from typer.testing import CliRunner
 
+from gateway.batch import task
 from gateway.batch.inputs import Input
 from gateway.batch.ledger import Ledger
 from gateway.cli import build_app
@@ -23,6 +26,7 @@ from gateway.exports.csv_and_wfdb import wfdb_files
 from gateway.exports.dicom.common import dicom_bytes
 from gateway.exports.dicom.source_objects import image_dataset
 from tests.gateway.exports.results import SUBJECT, cart_recording
+from tests.pipeline.sources.carts import writers
 
 
 class Batch:
@@ -93,6 +97,18 @@ def test_the_real_pipeline_on_a_mixed_folder(batch):
         "2.25.1234",
     )
     assert waveform.ReferencedInstanceSequence[0].ReferencedSOPInstanceUID == scan.SOPInstanceUID
+
+
+def test_each_file_in_a_zip_file_keeps_its_own_patient(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "ward.zip", "w") as archive:
+        archive.writestr("a.xml", writers.muse(patient="<PatientID>T7</PatientID>"))
+        archive.writestr("b/c.scp", writers.scp())
+    monkeypatch.setattr(task.signal, "alarm", lambda seconds: None)
+    outputs = task.run_task(task.Task(tmp_path / "ward.zip", task.Settings(("json", "dicom")), 60))
+    rows = [(each.row["zip_member"], each.row["patient_id"], each.row["status"]) for each in outputs]
+    assert rows == [("a.xml", "T7", "ok"), ("b/c.scp", "T1", "ok")]
+    assert json.loads(outputs[1].files["result.json"])["source"] == "ward.zip/b/c.scp"
+    assert pydicom.dcmread(io.BytesIO(outputs[0].files["waveform.dcm"])).PatientID == "T7"
 
 
 def test_names_are_kept_apart_and_stay_put(batch):

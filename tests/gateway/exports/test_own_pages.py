@@ -2,6 +2,7 @@
 
 import io
 
+import pypdf
 import pytest
 from pydicom import uid
 
@@ -53,8 +54,6 @@ def wrapped(tmp_path, content, pages):
 
 
 def scans_in(dataset):
-    import pypdf
-
     reader = pypdf.PdfReader(io.BytesIO(dataset.EncapsulatedDocument))
     objects = [reader.get_object(number) for number in reader.xref[0]]
     return {each.get_data() for each in objects if hasattr(each, "get_data")} & {OWN, OTHER}

@@ -121,11 +121,16 @@ def assert_read_and_then_told(path, reason):
         next(parts)
 
 
-@pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "AVIF", "JPEG2000"])
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "AVIF"])
 def test_a_picture_joined_to_another_is_not_lost_in_silence(path, kind):
     for first in (kind, "PDF") if kind in ("PNG", "JPEG", "TIFF") else (kind,):
         path.write_bytes(encoded(first) + encoded(kind, 120))
         assert_read_and_then_told(path, "joined")
+
+
+def test_joined_jpeg_2000_files_are_refused(path):
+    path.write_bytes(encoded("JPEG2000") + encoded("JPEG2000", 120))
+    assert_refused(path, "damaged")
 
 
 def test_a_scan_attached_to_a_pdf_is_not_lost_in_silence(path):

@@ -17,7 +17,7 @@ from pipeline.errors import UnreadableError
 from pipeline.sources import raster
 from tests.pipeline.sources.pictures import assert_refused, assert_shows, picture, read
 
-FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
+FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "AVIF", "JPEG2000"]
 HEIC = Path(__file__).with_name("picture.heic")
 
 

@@ -105,8 +105,8 @@ def test_real_files_are_read_whole_and_at_the_carts_rate():
     ("names", "tolerance_mv"),
     [
         (("Example.dcm", "Example.scp", "Example_aECG.xml"), 1e-6),
-        # The maker's converter moved some samples by one step.
-        (("ad4d3d80-d165_1-04_orig.xml", "ad4d3d80-d165_1-04_converted.xml"), 0.0101),
+        # The two files themselves differ by up to four steps, as the independent reader also finds.
+        (("ad4d3d80-d165_1-04_orig.xml", "ad4d3d80-d165_1-04_converted.xml"), 0.0201),
     ],
 )
 def test_one_recording_in_several_formats(names, tolerance_mv):

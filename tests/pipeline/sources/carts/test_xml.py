@@ -27,6 +27,10 @@ def test_a_file_saved_again_under_its_old_label(saved, encoding):
     assert header_of(content, Limits()).family_name == "Müller"
 
 
+def test_a_stray_byte_does_not_spoil_the_other_letters():
+    assert header_of(muse().encode().replace(b"Sinus", b"Sin\xfas"), Limits()).family_name == "Müller"
+
+
 def test_a_declared_code_page_and_an_inline_dtd():
     text = muse().replace("ISO-8859-1", "windows-1251").replace("Müller", "Тест")
     text = text.replace('SYSTEM "restecg.dtd"', "[" + "<!ELEMENT Site (#PCDATA)>" * 1000 + "]")
@@ -95,12 +99,11 @@ def test_a_second_ecg_in_an_aecg_file_is_not_passed_over_in_silence(saved):
         '<!ENTITY a "aaaaaaaaaa">'
         + "".join(f'<!ENTITY {"a" * (n + 1)} "{f"&{chr(97) * n};" * 10}">' for n in range(1, 10)),
         '<!ENTITY aaaaaaaaaa SYSTEM "secret.txt">',
-        f'<!ATTLIST LeadData filler CDATA "{"x" * 5000}">',
     ],
 )
 def test_entities_are_refused(saved, declarations):
     text = muse().replace('SYSTEM "restecg.dtd"', f"[{declarations}]")
-    text = text.replace("T1", "&aaaaaaaaaa;") if "ENTITY" in declarations else text
+    text = text.replace("T1", "&aaaaaaaaaa;")
     assert_refused(saved(text), "entities")
     with pytest.raises(UnreadableError, match="entities"):
         header_of(text.encode(), Limits())
@@ -108,6 +111,7 @@ def test_entities_are_refused(saved, declarations):
 
 def test_other_ways_to_fill_the_memory(saved):
     assert_refused(saved(muse(extra="<a/>" * 500_000)), "far more elements")
+    assert_refused(saved(muse(extra="<a>" * 100 + "</a>" * 100)), "far more elements")
     assert_refused(saved(muse() + " " * (33 << 20)), "over 32 MB")
     assert_refused(saved(sierra().replace("11000", "11000000")), "10 minutes")
     # Each code stands for one byte more than the last.

@@ -81,7 +81,8 @@ def aecg_set(leads=LEADS, start=0, end=5000, absolute=False):
     sequences = "".join(
         f"""<component><sequence><code code="MDC_ECG_LEAD_{lead.upper()}"/><value>
         <origin value="-0.5" unit="mV"/><scale value="5" unit="uV"/>
-        <digits>{" ".join(map(str, steps()[lead][start:end] + 100))}</digits></value></sequence></component>"""
+        <digits>{" ".join(map(str, steps()[lead][start:end] + 100))}</digits>
+        </value></sequence></component>"""
         for lead in leads
     )
     return f"""<component><sequenceSet><component><sequence>
@@ -103,7 +104,8 @@ def aecg(*series):
         f'<component><series><code code="RHYTHM"/>{sets}{notes}</series></component>'
         for sets in series or [aecg_set()]
     )
-    return f"""<AnnotatedECG xmlns="urn:hl7-org:v3"><effectiveTime><low value="20260304123005"/></effectiveTime>
+    return f"""<AnnotatedECG xmlns="urn:hl7-org:v3">
+        <effectiveTime><low value="20260304123005"/></effectiveTime>
         <componentOf><trialSubject><id extension="T1"/><subjectDemographicPerson>
         <name><family>Müller</family></name><administrativeGenderCode code="F"/><birthTime value="19600102"/>
         </subjectDemographicPerson></trialSubject></componentOf>{body}</AnnotatedECG>"""
