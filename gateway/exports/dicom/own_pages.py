@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pypdfium2 as pdfium
+import pypdfium2.raw as raw
 from pypdf import PageObject, PdfReader, PdfWriter
 from pypdf.generic import ArrayObject, DictionaryObject, PdfObject, StreamObject
 
@@ -36,6 +37,8 @@ _NAME = re.compile(rb"/[^\s/\[\]()<>{}%]+")
 _CARRIERS = re.compile(rb"/Subtype\s*/(?:Image|Form)\b|/EmbeddedFile\b")
 # Of the page's width or height. A scan may overhang its page a little; another ECG would need more.
 _MOST_OVERHANG = 0.1
+# Of its objects. A tall trace may leave the page; a second ECG cropped away would be half of them.
+_MOST_OUTSIDE = 0.25
 _PREVIEW_PX = 400
 
 
@@ -51,7 +54,7 @@ def own_pages(path: Path, pages: Sequence[int], limits: Limits) -> bytes | None:
 
 def _own_pages(path: Path, pages: Sequence[int], has_other_file: bool) -> bytes | None:
     with closing(pdfium.PdfDocument(path)) as whole, closing(pdfium.PdfDocument.new()) as part:
-        if any(_overhangs(whole[number - 1]) for number in pages):
+        if any(_is_cropped(whole[number - 1]) for number in pages):
             return None
         part.import_pages(whole, [number - 1 for number in pages])
         part.save(copy := io.BytesIO())
@@ -70,13 +73,18 @@ def _own_pages(path: Path, pages: Sequence[int], has_other_file: bool) -> bytes 
         return pruned if same else None
 
 
-def _overhangs(page: pdfium.PdfPage) -> bool:
+def _is_cropped(page: pdfium.PdfPage) -> bool:
+    """Whether a picture reaches well beyond the page, or much of what is drawn lies off it."""
     left, bottom, right, top = page.get_bbox()
-    across, up = _MOST_OVERHANG * (right - left), _MOST_OVERHANG * (top - bottom)
-    return any(
-        box[0] < left - across or box[1] < bottom - up or box[2] > right + across or box[3] > top + up
-        for box in (each.get_bounds() for each in page.get_objects(max_depth=1))
-    )
+    size = np.array([right - left, top - bottom] * 2)
+    outside = []
+    for each in page.get_objects(max_depth=1):
+        box = np.array(each.get_bounds())
+        overhang = (box - (left, bottom, right, top)) * (-1, -1, 1, 1) / size
+        if each.type in (raw.FPDF_PAGEOBJ_IMAGE, raw.FPDF_PAGEOBJ_FORM) and overhang.max() > _MOST_OVERHANG:
+            return True
+        outside.append(box[0] > right or box[1] > top or box[2] < left or box[3] < bottom)
+    return sum(outside) > _MOST_OUTSIDE * len(outside)
 
 
 def _holds_no_more(original: bytes, pruned: bytes) -> bool:
