@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,8 +60,10 @@ class Output:
 
 @cache
 def warm_up() -> None:
+    """Loads what every task needs, so that it does not count against the first page's time."""
     from pipeline.analyze import warm_up as load_networks
 
+    import_module("gateway.batch.tagged")
     load_networks()
 
 
