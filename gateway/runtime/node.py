@@ -21,6 +21,12 @@ POLL_S = 1.0
 """How soon work committed by another process is noticed. This process's own commits wake threads at once."""
 
 
+def storage_fault(error: BaseException) -> tuple[str, str, str]:
+    """The kind and name of the part that failed, and its problem."""
+    kind, name = ("disk", "data_dir") if isinstance(error, OSError) else ("database", "database")
+    return kind, name, describe(error).removeprefix("database: ")
+
+
 class Runtime:
     def __init__(self, gateway: Gateway) -> None:
         self.gateway = gateway
@@ -60,8 +66,7 @@ class Runtime:
 
     def storage_failed(self, error: BaseException) -> None:
         """The heartbeat clears this once it can write again."""
-        kind, name = ("disk", "data_dir") if isinstance(error, OSError) else ("database", "database")
-        self.health.problem(kind, name, describe(error))
+        self.health.problem(*storage_fault(error))
 
     def repeat(self, name: str, step: Callable[[], None], until: threading.Event) -> None:
         faulty = False

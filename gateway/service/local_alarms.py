@@ -12,8 +12,7 @@ from pathlib import Path
 
 from gateway.config import Config
 from gateway.runtime.health import Health
-from gateway.runtime.logs import describe
-from gateway.runtime.node import Runtime
+from gateway.runtime.node import Runtime, storage_fault
 from gateway.service.alarm_channels import everybody
 from gateway.service.notifications import next_try_at, notice_of, tell
 from storage.base import now
@@ -93,7 +92,7 @@ class LocalAlarms:
 
 def alarm_about(part: Part) -> OpenAlarm:
     what = part.kind if part.name == part.kind else f"{part.kind.replace('_', ' ')} {part.name}"
-    text = f"On {part.node}, {what}: {part.problem.removeprefix(f'{part.kind}: ')}."
+    text = f"On {part.node}, {what}: {part.problem}."
     if part.kind in STORAGE_KINDS:
         text = f"{text} {_CONSEQUENCE}"
     return OpenAlarm(part.kind, f"{part.node} {part.name}", text, now())
@@ -105,10 +104,8 @@ def report_failed_start(config: Config, error: BaseException) -> None:
     with suppress(OSError):
         if time.time() - marker.stat().st_mtime < _REMIND_OF_START_S:
             return
-    kind, name = ("disk", "data_dir") if isinstance(error, OSError) else ("database", "database")
-    alarm = alarm_about(
-        Part(config.node_name, kind, name, f"the gateway cannot start: {describe(error)}", None)
-    )
+    kind, name, problem = storage_fault(error)
+    alarm = alarm_about(Part(config.node_name, kind, name, f"the gateway cannot start: {problem}", None))
     log.critical("ALARM %s: %s", alarm.kind, alarm.text)
     recipients = everybody(config)
     (missed,) = tell(config, Health(config.node_name), [(notice_of(config, alarm), recipients)])

@@ -87,7 +87,7 @@ def notify_due(runtime: Runtime) -> None:
 def _take_due(runtime: Runtime) -> Sequence[Alarm]:
     """Putting the due time off keeps the other nodes away while this one sends.
 
-    The newest go first: the older ones may only be waiting for a recipient who takes nothing.
+    Of those taken the newest go first: the older may only be waiting for a recipient who takes nothing.
     """
     due = select(Alarm).where(Alarm.notify_at <= now()).order_by(Alarm.notify_at).limit(_AT_ONCE)
     with runtime.database.reading() as session:

@@ -89,7 +89,11 @@ class DroppedFile:
 
     def _has_settled(self, file: ListedFile) -> bool:
         folder, has_waited = self._folder, self._pass.has_waited
-        if not has_waited(file.since, folder.incomplete_wait_s if file.is_unfinished else folder.settle_s):
+        wait_s = folder.incomplete_wait_s if file.is_unfinished else folder.settle_s
+        if file.is_unfinished and file.earlier:
+            # Its writer has come back once, and so is likely to again.
+            wait_s = max(wait_s, folder.growth_wait_s)
+        if not has_waited(file.since, wait_s):
             return False
         # Half a page from a writer that is still at work is no reason to tell the chart "not interpreted".
         open_wait_s = linger_s(folder) if file.is_unfinished else folder.incomplete_wait_s

@@ -11,7 +11,7 @@ from gateway.service.alarms import AlarmWatch
 from storage.base import now
 from storage.queues import BURST_RANK, Job, Message
 from storage.states import Channel, MessageState
-from tests.gateway.samples import ecg_file, picture
+from tests.gateway.samples import ecg_file, order_message, picture
 
 
 @pytest.fixture
@@ -68,3 +68,9 @@ def test_an_unconfirmed_result_and_the_tail_of_a_burst_do_not_wait_for_ever(rig,
     change(rig, Job, rank=BURST_RANK)
     assert alarms_after(rig, 3000) == set()
     assert alarms_after(rig, 3700) == {("undelivered", "ehr"), ("undelivered", "pacs"), ("unread", "queue")}
+
+
+def test_an_order_that_contradicts_a_result_alarms(rig, alarms_after):
+    rig.read(ecg_file("T1", AccessionNumber="A1"))
+    rig.hear(order_message("T2", accession="A1", name="Other^Bea"))
+    assert alarms_after(rig, 0) == {("contradicted", "1")}

@@ -161,3 +161,12 @@ def test_on_a_share_a_file_stays_longer_and_one_in_use_is_no_fault(scanner, monk
         scan.after(60)
     assert (scan.left(), scan.problems()) == (["T1_a.pdf"], {})
     assert (len(scan.after(1)), scan.left()) == (1, [])
+
+
+def test_a_pause_in_the_middle_of_a_further_page_is_not_reported_as_unreadable(scanner):
+    scan, (first, rest) = scanner(), page_by_page()
+    for piece in (first, rest[:5000], rest[5000:]):
+        with (scan.rig.drop / "T1_a.pdf").open("ab") as file:
+            file.write(piece)
+        scan.after(45)
+    assert scan.originals() == [first, first + rest]
