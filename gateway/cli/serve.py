@@ -59,7 +59,7 @@ def check(
     passed = True
     for each in run_checks(settings, test_alarm=test_alarm):
         typer.echo(f"{each.verdict:7} {each.what}: {each.detail}")
-        passed &= each.verdict != "FAILED"
+        passed &= each.passed
     raise typer.Exit(0 if passed else FAILED)
 
 

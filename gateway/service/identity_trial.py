@@ -4,6 +4,7 @@ from pathlib import Path
 
 from gateway.config.folders import Folder
 from gateway.identity import sidecar
+from gateway.identity.claim import Claim
 from gateway.identity.file_names import claim_from_file_name
 from gateway.intake.folder.listed_file import is_named_companion
 from gateway.intake.folder.sidecars import NO_SIDECAR
@@ -15,7 +16,8 @@ from pipeline.sources.formats import is_standalone
 
 def try_identity(gateway: Gateway, folder: Folder, file_name: str | None, sidecar_file: Path | None) -> str:
     """Whose a scan would be that has this name or sidecar, and says nothing itself."""
-    claims, zone = [], gateway.config.zone
+    claims: list[Claim] = []
+    zone = gateway.config.zone
     if file_name:
         name = Path(file_name).name
         if is_clutter(name) or is_named_companion(folder, name):

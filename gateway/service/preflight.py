@@ -32,6 +32,10 @@ class Check:
     verdict: Literal["ok", "warning", "FAILED"]
     detail: str
 
+    @property
+    def passed(self) -> bool:
+        return self.verdict != "FAILED"
+
 
 def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
     trials: Trials = {
