@@ -72,5 +72,6 @@ def test_an_unconfirmed_result_and_the_tail_of_a_burst_do_not_wait_for_ever(rig,
 
 def test_an_order_that_contradicts_a_result_alarms(rig, alarms_after):
     rig.read(ecg_file("T1", AccessionNumber="A1"))
+    change(rig, Message, state=MessageState.DELIVERED, payload_key="sent")
     rig.hear(order_message("T2", accession="A1", name="Other^Bea"))
     assert alarms_after(rig, 0) == {("contradicted", "1")}
