@@ -108,6 +108,8 @@ class Visit(Base):
     began_at: Mapped[Now]
     updated_at: Mapped[Now]
 
+    patient: Mapped[Patient] = relationship()
+
 
 class Order(Base):
     __tablename__ = "orders"

@@ -1,11 +1,13 @@
 """What the commands that work on an installation share."""
 
 import getpass
+import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date, datetime, tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -18,6 +20,7 @@ ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", envvar="ECG_GATEWAY_CONFIG", help="The configuration file.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Comment = Annotated[str, typer.Option(help="Why, for the record.")]
 FAILED, WRONG_CALL = 1, 2
 
 
@@ -88,3 +91,29 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         typer.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_json(document: object) -> None:
+    typer.echo(json.dumps(document, indent=2, default=lambda moment: moment.isoformat()))
+
+
+def print_rows(rows: list[dict[str, Any]], zone: tzinfo | None) -> None:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    header = [name.replace("_", " ").upper() for name in names]
+    print_table([header, *([cell_text(row.get(name), zone) for name in names] for row in rows)])
+
+
+def cell_text(value: object, zone: tzinfo | None) -> str:
+    if isinstance(value, datetime):
+        return f"{value.astimezone(zone):%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{name.replace('_', ' ')} {cell_text(each, zone)}" for name, each in value.items() if each
+        )
+    if isinstance(value, list):
+        return " ".join(cell_text(each, zone) for each in value)
+    if isinstance(value, float):
+        return f"{value:.0f}"
+    if isinstance(value, date):
+        return value.isoformat()
+    return "" if value is None else " ".join(str(value).split())

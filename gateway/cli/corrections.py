@@ -1,4 +1,4 @@
-"""`assign`, `withdraw`, `reprocess`, `retry` and `cancel`. The running service does the sending."""
+"""`assign`, `keep`, `withdraw`, `reprocess`, `retry` and `cancel`. The running service does the sending."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, ConfigFile, fail, opened, operator
+from gateway.cli.common import DEFAULT_CONFIG, WRONG_CALL, Comment, ConfigFile, fail, opened, operator
 from storage.states import EcgState
 
 if TYPE_CHECKING:
@@ -16,7 +16,6 @@ commands = typer.Typer()
 EcgNumber = Annotated[int, typer.Argument(help="The ECG's number, from `list`.")]
 AnyEcg = Annotated[int | None, typer.Argument(help="Only this ECG's messages.")]
 AnyDestination = Annotated[str | None, typer.Option(help="Only the messages for this destination.")]
-Comment = Annotated[str, typer.Option(help="Why, for the record.")]
 
 
 @commands.command()
@@ -25,6 +24,7 @@ def assign(
     config: ConfigFile = DEFAULT_CONFIG,
     patient_id: Annotated[str, typer.Option(help="The patient's ID.")] = "",
     issuer: Annotated[str, typer.Option(help="Who issued that ID.")] = "",
+    id_type: Annotated[str, typer.Option(help="The ID's type, such as MR, if several fit.")] = "",
     accession: Annotated[str, typer.Option(help="The order's accession number.")] = "",
     order_number: Annotated[str, typer.Option(help="The order's placer or filler number.")] = "",
     family_name: str = "",
@@ -41,12 +41,23 @@ def assign(
         patient = Claim(
             patient_id=patient_id, issuer=issuer, accession=accession, order_number=order_number, sex=sex
         )
-        patient = replace(patient, family_name=family_name, given_name=given_name)
+        patient = replace(patient, id_type=id_type, family_name=family_name, given_name=given_name)
         patient = replace(patient, birth_date=birth_date.date() if birth_date else None)
         version = review.assign(
             gateway, ecg, patient, actor=operator(), expected_version=None, comment=comment
         )
         _report(gateway, ecg, version)
+
+
+@commands.command()
+def keep(ecg: EcgNumber, config: ConfigFile = DEFAULT_CONFIG, comment: Comment = "") -> None:
+    """Decide that a contradicted ECG is in the right chart after all."""
+    with opened(config) as gateway:
+        from gateway.record import review
+
+        _report(
+            gateway, ecg, review.keep(gateway, ecg, actor=operator(), expected_version=None, comment=comment)
+        )
 
 
 @commands.command()

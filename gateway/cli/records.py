@@ -1,12 +1,20 @@
 """`list` and `show`."""
 
-import json
-from datetime import date, datetime, tzinfo
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from gateway.cli.common import DEFAULT_CONFIG, AsJson, ConfigFile, opened, operator, print_table
+from gateway.cli.common import (
+    DEFAULT_CONFIG,
+    AsJson,
+    ConfigFile,
+    cell_text,
+    opened,
+    operator,
+    print_json,
+    print_rows,
+    print_table,
+)
 
 commands = typer.Typer()
 _LISTED = ("id", "received_at", "patient_id", "state", "status", "priority", "delivery", "hold_reason")
@@ -16,6 +24,9 @@ _LISTED = ("id", "received_at", "patient_id", "state", "status", "priority", "de
 def list_ecgs(
     config: ConfigFile = DEFAULT_CONFIG,
     held: Annotated[bool, typer.Option("--held", help="Waiting for a patient.")] = False,
+    contradicted: Annotated[
+        bool, typer.Option("--contradicted", help="Sent, and since called in doubt.")
+    ] = False,
     critical: Annotated[bool, typer.Option("--critical", help="Of critical priority.")] = False,
     needs_review: Annotated[bool, typer.Option("--needs-review", help="To be read by a clinician.")] = False,
     unreadable: Annotated[bool, typer.Option("--unreadable", help="Not interpreted.")] = False,
@@ -27,7 +38,7 @@ def list_ecgs(
 ) -> None:
     """List ECGs, newest first."""
     chosen = {"held": held, "critical": critical, "needs-review": needs_review, "unreadable": unreadable}
-    chosen |= {"undelivered": undelivered, "parked": parked}
+    chosen |= {"undelivered": undelivered, "parked": parked, "contradicted": contradicted}
     with opened(config) as gateway:
         from gateway.record import describe
 
@@ -35,9 +46,15 @@ def list_ecgs(
             gateway, [name for name in chosen if chosen[name]], patient_id, limit, actor=operator()
         )
     if as_json:
-        _print_json(rows)
+        print_json(rows)
     elif rows:
-        _print_rows([{name: row[name] for name in _LISTED} for row in rows], gateway.config.zone)
+        print_rows(
+            [
+                {name: row[name] for name in (*_LISTED, "contradiction") if name in _LISTED or row[name]}
+                for row in rows
+            ],
+            gateway.config.zone,
+        )
     else:
         typer.echo("No ECG fits.")
 
@@ -54,48 +71,20 @@ def show(
 
         document = describe_ecg(gateway, ecg, actor=operator())
     if as_json:
-        _print_json(document)
+        print_json(document)
         return
     zone = gateway.config.zone
-    tables = [document.pop(name) for name in ("claims", "findings", "versions", "messages", "audit")]
+    tables = [
+        document.pop(name) for name in ("claims", "findings", "statements", "versions", "messages", "audit")
+    ]
     document |= document.pop("result")
     print_table(
         [
-            [name.replace("_", " "), _text(value, zone)]
+            [name.replace("_", " "), cell_text(value, zone)]
             for name, value in document.items()
             if value or isinstance(value, float)
         ]
     )
     for rows in filter(None, tables):
         typer.echo()
-        _print_rows(rows, zone)
-
-
-def _print_json(document: object) -> None:
-    typer.echo(json.dumps(document, indent=2, default=lambda moment: moment.isoformat()))
-
-
-def _print_rows(rows: list[dict[str, Any]], zone: tzinfo | None) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    header = [name.replace("_", " ").upper() for name in names]
-    print_table([header, *([_text(row.get(name), zone) for name in names] for row in rows)])
-
-
-def _text(value: object, zone: tzinfo | None) -> str:
-    if isinstance(value, datetime):
-        return f"{value.astimezone(zone):%Y-%m-%d %H:%M:%S}"
-    if isinstance(value, dict):
-        return ", ".join(
-            f"{name.replace('_', ' ')} {_text(each, zone)}" for name, each in value.items() if each
-        )
-    if isinstance(value, list):
-        return " ".join(_text(each, zone) for each in value)
-    if isinstance(value, float):
-        return f"{value:.0f}"
-    return (
-        ""
-        if value is None
-        else value.isoformat()
-        if isinstance(value, date)
-        else " ".join(str(value).split())
-    )
+        print_rows(rows, zone)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 
 from gateway.console.auth.guard import Who, guarded_router, needs
-from gateway.console.queries import ecg_detail, worklist
+from gateway.console.queries import ecg_detail, identities, worklist
 from gateway.console.rendering import page
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import BOX_NAMES
@@ -50,6 +50,11 @@ def ecg_page(request: Request, who: Who, ecg_id: int, version: int | None = None
 @router.get("/upload", openapi_extra=needs("clerk"))
 def upload_page(request: Request, who: Who) -> Response:
     return page(request, "upload.html", limits=who.gateway.config.limits)
+
+
+@router.get("/identities", openapi_extra=needs("clerk"))
+def identities_page(request: Request, who: Who, search: Annotated[identities.Search, Query()]) -> Response:
+    return page(request, "identities.html", search=search, found=identities.list_changes(who, search))
 
 
 @router.get("/status", openapi_extra=needs("admin"))

@@ -67,7 +67,7 @@ def move(
     change = note(session, news, IdentityChangeKind.MOVE, source, target, moved=moved)
     audit(session, news.actor, "account_moved", change=change.id)
     for visit in visits:
-        visit.patient_id = target.id
+        visit.patient = target
     for order in orders:
         order.named_patient, order.patient = target, survivor(target)
     for ecg in held.ecgs:
@@ -89,7 +89,7 @@ def move_back(session: Session, news: News, change: IdentityChange, comment: str
     """What has been moved on since stays where it is."""
     for visit_id, patient_id in change.moved["visits"]:
         if (visit := session.get(Visit, visit_id)) and visit.patient_id == change.target_id:
-            visit.patient_id = patient_id
+            visit.patient = session.get_one(Patient, patient_id)
     for order_id, patient_id in change.moved["orders"]:
         if (order := session.get(Order, order_id)) and order.named_patient_id == change.target_id:
             order.named_patient = session.get_one(Patient, patient_id)

@@ -1,5 +1,7 @@
 """What a person can do about the history of identity changes."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import or_, select
 from sqlalchemy.orm import Session, selectinload
 
@@ -19,8 +21,8 @@ from storage.states import IdentityChangeKind
 
 def list_changes(
     gateway: Gateway, patient_id: str = "", *, before: int | None = None, limit: int = 100
-) -> list[IdentityChange]:
-    """Newest first, but on the first page the open questions go before all others."""
+) -> tuple[Sequence[IdentityChange], Sequence[IdentityChange]]:
+    """The open questions, unless this is a later page, and the other changes. Both are newest first."""
     query = select(IdentityChange).options(
         selectinload(IdentityChange.source), selectinload(IdentityChange.target)
     )
@@ -33,7 +35,7 @@ def list_changes(
         asked = [] if before else session.scalars(query.where(is_asked)).all()
         if before:
             query = query.where(IdentityChange.id < before)
-        return [*asked, *session.scalars(query.where(~is_asked).limit(limit))]
+        return asked, session.scalars(query.where(~is_asked).limit(limit)).all()
 
 
 def merge_of(gateway: Gateway, patient: Claim) -> int:
@@ -50,8 +52,10 @@ def merge_of(gateway: Gateway, patient: Claim) -> int:
     return changes[0].id
 
 
-def undo(gateway: Gateway, change_id: int, *, actor: str, role: str | None = None, comment: str = "") -> None:
-    """Undoes a merge, a change of ID or a move."""
+def undo(
+    gateway: Gateway, change_id: int, *, actor: str, role: str | None = None, comment: str = ""
+) -> list[int]:
+    """Undoes a merge, a change of ID or a move. Returns the sent ECGs that this contradicts."""
     rules.permit("unmerge", actor, role)
     comment = rules.checked_reason(comment, role)
     with gateway.database.writing() as session:
@@ -64,7 +68,7 @@ def undo(gateway: Gateway, change_id: int, *, actor: str, role: str | None = Non
             raise RefusedError("That ID has been given to another patient since. Assign the ECGs one by one.")
         else:
             merges.unmerge(session, news, change.source, comment)
-        reconsider(session, gateway.config, news)
+        return reconsider(session, gateway.config, news)
 
 
 def dismiss(

@@ -1,5 +1,6 @@
 """Draws the consequences of news for the ECGs: releases held ones, redirects unsent ones, flags sent ones."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 from sqlalchemy import or_, select
@@ -11,6 +12,7 @@ from gateway.identity.identifiers import Identifier
 from gateway.identity.orders import orders_by_number, rivals
 from gateway.identity.people import disagreement, has_details
 from gateway.identity.registry import chain, charts, families, look_up, survivor
+from gateway.identity.visits import visit_named
 from gateway.record.news import News
 from gateway.record.orders import note_answers
 from gateway.record.outbox import charts_reached, last_final, readdress
@@ -21,7 +23,7 @@ from storage.base import now
 from storage.journal import audit
 from storage.queues import Message
 from storage.records import Ecg
-from storage.register import Alias, Order, Patient
+from storage.register import Alias, Order, Patient, Visit
 from storage.states import UNDELIVERED, Change, EcgState, HoldCode, OrderState
 
 _LATE_ORDER = timedelta(days=30)
@@ -29,14 +31,20 @@ _LATE_ORDER = timedelta(days=30)
 _MOVED = "The account or visit that this ECG belongs to has been moved to another patient."
 
 
-def reconsider(session: Session, config: Config, news: News) -> None:
+def reconsider(session: Session, config: Config, news: News) -> list[int]:
+    """Returns those of the ECGs concerned that are contradicted."""
     if not (news.patients or news.numbers):
-        return
+        return []
     rows = families(session, news.patients)
     ecgs = _concerned(session, rows, news)
+    visits = (
+        session.scalars(select(Visit).where(Visit.patient_id.in_([row.id for row in rows]))).all()
+        if ecgs
+        else []
+    )
     # The released go first: one that is taken back may free an order for one that is held.
     for ecg in [ecg for ecg in ecgs if ecg.state == EcgState.RELEASED]:
-        _review(session, config, ecg, news)
+        _review(session, config, ecg, news, visits)
     for ecg in ecgs:
         if _awaits_news(session, ecg):
             _try_again(session, config, ecg)
@@ -50,6 +58,7 @@ def reconsider(session: Session, config: Config, news: News) -> None:
             and not last_final(ecg)
         ):
             publish(session, config, ecg)
+    return [ecg.id for ecg in ecgs if ecg.contradiction]
 
 
 def _concerned(session: Session, rows: list[Patient], news: News) -> list[Ecg]:
@@ -92,7 +101,7 @@ def _grounds(ecg: Ecg) -> list[Claim]:
     return from_json(ecg.claims if ecg.assigned_claims is None else ecg.assigned_claims)
 
 
-def _review(session: Session, config: Config, ecg: Ecg, news: News) -> None:
+def _review(session: Session, config: Config, ecg: Ecg, news: News, visits: Sequence[Visit]) -> None:
     """A merge leaves sent results alone: the EHR that merged the charts has moved them itself."""
     assert ecg.patient and ecg.named_patient
     reached, chart = charts_reached(session, ecg), survivor(ecg.named_patient)
@@ -107,11 +116,12 @@ def _review(session: Session, config: Config, ecg: Ecg, news: News) -> None:
         reason = "The patient with this ID is now said to be someone else."
     else:
         reason = _against_patient(session, config, ecg.named_patient, claims)
+        reason = reason or _against_visit(ecg, visits)
         reason = reason or _against_order(session, ecg, combined(claims), has_left=bool(reached))
     if reason is None:
         return
     if reached or last_final(ecg):
-        if is_displaced:
+        if is_displaced or _against_visit(ecg, visits):
             ecg.encounter, ecg.visit = {}, ""
         if not ecg.contradiction:
             ecg.contradiction = reason
@@ -141,6 +151,13 @@ def _against_patient(session: Session, config: Config, named: Patient, claims: l
             others = charts(look_up(session, config.identity, Identifier.of_claim(claim)).certain)
             if others and chart not in others:
                 return f"The ID from the {claim.source} is now another patient's."
+    return None
+
+
+def _against_visit(ecg: Ecg, visits: Sequence[Visit]) -> str | None:
+    own = [visit for visit in visits if survivor(visit.patient) is ecg.patient]
+    if visit_named(visits, ecg.encounter or {}) and not visit_named(own, ecg.encounter or {}):
+        return "The visit that this ECG was given is now another patient's."
     return None
 
 

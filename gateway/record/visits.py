@@ -52,7 +52,7 @@ def keep_visit(
     visit = visit_named(visits, notice.details) or _implied(rules, visits, event, notice)
     if visit is None:
         # Updates also come for visits of long ago.
-        if not notice.details or (event == VisitEvent.UPDATE and not _may_be_current(rules, visits, notice)):
+        if not notice.details or (event == VisitEvent.UPDATE and not _is_news(visits, notice)):
             return
         state = VisitState.ENDED if notice.is_discharged and event == VisitEvent.UPDATE else VisitState.ACTIVE
         visit = Visit(patient_id=patient.id, state=_STATES.get(event, state), details={}, prior_location=[])
@@ -82,17 +82,14 @@ def _implied(rules: Identity, visits: list[Visit], event: VisitEvent, notice: Vi
     return None if visit and names_a_visit(notice.details) and names_a_visit(visit.details) else visit
 
 
-def _may_be_current(rules: Identity, visits: list[Visit], notice: VisitNotice) -> bool:
-    return notice.is_discharged or (names_a_visit(notice.details) and current_visit(rules, visits) is None)
+def _is_news(visits: list[Visit], notice: VisitNotice) -> bool:
+    is_newest = not visits or (notice.admitted_at is not None and notice.admitted_at > visits[-1].began_at)
+    return notice.is_discharged or (names_a_visit(notice.details) and is_newest)
 
 
 def _begun_unheard(visits: list[Visit], event: VisitEvent, notice: VisitNotice) -> datetime:
     """The end of a visit that we never heard begin must not pass for the end of a later one."""
-    if (
-        visits
-        and event in (VisitEvent.END, VisitEvent.UPDATE)
-        and (event == VisitEvent.END or notice.is_discharged)
-    ):
+    if visits and (event == VisitEvent.END or notice.is_discharged):
         return visits[0].began_at - datetime.resolution
     return min(notice.admitted_at or now(), now())
 

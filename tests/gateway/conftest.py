@@ -1,3 +1,3 @@
-from tests.gateway.fixtures import either_database, make_rig, rig
+from tests.gateway.fixtures import desk, either_database, make_desk, make_rig, rig, shared_desk
 
-__all__ = ["either_database", "make_rig", "rig"]
+__all__ = ["desk", "either_database", "make_desk", "make_rig", "rig", "shared_desk"]

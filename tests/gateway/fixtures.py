@@ -23,3 +23,25 @@ def rig(make_rig):
 @pytest.fixture(params=["sqlite", "postgresql"])
 def either_database(request):
     return database_table(request.param)
+
+
+@pytest.fixture
+def make_desk(make_rig):
+    from tests.gateway.desk import TABLES, Desk
+
+    return lambda name="", **tables: Desk(make_rig(name, **TABLES, **tables))
+
+
+@pytest.fixture(scope="session")
+def shared_desk(tmp_path_factory):
+    """A new database connection would compile every query again, which takes longer than a story."""
+    from tests.gateway.desk import TABLES, Desk
+    from tests.gateway.rig import Rig
+
+    with Rig(tmp_path_factory.mktemp("desk"), **TABLES) as rig:
+        yield Desk(rig)
+
+
+@pytest.fixture
+def desk(shared_desk):
+    return shared_desk.emptied()

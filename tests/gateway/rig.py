@@ -1,8 +1,11 @@
 """A gateway on loopback with an EHR, a PACS and a drop folder, in the test's own process."""
 
 import json
+import tempfile
 import threading
 from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
 
 import hl7
 from hl7.client import MLLPClient
@@ -19,6 +22,7 @@ from gateway.record.receive import accept_upload
 from gateway.runtime.installation import open_gateway
 from gateway.runtime.node import Runtime
 from gateway.service.daemon import Service
+from storage.files import make_private_folder, write_durably
 from storage.records import Ecg, Result
 from tests.gateway.peers import Ehr, Pacs
 from tests.gateway.waiting import free_port, until
@@ -71,6 +75,9 @@ class Rig(ExitStack):
         for name, table in tables.items():
             self.tables[name] = merged(self.tables.get(name), table)
         self.config = parse_config(self.tables)
+        if "url" not in self.tables.get("database", {}) and not self.config.data_dir.exists():
+            make_private_folder(self.config.data_dir)
+            write_durably(self.config.data_dir / "gateway.db", _empty_database())
         self.gateway = open_gateway(self.config)
         self.callback(self.gateway.database.close)
         self.callback(self.ehr.stop)
@@ -153,6 +160,14 @@ class Rig(ExitStack):
         """Waits until nothing is queued or on its way."""
         busy = "SELECT id FROM jobs UNION ALL SELECT id FROM outbox WHERE state IN ('pending', 'awaiting')"
         until(lambda: not self.sql(busy))
+
+
+@cache
+def _empty_database():
+    """Copying it is quicker than running the migrations for each test."""
+    with tempfile.TemporaryDirectory() as folder:
+        open_gateway(parse_config({"data_dir": folder})).database.close()
+        return Path(folder, "gateway.db").read_bytes()
 
 
 def merged(base, extra):

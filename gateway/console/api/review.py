@@ -23,7 +23,7 @@ class UploadForm(requests.Identity):
 
 @router.post("/uploads", status_code=202, openapi_extra=needs(LEAST_ROLE["upload"], upload=True))
 def upload(who: Who, form: Annotated[UploadForm, File()]) -> responses.Upload:
-    """Takes in an image, PDF or DICOM file. If nothing says whose it is, its ECG is triaged and held."""
+    """Takes in a scan, a cart's file or a ZIP file. An ECG that nothing names is triaged and held."""
     data = form.file.file.read()
     check_upload(data)
     claim = form.claim() if form.model_dump(exclude={"file"}, exclude_defaults=True) else None
@@ -49,6 +49,20 @@ def assign(who: Who, ecg_id: int, body: requests.Assignment) -> responses.Progre
         who.gateway,
         ecg_id,
         body.claim(),
+        actor=who.actor,
+        role=who.role,
+        expected_version=body.version,
+        comment=body.comment,
+    )
+    return ecg_detail.progress(who.gateway, ecg_id)
+
+
+@router.post("/ecgs/{ecg_id}/keep", openapi_extra=needs(LEAST_ROLE["assign"]))
+def keep(who: Who, ecg_id: int, body: requests.Keeping) -> responses.Progress:
+    """Decides that a contradicted ECG is in the right chart after all."""
+    review.keep(
+        who.gateway,
+        ecg_id,
         actor=who.actor,
         role=who.role,
         expected_version=body.version,

@@ -15,6 +15,7 @@ from gateway.record.errors import NotFoundError
 from gateway.record.outbox import last_final, left_in_archives
 from gateway.record.versions import get_ecg, load_result, pending_job, previous_ecg
 from gateway.runtime.installation import Gateway
+from gateway.subject import Subject
 from gateway.text import one_line
 from storage.journal import AuditEvent
 from storage.queues import Job, Message
@@ -51,7 +52,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
         detail = responses.EcgDetail(
             **dict(summaries(session, [ecg])[0]),
             shown_version=row.version,
-            shown_headline=headline(result),
+            shown_headline=headline(result, Subject(is_archive=ecg.item.backlog)),
             result=result_document(result) | {"source": ecg.item.file_name},
             hints=row.hints,
             being_read=pending_job(session, ecg) is not None,

@@ -12,8 +12,9 @@ from gateway.console.schemas import responses
 from gateway.exports.wording import headline
 from gateway.identity.identifiers import Authority, Identifier
 from gateway.identity.registry import charts, look_up
+from gateway.subject import Subject
 from gateway.text import one_line
-from pipeline.interpretation import Alarm, Finding, Interpretation, Measurements
+from pipeline.interpretation import Alarm, Finding, Interpretation, Measurements, Statement
 from pipeline.result import EcgResult, Reading
 from storage import worklist
 from storage.queues import Message
@@ -66,7 +67,7 @@ def look_up_patients(who: Caller, patient_id: str, issuer: str) -> list[response
         found = look_up(
             session, who.gateway.config.identity, Identifier(patient_id, Authority.written(issuer))
         )
-        patients = [_patient(row) for row in charts(found.certain or found.possible)]
+        patients = [patient_of(row) for row in charts(found.certain or found.possible)]
     who.audit("patient_looked_up", patient_id=patient_id)
     return patients
 
@@ -74,8 +75,13 @@ def look_up_patients(who: Caller, patient_id: str, issuer: str) -> list[response
 def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummary]:
     ids = [ecg.id for ecg in ecgs]
     newest = tuple_(Result.ecg_id, Result.version).in_([(ecg.id, ecg.version) for ecg in ecgs])
-    query = select(Result).where(Result.ecg_id.in_(ids), newest).options(selectinload(Result.findings))
+    query = (
+        select(Result)
+        .where(Result.ecg_id.in_(ids), newest)
+        .options(selectinload(Result.findings), selectinload(Result.statements))
+    )
     results = {row.ecg_id: row for row in session.scalars(query)}
+    outlines = {ecg_id: _outline(row) for ecg_id, row in results.items()}
     states = {
         tuple(row)
         for row in session.execute(select(Message.ecg_id, Message.state).where(Message.ecg_id.in_(ids)))
@@ -88,11 +94,16 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
             hold_reason=ecg.hold_reason,
             status=ecg.status,
             priority=ecg.priority,
-            headline=_headline(results[ecg.id]),
+            contradiction=ecg.contradiction,
+            is_archive=ecg.item.backlog,
+            headline=headline(outlines[ecg.id], Subject(is_archive=ecg.item.backlog)),
+            statements=list(
+                map(responses.Statement.model_validate, outlines[ecg.id].interpretation.statements)
+            ),
             heart_rate_bpm=results[ecg.id].heart_rate_bpm,
             report_status=ecg.report_status,
             delivery=next((state for state in WORST_FIRST if (ecg.id, state) in states), None),
-            patient=_patient(ecg.patient) if ecg.patient and ecg.state != EcgState.HELD else None,
+            patient=patient_of(ecg.patient) if ecg.patient and ecg.state != EcgState.HELD else None,
             claimed_patient_id=ecg.claimed_patient_id,
             accession=ecg.accession,
             received_at=ecg.received_at,
@@ -103,18 +114,23 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
     ]
 
 
-def _patient(row: Patient) -> responses.Patient:
+def patient_of(row: Patient) -> responses.Patient:
     details = {name: getattr(row, name) for name in responses.Patient.model_fields if name != "patient_id"}
     return responses.Patient(patient_id=row.identifier, **details)
 
 
-def _headline(row: Result) -> str:
-    """The report's own wording, from the rows alone: a list must not open fifty stored signals."""
+def _outline(row: Result) -> EcgResult:
+    """Enough for the report's own wording, from the rows alone: a list must not open fifty stored signals."""
     findings = {each.name: Finding(each.state, None, "") for each in row.findings}  # type: ignore[arg-type]
     alarms = tuple(
         Alarm(each.name, each.evidence, each.alarm_priority)  # type: ignore[arg-type]
         for each in row.findings
         if each.alarm_priority
     )
-    interpretation = Interpretation(Measurements(), findings, row.priority, alarms)  # type: ignore[arg-type]
-    return headline(EcgResult("", Reading(row.status), interpretation))  # type: ignore[arg-type]
+    statements = tuple(
+        Statement(each.code, each.text, each.priority, each.evidence)  # type: ignore[arg-type]
+        for each in row.statements
+    )
+    measured = Measurements(heart_rate_bpm=row.heart_rate_bpm)
+    interpretation = Interpretation(measured, findings, row.priority, alarms, (), statements)  # type: ignore[arg-type]
+    return EcgResult("", Reading(row.status), interpretation)  # type: ignore[arg-type]

@@ -43,6 +43,7 @@ class Change(Body):
 class Identity(Body):
     patient_id: Number = ""
     issuer: Name = ""
+    id_type: Number = ""
     accession: Number = ""
     order_number: Number = ""
     family_name: Name = ""
@@ -55,6 +56,21 @@ class Identity(Body):
 
 
 class Assignment(Identity, Change):
+    pass
+
+
+class Reason(Body):
+    comment: str
+    """Why."""
+
+
+class Unmerging(Reason):
+    patient_id: Number
+    """The one that was merged away."""
+    issuer: Name = ""
+
+
+class Keeping(Reason, Change):
     pass
 
 
@@ -118,7 +134,7 @@ class Confirmation(Change):
     findings: dict[Literal[tuple(FINDINGS)], State] = {}  # type: ignore[valid-type]
     """The findings to overrule. That needs a comment, as does dismissing an alarm."""
     dismiss_alarms: list[str] = []
-    """Alarm codes."""
+    """The codes of alarms or other statements. Each leaves both lists."""
 
 
 class Messages(Body):

@@ -24,12 +24,20 @@ class Account(Answer):
 class Patient(Answer):
     patient_id: str
     issuer: str
+    issuer_oid: str
+    id_type: str
     family_name: str
     given_name: str
     birth_date: date | None
     sex: str | None
     registered: bool
     """The details come from the hospital's own systems."""
+
+
+class Statement(Answer):
+    code: str
+    text: str
+    priority: str
 
 
 class EcgSummary(Answer):
@@ -39,11 +47,17 @@ class EcgSummary(Answer):
     state: str
     """held, released, duplicate or discarded."""
     hold_reason: str | None
+    contradiction: str | None
+    """What later news says against its patient or order. It cannot be confirmed until that is decided."""
+    is_archive: bool
+    """It came from a backlog folder, and may be years old."""
     status: str
     """ok, partial or unreadable."""
     priority: str
     """critical, needs_review, abnormal or routine."""
     headline: str
+    statements: list[Statement]
+    """Most urgent first. Their evidence is in the result."""
     heart_rate_bpm: float | None
     report_status: str
     """P preliminary, F final or C corrected."""
@@ -201,6 +215,35 @@ class Events(Answer):
     """Newest first."""
     next: int | None
     """Pass it as `before` for the next page."""
+
+
+class IdentityChange(Answer):
+    id: int
+    at: datetime
+    kind: str
+    """merge, id_change, move or question."""
+    event: str
+    """The HL7 event."""
+    message_id: str
+    source: Patient | None
+    target: Patient | None
+    question: str
+    ended_at: datetime | None
+    """When it was undone, replaced or dismissed."""
+    ended_by: str
+    comment: str
+
+
+class IdentityChanges(Answer):
+    changes: list[IdentityChange]
+    next: int | None
+    """Pass it as `before` for the next page."""
+
+
+class EndedChange(Answer):
+    id: int
+    contradicted: list[int]
+    """The ECGs of these patients that were sent and now need a decision."""
 
 
 class Count(Answer):

@@ -53,6 +53,7 @@ const filledIn = (values) => Object.fromEntries([...values].filter(([, value]) =
 // For each dialog, the API's body from its form.
 const BODIES = {
   assign: filledIn,
+  keep: filledIn,
   withdraw: (values) => ({ comment: values.get("comment"), discard: values.has("discard") }),
   reprocess(values) {
     const { comment, method, layout, keep_boxes: keepBoxes, ...numbers } = filledIn(values);

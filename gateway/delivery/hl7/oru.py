@@ -162,7 +162,7 @@ def _numbered(number: str, as_ordered: Components | None) -> Value:
 
 
 def _observations(report: Report, destination: Hl7Destination, codes: Mapping[str, str]) -> list[Observation]:
-    found = list(observations(report.result, codes, report.notes, report.confirmation))
+    found = list(observations(report.result, codes, report.notes, report.confirmation, report.subject))
     if report.subject.study_uid:
         found.append(Observation("ST", "study_uid", report.subject.study_uid))
     pdf_type = coded(destination.pdf_type)

@@ -58,7 +58,7 @@ def test_a_routine_result_is_never_called_normal():
 def test_a_critical_rhythm_is_stat_without_any_finding():
     alarms = (Alarm("bradycardia", "Rate 25 /min", "critical"),)
     message = parsed(replace(ROUTINE, interpretation=Interpretation(MEASURED, ABSENT, "critical", alarms)))
-    assert (observations(message)[0][2:4], field(message, "TQ1.F9")) == (("Rate 25 /min", "AA"), "S")
+    assert (observations(message)[0][2:4], field(message, "TQ1.F9")) == (("Bradycardia", "AA"), "S")
 
 
 def test_an_unreadable_page_says_why_and_does_not_cancel_the_order():

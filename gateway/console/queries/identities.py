@@ -1,0 +1,43 @@
+"""The history of identity changes."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from gateway.console.auth.sessions import Caller
+from gateway.console.queries.worklist import patient_of
+from gateway.console.schemas import responses
+from gateway.record import identity_admin
+from gateway.text import one_line
+from storage.register import IdentityChange
+
+_PAGE = 100
+
+
+class Search(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    patient_id: Annotated[str, Field(max_length=64), AfterValidator(one_line)] = ""
+    """Only the changes from or to this ID."""
+    before: int | None = Field(default=None, ge=1, lt=2**63)
+    """`next` of the page before."""
+
+
+def list_changes(who: Caller, search: Search) -> responses.IdentityChanges:
+    asked, rest = identity_admin.list_changes(
+        who.gateway, search.patient_id, before=search.before, limit=_PAGE + 1
+    )
+    shown = [*asked, *rest[:_PAGE]]
+    who.audit("identity_changes_listed", changes=[change.id for change in shown])
+    return responses.IdentityChanges(
+        changes=list(map(_change, shown)), next=shown[-1].id if len(rest) > _PAGE else None
+    )
+
+
+def _change(row: IdentityChange) -> responses.IdentityChange:
+    patients = {
+        "source": row.source and patient_of(row.source),
+        "target": row.target and patient_of(row.target),
+    }
+    details = {name: getattr(row, name) for name in responses.IdentityChange.model_fields}
+    return responses.IdentityChange(**details | patients)

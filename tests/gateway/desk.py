@@ -1,0 +1,180 @@
+"""The record and its HL7 sender without sockets or a pipeline, for stories about identity."""
+
+import itertools
+import threading
+from contextlib import closing
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import hl7
+import numpy as np
+
+from gateway.delivery.attempts import Outcome
+from gateway.delivery.sender import Sender
+from gateway.demo.pages import recorded
+from gateway.exports.bundle import pack
+from gateway.hl7.er7 import Hl7Error, parse
+from gateway.identity.claim import Claim
+from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
+from gateway.jobs.dispatcher import Dispatcher
+from gateway.jobs.task_types import FoundEcg
+from gateway.record.attention import identity_alarms
+from gateway.record.receive import Arrival, receive
+from gateway.runtime.node import Runtime
+from pipeline.interpretation import Interpretation, Measurements
+from pipeline.result import EcgResult, Reading
+from storage.base import Base
+from storage.states import Channel
+from tests.gateway.peers import field
+
+ANN, BOB, CAT = "Ames^Ann||19600101|F", "Best^Bob||19750505|M", "Cole^Cat||19880808|F"
+ECG, TROPONIN = "93000^ECG^C4", "TNI^Troponin I^L"
+TABLES = {"dicom": {"destinations": []}, "delivery": {"retry_first_s": 1e-6, "retry_max_s": 1e-6}}
+_VERDICTS = {"AA": "delivered", "AE": "parked", "AR": "rejected"}
+_numbers = itertools.count(1)
+
+
+def segment(name, fields):
+    return "|".join([name, *(fields.get(number, "") for number in range(1, max(fields) + 1))])
+
+
+def cx(identifier):
+    """A bare number is one of HOSP's medical record numbers."""
+    return identifier if "^" in identifier or not identifier else f"{identifier}^^^HOSP^MR"
+
+
+def pid(identifier, person=ANN, account=""):
+    return f"PID|1||{cx(identifier)}||{person}" + (f"{'|' * 10}{account}" if account else "")
+
+
+def pv1(visit, location="", kind="I", **more):
+    return segment(
+        "PV1", {2: kind, 3: location, 19: visit} | {int(key[1:]): text for key, text in more.items()}
+    )
+
+
+def mrg(identifier, account="", visit=""):
+    return segment("MRG", {1: cx(identifier), 3: account, 5: visit})
+
+
+def request(placer, control="NW", *, accession="", service=ECG, filler="", section="", status=""):
+    common = segment("ORC", {1: control, 2: placer, 3: filler, 5: status})
+    return (
+        common + "\r" + segment("OBR", {1: "1", 2: placer, 3: filler, 4: service, 18: accession, 24: section})
+    )
+
+
+def message(event, *segments, processing="P"):
+    kind = "ORM^O01" if event == "ORM" else f"ADT^{event}"
+    header = f"MSH|^~\\&|HIS|HOSP|ECGGW|HOSP|20260101120000||{kind}|M{next(_numbers)}|{processing}|2.5.1"
+    return "\r".join([header, *segments]) + "\r"
+
+
+def details(person):
+    """What a scan of this person would say beside its ID."""
+    name, _, born, _ = person.split("|")
+    family, given = name.split("^")
+    return {"family_name": family, "given_name": given, "birth_date": date.fromisoformat(born)}
+
+
+@cache
+def _result(is_blank, age_years, sex):
+    if is_blank:
+        result = EcgResult("", Reading("unreadable", "No ECG."), Interpretation.not_possible("Not read"))
+    else:
+        recording = replace(recorded(), samples_mv=np.full((12, 2), np.nan), age_years=age_years, sex=sex)
+        result = EcgResult("", Reading("ok", None, recording), Interpretation(Measurements(), {}, "critical"))
+    return result, pack(result)
+
+
+class _Worker:
+    """Every file is a critical ECG, unless it says that it is blank."""
+
+    def make_ready(self, patience_s=0):
+        return True
+
+    def run(self, task):
+        data = task.path.read_bytes()
+        return [FoundEcg(*_result(data.startswith(b"blank"), task.age_years, task.sex), data[:20].hex())]
+
+
+class Desk:
+    def __init__(self, rig):
+        self.rig, self.gateway, self.sql, self.ecg = rig, rig.gateway, rig.sql, rig.ecg
+        runtime = Runtime(rig.gateway)
+        self._dispatcher = Dispatcher(runtime, "1", _Worker(), threading.Semaphore())
+        self._sender = Sender(runtime, rig.config.hl7.destinations[0])
+        self.link, self._offered, self._code = self._sender._link, [], "AA"
+        self.link.open, self.link.send = lambda: None, self._take
+        rig.gateway.database.changed.wait = lambda seen, timeout_s: None
+
+    def emptied(self):
+        tables = [*(table.name for table in reversed(Base.metadata.sorted_tables)), "sqlite_sequence"]
+        with closing(self.gateway.database.engine.raw_connection()) as connection:
+            connection.executescript(f"BEGIN; {''.join(f'DELETE FROM {name};' for name in tables)} COMMIT")
+        return self
+
+    def hear(self, event, *segments, **header):
+        self.hear_text(message(event, *segments, **header))
+
+    def hear_text(self, text):
+        received = parse(text.encode())
+        try:
+            apply_message(self.gateway, self.rig.config.hl7.listener, received)
+        except Hl7Error as error:
+            ask_about_refused(self.gateway, received, error)
+            raise
+
+    def take_in(self, patient_id="", *, blank=False, backlog=False, **stated):
+        data = f"{'blank' if blank else 'ecg'} {next(_numbers)}".encode()
+        claims = [Claim("sidecar", patient_id, **stated)]
+        receive(self.gateway, data, Arrival(Channel.FOLDER, "scans", "", claims, backlog))
+        self._dispatcher.step()
+
+    def work(self):
+        while self.sql("SELECT id FROM jobs LIMIT 1"):
+            self._dispatcher.step()
+
+    def offer(self, code="AA"):
+        """Lets the EHR answer the next message. Returns its bytes, or None if nothing left."""
+        self._offered, self._code = [], code
+        self._sender.step()
+        return self._offered[0] if self._offered else None
+
+    def sent(self, code="AA"):
+        """Does all that waits, and returns what the EHR was offered."""
+        self.work()
+        return [hl7.parse(payload.decode()) for payload in iter(lambda: self.offer(code), None)]
+
+    def scan(self, patient_id="", **stated):
+        """The ORU of a new ECG, or None if it is held."""
+        self.take_in(patient_id, **stated)
+        (oru,) = self.sent() or [None]
+        return oru
+
+    def filed(self, patient_id="", **stated):
+        """The patient ID and the placer number that a new ECG is sent with, or "held"."""
+        oru = self.scan(patient_id, **stated)
+        return addressed(oru) if oru else "held"
+
+    def alarms(self):
+        with self.gateway.database.reading() as session:
+            return [(kind, subject) for kind, subject, _ in identity_alarms(session)]
+
+    def _take(self, _message, payload):
+        self._offered.append(payload)
+        return Outcome(_VERDICTS[self._code])
+
+
+def addressed(oru):
+    return field(oru, "PID.F3.R1.C1"), field(oru, "OBR.F2.R1.C1")
+
+
+def raw(oru, name, number):
+    fields = str(oru.segment(name)).split("|")
+    return fields[number] if number < len(fields) else ""
+
+
+def is_retraction(oru):
+    return field(oru, "OBX.F11") == "W"
