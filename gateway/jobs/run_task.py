@@ -3,7 +3,6 @@
 import hashlib
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +10,11 @@ import numpy as np
 from gateway.config import Config
 from gateway.exports.bundle import pack, unpack
 from gateway.identity.claim import Claim
-from gateway.identity.on_page import barcode_claims, printed_in_picture, printed_in_words
-from gateway.identity.tesseract import Tesseract
+from gateway.identity.on_page import barcode_claims, printed_in_text, printed_in_words
 from gateway.jobs.task_types import FoundEcg, Task
 from pipeline.analyze import iter_results, triaged
 from pipeline.page import Page
+from pipeline.printed_text import header_text
 from pipeline.result import EcgResult
 
 
@@ -33,20 +32,11 @@ class _Seen:
 def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> list[FoundEcg]:
     if task.triage_only:
         return [_packed(_triaged_for(unpack(task.path.read_bytes()), task))]
-    with closing(Tesseract()) as tesseract:
-        return _read_file(config, task, on_progress, tesseract)
-
-
-def _read_file(
-    config: Config, task: Task, on_progress: Callable[[], None], tesseract: Tesseract
-) -> list[FoundEcg]:
     seen: dict[int, _Seen] = {}
 
     def on_page(page: Page) -> None:
         on_progress()
         start = time.perf_counter()
-        if config.identity.printed_id != "off" and not page.words:
-            tesseract.start()
         barcodes = barcode_claims(page.image, config.identity.barcode_pattern, config.zone)
         printed = printed_in_words(page.words) if page.words else None
         digest = hashlib.sha256(np.ascontiguousarray(page.image).data).digest()
@@ -65,9 +55,7 @@ def _read_file(
     ):
         on_progress()
         found.append(
-            _found(
-                config, task, result, [seen[number] for number in result.pages if number in seen], tesseract
-            )
+            _found(config, task, result, [seen[number] for number in result.pages if number in seen])
         )
     results = [each.result for each in found]
     covers = (_cover_pages(results, index, seen) for index in range(len(results)))
@@ -77,12 +65,12 @@ def _read_file(
     ]
 
 
-def _found(config: Config, task: Task, result: EcgResult, own: list[_Seen], tesseract: Tesseract) -> FoundEcg:
+def _found(config: Config, task: Task, result: EcgResult, own: list[_Seen]) -> FoundEcg:
     recording = result.reading.recording
     if recording and (recording.age_years, recording.sex) != (task.age_years, task.sex):
         result = _triaged_for(result, task)
     start = time.perf_counter()
-    claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own, tesseract))
+    claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own))
     took_s = time.perf_counter() - start + sum(page.took_s for page in own)
     packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
     return replace(packed, content_hash=_content_hash(result, own), claims=claims)
@@ -100,14 +88,14 @@ def _packed(result: EcgResult) -> FoundEcg:
     return FoundEcg(replace(result, reading=replace(result.reading, sheet=None)), pack(result))
 
 
-def _printed(config: Config, result: EcgResult, own: list[_Seen], tesseract: Tesseract) -> list[Claim]:
+def _printed(config: Config, result: EcgResult, own: list[_Seen]) -> list[Claim]:
     if config.identity.printed_id == "off" or not own:
         return []
     if in_text := [claim for page in own for claim in page.printed or ()]:
         return in_text
     sheet = result.reading.sheet
     is_scan = any(page.printed is None for page in own)
-    return printed_in_picture(sheet, tesseract) if is_scan and sheet and sheet.traces else []
+    return printed_in_text(header_text(sheet)) if is_scan and sheet and sheet.traces else []
 
 
 def _cover_pages(results: list[EcgResult], index: int, seen: dict[int, _Seen]) -> list[int]:

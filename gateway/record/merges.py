@@ -32,7 +32,9 @@ def merge(
     sources = []
     for position, identifier in enumerate(retired):
         row = prior_patient(session, rules, identifier, surviving, news, create=position == 0)
-        if row and not _is_repeated(session, rules, row, surviving):
+        if row and _is_repeated(session, rules, row, surviving):
+            ask(session, news, "It repeats a change from before this ID was given to someone else.", row)
+        elif row:
             sources.append(row)
     target = register(session, rules, surviving, news, is_fresh=True, absorbing=sources)
     for source in sources:
@@ -132,8 +134,10 @@ def _refile_orders(session: Session, chart: Patient) -> None:
 
 
 def _is_repeated(session: Session, rules: Identity, row: Patient, surviving: PatientNotice) -> bool:
-    """The same change, sent again after the ID has been given to someone else, is not about that person."""
+    """A change that is sent again after the ID was given to someone else may not be about that person."""
     if not is_someone_else(row, surviving.details):
         return False
     former = (each for each in rows_like(session, rules, Identifier.of_row(row)) if each.reissued_at)
-    return any(later.identifier == surviving.identifier.value for each in former for later in chain(each)[1:])
+    return any(
+        each.merged_into and each.merged_into.identifier == surviving.identifier.value for each in former
+    )

@@ -132,6 +132,7 @@ def test_an_id_that_is_given_to_someone_else_leaves_its_past_behind(desk, event)
     desk.hear(event, pid("2"), mrg("1"))
     desk.hear("A08", pid("1", BOB))
     desk.hear(event, pid("2"), mrg("1"))
+    identity_admin.dismiss(desk.gateway, 2, actor="clerk")
     assert (desk.filed("1"), desk.filed(accession="A1")) == (("1", ""), ("2", "P1"))
     assert desk.filed("1", backlog=True) == desk.filed("1", **details(ANN)) == "held"
     with pytest.raises(RefusedError, match="another patient"):
