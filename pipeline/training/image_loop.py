@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipeline.networks import has_fast_bfloat16, save_weights
+from pipeline.networks import has_fast_bfloat16, load_weights, save_weights
 
 PEAK_LEARNING_RATE = 4e-3
+TUNING_LEARNING_RATE = 1.5e-3
 WARM_UP_STEPS = 100
 CHECKPOINT_STEPS = 500
 
@@ -21,8 +22,15 @@ def fit(
     steps: int,
     path: Path,
     log: Callable[[str], None],
+    tune: bool = False,
 ) -> None:
-    """Trains for that many steps. A checkpoint beside the weights lets an interrupted run go on."""
+    """Trains for that many steps. A checkpoint beside the weights lets an interrupted run go on.
+
+    With `tune` it starts from the weights in use, and learns more slowly.
+    """
+    if tune:
+        load_weights(network, path.stem).requires_grad_(True)
+    peak_rate = TUNING_LEARNING_RATE if tune else PEAK_LEARNING_RATE
     network.to(memory_format=torch.channels_last).train()
     # Muon needs far fewer steps than Adam, but takes only matrices: it gets flat views of the inner kernels.
     kernels = [
@@ -38,7 +46,7 @@ def fit(
     first = _resume(checkpoint, network, optimizers)
     history: list[list[float]] = []
     for step in range(first, steps):
-        rate = PEAK_LEARNING_RATE * min((step + 1) / WARM_UP_STEPS, 1, (steps - step) / (0.7 * steps))
+        rate = peak_rate * min((step + 1) / WARM_UP_STEPS, 1, (steps - step) / (0.7 * steps))
         with torch.autocast("cpu", enabled=has_fast_bfloat16()):
             losses = next_losses()
         network.zero_grad()

@@ -14,8 +14,9 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
 from pipeline.training.image_loop import fit
-from pipeline.training.pages.compose import compose_page, random_format, random_habits
+from pipeline.training.pages.compose import compose_page, random_format
 from pipeline.training.pages.drawing import pick
+from pipeline.training.pages.habits import random_habits
 from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.targets import ink_targets
 from pipeline.training.pages.windows import capture_window
@@ -31,7 +32,13 @@ Example = tuple[Image, Image, Image]
 
 
 def train(
-    table: Path, out: Path, *, seed: int, steps: int | None = None, log: Callable[[str], None] = print
+    table: Path,
+    out: Path,
+    *,
+    seed: int,
+    steps: int | None = None,
+    tune: bool = False,
+    log: Callable[[str], None] = print,
 ) -> None:
     steps = steps or STEPS
     rng = np.random.default_rng(seed)
@@ -51,12 +58,14 @@ def train(
             network(fold(images.numpy())).float(), fine.permute(0, 3, 1, 2), coarse.permute(0, 3, 1, 2) / 255
         )
 
-    fit(network, next_losses, steps, out / "ink.safetensors", log)
+    fit(network, next_losses, steps, out / "ink.safetensors", log, tune)
 
 
 def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Example:
-    page = random_format(rng)
-    drawing = compose_page(vary(pick(rng, *recordings), rng), page, random_habits(page, rng), rng)
+    page, recording = random_format(rng), vary(pick(rng, *recordings), rng)
+    if rng.random() < 0.35:
+        recording = _with_beat_at(recording, rng.integers(page.layout.columns + 1) / page.layout.columns, rng)
+    drawing = compose_page(recording, page, random_habits(len(page.rows), rng), rng)
     room_x, room_y = np.array([drawing.width_mm, drawing.height_mm]) - np.divide(WINDOW_PX, PX_PER_MM)
     # The margins, where the pulses are, get more than their share.
     left = pick(rng, *rng.uniform(-12, 8, 2), room_x + rng.uniform(-5, 12), *rng.uniform(0, room_x, 3))
@@ -65,13 +74,22 @@ def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Exampl
     return (window.image, *ink_targets(drawing, window))
 
 
+def _with_beat_at(recording: Recording, share: float, rng: np.random.Generator) -> Recording:
+    """A QRS complex that the end of a column cuts through looks much like a pulse's leg or a separator."""
+    samples = recording.samples_mv
+    steepest = int(np.abs(np.diff(samples)).sum(0).argmax())
+    shift = round(share * samples.shape[1]) - steepest + int(rng.integers(-15, 16))
+    return Recording(np.roll(samples, shift, 1))
+
+
 def _crop(source: Example, rng: np.random.Generator) -> Example:
     image, fine, coarse = source
     width, height = CROP_PX
     room = np.subtract(WINDOW_PX, CROP_PX) // 2
-    # Pulses and text are rare on a page, so many crops are aimed at them.
-    wanted = np.argwhere(coarse[::2, ::2, COARSE_MAPS.index(pick(rng, "pulse", "pulse", "text"))] > 128)
-    if len(wanted) and rng.random() < 0.7:
+    # Pulses, text, the ends of leads and tall waves are rare on a page, so many crops are aimed at them.
+    aim = pick(rng, "pulse", "pulse", "pulse", "text", "text", "separator", "upper", "lower")
+    wanted = np.argwhere(coarse[::2, ::2, COARSE_MAPS.index(aim)] > 128)
+    if len(wanted) and rng.random() < 0.8:
         corner = 2 * pick(rng, *wanted[::10])[::-1] - rng.uniform(0.15, 0.85, 2) * CROP_PX / 2
     else:
         corner = rng.integers(-25, room + 25)

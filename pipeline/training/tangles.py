@@ -25,8 +25,9 @@ from pipeline.digitize.trace.overlap_network import (
 from pipeline.page import Image
 from pipeline.recording import Recording
 from pipeline.training.image_loop import fit
-from pipeline.training.pages.compose import compose_page, random_format, random_habits
+from pipeline.training.pages.compose import compose_page, random_format
 from pipeline.training.pages.drawing import Drawing, log_uniform, pick
+from pipeline.training.pages.habits import random_habits
 from pipeline.training.pages.signals import training_recordings, vary
 from pipeline.training.pages.windows import capture_window
 
@@ -40,7 +41,13 @@ Example = tuple[Image, Plane]
 
 
 def train(
-    table: Path, out: Path, *, seed: int, steps: int | None = None, log: Callable[[str], None] = print
+    table: Path,
+    out: Path,
+    *,
+    seed: int,
+    steps: int | None = None,
+    tune: bool = False,
+    log: Callable[[str], None] = print,
 ) -> None:
     steps = steps or STEPS
     rng = np.random.default_rng(seed)
@@ -64,13 +71,13 @@ def train(
             "height": 0.3 * smooth_l1_loss(mean_and_spread(logits)[0][known], heights[known], beta=2),
         }
 
-    fit(network, next_losses, steps, out / "tangles.safetensors", log)
+    fit(network, next_losses, steps, out / "tangles.safetensors", log, tune)
 
 
 def examples(recordings: Sequence[Recording], rng: np.random.Generator) -> list[Example]:
     """From one upright slice through a heartbeat, a patch for each overlapping row and a few others."""
     page, recording = random_format(rng), vary(pick(rng, *recordings), rng)
-    habits = random_habits(page, rng)
+    habits = random_habits(len(page.rows), rng)
     tallest_mm = np.ptp(recording.samples_mv[6:], axis=1).max() * page.gains_mm_mv[1]
     gain = np.clip(habits.row_pitch_mm * log_uniform(rng, 1.1, 2.6) / (tallest_mm + 1), 0.4, 2.5)
     drawing = compose_page(

@@ -22,13 +22,16 @@ from pipeline.digitize.detect.label_network import (
     TextNetwork,
 )
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.layouts import EXTRA_LEAD
 from pipeline.page import Image
 from pipeline.recording import Recording
 from pipeline.training.image_loop import fit
 from pipeline.training.pages import lettering
-from pipeline.training.pages.compose import compose_page, random_format, random_habits
+from pipeline.training.pages.compose import compose_page, random_format
 from pipeline.training.pages.drawing import Bar, Text, log_uniform, pick
+from pipeline.training.pages.habits import random_habits
 from pipeline.training.pages.signals import training_recordings, vary
+from pipeline.training.pages.typesetting import BY_HAND, SMALL
 from pipeline.training.pages.windows import capture_window
 
 STEPS = 9000
@@ -46,10 +49,18 @@ class Line:
     capital_px: float
     edges_px: NDArray[np.float64]
     tokens: tuple[str, ...]
+    is_symmetric: bool
+    """Whether it reads the same upside down."""
 
 
 def train(
-    table: Path, out: Path, *, seed: int, steps: int | None = None, log: Callable[[str], None] = print
+    table: Path,
+    out: Path,
+    *,
+    seed: int,
+    steps: int | None = None,
+    tune: bool = False,
+    log: Callable[[str], None] = print,
 ) -> None:
     steps = steps or STEPS
     rng = np.random.default_rng(seed)
@@ -74,13 +85,17 @@ def train(
             "scale": loss(statements, STATEMENT_BATCH, STATEMENT_WIDTH_PX),
         }
 
-    fit(network, next_losses, steps, out / "text.safetensors", log)
+    fit(network, next_losses, steps, out / "text.safetensors", log, tune)
 
 
 def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> list[Line]:
     """Fills a window of an ordinary page with text, so that traces run through some of it."""
     page = random_format(rng)
-    drawing = compose_page(vary(pick(rng, *recordings), rng), page, random_habits(page, rng), rng)
+    drawing = compose_page(vary(pick(rng, *recordings), rng), page, random_habits(len(page.rows), rng), rng)
+    # More rows, so that more names have a trace through them.
+    drawing.curves += [
+        replace(curve, y_mm=curve.y_mm + 14.3) for curve in drawing.curves[:: rng.integers(1, 4)]
+    ]
     corner = (rng.uniform(0, 170), rng.uniform(0, drawing.height_mm - 56))
     width_mm, height_mm = np.divide(WINDOW_PX, PX_PER_MM)
     drawing.texts.clear()
@@ -90,7 +105,7 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
         if rng.random() < 0.42:
             limb = pick(rng, 10, 10, *GAIN_TOKENS.values())
             gains = (limb, pick(rng, limb, limb, limb, max(limb / 2, 2.5)))
-            statement = lettering.scale_statement(pick(rng, 25, 25, 25, 50, 50, 12.5), gains, rng)
+            statement = lettering.scale_statement(pick(rng, 25, 25, 25, 25, 50, 50, 12.5, 10), gains, rng)
             if rng.random() < 0.35:
                 statement = (*lettering.filler(rng, 3), (" ", "other"), *lettering.filler(rng, 4))
             font = replace(font, height_mm=log_uniform(rng, 1.4, 3))
@@ -98,9 +113,16 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
             left = np.inf
         while left < corner[0] + width_mm - 8:
             is_name = rng.random() < 0.88
-            lead = pick(rng, *LEAD_TOKENS, "I", "II", "III")
-            pieces = lettering.lead_name(lead, rng, rng.random()) if is_name else lettering.filler(rng, 1)
-            drawing.texts.append(Text(pieces, left, baseline, font))
+            lead = pick(rng, *LEAD_TOKENS, "I", "II", "III", "I", "II", "III", EXTRA_LEAD)
+            pieces = (
+                lettering.lead_name(lead, rng, lettering.random_spelling(rng))
+                if is_name
+                else lettering.filler(rng, 1)
+            )
+            # Far Eastern fonts set II and III as one character, with the strokes close or joined.
+            is_narrow = pieces[0][0] in SAME_UPSIDE_DOWN and rng.random() < 0.2
+            own_font = replace(font, spacing=-rng.uniform(0.04, 0.16)) if is_narrow else font
+            drawing.texts.append(Text(pieces, left, baseline, own_font))
             if is_name and rng.random() < 0.3:
                 x, top = left - rng.uniform(-0.2, 1.5), baseline - rng.uniform(2, 7)
                 drawing.bars.append(
@@ -110,7 +132,12 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
                         pick(rng, 0, 0, 0.6),
                     )
                 )
-            left += (len(pieces[0][0]) * (0.9 + font.spacing) * font.stretch + 2) * font.height_mm
+            left += (
+                len(pieces[0][0].replace(BY_HAND, "").replace(SMALL, ""))
+                * (0.9 + font.spacing)
+                * font.stretch
+                + 2
+            ) * font.height_mm
         baseline += font.height_mm * 0.6 + rng.uniform(3.6, 5)
     window = capture_window(drawing, corner, WINDOW_PX, rng)
     lines = []
@@ -124,14 +151,21 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
                 top : int(centre + 1.6 * capital), left : int(edges_px[-1] + 3 * capital)
             ].copy()
             lines.append(
-                Line(image, centre - top, capital, edges_px - left, tuple(token for _, token in text.pieces))
+                Line(
+                    image,
+                    centre - top,
+                    capital,
+                    edges_px - left,
+                    tuple(token for _, token in text.pieces),
+                    text.pieces[0][0] in SAME_UPSIDE_DOWN,
+                )
             )
     return lines
 
 
 def _crop(line: Line, width_px: int, rng: np.random.Generator) -> tuple[Image, NDArray[np.int64]]:
     """The line as the reader cuts it out, with the errors of a real cut, and the token under each frame."""
-    step_y = line.capital_px / CAPITAL_HEIGHT_PX * log_uniform(rng, 0.8, 1.3)
+    step_y = line.capital_px / CAPITAL_HEIGHT_PX * log_uniform(rng, 0.8, 1.4)
     step_x = step_y * log_uniform(rng, 0.88, 1.15)
     edges = line.edges_px
     if len(line.tokens) == 1:
@@ -146,7 +180,7 @@ def _crop(line: Line, width_px: int, rng: np.random.Generator) -> tuple[Image, N
         left = (
             min(edges[chosen], line.image.shape[1] - 100 * step_x) - rng.uniform(10, width_px - 130) * step_x
         )
-    top = line.centre_px + rng.normal(0, 0.11) * line.capital_px - LINE_HEIGHT_PX / 2 * step_y
+    top = line.centre_px + rng.normal(0.02, 0.12) * line.capital_px - LINE_HEIGHT_PX / 2 * step_y
     to_line = np.array([[step_x, 0, left], [0, step_y, top]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     image = cv2.warpAffine(
@@ -159,7 +193,7 @@ def _crop(line: Line, width_px: int, rng: np.random.Generator) -> tuple[Image, N
     visible = min(x[-1], line.image.shape[1])
     for index, token in enumerate(line.tokens):
         start, end = edges[index : index + 2]
-        shown = TOKENS.index("upside down" if upside_down and token not in SAME_UPSIDE_DOWN else token)
+        shown = TOKENS.index("upside down" if upside_down and not line.is_symmetric else token)
         unit_cut_off = " mm/" in token and end + 4.5 * line.capital_px > visible
         frames[(x > start - step_x) & (x < end + step_x)] = (
             -1 if unit_cut_off or (token != "other" and start < left) else shown

@@ -13,6 +13,8 @@ FRAME_PX = 4
 LEAD_TOKENS = (*LEADS, INVERTED_AVR, EXTRA_LEAD)
 SPEED_TOKENS = {"12.5 mm/s": 12.5, "25 mm/s": 25.0, "50 mm/s": 50.0}
 GAIN_TOKENS = {"2.5 mm/mV": 2.5, "5 mm/mV": 5.0, "10 mm/mV": 10.0, "20 mm/mV": 20.0}
+SPEED_NUMBERS = {**SPEED_TOKENS, "10 mm/mV": 10.0}
+"""The rare 10 mm/s has no token: its digits are the usual gain's, and the unit tells them apart."""
 TOKENS = ("blank", "other", "upside down", *LEAD_TOKENS, *SPEED_TOKENS, *GAIN_TOKENS, "mm/s", "mm/mV")
 """A speed or gain token is the number alone; it counts only if its unit is seen after it."""
 

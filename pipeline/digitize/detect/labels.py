@@ -14,7 +14,7 @@ from pipeline.digitize.detect.label_network import (
     GAIN_TOKENS,
     LEAD_TOKENS,
     LINE_HEIGHT_PX,
-    SPEED_TOKENS,
+    SPEED_NUMBERS,
     TOKENS,
     TextNetwork,
 )
@@ -89,7 +89,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
                         weights @ stretch[:, NAMES] / weights.sum(),
                     )
                 )
-        speeds += _stated(line, SPEED_TOKENS, "mm/s")
+        speeds += _stated(line, SPEED_NUMBERS, "mm/s")
         gains += _stated(line, GAIN_TOKENS, "mm/mV")
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     return PageText(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from pipeline.digitize.detect.label_network import GAIN_TOKENS, LEAD_TOKENS, SPEED_TOKENS
+from pipeline.digitize.detect.label_network import GAIN_TOKENS, LEAD_TOKENS, SPEED_NUMBERS
 from pipeline.digitize.detect.labels import Label, PageText
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
@@ -53,7 +53,7 @@ def read_words(words: tuple[Word, ...], from_source: Matrix, seen: PageText) -> 
             chances = (np.array(LEAD_TOKENS) == name).astype(np.float32)
             labels.append(Label(float(corners[:, 0].min()), float(corners[:, 1].mean()), chances))
     text = " ".join(word.text for word in words)
-    speeds = _known([*SPEED.findall(text)], SPEED_TOKENS)
+    speeds = _known([*SPEED.findall(text)], SPEED_NUMBERS)
     gains = _known([number for pair in GAIN.findall(text) for number in pair if number], GAIN_TOKENS)
     # Words do not say which way up they are, so they count only if they lie along the rows and look upright.
     labels = labels if lying >= 0 and seen.upright > -0.2 else []

@@ -8,8 +8,9 @@ import numpy as np
 from pipeline.page import Image, Page
 from pipeline.recording import Recording
 from pipeline.training.pages.capture import capture, clouds
-from pipeline.training.pages.compose import Habits, PageFormat, compose_page
+from pipeline.training.pages.compose import PageFormat, compose_page
 from pipeline.training.pages.drawing import Font
+from pipeline.training.pages.habits import Habits
 from pipeline.training.pages.lettering import PLAIN_FONT
 from pipeline.training.pages.render import Stationery, print_window, random_stationery
 
@@ -29,8 +30,7 @@ def print_page(
     """A whole page through one of `capture.CAPTURES`. Its font is bundled, so it is the same anywhere."""
     rng = np.random.default_rng(seed)
     page = page or PageFormat()
-    rows = len(page.layout.rows) + len(page.strips)
-    habits = habits or Habits(row_pitch_mm=max(140 / rows, 20), font=Font(PLAIN_FONT, 2.6))
+    habits = habits or Habits(row_pitch_mm=max(140 / len(page.rows), 20), font=Font(PLAIN_FONT, 2.6))
     drawing = compose_page(recording, page, habits, rng)
     px_per_mm = dpi / MM_PER_INCH
     size_px = (round(drawing.width_mm * px_per_mm), round(drawing.height_mm * px_per_mm))

@@ -37,6 +37,10 @@ class Font:
     stretch: float = 1
     spacing: float = 0
     """Extra room after each letter, in capital heights."""
+    subscript_drop: float = 0
+    """Likewise; at 0 a subscript is a small capital."""
+    hand_path: str | None = None
+    """The font of what is added by hand."""
 
 
 @dataclass(frozen=True)

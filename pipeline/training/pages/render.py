@@ -1,6 +1,6 @@
 """Puts a drawing on paper: the grid, the pen and the lettering, for any window of the page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pipeline.page import Image
 from pipeline.training.pages.drawing import Box, Drawing, log_uniform, pick
-from pipeline.training.pages.lettering import set_text
+from pipeline.training.pages.typesetting import set_text
 
 FINE_PX_PER_MM = 24
 Colour = tuple[float, float, float]
@@ -46,6 +46,8 @@ class Stationery:
     ink_strength: float = 1
     jagged: bool = False
     """Drawn without anti-aliasing, as in many carts' exports."""
+    halftone: float = 0
+    """How unevenly a laser printer's screen darkens and breaks the grid lines, from 0 to 1."""
 
 
 def random_stationery(rng: np.random.Generator) -> Stationery:
@@ -62,7 +64,7 @@ def random_stationery(rng: np.random.Generator) -> Stationery:
     ink = pick(rng, *[(0, 0, 0)] * 6, (35, 30, 35), (20, 20, 120), (70, 35, 45), (30, 60, 170))
     strength = rng.uniform(0.25, 1) if rng.random() < 0.8 else 1
     major_width = log_uniform(rng, 0.1, 0.34)
-    return Stationery(
+    stationery = Stationery(
         paper_rgb=tuple(255 * (1 - tint) + grid * tint),
         grid_rgb=tuple(grid),
         major=major,
@@ -77,6 +79,19 @@ def random_stationery(rng: np.random.Generator) -> Stationery:
         nib_mm=pick(rng, 0, 0, 0, rng.uniform(0.05, 0.25)),
         ink_strength=pick(rng, 1, 1, 1, 1, rng.uniform(0.5, 1), rng.uniform(0.3, 0.7)),
         jagged=rng.random() < 0.15,
+    )
+    if rng.random() > 0.16:
+        return stationery
+    return replace(
+        stationery,
+        grid_rgb=(rng.uniform(0, 70),) * 3,
+        major="lines",
+        minor="lines",
+        major_strength=rng.uniform(0.3, 0.75),
+        minor_strength=rng.uniform(0.12, 0.5),
+        ink_strength=rng.uniform(0.65, 1),
+        pen_mm=rng.uniform(0.18, 0.4),
+        halftone=rng.uniform(0.3, 1),
     )
 
 
@@ -177,6 +192,24 @@ def _grid(grid_mm: Box, stationery: Stationery, window_mm: Box, size_px: tuple[i
         return np.maximum(upright, level) * (kind != "none")
 
     major = ruling(stationery.major, 5, stationery.major_width_mm) * np.float32(stationery.major_strength)
+    if stationery.halftone:
+        major = np.minimum(major * _screen(stationery, window_mm, size_px), 1)
     return np.maximum(
         major, ruling(stationery.minor, 1, stationery.minor_width_mm) * np.float32(stationery.minor_strength)
     )
+
+
+def _screen(stationery: Stationery, window_mm: Box, size_px: tuple[int, int]) -> Coverage:
+    """A line comes out dark where it falls on the screen's dots: some whole lines, and in dashes."""
+    rng = np.random.default_rng(round(1e6 * stationery.halftone))
+    width_mm, height_mm = np.subtract(window_mm[2:], window_mm[:2])
+
+    def noise(across_mm: float, down_mm: float) -> Coverage:
+        coarse = rng.standard_normal(
+            (int(height_mm / down_mm) + 2, int(width_mm / across_mm) + 2), np.float32
+        )
+        return cv2.resize(coarse, size_px, interpolation=cv2.INTER_LINEAR)
+
+    heavy = np.maximum(noise(60, 2.5), noise(2.5, 60)).clip(0)
+    grain_mm = rng.uniform(0.2, 1.2)
+    return (1 + stationery.halftone * heavy * (1.3 + 1.2 * noise(grain_mm, grain_mm))).clip(0)

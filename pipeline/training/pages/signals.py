@@ -31,8 +31,6 @@ def vary(recording: Recording, rng: np.random.Generator) -> Recording:
     if rng.random() < 0.2:
         dome = np.sin(np.linspace(0, np.pi, int(rng.integers(110, 190)))) ** rng.uniform(0.25, 1)
         samples += rng.normal(0, 0.35, (12, 1)) * np.convolve(is_beat, dome)[:count]
-    if rng.random() < 0.06:
-        samples += rng.normal(0, 0.8, (12, 1)) * np.convolve(np.roll(is_beat, -25), [0.5, 1, 0.4])[:count]
     samples *= pick(rng, 1, log_uniform(rng, 0.5, 2.2))
     # Most training records are stored below 500 Hz, so the fine detail of a real trace has to be put back.
     detail = samples - cv2.GaussianBlur(samples, (0, 0), 3, sigmaY=1e-3)
@@ -51,5 +49,9 @@ def vary(recording: Recording, rng: np.random.Generator) -> Recording:
         )
     wander = np.sin(2 * np.pi * rng.uniform(0.05, 0.5, (12, 1)) * time_s + rng.uniform(0, 7, (12, 1)))
     samples += wander * rng.normal(0, pick(rng, 0.002, 0.02, 0.2), (12, 1)) + rng.normal(0, 0.08, (12, 1))
+    if rng.random() < 0.1:
+        spike = pick(rng, [0.5, 1, 0.4], [1], [1, -0.3])
+        for before in pick(rng, (25,), (25,), (100,), (25, 110)):
+            samples += rng.normal(0, 0.7, (12, 1)) * np.convolve(np.roll(is_beat, -before), spike)[:count]
     samples[rng.random(12) < 0.02] = 0
     return Recording(samples)
