@@ -10,7 +10,18 @@ from pipeline.page import Image, Points
 from pipeline.recording import Recording
 
 Status = Literal["ok", "partial", "unreadable"]
-DoubtKind = Literal["missing_leads", "poor_trace", "limb_sum", "strip_mismatch", "scale", "curled"]
+DoubtKind = Literal[
+    "missing_leads",
+    "cut_off",
+    "renamed",
+    "poor_trace",
+    "flat_lead",
+    "limb_sum",
+    "strip_mismatch",
+    "layout",
+    "scale",
+    "curled",
+]
 
 
 @dataclass(frozen=True)
@@ -72,6 +83,8 @@ class Reading:
     """What else a published method measures, as plain JSON values. Triage never reads it."""
     doubts: tuple[Doubt, ...] = ()
     """Why a page is partial; `reason` says the same in words. Empty in results stored by 1.0.0."""
+    lead_gains_mm_mv: Mapping[str, float] = field(default_factory=dict)
+    """The leads whose column was printed at another gain than the limb or chest gain above."""
 
     @property
     def trusted(self) -> bool:

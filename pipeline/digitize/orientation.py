@@ -12,7 +12,8 @@ from pipeline.digitize.layout.match import CONVINCING_SCORE, Arrangement, arrang
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import even_lighting
 from pipeline.digitize.rectify.straighten import SQUARE_PX, Straightened
-from pipeline.digitize.trace.calibration_pulses import Pulse, find_pulses, without_false_pulses
+from pipeline.digitize.trace.calibration_pulses import Pulse, find_pulses
+from pipeline.digitize.trace.pulse_ink import with_pulses_sorted_out
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import find_rows
 from pipeline.digitize.trace.vector_pdf import follow_strokes, read_words
@@ -39,8 +40,12 @@ class PageAnalysis:
         return _turned(self.straightened.image, self.rotation_deg)
 
     @property
+    def names_score(self) -> float:
+        return max(self.arrangement.score, 0) if self.arrangement else 0
+
+    @property
     def is_convincing(self) -> bool:
-        return self.arrangement is not None and self.arrangement.score >= CONVINCING_SCORE
+        return self.names_score >= CONVINCING_SCORE
 
     @property
     def merit(self) -> float:
@@ -53,9 +58,8 @@ class PageAnalysis:
         pulses_up = np.sign(rises[np.abs(rises).argmin(0), np.arange(len(pulse_y))]).sum() / (
             len(pulse_y) + 300
         )
-        names = max(self.arrangement.score, 0) if self.arrangement else 0
         return float(
-            names
+            self.names_score
             + 2 * min(traced, 3)
             + 3 * self.text.upright
             + 3 * pulses_up
@@ -91,9 +95,9 @@ def _ways_up(
             if told is None and rotation == quarter and text.upright < -0.2:
                 continue
             with stopwatch("trace"):
-                pulses = find_pulses(seen)
-                seen = without_false_pulses(seen, pulses)
-                rows = follow_strokes(page.strokes, from_source, find_rows(seen))
+                pulses = find_pulses(seen, upright)
+                seen = with_pulses_sorted_out(seen, pulses)
+                rows = follow_strokes(page.strokes, from_source, find_rows(seen, text.labels, pulses))
             with stopwatch("layout"):
                 arrangement = arrange(rows, text.labels, hints.layouts) if rows else None
             yield PageAnalysis(straightened, rotation, upright, seen, pulses, rows, text, arrangement)

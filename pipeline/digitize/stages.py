@@ -3,16 +3,24 @@
 from dataclasses import replace
 
 from pipeline.digitize import status
+from pipeline.digitize.layout.altered_names import altered_names
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
-from pipeline.digitize.layout.column_edges import column_edges
+from pipeline.digitize.layout.column_edges import column_edges, column_spans
+from pipeline.digitize.layout.doubts import layout_doubts
+from pipeline.digitize.layout.row_skew import print_turn
 from pipeline.digitize.layout.unlabelled import arrange_unlabelled
 from pipeline.digitize.orientation import PageAnalysis, find_way_up
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.digitize.rectify.straighten import straighten_by_grid, straighten_by_ink
+from pipeline.digitize.rectify.straighten import (
+    straighten_by_grid,
+    straighten_by_ink,
+    turned_level,
+)
 from pipeline.digitize.signal.assembly import assemble_recording, assemble_traced_page
+from pipeline.digitize.signal.pacing_spikes import with_pacing_spikes
 from pipeline.digitize.signal.quality import TRUSTED, check_quality
 from pipeline.digitize.signal.sampling import sample_cell
-from pipeline.digitize.signal.scale import decide_scale, pulses_by_lead
+from pipeline.digitize.signal.scale import decide_scale
 from pipeline.digitize.signal.time_axis import name_strips, place_in_time
 from pipeline.digitize.trace.overlaps import resolve_overlaps
 from pipeline.digitize.tracer import Tracer
@@ -53,9 +61,7 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
             raise NoEcgError(status.NO_ECG)
         return _unreadable(analysis, status.NO_TRACE if ruled else status.NO_SCALE)
     with stopwatch("trace"):
-        scale = decide_scale(
-            pulses_by_lead(analysis.pulses, cells, ruled), analysis.text, cells[0].row_px, ruled, hints
-        )
+        scale = decide_scale(analysis.pulses, analysis.text, cells, ruled, hints)
         if tracer:
             scale = tracer.rescale(analysis.image, cells, scale)
             cells = tracer.retrace(analysis.image, cells, scale)
@@ -64,16 +70,21 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
     with stopwatch("check"):
         judged = check_quality(segments)
         # A scale in doubt puts every lead in doubt.
+        scale_in_doubt = any(doubt.kind == "scale" for doubt in (*scale.conflicts, *judged.doubts))
         doubtful = tuple(
-            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or scale.conflicts
+            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or scale_in_doubt
         )
-        recording = replace(assemble_recording(segments), doubtful_leads=doubtful)
+        segments, spikes_s = (
+            with_pacing_spikes(segments, analysis.lit, analysis.ink) if tracer is None else (segments, ())
+        )
+        recording = replace(assemble_recording(segments), doubtful_leads=doubtful, pacing_spikes_s=spikes_s)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
-    doubts = (*status.missing_leads(recording.leads_read), *judged.doubts, *scale.conflicts)
+    doubts = (*layout_doubts(cells, layout), *judged.doubts, *scale.conflicts)
+    doubts = (*status.missing_leads(recording.leads_read, doubts), *doubts)
     if analysis.straightened.may_be_curled:
         doubts += (status.CURLED,)
-    state, reason = status.status_of(doubts)
+    state, reason = status.status_of(doubts, analysis.straightened.source_px_per_mm)
     return Reading(
         state,
         reason,
@@ -87,22 +98,36 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
         gain_assumed=scale.gain_assumed,
         method_results=tracer.results(analysis.image, cells, scale, recording) if tracer else {},
         doubts=doubts,
+        lead_gains_mm_mv=scale.lead_gains_mm_mv,
     )
 
 
 def analyze_page(page: Page, hints: Hints, stopwatch: Stopwatch) -> PageAnalysis:
     """By the grid if there is one. A false grid shows in names that make no sense."""
-    analyses = []
+    best = None
     for straighten in (straighten_by_grid, straighten_by_ink):
         with stopwatch("straighten"):
             straightened = straighten(page.image)
         if straightened:
-            analyses.append(find_way_up(page, straightened, hints, stopwatch))
-            if analyses[-1].is_convincing:
-                return analyses[-1]
-    if not analyses:
+            analysis = find_way_up(page, straightened, hints, stopwatch)
+            # A grid that was found gives way only to a much better reading: without it the scale is a guess.
+            if analysis.is_convincing and (best is None or analysis.names_score > 2 * best.names_score):
+                return _level_with_print(page, analysis, hints, stopwatch)
+            best = best or analysis
+    if best is None:
         raise NoEcgError(status.NO_ECG)
-    return analyses[0]
+    return best
+
+
+def _level_with_print(page: Page, analysis: PageAnalysis, hints: Hints, stopwatch: Stopwatch) -> PageAnalysis:
+    """The grid gives the scale, but print that is turned against it has axes of its own."""
+    slope = print_turn(analysis.arrangement, analysis.rows) if analysis.arrangement else 0
+    if not slope:
+        return analysis
+    with stopwatch("straighten"):
+        level = turned_level(analysis.straightened, slope)
+    again = find_way_up(page, level, replace(hints, rotation_deg=analysis.rotation_deg), stopwatch)
+    return again if again.is_convincing else analysis
 
 
 def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | None, list[str]]:
@@ -114,8 +139,10 @@ def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | 
     arrangement, assumptions = analysis.arrangement, []
     if arrangement is None or arrangement.score < LEAST_NAMES_SCORE:
         arrangement = arrange_unlabelled(analysis.rows, hints.layouts)
-    edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.straightened.ruled)
-    cells = cells_of_layout(arrangement, analysis.rows, edges)
+    edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.lit, analysis.straightened.ruled)
+    spans = column_spans(edges, analysis.rows[arrangement.own_rows])
+    altered = altered_names(arrangement, analysis.rows, analysis.lit, analysis.ink, analysis.text)
+    cells = cells_of_layout(arrangement, analysis.rows, spans, altered)
     if unread := [
         cell.lead for cell in cells if not cell.name_read and cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)
     ]:

@@ -1,29 +1,53 @@
-"""The status of a reading, and a reason that a ward clerk can act on."""
+"""The status of a reading, and a reason that says what was wrong with the page and what to do about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pipeline.recording import LEADS
-from pipeline.result import Doubt, Status
+from pipeline.result import Doubt, DoubtKind, Status
 
-RESCAN = "Scan the whole page again, flat and at 200 dpi or more, or check it by eye."
+MM_PER_INCH = 25.4
+COARSE_DPI = 120
+"""Under this a finer scan is likely to help; over it the fault lies elsewhere."""
+BY_EYE = "Check the paper by eye."
 NO_ECG = "No ECG was found on the page. Check that the right sheet was scanned, printed side down."
-NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + RESCAN
-NO_NAMES = "The lead names could not be read, so only the heart rate is given. " + RESCAN
-NO_SCALE = "Neither a grid nor lead names were found, so the traces cannot be measured. " + RESCAN
+NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + BY_EYE
+NO_NAMES = "The lead names could not be read, so only the heart rate is given"
+NO_SCALE = (
+    "Neither a grid nor lead names were found, so the traces cannot be measured. "
+    "Scan the whole page again in colour or grey, or check it by eye."
+)
 LAYOUT_MISFIT = "The layout {layout} was asked for, but the page has only {rows} rows. Choose another."
 CURLED = Doubt("curled", "A photo of a page without a grid cannot be flattened exactly")
+COMPARE = "Compare the overlay with the paper."
+ADVICE: Mapping[DoubtKind, str] = {
+    "missing_leads": "Send the whole ECG, with every lead and its name in the picture.",
+    "cut_off": "Send the whole ECG, with every lead and its name in the picture.",
+    "renamed": "Check on the paper which leads were recorded.",
+    "poor_trace": COMPARE,
+    "flat_lead": "Check the electrodes and record again.",
+    "limb_sum": COMPARE,
+    "strip_mismatch": COMPARE,
+    "layout": "Check the overlay, and choose the layout by hand.",
+    "scale": "Read the speed and gain from the paper, and enter them by hand.",
+    "curled": "Scan the page instead.",
+}
 
 
-def missing_leads(leads_read: Sequence[str]) -> tuple[Doubt, ...]:
-    absent = tuple(lead for lead in LEADS if lead not in leads_read)
+def missing_leads(leads_read: Sequence[str], explained: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
+    """For the leads that were not read, and that none of the other doubts names."""
+    named = {*leads_read, *(lead for doubt in explained for lead in doubt.leads)}
+    absent = tuple(lead for lead in LEADS if lead not in named)
     if not absent:
         return ()
-    return (Doubt("missing_leads", f"Only part of the ECG was read: {', '.join(absent)} not found", absent),)
+    text = f"Only part of the ECG was read: {', '.join(absent)} not found" if leads_read else NO_NAMES
+    return (Doubt("missing_leads", text, absent),)
 
 
-def status_of(doubts: Sequence[Doubt]) -> tuple[Status, str | None]:
+def status_of(doubts: Sequence[Doubt], source_px_per_mm: float | None = None) -> tuple[Status, str | None]:
     if not doubts:
         return "ok", None
-    if any(doubt.kind == "missing_leads" and doubt.leads == LEADS for doubt in doubts):
-        return "partial", NO_NAMES
-    return "partial", ". ".join([*(doubt.text for doubt in doubts), RESCAN])
+    advice = list(dict.fromkeys(ADVICE[doubt.kind] for doubt in doubts))
+    dpi = source_px_per_mm * MM_PER_INCH if source_px_per_mm else COARSE_DPI
+    if dpi < COARSE_DPI and COMPARE in advice:
+        advice.append(f"The picture has only {dpi:.0f} dpi: scan it again at 200 dpi or more.")
+    return "partial", " ".join([*(f"{doubt.text}." for doubt in doubts), *advice])

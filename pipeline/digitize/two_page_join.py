@@ -1,46 +1,48 @@
-"""Joins an ECG that is printed over two pages, limb leads on one and chest leads on the other."""
+"""Joins an ECG that is printed or scanned over two pages, limb leads on one and chest leads on the other."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from pipeline.digitize.signal.same_heart import same_beats_and_shape
 from pipeline.digitize.signal.time_axis import beat_in_step
 from pipeline.digitize.status import status_of
-from pipeline.recording import CHEST_LEADS, LIMB_LEADS, Recording
+from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS, Recording, Samples
 from pipeline.result import Doubt, LeadTrace, Reading, TracedPage
 
-JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because their beats match."
+JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because {} match."
 
 
 def join_halves(first: Reading, second: Reading) -> Reading | None:
     """None unless the pages are the two halves of one ECG: the next page could be another patient's."""
-    limb, chest = (
-        (first, second) if first.recording and "I" in first.recording.leads_read else (second, first)
-    )
-    if (
-        not (limb.recording and chest.recording and first.sheet and second.sheet)
-        or first.speed_mm_s != second.speed_mm_s
-    ):
+    limb, chest = (first, second) if _is_half(first, LIMB_LEADS) else (second, first)
+    if not (limb.recording and chest.recording and first.sheet and second.sheet):
         return None
-    if limb.recording.leads_read != LIMB_LEADS or chest.recording.leads_read != CHEST_LEADS:
+    if not (
+        _is_half(limb, LIMB_LEADS) and _is_half(chest, CHEST_LEADS) and limb.speed_mm_s == chest.speed_mm_s
+    ):
         return None
     count = max(half.samples_mv.shape[1] for half in (limb.recording, chest.recording))
     limb_mv, chest_mv = (
         np.pad(half.samples_mv, ((0, 0), (0, count - half.samples_mv.shape[1])), constant_values=np.nan)
         for half in (limb.recording, chest.recording)
     )
-    if not beat_in_step(list(limb_mv[:6]), list(chest_mv[6:])):
+    samples = np.vstack([limb_mv[:6], chest_mv[6:]])
+    if beat_in_step(list(limb_mv[:6]), list(chest_mv[6:])):
+        evidence = "their beats"
+    elif any(same_beats_and_shape(one, other) for one in _strips(limb) for other in _strips(chest)):
+        evidence = "their rhythm strips"
+    else:
         return None
-    recording = Recording(
-        np.vstack([limb_mv[:6], chest_mv[6:]]),
-        doubtful_leads=limb.recording.doubtful_leads + chest.recording.doubtful_leads,
-    )
-    doubts = tuple(
-        Doubt("poor_trace", f"The {name} leads were not read well", leads)
-        for name, leads, half in (("limb", LIMB_LEADS, limb), ("chest", CHEST_LEADS, chest))
-        if any(doubt.kind != "missing_leads" for doubt in half.doubts)
-    )
+    halves = ((limb, LIMB_LEADS), (chest, CHEST_LEADS))
+    doubts = tuple(dict.fromkeys(doubt for half, leads in halves for doubt in _doubts_about(half, leads)))
+    order = (LIMB_LEADS, CHEST_LEADS) if limb is first else (CHEST_LEADS, LIMB_LEADS)
     status, reason = status_of(doubts)
+    recording = Recording(
+        samples,
+        doubtful_leads=tuple(lead for half, leads in halves for lead in leads if lead in _doubtful(half)),
+        pacing_spikes_s=_merged(limb.recording.pacing_spikes_s, chest.recording.pacing_spikes_s),
+    )
     return replace(
         limb,
         status=status,
@@ -48,11 +50,51 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         doubts=doubts,
         recording=recording,
         chest_gain_mm_mv=chest.chest_gain_mm_mv,
-        lead_quality={**limb.lead_quality, **chest.lead_quality},
-        assumptions=tuple(dict.fromkeys((*limb.assumptions, *chest.assumptions, JOINED))),
-        sheet=_stacked(first.sheet, second.sheet),
+        lead_gains_mm_mv={
+            lead: gain
+            for half, leads in halves
+            for lead, gain in half.lead_gains_mm_mv.items()
+            if lead in leads
+        },
+        lead_quality={lead: half.lead_quality[lead] for half, leads in halves for lead in leads},
+        assumptions=tuple(dict.fromkeys((*limb.assumptions, *chest.assumptions, JOINED.format(evidence)))),
+        sheet=_stacked(_showing(first.sheet, order[0]), _showing(second.sheet, order[1])),
         gain_assumed=limb.gain_assumed or chest.gain_assumed,
     )
+
+
+def _is_half(reading: Reading, leads: tuple[str, ...]) -> bool:
+    """It has those leads. Of the others it has at most a strip, or a scrap at the edge of the scan."""
+    if not (reading.recording and reading.sheet and set(leads) <= set(reading.recording.leads_read)):
+        return False
+    scraps = {lead for doubt in reading.doubts if doubt.kind == "cut_off" for lead in doubt.leads}
+    return len(set(reading.recording.leads_read) - {*leads, *scraps}) <= len(_strips(reading))
+
+
+def _strips(reading: Reading) -> list[Samples]:
+    """In millivolts, whether or not they have a name."""
+    traces = reading.sheet.traces if reading.sheet else ()
+    longest = max((len(trace.points_px) for trace in traces), default=0)
+    strips = [trace for trace in traces if len(trace.points_px) > 0.9 * longest]
+    return [-trace.points_px[:, 1] / trace.px_per_mv for trace in strips] if len(strips) < len(traces) else []
+
+
+def _doubtful(reading: Reading) -> tuple[str, ...]:
+    return reading.recording.doubtful_leads if reading.recording else LEADS
+
+
+def _doubts_about(half: Reading, leads: tuple[str, ...]) -> list[Doubt]:
+    return [doubt for doubt in half.doubts if not doubt.leads or set(doubt.leads) & set(leads)]
+
+
+def _merged(first_s: tuple[float, ...], second_s: tuple[float, ...]) -> tuple[float, ...]:
+    times_s = np.sort([*first_s, *second_s])
+    return tuple(times_s[np.diff(times_s, prepend=-1) > 0.02].tolist())
+
+
+def _showing(page: TracedPage, leads: tuple[str, ...]) -> TracedPage:
+    """Without the traces that the other page gives, so that a correction by hand finds each lead once."""
+    return replace(page, traces=tuple(each for each in page.traces if each.box.lead.lstrip("-") in leads))
 
 
 def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:

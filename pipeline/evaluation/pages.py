@@ -2,10 +2,11 @@
 
 import multiprocessing
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import cv2
 
@@ -20,6 +21,7 @@ from pipeline.vocabulary import Priority
 SILENTLY_WRONG_DB = 6.0
 RATE_TOLERANCE = 0.05
 OVERLAY_WIDTH_PX = 1600
+Score = TypeVar("Score")
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,18 @@ class PageScore:
 
 
 def score_pages(pages: Sequence[KnownPage], method: str = "default", jobs: int = 1) -> Iterator[PageScore]:
+    return for_each_page(partial(score_page, method=method), pages, jobs)
+
+
+def for_each_page(
+    score: Callable[[KnownPage], Score], pages: Sequence[KnownPage], jobs: int
+) -> Iterator[Score]:
     if jobs == 1:
         warm_up()
-        yield from (score_page(page, method) for page in pages)
+        yield from map(score, pages)
         return
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), warm_up) as pool:
-        yield from pool.map(partial(score_page, method=method), pages)
+        yield from pool.map(score, pages)
 
 
 def score_page(page: KnownPage, method: str = "default") -> PageScore:

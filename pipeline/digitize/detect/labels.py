@@ -63,6 +63,8 @@ class PageText:
     upright: float = 0
     """From -1, where all the text is upside down, to 1."""
     boxes_px: tuple[Box, ...] = ()
+    gains_left_px: tuple[float, ...] = ()
+    """Where each gain stands, if that is known."""
 
 
 def read_text(lit: Image, text_map: Image) -> PageText:
@@ -72,7 +74,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     crops = [_cut(lit, box) for box in boxes]
     with torch.inference_mode():
         frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].softmax(0).numpy().T
-    labels, speeds, gains = [], [], []
+    labels, speeds, gains, gains_left = [], [], [], []
     lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
     margin = PADDING_PX // FRAME_PX - 2
     for (left, top, _, bottom), line in zip(boxes, lines, strict=True):
@@ -89,12 +91,13 @@ def read_text(lit: Image, text_map: Image) -> PageText:
                         weights @ stretch[:, NAMES] / weights.sum(),
                     )
                 )
-        speeds += _stated(line, SPEED_NUMBERS, "mm/s")
-        gains += _stated(line, GAIN_TOKENS, "mm/mV")
+        speeds += [speed for speed, _ in _stated(line, SPEED_NUMBERS, "mm/s")]
+        for gain, start in _stated(line, GAIN_TOKENS, "mm/mV"):
+            gains.append(gain)
+            gains_left.append(left + (start - 2) * step_px)
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
-    return PageText(
-        tuple(labels), tuple(speeds), tuple(gains), float(1 - 2 * flipped / (written + 1)), tuple(boxes)
-    )
+    upright = float(1 - 2 * flipped / (written + 1))
+    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(boxes), tuple(gains_left))
 
 
 @cache
@@ -102,9 +105,9 @@ def text_network() -> TextNetwork:
     return load_weights(TextNetwork(), "text").to(memory_format=torch.channels_last)
 
 
-def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[float]:
-    """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV"."""
-    found: list[float] = []
+def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int]]:
+    """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV", and their frames."""
+    found: list[tuple[float, int]] = []
     until = -np.inf
     for start, stretch in reversed(_stretches(line.argmax(1), line)):
         token = TOKENS[line[start].argmax()]
@@ -116,7 +119,7 @@ def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[float]:
             and len(stretch) > 1
             and stretch.max() > SURE_OF_SCALE
         ):
-            found.insert(0, numbers[token])
+            found.insert(0, (numbers[token], start))
             until = start - LONGEST_GAP_FRAMES
     return found
 

@@ -1,13 +1,13 @@
 """The stretches of the rows that each hold one lead."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.detect.labels import Label
-from pipeline.digitize.layout.column_edges import row_shifts
 from pipeline.digitize.layout.match import STROKES, Arrangement
+from pipeline.digitize.layout.row_skew import row_shifts
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row, trace_rows
@@ -18,7 +18,8 @@ from pipeline.options import LeadBox
 CONTRADICTION = 0.97
 """The certainty from which another lead's name overrules the layout."""
 EXTRA_CONTRADICTION = 0.8
-"""Lower, because V4R or V7 in the place of a standard lead is common."""
+OFTEN_MOVED = ("V4", "V5", "V6")
+"""It takes less to believe V4R or V7 in the place of these, whose electrodes are the ones usually moved."""
 LEAST_CELL_MM = 8
 """Less trace than this cannot hold a beat."""
 
@@ -35,6 +36,9 @@ class Cell:
     """The length of the whole row, with any part that is cut off."""
     is_strip: bool = False
     name_read: bool = True
+    column: int = 0
+    replaces: str | None = None
+    """The lead that the layout has here, if the page clearly gives this place another name."""
 
     @property
     def columns(self) -> slice:
@@ -42,34 +46,31 @@ class Cell:
         return slice(*np.clip(np.ceil([self.left_px, self.right_px]).astype(int), 0, len(self.row.y_px)))
 
 
-def cells_of_layout(arrangement: Arrangement, rows: list[Row], upright_edges: Matrix) -> list[Cell]:
+def cells_of_layout(
+    arrangement: Arrangement, rows: list[Row], spans: Matrix, altered: set[tuple[int, int]]
+) -> list[Cell]:
+    """`spans` has each column's left and right end, and `altered` the places whose name a person changed."""
     cells = []
     doubted = _columns_without_names(arrangement)
-    for index, (row, shift) in enumerate(zip(rows, row_shifts(rows), strict=True)):
-        edges = upright_edges + shift
+    start, end = spans[0, 0], spans[-1, 1]
+    for index, (row, shift) in enumerate(zip(rows, row_shifts(arrangement, rows), strict=True)):
         own = index - arrangement.first_row
         if 0 <= own < len(arrangement.layout.rows):
-            for column, lead in enumerate(arrangement.layout.rows[own]):
+            for column, (usual, (left, right)) in enumerate(
+                zip(arrangement.layout.rows[own], spans, strict=True)
+            ):
                 label = arrangement.label(index, column)
-                name_read = bool(label and label.name == lead)
-                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(lead, label)
-                cells.append(
-                    Cell(
-                        lead,
-                        row,
-                        edges[column],
-                        edges[column + 1],
-                        edges[column] - edges[0],
-                        edges[-1] - edges[0],
-                        False,
-                        name_read,
-                    )
-                )
+                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(usual, label)
+                if (index, column) in altered:
+                    lead = EXTRA_LEAD
+                cell = Cell(lead, row, left + shift, right + shift, left - start, end - start, column=column)
+                replaces = usual if lead.lstrip("-") != usual.lstrip("-") and column not in doubted else None
+                cells.append(replace(cell, name_read=bool(label and label.name == usual), replaces=replaces))
         else:
             label = arrangement.label(index, 0)
             lead = label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
             cells.append(
-                Cell(lead, row, edges[0], edges[-1], 0, edges[-1] - edges[0], True, lead != UNNAMED_LEAD)
+                Cell(lead, row, start + shift, end + shift, 0, end - start, True, lead != UNNAMED_LEAD)
             )
     return [
         cell for cell in cells if np.isfinite(cell.row.y_px[cell.columns]).sum() > LEAST_CELL_MM * PX_PER_MM
@@ -106,6 +107,9 @@ def cells_of_boxes(boxes: tuple[LeadBox, ...], ink: Ink) -> list[Cell]:
             box.left * width - start,
             row_px,
             box.right - box.left > narrowest[box.lead],
+            column=sum(
+                chosen[other] == index and boxes[other].left < box.left for other in range(len(boxes))
+            ),
         )
         for box, index in zip(boxes, chosen, strict=True)
     ]
@@ -115,7 +119,7 @@ def _columns_without_names(arrangement: Arrangement) -> set[int]:
     """A later column without any name may be the first one going on, so the layout does not name it."""
     if not arrangement.seen:
         return set()
-    rows = arrangement.seen[arrangement.first_row :][: len(arrangement.layout.rows)]
+    rows = arrangement.seen[arrangement.own_rows]
     named = {column for row in rows for column, label in enumerate(row) if label and label.certainty > 0.5}
     return set(range(1, arrangement.layout.columns)) - named if len(named) < 2 else set()
 
@@ -124,7 +128,8 @@ def _unless_contradicted(lead: str, label: Label | None) -> str:
     """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
     if not label or label.name == lead or label.name in STROKES:
         return lead
-    if label.certainty < (EXTRA_CONTRADICTION if label.name == EXTRA_LEAD else CONTRADICTION):
+    is_often_moved = label.name == EXTRA_LEAD and lead in OFTEN_MOVED
+    if label.certainty < (EXTRA_CONTRADICTION if is_often_moved else CONTRADICTION):
         return lead
     if label.name.lstrip("-") == lead.lstrip("-"):
         return label.name

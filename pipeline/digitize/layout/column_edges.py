@@ -8,15 +8,16 @@ from pipeline.digitize.layout.match import USUAL_ROW_MM, Arrangement
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
-from pipeline.digitize.trace.rows import page_extent_px
+from pipeline.digitize.trace.rows import LEAST_GAP_MM, page_extent_px
+from pipeline.page import Image
 
+SEPARATOR_PX = 7
+"""To each side of an edge: the widest bar, and some paper."""
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
-LEAST_SHEAR_PX = 3
-"""Between the first and last row; less is the noise of where rows end."""
 
 
-def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
+def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, lit: Image, ruled: bool) -> Matrix:
     """The columns' left edges and the last one's right edge. Some lie off the page if it was cut."""
     start, end = page_extent_px(rows)
     start, end = start + PEN_TIP_PX, end - PEN_TIP_PX
@@ -24,8 +25,9 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     usual = USUAL_ROW_MM * PX_PER_MM / columns
     if columns == 1:
         # The foot of a pulse can run on into the trace, so the end is the surer of the two.
-        return np.array([end - usual if ruled and 0 < end - start - usual < 5 * PX_PER_MM else start, end])
-    own = rows[arrangement.first_row : arrangement.first_row + len(arrangement.layout.rows)]
+        start = end - usual if ruled and 0 < end - start - usual < 5 * PX_PER_MM else start
+        return np.array([start, end])
+    own = rows[arrangement.own_rows]
     changes = _lead_changes(own, ink)
     pitch = _pitch_of_names(arrangement) or arrangement.pitch_px
     pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), [(end - start) / columns, usual])[
@@ -46,7 +48,24 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
-    return _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
+    edges = origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
+    edges += _to_separators(edges[1:-1], ink, lit)
+    return edges + _on_a_sample(edges[0], own[0]) - edges[0]
+
+
+def _to_separators(edges: Matrix, ink: Ink, lit: Image) -> float:
+    """The picture gives the middle of a separator more finely than the network's half-size map does."""
+    offsets = []
+    for edge in edges[(edges > 2 * SEPARATOR_PX) & (edges < lit.shape[1] - 2 * SEPARATOR_PX)]:
+        x = np.arange(round(edge) - SEPARATOR_PX, round(edge) + SEPARATOR_PX + 1)
+        drawn = np.repeat(ink.separators[:, round(edge) // 2 - 1 : round(edge) // 2 + 2].max(1) > 100, 2)
+        if drawn.sum() > 2 * PX_PER_MM:
+            darkness = np.median(255.0 - lit[:, x][drawn].max(2), 0)
+            bar = (darkness - darkness.min() - 0.15 * np.ptp(darkness)).clip(0) + 1e-6
+            offsets.append(bar @ x / bar.sum() - edge)
+    offset = float(np.mean(offsets)) if offsets and np.ptp(offsets) < 1.5 else 0
+    # Printers round a separator to whole dots, so a small difference is as likely its error as ours.
+    return offset - float(np.clip(offset / 2, -0.15, 0.15))
 
 
 def _on_a_sample(x: float, row: Row) -> float:
@@ -57,17 +76,30 @@ def _on_a_sample(x: float, row: Row) -> float:
     return nearest if abs(nearest - x) < 1 else x
 
 
-def row_shifts(rows: list[Row]) -> Matrix:
-    """How far right each row lies. Paper fed askew has its print sheared against its grid."""
-    levels = np.array([row.level_px for row in rows])
-    if len(rows) < 3:
-        return np.zeros(len(rows))
-    upper, lower = np.triu_indices(len(rows), 1)
-    ends = np.array([row.extent_px for row in rows])
-    slopes = np.median((ends[lower] - ends[upper]) / (levels[lower] - levels[upper] + 1e-6)[:, None], 0)
-    agreed = np.median([0, *slopes])
-    is_real = abs(agreed) * np.ptp(levels) > LEAST_SHEAR_PX and abs(agreed) < 0.06
-    return agreed * (levels - np.median(levels)) * is_real
+def column_spans(edges: Matrix, rows: list[Row]) -> Matrix:
+    """Each column's left and right end. Thermal carts leave a gap between columns, for a pulse."""
+    spans = np.column_stack([edges[:-1], edges[1:]])
+    traced = [
+        ndimage.binary_opening(
+            ndimage.binary_closing(np.isfinite(row.y_px), np.ones(3)),
+            np.ones(round(LEAST_GAP_MM * PX_PER_MM)),
+        )
+        for row in rows
+    ]
+    blank = np.mean(traced, 0) < 0.5
+    start, end = page_extent_px(rows)
+    gaps = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2) - 0.5
+    gaps = gaps[(np.ptp(gaps, axis=1) > LEAST_GAP_MM * PX_PER_MM) & (gaps[:, 0] > start) & (gaps[:, 1] < end)]
+    found = {}
+    for column, edge in enumerate(edges[1:-1], 1):
+        near = gaps[np.abs(gaps.mean(1) - edge) < (edges[1] - edges[0]) / 4]
+        if near.size:
+            found[column] = near[np.ptp(near, axis=1).argmax()]
+    if 2 * len(found) > len(edges) - 2:
+        for column, gap in found.items():
+            spans[column - 1, 1], spans[column, 0] = gap
+        spans[0, 0], spans[-1, 1] = min(start, spans[0, 1]), max(end, spans[-1, 0])
+    return spans
 
 
 def _firmness(edge: float, of_rows: list[float], ink: Ink) -> float:

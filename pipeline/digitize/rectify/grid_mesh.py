@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from pipeline.digitize.rectify.grid_curl import curl_shifts
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lattice_fit import differences, smoothest, smoothest_surface
 from pipeline.page import Image
@@ -23,6 +24,8 @@ HARMONICS = np.arange(1, 6)
 MOST_SQUARES = 130
 """65 cm, which bounds the work on a picture in steep perspective."""
 MOST_ROUNDS = 6
+MOST_CURL_ROUNDS = 3
+LEAST_FOUND_SQUARES = 10
 OUTLIER_SQUARES = 0.01
 """A square this far from the smooth mesh counts half."""
 LEAST_JITTER_SQUARES = 0.003
@@ -52,15 +55,8 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     flat = _flat_mesh(lines, points)
     if flat and flat[1] < (EXPORT_DRIFT_MM if _is_upright(flat[0].points_px) else FLAT_DRIFT_MM):
         return flat[0]
-    # Each round brings a little more of a steep curl within reach of the next.
-    for round_number in range(MOST_ROUNDS):
-        shifts = [_unwrapped_shift(phases, 0.3 if round_number else 1) for phases in _phases(lines, points)]
-        points = _moved(points, shifts)
-        if max(np.percentile(np.abs(shift - np.median(shift)), 97) for shift in shifts) < 0.12:
-            break
-    for _ in range(2):
-        points, trust = _settled(points, lines, 0.7)
-    ruled = ndimage.binary_opening(trust > 0.15, np.ones((2, 2)))
+    points, ruled = _followed(points, lines, MOST_ROUNDS)
+    points, ruled = _past_curls(points, ruled, lines)
     # Last, each square on its own, so that a QRS complex in one cannot pull its neighbours.
     points, _ = _settled(points, lines, 0.3)
     if ruled.sum() < 24 or not np.isfinite(points).all():
@@ -73,6 +69,43 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     ):
         return flat[0]
     return Mesh(_flattened(points, ruled, square_px), ruled)
+
+
+def _followed(points: Plane, lines: Image, rounds: int) -> tuple[Plane, NDArray[np.bool_]]:
+    """Each round brings a little more of a curl within reach of the next."""
+    for round_number in range(rounds):
+        stiffness = 1 if round_number == 0 else 0.3
+        shifts = [_unwrapped_shift(phases, stiffness) for phases in _phases(lines, points)]
+        points = _moved(points, shifts)
+        if max(np.percentile(np.abs(shift - np.median(shift)), 97) for shift in shifts) < 0.12:
+            break
+    for _ in range(2):
+        points, trust = _settled(points, lines, 0.7)
+    return points, ndimage.binary_opening(trust > 0.15, np.ones((2, 2))) | _lined(lines, points)
+
+
+def _lined(lines: Image, points: Plane) -> NDArray[np.bool_]:
+    """Where neighbouring squares agree on the ruling, even if a fold has put it out of step with the rest."""
+    coherences = [
+        (np.abs(_blur(phases, 1.2)) ** 2).sum(2) / (_blur((np.abs(phases) ** 2).sum(2), 1.2).real + 4)
+        for phases in _phases(lines, points)
+    ]
+    return ndimage.binary_opening(np.minimum(*coherences) > 0.4, np.ones((3, 3)))
+
+
+def _past_curls(points: Plane, ruled: NDArray[np.bool_], lines: Image) -> tuple[Plane, NDArray[np.bool_]]:
+    """Tries again from where the grid's spectrum puts the squares that were lost, while that finds more."""
+    for _ in range(MOST_CURL_ROUNDS):
+        if not ruled.any() or not np.isfinite(points).all():
+            break
+        shifts = curl_shifts(resample(lines, points, SAMPLES, cv2.INTER_LINEAR, 0), ruled)
+        if not shifts:
+            break
+        moved, found = _followed(_moved(points, shifts), lines, 2)
+        if found.sum() < ruled.sum() + LEAST_FOUND_SQUARES:
+            break
+        points, ruled = moved, found
+    return points, ruled
 
 
 def _flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float] | None:

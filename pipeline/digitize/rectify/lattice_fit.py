@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 
@@ -53,7 +53,8 @@ def smoothest_surface(measured: Plane, points: Plane, weights: Plane) -> Plane:
     ).reshape(weights.size, -1)
     # Where no grid shows, the mesh keeps the course that it had.
     targets = np.where(weights[..., None] > 0.02, measured, points).reshape(-1, 2)
-    weights = np.maximum(weights.ravel(), 3e-4)
+    is_far = ndimage.uniform_filter(weights, 5) < 0.05
+    weights = np.maximum(weights, np.where(is_far, 0.03, 3e-4)).ravel()
     trend = basis @ np.linalg.lstsq(basis * weights[:, None] ** 0.5, targets * weights[:, None] ** 0.5)[0]
     identity = sparse.identity(weights.size, format="csr")
     detail = smoothest(identity, targets - trend, weights, (rows, columns), STIFFNESS)

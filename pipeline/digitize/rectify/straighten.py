@@ -1,6 +1,6 @@
 """Resamples a picture so that the paper lies flat and square at 8 pixels a millimetre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -89,6 +89,19 @@ def straighten_by_ink(image: Image) -> Straightened | None:
     return Straightened(flat, False, px_per_mm, from_source)
 
 
+def turned_level(page: Straightened, slope: float) -> Straightened:
+    """The page turned about its middle, so that a line of that slope lies level."""
+    height, width = page.image.shape[:2]
+    grown = 2 * round(abs(slope) * max(height, width) / 2)
+    turn = cv2.getRotationMatrix2D((width / 2, height / 2), float(np.degrees(np.arctan(slope))), 1)
+    turn[:, 2] += grown / 2
+    paper = np.median(page.image[::16, ::16], (0, 1)).tolist()
+    image = cv2.warpAffine(
+        page.image, turn, (width + grown, height + grown), flags=cv2.INTER_CUBIC, borderValue=paper
+    )
+    return replace(page, image=image, from_source=np.vstack([turn, [0, 0, 1]]) @ page.from_source)
+
+
 def _shrunk(image: Image, factor: float) -> tuple[Image, Matrix]:
     """The picture, smaller by the factor if that is over one, and the exact factors in x and y."""
     if factor <= 1:
@@ -108,7 +121,11 @@ def _around_grid(mesh: Mesh, image: Image) -> Matrix:
     )
     squares = coarse.reshape(rows, 8, columns, 8)
     printed = np.ptp(squares, axis=(1, 3)) > 40
-    near = cv2.dilate(mesh.ruled.astype(np.uint8), np.ones((2 * MARGIN_SQUARES + 1,) * 2, np.uint8)) > 0
+    # Where shadow or glare hides the grid, what was seen of it is shorter than the print.
+    seen_squares = [np.count_nonzero(mesh.ruled.any(axis)) for axis in (1, 0)]
+    reach = [MARGIN_SQUARES, MARGIN_SQUARES]
+    reach[np.argmax(seen_squares)] = max(MARGIN_SQUARES, USUAL_PRINT_MM // SQUARE_MM - max(seen_squares))
+    near = cv2.dilate(mesh.ruled.astype(np.uint8), np.ones(2 * np.array(reach) + 1, np.uint8)) > 0
     left, top, width, height = cv2.boundingRect((mesh.ruled | (near & printed)).astype(np.uint8))
     return mesh.points_px[top : top + height, left : left + width].astype(np.float64)
 

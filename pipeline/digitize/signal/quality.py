@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.signal.flat_leads import flat_leads
 from pipeline.digitize.signal.sampling import Segment
-from pipeline.digitize.signal.time_axis import SLACK, mismatch, sample_like
-from pipeline.recording import LEADS, RATE_HZ
-from pipeline.result import Doubt
+from pipeline.digitize.signal.time_axis import SAME_SIGNAL, SLACK, mismatch, sample_like
+from pipeline.recording import LEADS, RATE_HZ, Samples
+from pipeline.result import Doubt, DoubtKind
 
 IDENTITIES = (
     {"I": 1, "III": 1, "II": -1},
@@ -29,6 +30,11 @@ MOST_DOUBT, MOST_MISSED = 0.6, 0.4
 """Likewise: doubt against the lead's own spread, and unexplained ink against its own ink."""
 TRUSTED = 0.5
 EDGE_PX = 3
+LEAD_FAULTS: dict[DoubtKind, str] = {
+    "poor_trace": "The trace of {} is too faint, hidden or tangled to trust",
+    "cut_off": "Too little of {} is in the picture",
+    "flat_lead": "The trace of {} is flat while other leads beat: its electrode is off, or it left the paper",
+}
 
 
 @dataclass(frozen=True)
@@ -42,16 +48,23 @@ def check_quality(segments: list[Segment]) -> Quality:
     quality: dict[str, float] = {}
     for segment in named:
         quality[segment.standard_lead] = max(quality.get(segment.standard_lead, 0), segment_quality(segment))
-    doubts = []
-    if poor := [lead for lead in LEADS if quality.get(lead, 1) < TRUSTED]:
-        doubts.append(
-            Doubt(
-                "poor_trace",
-                f"The trace of {', '.join(poor)} is too faint, hidden or tangled to trust",
-                tuple(poor),
-            )
-        )
-    for leads, residue in identity_residues(named).items():
+    residues = identity_residues(named)
+    # A limb lead can be flat by its axis, and then the others add up to it.
+    confirmed = {lead for leads, residue in residues.items() if residue < BROKEN_IDENTITY for lead in leads}
+    flat = flat_leads(named) - confirmed
+    quality |= {lead: min(quality[lead], TRUSTED / 2) for lead in flat}
+    cut = {segment.standard_lead for segment in named if _on_page(segment) < ENOUGH_S * RATE_HZ}
+    kinds: dict[str, DoubtKind] = {
+        lead: "flat_lead" if lead in flat else "cut_off" if lead in cut else "poor_trace"
+        for lead in LEADS
+        if quality.get(lead, 1) < TRUSTED
+    }
+    doubts = [
+        Doubt(kind, text.format(", ".join(leads)), leads)
+        for kind, text in LEAD_FAULTS.items()
+        if (leads := tuple(lead for lead in kinds if kinds[lead] == kind))
+    ]
+    for leads, residue in residues.items():
         quality |= {lead: min(quality[lead], 1 - min(residue / BROKEN_IDENTITY, 2) / 2) for lead in leads}
         if residue > BROKEN_IDENTITY:
             doubts.append(
@@ -61,6 +74,9 @@ def check_quality(segments: list[Segment]) -> Quality:
         if difference > BROKEN_STRIP:
             quality[lead] = min(quality[lead], TRUSTED / 2)
             doubts.append(Doubt("strip_mismatch", f"The rhythm strip does not match lead {lead}", (lead,)))
+    if resized := resized_strips(named):
+        text = f"The rhythm strip shows {', '.join(resized)} at half or double the size, so a gain is wrong"
+        doubts.append(Doubt("scale", text))
     return Quality({lead: round(quality[lead], 2) for lead in LEADS if lead in quality}, tuple(doubts))
 
 
@@ -79,10 +95,14 @@ def segment_quality(segment: Segment) -> float:
     doubt = np.sqrt(np.mean(row.doubt_px[columns] ** 2)) / spread_px
     missed = row.missed_px[columns].sum() / stroke_px
     # A column that the edge of the picture cuts short is still good if enough of it is left.
-    on_page = np.count_nonzero((segment.x_px >= row.extent_px[0]) & (segment.x_px <= row.extent_px[1]))
-    expected = max(on_page, min(len(read), ENOUGH_S * RATE_HZ))
+    expected = max(_on_page(segment), min(len(read), ENOUGH_S * RATE_HZ))
     faults = (max(1 - read.sum() / expected, 0) / (1 - LEAST_READ), doubt / MOST_DOUBT, missed / MOST_MISSED)
     return float(TRUSTED ** sum(fault**2 for fault in faults))
+
+
+def _on_page(segment: Segment) -> int:
+    start, end = segment.cell.row.extent_px
+    return int(np.count_nonzero((segment.x_px >= start) & (segment.x_px <= end)))
 
 
 def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
@@ -91,7 +111,7 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
     residues = {}
     for identity in IDENTITIES:
         members = [short[lead] for lead in identity if lead in short]
-        if len(members) == len(identity) and np.ptp([segment.start for segment in members]) < RATE_HZ / 2:
+        if len(members) == len(identity) and len({segment.cell.column for segment in members}) == 1:
             count = min(len(segment.samples_mv) for segment in members)
             terms = np.stack([factor * short[lead].samples_mv[:count] for lead, factor in identity.items()])
             if np.isfinite(terms).all(0).sum() > RATE_HZ / 2:
@@ -117,13 +137,24 @@ def _residue(terms: np.ndarray, levels_px: np.ndarray) -> float:
 
 
 def strip_mismatches(segments: list[Segment]) -> dict[str, float]:
-    pairs = [
-        (a, b)
-        for a in segments
-        for b in segments
-        if a.cell.is_strip and not b.cell.is_strip and a.lead == b.lead
-    ]
-    found = {
-        short.standard_lead: mismatch(sample_like(strip, short), short.samples_mv) for strip, short in pairs
-    }
+    found = {lead: mismatch(strip, short) for lead, strip, short in _strips_and_short_leads(segments)}
     return {lead: value for lead, value in found.items() if np.isfinite(value)}
+
+
+def resized_strips(segments: list[Segment]) -> list[str]:
+    """The leads whose strip is their copy only at half or double its size."""
+    return [
+        lead
+        for lead, strip, short in _strips_and_short_leads(segments)
+        if min(mismatch(strip * np.float32(size), short) for size in (0.5, 2))
+        < min(SAME_SIGNAL, mismatch(strip, short)) / 2
+    ]
+
+
+def _strips_and_short_leads(segments: list[Segment]) -> list[tuple[str, Samples, Samples]]:
+    return [
+        (short.standard_lead, sample_like(strip, short), short.samples_mv)
+        for strip in segments
+        for short in segments
+        if strip.cell.is_strip and not short.cell.is_strip and strip.lead == short.lead
+    ]

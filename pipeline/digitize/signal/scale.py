@@ -1,5 +1,6 @@
 """Decides speed and gain from the grid, the pulses and the printed text, each checked against the others."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,36 +9,44 @@ from pipeline.digitize.detect.labels import PageText
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.layout.match import USUAL_ROW_MM
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, PULSE_TOLERANCE, Pulse
+from pipeline.digitize.signal.gain import Gains, decide_gains
+from pipeline.digitize.signal.pulse_votes import PlacedPulse, place_pulses
+from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, USUAL_GAIN_MM_MV, Pulse
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS
 from pipeline.result import Doubt
 
 USUAL_SPEED_MM_S = 25.0
-USUAL_GAIN_MM_MV = 10.0
 ROW_RANGE_MM = (170, 330)
+"""From a short report to a long thermal strip. Half and double the usual 250 mm lie well outside."""
+MISJUDGED_ROW = 0.15
+"""A row within this share of half or double the usual length suggests that the grid was misjudged."""
 WIDE_PULSE_MM = 8.0
 """No cart's pulse lasts 0.3 s, so one this wide was printed at 50 mm/s."""
-Gains = tuple[float, float]
-"""Limb and chest."""
 
 
 @dataclass(frozen=True)
 class Scale:
     speed_mm_s: float
-    gains_mm_mv: Gains
+    gains_mm_mv: tuple[float, float]
+    """Limb and chest."""
     x_px_per_mm: float
     y_px_per_mm: float
     assumptions: tuple[str, ...]
     conflicts: tuple[Doubt, ...]
     gain_assumed: bool
+    lead_gains_mm_mv: Mapping[str, float] = field(default_factory=dict)
+    """The leads whose column has another gain."""
 
     @property
     def px_per_s(self) -> float:
         return self.speed_mm_s * self.x_px_per_mm
 
     def px_per_mv(self, lead: str) -> float:
-        return self.gains_mm_mv[lead in CHEST_LEADS] * self.y_px_per_mm
+        return (
+            self.lead_gains_mm_mv.get(lead.lstrip("-"), self.gains_mm_mv[lead in CHEST_LEADS])
+            * self.y_px_per_mm
+        )
 
 
 @dataclass
@@ -46,85 +55,65 @@ class _Notes:
     conflicts: list[str] = field(default_factory=list)
 
 
-def pulses_by_lead(pulses: list[Pulse], cells: list[Cell], ruled: bool) -> list[tuple[Pulse, str]]:
-    """Each pulse that stands at an end of a cell, and that cell's lead. Others only look like one."""
-
-    def distance(pulse: Pulse, cell: Cell) -> float:
-        across = min(abs(cell.left_px - pulse.right_px), abs(pulse.left_px - cell.right_px) + 2 * PX_PER_MM)
-        return float(np.hypot(across, (cell.row.level_px - pulse.foot_px) * 0.7))
-
-    pairs = [(pulse, min(cells, key=lambda cell: distance(pulse, cell))) for pulse in pulses]
-    near = [(pulse, cell.lead) for pulse, cell in pairs if distance(pulse, cell) < 18 * PX_PER_MM]
-    standard = [pair for pair in near if pair[0].is_standard and ruled]
-    # Half a pulse, as at the edge of a picture, could be the corner of a frame.
-    whole = [pair for pair in standard or near if pair[0].whole]
-    return whole or (standard if len(standard) > 1 else [])
-
-
-def decide_scale(
-    pulses: list[tuple[Pulse, str]], text: PageText, row_px: float, ruled: bool, hints: Hints
-) -> Scale:
-    """Each pulse comes with the lead that it stands beside."""
-    notes = _Notes()
-    heights_px = _pulse_heights(pulses)
-    x_px_per_mm = y_px_per_mm = PX_PER_MM if ruled else row_px / USUAL_ROW_MM
+def decide_scale(pulses: list[Pulse], text: PageText, cells: list[Cell], ruled: bool, hints: Hints) -> Scale:
+    notes, placed = _Notes(), place_pulses(pulses, cells)
+    x_px_per_mm = y_px_per_mm = PX_PER_MM
     if not ruled:
+        x_px_per_mm = cells[0].row_px / USUAL_ROW_MM
+        y_px_per_mm = _upright_scale(placed, x_px_per_mm)
         notes.assumptions.append(
             f"The page has no usable grid; a row was taken to be {USUAL_ROW_MM} mm long."
         )
-        if heights_px:
-            y_px_per_mm = heights_px[0] / _nearest_gain(heights_px[0] / x_px_per_mm)
-    heights_mm = (heights_px[0] / y_px_per_mm, heights_px[1] / y_px_per_mm) if heights_px else None
-    gains = _gains(heights_mm, _printed_gains(text.gains_mm_mv), hints, notes)
-    speed = hints.speed_mm_s or _speed(
-        [(p.right_px - p.left_px) / x_px_per_mm for p, _ in pulses if p.whole], text.speeds_mm_s, notes
-    )
-    row_mm = row_px / x_px_per_mm
-    is_odd = not ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1]
-    # A grid misjudged by half or double would scale the pulse too, so only text can vouch for it.
-    if is_odd and not (hints.speed_mm_s or (heights_px and text.gains_mm_mv)):
+    gains = decide_gains(placed, text, cells, y_px_per_mm, hints)
+    usual = (gains.by_lead_mm_mv["I"], gains.by_lead_mm_mv["V1"])
+    own = {lead: gain for lead, gain in gains.by_lead_mm_mv.items() if gain != usual[lead in CHEST_LEADS]}
+    if gains.conflict:
+        notes.conflicts.append(gains.conflict)
+    if gains.is_assumed:
+        notes.assumptions.append(
+            f"No calibration pulse or printed gain was found; {USUAL_GAIN_MM_MV:g} mm/mV was assumed."
+        )
+    for gain in sorted(set(own.values())):
+        leads = ", ".join(lead for lead in own if own[lead] == gain)
+        notes.assumptions.append(f"{leads} have a gain of their own, {gain:g} mm/mV, which was used.")
+    widths_mm = [each.pulse.width_px / x_px_per_mm for each in placed if each.pulse.whole]
+    speed = hints.speed_mm_s or _speed(widths_mm, text.speeds_mm_s, notes)
+    row_mm = cells[0].row_px / x_px_per_mm
+    if not (hints.speed_mm_s or _grid_is_believable(row_mm, gains, text)):
         notes.conflicts.append(
             f"By the grid a row is {row_mm:.0f} mm long, which is unusual, and nothing confirms the scale"
         )
-    usual = (hints.limb_gain_mm_mv or USUAL_GAIN_MM_MV, hints.chest_gain_mm_mv or USUAL_GAIN_MM_MV)
+    doubts = tuple(Doubt("scale", conflict) for conflict in notes.conflicts)
     return Scale(
-        speed,
-        gains or usual,
-        x_px_per_mm,
-        y_px_per_mm,
-        tuple(notes.assumptions),
-        tuple(Doubt("scale", conflict) for conflict in notes.conflicts),
-        gains is None,
+        speed, usual, x_px_per_mm, y_px_per_mm, tuple(notes.assumptions), doubts, gains.is_assumed, own
     )
 
 
-def _gains(heights_mm: Gains | None, printed: Gains | None, hints: Hints, notes: _Notes) -> Gains | None:
-    """None if nothing on the page gives them."""
-    if hints.limb_gain_mm_mv and hints.chest_gain_mm_mv:
-        return hints.limb_gain_mm_mv, hints.chest_gain_mm_mv
-    measured = (_nearest_gain(heights_mm[0]), _nearest_gain(heights_mm[1])) if heights_mm else None
-    if heights_mm and measured and abs(heights_mm[0] / measured[0] - 1) > PULSE_TOLERANCE:
-        notes.conflicts.append(
-            f"The calibration pulse is {heights_mm[0]:.1f} mm high, which fits no usual gain"
-        )
-        measured = None
-    # A plain pulse cannot show that the chest leads have a gain of their own.
-    if (
-        measured
-        and printed
-        and printed != measured
-        and (printed[0] == printed[1] or measured[0] not in printed)
-    ):
-        notes.conflicts.append(
-            f"The page says {_spelt(printed)} but its calibration pulse shows {_spelt(measured)}"
-        )
-        printed = None
-    if gains := printed or measured:
-        return hints.limb_gain_mm_mv or gains[0], hints.chest_gain_mm_mv or gains[1]
-    notes.assumptions.append(
-        f"No calibration pulse or printed gain was found; {USUAL_GAIN_MM_MV:g} mm/mV was assumed."
+def _upright_scale(pulses: list[PlacedPulse], x_px_per_mm: float) -> float:
+    """Without a grid the pulse gives the millivolt, and the row's length only says which gain it is."""
+    heights = sorted(each.pulse.heights_px[0] for each in pulses if each.pulse.whole)
+    if not heights:
+        return x_px_per_mm
+    commonest = max(
+        ([other for other in heights if abs(other / each - 1) < 0.04] for each in heights), key=len
     )
-    return None
+    height_px = float(np.median(commonest))
+    return height_px / min(GAINS_MM_MV, key=lambda gain: abs(np.log(height_px / x_px_per_mm / gain)))
+
+
+def _grid_is_believable(row_mm: float, gains: Gains, text: PageText) -> bool:
+    """A grid misjudged by half or double scales the pulse too, so then only text can vouch for it."""
+    if ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1] or (gains.by_whole_pulse and text.gains_mm_mv):
+        return True
+    if any(abs(row_mm / (USUAL_ROW_MM * factor) - 1) < MISJUDGED_ROW for factor in (0.2, 0.5)):
+        return False
+    # At 50 mm/s, ten seconds take twice the usual length.
+    is_long_strip = row_mm > ROW_RANGE_MM[1] and 2 * USUAL_SPEED_MM_S in text.speeds_mm_s
+    return is_long_strip or (
+        gains.by_whole_pulse
+        and gains.by_lead_mm_mv["I"] == USUAL_GAIN_MM_MV
+        and row_mm < 2 * USUAL_ROW_MM * (1 - MISJUDGED_ROW)
+    )
 
 
 def _speed(pulse_widths_mm: list[float], stated: tuple[float, ...], notes: _Notes) -> float:
@@ -141,39 +130,3 @@ def _speed(pulse_widths_mm: list[float], stated: tuple[float, ...], notes: _Note
             f"The calibration pulse is wide for the printed {stated[0]:g} mm/s, which was used."
         )
     return by_pulse if by_pulse in stated else stated[0]
-
-
-def _nearest_gain(height_mm: float) -> float:
-    return min(GAINS_MM_MV, key=lambda gain: abs(np.log(height_mm / gain)))
-
-
-def _pulse_heights(pulses: list[tuple[Pulse, str]]) -> Gains | None:
-    if not pulses:
-        return None
-    stepped = [pulse.heights_px for pulse, _ in pulses if len(pulse.heights_px) == 2]
-    if stepped and 2 * len(stepped) >= min(len(pulses), 4):
-        limb_px, chest_px = np.median(stepped, 0)
-        return float(limb_px), float(chest_px)
-    limb, chest = (
-        [max(pulse.heights_px) for pulse, lead in pulses if (lead in CHEST_LEADS) == side]
-        for side in (False, True)
-    )
-    limb_px, chest_px = _commonest(limb or chest), _commonest(chest or limb)
-    return (limb_px, chest_px) if abs(limb_px / chest_px - 2) < 0.2 else (_commonest(limb + chest),) * 2
-
-
-def _commonest(heights_px: list[float]) -> float:
-    """In a tie the lower wins: reading too small a gain can only raise a false alarm, never hide one."""
-    groups = [
-        [other for other in heights_px if abs(other / height - 1) < 0.04] for height in sorted(heights_px)
-    ]
-    return float(np.median(max(groups, key=len)))
-
-
-def _printed_gains(stated: tuple[float, ...]) -> Gains | None:
-    """Where they differ, it is the chest leads that carts print smaller."""
-    return (max(stated), min(stated)) if stated and max(stated) <= 2 * min(stated) else None
-
-
-def _spelt(gains: Gains) -> str:
-    return f"{gains[0]:g} mm/mV" if gains[0] == gains[1] else f"{gains[0]:g}/{gains[1]:g} mm/mV"

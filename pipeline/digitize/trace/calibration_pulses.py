@@ -1,23 +1,29 @@
-"""Measures the 1 mV calibration pulses: level tops with a leg going down at each end."""
+"""Measures the 1 mV calibration pulses, each from its own top to its own foot."""
 
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.digitize.detect.ink import Indices, Ink
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.ink_runs import Runs, find_runs
+from pipeline.page import Image
 
 GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0)
+USUAL_GAIN_MM_MV = 10.0
 PULSE_TOLERANCE = 0.12
+"""The share by which a pulse may miss its gain: a thick pen on a photo adds up to a millimetre in ten."""
 LEAST_HEIGHT_MM = 1.8
 MOST_HEIGHT_MM = 24
+LEVEL_MM = 0.8
+"""A run of ink that is no taller than this belongs to a level stroke."""
 BAND_MARGIN_PX = 1.0
-FEET_MM = 9
 LEG_PX = 7
 """How far from the end of the top a leaning leg can reach."""
+LEG_BREAK_MM = 1.3
+"""A leg goes on after a break this short, as where a trace crosses it."""
+SAME_LEVEL_PX = 4.5
 
 
 @dataclass(frozen=True)
@@ -26,14 +32,35 @@ class Pulse:
     right_px: float
     foot_px: float
     whole: bool
-    """False if a side is cut off, so that the width means nothing."""
+    """Both legs were seen to end at its foot. If not, its width means nothing and its height may be wrong."""
     heights_px: tuple[float, ...]
     """Two, for the limb and then the chest leads, if the pulse has a step."""
 
     @property
+    def top_px(self) -> float:
+        return self.foot_px - self.heights_px[0]
+
+    @property
+    def width_px(self) -> float:
+        return self.right_px - self.left_px
+
+    @property
     def is_standard(self) -> bool:
         """Whether it is as high as some usual gain, on a page at its true scale."""
-        return _is_standard(max(self.heights_px))
+        return standard_gain(self.heights_px[0] / PX_PER_MM) is not None
+
+
+@dataclass(frozen=True)
+class _Leg:
+    columns: slice
+    end: float
+    feet: tuple[float, ...]
+    """The heights at which a level stroke leaves it outwards: its foot, or a trace."""
+
+    @property
+    def stops(self) -> tuple[float, ...]:
+        at_end = any(abs(foot - self.end) < SAME_LEVEL_PX for foot in self.feet)
+        return self.feet if at_end else (*self.feet, self.end)
 
 
 @dataclass(frozen=True)
@@ -41,130 +68,136 @@ class _Top:
     left: int
     right: int
     y: float
-    legs_px: tuple[int, int]
+    legs: tuple[_Leg | None, _Leg | None]
+    rises: bool = False
+    """A stroke goes up from one of its ends, so it is a foot unless it proves to be more."""
 
 
-def find_pulses(ink: Ink) -> list[Pulse]:
+def standard_gain(height_mm: float) -> float | None:
+    return next((gain for gain in GAINS_MM_MV if abs(height_mm / gain - 1) < PULSE_TOLERANCE), None)
+
+
+def find_pulses(ink: Ink, lit: Image) -> list[Pulse]:
     mask = np.zeros(ink.text.shape, np.uint8)
     mask[ink.y[ink.is_pulse] // 2, ink.x[ink.is_pulse] // 2] = 1
     mask = cv2.dilate(mask, np.ones((3, 9), np.uint8))
-    pulses = []
+    found = []
     for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = (2 * value for value in cv2.boundingRect(outline))
         if width + height > 5 * PX_PER_MM:
             # The network is surer of the stroke than of its kind, so all ink under a pulse counts.
-            span = slice(*np.searchsorted(ink.x, (left, left + width)))
-            near = (ink.y[span] >= top - 2) & (ink.y[span] < top + height + MOST_HEIGHT_MM * PX_PER_MM)
+            span = slice(*np.searchsorted(ink.x, (left - LEG_PX, left + width + LEG_PX)))
+            near = (ink.y[span] >= top - 2 * PX_PER_MM) & (
+                ink.y[span] < top + height + MOST_HEIGHT_MM * PX_PER_MM
+            )
             pixels = span.start + np.flatnonzero(near)
-            runs = find_runs(ink, pixels)
-            pulses += _pulses(
-                [each for each in _tops(ink, pixels, runs) if each.y < top + height],
-                runs,
-                runs.mean(ink.kinds[:, 3]) > 0.3,
-            )
-    return list({(round(pulse.left_px), round(pulse.foot_px)): pulse for pulse in pulses}.values())
-
-
-def without_false_pulses(ink: Ink, pulses: list[Pulse]) -> Ink:
-    """Once pulses are found, what looks like one but is neither them nor their feet is a trace."""
-    standard = [pulse for pulse in pulses if pulse.is_standard]
-    sure = [pulse for pulse in standard if pulse.whole or _count_like(pulse, standard) > 2] or [
-        pulse for pulse in pulses if pulse.whole
-    ]
-    pixels = np.flatnonzero(ink.is_pulse)
-    if not sure or not pixels.size:
-        return ink
-    left, right, foot = np.array([(pulse.left_px, pulse.right_px, pulse.foot_px) for pulse in sure]).T[
-        ..., None
-    ]
-    beside = np.maximum(left - ink.x[pixels], ink.x[pixels] - right).min(0)
-    off_foot = np.abs(ink.y[pixels] - foot).min(0)
-    false = pixels[
-        (beside > FEET_MM * PX_PER_MM)
-        | ((beside > 2 * PX_PER_MM) & (off_foot > 4) & (off_foot < 16 * PX_PER_MM))
-    ]
-    kinds = ink.kinds.copy()
-    kinds[false] = np.maximum(kinds[false], 0.3) * (1, 1, 1, 0)
-    return replace(ink, kinds=kinds)
-
-
-def _count_like(pulse: Pulse, pulses: list[Pulse]) -> int:
-    """How many of them are as high and end at the same place, as a page's true pulses do."""
-    return sum(
-        abs(max(other.heights_px) / max(pulse.heights_px) - 1) < 0.05
-        and abs(other.right_px - pulse.right_px) < 3 * PX_PER_MM
-        for other in pulses
-    )
-
-
-def _tops(ink: Ink, pixels: Indices, runs: Runs) -> list[_Top]:
-    level = np.flatnonzero((runs.bottom - runs.top < 0.8 * PX_PER_MM) & (runs.mean(ink.kinds[:, 3]) > 0.3))
-    level = level[np.argsort(runs.y[level])]
-    x, y = ink.x[pixels], ink.y[pixels]
-
-    def leg_px(first_column: int, from_y: float) -> int:
-        drop = np.unique(y[(x >= first_column) & (x <= first_column + LEG_PX) & (y >= from_y)]) - round(
-            from_y
-        )
-        breaks = np.flatnonzero(np.diff(drop, append=10**6) > 0.6 * PX_PER_MM)
-        return int(drop[breaks[0]]) if drop.size and drop[0] < 4 else 0
-
-    tops = []
-    for group in np.split(level, np.flatnonzero(np.diff(runs.y[level]) > 2) + 1):
-        if len(group) >= 4 and np.ptp(runs.y[group]) < 0.8 * PX_PER_MM:
-            left, right, height = (
-                int(runs.x[group].min()),
-                int(runs.x[group].max()),
-                float(np.median(runs.y[group])),
-            )
-            legs = (leg_px(left - LEG_PX, height), leg_px(right, height))
-            if max(legs) > LEAST_HEIGHT_MM * PX_PER_MM and len(group) > 0.5 * (right - left):
-                tops.append(_Top(left, right, height, legs))
-    return tops
-
-
-def _pulses(tops: list[_Top], runs: Runs, is_pulse: NDArray[np.bool_]) -> list[Pulse]:
-    pulses, remaining = [], sorted(tops, key=lambda top: top.y)
-    while remaining:
-        parts = [remaining.pop(0)]
-        if remaining and _is_step(parts[0], remaining[0]):
-            parts = sorted([parts[0], remaining.pop(0)], key=lambda top: top.left)
-        first, last = parts[0], parts[-1]
-        legs = [
-            (top.y + top.legs_px[side])
-            for side, top in enumerate((first, last))
-            if top.legs_px[side] > LEAST_HEIGHT_MM * PX_PER_MM
-        ]
-        if legs:
-            foot = _foot(first, last, legs, runs, is_pulse)
-            heights = tuple(foot - top.y for top in parts)
-            if max(heights) < MOST_HEIGHT_MM * PX_PER_MM:
-                pulses.append(Pulse(first.left - 2, last.right + 2, foot, len(legs) == 2, heights))
+            found += _pulses([each for each in _tops(ink, pixels) if each.y < top + height], lit)
+    pulses: list[Pulse] = []
+    for pulse in sorted(found, key=lambda pulse: (round(pulse.top_px / SAME_LEVEL_PX), not pulse.whole)):
+        if not any(_hangs_from(pulse, upper) for upper in pulses):
+            pulses.append(pulse)
     return pulses
 
 
-def _is_step(high: _Top, low: _Top) -> bool:
-    beside = -3 <= max(low.left - high.right, high.left - low.right) <= LEG_PX + 2
-    return beside and abs((low.y - high.y) / max(low.legs_px) - 1) < 0.25
+def _hangs_from(pulse: Pulse, upper: Pulse) -> bool:
+    """What seems its top is the upper pulse's foot, or a trace that crosses the upper pulse."""
+    apart = max(pulse.left_px - upper.right_px, upper.left_px - pulse.right_px)
+    if pulse.whole and abs(pulse.heights_px[0] - upper.heights_px[0]) < SAME_LEVEL_PX:
+        return apart < 0 and abs(pulse.top_px - upper.top_px) < SAME_LEVEL_PX
+    return apart < LEG_PX and pulse.top_px < upper.foot_px + SAME_LEVEL_PX
 
 
-def _foot(first: _Top, last: _Top, leg_ends: list[float], runs: Runs, is_pulse: NDArray[np.bool_]) -> float:
-    """A leg can be broken, or run on into the pulse below, so a level stroke just outside it says more."""
-    top = min(first.y, last.y)
-    from_legs = np.maximum(first.left - runs.x, runs.x - last.right)
-    beside = (
-        (from_legs > 2) & (from_legs < 16) & (runs.y > max(first.y, last.y) + LEAST_HEIGHT_MM * PX_PER_MM)
-    )
-    level = np.flatnonzero(beside & (runs.bottom - runs.top < 0.8 * PX_PER_MM))
-    level = level[np.argsort(runs.y[level])]
-    groups = np.split(level, np.flatnonzero(np.diff(runs.y[level]) > 1) + 1)
-    feet = [
-        (float(np.median(runs.y[group])), is_pulse[group].mean() > 0.4) for group in groups if len(group) >= 3
+def _tops(ink: Ink, pixels: Indices) -> list[_Top]:
+    runs = find_runs(ink, pixels)
+    is_level = runs.bottom - runs.top < LEVEL_MM * PX_PER_MM
+    tops = []
+    for group in _by_height(runs, np.flatnonzero(is_level & (runs.mean(ink.kinds[:, 3]) > 0.3)), 2):
+        left, right, y = int(runs.x[group].min()), int(runs.x[group].max()), float(np.median(runs.y[group]))
+        if np.ptp(runs.y[group]) < LEVEL_MM * PX_PER_MM and len(group) > max(3, (right - left) / 2):
+            legs = [_leg(ink, pixels, runs, corner, side, y) for corner, side in ((left, -1), (right, 1))]
+            at_ends = pixels[
+                np.minimum(np.abs(ink.x[pixels] - left + 2), np.abs(ink.x[pixels] - right - 2)) < 4
+            ]
+            above = np.unique(ink.y[at_ends][(ink.y[at_ends] < y) & (ink.y[at_ends] > y - 2 * PX_PER_MM)])
+            if any(legs):
+                tops.append(_Top(left, right, y, (legs[0], legs[1]), len(above) > 1.6 * PX_PER_MM))
+    return tops
+
+
+def _by_height(runs: Runs, chosen: Indices, apart_px: float) -> list[Indices]:
+    chosen = chosen[np.argsort(runs.y[chosen])]
+    groups = np.split(chosen, np.flatnonzero(np.diff(runs.y[chosen]) > apart_px) + 1)
+    return [group for group in groups if len(group) >= 3]
+
+
+def _leg(ink: Ink, pixels: Indices, runs: Runs, corner: int, side: int, top: float) -> _Leg | None:
+    outward, y = (ink.x[pixels] - corner) * side, ink.y[pixels]
+    drop = np.unique(y[(outward >= -2) & (outward <= LEG_PX) & (y >= top)])
+    if not drop.size or drop[0] > top + SAME_LEVEL_PX:
+        return None
+    strokes = np.split(drop, np.flatnonzero(np.diff(drop) > LEG_BREAK_MM * PX_PER_MM) + 1)
+    end = float(strokes[0][-1]) - BAND_MARGIN_PX
+    highest = top + LEAST_HEIGHT_MM * PX_PER_MM
+    if end < highest:
+        return None
+    outward = (runs.x - corner) * side
+    beside = (outward > 2) & (outward < 16) & (runs.y > highest) & (runs.y < end + SAME_LEVEL_PX)
+    level = np.flatnonzero(beside & (runs.bottom - runs.top < LEVEL_MM * PX_PER_MM))
+    feet = tuple(float(np.median(runs.y[group])) for group in _by_height(runs, level, 1))
+    first = min(corner - 2 * side, corner + side * LEG_PX)
+    return _Leg(slice(max(first, 0), first + LEG_PX + 3), end, feet)
+
+
+def _pulses(tops: list[_Top], lit: Image) -> list[Pulse]:
+    pulses = []
+    for top in tops:
+        steps = (_stepped(top, lower, lit) for lower in tops if lower.y > top.y)
+        pulse = next(filter(None, steps), None) or _measured(top, lit)
+        if pulse.heights_px[0] < MOST_HEIGHT_MM * PX_PER_MM and (pulse.whole or not top.rises):
+            pulses.append(pulse)
+    return pulses
+
+
+def _stepped(high: _Top, low: _Top, lit: Image) -> Pulse | None:
+    """Both outer legs must reach one foot: half a pulse beside its own foot looks like a step too."""
+    first, last = sorted((high, low), key=lambda top: top.left)
+    if not (-3 <= last.left - first.right <= LEG_PX + 2 and first.legs[0] and last.legs[1]):
+        return None
+    pulse = _measured(_Top(first.left, last.right, low.y, (first.legs[0], last.legs[1])), lit)
+    heights = (pulse.foot_px - high.y, pulse.foot_px - low.y)
+    return replace(pulse, heights_px=heights) if pulse.whole and 1.7 < heights[0] / heights[1] < 2.3 else None
+
+
+def _measured(top: _Top, lit: Image) -> Pulse:
+    """One leg can run on into the trace or a frame, so the foot is where both stop."""
+    legs = [leg for leg in top.legs if leg]
+    shared = [
+        _finer(left, right, legs)
+        for left in (legs[0].stops if len(legs) == 2 else ())
+        for right in legs[1].stops
+        if abs(left - right) < SAME_LEVEL_PX
     ]
-    at_leg_end = [y for y, _ in feet if min(abs(y - end) for end in leg_ends) < 4]
-    standard = [y for y, of_pulse in feet if _is_standard(y - top) and (of_pulse or y < max(leg_ends))]
-    return (at_leg_end or standard or [max(leg_ends) - BAND_MARGIN_PX])[0]
+    ended = [y for y in shared if not all(_runs_on(leg, top.y, y, lit) for leg in legs)]
+    standard = [
+        y
+        for stops in ([foot for leg in legs for foot in leg.feet], [leg.end for leg in legs])
+        for y in sorted(stops)
+        if standard_gain((y - top.y) / PX_PER_MM)
+    ]
+    foot = (ended or standard or [max(leg.end for leg in legs)])[0]
+    return Pulse(top.left - 2, top.right + 2, foot, bool(ended), (foot - top.y,))
 
 
-def _is_standard(height_px: float) -> bool:
-    return any(abs(height_px / PX_PER_MM / gain - 1) < PULSE_TOLERANCE for gain in GAINS_MM_MV)
+def _finer(left: float, right: float, legs: list[_Leg]) -> float:
+    """A level stroke is measured more finely than the end of a leg."""
+    feet = [y for y, leg in zip((left, right), legs, strict=True) if y in leg.feet] or [left, right]
+    return feet[0] if abs(feet[0] - feet[-1]) > 1 else float(np.mean(feet))
+
+
+def _runs_on(leg: _Leg, top: float, foot: float, lit: Image) -> bool:
+    """Whether the picture itself shows the leg below that foot, whatever the network made of it."""
+    above, below = (
+        255 - lit[round(start) : round(stop), leg.columns].mean(2).min(1, initial=255)
+        for start, stop in ((top + 3, foot - 3), (foot + 4, foot + 2.5 * PX_PER_MM))
+    )
+    return bool(above.size and below.size and np.percentile(below, 30) > 0.8 * np.median(above))

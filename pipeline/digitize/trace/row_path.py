@@ -15,6 +15,8 @@ from pipeline.digitize.trace.ink_runs import Runs, find_runs
 
 REACH_MM = 70
 """The farthest that a trace is followed from its baseline: 7 mV at the usual gain."""
+LEVEL_RUN_PX = 5
+RULE_MM = 4
 CANDIDATES = 5
 # Costs, in pixels of blank paper jumped over.
 UNREAD_COLUMN = 3.0
@@ -39,6 +41,11 @@ class Row:
     @cached_property
     def level_px(self) -> float:
         return float(np.median(self.baseline_px))
+
+    @cached_property
+    def length_mm(self) -> float:
+        """Of what was read."""
+        return float(np.isfinite(self.y_px).sum() / PX_PER_MM)
 
     @cached_property
     def extent_px(self) -> tuple[float, float]:
@@ -138,4 +145,11 @@ def _row(ink: Ink, runs: Runs, chain: Indices, baseline: Plane, missed: NDArray[
     if len(chain):
         y[runs.x[chain]] = runs.y[chain]
         doubt[runs.x[chain]] = (runs.mean(ink.below * (1 - ink.below)) * runs.lengths)[chain]
-    return Row(y, baseline, doubt, np.bincount(ink.x[missed], minlength=width).astype(np.float32))
+    left_over = find_runs(ink, np.flatnonzero(missed))
+    # A level stroke far from a row that was read is a rule, not a part of the row.
+    is_rule = (left_over.lengths < LEVEL_RUN_PX) & (
+        np.abs(left_over.y - y[left_over.x]) > RULE_MM * PX_PER_MM
+    )
+    is_rule &= np.abs(y - baseline)[left_over.x] < RULE_MM * PX_PER_MM
+    missed_px = np.bincount(left_over.x[~is_rule], left_over.lengths[~is_rule], width)
+    return Row(y, baseline, doubt, missed_px.astype(np.float32))

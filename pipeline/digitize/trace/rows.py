@@ -1,24 +1,27 @@
-"""Finds the rows of a page and tells them from rules, frames and the edges of the paper."""
+"""Finds the rows of a page: the heights at which much ink lies."""
 
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, signal
 
-from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.detect.ink import Indices, Ink
+from pipeline.digitize.detect.labels import Label
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.calibration_pulses import Pulse
 from pipeline.digitize.trace.ink_runs import find_runs
 from pipeline.digitize.trace.row_path import Row, trace_rows
+from pipeline.digitize.trace.rules import LEAST_ROW_MM, true_rows
 
-MOST_ROWS = 20
-LEAST_ROW_MM = 25
-"""One second at the usual speed."""
-LEAST_DEFLECTION_MM = 0.45
-"""A line that never leaves its course by this much is a rule or a flat lead."""
+MOST_ROWS = 32
+"""Rules among them; more is a page of text or bare grid."""
+RULE_REACH_MM = 15
+LEAST_GAP_MM = 3
+"""Between columns. Carts that only lift the pen there leave up to 2 mm."""
 
 
-def find_rows(ink: Ink) -> list[Row]:
+def find_rows(ink: Ink, labels: tuple[Label, ...], pulses: list[Pulse]) -> list[Row]:
     baselines = find_baselines(ink)
     if not 0 < len(baselines) <= MOST_ROWS:
         return []
@@ -26,15 +29,18 @@ def find_rows(ink: Ink) -> list[Row]:
     while (double := _double(rows)) is not None:
         del baselines[double]
         rows = trace_rows(ink, baselines)
-    rows = [row for row in rows if _length_mm(row) >= LEAST_ROW_MM]
-    longest = max((_length_mm(row) for row in rows if _has_beats(row)), default=np.inf)
-    rows = [row for row in rows if _length_mm(row) > 0.35 * longest]
-    alive = [index for index, row in enumerate(rows) if _has_beats(row) or _has_pulse(row, ink)]
-    # A flat row between live ones is a lead that is off; outside them it is a rule.
-    rows = rows[alive[0] : alive[-1] + 1] if alive else []
-    if rows and (shorter := _without_run_on(ink, rows)):
-        return [row for row in trace_rows(shorter, [row.baseline_px for row in rows]) if _length_mm(row)]
-    return rows
+    kept = true_rows(rows, labels, pulses)
+    shorter = _without_run_on(ink, kept) if kept else None
+    # A rule among the rows has taken some of their ink.
+    if shorter or any(
+        kept[0].level_px - RULE_REACH_MM * PX_PER_MM
+        < row.level_px
+        < kept[-1].level_px + RULE_REACH_MM * PX_PER_MM
+        for row in rows
+        if kept and row not in kept
+    ):
+        return [row for row in trace_rows(shorter or ink, [row.baseline_px for row in kept]) if row.length_mm]
+    return kept
 
 
 def page_extent_px(rows: list[Row]) -> tuple[float, float]:
@@ -70,23 +76,51 @@ def _double(rows: list[Row]) -> int | None:
 
 
 def find_baselines(ink: Ink) -> list[Plane]:
-    """Heights at which much ink lies are rows, unless two of them take turns: then one row visits both."""
-    width, height = ink.size_px
+    """Column by column where gaps part the columns, since thermal carts then place each one's rows anew."""
     runs = find_runs(ink, np.flatnonzero(~ink.is_pulse & (ink.line > 0.5)))
-    if len(runs.x) < LEAST_ROW_MM * PX_PER_MM:
+    blocks = _blocks(runs.x, ink.size_px[0])
+    if len(blocks) > 1:
+        parts = [
+            _baselines(runs.x[own], runs.y[own], ink.size_px)
+            for own in ((runs.x >= left) & (runs.x < right) for left, right in blocks)
+        ]
+        if len({len(part) for part in parts}) == 1 and parts[0]:
+            return list(
+                np.hstack(
+                    [np.array(part)[:, left:right] for part, (left, right) in zip(parts, blocks, strict=True)]
+                )
+            )
+    return _baselines(runs.x, runs.y, ink.size_px)
+
+
+def _blocks(x: Indices, width: int) -> list[tuple[int, int]]:
+    """The page, cut at the start of each gap in which most rows have no ink."""
+    strokes = ndimage.median_filter(np.bincount(x, minlength=width), round(LEAST_GAP_MM * PX_PER_MM) | 1)
+    if not strokes.any():
+        return []
+    is_full = strokes > np.median(strokes[strokes > 0]) / 2
+    full = np.flatnonzero(np.diff(is_full, prepend=False, append=False)).reshape(-1, 2)
+    full = full[np.ptp(full, axis=1) > LEAST_ROW_MM * PX_PER_MM]
+    return list(pairwise([0, *full[:-1, 1].tolist(), width]))
+
+
+def _baselines(x: Indices, y: Plane, size_px: tuple[int, int]) -> list[Plane]:
+    """Heights at which much ink lies are rows, unless two of them take turns: then one row visits both."""
+    width, height = size_px
+    if len(x) < LEAST_ROW_MM * PX_PER_MM:
         return []
     profile = ndimage.gaussian_filter1d(
-        np.bincount(runs.y.astype(int).clip(0), minlength=height).astype(float), PX_PER_MM
+        np.bincount(y.astype(int).clip(0), minlength=height).astype(float), PX_PER_MM
     )
     peaks = signal.find_peaks(np.pad(profile, 1), height=2, distance=5 * PX_PER_MM)[0] - 1
     if not peaks.size:
         return []
-    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, runs.y)
-    distance = np.abs(runs.y - peaks[nearest])
+    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, y)
+    distance = np.abs(y - peaks[nearest])
     heights = np.full((len(peaks), width), np.nan, np.float32)
     order = np.argsort(-distance)
     order = order[distance[order] < 8 * PX_PER_MM]
-    heights[nearest[order], runs.x[order]] = runs.y[order]
+    heights[nearest[order], x[order]] = y[order]
     levels = _merged(list(heights))
     return [_smoothed(level) for level in levels if np.isfinite(level).sum() >= LEAST_ROW_MM * PX_PER_MM]
 
@@ -118,19 +152,3 @@ def _smoothed(level: Plane) -> Plane:
     x = np.flatnonzero(np.isfinite(level))[::4]
     smooth = ndimage.median_filter(level[x], round(10 * PX_PER_MM) | 1, mode="reflect")
     return np.interp(np.arange(len(level)), x, smooth).astype(np.float32)
-
-
-def _length_mm(row: Row) -> float:
-    return float(np.isfinite(row.y_px).sum() / PX_PER_MM)
-
-
-def _has_beats(row: Row) -> bool:
-    y = row.y_px[np.isfinite(row.y_px)][round(3 * PX_PER_MM) : -round(3 * PX_PER_MM)]
-    away = np.abs(y - ndimage.median_filter(y, round(8 * PX_PER_MM) | 1)) > LEAST_DEFLECTION_MM * PX_PER_MM
-    places = np.unique(np.flatnonzero(away) // (10 * PX_PER_MM))
-    return len(places) >= max(2, len(y) / PX_PER_MM / 70)
-
-
-def _has_pulse(row: Row, ink: Ink) -> bool:
-    rise_mm = (row.level_px - ink.y[ink.is_pulse]) / PX_PER_MM
-    return bool(((rise_mm > 0) & (rise_mm < 5)).sum() > 10 * PX_PER_MM)

@@ -1,0 +1,24 @@
+"""What is wrong with the arrangement of a page, whatever its traces show."""
+
+from pipeline.digitize.layout.cells import Cell
+from pipeline.layouts import EXTRA_LEAD, LAYOUTS, UNNAMED_LEAD
+from pipeline.recording import LEADS
+from pipeline.result import Doubt
+
+MOST_STRIPS = max(layout.most_strips for layout in LAYOUTS)
+
+
+def layout_doubts(cells: list[Cell], layout: str | None) -> list[Doubt]:
+    doubts = []
+    replaced = {cell.replaces.lstrip("-") for cell in cells if cell.replaces}
+    if renamed := tuple(lead for lead in LEADS if lead in replaced):
+        text = f"Where {', '.join(renamed)} should be, the page has another name or one changed by hand"
+        doubts.append(Doubt("renamed", text, renamed))
+    short = [cell for cell in cells if not cell.is_strip]
+    named = [cell.lead.lstrip("-") for cell in short if cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)]
+    unnamed = sum(cell.lead == UNNAMED_LEAD for cell in short)
+    strips = [cell for cell in cells if cell.is_strip]
+    too_many_strips = len(strips) > MOST_STRIPS and not all(cell.name_read for cell in strips)
+    if too_many_strips or (set(named) == set(LEADS) and (unnamed or len(named) > len(LEADS))):
+        doubts.append(Doubt("layout", f"The traces seem to be laid out as {layout}, which no cart prints"))
+    return doubts

@@ -1,0 +1,133 @@
+"""Decides each lead's gain. One other than 10 mm/mV needs whole pulses that agree, or printed text."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from pipeline.digitize.detect.labels import PageText
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.signal.pulse_votes import PlacedPulse, Vote, vote
+from pipeline.digitize.trace.calibration_pulses import USUAL_GAIN_MM_MV
+from pipeline.options import Hints
+from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
+
+HEADING_MM = 15
+"""How far to the left of its column a printed gain can start."""
+Votes = Mapping[str, Vote | None]
+
+
+@dataclass(frozen=True)
+class Gains:
+    by_lead_mm_mv: Mapping[str, float]
+    conflict: str | None = None
+    is_assumed: bool = False
+    """Nothing on the page gives them."""
+    by_whole_pulse: bool = False
+
+
+def decide_gains(
+    pulses: list[PlacedPulse], text: PageText, cells: list[Cell], px_per_mm: float, hints: Hints
+) -> Gains:
+    gains = _from_page(_votes(pulses, cells, px_per_mm), _printed(text, cells), text.gains_mm_mv)
+    told = dict.fromkeys(LIMB_LEADS, hints.limb_gain_mm_mv)
+    told |= dict.fromkeys(CHEST_LEADS, hints.chest_gain_mm_mv)
+    by_lead = {lead: told[lead] or gains.by_lead_mm_mv[lead] for lead in LEADS}
+    return Gains(by_lead) if all(told.values()) else replace(gains, by_lead_mm_mv=by_lead)
+
+
+def _from_page(votes: Votes, printed: Mapping[str, float] | None, stated: Sequence[float]) -> Gains:
+    cast = [each for each in votes.values() if each]
+    # Too small a gain can only raise a false alarm; too large a one hides a STEMI.
+    measured = {lead: _safe_gain(each) for lead, each in votes.items()}
+    by_whole_pulse = any(each.is_sure and each.has_whole for each in cast)
+    if odd := next((each for each in cast if each.gain_mm_mv is None), None):
+        conflict = f"The calibration pulse is {odd.height_mm:.1f} mm high, which fits no usual gain"
+        return Gains(printed or measured, conflict, printed is None)
+    if printed and not by_whole_pulse:
+        return Gains(printed)
+    if printed and _only_adds_chest_gain(printed, measured):
+        return Gains(printed, by_whole_pulse=True)
+    if not set(stated) <= set(measured.values()):
+        shown = (
+            f"its calibration pulse shows {_spelt(list(measured.values()))}" if cast else "no pulse decides"
+        )
+        return Gains(measured, f"The page says {_spelt(stated)} but {shown}")
+    if unsure := next((each for each in cast if not each.is_sure), None):
+        conflict = (
+            f"The calibration pulses suggest {unsure.gain_mm_mv:g} mm/mV, but they are cut off or disagree"
+        )
+        return Gains(measured, conflict)
+    if cast and (unknown := [lead for lead, each in votes.items() if each is None]):
+        return Gains(measured, f"The columns differ in gain, and none was found for {', '.join(unknown)}")
+    return Gains(measured, None, not cast, by_whole_pulse)
+
+
+def _safe_gain(cast: Vote | None) -> float:
+    if cast is None or cast.gain_mm_mv is None or cast.is_lone:
+        return USUAL_GAIN_MM_MV
+    return cast.gain_mm_mv if cast.is_sure else min(cast.gain_mm_mv, USUAL_GAIN_MM_MV)
+
+
+def _only_adds_chest_gain(printed: Mapping[str, float], measured: Mapping[str, float]) -> bool:
+    """A plain pulse cannot show that some leads have a gain of their own."""
+    shown = set(measured.values())
+    return len(shown) == 1 and shown <= set(printed.values())
+
+
+def _votes(pulses: list[PlacedPulse], cells: list[Cell], px_per_mm: float) -> Votes:
+    def among(chosen: list[PlacedPulse], step: int = 0) -> Vote | None:
+        return vote([placed.pulse for placed in chosen], px_per_mm, step)
+
+    stepped = [placed for placed in pulses if len(placed.pulse.heights_px) == 2]
+    if stepped and 2 * len(stepped) >= min(len(pulses), 4):
+        return _by_group(among(stepped), among(stepped, -1))
+    limb, chest = (
+        among([placed for placed in pulses if (placed.cell.lead in CHEST_LEADS) == side])
+        for side in (False, True)
+    )
+    short = [cell for cell in cells if not cell.is_strip]
+    columns = {
+        column: among([each for each in pulses if each.cell.column == column and not each.cell.is_strip])
+        for column in {cell.column for cell in short}
+    }
+    if len({each.gain_mm_mv for each in columns.values() if each and each.gain_mm_mv}) > 1:
+        own = {cell.lead.lstrip("-"): columns[cell.column] for cell in short}
+        # The first column's pulse is often cut off, and carts give all limb leads one gain.
+        return {
+            lead: own.get(lead) or (None if lead in CHEST_LEADS and lead in own else limb) for lead in LEADS
+        }
+    if limb and chest and limb.gain_mm_mv and chest.gain_mm_mv and chest.has_whole and limb.has_whole:
+        return _by_group(limb, chest)
+    if limb and chest and limb.gain_mm_mv == 2 * (chest.gain_mm_mv or 0) and len(columns) == 1:
+        return _by_group(limb, chest)
+    return dict.fromkeys(LEADS, among(pulses))
+
+
+def _printed(text: PageText, cells: list[Cell]) -> Mapping[str, float] | None:
+    """Each column's own statement if all have one. Otherwise the smaller gain is the chest leads'."""
+    stated = text.gains_mm_mv
+    if not stated:
+        return None
+    short = [cell for cell in cells if not cell.is_strip and cell.lead in LEADS]
+    headings = {
+        cell.lead: {
+            gain
+            for gain, left in zip(stated, text.gains_left_px, strict=False)
+            if cell.left_px <= left + HEADING_MM * PX_PER_MM < cell.right_px
+        }
+        for cell in short
+    }
+    if len({cell.column for cell in short}) > 1 and all(len(gains) == 1 for gains in headings.values()):
+        return {lead: min(headings.get(lead, stated)) for lead in LEADS}
+    is_pair = max(stated) <= 2 * min(stated) and list(stated) == sorted(stated, reverse=True)
+    if is_pair or (len(stated) == 2 and max(stated) == 2 * min(stated)):
+        return {lead: min(stated) if lead in CHEST_LEADS else max(stated) for lead in LEADS}
+    return None
+
+
+def _by_group(limb: Vote | None, chest: Vote | None) -> Votes:
+    return {lead: chest if lead in CHEST_LEADS else limb for lead in LEADS}
+
+
+def _spelt(gains: Sequence[float]) -> str:
+    return "/".join(f"{gain:g}" for gain in dict.fromkeys(gains)) + " mm/mV"
