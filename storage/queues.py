@@ -2,12 +2,13 @@
 
 import secrets
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, ForeignKey, Index, Select, exists, or_, select, update
+from sqlalchemy import ColumnElement, ForeignKey, Index, Select, bindparam, exists, or_, select, update
 from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship, validates
 
-from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero, now
+from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, UtcDateTime, Zero, now
 from storage.database import Database
 from storage.records import Ecg, Item, Result
 from storage.register import Patient
@@ -16,6 +17,7 @@ from storage.states import MESSAGE_STEPS, TAKING_BACK, JobKind, MessageKind, Mes
 CORRECTION_RANK = 0
 BURST_RANK = 20
 BACKLOG_RANK = 100
+_NOW = bindparam("now", type_=UtcDateTime)
 
 
 class Leased:
@@ -93,8 +95,7 @@ class Message(Leased, Base):
 
 
 def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool) -> Job | None:
-    query = select(Job).where(*_available(Job)).order_by(Job.rank, Job.id)
-    return _lease(database, query if backlog else query.where(Job.rank < BACKLOG_RANK), node, lease_s)
+    return _lease(database, _next_job(backlog), node, lease_s)
 
 
 def lease_message(database: Database, node: str, lease_s: float, destination: str) -> Message | None:
@@ -102,27 +103,34 @@ def lease_message(database: Database, node: str, lease_s: float, destination: st
 
     A contradicted result waits for a person.
     """
+    return _lease(database, _next_message(destination), node, lease_s)
+
+
+# These two are asked for several times a second, and take longer to build than to run.
+@cache
+def _next_job(backlog: bool) -> Select[Any]:
+    query = select(Job).where(*_available(Job)).order_by(Job.rank, Job.id)
+    return (query if backlog else query.where(Job.rank < BACKLOG_RANK)).limit(1)
+
+
+@cache
+def _next_message(destination: str) -> Select[Any]:
     earlier = aliased(Message)
     behind = exists().where(
         earlier.ecg_id == Message.ecg_id,
         earlier.id < Message.id,
-        # Written so that neither comparison can draw the planner away from the index on ecg_id.
+        # Written so that no comparison can draw the planner away from the index on the ECG.
         earlier.destination + "" == destination,
-        or_(earlier.state + "" == MessageState.PENDING, earlier.lease_until > now()),
+        or_(earlier.state + "" == MessageState.PENDING, earlier.lease_until > _NOW),
     )
     in_doubt = exists().where(Ecg.id == Message.ecg_id, (Ecg.contradiction + "").is_not(None))
-    query = (
+    return (
         select(Message)
-        .where(
-            Message.state == MessageState.PENDING,
-            Message.destination == destination,
-            *_available(Message),
-            ~behind,
-        )
-        .where(Message.kind.in_(TAKING_BACK) | ~in_doubt)
+        .where(Message.state == MessageState.PENDING, Message.destination == destination)
+        .where(*_available(Message), ~behind, Message.kind.in_(TAKING_BACK) | ~in_doubt)
         .order_by(Message.rank, Message.due_at)
+        .limit(1)
     )
-    return _lease(database, query, node, lease_s)
 
 
 def renew_leases(database: Database, leases: list[str], lease_s: float) -> None:
@@ -141,16 +149,16 @@ def release_node(database: Database, node: str) -> None:
 
 
 def _available(table: type[Job] | type[Message]) -> tuple[ColumnElement[bool], ...]:
-    return table.due_at <= now(), or_(table.lease_until.is_(None), table.lease_until < now())
+    return table.due_at <= _NOW, or_(table.lease_until.is_(None), table.lease_until < _NOW)
 
 
 def _lease(database: Database, query: Select[Any], node: str, lease_s: float) -> Any:
     # Looking first keeps an idle service from taking SQLite's one write lock.
     with database.reading() as session:
-        if session.scalar(query.limit(1)) is None:
+        if session.scalar(query, {"now": now()}) is None:
             return None
     with database.bookkeeping() as session:
-        row = session.scalar(query.limit(1).with_for_update(skip_locked=True))
+        row = session.scalar(query.with_for_update(skip_locked=True), {"now": now()})
         if row is not None:
             row.lease = f"{node}/{secrets.token_hex(8)}"
             row.lease_until = now() + timedelta(seconds=lease_s)

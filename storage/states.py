@@ -88,6 +88,7 @@ class JobKind(StrEnum):
 
 class MessageKind(StrEnum):
     ORU = "oru"
+    DIAGNOSTIC_REPORT = "diagnostic_report"
     RETRACTION = "retraction"
     WAVEFORM = "waveform"
     SOURCE = "source"

@@ -21,7 +21,12 @@ _DELIVERY_WORDS = {
     "parked": "Refused",
     "cancelled": "Cancelled",
 }
-_MESSAGE_WORDS = {"oru": "Result (ORU)", "source": "Original", "report": "PDF report"}
+_MESSAGE_WORDS = {
+    "oru": "Result (ORU)",
+    "diagnostic_report": "Result (FHIR)",
+    "source": "Original",
+    "report": "PDF report",
+}
 _NOT_KNOWN = "\N{EN DASH}"
 
 

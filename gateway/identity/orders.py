@@ -33,6 +33,7 @@ _NOT_AT_REST = re.compile(
     r"|monitor|telemetr|(?:24|48|72) ?-?h|event rec|gated|gating|trigger|signal.averaged|electrodes"
     r"|fo?etal|echo"
 )
+_OTHER_TESTS = re.compile(r"(?i)\b(?:trop\w*|blood|serum|plasma|urine|culture|x-?ray|cxr|ct|mri|echo\w*)\b")
 # From HL7 table 0074: laboratories, imaging, pharmacy and therapy.
 _OTHER_SECTIONS = {
     *("LAB", "CH", "HM", "MB", "BLB", "SP", "BG", "CP", "IMM", "MCB", "MYC", "OSL", "SR", "TX", "VR"),
@@ -50,7 +51,7 @@ def is_ecg_order(codes: Collection[str], service: Components, section: str = "")
         return False
     if stated & _ECG_CODES:
         return True
-    words = " ".join(text_at(service, index) for index in (0, 1, 3, 4))
+    words = _words(service)
     if _NOT_AT_REST.search(words):
         return False
     return section.upper() == _CARDIOGRAPHY or bool(_ECG_WORDS.search(words))
@@ -58,7 +59,8 @@ def is_ecg_order(codes: Collection[str], service: Components, section: str = "")
 
 def may_be_ecg_order(codes: Collection[str], service: Components, section: str) -> bool:
     """A site's own code says nothing to us. Such an order is kept for an ECG that names it."""
-    return is_ecg_order(codes, service, section) or not (codes or section.upper() in _OTHER_SECTIONS)
+    is_other = codes or section.upper() in _OTHER_SECTIONS or _OTHER_TESTS.search(_words(service))
+    return is_ecg_order(codes, service, section) or not is_other
 
 
 def is_for_ecg(config: Config, order: Order) -> bool:
@@ -107,6 +109,10 @@ def is_timely(config: Config, order: Order, recorded_at: datetime) -> bool:
     """An emergency ECG is often ordered afterwards."""
     earliest = recorded_at - timedelta(days=config.identity.order_days)
     return earliest <= order.ordered_at <= recorded_at + _EARLY_FOR_ORDER
+
+
+def _words(service: Components) -> str:
+    return " ".join(text_at(service, index) for index in (0, 1, 3, 4))
 
 
 def _namespaces(order: Order, claim: Claim) -> list[Authority]:

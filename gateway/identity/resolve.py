@@ -18,6 +18,7 @@ from gateway.identity.named_patient import (
 )
 from gateway.identity.orders import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
 from gateway.identity.registry import survivor
+from storage.base import now
 from storage.register import Order, Patient
 from storage.states import HoldCode, OrderState
 
@@ -152,9 +153,10 @@ def _by_number(
     config: Config, found: Resolution, orders: Sequence[Order], recorded_at: datetime | None, backlog: bool
 ) -> Resolution:
     claim = found.claim
-    # Numbers are used again over the years.
+    # Numbers are used again over the years, and an archive page dated today bears the day of its scan.
     if backlog and claim.source != PERSON:
-        orders = [order for order in orders if recorded_at and is_timely(config, order, recorded_at)]
+        is_old = recorded_at and now() - recorded_at > timedelta(days=config.identity.order_days)
+        orders = [each for each in orders if is_old and recorded_at and is_timely(config, each, recorded_at)]
         if not orders:
             raise ConflictError(
                 "This page is from an archive, and the order that it names is not of its time."

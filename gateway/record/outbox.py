@@ -17,6 +17,7 @@ from storage.states import SIGNED, TAKING_BACK, UNDELIVERED, MessageKind, Messag
 
 CRITICAL_RANK, LIVE_RANK = 0, 2
 _CRITICAL_ARCHIVE_RANK, _ARCHIVE_RANK = 3, 4
+RESULTS = (MessageKind.ORU, MessageKind.DIAGNOSTIC_REPORT)
 DICOM_OBJECTS = (MessageKind.WAVEFORM, MessageKind.SOURCE, MessageKind.REPORT)
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
@@ -207,7 +208,7 @@ def left_in_archives(session: Session, ecg: Ecg) -> list[Message]:
 
 def is_overtaken(session: Session, message: Message) -> bool:
     """Whether a newer version has left already. Sending this one again would replace it at the receiver."""
-    if message.kind == MessageKind.ORU:
+    if message.kind in RESULTS:
         same = Message.ecg_id == message.ecg_id
     elif message.kind == MessageKind.RETRACTION:
         # Release 1.0.0 gave a retracted report's number to the next ECG of the same order.
@@ -215,12 +216,10 @@ def is_overtaken(session: Session, message: Message) -> bool:
     else:
         return False
     return any(
-        (later.destination, later.kind) == (message.destination, MessageKind.ORU)
+        later.destination == message.destination
+        and later.kind in RESULTS
         and later.id > message.id
         and later.payload_key
-        and (
-            message.kind == MessageKind.ORU
-            or later.sent_to["report_number"] == message.sent_to["report_number"]
-        )
+        and (message.kind in RESULTS or later.sent_to["report_number"] == message.sent_to["report_number"])
         for later in session.scalars(select(Message).where(same))
     )

@@ -101,13 +101,17 @@ class _Worker:
 
 class Desk:
     def __init__(self, rig):
-        self.rig, self.gateway, self.sql, self.ecg = rig, rig.gateway, rig.sql, rig.ecg
+        self.rig, self.gateway, self.ecg = rig, rig.gateway, rig.ecg
         runtime = Runtime(rig.gateway)
         self._dispatcher = Dispatcher(runtime, "1", _Worker(), threading.Semaphore())
         self._sender = Sender(runtime, rig.config.hl7.destinations[0])
         self.link, self._offered, self._code = self._sender._link, [], "AA"
         self.link.open, self.link.send = lambda: None, self._take
         rig.gateway.database.changed.wait = lambda seen, timeout_s: None
+
+    def sql(self, statement):
+        with closing(self.gateway.database.engine.raw_connection()) as connection:
+            return connection.execute(statement).fetchall()
 
     def emptied(self):
         tables = [*(table.name for table in reversed(Base.metadata.sorted_tables)), "sqlite_sequence"]

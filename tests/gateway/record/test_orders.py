@@ -42,6 +42,7 @@ def test_by_patient_alone_only_an_ecg_order_is_answered(desk):
     desk.hear("ORM", pid("1"), request("L1", service=TROPONIN), request("L2", service="G^Gas", section="BG"))
     desk.hear("ORM", pid("1"), "ORC|NW|R1", "RXO|ASA^Aspirin", request("C1", service="K12", accession="A1"))
     assert desk.filed("1") == ("1", "")
+    assert desk.filed(order_number="L1") == "held"
     desk.hear("ORM", pid("1"), request("P1"))
     assert (desk.filed("1"), desk.filed(accession="A1")) == (("1", "P1"), ("1", "C1"))
 
@@ -154,7 +155,8 @@ def test_a_late_retraction_cannot_withdraw_the_next_ecg_of_the_order(desk):
 def test_an_archive_page_answers_no_order_of_today_and_is_never_urgent(desk):
     desk.hear("ORM", pid("1"), request("P1", accession="A1"))
     old = {"backlog": True, "acquired_at": datetime(2009, 5, 5, tzinfo=UTC)}
-    assert desk.filed("1", accession="A1", **old) == desk.filed(accession="A1", backlog=True) == "held"
+    assert desk.filed("1", accession="A1", **old) == "held"
+    assert desk.filed(accession="A1", backlog=True, acquired_at=datetime.now(UTC)) == "held"
     desk.take_in("1", accession="A2", **old)
     desk.hear("ORM", pid("1"), request("P2", accession="A2"))
     desk.take_in("2", blank=True)
