@@ -18,14 +18,15 @@ class DicomPeer(Table):
     timeout_s: Amount = 30
 
 
-class DicomDestination(DicomPeer, Destination):
+class Archive(Destination):
+    """Says which DICOM objects a destination gets, by whichever protocol."""
+
     sop_class: Literal["12-lead", "general"] = "12-lead"
     lead_codes: Literal["SCPECG", "MDC"] = "SCPECG"
     grouping: Literal["single", "columns"] = "single"
     send_source: bool = False
     send_report: bool = False
     send_rejection_notes: bool = False
-    storage_commitment: bool = False
 
     @property
     def takes(self) -> tuple[MessageKind, ...]:
@@ -46,6 +47,10 @@ class DicomDestination(DicomPeer, Destination):
         if self.grouping == "columns" and self.sop_class == "general":
             raise ValueError('grouping = "columns" needs sop_class = "12-lead"')
         return self
+
+
+class DicomDestination(DicomPeer, Archive):
+    storage_commitment: bool = False
 
 
 class Worklist(DicomPeer):

@@ -11,6 +11,8 @@ from pydantic import Field, field_validator, model_validator
 
 from gateway.config.destination import Destination
 from gateway.config.dicom import Dicom
+from gateway.config.dicomweb import Dicomweb
+from gateway.config.fhir import Fhir
 from gateway.config.folders import Folder
 from gateway.config.hl7 import Hl7
 from gateway.config.identity import Identity
@@ -129,6 +131,8 @@ class Config(Table):
     folders: tuple[Folder, ...] = ()
     hl7: Hl7 = Field(default_factory=Hl7)
     dicom: Dicom = Field(default_factory=Dicom)
+    fhir: Fhir = Field(default_factory=Fhir)
+    dicomweb: Dicomweb = Field(default_factory=Dicomweb)
     web: Web | None = None
     identity: Identity = Field(default_factory=Identity)
     workers: Workers = Field(default_factory=Workers)

@@ -32,8 +32,9 @@ class Link(Protocol[Table]):
     def check(config: Config, destination: Table) -> Trials:
         """What `ecg-gateway check` tries. No patient data is sent."""
 
+    @staticmethod
     @abstractmethod
-    def render(self, outgoing: Outgoing) -> bytes | None:
+    def render(outgoing: Outgoing, destination: Table) -> bytes | None:
         """Called once for a message: a retry sends the same bytes. None if there is nothing to send."""
 
     @abstractmethod

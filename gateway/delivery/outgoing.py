@@ -15,6 +15,8 @@ from pipeline.result import EcgResult
 from storage.queues import Message
 from storage.records import Item
 
+_SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
+
 
 @dataclass(frozen=True)
 class Outgoing:
@@ -38,6 +40,12 @@ class Outgoing:
     @property
     def created_at(self) -> datetime:
         return self.message.result.created_at.astimezone(self.gateway.config.zone)
+
+    @property
+    def notes(self) -> list[str]:
+        """Doubts about the time and the identity."""
+        cautions = self.message.sent_to["cautions"]
+        return [_SCAN_TIME, *cautions] if self.subject.is_scan_time else cautions
 
     def report_pdf(self) -> bytes:
         return report_pdf(self.result, self.subject, confirmation=self.confirmation)

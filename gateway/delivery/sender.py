@@ -93,7 +93,7 @@ class Sender:
         if message.payload_key:
             return gateway.files.read(message.payload_key)
         outgoing = load_outgoing(gateway, message.id)
-        payload = self._link.render(outgoing)
+        payload = self._link.render(outgoing, self._destination)
         if payload is not None:
             message.payload_key = gateway.files.put_derived(outgoing.item.sha256, payload)
         return payload

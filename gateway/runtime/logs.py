@@ -14,7 +14,17 @@ from gateway.text import one_line
 
 _SYSLOG_PRIORITY = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
 # These quote the values that they object to.
-_INDISCREET = ("pydicom", "pynetdicom", "PIL", "hl7apy", "pypdfium2", "python_multipart", "sqlalchemy.pool")
+_INDISCREET = (
+    "pydicom",
+    "pynetdicom",
+    "dicomweb_client",
+    "urllib3",
+    "PIL",
+    "hl7apy",
+    "pypdfium2",
+    "python_multipart",
+    "sqlalchemy.pool",
+)
 
 
 def describe(error: BaseException) -> str:

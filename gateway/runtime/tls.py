@@ -1,11 +1,14 @@
 """TLS settings as contexts, for every listener and every peer."""
 
+import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gateway.config import ConfigError
 from gateway.config.values import ClientTls, ServerTls
+
+_CONNECT_S = 10
 
 
 def server_context(settings: ServerTls) -> ssl.SSLContext:
@@ -23,6 +26,14 @@ def client_context(settings: ClientTls) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca)
     _prepare(context, settings)
     return context
+
+
+def connect(host: str, port: int, tls: ClientTls | None, timeout_s: float) -> socket.socket:
+    plain = socket.create_connection((host, port), min(_CONNECT_S, timeout_s))
+    if not tls:
+        return plain
+    with plain:
+        return client_context(tls).wrap_socket(plain, server_hostname=tls.server_name or host)
 
 
 def _prepare(context: ssl.SSLContext, settings: ServerTls | ClientTls) -> None:

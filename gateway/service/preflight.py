@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
 from gateway.config.folders import Folder
-from gateway.config.values import ClientTls, Secret, ServerTls
+from gateway.config.values import LOOPBACK, ClientTls, Secret, ServerTls
 from gateway.delivery.kinds import LINKS
 from gateway.intake.folder.mounts import MountWatch, mount_of
 from gateway.record.receive import check_space
@@ -77,6 +78,19 @@ def warnings_about(config: Config) -> Iterator[Check]:
         yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
     if not channels(config):
         yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
+    for server in (*config.fhir.destinations, *config.dicomweb.destinations):
+        address = urlsplit(server.url)
+        if address.scheme == "http" and address.hostname not in (LOOPBACK, "::1", "localhost"):
+            yield Check(
+                f"destination {server.name}", "warning", "its url is not https, so all is sent in clear"
+            )
+    for fhir in config.fhir.destinations:
+        if not (fhir.patient_system or fhir.patient_systems):
+            yield Check(
+                f"FHIR destination {fhir.name}",
+                "warning",
+                "without patient_system or patient_systems, only IDs whose issuer has an OID can be sent",
+            )
     for each in config.hl7.destinations:
         if each.charset == "UNICODE UTF-8" and each.version < "2.5":
             yield Check(

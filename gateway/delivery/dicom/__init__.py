@@ -1,1 +1,1 @@
-"""Results to a PACS, by C-STORE and Storage Commitment."""
+"""Results to a PACS, by C-STORE with Storage Commitment, or by STOW-RS."""

@@ -4,9 +4,9 @@ import threading
 
 from pydicom import Dataset, dcmread
 
-from gateway.config.dicom import DicomDestination
+from gateway.config.dicom import Archive
 from gateway.delivery.outgoing import Outgoing
-from gateway.exports.dicom.common import SourceReference, Uids
+from gateway.exports.dicom.common import SourceReference, Uids, dicom_bytes
 from gateway.exports.dicom.rejection_note import rejection_note
 from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
 from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
@@ -16,8 +16,13 @@ from storage.states import MessageKind, MessageState
 _PDFIUM = threading.Lock()
 
 
-def dicom_object(outgoing: Outgoing, destination: DicomDestination) -> Dataset | None:
+def object_bytes(outgoing: Outgoing, destination: Archive) -> bytes | None:
     """None for a source that cannot be put into a DICOM object."""
+    dataset = _dataset(outgoing, destination)
+    return None if dataset is None else dicom_bytes(dataset)
+
+
+def _dataset(outgoing: Outgoing, destination: Archive) -> Dataset | None:
     subject, created_at = outgoing.subject, outgoing.created_at
     uids = Uids(instance=outgoing.message.message_id)
     match outgoing.message.kind:

@@ -11,10 +11,9 @@ from gateway.config import Config
 from gateway.config.dicom import DicomDestination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.dicom.commitment import RESOURCE_LIMITATION, on_report, request_commitment
-from gateway.delivery.dicom.objects import dicom_object
+from gateway.delivery.dicom.objects import object_bytes
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
-from gateway.exports.dicom.common import dicom_bytes
 from gateway.runtime.dicom_association import (
     STORAGE_COMMITMENT,
     NoContextError,
@@ -47,9 +46,9 @@ class DicomLink(Link[DicomDestination]):
     def check(config: Config, destination: DicomDestination) -> Trials:
         return {f"DICOM destination {destination.name}": partial(try_echo, config, destination)}
 
-    def render(self, outgoing: Outgoing) -> bytes | None:
-        dataset = dicom_object(outgoing, self._destination)
-        return None if dataset is None else dicom_bytes(dataset)
+    @staticmethod
+    def render(outgoing: Outgoing, destination: DicomDestination) -> bytes | None:
+        return object_bytes(outgoing, destination)
 
     def open(self) -> None:
         if self._association and self._association.is_established:
@@ -70,7 +69,7 @@ class DicomLink(Link[DicomDestination]):
         ):
             return Outcome("parked", f"the peer does not accept {dataset.SOPClassUID.name}")
         try:
-            outcome = _outcome(association.send_c_store(dataset))
+            outcome = store_outcome(association.send_c_store(dataset))
             if outcome.verdict == "delivered" and self._destination.storage_commitment:
                 outcome = request_commitment(association, dataset, message.transaction_uid or "")
         except RuntimeError:
@@ -91,7 +90,7 @@ class DicomLink(Link[DicomDestination]):
             association.release()
 
 
-def _outcome(response: Dataset) -> Outcome:
+def store_outcome(response: Dataset) -> Outcome:
     if "Status" not in response:
         return Outcome("unanswered", "no answer to the C-STORE")
     status, comment = response.Status, one_line(str(response.get("ErrorComment") or "")) or None

@@ -18,7 +18,7 @@ from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.tls import client_context
+from gateway.runtime.tls import connect
 from gateway.runtime.trials import Trials, try_folder
 from storage.queues import Message
 
@@ -29,12 +29,7 @@ _KEEP_OPEN_AFTER_COMMIT_S = 15
 
 
 def _connect(destination: Hl7Destination) -> socket.socket:
-    plain = socket.create_connection((destination.host, destination.port), min(10, destination.timeout_s))
-    if not destination.tls:
-        return plain
-    with plain:
-        name = destination.tls.server_name or destination.host
-        return client_context(destination.tls).wrap_socket(plain, server_hostname=name)
+    return connect(destination.host, destination.port, destination.tls, destination.timeout_s)
 
 
 def _try_connecting(destination: Hl7Destination) -> str:
@@ -58,8 +53,9 @@ class Hl7Link(Link[Hl7Destination]):
             trials[f"folder {destination.pdf_folder}"] = partial(try_folder, destination.pdf_folder)
         return trials
 
-    def render(self, outgoing: Outgoing) -> bytes:
-        return oru(report_for(outgoing, self._destination), self._destination, outgoing.message.message_id)
+    @staticmethod
+    def render(outgoing: Outgoing, destination: Hl7Destination) -> bytes:
+        return oru(report_for(outgoing, destination), destination, outgoing.message.message_id)
 
     def open(self) -> None:
         self._drain()

@@ -9,8 +9,6 @@ from storage.files import sync_folder, write_durably
 from storage.queues import Message
 from storage.states import MessageKind
 
-_SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
-
 
 def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
     """With `pdf = "link"` this writes the PDF into its folder, or for a retraction removes those written."""
@@ -30,7 +28,7 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         reported_at=outgoing.created_at,
         status=message.result.report_status,
         confirmation=outgoing.confirmation,
-        notes=_notes(outgoing),
+        notes=outgoing.notes,
         order=message.sent_to["details"],
         link=web.link(message.ecg_id) if web else None,
         pdf=pdf,
@@ -57,8 +55,3 @@ def _pdf_path(folder: Path, message: Message) -> Path:
 
 def _link(destination: Hl7Destination, path: Path) -> str:
     return destination.pdf_link + path.name if destination.pdf_link else str(path)
-
-
-def _notes(outgoing: Outgoing) -> list[str]:
-    cautions = outgoing.message.sent_to["cautions"]
-    return [_SCAN_TIME, *cautions] if outgoing.subject.is_scan_time else cautions

@@ -1,0 +1,41 @@
+"""The `[fhir]` table."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from gateway.config.http import HttpDestination
+from gateway.config.values import Table
+from storage.states import MessageKind
+
+
+def _uri(value: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9+.-]*:\S+", value):
+        raise ValueError('give a URI, such as "urn:oid:2.999.1" or "https://example.org/mrn"')
+    return value
+
+
+Uri = Annotated[str, AfterValidator(_uri)]
+
+
+class FhirDestination(HttpDestination):
+    patient_system: Uri | None = None
+    """For IDs that have no issuer, or `identity.issuer`."""
+    patient_systems: dict[str, Uri] = Field(default_factory=dict)
+    """By issuer, or by issuer^type for an ID that is no medical record number."""
+    patient_reference: Literal["conditional", "logical"] = "conditional"
+    send_waveforms: bool = True
+    send_report: bool = True
+
+    @property
+    def takes(self) -> tuple[MessageKind, ...]:
+        return (MessageKind.DIAGNOSTIC_REPORT,)
+
+    @property
+    def retracts_with(self) -> MessageKind:
+        return MessageKind.RETRACTION
+
+
+class Fhir(Table):
+    destinations: tuple[FhirDestination, ...] = ()

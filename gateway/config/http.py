@@ -1,0 +1,56 @@
+"""What the destinations that are reached over HTTP share."""
+
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, model_validator
+
+from gateway.config.destination import Destination
+from gateway.config.values import Amount, ClientTls, Secret, Table, WebAddress
+
+
+def _endpoint(value: str) -> str:
+    parts = urlsplit(value)
+    if parts.username or not parts.hostname or parts.port == 0:
+        raise ValueError("give a host and path, without a user name or password")
+    return value
+
+
+def _base(value: str) -> str:
+    if "?" in value or "#" in value:
+        raise ValueError("give the service's base address, without a query")
+    return value.rstrip("/")
+
+
+Endpoint = Annotated[WebAddress, AfterValidator(_endpoint)]
+
+
+class OAuth(Table):
+    """The client credentials grant of RFC 6749."""
+
+    token_url: Endpoint
+    client_id: str
+    client_secret: Secret
+    scope: str = ""
+    secret_in: Literal["header", "body"] = "header"
+    tls: ClientTls | None = None
+
+
+class HttpDestination(Destination):
+    url: Annotated[Endpoint, AfterValidator(_base)]
+    tls: ClientTls | None = None
+    timeout_s: Amount = 30
+    token: Secret | None = None
+    oauth: OAuth | None = None
+    username: str | None = None
+    password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_sign_in(self) -> Self:
+        if sum(map(bool, (self.token, self.oauth, self.username))) > 1:
+            raise ValueError("give only one of token, oauth and username")
+        if bool(self.username) != bool(self.password):
+            raise ValueError("username and password go together")
+        if self.tls and not self.url.startswith("https:"):
+            raise ValueError("tls needs a url that begins with https://")
+        return self

@@ -1,0 +1,1 @@
+"""Results to a FHIR R4 server, as transactions."""
