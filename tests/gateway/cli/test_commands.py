@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from gateway.cli import build_app
 from tests.gateway.peers import Ehr, observations, patient_id
-from tests.gateway.samples import ecg_file
+from tests.gateway.samples import adt_message, ecg_file
 from tests.gateway.waiting import until
 
 
@@ -49,6 +49,19 @@ def test_an_operators_day(make_rig, either_database):
     shown = json.loads(run(rig, "show 1 --json"))
     assert shown["versions"][-1]["change"] == "reprocessed" and "viewed" in str(shown["audit"])
     assert "discarded" in run(rig, "withdraw 1 --discard")
+
+
+def test_a_merge_is_listed_undone_and_its_result_decided(rig):
+    rig.hear(adt_message("A40", "T2", retired="T1"))
+    rig.start().upload(ecg_file("T1"))
+    rig.settle()
+    rig.hear(adt_message("A43", "T4", retired="T3"))
+    assert [row["kind"] for row in json.loads(run(rig, "changes --json"))] == ["question", "merge"]
+    assert "merged away" in run(rig, "unmerge T2", 1) and "name either" in run(rig, "unmerge", 2)
+    assert "ECG 1 may be in the wrong chart" in run(rig, "unmerge T1")
+    assert "has been undone" in run(rig, "list --contradicted")
+    assert "released" in run(rig, "keep 1") and "closed" in run(rig, "dismiss 2")
+    assert "No ECG" in run(rig, "list --contradicted") and "command line" in run(rig, "changes")
 
 
 def test_mistakes_get_one_line_and_an_exit_status(rig):

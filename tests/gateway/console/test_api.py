@@ -1,5 +1,6 @@
 import io
 import zipfile
+from dataclasses import replace
 
 import openpyxl
 import PIL.Image
@@ -7,10 +8,14 @@ import pydicom
 import pytest
 
 from gateway.identity.claim import Claim
+from gateway.jobs import run_task
+from pipeline.interpretation import Finding, Statement
+from pipeline.vocabulary import FINDINGS
 from tests.gateway.console.callers import API, Console
 from tests.gateway.peers import field, patient_id, text_of
-from tests.gateway.samples import blank_page, ecg_file, picture
+from tests.gateway.samples import adt_message, blank_page, ecg_file, picture
 from tests.gateway.waiting import until
+from tests.pipeline.sources.carts.writers import muse
 
 ECG = f"{API}/ecgs/1"
 
@@ -173,3 +178,81 @@ def test_the_description_and_its_page_cover_every_operation(console):
         for method, operation in operations.items():
             assert operation["description"] and f"{method.upper()} {path}<" in page
     assert "http:" not in page and "https:" not in page
+
+
+def zipped(files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()
+
+
+def test_each_scan_of_a_zip_file_goes_to_its_own_patient(console):
+    cart = muse(patient="<PatientID>T2</PatientID>")
+    files = {
+        "a.dcm": ecg_file("T1"),
+        "b.xml": cart,
+        "c.dcm": ecg_file(),
+        "c.json": '{"mrn": "T3"}',
+        "d.dcm": ecg_file(),
+    }
+    clerk = console.with_token("clerk")
+    upload = clerk.post(f"{API}/uploads", files={"file": ("day.zip", zipped(files))}).json()
+    console.rig.work()
+    assert clerk.get(f"{API}/uploads/{upload['id']}").json()["ecg_ids"] == [1, 2, 3, 4]
+    patients = [console.rig.ecg(number).patient for number in (1, 2, 3, 4)]
+    assert [patient and patient.identifier for patient in patients] == ["T1", "T2", "T3", None]
+
+
+def test_a_zip_files_patient_stands_for_scans_that_name_nobody_else(console):
+    console.rig.read(zipped({"a.dcm": ecg_file(), "b.dcm": ecg_file()}), Claim(patient_id="T1"), "day.zip")
+    second = console.rig.ecg(2)
+    assert (second.patient.identifier, second.item.file_name) == ("T1", "day.zip/b.dcm")
+    assert "scan 2 of 2" in second.cautions[0]
+
+
+def test_statements_are_stored_listed_and_dismissed_together_with_their_alarms(console, monkeypatch):
+    said = [
+        Statement.of("bradycardia", "25 /min"),
+        Statement.of("af", "Irregular"),
+        Statement.of("pvc", "One"),
+    ]
+    pack = run_task._packed
+
+    def with_statements(result):
+        absent = dict.fromkeys(FINDINGS, Finding("absent", 0, ""))
+        return pack(replace(result, interpretation=result.interpretation.revised(absent, said, trusted=True)))
+
+    monkeypatch.setattr(run_task, "_packed", with_statements)
+    console.rig.read(ecg_file("T1"))
+    doctor = console.signed_in("clinician")
+    (listed,) = doctor.get(f"{API}/ecgs").json()["ecgs"]
+    assert [each["code"] for each in listed["statements"]] == ["bradycardia", "af", "pvc"]
+    assert all(each.text in doctor.get(path).text for each in said for path in ("/", "/ecgs/1"))
+    doctor.post(
+        f"{ECG}/confirm", json={"version": 1, "dismiss_alarms": ["bradycardia"], "comment": "Artefact"}
+    )
+    shown = doctor.get(ECG).json()
+    assert [[each["code"] for each in shown["result"][name]] for name in ("statements", "alarms")] == [
+        ["af", "pvc"],
+        ["af"],
+    ]
+    assert shown["priority"] == "abnormal" and "Bradycardia" not in shown["headline"]
+    assert console.rig.sql("SELECT code FROM statements WHERE result_id = 2 ORDER BY id") == [
+        ("af",),
+        ("pvc",),
+    ]
+
+
+def test_a_merge_is_undone_by_its_retired_id_with_a_reason(console):
+    console.rig.hear(adt_message("A40", "T2", retired="T1"))
+    clerk, path = console.with_token("clerk"), f"{API}/patients/unmerge"
+    assert clerk.post(path, json={"patient_id": "T1", "comment": " "}).status_code == 422
+    assert clerk.post(path, json={"patient_id": "T1", "comment": "Twins"}).json() == {
+        "id": 1,
+        "contradicted": [],
+    }
+    (change,) = clerk.get(f"{API}/identity-changes?patient_id=T2").json()["changes"]
+    assert (change["source"]["patient_id"], change["ended_by"], change["comment"]) == ("T1", "clerk", "Twins")
+    assert clerk.post(f"{API}/identity-changes/1/undo", json={"comment": "Again"}).status_code == 409

@@ -21,7 +21,7 @@ from tests.gateway.console.browsing import (
 )
 from tests.gateway.console.callers import API, Console
 from tests.gateway.peers import field, patient_id, text_of
-from tests.gateway.samples import ecg_file, picture
+from tests.gateway.samples import adt_message, ecg_file, picture
 from tests.gateway.waiting import free_port
 from tests.support import peer
 
@@ -248,3 +248,19 @@ def test_a_file_chosen_before_the_script_has_loaded_is_kept(visit):
         page.wait_for_timeout(20)
     held[0].continue_()
     expect(page.locator("#chosen")).to_contain_text("early.dcm")
+
+
+def test_a_clerk_undoes_a_merge_and_decides_the_result_that_it_misfiled(rig, visit):
+    rig.hear(adt_message("A40", "T2", retired="T1"))
+    rig.upload(ecg_file("T1"))
+    rig.ehr.wait()
+    page = visit("clerk", "/identities")
+    for opener, verb in (("Unmerge…", "Undo"), ("Keep in this chart…", "Keep and send")):
+        press(page, opener)
+        page.locator("dialog[open]").get_by_label("Reason").fill("Checked with admissions")
+        press(page, verb)
+        if verb == "Undo":
+            page.locator(".worklist tr", has_text="Contradicted").get_by_role("link").click()
+            wait_for_version(page, 1)
+    wait_for_version(page, 2)
+    assert (patient_id(rig.ehr.wait(2)), rig.ecg().contradiction) == ("T2", None)
