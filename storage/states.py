@@ -16,6 +16,7 @@ class Channel(StrEnum):
     FOLDER = "folder"
     DICOM = "dicom"
     UPLOAD = "upload"
+    DICOMWEB = "dicomweb"
 
 
 class EcgState(StrEnum):

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 
+from gateway.config.route import Route, Some
 from gateway.config.values import Amount, Name, Table
 from storage.states import MessageKind
 
@@ -11,6 +12,8 @@ class Destination(Table):
 
     name: Name
     confirmation_timeout_s: Amount = 600
+    routes: Some[Route] | None = None
+    """Without any, it takes every ECG."""
 
     @property
     @abstractmethod

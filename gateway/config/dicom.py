@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from gateway.config.destination import Destination
+from gateway.config.route import Site
 from gateway.config.values import AeTitle, Amount, ClientTls, Host, Listener, Port, Table
 from storage.states import MessageKind
 
@@ -58,10 +59,15 @@ class Worklist(DicomPeer):
     timeout_s: Amount = 5
 
 
+class DicomCaller(Site):
+    ae_title: AeTitle
+
+
 class Dicom(Listener):
     listen: bool = True
     port: Port = 11112
     ae_title: AeTitle = "ECGGW"
     allowed_ae_titles: tuple[AeTitle, ...] = ()
+    callers: tuple[DicomCaller, ...] = ()
     destinations: tuple[DicomDestination, ...] = ()
     worklist: Worklist | None = None

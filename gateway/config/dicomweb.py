@@ -2,12 +2,19 @@
 
 from gateway.config.dicom import Archive
 from gateway.config.http import HttpDestination
-from gateway.config.values import Table
+from gateway.config.route import Site
+from gateway.config.values import Name, Table
 
 
 class DicomwebDestination(HttpDestination, Archive):
     pass
 
 
+class DicomwebCaller(Site):
+    user: Name
+
+
 class Dicomweb(Table):
+    intake: bool = False
+    callers: tuple[DicomwebCaller, ...] = ()
     destinations: tuple[DicomwebDestination, ...] = ()

@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from gateway.config.values import IDENTITY_FIELDS, Amount, FilePath, IdentityPattern, Name, Table, one_of
+from gateway.config.route import Site
+from gateway.config.values import IDENTITY_FIELDS, Amount, FilePath, IdentityPattern, Name, one_of
 from pipeline.options import METHODS
 
 
@@ -19,7 +20,7 @@ def _name_pattern(value: str) -> str:
 NamePattern = Annotated[str, AfterValidator(_name_pattern)]
 
 
-class Folder(Table):
+class Folder(Site):
     path: FilePath
     name: Name | None = None
     filename_pattern: IdentityPattern | None = None

@@ -19,6 +19,7 @@ _WORDING = {
     "extra_forbidden": "unknown key",
     "missing": "this key is required",
     "tuple_type": "must be a list; a list of tables is headed [[like.this]]",
+    "too_short": "must not be an empty list",
     "model_type": "must be a table",
     "path_type": "must be a path in quotes",
 }
@@ -55,7 +56,12 @@ def parse_config(tables: Mapping[str, Any], base: Path | None = None) -> Config:
         return Config.model_validate(tables, context={"base": base or Path.cwd()})
     except ValidationError as error:
         faults = (fault for fault in error.errors() if fault["loc"][-1:] != ("str",))
-        raise ConfigError("; ".join(map(_describe, faults))) from None
+        raise ConfigError("; ".join(map(_describe, filter(_is_own_fault, faults)))) from None
+
+
+def _is_own_fault(fault: Mapping[str, Any]) -> bool:
+    """pydantic also calls a list empty when it has only bad entries."""
+    return fault["type"] != "too_short" or not fault["input"]
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

@@ -16,6 +16,7 @@ from gateway.config.fhir import Fhir
 from gateway.config.folders import Folder
 from gateway.config.hl7 import Hl7
 from gateway.config.identity import Identity
+from gateway.config.route import Site
 from gateway.config.values import (
     Amount,
     ClientTls,
@@ -31,6 +32,7 @@ from gateway.config.values import (
 )
 from gateway.config.web import Web
 from pipeline import options
+from storage.states import Channel
 
 MEGABYTE = 1024 * 1024
 
@@ -108,6 +110,7 @@ class Alarms(Table):
     undelivered_s: Amount = 3600
     unread_s: Amount = 600
     held_s: Amount = 3600
+    unrouted_backlog: bool = True
     webhook: str | Secret | None = None
     email: Email | None = None
 
@@ -155,6 +158,12 @@ class Config(Table):
         """Those of every table that has some."""
         return tuple(each for _, table in self for each in getattr(table, "destinations", ()))
 
+    def site_of(self, channel: Channel, origin: str) -> Site:
+        sites: dict[tuple[Channel, str], Site] = {(Channel.FOLDER, each.label): each for each in self.folders}
+        sites |= {(Channel.DICOM, each.ae_title): each for each in self.dicom.callers}
+        sites |= {(Channel.DICOMWEB, each.user): each for each in self.dicomweb.callers}
+        return sites.get((channel, origin), Site())
+
     def database_url(self) -> str:
         return reveal(self.database.url or f"sqlite:///{self.data_dir / 'gateway.db'}")
 
@@ -176,6 +185,8 @@ class Config(Table):
             ("destinations have the name", [destination.name for destination in self.destinations]),
             ("folders have the name", [folder.label for folder in self.folders]),
             ("folders have the path", [str(folder.path) for folder in self.folders]),
+            ("dicom.callers have the title", [caller.ae_title for caller in self.dicom.callers]),
+            ("dicomweb.callers have the user", [caller.user for caller in self.dicomweb.callers]),
         ):
             for name, count in Counter(names).items():
                 if count > 1:
@@ -183,4 +194,16 @@ class Config(Table):
         for folder in self.folders:
             if folder.path == self.data_dir or folder.path.is_relative_to(self.data_dir / "files"):
                 raise ValueError("folders.path must not be data_dir or its file store")
+        return self
+
+    @model_validator(mode="after")
+    def _routes_name_folders(self) -> Self:
+        labels = [folder.label for folder in self.folders]
+        for destination in self.destinations:
+            for name in (name for route in destination.routes or () for name in route.folders or ()):
+                if name not in labels:
+                    raise ValueError(
+                        f"the routes of {destination.name} name the folder {name!r},"
+                        f" which is not one of: {', '.join(labels) or 'none'}"
+                    )
         return self

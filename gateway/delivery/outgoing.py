@@ -14,6 +14,7 @@ from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.queues import Message
 from storage.records import Item
+from storage.routing import site_of
 
 _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
 
@@ -28,6 +29,8 @@ class Outgoing:
     subject: Subject
     earlier: list[Message]
     """The messages of the same report that this destination may hold already, oldest first."""
+    facility: str = ""
+    """That of the folder or caller that the ECG came from."""
 
     @cached_property
     def result(self) -> EcgResult:
@@ -64,9 +67,8 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
         earlier = [
             each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number
         ]
-        return Outgoing(
-            gateway, message, message.ecg.item, subject_of(gateway, message.result, message.sent_to), earlier
-        )
+        item, subject = message.ecg.item, subject_of(gateway, message.result, message.sent_to)
+        return Outgoing(gateway, message, item, subject, earlier, site_of(session, item.id).facility)
 
 
 def _report_number(message: Message) -> str | None:

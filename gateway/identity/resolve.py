@@ -18,6 +18,7 @@ from gateway.identity.named_patient import (
 )
 from gateway.identity.orders import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
 from gateway.identity.registry import survivor
+from gateway.identity.sites import check_site, lacks_issuer, with_issuer
 from storage.base import now
 from storage.register import Order, Patient
 from storage.states import HoldCode, OrderState
@@ -71,7 +72,11 @@ def resolve(
     *,
     backlog: bool = False,
     acquired_at: datetime | None = None,
+    issuer: str = "",
 ) -> Resolution:
+    """`issuer` is that of the folder or caller that the ECG came from."""
+    site_issuer = issuer if lacks_issuer(claims) else ""
+    claims = with_issuer(claims, site_issuer) if site_issuer else claims
     rules, stated = config.identity, [claim for claim in claims if claim.source != PRINTED]
     claim = combined(stated)
     acquired_at = claim.acquired_at or acquired_at
@@ -85,6 +90,8 @@ def resolve(
         if not (claim.patient_id or orders):
             return _unidentified(found)
         named = _owner(orders, claim, named)
+        if site_issuer:
+            check_site(session, rules, site_issuer, claim, named)
         patient = named and survivor(named)
         if named and patient:
             check_questions(session, named, by_person=claim.source == PERSON)

@@ -27,6 +27,7 @@ from pipeline.sources.formats import HEAD_BYTES, format_of
 from storage.base import now
 from storage.queues import BACKLOG_RANK, Job, lease_job
 from storage.records import Ecg, Item
+from storage.routing import site_of
 from storage.states import HoldCode, JobKind
 
 log = logging.getLogger(__name__)
@@ -116,7 +117,10 @@ class Dispatcher:
         with self._runtime.database.reading() as session:
             if job.ecg_id is None:
                 claims = from_json(item.claims)
-                found = resolve(session, config, claims, item.received_at, backlog=item.backlog)
+                issuer = site_of(session, item.id).issuer
+                found = resolve(
+                    session, config, claims, item.received_at, backlog=item.backlog, issuer=issuer
+                )
                 at = found.claim.acquired_at or item.received_at
                 age, sex = (
                     (None, None)

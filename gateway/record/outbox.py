@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.identity.registry import survivor
 from gateway.record.addressee import Addressee, addressee_of, for_patient, has_other_id
+from gateway.record.routing import forget_unrouted, route
 from storage.queues import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
@@ -47,7 +48,7 @@ def reported(session: Session, ecg: Ecg, report_number: str) -> list[Message]:
 
 
 def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
-    """Queues the newest version for every destination, once."""
+    """Queues the newest version for every destination whose routes take it, once."""
     result = ecg.current
     earlier = reported(session, ecg, ecg.report_number)
     if any(message.result is result for message in earlier) or not _may_follow(ecg, result):
@@ -57,7 +58,7 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
         rank = _CRITICAL_ARCHIVE_RANK if rank == CRITICAL_RANK else _ARCHIVE_RANK
     wanted = [
         (destination.name, kind)
-        for destination in config.destinations
+        for destination in route(session, config, ecg, earlier)
         for kind in destination.takes
         if _is_due(kind, result, [message for message in earlier if message.destination == destination.name])
     ]
@@ -71,6 +72,7 @@ def take_back(session: Session, config: Config, ecg: Ecg) -> None:
     """Stops what has not left yet, and retracts what may have arrived. The newest version must be the W."""
     result = ecg.current
     earlier = reported(session, ecg, result.addressee["report_number"])
+    forget_unrouted(session, ecg)
     for message in earlier:
         if message.state in UNDELIVERED:
             message.state = MessageState.CANCELLED

@@ -7,11 +7,14 @@ from sqlalchemy.orm import Session
 
 from gateway.record.errors import RefusedError
 from gateway.record.outbox import is_outdated, messages_of, readdress
+from gateway.record.release import publish
+from gateway.record.routing import forget_unrouted
 from gateway.record.versions import get_ecg
 from gateway.runtime.installation import Gateway
 from storage.base import now
 from storage.journal import audit
 from storage.queues import Message
+from storage.routing import Unrouted
 from storage.states import UNDELIVERED, MessageState
 
 
@@ -30,7 +33,7 @@ def retry(
     """
     with gateway.database.writing() as session:
         count = 0
-        for ecg in {message.ecg for message in _undelivered(session, gateway, ecg_id, destination)}:
+        for ecg in dict.fromkeys(each.ecg for each in _undelivered(session, gateway, ecg_id, destination)):
             readdress(session, ecg, ids_only=True)
         for message in _undelivered(session, gateway, ecg_id, destination):
             if message.state == MessageState.PARKED and is_outdated(
@@ -43,7 +46,23 @@ def retry(
                 message.state, message.due_at, message.rejections = MessageState.PENDING, now(), 0
                 audit(session, actor, "retry", ecg_id=message.ecg_id, message=message.id, rebuild=rebuild)
                 count += 1
-        return count
+    return count + (route_again(gateway, ecg_id) if destination is None else 0)
+
+
+def route_again(gateway: Gateway, ecg_id: int | None = None) -> int:
+    """Offers the ECGs that no route took to the present routes. Returns how many messages that made."""
+    query = select(Unrouted.ecg_id).order_by(Unrouted.ecg_id)
+    with gateway.database.reading() as session:
+        waiting = session.scalars(query if ecg_id is None else query.where(Unrouted.ecg_id == ecg_id)).all()
+    count = 0
+    for each in waiting:
+        with gateway.database.writing() as session:
+            if session.get(Unrouted, each):
+                ecg = get_ecg(session, each)
+                before = len(messages_of(session, ecg))
+                publish(session, gateway.config, ecg)
+                count += len(messages_of(session, ecg)) - before
+    return count
 
 
 def cancel(gateway: Gateway, *, actor: str, ecg_id: int | None = None, destination: str | None = None) -> int:
@@ -55,6 +74,8 @@ def cancel(gateway: Gateway, *, actor: str, ecg_id: int | None = None, destinati
         for message in messages:
             message.state = MessageState.CANCELLED
             audit(session, actor, "delivery_cancelled", ecg_id=message.ecg_id, message=message.id)
+        if ecg_id is not None and destination is None and forget_unrouted(session, get_ecg(session, ecg_id)):
+            audit(session, actor, "left_unrouted", ecg_id=ecg_id)
         return len(messages)
 
 

@@ -11,6 +11,7 @@ from datetime import timedelta
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
+from gateway.config import Config
 from gateway.config.folders import Folder
 from gateway.config.root import MEGABYTE
 from gateway.identity.claim import Claim, to_json
@@ -26,6 +27,7 @@ from storage.base import now
 from storage.journal import audit
 from storage.queues import BACKLOG_RANK, BURST_RANK, Job
 from storage.records import Item
+from storage.routing import ItemSite
 from storage.states import Channel, JobKind
 
 _BURST = timedelta(seconds=10)
@@ -96,7 +98,7 @@ def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
             # Retention may have removed an expired copy of the same bytes in the meantime.
             if not gateway.files.path(key).exists():
                 gateway.files.put_original(sha256, each)
-            item_ids.append(_add_item(session, how, sha256, len(each), key))
+            item_ids.append(_add_item(session, gateway.config, how, sha256, len(each), key))
         if len(item_ids) > 1:
             session.execute(update(Item).where(Item.id.in_(item_ids)).values(batch_id=item_ids[0]))
         return item_ids[0]
@@ -123,7 +125,7 @@ def receive_too_large(gateway: Gateway, size_bytes: int, modified_ns: int, arriv
     """Records a file that stays where it is, so that its patient still gets a "not interpreted" result."""
     stand_in = hashlib.sha256(f"{size_bytes} {modified_ns}".encode()).hexdigest()
     with gateway.database.writing() as session:
-        return _add_item(session, arrival, stand_in, size_bytes, None)
+        return _add_item(session, gateway.config, arrival, stand_in, size_bytes, None)
 
 
 def too_large_reason(gateway: Gateway, size_bytes: int) -> str:
@@ -144,9 +146,13 @@ def check_method(method: str) -> None:
         raise RefusedError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
 
 
-def _add_item(session: Session, arrival: Arrival, sha256: str, size_bytes: int, key: str | None) -> int:
+def _add_item(
+    session: Session, config: Config, arrival: Arrival, sha256: str, size_bytes: int, key: str | None
+) -> int:
     file_name, origin, claims = one_line(arrival.file_name), one_line(arrival.origin), to_json(arrival.claims)
-    fingerprint = hashlib.sha256(json.dumps([sha256, file_name, claims], sort_keys=True).encode()).hexdigest()
+    site = config.site_of(arrival.channel, arrival.origin)
+    identity = [sha256, file_name, claims, *filter(None, [site.issuer])]
+    fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     if known := session.scalar(select(Item.id).where(Item.fingerprint == fingerprint)):
         audit(session, arrival.actor, "received_again", item_id=known, channel=arrival.channel, origin=origin)
         return known
@@ -166,6 +172,8 @@ def _add_item(session: Session, arrival: Arrival, sha256: str, size_bytes: int, 
     rank = BACKLOG_RANK if arrival.backlog else _live_rank(session, origin)
     session.add_all([item, Job(kind=JobKind.ANALYZE, rank=rank, item=item, actor=SYSTEM)])
     session.flush()
+    if site.issuer or site.facility:
+        session.add(ItemSite(item_id=item.id, issuer=site.issuer, facility=site.facility))
     audit(session, arrival.actor, "received", item_id=item.id, channel=arrival.channel, origin=origin)
     return item.id
 

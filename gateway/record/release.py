@@ -23,6 +23,7 @@ from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
 from storage.records import Ecg
 from storage.register import Order, Patient, Study
+from storage.routing import site_of
 from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 
 Demographics = tuple[float | None, Sex | None]
@@ -34,7 +35,13 @@ def resolve_ecg(
 ) -> Resolution:
     claims = from_json(ecg.claims) if claims is None else claims
     return resolve(
-        session, config, claims, ecg.received_at, backlog=ecg.item.backlog, acquired_at=ecg.acquired_at
+        session,
+        config,
+        claims,
+        ecg.received_at,
+        backlog=ecg.item.backlog,
+        acquired_at=ecg.acquired_at,
+        issuer=site_of(session, ecg.item.id).issuer,
     )
 
 

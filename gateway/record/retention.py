@@ -13,6 +13,7 @@ from storage.journal import Alarm, AuditEvent, Component, audit
 from storage.queues import Job, Message
 from storage.records import Ecg, Item, Result
 from storage.register import HeardMessage, IdentityChange, Order, Patient, Visit
+from storage.routing import Unrouted
 from storage.states import UNDELIVERED, EcgState, VisitState
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,7 @@ def _expired(cutoff: datetime) -> Select[Item]:
         ~exists().where(Job.item_id == Item.id),
         ~exists().where(of_item, (Ecg.state == EcgState.HELD) | Ecg.contradiction.is_not(None)),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
+        ~exists().where(of_item, Unrouted.ecg_id == Ecg.id),
         ~exists().where(of_item, Result.ecg_id == Ecg.id, Result.created_at >= cutoff),
     )
 

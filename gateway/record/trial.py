@@ -8,9 +8,9 @@ from gateway.runtime.installation import Gateway
 from storage.base import now
 
 
-def whose(gateway: Gateway, claims: Sequence[Claim], *, backlog: bool = False) -> str:
+def whose(gateway: Gateway, claims: Sequence[Claim], *, backlog: bool = False, issuer: str = "") -> str:
     with gateway.database.reading() as session:
-        found = resolve(session, gateway.config, claims, now(), backlog=backlog)
+        found = resolve(session, gateway.config, claims, now(), backlog=backlog, issuer=issuer)
         if found.hold_code:
             return " ".join([f"held: {found.hold_reason}", *found.cautions])
         patient, order = found.patient, found.order

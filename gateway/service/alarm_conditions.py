@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.record.attention import CONTRADICTED, identity_alarms
 from gateway.record.outbox import LIVE_RANK
+from gateway.record.routing import UNROUTED, unrouted_alarms
 from storage.base import now
 from storage.queues import BACKLOG_RANK, BURST_RANK, Job, Message
 from storage.records import URGENCY, Ecg, Item
@@ -25,6 +26,7 @@ _ABOUT_AN_ECG = (
     "critical_undelivered",
     "retraction_undelivered",
     CONTRADICTED,
+    UNROUTED,
 )
 _ON_ITS_WAY = (MessageState.PENDING, MessageState.AWAITING)
 _BURST_PATIENCE = 6
@@ -40,6 +42,7 @@ def ecg_of(kind: str, subject: str) -> int | None:
 def waiting(session: Session, config: Config, destinations: list[str]) -> Iterator[Condition]:
     yield from _held(session, config)
     yield from identity_alarms(session)
+    yield from unrouted_alarms(session)
     yield from _unread(session, config)
     for destination in destinations:
         yield from _urgent_messages(session, config, destination)

@@ -17,6 +17,7 @@ from gateway.intake.folder.watcher import FolderIntake
 from gateway.intake.hl7.mllp_listener import Hl7Listener
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.worker_process import WorkerProcess
+from gateway.record.outbox_admin import route_again
 from gateway.record.retention import remove_expired
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
@@ -89,6 +90,7 @@ class Service:
         self._support(
             "retention", partial(remove_expired, runtime.gateway, runtime.stopping), pause_s=_RETENTION_S
         )
+        self._support("routing", partial(route_again, runtime.gateway), pause_s=_RETENTION_S)
         for listener in self._listeners:
             listener.thread.start()
         self._live_status.start()

@@ -31,4 +31,4 @@ def try_identity(gateway: Gateway, folder: Folder, file_name: str | None, sideca
         claims.append(sidecar.read_sidecar(content, folder, zone))
     elif folder.sidecar == "required":
         claims.append(NO_SIDECAR)
-    return whose(gateway, claims, backlog=folder.backlog)
+    return whose(gateway, claims, backlog=folder.backlog, issuer=folder.issuer)

@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
 from gateway.config.folders import Folder
+from gateway.config.route import Route
 from gateway.config.values import LOOPBACK, ClientTls, Secret, ServerTls
 from gateway.delivery.kinds import LINKS
 from gateway.intake.folder.mounts import MountWatch, mount_of
@@ -22,6 +23,7 @@ from gateway.runtime.tls import client_context, server_context
 from gateway.runtime.trials import Trials, try_echo, try_folder
 from gateway.service.alarm_channels import Channel, channels
 from gateway.service.notifications import notice_of
+from storage import states
 from storage.base import now
 from storage.schema import SchemaError
 from storage.snapshot import OpenAlarm
@@ -76,6 +78,7 @@ def warnings_about(config: Config) -> Iterator[Check]:
     """Settings that work, but may not be what the site wants."""
     if not config.destinations:
         yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
+    yield from _folders_without_route(config)
     if not channels(config):
         yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
     for server in (*config.fhir.destinations, *config.dicomweb.destinations):
@@ -99,6 +102,16 @@ def warnings_about(config: Config) -> Iterator[Check]:
                 f"table 0211 of version {each.version} lacks UNICODE UTF-8, so a strict receiver may refuse"
                 ' MSH-18; if it does, set charset = "8859/1" or "ASCII"',
             )
+
+
+def _folders_without_route(config: Config) -> Iterator[Check]:
+    routes = [route for each in config.destinations for route in each.routes or [Route()]]
+    for folder in config.folders if routes else ():
+        if not any(
+            each.takes_source(states.Channel.FOLDER, folder.label) and each.backlog in (None, folder.backlog)
+            for each in routes
+        ):
+            yield Check(f"folder {folder.label}", "warning", "no destination's route takes its ECGs")
 
 
 def check_secrets(settings: object, key: str = "") -> str:

@@ -10,16 +10,22 @@ from gateway.exports.dicom.common import SourceReference, Uids, dicom_bytes
 from gateway.exports.dicom.rejection_note import rejection_note
 from gateway.exports.dicom.source_objects import pdf_dataset, source_dataset
 from gateway.exports.dicom.waveform import WaveformOptions, waveform_dataset
+from gateway.text import one_line
 from pipeline.errors import UnreadableError
 from storage.states import MessageKind, MessageState
 
 _PDFIUM = threading.Lock()
+_LONG_STRING = 64
 
 
 def object_bytes(outgoing: Outgoing, destination: Archive) -> bytes | None:
     """None for a source that cannot be put into a DICOM object."""
     dataset = _dataset(outgoing, destination)
-    return None if dataset is None else dicom_bytes(dataset)
+    if dataset is None:
+        return None
+    if name := outgoing.facility.partition("^")[0]:
+        dataset.InstitutionName = one_line(name).replace("\\", "/")[:_LONG_STRING]
+    return dicom_bytes(dataset)
 
 
 def _dataset(outgoing: Outgoing, destination: Archive) -> Dataset | None:

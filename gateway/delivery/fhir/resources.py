@@ -36,7 +36,7 @@ def statements_of(outgoing: Outgoing) -> list[Observation]:
 
 
 def common_part(outgoing: Outgoing) -> Resource:
-    """The times, the order and the visit, which the report and each Observation repeat."""
+    """The times, order, facility and visit, which the report and each Observation repeat."""
     subject, zone = outgoing.subject, outgoing.gateway.config.zone
     recorded_at = ecg_time(outgoing.result, subject)[0] or outgoing.created_at
     part: Resource = {
@@ -48,6 +48,8 @@ def common_part(outgoing: Outgoing) -> Resource:
     if subject.placer_number:
         placer = _identifier("PLAC", subject.placer_number, subject.placer_namespace)
         part["basedOn"] = [{"type": "ServiceRequest", "identifier": placer}]
+    if name := outgoing.facility.partition("^")[0]:
+        part["performer"] = [{"type": "Organization", "display": name}]
     if subject.visit_number:
         part["encounter"] = {"type": "Encounter", "identifier": _identifier("VN", subject.visit_number)}
     return part

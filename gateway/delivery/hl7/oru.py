@@ -41,6 +41,7 @@ class Report:
     link: str | None = None
     pdf: bytes | None = None
     pdf_link: str | None = None
+    facility: str = ""
 
 
 def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
@@ -82,7 +83,7 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     filler = _numbered(subject.filler_number, report.order.get("filler"))
     provider = order.get("ordering_provider", "")
 
-    yield "MSH", _header(destination, message_id, reported_at)
+    yield "MSH", _header(destination, message_id, reported_at, report.facility)
     yield "PID", _patient(subject, order.get("patient_identifier")) | {18: order.get("account", "")}
     visit = _numbered(subject.visit_number, report.order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
@@ -116,11 +117,11 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
         yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
 
 
-def _header(destination: Hl7Destination, message_id: str, sent_at: str) -> Fields:
+def _header(destination: Hl7Destination, message_id: str, sent_at: str, facility: str) -> Fields:
     accept, application = _ACKNOWLEDGEMENTS[destination.acknowledgement]
     return {
         3: coded(destination.sending_application),
-        4: coded(destination.sending_facility),
+        4: coded(facility or destination.sending_facility),
         5: coded(destination.receiving_application),
         6: coded(destination.receiving_facility),
         7: sent_at,

@@ -33,6 +33,7 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         link=web.link(message.ecg_id) if web else None,
         pdf=pdf,
         pdf_link=pdf_link,
+        facility=outgoing.facility,
     )
 
 
