@@ -41,8 +41,20 @@ def check(
         Path | None, typer.Option(help="Only say whose a scan with this sidecar would be.")
     ] = None,
     folder: Annotated[str | None, typer.Option(help="For those two, this folder's name or path.")] = None,
+    sample: Annotated[
+        bool,
+        typer.Option("--sample", help="Only print what each destination would get about a made-up patient."),
+    ] = False,
+    destination: Annotated[str | None, typer.Option(help="For --sample, this destination alone.")] = None,
 ) -> None:
     """Try the configuration, folders, database, destinations and alarm channels."""
+    if sample:
+        if test_alarm or file_name is not None or sidecar or folder:
+            fail("--sample can be combined only with --destination", WRONG_CALL)
+        _print_samples(config, destination)
+        return
+    if destination:
+        fail("--destination needs --sample", WRONG_CALL)
     if file_name is not None or sidecar:
         if test_alarm:
             fail("--test-alarm cannot be combined with --file-name or --sidecar", WRONG_CALL)
@@ -60,6 +72,25 @@ def check(
     for each in run_checks(settings, test_alarm=test_alarm):
         typer.echo(f"{each.verdict:7} {each.what}: {each.detail}")
         passed &= each.passed
+    raise typer.Exit(0 if passed else FAILED)
+
+
+def _print_samples(config: Path, chosen: str | None) -> None:
+    settings = configuration(config)
+    destinations = [each for each in settings.destinations if chosen in (None, each.name)]
+    if not destinations:
+        fail(f"there is no destination {chosen!r}" if chosen else "there is no destination", WRONG_CALL)
+    from gateway.delivery.link import UnsendableError
+    from gateway.service.samples import sample_messages
+
+    passed = True
+    for each in destinations:
+        try:
+            for kind, text in sample_messages(settings, each):
+                typer.echo(f"# {each.name} ({each.protocol}): {kind}\n{text}\n")
+        except UnsendableError as error:
+            typer.echo(f"FAILED  {each.name}: {error}")
+            passed = False
     raise typer.Exit(0 if passed else FAILED)
 
 

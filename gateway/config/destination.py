@@ -1,6 +1,7 @@
 """What the table of every kind of destination has."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 from gateway.config.route import Route, Some
 from gateway.config.values import Amount, Name, Table
@@ -9,6 +10,9 @@ from storage.states import MessageKind
 
 class Destination(Table):
     """Says what the outbox gets for it. How that is written and sent is up to its `delivery.link.Link`."""
+
+    protocol: ClassVar[str]
+    """The name of the table that it is listed in."""
 
     name: Name
     confirmation_timeout_s: Amount = 600

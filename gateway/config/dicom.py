@@ -51,6 +51,8 @@ class Archive(Destination):
 
 
 class DicomDestination(DicomPeer, Archive):
+    protocol = "dicom"
+
     storage_commitment: bool = False
 
 

@@ -7,7 +7,7 @@ from gateway.config.values import Name, Table
 
 
 class DicomwebDestination(HttpDestination, Archive):
-    pass
+    protocol = "dicomweb"
 
 
 class DicomwebCaller(Site):

@@ -20,6 +20,8 @@ Uri = Annotated[str, AfterValidator(_uri)]
 
 
 class FhirDestination(HttpDestination):
+    protocol = "fhir"
+
     patient_system: Uri | None = None
     """For IDs that have no issuer, or `identity.issuer`."""
     patient_systems: dict[str, Uri] = Field(default_factory=dict)

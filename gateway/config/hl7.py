@@ -1,6 +1,6 @@
 """The `[hl7]` table: the listener and the destinations."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -14,6 +14,8 @@ Charset = Annotated[str, AfterValidator(lambda value: one_of(value, CHARSETS))]
 
 
 class Hl7Destination(Destination):
+    protocol = "hl7"
+
     host: Host
     port: Port
     tls: ClientTls | None = None
@@ -32,6 +34,21 @@ class Hl7Destination(Destination):
     pdf_link: str | None = None
     pdf_folder: FilePath | None = None
     codes: dict[str, str] = Field(default_factory=dict)
+    message: Literal["ORU^R01", "MDM^T02"] = "ORU^R01"
+    style: Literal["coded", "text"] = "coded"
+    fields: dict[str, str] = Field(default_factory=dict)
+    """Templates by their place, such as OBR-24."""
+
+    @property
+    def structure(self) -> str:
+        return self.message.replace("^", "_")
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        is_recent = self.version >= "2.5"
+        if self.message == "MDM^T02":
+            return ("MSH", "EVN", "PID", "PV1", *(("ORC", "OBR") if is_recent else ()), "TXA", "OBX")
+        return ("MSH", "PID", "PV1", "ORC", "OBR", *(("TQ1",) if is_recent else ()), "OBX")
 
     @property
     def takes(self) -> tuple[MessageKind, ...]:
@@ -56,6 +73,21 @@ class Hl7Destination(Destination):
             if not code.partition("^")[0]:
                 raise ValueError(f"give {name} as code^text^system")
         return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _document_has_report(cls, table: Any) -> Any:
+        is_document = isinstance(table, dict) and table.get("message") == "MDM^T02"
+        return {"pdf": "embed", **table} if is_document else table
+
+    @model_validator(mode="after")
+    def _fields_can_be_set(self) -> Self:
+        if self.fields:
+            # hl7apy takes long to load, and most commands need none of it.
+            from gateway.hl7.overrides import check_overrides
+
+            check_overrides(self.fields, self.version, self.segments)
+        return self
 
     @model_validator(mode="after")
     def _link_has_target(self) -> Self:

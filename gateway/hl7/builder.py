@@ -41,6 +41,17 @@ def er7_text(message: Message) -> str:
     return message.to_er7() + "\r"
 
 
+def site_segment(name: str, fields: Fields) -> str:
+    """A Z segment, joined by hand: hl7apy's check crashes on a field of one that has components."""
+
+    def joined(value: Value, delimiters: str) -> str:
+        if isinstance(value, str):
+            return escaped(value)
+        return delimiters[0].join(joined(part, delimiters[1:]) for part in _trimmed(value))
+
+    return "|".join([name, *(joined(fields.get(n, ""), "^&") for n in range(1, max(fields) + 1))]) + "\r"
+
+
 def structure_fault(message: Message) -> str | None:
     """The first thing that the version's definition does not allow. It names elements, never values."""
     try:

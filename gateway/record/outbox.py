@@ -32,6 +32,10 @@ def new_uid() -> str:
     return f"2.25.{uuid.uuid4().int}"
 
 
+def new_message_id(kind: MessageKind) -> str:
+    return new_number() if kind in (*RESULTS, MessageKind.RETRACTION) else new_uid()
+
+
 def messages_of(session: Session, ecg: Ecg) -> Sequence[Message]:
     """Locked, so that no sender moves one on while we decide what becomes of it."""
     query = select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id).with_for_update()
@@ -184,7 +188,7 @@ def _message(
         addressee=addressee,
         destination=destination,
         kind=kind,
-        message_id=new_number() if kind in (MessageKind.ORU, MessageKind.RETRACTION) else new_uid(),
+        message_id=new_message_id(kind),
         rank=rank,
     )
 

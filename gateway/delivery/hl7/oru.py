@@ -1,52 +1,39 @@
-"""The ORU^R01 result message."""
+"""The result message: ORU^R01, or MDM^T02 with the same content."""
 
 import base64
 import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from dataclasses import replace
 
 from gateway.config.hl7 import Hl7Destination
+from gateway.delivery.hl7.document import document_header
 from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations, text_line
+from gateway.delivery.hl7.report import Report
+from gateway.delivery.hl7.site_style import in_words, template_values
 from gateway.delivery.link import UnsendableError
 from gateway.exports.dicom.common import SEX_CODES
-from gateway.exports.wording import Confirmation, ecg_time
-from gateway.hl7.builder import Value, build, er7_text, structure_fault, timestamp
+from gateway.exports.wording import ecg_time
+from gateway.hl7.builder import Fields, Value, build, er7_text, site_segment, structure_fault, timestamp
 from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
+from gateway.hl7.overrides import overridden
 from gateway.identity.identifiers import Components
 from gateway.subject import Patient, Subject
-from pipeline.result import EcgResult
 
 log = logging.getLogger(__name__)
-Fields = dict[int, Value]
 _PRIORITIES = {"critical": "S", "needs_review": "A"}
 _ACKNOWLEDGEMENTS = {"original": ("", ""), "enhanced": ("AL", "NE"), "enhanced_application": ("AL", "AL")}
 
 
-@dataclass(frozen=True)
-class Report:
-    """One version of a result, with all that is said beside it."""
-
-    result: EcgResult
-    subject: Subject
-    reported_at: datetime
-    status: str = "P"
-    """P, F, C or W."""
-    confirmation: Confirmation | None = None
-    notes: list[str] = field(default_factory=list)
-    order: Mapping[str, Components] = field(default_factory=dict)
-    """Fields of the patient, the visit and the order that are given back as they came."""
-    link: str | None = None
-    pdf: bytes | None = None
-    pdf_link: str | None = None
-    facility: str = ""
-
-
 def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
     _check_identifiers(report.subject, destination.charset)
-    message = build("ORU_R01", destination.version, _segments(report, destination, message_id))
+    said = _observations(report, destination, CODES | destination.codes)
+    segments = list(_segments(report, destination, message_id, said))
+    if destination.fields:
+        segments = list(overridden(segments, destination.fields, template_values(report, said, message_id)))
+    standard = [each for each in segments if not each[0].startswith("Z")]
+    message = build(destination.structure, destination.version, standard)
     if fault := structure_fault(message):
         log.warning(
             "message %s for %s departs from HL7 %s and is sent as it is: %s",
@@ -55,7 +42,8 @@ def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
             destination.version,
             fault,
         )
-    return encode(er7_text(message), destination.charset)
+    own = "".join(site_segment(*each) for each in segments if each[0].startswith("Z"))
+    return encode(er7_text(message) + own, destination.charset)
 
 
 def _check_identifiers(subject: Subject, charset: str) -> None:
@@ -68,7 +56,9 @@ def _check_identifiers(subject: Subject, charset: str) -> None:
         raise UnsendableError(f"the patient ID or order number cannot be written in {charset}") from None
 
 
-def _segments(report: Report, destination: Hl7Destination, message_id: str) -> Iterator[tuple[str, Fields]]:
+def _segments(
+    report: Report, destination: Hl7Destination, message_id: str, said: list[Observation]
+) -> Iterator[tuple[str, Fields]]:
     subject, codes = report.subject, CODES | destination.codes
     order = report.order
     status = destination.preliminary_status if report.status == "P" else report.status
@@ -84,11 +74,14 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     provider = order.get("ordering_provider", "")
 
     yield "MSH", _header(destination, message_id, reported_at, report.facility)
+    if "EVN" in destination.segments:
+        yield "EVN", {1: "T02", 2: reported_at}
     yield "PID", _patient(subject, order.get("patient_identifier")) | {18: order.get("account", "")}
     visit = _numbered(subject.visit_number, report.order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
-    yield "ORC", {1: "RE", 2: placer, 3: filler, 7: timing, 12: provider}
-    request: Fields = {
+    if "ORC" in destination.segments:
+        yield "ORC", {1: "RE", 2: placer, 3: filler, 7: timing, 12: provider}
+    request: dict[int, Value] = {
         1: "1",
         2: placer,
         3: filler,
@@ -98,15 +91,18 @@ def _segments(report: Report, destination: Hl7Destination, message_id: str) -> I
     request |= {16: provider, 18: subject.accession, 22: reported_at, 24: "EC", 27: timing}
     # OBR-25 has no code for a retraction, and its X could cancel the order.
     request[25] = "C" if status == "W" else status
-    yield "OBR", request | ({32: [("", report.confirmation.by)]} if report.confirmation else {})
-    if destination.version >= "2.5":
+    if "OBR" in destination.segments:
+        yield "OBR", request | ({32: [("", report.confirmation.by)]} if report.confirmation else {})
+    if "TQ1" in destination.segments:
         yield "TQ1", {1: "1", 9: priority}
+    if "TXA" in destination.segments:
+        yield "TXA", document_header(report, destination.version, request)
     unread = report.result.reading.status == "unreadable" and report.status == "P"
     repeats: Counter[str] = Counter()
-    for number, each in enumerate(_observations(report, destination, codes), 1):
+    for number, each in enumerate(in_words(said, codes) if destination.style == "text" else said, 1):
         code = coded(codes[each.code])
         repeats[codes[each.code]] += 1
-        fields: Fields = {
+        fields: dict[int, Value] = {
             1: str(number),
             2: each.value_type,
             3: code,
@@ -125,7 +121,7 @@ def _header(destination: Hl7Destination, message_id: str, sent_at: str, facility
         5: coded(destination.receiving_application),
         6: coded(destination.receiving_facility),
         7: sent_at,
-        9: ("ORU", "R01") if destination.version == "2.3" else ("ORU", "R01", "ORU_R01"),
+        9: (*coded(destination.message), "" if destination.version == "2.3" else destination.structure),
         10: message_id,
         11: destination.processing_id,
         15: accept,
@@ -134,7 +130,7 @@ def _header(destination: Hl7Destination, message_id: str, sent_at: str, facility
     }
 
 
-def _patient(subject: Subject, as_received: Components | None) -> Fields:
+def _patient(subject: Subject, as_received: Components | None) -> dict[int, Value]:
     patient = subject.patient
     if patient is None or not patient.id:
         raise UnsendableError("the result has no patient")

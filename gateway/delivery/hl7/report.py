@@ -1,13 +1,38 @@
 """Gathers what an ORU says beside the result: notes, links and the PDF."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from gateway.config.hl7 import Hl7Destination
-from gateway.delivery.hl7.oru import Report
 from gateway.delivery.outgoing import Outgoing
+from gateway.exports.wording import Confirmation
+from gateway.identity.identifiers import Components
+from gateway.subject import Subject
+from pipeline.result import EcgResult
 from storage.files import sync_folder, write_durably
 from storage.queues import Message
 from storage.states import MessageKind
+
+
+@dataclass(frozen=True)
+class Report:
+    """One version of a result, with all that is said beside it."""
+
+    result: EcgResult
+    subject: Subject
+    reported_at: datetime
+    status: str = "P"
+    """P, F, C or W."""
+    confirmation: Confirmation | None = None
+    notes: list[str] = field(default_factory=list)
+    order: Mapping[str, Components] = field(default_factory=dict)
+    """Fields of the patient, the visit and the order that are given back as they came."""
+    link: str | None = None
+    pdf: bytes | None = None
+    pdf_link: str | None = None
+    facility: str = ""
 
 
 def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:

@@ -58,3 +58,33 @@ def test_a_file_name_or_a_sidecar_can_be_tried(rig, check, tmp_path):
     assert "No such file" in check("--sidecar", tmp_path / "none.json", status=1)
     assert "no folder" in check("--file-name", "a.pdf", "--folder", "other", status=2)
     assert not rig.sql("SELECT id FROM items") and len(rig.sql("SELECT id FROM patients")) == 1
+
+
+def test_a_sample_is_printed_for_each_destination_and_nothing_is_sent_or_written(rig, check, tmp_path):
+    (pdfs := tmp_path / "pdfs").mkdir()
+    ehr = rig.tables["hl7"]["destinations"][0] | {"fields": {"OBR-24": "CUS"}}
+    peers = {
+        "hl7": {
+            "destinations": [
+                ehr | {"pdf": "link", "pdf_folder": str(pdfs)},
+                ehr | {"name": "documents", "message": "MDM^T02"},
+            ]
+        },
+        "dicom": rig.tables["dicom"],
+        "fhir": {
+            "destinations": [{"name": "fhir", "url": "http://127.0.0.1:1", "patient_systems": {"A": "urn:a"}}]
+        },
+    }
+    output = check("--sample", **peers)
+    for words in (
+        "|CUS|P|",
+        f"|{pdfs}/",
+        "\nTXA|1|CD|AP|",
+        "Base64^JVBER",
+        "identifier=urn:a|SAMPLE1",
+        "12-lead ECG",
+    ):
+        assert words in output
+    assert len(output) < 40_000 and not list(pdfs.iterdir())
+    assert "MSH|" not in check("--sample", "--destination", "pacs", **peers)
+    assert "no destination 'x'" in check("--sample", "--destination", "x", status=2)

@@ -1,0 +1,60 @@
+"""For a site's own form of the message: the text-only style, and the values of its templates."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from gateway.delivery.hl7.obx import Observation, coded, text_line
+from gateway.delivery.hl7.report import Report
+from gateway.exports.dicom.common import SEX_CODES
+from gateway.exports.wording import ecg_time
+from gateway.hl7.builder import timestamp
+from gateway.hl7.overrides import MEASUREMENT_NAMES
+from gateway.subject import Patient
+from pipeline.vocabulary import FINDINGS
+
+
+def in_words(said: Iterable[Observation], codes: Mapping[str, str]) -> Iterator[Observation]:
+    """A coded finding is left out, since its text follows it. An embedded report stays."""
+    for each in said:
+        if each.value_type in ("TX", "ED"):
+            yield each
+        elif each.value_type != "CE":
+            code, value = (
+                coded(codes[each.code]),
+                each.value if isinstance(each.value, str) else each.value[0],
+            )
+            title, unit = code[1] if code[1:] else code[0], coded(codes.get(each.unit, ""))[0]
+            yield text_line(f"{title}: {value} {unit}".strip(), each.flag)
+
+
+def template_values(report: Report, said: list[Observation], message_id: str) -> dict[str, str]:
+    """For each of `overrides.VALUE_NAMES`. `said` is in the coded style. A retraction reports no findings."""
+    subject, interpretation = report.subject, report.result.interpretation
+    patient = subject.patient or Patient("")
+    measured = {each.code: each.value[0] for each in said if each.value_type == "NM"}
+    found = {
+        "priority": interpretation.priority,
+        **{name: interpretation.findings[name].state for name in FINDINGS},
+        **{name: measured.get(name, "") for name in MEASUREMENT_NAMES},
+    }
+    return {
+        "patient_id": patient.id,
+        "issuer": patient.issuer,
+        "family_name": patient.family_name,
+        "given_name": patient.given_name,
+        "birth_date": patient.birth_date.isoformat().replace("-", "") if patient.birth_date else "",
+        "sex": SEX_CODES[patient.sex],
+        "accession": subject.accession,
+        "placer_number": subject.placer_number,
+        "filler_number": subject.filler_number,
+        "visit_number": subject.visit_number,
+        "study_uid": subject.study_uid,
+        "facility": coded(report.facility)[0],
+        "message_id": message_id,
+        "recorded_at": timestamp(ecg_time(report.result, subject)[0] or report.reported_at),
+        "reported_at": timestamp(report.reported_at),
+        "result_status": report.status,
+        "confirmed_by": report.confirmation.by if report.confirmation else "",
+        "link": report.link if report.link and report.status != "W" else "",
+        "headline": said[0].value[0],
+        **(dict.fromkeys(found, "") if report.status == "W" else found),
+    }
