@@ -14,7 +14,7 @@ class Exchange(Base):
 
     id: Mapped[Id]
     at: Mapped[Now] = mapped_column(index=True)
-    """Of its last try."""
+    """Of its first try."""
     direction: Mapped[str]
     protocol: Mapped[str]
     peer: Mapped[str]

@@ -125,6 +125,10 @@ class Retention(Table):
     audit_days: Amount | None = None
 
 
+class MessageLog(Table):
+    days: Amount = 30
+
+
 class Config(Table):
     data_dir: FilePath = Path("/var/lib/ecg-gateway")
     node: Name | None = None
@@ -143,6 +147,7 @@ class Config(Table):
     delivery: Delivery = Field(default_factory=Delivery)
     alarms: Alarms = Field(default_factory=Alarms)
     retention: Retention = Field(default_factory=Retention)
+    message_log: MessageLog | None = None
 
     @property
     def node_name(self) -> str:
@@ -194,6 +199,12 @@ class Config(Table):
         for folder in self.folders:
             if folder.path == self.data_dir or folder.path.is_relative_to(self.data_dir / "files"):
                 raise ValueError("folders.path must not be data_dir or its file store")
+        return self
+
+    @model_validator(mode="after")
+    def _stow_has_listener(self) -> Self:
+        if self.dicomweb.intake and not self.web:
+            raise ValueError("dicomweb.intake needs a [web] table")
         return self
 
     @model_validator(mode="after")

@@ -7,15 +7,30 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gateway.console import assets, pages
-from gateway.console.api import admin, ecgs, identities, openapi, review
+from gateway.console import assets, message_pages, pages
+from gateway.console.api import admin, dicomweb, ecgs, identities, messages, openapi, review
 from gateway.console.auth import routes
 from gateway.console.auth.guard import refusal
 from gateway.console.auth.sessions import web_settings
 from gateway.runtime.installation import Gateway
 
 log = logging.getLogger(__name__)
-ROUTERS = tuple(part.router for part in (routes, pages, assets, ecgs, review, identities, admin, openapi))
+ROUTERS = tuple(
+    part.router
+    for part in (
+        routes,
+        pages,
+        assets,
+        ecgs,
+        review,
+        identities,
+        admin,
+        messages,
+        message_pages,
+        dicomweb,
+        openapi,
+    )
+)
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self';"
     " form-action 'self'; base-uri 'none'; frame-ancestors 'none'"

@@ -1,14 +1,18 @@
 """What came of an attempt to deliver, and what that does to the outbox row."""
 
 import logging
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, Literal
 
+from pydicom.errors import InvalidDicomError
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config.root import Delivery
+from gateway.delivery.readable import readable
+from gateway.record.message_log import log_exchange
 from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.base import now
@@ -27,6 +31,8 @@ class Outcome:
     verdict: Verdict
     problem: str | None = None
     peer_text: str | None = None
+    answer: str = field(default="", compare=False)
+    """The peer's whole answer, for the message log."""
 
 
 def back_off_s(settings: Delivery, failures: int, ceiling_s: float = 0) -> float:
@@ -40,6 +46,8 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
     settings, verdict = runtime.config.delivery, outcome.verdict
     message.last_error, message.peer_text = outcome.problem, outcome.peer_text
     runtime.metrics.deliveries.labels(message.destination, verdict).inc()
+    if runtime.config.message_log and (verdict not in ("unreachable", "skipped") or outcome.answer):
+        _log_attempt(runtime, session, message, outcome)
     if verdict == "unreachable":
         # The sender waits, not the message, so the most urgent one still goes first when the peer is back.
         message.attempts -= 1
@@ -69,6 +77,31 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
         if verdict == "delivered" and message.result.version == 1:
             took_s = (now() - message.ecg.received_at).total_seconds()
             runtime.metrics.turnaround_seconds.labels(message.destination).observe(took_s)
+
+
+def _log_attempt(runtime: Runtime, session: Session, message: Message, outcome: Outcome) -> None:
+    protocols = {each.name: each.protocol for each in runtime.config.destinations}
+    protocol, text = protocols.get(message.destination, ""), ""
+    if message.payload_key:
+        # The file may be gone, or from when the name was another kind of destination's.
+        with suppress(OSError, ValueError, InvalidDicomError):
+            text = readable(protocol, runtime.gateway.files.read(message.payload_key))
+    log_exchange(
+        session,
+        runtime.config,
+        "out",
+        protocol=protocol,
+        peer=message.destination,
+        kind=message.kind,
+        message_id=message.message_id,
+        patient_id=message.sent_to["patient"]["id"],
+        ecg_id=message.ecg_id,
+        outcome=outcome.verdict,
+        problem=outcome.problem or "",
+        text=text,
+        answer=outcome.answer,
+        payload_key=message.payload_key,
+    )
 
 
 def settle_later(runtime: Runtime, message_id: str, outcome: Outcome, destination: str | None = None) -> bool:

@@ -5,6 +5,7 @@ import math
 import ssl
 import time
 from base64 import b64encode
+from dataclasses import replace
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote_plus, urlsplit
@@ -17,7 +18,7 @@ from gateway.config import ConfigError
 from gateway.config.http import HttpDestination, OAuth
 from gateway.config.root import MEGABYTE
 from gateway.config.values import ClientTls
-from gateway.delivery.attempts import Verdict
+from gateway.delivery.attempts import Outcome, Verdict
 from gateway.runtime.tls import client_context, connect
 
 _MAX_ANSWER_BYTES = 32 * MEGABYTE
@@ -43,6 +44,13 @@ def verdict_of(status: int) -> Verdict:
     if status in _LATER or (status >= 500 and status != HTTPStatus.NOT_IMPLEMENTED):
         return "unanswered"
     return "rejected" if status in _MAY_CHANGE else "parked"
+
+
+def answered(outcome: Outcome, response: requests.Response) -> Outcome:
+    """Headers are left out, since they may hold cookies."""
+    return replace(
+        outcome, answer=f"HTTP {response.status_code}\n{response.content.decode(errors='replace')}".strip()
+    )
 
 
 class _TlsAdapter(HTTPAdapter):

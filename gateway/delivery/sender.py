@@ -14,6 +14,7 @@ from gateway.delivery.kinds import LINKS
 from gateway.delivery.link import UnsendableError
 from gateway.delivery.outgoing import load_outgoing
 from gateway.record.outbox import is_overtaken, new_uid
+from gateway.record.pauses import is_paused
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
@@ -31,6 +32,7 @@ class Sender:
         self._link = LINKS[type(destination)](runtime, destination)
         self._failures = 0
         self._resume_at = 0.0
+        self._is_paused = False
         self._resting = threading.Event()
         runtime.health.add("destination", destination.name)
 
@@ -38,7 +40,7 @@ class Sender:
         runtime = self._runtime
         seen, pause_s = runtime.database.changed.count, self._resume_at - time.monotonic()
         message = None
-        if pause_s <= 0:
+        if not self._heed_pause() and pause_s <= 0:
             message = lease_message(
                 runtime.database, runtime.node, runtime.config.workers.lease_s, self._destination.name
             )
@@ -66,6 +68,17 @@ class Sender:
 
     def close(self) -> None:
         self._link.close()
+
+    def _heed_pause(self) -> bool:
+        """Whether an admin has paused the destination, which then shows among the node's parts."""
+        health, name = self._runtime.health, self._destination.name
+        was_paused, self._is_paused = self._is_paused, is_paused(self._runtime.gateway, name)
+        if self._is_paused:
+            health.problem("destination", name, "paused")
+        elif was_paused:
+            health.ok("destination", name, has_worked=False)
+            self._failures, self._resume_at = 0, 0.0
+        return self._is_paused
 
     def _attempt(self, message: Message) -> Outcome | None:
         """None if the message was cancelled meanwhile."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
@@ -18,6 +19,7 @@ from gateway.identity.claim import Claim, to_json
 from gateway.identity.in_file import claims_in
 from gateway.identity.zip_members import scans_in
 from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
+from gateway.record.message_log import log_file
 from gateway.runtime.installation import SYSTEM, Gateway
 from gateway.text import one_line
 from pipeline.errors import UnreadableError
@@ -45,6 +47,7 @@ class Arrival:
     method: str = "default"
     shared_identity: bool = True
     actor: str = SYSTEM
+    instance_uid: str = ""
     folder: Folder | None = None
     """Its rules for names and sidecars also go for the members of a ZIP file."""
 
@@ -153,8 +156,18 @@ def _add_item(
     site = config.site_of(arrival.channel, arrival.origin)
     identity = [sha256, file_name, claims, *filter(None, [site.issuer])]
     fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+    log_arrival = partial(
+        log_file,
+        session,
+        config,
+        arrival.claims,
+        protocol=arrival.channel,
+        peer=origin,
+        message_id=arrival.instance_uid or file_name,
+    )
     if known := session.scalar(select(Item.id).where(Item.fingerprint == fingerprint)):
         audit(session, arrival.actor, "received_again", item_id=known, channel=arrival.channel, origin=origin)
+        log_arrival(item_id=known, answer=f"It repeats item {known}.")
         return known
     item = Item(
         channel=arrival.channel,
@@ -175,6 +188,7 @@ def _add_item(
     if site.issuer or site.facility:
         session.add(ItemSite(item_id=item.id, issuer=site.issuer, facility=site.facility))
     audit(session, arrival.actor, "received", item_id=item.id, channel=arrival.channel, origin=origin)
+    log_arrival(item_id=item.id, answer=f"Stored as item {item.id}, of {size_bytes} bytes.")
     return item.id
 
 

@@ -7,9 +7,11 @@ from datetime import datetime, timedelta
 from sqlalchemy import Select, delete, exists, select
 from sqlalchemy.orm import Session
 
+from gateway.config.root import MessageLog
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.base import now
 from storage.journal import Alarm, AuditEvent, Component, audit
+from storage.message_log import Exchange
 from storage.queues import Job, Message
 from storage.records import Ecg, Item, Result
 from storage.register import HeardMessage, IdentityChange, Order, Patient, Visit
@@ -55,6 +57,8 @@ def remove_expired(gateway: Gateway, stopping: threading.Event | None = None) ->
     with gateway.database.bookkeeping() as session:
         session.execute(delete(Component).where(Component.reported_at < now() - _KEEP_SILENT_NODE))
         session.execute(delete(HeardMessage).where(HeardMessage.at < now() - _KEEP_HEARD_MESSAGE))
+        log_days = (gateway.config.message_log or MessageLog()).days
+        session.execute(delete(Exchange).where(Exchange.at < now() - timedelta(days=log_days)))
         if settings.audit_days:
             session.execute(
                 delete(AuditEvent).where(AuditEvent.at < now() - timedelta(days=settings.audit_days))

@@ -35,11 +35,11 @@ from storage.states import MessageKind, ReportStatus
 @dataclass(frozen=True)
 class _Sample(Outgoing):
     @property
-    def result(self) -> EcgResult:  # type: ignore[override]
+    def result(self) -> EcgResult:
         return _result()
 
     @property
-    def confirmation(self) -> None:  # type: ignore[override]
+    def confirmation(self) -> None:
         return None
 
 

@@ -2,6 +2,7 @@
 
 import io
 import time
+from dataclasses import replace
 from functools import partial
 
 from pydicom import Dataset, dcmread, uid
@@ -69,9 +70,13 @@ class DicomLink(Link[DicomDestination]):
         ):
             return Outcome("parked", f"the peer does not accept {dataset.SOPClassUID.name}")
         try:
-            outcome = store_outcome(association.send_c_store(dataset))
+            response = association.send_c_store(dataset)
+            outcome = store_outcome(response)
             if outcome.verdict == "delivered" and self._destination.storage_commitment:
                 outcome = request_commitment(association, dataset, message.transaction_uid or "")
+            if "Status" in response:
+                words = f"Status {response.Status:04X} {response.get('ErrorComment') or ''}"
+                outcome = replace(outcome, answer=words.strip())
         except RuntimeError:
             outcome = Outcome("unanswered", "the peer ended the association")
         self._used_at = time.monotonic()

@@ -17,7 +17,7 @@ from gateway.config.dicomweb import DicomwebDestination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.dicom.objects import object_bytes
 from gateway.delivery.dicom.storage_scu import store_outcome
-from gateway.delivery.http import HttpPeer, verdict_of
+from gateway.delivery.http import HttpPeer, answered, verdict_of
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.exports.dicom.common import item
@@ -73,7 +73,7 @@ class DicomwebLink(Link[DicomwebDestination]):
             self._client.store_instances([dcmread(io.BytesIO(payload))])
         except (OSError, ConfigError) as error:
             return Outcome("unanswered", describe(error))
-        return _outcome(self._peer.answer, message.message_id)
+        return answered(_outcome(self._peer.answer, message.message_id), self._peer.answer)
 
     def close(self) -> None:
         self._peer.close()

@@ -11,7 +11,7 @@ from gateway.config import Config, ConfigError
 from gateway.config.fhir import FhirDestination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.fhir.bundle import transaction
-from gateway.delivery.http import HttpPeer, verdict_of
+from gateway.delivery.http import HttpPeer, answered, verdict_of
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.logs import describe
@@ -84,7 +84,7 @@ class FhirLink(Link[FhirDestination]):
             response = self._peer.post(self._destination.url, data=payload, headers=_HEADERS)
         except (OSError, ConfigError) as error:
             return Outcome("unanswered", describe(error))
-        return _outcome(response, len(_Request.model_validate_json(payload).entry))
+        return answered(_outcome(response, len(_Request.model_validate_json(payload).entry)), response)
 
     def close(self) -> None:
         self._peer.close()

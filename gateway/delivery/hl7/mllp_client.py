@@ -2,6 +2,7 @@
 
 import socket
 import time
+from dataclasses import replace
 from functools import partial
 
 import hl7apy
@@ -14,6 +15,7 @@ from gateway.delivery.hl7.oru import oru
 from gateway.delivery.hl7.report import report_for
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
+from gateway.delivery.readable import hl7_text
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
@@ -69,13 +71,15 @@ class Hl7Link(Link[Hl7Destination]):
         """After anything but a clear answer the connection is closed, so a late one cannot be miscredited."""
         assert self._connection
         deadline = time.monotonic() + self._destination.timeout_s
+        answer = None
         try:
             self._connection.send(payload, self._destination.timeout_s)
             while (answer := self._connection.receive(deadline - time.monotonic())) is not None:
                 answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
                 if answered == message.message_id and outcome:
                     self._keep_open(_KEEP_OPEN_AFTER_COMMIT_S if code == "CA" else _KEEP_OPEN_S)
-                    return Outcome("awaiting") if code == "CA" and self._two_answers else outcome
+                    is_awaiting = code == "CA" and self._two_answers
+                    return replace(Outcome("awaiting") if is_awaiting else outcome, answer=self._text(answer))
                 if not self._is_about_earlier(answer):
                     problem = "the acknowledgement was for another message or had no valid code"
                     break
@@ -86,7 +90,7 @@ class Hl7Link(Link[Hl7Destination]):
         except Hl7Error:
             problem = "the answer was not an HL7 message"
         self.close()
-        return Outcome("unanswered", problem)
+        return Outcome("unanswered", problem, answer=self._text(answer or b""))
 
     def idle(self) -> None:
         self._drain()
@@ -115,4 +119,8 @@ class Hl7Link(Link[Hl7Destination]):
         answered, code, outcome = read_acknowledgement(parse(answer, lenient=True))
         if not outcome or code.startswith("C"):
             return False
+        outcome = replace(outcome, answer=self._text(answer))
         return settle_later(self._runtime, answered, outcome, self._destination.name)
+
+    def _text(self, answer: bytes) -> str:
+        return hl7_text(answer, self._destination.charset)

@@ -15,11 +15,12 @@ from gateway.exports.dicom.common import item
 from gateway.identity.tags import BadDicomError, read_tags
 from gateway.intake.dicom.server import Server
 from gateway.record.errors import TooLargeError
+from gateway.record.message_log import log_refused_file
 from gateway.record.receive import Arrival, receive
 from gateway.runtime.admission import HANDSHAKE_S, Admission
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
-from gateway.runtime.installation import STORAGE_TROUBLE
+from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from storage.queues import Message
@@ -143,19 +144,31 @@ class DicomListener:
         return 0
 
     def _store(self, data: bytes, instance_uid: str, caller: str) -> int | None:
-        if self._is_our_own(instance_uid):
+        if is_our_own(self._runtime.gateway, instance_uid):
             return None
-        arrival = Arrival(Channel.DICOM, caller, claims=[read_tags(data, self._runtime.config)])
+        arrival = Arrival(
+            Channel.DICOM, caller, claims=[read_tags(data, self._runtime.config)], instance_uid=instance_uid
+        )
         return receive(self._runtime.gateway, data, arrival)
-
-    def _is_our_own(self, instance_uid: str) -> bool:
-        """An archive that forwards every ECG to us would otherwise start a loop."""
-        with self._runtime.database.reading() as session:
-            return session.scalar(select(Message.id).where(Message.message_id == instance_uid)) is not None
 
     def _refuse(self, event: evt.Event, status: int, reason: str, why: str) -> Dataset:
         self._admission.refuse(event.assoc.requestor.address, reason, why)
+        if status != _OUT_OF_RESOURCES:
+            log_refused_file(
+                self._runtime.gateway,
+                Channel.DICOM,
+                event.assoc.requestor.ae_title,
+                message_id=str(event.file_meta.MediaStorageSOPInstanceUID),
+                problem=why,
+                answer=f"Status {status:04X}",
+            )
         return item(Status=status, ErrorComment=why[:64])
+
+
+def is_our_own(gateway: Gateway, instance_uid: str) -> bool:
+    """An archive that forwards every ECG to us would otherwise start a loop."""
+    with gateway.database.reading() as session:
+        return session.scalar(select(Message.id).where(Message.message_id == instance_uid)) is not None
 
 
 def _choose_contexts(event: evt.Event, settings: Dicom) -> None:

@@ -11,9 +11,11 @@ from typing import Any
 from gateway.config import hl7
 from gateway.delivery.attempts import settle_later
 from gateway.delivery.hl7.ack import STORAGE_DOWN, acknowledge, read_acknowledgement
+from gateway.delivery.readable import hl7_text
 from gateway.hl7.er7 import Hl7Error, Received, parse
 from gateway.hl7.mllp import Connection, FrameTooLargeError
 from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
+from gateway.record.message_log import ACCEPTED, REFUSED, log_incoming
 from gateway.runtime.admission import Admission
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import POLL_S, Runtime
@@ -63,7 +65,10 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
                 data = connection.receive(min(POLL_S, idle_s))
             except FrameTooLargeError as error:
                 self._admission.refuse(address, "size", error.strerror or "")
-                connection.send(self._refusal(error.head, Hl7Error(104, error.strerror or "")) or b"", idle_s)
+                refusal = self._refusal(error.head, Hl7Error(104, error.strerror or ""))
+                connection.send(
+                    self._logged(error.head, address, refusal, error.strerror or "") or b"", idle_s
+                )
                 _discard_rest(connection.socket)
                 return
             if data is not None:
@@ -87,15 +92,36 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
         try:
             message = parse(data, charset)
             if message.header.value(9) == "ACK":
-                return self._take_acknowledgement(message)
+                return self._logged(data, address, self._take_acknowledgement(message))
             apply_message(gateway, self._settings, message)
         except Hl7Error as error:
             self._admission.refuse(address, "content", str(error))
             with suppress(Hl7Error):
                 ask_about_refused(gateway, parse(data, charset, lenient=True), error)
-            return self._refusal(data, error)
+            return self._logged(data, address, self._refusal(data, error), str(error))
         self._runtime.metrics.received.labels("hl7").inc()
-        return acknowledge(message, None)
+        return self._logged(data, address, acknowledge(message, None))
+
+    def _logged(self, data: bytes, address: str, answer: bytes | None, problem: str = "") -> bytes | None:
+        """Returns the answer."""
+        if not self._runtime.config.message_log:
+            return answer
+        charset, names = self._settings.charset, {}
+        with suppress(Hl7Error):
+            message = parse(data, charset, lenient=True)
+            names["kind"] = "^".join(message.header.parts(9)[:2])[:20]
+            names |= {"message_id": message.header.value(10), "patient_id": message.first("PID").value(3)}
+        log_incoming(
+            self._runtime.gateway,
+            protocol="hl7",
+            peer=address,
+            outcome=REFUSED if problem else ACCEPTED,
+            problem=problem,
+            text=hl7_text(data, charset),
+            answer=hl7_text(answer or b"", charset),
+            **names,
+        )
+        return answer
 
     def _take_acknowledgement(self, message: Received) -> bytes | None:
         answered, code, outcome = read_acknowledgement(message)

@@ -17,10 +17,13 @@ LEAST_ROLE = {
         GET ~/ecgs/{ecg_id}/signal, GET ~/ecgs/{ecg_id}/sheet.jpg, GET ~/ecgs/{ecg_id}/original.jpg,
         GET ~/ecgs/{ecg_id}/files/{kind}, GET ~/ecgs/{ecg_id}/audit""",
     "clerk": """GET /upload, POST ~/uploads, GET ~/uploads/{upload_id}, GET ~/patients,
+        POST ~/dicomweb/studies, POST ~/dicomweb/studies/{study_id},
         POST ~/ecgs/{ecg_id}/assign, POST ~/ecgs/{ecg_id}/withdraw""",
     "clinician": "POST ~/ecgs/{ecg_id}/reprocess, POST ~/ecgs/{ecg_id}/retouch, POST ~/ecgs/{ecg_id}/confirm",
     "admin": """GET /status, GET /audit, GET ~/status, GET ~/audit, POST ~/deliveries/retry,
-        POST ~/deliveries/cancel""",
+        POST ~/deliveries/cancel, POST ~/deliveries/pause, POST ~/deliveries/resume, GET ~/destinations,
+        GET /messages, GET /messages/{entry_id}, GET ~/messages, GET ~/messages/{entry_id},
+        GET ~/messages/{entry_id}/content""",
 }
 ROUTES = {
     tuple(route.replace("~", API).split()): role
@@ -86,7 +89,7 @@ def test_every_change_from_a_browser_needs_its_own_csrf_token(console):
     ):
         for method, path in GUARDED:
             if method == "POST":
-                assert browser.post(path.format(ecg_id=1), headers=headers).status_code == 403, path
+                assert browser.post(re.sub(r"{\w+_id}", "1", path), headers=headers).status_code == 403, path
     assert browser.post("/sign-out", data={"csrf": own}).status_code == 303
 
 

@@ -1,0 +1,152 @@
+"""The message log and the destinations, for admins. Every look at the log is audited."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from sqlalchemy import Select, or_, select
+from sqlalchemy.orm import defer
+
+from gateway.console.auth.sessions import Caller
+from gateway.record.errors import NotFoundError
+from gateway.record.message_log import FAILURES, Direction
+from gateway.runtime.status import snapshot
+from gateway.text import one_line
+from storage.message_log import Exchange
+from storage.records import Ecg
+from storage.routing import Pause
+
+_LARGEST_ID = 2**63 - 1
+Words = Annotated[str, Field(max_length=200), AfterValidator(one_line)]
+Number = Annotated[
+    Annotated[int, Field(ge=1, le=_LARGEST_ID)] | None, BeforeValidator(lambda value: value or None)
+]
+"""A form sends an empty field as well."""
+
+
+class MessageSearch(BaseModel):
+    q: Words = Field("", description="Found anywhere in the message, its ID, its patient's ID or its answer.")
+    direction: Literal["", Direction] = ""
+    peer: Words = Field("", description="A destination's name, or a sender's address, title, folder or name.")
+    ecg_id: Number = None
+    failed: bool = Field(False, description="Only what was refused or not answered.")
+    before: Number = Field(None, description="The `next` of the previous page.")
+    limit: int = Field(50, ge=1, le=500)
+
+
+class LoggedMessage(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: int
+    at: datetime
+    direction: str
+    protocol: str
+    peer: str
+    kind: str
+    message_id: str
+    patient_id: str
+    item_id: int | None
+    ecg_id: int | None
+    outcome: str
+    problem: str
+    tries: int
+
+
+class LoggedMessageDetail(LoggedMessage):
+    text: str
+    answer: str
+    has_content: bool = False
+
+
+class LoggedMessages(BaseModel):
+    enabled: bool
+    messages: list[LoggedMessage]
+    next: int | None
+
+
+class DestinationState(BaseModel):
+    name: str
+    protocol: str
+    undelivered: int
+    paused: bool
+    paused_by: str | None
+    paused_at: datetime | None
+
+
+def list_messages(who: Caller, search: MessageSearch) -> LoggedMessages:
+    with who.gateway.database.reading() as session:
+        rows = session.scalars(_matching(search).limit(search.limit + 1)).all()
+        found = [LoggedMessage.model_validate(row) for row in rows[: search.limit]]
+    filters = search.model_dump(exclude_defaults=True)
+    who.audit("messages_listed", None, filters=filters, messages=[each.id for each in found])
+    return LoggedMessages(
+        enabled=bool(who.gateway.config.message_log),
+        messages=found,
+        next=found[-1].id if len(rows) > len(found) else None,
+    )
+
+
+def describe_message(who: Caller, entry_id: int) -> LoggedMessageDetail:
+    row = _entry(who, entry_id, "message_viewed")
+    return LoggedMessageDetail.model_validate(row).model_copy(update={"has_content": _has_content(who, row)})
+
+
+def message_content(who: Caller, entry_id: int) -> tuple[str, bytes]:
+    """The protocol, and the bytes as they were sent."""
+    row = _entry(who, entry_id, "message_downloaded")
+    if not _has_content(who, row):
+        raise NotFoundError(f"Only the text of message {entry_id} is kept.")
+    return row.protocol, who.gateway.files.read(row.payload_key or "")
+
+
+def list_destinations(who: Caller) -> list[DestinationState]:
+    outboxes = {each.destination: each for each in snapshot(who.gateway).outboxes}
+    with who.gateway.database.reading() as session:
+        pauses = {each.destination: each for each in session.scalars(select(Pause))}
+    states = []
+    for each in who.gateway.config.destinations:
+        outbox, pause = outboxes[each.name], pauses.get(each.name)
+        states.append(
+            DestinationState(
+                name=each.name,
+                protocol=each.protocol,
+                undelivered=outbox.pending + outbox.awaiting + outbox.parked,
+                paused=pause is not None,
+                paused_by=pause.actor if pause else None,
+                paused_at=pause.since if pause else None,
+            )
+        )
+    return states
+
+
+def _matching(search: MessageSearch) -> Select[Exchange]:
+    query = (
+        select(Exchange).options(defer(Exchange.text), defer(Exchange.answer)).order_by(Exchange.id.desc())
+    )
+    if search.q:
+        columns = (Exchange.message_id, Exchange.patient_id, Exchange.problem, Exchange.text, Exchange.answer)
+        query = query.where(or_(*(column.icontains(search.q, autoescape=True) for column in columns)))
+    if search.direction:
+        query = query.where(Exchange.direction == search.direction)
+    if search.peer:
+        query = query.where(Exchange.peer == search.peer)
+    if search.ecg_id:
+        its_item = select(Ecg.item_id).where(Ecg.id == search.ecg_id).scalar_subquery()
+        query = query.where((Exchange.ecg_id == search.ecg_id) | (Exchange.item_id == its_item))
+    if search.failed:
+        query = query.where(Exchange.outcome.in_(FAILURES))
+    return query.where(Exchange.id < search.before) if search.before else query
+
+
+def _entry(who: Caller, entry_id: int, action: str) -> Exchange:
+    with who.gateway.database.reading() as session:
+        row = session.get(Exchange, entry_id) if 0 < entry_id <= _LARGEST_ID else None
+    if row is None:
+        raise NotFoundError(f"There is no message {entry_id}.")
+    who.audit(action, row.ecg_id, message=row.id)
+    return row
+
+
+def _has_content(who: Caller, row: Exchange) -> bool:
+    """A backup leaves out the bytes of a message that has been written anew since."""
+    return bool(row.payload_key and who.gateway.files.path(row.payload_key).exists())
