@@ -49,6 +49,9 @@ def apply_orders(
         raise Hl7Error(100, "the order has no ORC segment")
     if sum(segment.name == "PID" for segment in message.segments) > 1:
         raise Hl7Error(100, "the order has more than one PID segment")
+    # Any order says who its patient is, and triage needs their age and sex.
+    if not settings.order_codes and identifiers(message.first("PID"), 3):
+        register(session, config.identity, patient_notice(config, message.first("PID")), news)
     for group in groups:
         if not any(segment.name in _OTHER_REQUESTS for segment in group.segments):
             _apply(session, config, settings, group, news)

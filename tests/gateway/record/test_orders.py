@@ -42,6 +42,8 @@ def test_by_patient_alone_only_an_ecg_order_is_answered(desk):
     desk.hear("ORM", pid("1"), request("L1", service=TROPONIN), request("L2", service="G^Gas", section="BG"))
     desk.hear("ORM", pid("1"), "ORC|NW|R1", "RXO|ASA^Aspirin", request("C1", service="K12", accession="A1"))
     assert desk.filed("1") == ("1", "")
+    desk.hear("ORM", pid("2", BOB), request("L3", service=TROPONIN))
+    assert raw(desk.scan("2"), "PID", 5) == "Best^Bob"
     assert desk.filed(order_number="L1") == "held"
     desk.hear("ORM", pid("1"), request("P1"))
     assert (desk.filed("1"), desk.filed(accession="A1")) == (("1", "P1"), ("1", "C1"))
