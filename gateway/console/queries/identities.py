@@ -1,6 +1,6 @@
 """The history of identity changes."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -35,9 +35,7 @@ def list_changes(who: Caller, search: Search) -> responses.IdentityChanges:
 
 
 def _change(row: IdentityChange) -> responses.IdentityChange:
-    patients = {
-        "source": row.source and patient_of(row.source),
-        "target": row.target and patient_of(row.target),
-    }
-    details = {name: getattr(row, name) for name in responses.IdentityChange.model_fields}
-    return responses.IdentityChange(**details | patients)
+    details: dict[str, Any] = {name: getattr(row, name) for name in responses.IdentityChange.model_fields}
+    details["source"] = row.source and patient_of(row.source)
+    details["target"] = row.target and patient_of(row.target)
+    return responses.IdentityChange(**details)

@@ -10,8 +10,8 @@ from gateway.service.alarms import AlarmWatch
 from storage.queues import renew_leases
 from tests.gateway.samples import adt_message, ecg_file, order_message
 
-# These hold a row for each part or waiting job, and the jobs are read in the order of an index.
-HARMLESS = re.compile(r"SCAN (components|CONSTANT ROW|\(subquery|jobs USING INDEX ix_jobs_rank_id)")
+# These hold a row for each part, unrouted ECG or waiting job, and jobs are read by an index.
+HARMLESS = re.compile(r"SCAN (components|unrouted|CONSTANT ROW|\(subquery|jobs USING INDEX ix_jobs_rank_id)")
 # These would walk through every released ECG or every delivered message.
 TOO_BROAD = re.compile(r"outbox_1 USING INDEX ix_outbox_next|ix_ecgs_(status|report_status|worklist)")
 

@@ -48,11 +48,14 @@ def test_each_kind_of_message_gets_the_answer_that_fits(rig):
         (order_message().replace("ORM^O01", "ORU^R01"), "AR"),
         (order_message(patient=""), "AE"),
         (adt_message("A40"), "AE"),
+        (adt_message("A04", "T6").replace("|P|2.3", "|T|2.3"), "AR"),
+        (adt_message("A04", "T7") + adt_message("A04", "T8"), "AE"),
         ("not a message", "AR"),
     ):
         assert code(rig.send_hl7(message)) == expected
     assert rig.sql("SELECT identifier FROM patients ORDER BY id") == [("T1",), ("T4",)]
     assert rig.sql("SELECT placer_number FROM orders") == [("P2",)]
+    assert rig.sql("SELECT kind, event FROM identity_changes") == [("question", "A40")]
 
 
 def test_joined_frames_are_answered_in_turn(rig):
