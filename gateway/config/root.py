@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
+from gateway.config.alarms import Alarms
 from gateway.config.destination import Destination
 from gateway.config.dicom import Dicom
 from gateway.config.dicomweb import Dicomweb
@@ -19,16 +20,12 @@ from gateway.config.identity import Identity
 from gateway.config.route import Site
 from gateway.config.values import (
     Amount,
-    ClientTls,
     Count,
     FilePath,
-    Host,
     Name,
-    Port,
     Secret,
     Table,
     reveal,
-    web_address,
 )
 from gateway.config.web import Web
 from pipeline import options
@@ -87,37 +84,6 @@ class Delivery(Table):
     retry_first_s: Amount = 1
     retry_max_s: Amount = 30
     max_rejections: Count = 8
-
-
-class Email(Table):
-    host: Host
-    port: Port = 25
-    sender: str
-    recipients: Annotated[tuple[str, ...], Field(min_length=1)]
-    tls: ClientTls | None = None
-    username: str | None = None
-    password: Secret | None = None
-
-    @model_validator(mode="after")
-    def _sign_in_is_private(self) -> Self:
-        if self.username and not (self.password and self.tls):
-            raise ValueError("username needs password and tls")
-        return self
-
-
-class Alarms(Table):
-    critical_undelivered_s: Amount = 120
-    undelivered_s: Amount = 3600
-    unread_s: Amount = 600
-    held_s: Amount = 3600
-    unrouted_backlog: bool = True
-    webhook: str | Secret | None = None
-    email: Email | None = None
-
-    @field_validator("webhook")
-    @classmethod
-    def _is_address(cls, value: str | Secret) -> str | Secret:
-        return web_address(value) if isinstance(value, str) else value
 
 
 class Retention(Table):

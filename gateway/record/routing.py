@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
@@ -24,19 +24,24 @@ def route(session: Session, config: Config, ecg: Ecg, earlier: Sequence[Message]
         each.destination: each.result for each in earlier if each.payload_key or each.state in UNDELIVERED
     }
     chosen = [each for each in config.destinations if _takes(each, result, told.get(each.name))]
-    forget_unrouted(session, ecg)
-    if not chosen and _is_stranded(config, result, has_left=bool(told)):
-        session.add(Unrouted(ecg_id=ecg.id))
+    if chosen or not _is_stranded(config, result, has_left=bool(told)):
+        forget_unrouted(session, ecg)
+    else:
+        session.merge(Unrouted(ecg_id=ecg.id))
     return chosen
 
 
 def forget_unrouted(session: Session, ecg: Ecg) -> bool:
     """Returns whether it was without a route."""
-    return bool(session.scalar(delete(Unrouted).where(Unrouted.ecg_id == ecg.id).returning(Unrouted.ecg_id)))
+    if row := session.get(Unrouted, ecg.id):
+        session.delete(row)
+        session.flush()
+    return row is not None
 
 
 def unrouted_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
     """Kind, subject and text. All the pages of backlog folders share one alarm."""
+    # The sums keep the planner to this short table, and off the indexes of all ECGs.
     stranded = select(Ecg.id, Ecg.priority).where(
         Ecg.id.in_(select(Unrouted.ecg_id)), Ecg.state + "" == EcgState.RELEASED
     )

@@ -16,7 +16,7 @@ from http.client import HTTPException
 from typing import Any, Protocol
 
 from gateway.config import Config, ConfigError
-from gateway.config.root import Email
+from gateway.config.alarms import Email
 from gateway.config.values import Secret, reveal, web_address
 from gateway.runtime.logs import describe
 from gateway.runtime.tls import client_context

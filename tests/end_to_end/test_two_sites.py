@@ -37,7 +37,6 @@ def sites(make_rig, request):
                 {
                     "name": "vna",
                     "url": archive.url,
-                    "send_rejection_notes": True,
                     "routes": [{"uploads": False}],
                 }
             ],
