@@ -99,7 +99,7 @@ STATEMENTS = _table(
         "svt", "Supraventricular tachycardia", "abnormal", Concept("6456007", "Supraventricular tachycardia")
     ),
     Term("paced", "Paced rhythm", "abnormal", Concept("10370003", "Pacing rhythm")),
-    Term(
+    _danger(
         "mobitz1", "Second-degree AV block, Mobitz I", "abnormal", Concept("54016002", "Mobitz type I block")
     ),
     Term("pre_excitation", "Pre-excitation", "abnormal", Concept("195060002", "Ventricular pre-excitation")),

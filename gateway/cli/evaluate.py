@@ -34,6 +34,10 @@ def evaluate(
         int | None,
         typer.Option(min=1, help="Pages: worker processes. One for each core by default, up to 8."),
     ] = None,
+    stability: Annotated[
+        bool,
+        typer.Option("--stability", help="Pages: also save again, rescale and turn each, and count changes."),
+    ] = False,
     split: Annotated[str, typer.Option(help="Records: the split to score, or all.")] = "test",
     paper: Annotated[
         bool, typer.Option("--paper", help="Records: also print, scan and digitize each.")
@@ -54,7 +58,7 @@ def evaluate(
         if rows and all(row["file"].lower().endswith(".hea") for row in rows):
             tables = _score_records(manifest, None if split == "all" else split, paper, st_shifts)
         else:
-            tables = _score_pages(manifest, out, group or [], capture or [], method, jobs)
+            tables = _score_pages(manifest, out, group or [], capture or [], method, jobs, stability)
     except (TableError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(2) from error
@@ -63,7 +67,13 @@ def evaluate(
 
 
 def _score_pages(
-    manifest: Path, out: Path, groups: list[str], captures: list[str], method: str, jobs: int | None
+    manifest: Path,
+    out: Path,
+    groups: list[str],
+    captures: list[str],
+    method: str,
+    jobs: int | None,
+    stability: bool,
 ) -> list["Table"]:
     from rich.console import Console
     from rich.progress import track
@@ -72,6 +82,7 @@ def _score_pages(
     from pipeline.evaluation.manifest import read_manifest
     from pipeline.evaluation.page_summary import page_table, summary_tables
     from pipeline.evaluation.pages import score_pages
+    from pipeline.evaluation.stability import score_stability, stability_tables
 
     pages = [
         page
@@ -93,7 +104,13 @@ def _score_pages(
         )
     )
     typer.echo(f"Contact sheet: {write_contact_sheet(scores, out)}", err=True)
-    return [page_table(scores), *summary_tables(scores)]
+    tables = [page_table(scores), *summary_tables(scores)]
+    if stability:
+        changes = score_stability(pages, method, jobs)
+        tables += stability_tables(
+            list(track(changes, "Stability", len(pages), console=Console(stderr=True), transient=True))
+        )
+    return tables
 
 
 def _score_records(table: Path, split: str | None, paper: bool, st_shifts: int) -> list["Table"]:

@@ -19,6 +19,7 @@ TRAINERS = {
     "mishra": "pipeline.training.mishra",
     "wang": "pipeline.training.wang",
 }
+TUNABLE = ("ink", "text", "tangles")
 
 
 @commands.command()
@@ -37,15 +38,21 @@ def train(
     steps: Annotated[
         int | None, typer.Option(min=1, help="As many as for the shipped model by default.")
     ] = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help=f"{', '.join(TUNABLE)}: start from the weights in use.")
+    ] = False,
 ) -> None:
     """Rebuild a shipped model. Set ECG_GATEWAY_WEIGHTS to the folder to use the result."""
     from pipeline.training.tables import TableError
 
     if model not in TRAINERS:
         raise typer.BadParameter(f"choose from {', '.join(TRAINERS)}", param_hint="MODEL")
+    if tune and model not in TUNABLE:
+        raise typer.BadParameter(f"only {', '.join(TUNABLE)} can be tuned", param_hint="--tune")
     try:
         out.mkdir(parents=True, exist_ok=True)
-        importlib.import_module(TRAINERS[model]).train(table, out, seed=seed, steps=steps, log=typer.echo)
+        trainer = importlib.import_module(TRAINERS[model]).train
+        trainer(table, out, seed=seed, steps=steps, log=typer.echo, **({"tune": True} if tune else {}))
     except (TableError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(2) from error

@@ -107,7 +107,7 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
 
 def _width_ms(st_t: Samples) -> float | None:
     top = int(st_t.argmax())
-    if st_t[top] < SMALLEST_WAVE_MV:
+    if st_t[top] < max(0, st_t[0]) + SMALLEST_WAVE_MV or top < samples(40):
         return None
     under = np.flatnonzero(st_t < (st_t[top] + max(0, st_t[0])) / 2)
     return milliseconds(under[under > top].min(initial=len(st_t)) - under[under < top].max(initial=0))

@@ -15,6 +15,8 @@ LARGEST_MV = 1000.0
 FLAT_MV = 0.04
 SHORTEST_TRACE_MS = 300
 BRIDGED_GAP_MS = 24
+MARKED_SPIKE_MS = 12
+"""How far either side of a spike the tracer may have seen some of it."""
 
 
 def samples(ms: float) -> int:
@@ -45,21 +47,28 @@ def condition(recording: Recording) -> Traces:
     seen = np.zeros(filled.shape, bool)
     spiked = np.zeros(filled.shape, bool)
     flat = []
+    marked = np.array([samples(1000 * second) for second in recording.pacing_spikes_s], np.int64)
     for index, row in enumerate(rows):
         read = np.flatnonzero(np.abs(row) < LARGEST_MV)
         if len(read) < samples(SHORTEST_TRACE_MS):
             continue
         first, last = read[0], read[-1] + 1
         trace = np.interp(np.arange(first, last), read, row[read] - np.median(row[read]))
-        trace, spiked[index, first:last] = _without_spikes(_without_hum(trace))
+        trace, spiked[index, first:last] = _without_spikes(_without_hum(_bridged_at(trace, marked - first)))
         if _is_flat(trace):
             flat.append(index)
             continue
         filled[index] = np.pad(trace, (first, length - last), mode="edge")
         seen[index, read] = True
     bridged = ndimage.binary_closing(seen, np.ones((1, samples(BRIDGED_GAP_MS) + 1), bool))
-    marked = np.array([samples(1000 * second) for second in recording.pacing_spikes_s], np.int64)
     return Traces(filled, seen | bridged, tuple(flat), np.union1d(np.flatnonzero(spiked.any(axis=0)), marked))
+
+
+def _bridged_at(trace: NDArray[np.float64], spikes: Indices) -> NDArray[np.float64]:
+    reach = samples(MARKED_SPIKE_MS)
+    for at in spikes[(spikes >= reach) & (spikes < len(trace) - reach)]:
+        trace[at - reach : at + reach + 1] = np.linspace(trace[at - reach], trace[at + reach], 2 * reach + 1)
+    return trace
 
 
 def _is_flat(trace: NDArray[np.float64]) -> bool:

@@ -63,17 +63,30 @@ def _plateau(rng: Generator) -> np.ndarray:
 
 def with_injury(rng: Generator, beat_mv: Samples) -> Samples:
     wall = rng.choice(["inferior", "anterior", "lateral", "posterior"], p=[0.36, 0.44, 0.12, 0.08])
-    stage = rng.choice(["raised", "hyperacute", "evolved"], p=[0.62, 0.18, 0.2])
+    stage = rng.choice(["raised", "hyperacute", "evolved", "massive"], p=[0.45, 0.15, 0.28, 0.12])
     facing, size = _wall(rng, wall), 1.6 if wall == "anterior" else 1.0
     st_mv = size * np.exp(rng.uniform(np.log(0.08), np.log(0.55)))
     t_mv = rng.uniform(0, 1.2) * st_mv + size * rng.uniform(0, 0.25)
-    if stage == "hyperacute" and wall != "posterior":
-        st_mv, t_mv = rng.uniform(-0.2 if wall == "anterior" else 0.02, 0.08), size * rng.uniform(0.25, 0.65)
-    elif stage == "evolved" or wall == "posterior":
-        st_mv, t_mv = max(st_mv, 0.12 * size), rng.uniform(-0.15, 0.1)
-    t_wave = _bump(rng.uniform(0.48, 0.66), rng.uniform(0.18, 0.3), rng.uniform(0.11, 0.16)) * ~IN_QRS
-    own_t = 1 - facing.clip(0, 1) * ~IN_QRS * (rng.uniform(0.2, 0.9) if stage == "evolved" else 0)
-    injured = beat_mv * own_t + facing * (st_mv * _plateau(rng) + t_mv * t_wave)
+    st_shape = _plateau(rng)
+    t_wave = _bump(rng.uniform(0.48, 0.68), rng.uniform(0.16, 0.3), rng.uniform(0.11, 0.16)) * ~IN_QRS
+    if wall == "posterior":
+        st_mv, t_mv = max(st_mv, 0.12), rng.uniform(-0.15, 0.1)
+    elif stage == "hyperacute":
+        st_mv = rng.uniform(-0.2 if wall == "anterior" else 0.02, 0.1)
+        t_mv = size * rng.uniform(0.25, 0.7)
+    elif stage == "evolved":
+        # The end of the T wave turns over first, while the ST segment is still raised.
+        st_mv, t_mv = max(st_mv, 0.13 * size), -rng.uniform(0, 0.45)
+        t_wave = _bump(rng.uniform(0.65, 0.8), 0.11, 0.1)
+    elif stage == "massive":
+        # QRS and T merge into one wave, which may fall from its start like a shark's fin.
+        st_mv, t_mv = size * rng.uniform(0.35, 1.3), rng.uniform(-0.25, 0.2)
+        rise = smooth_step(PHASE, rng.uniform(-0.9, -0.5), rng.uniform(-0.45, -0.05))
+        st_shape = rise * (1 - smooth_step(PHASE, rng.uniform(-0.4, 0.5), rng.uniform(0.6, 1)))
+    lost_t = rng.uniform(0.3, 1) if stage in ("evolved", "massive") else rng.uniform(0, 0.5)
+    injured = beat_mv * (1 - np.abs(facing).clip(0, 1) * ~IN_QRS * lost_t) + facing * (
+        st_mv * st_shape + t_mv * t_wave
+    )
     if rng.random() < (0.85 if stage == "evolved" else 0.45):
         # Muscle that no longer conducts takes away the R wave that it made.
         dead = facing.clip(0, 1) * IN_QRS

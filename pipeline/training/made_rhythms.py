@@ -54,7 +54,7 @@ def _paced_by(rng: Generator, interval_ms: float, sway: float = 0.02) -> Marks:
 
 def sinus(rng: Generator) -> Timeline:
     """With premature beats, runs, pauses and long PR intervals, none of which is a dropped beat."""
-    rr = 60_000 / np.exp(rng.uniform(np.log(30), np.log(160)))
+    rr = 60_000 / (rng.uniform(30, 110) if rng.random() < 0.75 else rng.uniform(110, 180))
     pr = min(rng.uniform(110, 200) if rng.random() < 0.65 else rng.uniform(200, 420), 0.5 * rr)
     line, times = Timeline(), _paced_by(rng, rr, rng.choice([0.01, 0.03, 0.12 if rr > 700 else 0.02]))
     kind = rng.choice(["plain", "atrial", "ventricular", "run", "pause"], p=[0.3, 0.2, 0.2, 0.22, 0.08])
@@ -151,7 +151,9 @@ def drawn(rng: Generator, sources: RhythmSources, line: Timeline) -> RhythmExamp
 
     rr_ms = float(np.median(np.diff(line.beats)))
     donor = pick(sources.sinus_beats)
-    wide = rr_ms > 480 and rng.random() < (0.45 if line.label == "high_grade_block" else 0.15)
+    # A wide, fast and even rhythm without P waves would be an imitation of ventricular tachycardia.
+    may_be_wide = rr_ms > 480 or bool(line.p_waves) or line.label == "af"
+    wide = may_be_wide and rng.random() < (0.45 if line.label in ("high_grade_block", "af") else 0.2)
     p_wave, other_p = _p_wave(rng, donor), _p_wave(rng, pick(sources.sinus_beats))
     other_p = MarkedBeat(other_p.beat_mv * np.float32(rng.choice([-1, 1])), other_p.marks)
     odd = isolated(pick(sources.ventricular_beats), keep_p=False)
@@ -198,11 +200,11 @@ def _qrst(rng: Generator, beat: MarkedBeat, rr_ms: float) -> MarkedBeat:
     alone = isolated(beat, keep_p=False)
     alone = warped(rng, alone, samples(qt_ms) / (beat.marks[4] - beat.marks[2]), 0.08)
     rows, (onset, j, t_end) = alone.beat_mv, alone.marks[2:]
-    if rng.random() < 0.2:
-        size_mv = rng.choice([0.1, 0.3]) * rng.normal(0, 1, (len(LEADS), 1))
+    if rng.random() < 0.3:
+        size_mv = rng.choice([0.1, 0.2, 0.5]) * rng.normal(0, 1, (len(LEADS), 1))
         rows = rows + size_mv * injury_current(rng, WIDTH, onset, j, t_end, len(LEADS))
     if rng.random() < 0.2:
-        rows = rows * (1 + smooth_step(TIME, j, j + samples(100)) * rng.uniform(-0.7, 1.5))
+        rows = rows * (1 + smooth_step(TIME, j, j + samples(100)) * rng.uniform(-1, 1.5))
     if rng.random() < 0.35 and rr_ms > 700:
         u_wave = np.exp(
             -0.5 * ((TIME - t_end - samples(rng.uniform(50, 110))) / samples(rng.uniform(35, 60))) ** 2
@@ -214,7 +216,7 @@ def _qrst(rng: Generator, beat: MarkedBeat, rr_ms: float) -> MarkedBeat:
 def _atrial_waves(rng: Generator, line: Timeline) -> Samples:
     time_ms = np.arange(LENGTH) * 1000 / SLOW_HZ
     if line.flutter_cycle_ms:
-        phase, size_mv = 2 * np.pi * time_ms / line.flutter_cycle_ms, rng.uniform(0.02, 0.11)
+        phase, size_mv = 2 * np.pi * time_ms / line.flutter_cycle_ms, rng.uniform(0.04, 0.13)
     elif line.label == "af":
         pace = resampled(rng.standard_normal((1, 90), np.float32), np.arange(LENGTH) / 15)[0]
         phase = np.cumsum(rng.uniform(5, 8) * (1 + 0.3 * pace)) * 2 * np.pi / SLOW_HZ

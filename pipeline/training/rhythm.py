@@ -39,18 +39,18 @@ from pipeline.training.tables import TableError
 
 STRIPS = Path("strips") / "strips.csv"
 """Looked for in the table's folder and in the one above."""
-STEPS = 9000
+STEPS = 12_000
 BATCH = 24
 REAL_SHARES = {
-    "usual": 8,
+    "usual": 13,
     "slow": 5,
-    "fast": 4,
+    "fast": 5,
     "wide and fast": 3,
     "af": 9,
-    "flutter": 2,
+    "flutter": 1.5,
     "pvc": 4,
     "pac": 3,
-    "first_degree_block": 2,
+    "first_degree_block": 3,
     "vt strip": 6,
     "vf strip": 3,
     "asystole strip": 1,
@@ -58,15 +58,16 @@ REAL_SHARES = {
     "other strip": 8,
 }
 MADE_SHARES = {
-    made_rhythms.sinus: 13,
+    made_rhythms.sinus: 15,
     made_rhythms.complete_block: 7,
     made_rhythms.dropped_beats: 3,
     made_rhythms.wenckebach: 5,
-    made_rhythms.fibrillation: 2,
-    made_rhythms.flutter: 3,
-    made_rhythms.without_p_waves: 3,
+    made_rhythms.fibrillation: 4,
+    made_rhythms.flutter: 2.5,
+    made_rhythms.without_p_waves: 3.5,
 }
 DROPPED_SHARE = 0.04
+GRID_HZ = 5
 # Rows, columns and rhythm strips of what is shown, and how often.
 LAYOUT_SHARES = {
     (1, 1, 0): 4,
@@ -187,6 +188,10 @@ def _shown(
     leads_mv = leads_mv * gains + size_mv * noises[rng.integers(len(noises), size=len(leads_mv)), :length]
     if rng.random() < 0.3:
         leads_mv = ndimage.gaussian_filter1d(leads_mv, rng.uniform(0.4, 1.1), axis=1)
+    if rng.random() < 0.2:
+        # The grid's bold lines tug at the trace five times a second, which is the pace of flutter.
+        phase = 2 * np.pi * (GRID_HZ * np.arange(length) / SLOW_HZ + rng.random())
+        leads_mv += rng.normal(0, 0.006, (len(leads_mv), 1)) * np.sin(phase)
     if rng.random() < 0.25:
         leads_mv += _artefact(rng, *leads_mv.shape)
     seen = np.tile(recorded, (len(leads_mv), 1))

@@ -17,10 +17,10 @@ from pipeline.training.records import Record, read_records
 from pipeline.training.tables import TableError
 from pipeline.triage.shape_network import SHAPES, WEIGHTS, ShapeMember, ShapeNetwork, shape_inputs
 
-STEPS = 2500
+STEPS = 1800
 BATCH = 160
 ORDINARY, INJURY, PACED, LBBB = (SHAPES.index(name) for name in ("ordinary", "injury", "paced", "lbbb"))
-MADE_SHARE = 0.3
+MADE_SHARE = 0.35
 NORMALS_PASSED = 0.965
 """The rhythm and the criteria stop others, and 88 % of normal ECGs should still be routine."""
 OTHERS_CLEARED_OF_INJURY = 0.99
@@ -98,14 +98,16 @@ def _made(examples: Examples, rng: Generator, count: int) -> Examples:
     labels = examples.labels.numpy()
     normal = np.flatnonzero(labels[:, ORDINARY] == 1)
     conducted = np.flatnonzero((labels[:, [PACED, LBBB]] != 1).all(axis=1))
+    right_blocks = np.r_[np.flatnonzero(labels[:, SHAPES.index("rbbb")] == 1), conducted[:1]]
     kinds = (
         (injuries.with_injury, conducted, 0, 1),
+        (injuries.with_injury, right_blocks, 0, 1),
         (injuries.with_early_repolarization, normal, np.nan, 0),
         (injuries.with_pericarditis, normal, 0, 0),
         (injuries.with_peaked_t, normal, np.nan, 0),
     )
     rows = []
-    for kind in rng.choice(len(kinds), count, p=[0.76, 0.1, 0.08, 0.06]):
+    for kind in rng.choice(len(kinds), count, p=[0.72, 0.06, 0.09, 0.08, 0.05]):
         change, pool, ordinary, injury = kinds[kind]
         source = rng.choice(pool)
         beat_mv, wanted = examples.leads[source].numpy(), np.full(len(SHAPES), np.nan)

@@ -1,4 +1,4 @@
-"""From a recording to four findings, alarms and a priority.
+"""From a recording to four findings, statements and a priority.
 
 Each threshold names its source. "Tuned" means set by this project, with the training records and the real
 reference pages in view.
@@ -9,30 +9,38 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.interpretation import Finding, Interpretation, priority_of
-from pipeline.measure.beat_analysis import analyze_beats, beat_marks
-from pipeline.measure.intervals_and_axes import summarize
+from pipeline.measure.beat_analysis import beat_marks
 from pipeline.recording import LEADS, Recording
-from pipeline.triage.alarms import find_alarms
-from pipeline.triage.classifier import classify
-from pipeline.triage.findings import judge
+from pipeline.triage.cart_opinion import cart_opinion
+from pipeline.triage.examination import Examination, examine
+from pipeline.triage.findings import judge, reconciled
+from pipeline.triage.statements import state, unexplained
 
 __all__ = ["interpret", "priority_of"]
 
 
 def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
     """`trusted` says that all twelve leads were read well; without it the priority is never routine."""
-    found = _interpreted(recording, trusted=trusted)
+    found = interpret_examination(examine(recording), trusted=trusted)
     return _without_reassurance(found, recording) if recording.doubtful_leads else found
 
 
-def _interpreted(recording: Recording, *, trusted: bool) -> Interpretation:
-    found = analyze_beats(recording)
-    measurements = summarize(found)
-    findings = judge(found, classify(found), recording.age_years, recording.sex)
-    block = "present" in (findings["lbbb"].state, findings["rbbb"].state)
-    alarms = find_alarms(found, measurements, block=block)
-    priority = priority_of(findings, alarms, trusted=trusted)
-    return Interpretation(measurements, findings, priority, alarms, beat_marks(found, recording.duration_s))
+def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation:
+    findings = judge(exam)
+    stated = state(exam, findings)
+    findings["stemi"] = reconciled(findings["stemi"], exam, stated)
+    critical = {code for code, each in stated.items() if each.priority == "critical"}
+    if findings["stemi"].state == "present":
+        critical.add("stemi")
+        # These say that an elevation is something else, or is too slight to be a STEMI.
+        stated = {
+            code: each for code, each in stated.items() if code not in ("occlusion_pattern", "old_infarct")
+        }
+    statements = [*stated.values(), *unexplained(exam, findings, stated), *cart_opinion(exam, critical)]
+    beats = beat_marks(exam.beats, exam.recording.duration_s)
+    return Interpretation(exam.measured, findings, "needs_review", beats=beats).revised(
+        findings, statements, trusted=trusted
+    )
 
 
 def _without_reassurance(found: Interpretation, recording: Recording) -> Interpretation:
@@ -40,7 +48,7 @@ def _without_reassurance(found: Interpretation, recording: Recording) -> Interpr
     samples = np.where(
         np.isin(LEADS, recording.doubtful_leads)[:, None], np.float32("nan"), recording.samples_mv
     )
-    without = _interpreted(replace(recording, samples_mv=samples), trusted=False).findings
+    without = judge(examine(replace(recording, samples_mv=samples)))
     unsure = Finding(
         "indeterminate", None, f"Not seen, but {', '.join(recording.doubtful_leads)} could not be trusted"
     )
@@ -48,4 +56,4 @@ def _without_reassurance(found: Interpretation, recording: Recording) -> Interpr
         name: unsure if finding.state == "absent" and without[name].state != "absent" else finding
         for name, finding in found.findings.items()
     }
-    return replace(found, findings=findings, priority=priority_of(findings, found.alarms, trusted=False))
+    return found.revised(findings, found.statements, trusted=False)

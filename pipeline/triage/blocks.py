@@ -5,6 +5,7 @@ from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
 from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.classifier import Score
 from pipeline.triage.evidence import in_order, not_read, unmeasured
+from pipeline.triage.examination import Examination
 
 # AHA/ACCF/HRS recommendations, part III (Surawicz 2009).
 NEARLY_WIDE_MS = 110
@@ -17,8 +18,8 @@ DOUBTFUL = 0.5
 """A score of this share of the threshold leaves a wide QRS undecided."""
 
 
-def judge_lbbb(found: BeatAnalysis, score: Score) -> Finding:
-    waves = found.waves
+def judge_lbbb(exam: Examination) -> Finding:
+    found, waves, score = exam.beats, exam.waves, exam.findings["lbbb"]
     septal = [lead for lead in ("V1", "V2") if lead in waves][:1]
     lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > CLEAR_R_MV]
     signs = [f"S {waves[lead].depth_mv:.2f} mV deep in {lead}" for lead in septal]
@@ -30,11 +31,11 @@ def judge_lbbb(found: BeatAnalysis, score: Score) -> Finding:
         signs.append(f"no q in {', '.join(no_q)}")
     fits = bool(lateral) and any(waves[lead].qrs_area_mv_ms < 0 for lead in septal)
     score = _raised_by_criteria(score, left_block_fit(found))
-    return _judged(found, score, signs, in_order(septal + lateral), fits=fits)
+    return _judged(exam, score, signs, in_order(septal + lateral), fits=fits)
 
 
-def judge_rbbb(found: BeatAnalysis, score: Score) -> Finding:
-    waves = found.waves
+def judge_rbbb(exam: Examination) -> Finding:
+    found, waves, score = exam.beats, exam.waves, exam.findings["rbbb"]
     septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= CLEAR_LATE_R_MV]
     lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
     signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
@@ -43,7 +44,7 @@ def judge_rbbb(found: BeatAnalysis, score: Score) -> Finding:
     if "V1" in septal and waves["V1"].r_mv > max(UPRIGHT_V1_MV, waves["V1"].depth_mv):
         # ST elevation can fill in the lateral S wave, so a wide QRS that is upright in V1 is never cleared.
         score = Score(max(score.value, DOUBTFUL * score.threshold), score.threshold)
-    return _judged(found, score, signs, in_order(septal + lateral), fits=bool(septal))
+    return _judged(exam, score, signs, in_order(septal + lateral), fits=bool(septal))
 
 
 def has_left_block_shape(found: BeatAnalysis) -> bool:
@@ -62,12 +63,13 @@ def _raised_by_criteria(score: Score, fit: float) -> Score:
 
 
 def _judged(
-    found: BeatAnalysis, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool
+    exam: Examination, score: Score, signs: list[str], leads: tuple[str, ...], *, fits: bool
 ) -> Finding:
+    found = exam.beats
     value, width = round(score.value, 3), f"QRS {found.qrs_ms:.0f} ms"
     wide = found.qrs_ms >= WIDE_QRS_MS
     evidence = "; ".join([width, *signs])
-    if found.paced:
+    if exam.paced:
         return Finding("indeterminate", None, f"{width}; paced beats hide the heart's own conduction")
     if wide and fits and score.flagged:
         return Finding("present", value, evidence, leads)

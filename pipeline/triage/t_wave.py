@@ -2,9 +2,8 @@
 
 from pipeline.interpretation import Finding
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.beat_analysis import BeatAnalysis
-from pipeline.triage.classifier import Score
 from pipeline.triage.evidence import in_order, levels, not_read, unmeasured
+from pipeline.triage.examination import Examination
 from pipeline.triage.territories import contiguous
 
 DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
@@ -19,8 +18,9 @@ BELOW_ST_MV = 0.03
 UPRIGHT_PART_MV = 0.05
 
 
-def judge_t_wave(found: BeatAnalysis, score: Score, *, secondary: bool) -> Finding:
+def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
     """`secondary` says that a block or pacing alters the T waves anyway."""
+    found, score = exam.beats, exam.findings["t_wave"]
     value = round(score.value, 3)
     if secondary:
         evidence = f"T waves follow the wide QRS of {found.qrs_ms:.0f} ms and are not judged on their own"

@@ -1,0 +1,79 @@
+"""Atrioventricular block, from how the P waves lie against the beats."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.interpretation import Statement
+from pipeline.measure.rhythm_analysis import LIKELY, Stretch
+from pipeline.triage.examination import Examination
+
+# ACC/AHA/HRS guideline on bradycardia (Kusumoto 2018).
+LONG_PR_MS, MARKED_PR_MS = 200, 300
+BRADYCARDIA_BPM = 50
+# Tuned.
+POSSIBLE = 0.2
+EVEN_RR_SHARE = 0.04
+TWO_TO_ONE_SHARE = 0.8
+WIDE_ESCAPE_BPM = 60
+
+
+def av_blocks(exam: Examination) -> Iterator[Statement]:
+    if not exam.stretches:
+        return
+    stretch = max(exam.stretches, key=lambda each: _block_score(each) * each.seconds)
+    if dropped := _dropped_beats(exam, stretch):
+        yield dropped
+    elif escape := _slow_without_conduction(exam, exam.stretches[0]):
+        yield escape
+    elif exam.conducted and not exam.atrial_tachyarrhythmia and (exam.measured.pr_ms or 0) > LONG_PR_MS:
+        marked = (exam.measured.pr_ms or 0) >= MARKED_PR_MS
+        yield Statement.of(
+            "first_degree_block", f"PR {exam.measured.pr_ms:.0f} ms", priority="abnormal" if marked else None
+        )
+
+
+def _block_score(stretch: Stretch) -> float:
+    return stretch.rhythms["high_grade_block"] + stretch.rhythms["mobitz1"] if len(stretch.blocked_p) else 0
+
+
+def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
+    """A pacemaker explains P waves that go their own way, as long as it keeps the rate up."""
+    rate = exam.measured.heart_rate_bpm or 0
+    if _block_score(stretch) < POSSIBLE or (exam.paced and rate >= BRADYCARDIA_BPM):
+        return None
+    high_grade, blocked = stretch.rhythms["high_grade_block"], len(stretch.blocked_p)
+    evidence = f"{blocked} of {len(stretch.p_waves)} P waves are not conducted"
+    if atrial_rate := stretch.atrial_rate_bpm:
+        evidence += f"; atrial rate {atrial_rate:.0f}, ventricular rate {rate:.0f} bpm"
+    if _block_score(stretch) >= LIKELY and high_grade >= stretch.rhythms["mobitz1"]:
+        if not exam.conducted:
+            text = "Complete AV block" if _is_even(stretch) else None
+        elif blocked >= TWO_TO_ONE_SHARE * len(stretch.beats):
+            text = "AV block of 2:1 or higher"
+        else:
+            text = "Second-degree AV block, Mobitz II"
+        return Statement.of("high_grade_block", evidence, text=text)
+    if _block_score(stretch) >= LIKELY:
+        # Below the AV node, as a wide QRS suggests, it is as dangerous as Mobitz II.
+        doubtful = high_grade >= POSSIBLE or exam.wide or rate < BRADYCARDIA_BPM
+        evidence = f"The PR interval grows until a beat is dropped: {evidence}"
+        return Statement.of("mobitz1", evidence, priority="needs_review" if doubtful else None)
+    return Statement.of("high_grade_block", evidence, text="Possible AV block", priority="needs_review")
+
+
+def _slow_without_conduction(exam: Examination, stretch: Stretch) -> Statement | None:
+    """P waves too small to see, or fibrillating atria, can hide a complete block behind an even escape rhythm."""
+    rate = exam.measured.heart_rate_bpm
+    limit = WIDE_ESCAPE_BPM if exam.wide and not exam.paced else BRADYCARDIA_BPM
+    if not rate or rate >= limit or exam.conducted or not _is_even(stretch):
+        return None
+    evidence = f"An even rate of {rate:.0f} bpm that follows no P wave: an escape rhythm"
+    return Statement.of(
+        "high_grade_block", evidence, text="Possible complete AV block", priority="needs_review"
+    )
+
+
+def _is_even(stretch: Stretch) -> bool:
+    intervals = stretch.rr_ms[stretch.watched]
+    return not len(intervals) or np.median(np.abs(intervals / np.median(intervals) - 1)) <= EVEN_RR_SHARE

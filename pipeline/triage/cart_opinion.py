@@ -1,0 +1,31 @@
+"""The cart's own words as a second opinion. They can raise a priority, and never lower one."""
+
+from collections.abc import Collection, Iterator
+
+from pipeline.cart_phrases import critical_phrases
+from pipeline.interpretation import Statement
+from pipeline.triage.examination import Examination
+from pipeline.triage.intervals import FAST_BPM, SLOW_BPM
+
+RATE_TOLERANCE = 0.25
+"""Our choice: ectopic beats and a cart's other ten seconds explain less than this."""
+_SAME_DANGER = {
+    "stemi": {"stemi"},
+    "vt": {"vt", "no_organized_beats", "wide_complex_tachycardia"},
+    "high_grade_block": {"high_grade_block"},
+}
+
+
+def cart_opinion(exam: Examination, critical: Collection[str]) -> Iterator[Statement]:
+    """`critical` holds the codes of our own critical findings and statements."""
+    phrases = critical_phrases("\n".join(exam.recording.cart_statements))
+    if missed := dict.fromkeys(words for kind, words in phrases if _SAME_DANGER[kind].isdisjoint(critical)):
+        quoted = ", ".join(f'"{words}"' for words in missed)
+        yield Statement.of("cart_statement", f"The cart says {quoted}, which this analysis did not find")
+    theirs, ours = exam.recording.cart_rate_bpm, exam.measured.heart_rate_bpm
+    if theirs and ours and abs(ours / theirs - 1) > RATE_TOLERANCE:
+        evidence = f"The cart gives {theirs:.0f} bpm, and this analysis {ours:.0f}: check the beats and the paper speed"
+        if SLOW_BPM <= theirs <= FAST_BPM or missed:
+            yield Statement.of("cart_rate", evidence)
+        else:
+            yield Statement.of("cart_statement", evidence)

@@ -1,0 +1,70 @@
+"""All that was measured and scored in one recording, for the rules to judge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pipeline.interpretation import Measurements
+from pipeline.measure.amplitudes import Waves
+from pipeline.measure.beat_analysis import WIDE_PACED_MS, WIDE_QRS_MS, BeatAnalysis, analyze_beats
+from pipeline.measure.intervals_and_axes import summarize
+from pipeline.measure.rhythm_analysis import LIKELY, Stretch, analyze_rhythm
+from pipeline.recording import Recording
+from pipeline.triage.classifier import Score, classify
+from pipeline.triage.shape_network import score_shapes
+
+# Tuned.
+CLEAR_BEATS = 0.65
+CONDUCTED_SHARE = 0.65
+SURE_FLUTTER = 0.97
+FAST_ENOUGH_TO_HIDE_FLUTTER_BPM = 110
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    recording: Recording
+    beats: BeatAnalysis
+    stretches: tuple[Stretch, ...]
+    measured: Measurements
+    findings: Mapping[str, Score]
+    """The classifier's, for each of CLASSIFIED."""
+    shapes: Mapping[str, Score]
+
+    @property
+    def waves(self) -> Mapping[str, Waves]:
+        return self.beats.waves
+
+    @property
+    def organized(self) -> bool:
+        return self.beats.rhythm.clarity >= CLEAR_BEATS
+
+    @property
+    def wide(self) -> bool:
+        return self.beats.qrs_ms >= WIDE_QRS_MS
+
+    @property
+    def paced(self) -> bool:
+        """Whether the measured beat is paced in the ventricle: by its spike or, as paper loses those, its shape."""
+        return self.beats.paced or (self.beats.qrs_ms >= WIDE_PACED_MS and self.shapes["paced"].flagged)
+
+    @property
+    def conducted(self) -> bool:
+        """Whether a P wave leads each beat at the same distance."""
+        return bool(self.stretches) and self.stretches[0].conducted_share >= CONDUCTED_SHARE
+
+    def rhythm_score(self, name: str) -> float:
+        return self.stretches[0].rhythms[name] if self.stretches else 0.0
+
+    @property
+    def atrial_tachyarrhythmia(self) -> str | None:
+        """`af` or `flutter`. Plain P waves at an unhurried rate outweigh a doubtful score."""
+        af, flutter = self.rhythm_score("af"), self.rhythm_score("flutter")
+        unhurried = (self.measured.heart_rate_bpm or 0) < FAST_ENOUGH_TO_HIDE_FLUTTER_BPM
+        if af + flutter < (SURE_FLUTTER if self.conducted and unhurried else LIKELY):
+            return None
+        return "af" if af >= flutter else "flutter"
+
+
+def examine(recording: Recording) -> Examination:
+    beats = analyze_beats(recording)
+    stretches = analyze_rhythm(beats.traces, beats.rhythm)
+    return Examination(recording, beats, stretches, summarize(beats), classify(beats), score_shapes(beats))

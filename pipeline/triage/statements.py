@@ -1,0 +1,106 @@
+"""Gathers the statements. Routine is earned: by a sinus rhythm, an ordinary shape and an adult patient."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from pipeline.interpretation import Finding, Statement
+from pipeline.triage import qrs_patterns
+from pipeline.triage.atrial_rhythms import atrial_rhythms
+from pipeline.triage.av_blocks import av_blocks
+from pipeline.triage.electrodes import electrode_faults
+from pipeline.triage.examination import Examination
+from pipeline.triage.hyperkalaemia import hyperkalaemia
+from pipeline.triage.intervals import long_qt, rate_statements, wide_qrs
+from pipeline.triage.mimics import mimic_statements
+from pipeline.triage.occlusion import occlusion_pattern, st_depression
+from pipeline.triage.ventricular_rhythms import is_mostly_vt, ventricular_rhythms
+
+ADULT_YEARS = 18
+RHYTHMS = {
+    "sinus",
+    "af",
+    "flutter",
+    "svt",
+    "paced",
+    "vt",
+    "high_grade_block",
+    "mobitz1",
+    "no_organized_beats",
+}
+SHAPES = {
+    "occlusion_pattern",
+    "hyperkalaemia",
+    "brugada",
+    "j_waves",
+    "pericarditis",
+    "paced",
+    "pre_excitation",
+    "old_infarct",
+    "lvh",
+    "wide_qrs",
+    "st_depression",
+    "long_qtc",
+    "arm_lead_reversal",
+    "vt",
+    "flutter",
+}
+"""The statements that account for a beat that does not look ordinary."""
+
+
+def state(exam: Examination, findings: Mapping[str, Finding]) -> dict[str, Statement]:
+    found = [*ventricular_rhythms(exam), *electrode_faults(exam), *_child(exam)]
+    if exam.organized:
+        found += rate_statements(exam)
+    if exam.organized and not is_mostly_vt(exam):
+        blocks = list(av_blocks(exam))
+        dissociated = any(each.priority == "critical" for each in blocks)
+        found += [
+            *blocks,
+            *(each for each in atrial_rhythms(exam) if not (dissociated and each.code in ("sinus", "pac"))),
+        ]
+        if exam.waves:
+            found += _shapes(exam, {name for name, each in findings.items() if each.state == "present"})
+    return {each.code: each for each in found}
+
+
+def _child(exam: Examination) -> Iterator[Statement]:
+    age_years = exam.recording.age_years
+    if age_years is not None and age_years < ADULT_YEARS:
+        yield Statement.of(
+            "child", f"Age {int(age_years)}. Every limit used here is for adults; a child's differ"
+        )
+
+
+def _shapes(exam: Examination, present: Collection[str]) -> Iterator[Statement]:
+    lbbb, rbbb = "lbbb" in present, "rbbb" in present
+    pre_excited, potassium = qrs_patterns.pre_excitation(exam), hyperkalaemia(exam, block=lbbb or rbbb)
+    yield from filter(None, (pre_excited, potassium))
+    yield from long_qt(exam)
+    if lbbb or exam.paced or pre_excited:
+        return
+    yield from mimic_statements(exam)
+    yield from st_depression(exam)
+    yield from qrs_patterns.hypertrophy(exam)
+    yield from qrs_patterns.fascicular_block(exam)
+    yield from qrs_patterns.old_infarct(exam)
+    if not rbbb:
+        yield from wide_qrs(exam)
+    if pattern := occlusion_pattern(
+        exam, rbbb=rbbb, peaked_t=potassium is not None and bool(potassium.leads)
+    ):
+        yield pattern
+
+
+def unexplained(
+    exam: Examination, findings: Mapping[str, Finding], stated: Collection[str]
+) -> Iterator[Statement]:
+    """What does not look ordinary, and has no other name."""
+    if not exam.organized or "rate_unknown" in stated:
+        return
+    reasons = []
+    if RHYTHMS.isdisjoint(stated):
+        reasons.append("The beats do not follow sinus P waves")
+    named = not SHAPES.isdisjoint(stated) or any(each.state != "absent" for each in findings.values())
+    if not named and not exam.shapes["ordinary"].flagged:
+        reasons.append("The shape of the beat is unlike that in normal ECGs")
+    if reasons:
+        yield Statement.of("unexplained", ". ".join(reasons))
