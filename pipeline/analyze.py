@@ -20,7 +20,7 @@ from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.printed_text import with_cart_reading
-from pipeline.recording import LEADS, Recording, Sex
+from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.sources import files_in, read_source
 from pipeline.stopwatch import Stopwatch
@@ -140,6 +140,11 @@ def warm_up() -> None:
     ink_network()
     text_network()
     overlap_network()
+    # Triage loads its networks as it first needs them.
+    beats_mv = np.tile(
+        np.sin(np.arange(5 * RATE_HZ, dtype=np.float32) * np.pi / RATE_HZ) ** 200, (len(LEADS), 1)
+    )
+    interpret(Recording(beats_mv), trusted=False)
 
 
 def unreadable_result(source: str, reason: str) -> EcgResult:

@@ -28,23 +28,25 @@ _PHRASES = {
     ),
 }
 _PATTERNS = {kind: re.compile("|".join(phrases), re.IGNORECASE) for kind, phrases in _PHRASES.items()}
-# What a cart says was there before, or is not there; and the reason for the request, which is no reading.
+# The reason for the request is no reading.
+_REQUEST = re.compile(r"\b(?:test\s+(?:reason|ind)|reason|indication)s?[ :]+[^\n*]*", re.IGNORECASE)
+# What a cart says was there before, or is not there.
 _DENIED_BEFORE = re.compile(
-    r"(?:\b(?:no|non|not(?!\s+(?:rule|exclude))|keine?|sin|replaced|sub|history\s+of|(?:reason|indication)\w*)\b)"
+    r"(?:\b(?:no|non(?!-?\s?sustained)|not(?!\s+(?:rule|exclude))|keine?|sin|replaced|sub|history\s+of)\b)"
     r"[\s:-]*(?:\w+\s+){0,2}$",
     re.IGNORECASE,
 )
 _DENIED_AFTER = re.compile(r"\W*(?:\w+\s+){0,2}no\s+longer", re.IGNORECASE)
 _RATE = re.compile(
     r"\b(?:vent\w*\.?\s*(?:rate|freq\w*\.?)|heart\s*rate|(?<!atrial )(?<!sample )rate|HR|HF|FC)"
-    r"[ \t:=]*\n?[ \t:=]*(\d{2,3})(?!\d)\s*(?:bpm|/\s*min|lpm)",
+    r"(?:\s*\(\w+\)[\s:=]*(\d{2,3})\b|[\s:=]*(\d{2,3})\s*(?:bpm|/\s*min|lpm))",
     re.IGNORECASE,
 )
 
 
 def critical_phrases(text: str) -> Iterator[tuple[str, str]]:
     """Each as the finding or statement that it amounts to, and the cart's words."""
-    for line in text.splitlines():
+    for line in _REQUEST.sub("", text).splitlines():
         for kind, pattern in _PATTERNS.items():
             for match in pattern.finditer(line):
                 if not (
@@ -55,5 +57,5 @@ def critical_phrases(text: str) -> Iterator[tuple[str, str]]:
 
 def printed_rate_bpm(text: str) -> float | None:
     """None unless the text gives just one."""
-    rates = {float(rate) for rate in _RATE.findall(text) if float(rate) > 0}
+    rates = {float(rate) for match in _RATE.findall(text) if float(rate := "".join(match)) > 0}
     return rates.pop() if len(rates) == 1 else None

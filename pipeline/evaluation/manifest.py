@@ -1,12 +1,13 @@
 """A table of pages and what is known to be true of each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from pipeline.recording import LEADS, RATE_HZ, Samples
+from pipeline.training.conditions import conditions_of
 from pipeline.training.tables import TableError, label, number, read_table
 from pipeline.vocabulary import FINDINGS
 
@@ -25,6 +26,7 @@ class KnownPage:
     values: Mapping[str, float | None]
     values_printed: bool
     labels: Mapping[str, bool | None]
+    conditions: Mapping[str, bool] = field(default_factory=dict)
 
 
 def read_manifest(manifest: Path) -> list[KnownPage]:
@@ -67,4 +69,5 @@ def _page(row: dict[str, str], folder: Path) -> KnownPage:
         values={measure: number(row, measure) for measure in MEASURES},
         values_printed=row.get("values_from", "").lower() in ("", "printed"),
         labels={finding: label(row, finding) for finding in FINDINGS},
+        conditions=conditions_of(row),
     )

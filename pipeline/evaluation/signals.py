@@ -1,16 +1,18 @@
 """Scores triage on labelled recordings: as they are, or printed, scanned and digitized."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rich.table import Table
 
+from pipeline.evaluation.conditions import Outcome, priority_tables, statement_confusions
 from pipeline.evaluation.intervals import IntervalScores, score_intervals
 from pipeline.evaluation.paper_round_trip import score_st_shifts, through_paper
 from pipeline.evaluation.statistics import Confusion, Errors, Proportion
 from pipeline.evaluation.tables import errors_table, figure, findings_table
 from pipeline.interpretation import Interpretation
+from pipeline.recording import LEADS
 from pipeline.training.annotations import ANNOTATIONS
 from pipeline.training.records import Record, read_records
 from pipeline.triage import interpret
@@ -24,9 +26,11 @@ class SignalScores:
     records: int
     findings: Mapping[str, Confusion]
     stemi_called_routine: Proportion
+    outcomes: Sequence[Outcome]
     intervals: IntervalScores | None = None
     """None unless annotated boundaries lie beside the table."""
     paper_findings: Mapping[str, Confusion] | None = None
+    paper_outcomes: Sequence[Outcome] = ()
     st_shift_errors_mv: Errors | None = None
 
 
@@ -44,7 +48,7 @@ def evaluate_signals(
     direct, printed = [], []
     for index, record in enumerate(records):
         recording = record.load()
-        direct.append(interpret(recording, trusted=True))
+        direct.append(interpret(recording, trusted=recording.leads_read == LEADS))
         if paper:
             printed.append(through_paper(recording, seed + index))
         on_record()
@@ -54,8 +58,10 @@ def evaluate_signals(
         records=len(records),
         findings=_confusions(records, direct),
         stemi_called_routine=Proportion(sum(found.priority == "routine" for found in stemis), len(stemis)),
+        outcomes=_outcomes(records, direct),
         intervals=score_intervals(records, annotations) if annotations.exists() else None,
         paper_findings=_confusions(records, printed) if paper else None,
+        paper_outcomes=_outcomes(records, printed) if paper else (),
         st_shift_errors_mv=score_st_shifts(records, st_shifts, seed) if st_shifts else None,
     )
 
@@ -68,12 +74,26 @@ def _confusions(records: list[Record], results: list[Interpretation]) -> dict[st
     }
 
 
+def _outcomes(records: list[Record], results: list[Interpretation]) -> list[Outcome]:
+    return [Outcome.of(record.conditions, found) for record, found in zip(records, results, strict=True)]
+
+
+def _clinical_tables(
+    what: str, findings: Mapping[str, Confusion], outcomes: Sequence[Outcome]
+) -> list[Table]:
+    labelled = {name: each for name, each in findings.items() if each.indeterminate_rate.total}
+    scored = {"Findings": labelled, "Statements": statement_confusions(outcomes)}
+    tables = [findings_table(f"{kind} on {what}", each) for kind, each in scored.items() if each]
+    return tables + priority_tables(f"Priority against condition on {what}", outcomes)
+
+
 def signal_tables(scores: SignalScores) -> list[Table]:
-    tables = [findings_table(f"Findings on {scores.records} recordings", scores.findings)]
+    tables = _clinical_tables(f"{scores.records} recordings", scores.findings, scores.outcomes)
     checks = Table("Check", "Result")
     checks.add_row("STEMI called routine", str(scores.stemi_called_routine))
     if scores.paper_findings:
-        tables.append(findings_table("The same, printed, scanned and digitized", scores.paper_findings))
+        what = "the same, printed, scanned and digitized"
+        tables += _clinical_tables(what, scores.paper_findings, scores.paper_outcomes)
     if intervals := scores.intervals:
         tables.append(
             errors_table(f"Intervals on {intervals.records} annotated records, ms", intervals.errors_ms)

@@ -45,6 +45,12 @@ class BeatAnalysis:
         return 60_000 / self.rhythm.rr_ms if self.rhythm.rr_ms else None
 
     @property
+    def own_narrow_beats(self) -> "BeatAnalysis | None":
+        """The second kind, if it is conducted normally."""
+        other = self.second_kind
+        return other if other and other.waves and other.qrs_ms < WIDE_QRS_MS and not other.paced else None
+
+    @property
     def qrs_ms(self) -> float:
         return self.marks.qrs_ms if self.marks else 0.0
 

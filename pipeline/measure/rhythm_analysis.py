@@ -19,7 +19,7 @@ P_EVIDENCE = 0.35
 SHORTEST_PP_MS = 240
 LEAD_IN_MS = (70, 560)
 """From the middle of a P wave to the middle of a QRS that it may have caused."""
-EVEN_LEAD_IN_MS = 36
+EVEN_LEAD_IN_MS, EVEN_RR_SHARE = 36, 0.04
 SHORTEST_STRETCH_MS = 2000
 WINDOW_MS = 12_000
 """The network learnt from ten seconds, so a longer recording is read in parts."""
@@ -50,6 +50,13 @@ class Stretch:
     def rr_ms(self) -> Samples:
         """Before each beat; NaN where that was not watched."""
         return np.where(self.watched, np.diff(self.beats, prepend=0) * milliseconds(1), np.nan)
+
+    @property
+    def is_even(self) -> bool:
+        intervals = self.rr_ms[self.watched]
+        return not len(intervals) or bool(
+            np.median(np.abs(intervals / np.median(intervals) - 1)) <= EVEN_RR_SHARE
+        )
 
     @property
     def lead_in_ms(self) -> Samples:

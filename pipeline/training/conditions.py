@@ -1,5 +1,7 @@
 """What a table says of a record beside the four findings, in the codes of our statements."""
 
+import re
+
 from pipeline.training.tables import label
 
 _PTBXL = {
@@ -32,7 +34,6 @@ _LUDB = {
     "fascicular_block": ("Left anterior hemiblock",),
     "early_repolarization": ("Early repolarization",),
 }
-SOURCE_CONDITIONS = (*_PTBXL, "early_repolarization")
 # These sources label a slow or fast sinus rhythm as not normal, though its beats may be.
 _RATE_ONLY = {"SB", "ST", "SR", "SBRAD", "STACH", "SARRH", "NORM", "PVC", "PAC", "VPB", "APB"}
 
@@ -40,9 +41,8 @@ _RATE_ONLY = {"SB", "ST", "SR", "SBRAD", "STACH", "SARRH", "NORM", "PVC", "PAC",
 def conditions_of(row: dict[str, str]) -> dict[str, bool]:
     """A code is left out where it is not known: a source that never uses a label says nothing about it."""
     known = _of_source(row)
-    if "conditions" in row or "rhythm" in row:
-        listed = f"{row.get('conditions', '')} {row.get('rhythm', '')}".lower().replace(",", " ").split()
-        known |= dict.fromkeys(SOURCE_CONDITIONS, False) | dict.fromkeys(listed, True)
+    listed = f"{row.get('conditions', '')} {row.get('rhythm', '')}".lower()
+    known |= dict.fromkeys(re.findall(r"\w+", listed), True)
     if (normal := label(row, "normal")) is not None:
         known["normal"] = normal
     labels = set(row.get("source_labels", "").replace(";", " ").split())

@@ -1,4 +1,4 @@
-"""Injury currents and their harmless look-alikes, added to real beats in the shape network's form.
+"""Injury currents, their look-alikes and other strange shapes, added to real beats in the shape network's form.
 
 Real occlusions are too few to learn from. The directions follow the leads that face each wall.
 """
@@ -84,6 +84,8 @@ def with_injury(rng: Generator, beat_mv: Samples) -> Samples:
         rise = smooth_step(PHASE, rng.uniform(-0.9, -0.5), rng.uniform(-0.45, -0.05))
         st_shape = rise * (1 - smooth_step(PHASE, rng.uniform(-0.4, 0.5), rng.uniform(0.6, 1)))
     lost_t = rng.uniform(0.3, 1) if stage in ("evolved", "massive") else rng.uniform(0, 0.5)
+    if stage == "raised" and rng.random() < 0.25:
+        st_mv, t_mv, lost_t = max(st_mv, 0.15 * size), 0, 0
     injured = beat_mv * (1 - np.abs(facing).clip(0, 1) * ~IN_QRS * lost_t) + facing * (
         st_mv * st_shape + t_mv * t_wave
     )
@@ -118,3 +120,20 @@ def with_peaked_t(rng: Generator, beat_mv: Samples) -> Samples:
     t_mv = beat_mv[:, [-8]] * rng.uniform(1.8, 3)
     width = rng.uniform(0.07, 0.11)
     return np.where(IN_QRS, beat_mv, 0.4 * beat_mv + t_mv * _bump(0.68, width, width)).astype(np.float32)
+
+
+def with_foreign_waves(rng: Generator, beat_mv: Samples) -> Samples:
+    """A QRS or an ST-T that is turned over or far too large in neighbouring leads.
+
+    A network that has seen only the usual diseases would take any other shape for ordinary.
+    """
+    changed = beat_mv.copy()
+    if rng.random() < 0.35:
+        leads = np.arange(6)
+    else:
+        first = rng.integers(6, 10)
+        leads = np.arange(first, min(first + rng.integers(3, 6), 12))
+    part = (IN_QRS, ~IN_QRS, np.ones_like(IN_QRS))[rng.integers(3)]
+    factor = rng.uniform(3, 5) if rng.random() < 0.25 else -rng.uniform(0.6, 1.6)
+    changed[leads] *= np.where(part, factor, 1).astype(np.float32)
+    return changed

@@ -20,7 +20,7 @@ from pipeline.triage.shape_network import SHAPES, WEIGHTS, ShapeMember, ShapeNet
 STEPS = 1800
 BATCH = 160
 ORDINARY, INJURY, PACED, LBBB = (SHAPES.index(name) for name in ("ordinary", "injury", "paced", "lbbb"))
-MADE_SHARE = 0.35
+MADE_SHARE = 0.4
 NORMALS_PASSED = 0.965
 """The rhythm and the criteria stop others, and 88 % of normal ECGs should still be routine."""
 OTHERS_CLEARED_OF_INJURY = 0.99
@@ -105,15 +105,17 @@ def _made(examples: Examples, rng: Generator, count: int) -> Examples:
         (injuries.with_early_repolarization, normal, np.nan, 0),
         (injuries.with_pericarditis, normal, 0, 0),
         (injuries.with_peaked_t, normal, np.nan, 0),
+        (injuries.with_foreign_waves, normal, 0, np.nan),
     )
     rows = []
-    for kind in rng.choice(len(kinds), count, p=[0.72, 0.06, 0.09, 0.08, 0.05]):
+    for kind in rng.choice(len(kinds), count, p=[0.62, 0.05, 0.07, 0.06, 0.04, 0.16]):
         change, pool, ordinary, injury = kinds[kind]
         source = rng.choice(pool)
         beat_mv, wanted = examples.leads[source].numpy(), np.full(len(SHAPES), np.nan)
         wanted[[ORDINARY, INJURY]] = ordinary, injury
         # An ST shift changes neither how the ventricles are reached nor whether they are paced.
-        wanted[PACED : LBBB + 2] = labels[source, PACED : LBBB + 2]
+        if change is not injuries.with_foreign_waves:
+            wanted[PACED : LBBB + 2] = labels[source, PACED : LBBB + 2]
         changed = change(rng, beat_mv) * beat_mv.any(axis=1, keepdims=True)
         rows.append((changed, examples.common[source].numpy(), wanted, 1, examples.folds[source]))
     return Examples.of(rows)

@@ -8,6 +8,7 @@ from pipeline.interpretation import Statement
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.triage.examination import Examination
+from pipeline.triage.intervals import FAST_BPM, SLOW_BPM
 from pipeline.triage.ventricular_rhythms import FREQUENT_PER_MINUTE, TACHYCARDIA_BPM
 
 SINUS_BRADYCARDIA_BPM = 60
@@ -55,7 +56,7 @@ def _sinus(rate: float) -> Statement:
         text = "Sinus tachycardia"
     elif rate < SINUS_BRADYCARDIA_BPM:
         text = "Sinus bradycardia"
-    marked = not MARKED_SLOW_BPM <= rate <= MARKED_FAST_BPM
+    marked = SLOW_BPM <= rate < MARKED_SLOW_BPM or MARKED_FAST_BPM < rate <= FAST_BPM
     evidence = f"A P wave leads the beats; rate {rate:.0f} bpm"
     return Statement.of("sinus", evidence, text=text, priority="abnormal" if marked else None)
 

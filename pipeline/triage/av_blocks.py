@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from pipeline.interpretation import Statement
 from pipeline.measure.rhythm_analysis import LIKELY, Stretch
 from pipeline.triage.examination import Examination
 
 # ACC/AHA/HRS guideline on bradycardia (Kusumoto 2018).
-LONG_PR_MS, MARKED_PR_MS = 200, 300
+LONG_PR_MS, MARKED_PR_MS = 210, 300
+"""The limit is 200 ms; we add the 10 ms by which our PR may run longer than a cart's."""
 BRADYCARDIA_BPM = 50
 # Tuned.
-POSSIBLE = 0.2
-EVEN_RR_SHARE = 0.04
+POSSIBLE, SURE, CERTAIN = 0.25, 0.75, 0.98
 TWO_TO_ONE_SHARE = 0.8
 WIDE_ESCAPE_BPM = 60
 
@@ -46,15 +44,17 @@ def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
     evidence = f"{blocked} of {len(stretch.p_waves)} P waves are not conducted"
     if atrial_rate := stretch.atrial_rate_bpm:
         evidence += f"; atrial rate {atrial_rate:.0f}, ventricular rate {rate:.0f} bpm"
-    if _block_score(stretch) >= LIKELY and high_grade >= stretch.rhythms["mobitz1"]:
+    # At an ordinary rate, a notch in every T wave passes for the blocked P waves of 2:1 block.
+    sure = LIKELY if rate < BRADYCARDIA_BPM else SURE if not (exam.conducted and stretch.is_even) else CERTAIN
+    if _block_score(stretch) >= sure and high_grade >= stretch.rhythms["mobitz1"]:
         if not exam.conducted:
-            text = "Complete AV block" if _is_even(stretch) else None
+            text = "Complete AV block" if stretch.is_even else None
         elif blocked >= TWO_TO_ONE_SHARE * len(stretch.beats):
             text = "AV block of 2:1 or higher"
         else:
             text = "Second-degree AV block, Mobitz II"
         return Statement.of("high_grade_block", evidence, text=text)
-    if _block_score(stretch) >= LIKELY:
+    if _block_score(stretch) >= LIKELY and stretch.rhythms["mobitz1"] > high_grade:
         # Below the AV node, as a wide QRS suggests, it is as dangerous as Mobitz II.
         doubtful = high_grade >= POSSIBLE or exam.wide or rate < BRADYCARDIA_BPM
         evidence = f"The PR interval grows until a beat is dropped: {evidence}"
@@ -63,17 +63,12 @@ def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
 
 
 def _slow_without_conduction(exam: Examination, stretch: Stretch) -> Statement | None:
-    """P waves too small to see, or fibrillating atria, can hide a complete block behind an even escape rhythm."""
+    """Tiny P waves, or fibrillating atria, can hide a complete block behind an even escape rhythm."""
     rate = exam.measured.heart_rate_bpm
     limit = WIDE_ESCAPE_BPM if exam.wide and not exam.paced else BRADYCARDIA_BPM
-    if not rate or rate >= limit or exam.conducted or not _is_even(stretch):
+    if not rate or rate >= limit or exam.conducted or not stretch.is_even:
         return None
     evidence = f"An even rate of {rate:.0f} bpm that follows no P wave: an escape rhythm"
     return Statement.of(
         "high_grade_block", evidence, text="Possible complete AV block", priority="needs_review"
     )
-
-
-def _is_even(stretch: Stretch) -> bool:
-    intervals = stretch.rr_ms[stretch.watched]
-    return not len(intervals) or np.median(np.abs(intervals / np.median(intervals) - 1)) <= EVEN_RR_SHARE

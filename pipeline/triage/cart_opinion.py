@@ -24,7 +24,7 @@ def cart_opinion(exam: Examination, critical: Collection[str]) -> Iterator[State
         yield Statement.of("cart_statement", f"The cart says {quoted}, which this analysis did not find")
     theirs, ours = exam.recording.cart_rate_bpm, exam.measured.heart_rate_bpm
     if theirs and ours and abs(ours / theirs - 1) > RATE_TOLERANCE:
-        evidence = f"The cart gives {theirs:.0f} bpm, and this analysis {ours:.0f}: check the beats and the paper speed"
+        evidence = f"The cart gives {theirs:.0f} bpm, this analysis {ours:.0f}: check beats and paper speed"
         if SLOW_BPM <= theirs <= FAST_BPM or missed:
             yield Statement.of("cart_rate", evidence)
         else:

@@ -1,7 +1,9 @@
 """All that was measured and scored in one recording, for the rules to judge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pipeline.interpretation import Measurements
 from pipeline.measure.amplitudes import Waves
@@ -15,6 +17,7 @@ from pipeline.triage.shape_network import score_shapes
 # Tuned.
 CLEAR_BEATS = 0.65
 CONDUCTED_SHARE = 0.65
+OUT_OF_VIEW_PR_MS = 260
 SURE_FLUTTER = 0.97
 FAST_ENOUGH_TO_HIDE_FLUTTER_BPM = 110
 
@@ -43,13 +46,18 @@ class Examination:
 
     @property
     def paced(self) -> bool:
-        """Whether the measured beat is paced in the ventricle: by its spike or, as paper loses those, its shape."""
+        """Whether the ventricle is paced: by the spike or, as paper loses those, by the beat's shape."""
         return self.beats.paced or (self.beats.qrs_ms >= WIDE_PACED_MS and self.shapes["paced"].flagged)
 
     @property
     def conducted(self) -> bool:
         """Whether a P wave leads each beat at the same distance."""
         return bool(self.stretches) and self.stretches[0].conducted_share >= CONDUCTED_SHARE
+
+    def vote(self, finding: str) -> Score:
+        """Two networks score the blocks and the T wave. Their errors differ, so their mean is steadier."""
+        one, other = self.findings[finding], self.shapes[finding]
+        return Score((one.value + other.value) / 2, (one.threshold + other.threshold) / 2)
 
     def rhythm_score(self, name: str) -> float:
         return self.stretches[0].rhythms[name] if self.stretches else 0.0
@@ -67,4 +75,10 @@ class Examination:
 def examine(recording: Recording) -> Examination:
     beats = analyze_beats(recording)
     stretches = analyze_rhythm(beats.traces, beats.rhythm)
-    return Examination(recording, beats, stretches, summarize(beats), classify(beats), score_shapes(beats))
+    exam = Examination(recording, beats, stretches, summarize(beats), classify(beats), score_shapes(beats))
+    if exam.measured.pr_ms is None and exam.waves and exam.conducted and not exam.atrial_tachyarrhythmia:
+        # A P wave this early lies outside the averaged beat. Middle to middle is about onset to onset.
+        pr_ms = round(float(np.nanmedian(stretches[0].lead_in_ms)))
+        if pr_ms >= OUT_OF_VIEW_PR_MS:
+            return replace(exam, measured=replace(exam.measured, pr_ms=pr_ms))
+    return exam

@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import samples
+from pipeline.measure.rhythm_analysis import LIKELY
 from pipeline.recording import CHEST_LEADS
 from pipeline.triage.evidence import in_order, levels
 from pipeline.triage.examination import Examination
@@ -18,18 +19,19 @@ BROAD_T_MS = 135
 SINE_WAVE_MS, SLURRED_MS = 50, 34
 VERY_WIDE_MS = 160
 SLOW_BPM, FASTEST_BPM = 60, 125
+LEAST_LEADS = 4
+"""With fewer, a bundle branch block cannot be told from the wide QRS of potassium."""
 SWEEP_MS, STEP_MS = 250, 16
 
 
 def hyperkalaemia(exam: Examination, *, block: bool) -> Statement | None:
     """`block` says that the QRS has the shape of a bundle branch block, which explains its width."""
     rate, width = exam.measured.heart_rate_bpm or 0, f"QRS {exam.beats.qrs_ms:.0f} ms"
-    if not exam.waves or exam.paced or rate > FASTEST_BPM:
+    if len(exam.waves) < LEAST_LEADS or exam.paced or rate > FASTEST_BPM:
         return None
     lost_p = not exam.conducted and not exam.atrial_tachyarrhythmia
     widened = exam.wide and not block
-    slur_ms = _slur_ms(exam)
-    if slur_ms >= SINE_WAVE_MS and not block:
+    if is_sine_wave(exam) and not block:
         evidence = "QRS and T run together like a sine wave. Sodium-channel blockers do the same"
         return Statement.of("hyperkalaemia", evidence, priority="critical")
     leads = _peaked_leads(exam, beside_other_signs=widened or (lost_p and rate < SLOW_BPM))
@@ -42,13 +44,17 @@ def hyperkalaemia(exam: Examination, *, block: bool) -> Statement | None:
         return Statement.of(
             "hyperkalaemia", "; ".join(signs), leads, priority="critical" if len(signs) > 1 else None
         )
-    if exam.beats.qrs_ms >= VERY_WIDE_MS and not block and (lost_p or slur_ms >= SLURRED_MS):
+    if exam.beats.qrs_ms >= VERY_WIDE_MS and not block and (lost_p or _slur_ms(exam) >= SLURRED_MS):
         return Statement.of("hyperkalaemia", f"{width}, with the shape of no bundle branch block")
     return None
 
 
+def is_sine_wave(exam: Examination) -> bool:
+    return _slur_ms(exam) >= SINE_WAVE_MS
+
+
 def _peaked_leads(exam: Examination, *, beside_other_signs: bool) -> tuple[str, ...]:
-    """At least two. The T waves of an occlusion are as tall, but broad."""
+    """Two, or three in a beat that looks ordinary. The T waves of an occlusion are as tall, but broad."""
     unusual = not exam.shapes["ordinary"].flagged
 
     def peaked(lead: str, waves: Waves) -> bool:
@@ -64,7 +70,7 @@ def _peaked_leads(exam: Examination, *, beside_other_signs: bool) -> tuple[str, 
         return height >= VERY_TALL_T_MV and sharpness >= PEAKED_MV_PER_100_MS
 
     leads = in_order(lead for lead, waves in exam.waves.items() if peaked(lead, waves))
-    return leads if len(leads) > 1 else ()
+    return leads if len(leads) > (2 if exam.shapes["ordinary"].value >= LIKELY else 1) else ()
 
 
 def _slur_ms(exam: Examination) -> float:

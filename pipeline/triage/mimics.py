@@ -1,15 +1,17 @@
-"""What raises the ST segment without an occlusion. A mimic can only put a STEMI in doubt, never rule it out."""
+"""What raises the ST segment without an occlusion. A mimic puts a STEMI in doubt, and never rules it out."""
 
 from collections.abc import Iterator, Mapping
 
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.recording import CHEST_LEADS
+from pipeline.triage.blocks import LIKELY_BLOCK
 from pipeline.triage.evidence import in_order, levels
 from pipeline.triage.examination import Examination
+from pipeline.triage.hyperkalaemia import is_sine_wave
 from pipeline.triage.occlusion import acute_t_leads
 from pipeline.triage.qrs_patterns import q_wave_leads
-from pipeline.triage.territories import HIGH_LATERAL, INFERIOR, contiguous, reciprocal
+from pipeline.triage.territories import HIGH_LATERAL, INFERIOR, SEPTAL, contiguous, reciprocal
 from pipeline.triage.ventricular_rhythms import TACHYCARDIA_BPM, is_mostly_vt
 
 # Smith's four-variable formula (Driver 2017), with amplitudes in mm. Under the limit, early repolarization.
@@ -20,11 +22,17 @@ BRUGADA_MV = 0.17
 # Early repolarization (Macfarlane 2015).
 J_POINT_MV = 0.1
 # Tuned.
-UNLIKELY_INJURY, DOUBTFUL_INJURY = 0.03, 0.5
-WIDESPREAD_MV, WIDESPREAD_LEADS, PR_DEPRESSION_MV, ST_SHARE_OF_T = 0.07, 5, 0.05, 0.25
+NO_INJURY, UNLIKELY_INJURY, DOUBTFUL_INJURY = 0.02, 0.1, 0.65
+WIDESPREAD_MV, WIDESPREAD_LEADS, PR_DEPRESSION_MV, ST_SHARE_OF_T = 0.07, 5, 0.08, 0.25
 J_WAVE_MV, J_WAVE_LEFT_SHARE, J_WAVE_OF_R, J_WAVE_BPM = 0.15, 0.25, 0.9, 70
 LARGE_MV, LARGE_FLUTTER_MV = 0.4, 0.25
-SMALL_Q_SHARE = 0.25
+SMALL_Q_SHARE, CONCAVE_SHARE_OF_T = 0.25, 0.6
+SLIGHT_MV, SLIGHT_V2_V3_MV, SLIGHT_SHARE_OF_T, SLIGHT_SHARE_OF_S = 0.18, 0.3, 0.3, 0.12
+NAMED_MIMICS = {
+    "j_waves": "J waves",
+    "pericarditis": "pericarditis",
+    "early_repolarization": "early repolarization",
+}
 
 
 def mimic_statements(exam: Examination) -> Iterator[Statement]:
@@ -36,44 +44,53 @@ def mimic_statements(exam: Examination) -> Iterator[Statement]:
 
 
 def mimic_of(exam: Examination, leads: tuple[str, ...], stated: Mapping[str, Statement]) -> str | None:
-    """What else would explain the elevation in these leads, given the statements made so far."""
+    """What else would explain the shift in these leads, given the statements made so far."""
     waves, injury = exam.waves, exam.shapes["injury"].value
     highest_mv = max(abs(waves[lead].st_j_mv) for lead in leads)
-    mirrored = bool(reciprocal(waves, leads))
+    slight = _is_slight(waves, leads)
     if is_mostly_vt(exam):
         return "ventricular tachycardia"
-    if "hyperkalaemia" in stated and (
-        stated["hyperkalaemia"].priority == "critical" or injury < DOUBTFUL_INJURY
-    ):
-        return (
-            "hyperkalaemia"
-            if stated["hyperkalaemia"].leads or stated["hyperkalaemia"].priority == "critical"
-            else None
-        )
-    if "brugada" in stated and set(leads) <= {"V1", "V2", "V3"}:
+    if "hyperkalaemia" in stated and (is_sine_wave(exam) or (slight and injury < DOUBTFUL_INJURY)):
+        return "hyperkalaemia"
+    if "brugada" in stated and set(leads) <= set(SEPTAL):
         return "a Brugada pattern"
-    if "j_waves" in stated:
-        return "J waves"
     if exam.atrial_tachyarrhythmia == "flutter" and highest_mv < LARGE_FLUTTER_MV:
         return "flutter waves"
-    for code, name in (("pericarditis", "pericarditis"), ("early_repolarization", "early repolarization")):
+    for code, name in NAMED_MIMICS.items():
         if code in stated:
             return name
-    if injury >= DOUBTFUL_INJURY:
+    if exam.paced and not exam.beats.own_narrow_beats and (len(leads) == 1 or injury < NO_INJURY):
+        return "pacing"
+    # The network has not learnt what an injury looks like behind LBBB or pacing.
+    if injury >= DOUBTFUL_INJURY or exam.paced or (exam.vote("lbbb").value >= LIKELY_BLOCK and exam.wide):
         return None
-    if exam.paced:
-        return "pacing" if injury < UNLIKELY_INJURY else None
     if "pre_excitation" in stated:
         return "pre-excitation"
-    if mirrored or highest_mv >= LARGE_MV:
+    if highest_mv >= LARGE_MV and injury >= NO_INJURY:
         return None
     if (
         set(leads) <= set(CHEST_LEADS)
         and set(q_wave_leads(waves)) & {"V2", "V3"}
         and not acute_t_leads(waves)
     ):
-        return "an old infarct with an aneurysm"
-    return "the shape of the QRS and T waves" if injury < UNLIKELY_INJURY else None
+        return (
+            None
+            if reciprocal(waves, leads) and injury >= UNLIKELY_INJURY
+            else "an old infarct with an aneurysm"
+        )
+    return "the shape of the QRS and T waves" if slight and injury < UNLIKELY_INJURY else None
+
+
+def _is_slight(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> bool:
+    """No two contiguous leads rise far, or by much of their own T wave and S wave."""
+
+    def marked(lead: str) -> bool:
+        each, most_mv = waves[lead], SLIGHT_V2_V3_MV if lead in ("V2", "V3") else SLIGHT_MV
+        in_proportion = max(SLIGHT_SHARE_OF_T * (each.t_high_mv or 0), SLIGHT_SHARE_OF_S * each.depth_mv)
+        # In V1 a small or inverted T wave is usual, so it is no measure there.
+        return abs(each.st_j_mv) >= (most_mv if lead == "V1" else min(most_mv, in_proportion))
+
+    return not contiguous(filter(marked, leads))
 
 
 def _j_points(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> str:
@@ -116,7 +133,7 @@ def _has_no_sign_of_infarct(exam: Examination, raised: tuple[str, ...]) -> bool:
     """Elevation that sags up to a T wave, after kept R waves, with no mirror image but in aVR and V1."""
     waves = exam.waves
     concave = all(
-        waves[lead].st_j_mv < (waves[lead].t_mv or 0) * 0.6
+        waves[lead].st_j_mv < (waves[lead].t_mv or 0) * CONCAVE_SHARE_OF_T
         for lead in raised
         if lead not in ("III", "aVL", "V1")
     )
@@ -157,7 +174,9 @@ def _early_repolarization(exam: Examination) -> Statement | None:
     formula = QTC_WEIGHT * max(measured.qt_ms, measured.qtc_ms) + MM_PER_MV * amplitudes_mv
     anterior = set(raised) - {*INFERIOR, *HIGH_LATERAL}
     fast = (measured.heart_rate_bpm or 0) > TACHYCARDIA_BPM
-    if (anterior and formula >= FORMULA_LIMIT) or fast or not _has_no_sign_of_infarct(exam, raised):
+    if (anterior and formula >= FORMULA_LIMIT) or fast:
+        return None
+    if not (_is_slight(waves, raised) and _has_no_sign_of_infarct(exam, raised)):
         return None
     evidence = f"{_j_points(waves, raised)}, sagging up to a much taller T wave"
     return Statement.of("early_repolarization", evidence, raised)

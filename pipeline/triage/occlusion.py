@@ -28,6 +28,7 @@ TALL_T_MV, HYPERACUTE_LIMB_T_MV = 0.5, 0.3
 DEEP_T_MV, TERMINAL_T_MV, OPENING_T_MV = -0.25, -0.1, 0.06
 MIRRORED_MV = -0.03
 SUSPECT_INJURY = 0.25
+LEAST_LEADS = 8
 
 Pattern = tuple[str, str, tuple[str, ...]]
 """A name, the evidence and the leads."""
@@ -202,12 +203,14 @@ def _qs_with_tall_t(exam: Examination) -> Pattern | None:
         for lead in set(q_wave_leads(waves)) & set(acute_t_leads(waves)) - {"V1"}
         if (waves[lead].t_mv or 0) >= TALL_T_MV
     )
-    return ("QS waves with tall T waves", _t_waves(waves, leads), leads) if leads else None
+    if not leads or exam.shapes["ordinary"].flagged:
+        return None
+    return "QS waves with tall T waves", _t_waves(waves, leads), leads
 
 
 def _injury_shape(exam: Examination) -> Pattern | None:
     """What only the network sees."""
-    if not exam.shapes["injury"].flagged or exam.shapes["ordinary"].flagged:
+    if not exam.shapes["injury"].flagged or exam.shapes["ordinary"].flagged or len(exam.waves) < LEAST_LEADS:
         return None
     leads = in_order(sorted(set(exam.waves) - {"aVR"}, key=lambda lead: -abs(_st_mv(exam.waves, lead)))[:3])
     return (
@@ -222,7 +225,10 @@ def st_depression(exam: Examination) -> Iterator[Statement]:
         return
     waves = exam.waves
     leads = contiguous(
-        lead for lead, each in waves.items() if max(each.st_j_mv, each.st_j60_mv) <= DEPRESSION_MV
+        lead
+        for lead, each in waves.items()
+        if each.st_j_mv <= DEPRESSION_MV
+        and (each.st_j60_mv <= DEPRESSION_MV or (each.t_mv or 0) >= TALL_T_MV)
     )
     if leads:
         yield Statement.of("st_depression", _j_points(waves, leads), leads)

@@ -49,7 +49,9 @@ SHAPES = {
 def state(exam: Examination, findings: Mapping[str, Finding]) -> dict[str, Statement]:
     found = [*ventricular_rhythms(exam), *electrode_faults(exam), *_child(exam)]
     if exam.organized:
-        found += rate_statements(exam)
+        # The beat network misses beats of VT and VF, which would read as pauses and a slow rate.
+        racing = any(each.code == "vt" for each in found)
+        found += (each for each in rate_statements(exam) if not racing or each.code == "tachycardia")
     if exam.organized and not is_mostly_vt(exam):
         blocks = list(av_blocks(exam))
         dissociated = any(each.priority == "critical" for each in blocks)

@@ -27,7 +27,7 @@ NEARLY_EXCESSIVE = 0.6
 LONE = 2
 # Tuned: the elevation that each mV of a negative QRS explains. All are under Smith's 25 % for LBBB.
 USUAL_SHARE, THICK_OR_WIDE_SHARE, LEFT_BLOCK_SHARE = 0.1, 0.15, 0.2
-SURE_INJURY = 0.9
+SURE_INJURY, CERTAIN_INJURY = 0.9, 0.99
 NARROWER_MS = 10
 FALL_TOLERANCE_MV = 0.02
 DECIDING = tuple(lead for lead in LEADS if lead != "aVR")
@@ -40,16 +40,9 @@ def judge_stemi(exam: Examination, *, lbbb: bool, rbbb: bool) -> Finding:
     if lbbb or exam.paced:
         finding = judge_sgarbossa(found, "LBBB" if lbbb else "Paced rhythm")
     else:
-        finding = _judged(found, limits, injured=exam.shapes["injury"].value >= SURE_INJURY, rbbb=rbbb)
-    other = found.second_kind
-    if (
-        finding.state != "present"
-        and other
-        and other.waves
-        and other.qrs_ms < WIDE_QRS_MS
-        and not other.paced
-    ):
-        second = _judged(other, limits, injured=False, rbbb=False)
+        finding = _judged(found, limits, injury=exam.shapes["injury"].value, rbbb=rbbb)
+    if finding.state != "present" and (other := found.own_narrow_beats):
+        second = _judged(other, limits, injury=0, rbbb=False)
         if second.state == "present":
             # Among beats no wider than these, the odd ones out may as well be artefact.
             state: State = (
@@ -71,15 +64,15 @@ def limit_mv(lead: str, age_years: float | None, sex: Sex | None) -> float:
     return V2_V3_YOUNG_MEN_MV if age_years is not None and age_years < YOUNG_YEARS else V2_V3_MEN_MV
 
 
-def _judged(found: BeatAnalysis, limits: Mapping[str, float], *, injured: bool, rbbb: bool) -> Finding:
+def _judged(found: BeatAnalysis, limits: Mapping[str, float], *, injury: float, rbbb: bool) -> Finding:
     read = {lead: limit for lead, limit in limits.items() if lead in found.waves}
-    judged = [_elevation(found, read, injured=injured), judge_posterior(found, rbbb=rbbb)]
+    judged = [_elevation(found, read, injury=injury), judge_posterior(found, rbbb=rbbb)]
     return max(judged, key=lambda finding: SEVERITY.index(finding.state))
 
 
-def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injured: bool) -> Finding:
-    """`injured` says that the network is sure of an injury, so that a deep QRS or a hair's breadth is no excuse."""
-    waves = found.waves
+def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injury: float) -> Finding:
+    """Where the network is sure of an `injury`, a deep QRS or the error of paper is no excuse."""
+    waves, injured = found.waves, injury >= SURE_INJURY
     plain = {lead: _sustained_mv(waves[lead]) / limit for lead, limit in limits.items()}
     share = 0 if injured and found.qrs_ms < WIDE_QRS_MS else _secondary_share(found)
     beyond = {
@@ -101,8 +94,14 @@ def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injured: boo
         if strongest_pair(clear) < STEADY:
             return finding("indeterminate", leads, "ST elevation that varies from beat to beat", mirror)
         return finding("present", leads, f"{territory(leads).capitalize()} ST elevation", mirror)
-    if near and injured:
+    if near and injured and mirrored:
         return finding("present", near, f"{territory(near).capitalize()} ST elevation at its limit", mirror)
+    rising = contiguous(lead for lead, limit in limits.items() if waves[lead].st_j60_mv >= limit)
+    if rising and injury >= CERTAIN_INJURY and found.qrs_ms < WIDE_QRS_MS:
+        later = levels({lead: waves[lead].st_j60_mv for lead in rising})
+        return finding(
+            "present", rising, f"Hyperacute {territory(rising)} ST elevation", f"; 60 ms later {later}"
+        )
     if near:
         return finding("indeterminate", near, f"Borderline {territory(near)} ST elevation", mirror)
     if leads:

@@ -20,7 +20,7 @@ UPRIGHT_PART_MV = 0.05
 
 def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
     """`secondary` says that a block or pacing alters the T waves anyway."""
-    found, score = exam.beats, exam.findings["t_wave"]
+    found, score = exam.beats, exam.vote("t_wave")
     value = round(score.value, 3)
     if secondary:
         evidence = f"T waves follow the wide QRS of {found.qrs_ms:.0f} ms and are not judged on their own"
@@ -30,11 +30,11 @@ def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
         lead for lead in (*DECIDING, "aVL", "aVF") if lead in waves and _should_be_upright(lead, waves[lead])
     ]
     kinds = {lead: kind for lead in judged if (kind := _fault(waves[lead]))}
-    inverted = contiguous(lead for lead, kind in kinds.items() if kind == "inverted")
+    inverted = contiguous(lead for lead, kind in kinds.items() if kind in ("inverted", "biphasic"))
     if inverted or (kinds and score.flagged):
         parts = [
             f"{kind} {levels(heights)}"
-            for kind in ("inverted", "flat", "under a tenth of R")
+            for kind in ("inverted", "biphasic", "flat", "under a tenth of R")
             if (heights := {lead: _height(waves[lead]) for lead in kinds if kinds[lead] == kind})
         ]
         value = max(value, round(score.threshold, 3))
@@ -56,8 +56,8 @@ def _should_be_upright(lead: str, waves: Waves) -> bool:
 
 
 def _height(waves: Waves) -> float:
-    low = waves.t_low_mv or 0.0
-    return low if low <= INVERTED_MV and _is_inverted(waves) else waves.t_mv or 0.0
+    """The larger swing, as in the table of leads."""
+    return waves.t_mv or 0.0
 
 
 def _is_inverted(waves: Waves) -> bool:
@@ -70,7 +70,7 @@ def _is_inverted(waves: Waves) -> bool:
 
 def _fault(waves: Waves) -> str | None:
     if _is_inverted(waves):
-        return "inverted"
+        return "inverted" if _height(waves) < 0 else "biphasic"
     if _height(waves) < FLAT_MV:
         return "flat" if _height(waves) > INVERTED_MV else None
     return "under a tenth of R" if _height(waves) < LOW_SHARE_OF_R * waves.r_mv else None

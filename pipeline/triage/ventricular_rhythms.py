@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.interpretation import Statement
-from pipeline.measure.conditioning import Indices, Mask, milliseconds
+from pipeline.measure.conditioning import Mask, milliseconds
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.triage.examination import Examination
 
 # AHA/ACC/HRS guideline on ventricular arrhythmias (Al-Khatib 2018).
 RUN_BEATS, TACHYCARDIA_BPM = 3, 100
+VT_QRS_MS = 140
+"""Wellens 1978."""
 # Our choice. Ten seconds cannot show the 30 s that define sustained VT, so a long run counts as sustained.
 SUSTAINED_S, SUSTAINED_BEATS = 3.0, 8
 WIDE_FAST_BPM, WIDE_FAST_SINUS_BPM = 120, 140
@@ -18,7 +20,8 @@ FREQUENT_PER_MINUTE = 15
 # Tuned.
 BRIEF_S = 1.2
 SURE_ASYSTOLE = 0.8
-RUN_RATE_MARGIN = 0.9
+SLOWEST_RUN_BPM = 70
+PLAIN_BEATS = 0.9
 MOST_OF_THE_TIME = 0.65
 
 
@@ -33,9 +36,23 @@ def ventricular_rhythms(exam: Examination) -> Iterator[Statement]:
 
 
 def is_mostly_vt(exam: Examination) -> bool:
+    if not exam.stretches:
+        return False
     return (
-        bool(exam.stretches)
-        and _seconds(exam.stretches[0].vt) >= MOST_OF_THE_TIME * exam.stretches[0].seconds
+        _is_even_and_wide(exam)
+        or _seconds(exam.stretches[0].vt) >= MOST_OF_THE_TIME * exam.stretches[0].seconds
+    )
+
+
+def _is_even_and_wide(exam: Examination) -> bool:
+    """An even, fast and wide rhythm with no atrial wave to explain it is VT until shown to be otherwise."""
+    fast = (exam.measured.heart_rate_bpm or 0) >= WIDE_FAST_SINUS_BPM
+    driven = exam.conducted or exam.paced or exam.atrial_tachyarrhythmia
+    return (
+        fast
+        and exam.beats.qrs_ms >= VT_QRS_MS
+        and not driven
+        and any(each.is_even for each in exam.stretches[:1])
     )
 
 
@@ -70,29 +87,40 @@ def _wide_tachycardia(exam: Examination) -> Iterator[Statement]:
 
 
 def _tachycardia(exam: Examination) -> Statement | None:
-    episode_s = max((_seconds(each.vt) for each in exam.stretches), default=0)
-    run = max((run for each in exam.stretches for run in _fast_runs(each)), key=len, default=np.zeros(0, int))
-    in_a_row = ""
-    if len(run):
-        in_a_row = (
-            f"{len(run)} ventricular beats in a row at {60_000 / milliseconds(np.diff(run).mean()):.0f} bpm"
-        )
+    episode_s = max(
+        (_seconds(each.vt) for each in exam.stretches if not _is_plainly_slow(exam, each)), default=0
+    )
     episode = f"Wide, fast complexes for {episode_s:.1f} s"
     if episode_s >= SUSTAINED_S:
         return Statement.of("vt", episode)
-    if len(run) >= SUSTAINED_BEATS:
-        return Statement.of("vt", in_a_row)
-    if in_a_row or episode_s >= BRIEF_S:
-        return Statement.of("vt_run", in_a_row or episode)
-    return None
+    if _is_even_and_wide(exam):
+        rate, width = exam.measured.heart_rate_bpm, exam.beats.qrs_ms
+        evidence = f"An even rate of {rate:.0f} bpm, QRS {width:.0f} ms, no P waves"
+        return Statement.of("vt", evidence, text="Probable ventricular tachycardia")
+    if runs := [run for each in exam.stretches for run in _runs(each)]:
+        count, rate = max(runs)
+        evidence = f"{count} ventricular beats in a row at {rate:.0f} bpm"
+        if rate <= TACHYCARDIA_BPM:
+            return Statement.of("vt_run", evidence, text="Slow run of ventricular beats")
+        return Statement.of("vt" if count >= SUSTAINED_BEATS else "vt_run", evidence)
+    return Statement.of("vt_run", episode) if episode_s >= BRIEF_S else None
 
 
-def _fast_runs(stretch: Stretch) -> Iterator[Indices]:
-    linked = stretch.ventricular[1:] & stretch.ventricular[:-1] & stretch.watched[1:]
-    linked &= stretch.rr_ms[1:] <= 60_000 / (RUN_RATE_MARGIN * TACHYCARDIA_BPM)
+def _is_plainly_slow(exam: Examination, stretch: Stretch) -> bool:
+    intervals = stretch.rr_ms[stretch.watched]
+    if exam.beats.rhythm.clarity < PLAIN_BEATS or len(intervals) < RUN_BEATS or stretch.ventricular.any():
+        return False
+    return stretch.is_even and 60_000 / intervals.min() < TACHYCARDIA_BPM
+
+
+def _runs(stretch: Stretch) -> Iterator[tuple[int, float]]:
+    """The length and rate of each."""
+    linked = (
+        stretch.ventricular[1:] & stretch.ventricular[:-1] & (stretch.rr_ms[1:] <= 60_000 / SLOWEST_RUN_BPM)
+    )
     for run in np.split(stretch.beats, np.flatnonzero(~linked) + 1):
-        if len(run) >= RUN_BEATS and 60_000 / milliseconds(np.diff(run).min()) > TACHYCARDIA_BPM:
-            yield run
+        if len(run) >= RUN_BEATS:
+            yield len(run), 60_000 / milliseconds(np.diff(run).mean())
 
 
 def _premature_beats(stretch: Stretch) -> Iterator[Statement]:

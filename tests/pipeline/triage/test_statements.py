@@ -23,7 +23,7 @@ def alarms(recording):
 
 def test_rates():
     assert alarms(ecg(35)) == {"bradycardia": "critical"}
-    assert alarms(ecg(170, pr_ms=None, qrs_ms=80)) == {"tachycardia": "critical"}
+    assert alarms(ecg(170, pr_ms=None, qrs_ms=80)) == {"tachycardia": "critical", "svt": "abnormal"}
 
 
 @pytest.mark.parametrize("rate_bpm", [135, 190])
@@ -125,3 +125,45 @@ def test_any_input_gives_a_finite_and_repeatable_result(seed, length, garbage, g
 def test_a_recording_of_minutes():
     result = interpret(Recording(np.tile(ecg(60).samples_mv, 12)), trusted=True)
     assert (result.measurements.heart_rate_bpm, len(result.beats), result.priority) == (60, 120, "routine")
+
+
+@pytest.mark.parametrize(
+    ("code", "priority"), [("occlusion_pattern", "needs_review"), ("flat_lead", "abnormal")]
+)
+def test_only_a_doubt_that_hints_at_danger_outranks_abnormal(code, priority):
+    findings = dict.fromkeys(FINDINGS, Finding("absent", None, ""))
+    alarms = [Alarm("af", "", "abnormal"), Alarm(code, "", "needs_review")]
+    assert priority_of(findings, alarms, trusted=True) == priority
+
+
+def test_a_child_is_never_routine():
+    assert alarms(ecg(age_years=9)) == {"child": "needs_review"}
+    assert interpret(ecg(age_years=18), trusted=True).priority == "routine"
+
+
+def test_a_wide_qrs_does_not_make_the_qt_long():
+    assert "long_qtc" not in alarms(ecg(60, LEFT_BLOCK, qrs_ms=160, qt_ms=520))
+    assert "long_qtc" in alarms(ecg(60, LEFT_BLOCK, qrs_ms=160, qt_ms=600))
+
+
+def test_a_fast_rate_does_not_make_the_qt_long():
+    result = interpret(ecg(115, qt_ms=370, pr_ms=130), trusted=True)
+    assert result.measurements.qtc_ms > 500
+    assert "long_qtc" not in {each.code for each in result.statements}
+
+
+def test_a_shape_that_no_rule_names_is_unexplained():
+    assert alarms(ecg(shape=changed(NARROW, "second", V3=-1.2, V4=-1.4, V5=-1.2, V6=-0.9))) == {
+        "unexplained": "abnormal"
+    }
+
+
+def test_evidence_and_the_table_of_leads_give_the_same_t_wave():
+    dip = beats_at(
+        np.arange(0.68, 10, 1.0),
+        dict.fromkeys(NARROW, (0,) * 5) | {"V2": (0, 0, 0, 0, -0.22), "V3": (0, 0, 0, 0, -0.22)},
+        qrs_ms=20,
+        qt_ms=130,
+    )
+    result = interpret(recorded(beats_at(np.arange(0.4, 10, 1.0), qt_ms=340) + dip), trusted=True)
+    assert f"{result.measurements.t_mv['V2']:+.2f} mV in V2" in result.findings["t_wave"].evidence
