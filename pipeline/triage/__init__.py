@@ -32,7 +32,7 @@ def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation
     critical = {code for code, each in stated.items() if each.priority == "critical"}
     if findings["stemi"].state == "present":
         critical.add("stemi")
-        # These say that an elevation is something else, or is too slight to be a STEMI.
+        # Beside a STEMI these would only soften it.
         stated = {
             code: each for code, each in stated.items() if code not in ("occlusion_pattern", "old_infarct")
         }

@@ -21,7 +21,8 @@ def in_order(leads: Iterable[str]) -> tuple[str, ...]:
 
 
 def levels(values_mv: Mapping[str, float]) -> str:
-    return ", ".join(f"{values_mv[lead]:+.2f} mV in {lead}" for lead in in_order(values_mv))
+    """Rounded first as the measurements are, so that both show the same number."""
+    return ", ".join(f"{round(values_mv[lead], 3):+.2f} mV in {lead}" for lead in in_order(values_mv))
 
 
 def unmeasured(found: BeatAnalysis, leads: Iterable[str]) -> tuple[str, ...]:

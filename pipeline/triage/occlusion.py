@@ -42,6 +42,8 @@ def occlusion_pattern(exam: Examination, *, rbbb: bool, peaked_t: bool) -> State
         _aslanger,
         _high_lateral,
     ]
+    # Peaked T waves are as tall as hyperacute ones, and count as those only if the network has its doubts.
+    peaked_t = peaked_t and exam.shapes["injury"].value < SUSPECT_INJURY
     if rbbb:
         rules.append(_beside_rbbb)
     elif not exam.wide:

@@ -6,6 +6,7 @@ from pipeline.interpretation import Finding, Statement
 from pipeline.triage import qrs_patterns
 from pipeline.triage.atrial_rhythms import atrial_rhythms
 from pipeline.triage.av_blocks import av_blocks
+from pipeline.triage.blocks import has_left_block_shape
 from pipeline.triage.electrodes import electrode_faults
 from pipeline.triage.examination import Examination
 from pipeline.triage.hyperkalaemia import hyperkalaemia
@@ -83,13 +84,14 @@ def _shapes(exam: Examination, present: Collection[str]) -> Iterator[Statement]:
     yield from st_depression(exam)
     yield from qrs_patterns.hypertrophy(exam)
     yield from qrs_patterns.fascicular_block(exam)
-    yield from qrs_patterns.old_infarct(exam)
     if not rbbb:
         yield from wide_qrs(exam)
     if pattern := occlusion_pattern(
         exam, rbbb=rbbb, peaked_t=potassium is not None and bool(potassium.leads)
     ):
         yield pattern
+    elif not has_left_block_shape(exam.beats):
+        yield from qrs_patterns.old_infarct(exam)
 
 
 def unexplained(
