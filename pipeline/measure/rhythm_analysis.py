@@ -109,14 +109,15 @@ def _stretch(slow: Samples, all_seen: Mask, groups: list[Group], first: int, end
     p_waves = signal.find_peaks(
         ndimage.gaussian_filter1d(marks["p_wave"], 1.5), P_EVIDENCE, distance=SHORTEST_PP_MS * SLOW_HZ / 1000
     )[0]
-    unseen = np.cumsum(~seen.any(axis=0))[beats]
+    shown = np.logical_or.reduce(seen)
+    unseen = np.cumsum(~shown)[beats]
 
     def episode(name: str) -> Mask:
         likely = ndimage.uniform_filter1d(marks[name], SLOW_HZ // 2) >= LIKELY
         return likely.repeat(EVIDENCE_STEP)[: end - first]
 
     return Stretch(
-        seen=seen.any(axis=0),
+        seen=shown,
         beats=beats,
         watched=np.diff(unseen, prepend=-samples(1000)) < samples(200),
         ventricular=ndimage.maximum_filter1d(marks["ventricular_beat"], 15)[slow_beats] >= LIKELY,

@@ -99,7 +99,7 @@ def _timing(seen: Mask, beats: Indices) -> Samples:
     """The beats, and each interval's length and change from the last, where one lead shows it whole."""
     timing = np.zeros((TIMING_INPUTS, seen.shape[1]), np.float32)
     timing[0, beats] = 3
-    watched = (np.diff(np.cumsum(~seen, axis=1)[:, beats], axis=1) < HALF_QRS).any(axis=0)
+    watched = np.diff(np.cumsum(~seen, axis=1)[:, beats], axis=1).min(axis=0) < HALF_QRS
     lengths = np.log(np.diff(beats).clip(1) / SLOW_HZ)
     for index in np.flatnonzero(watched):
         change = lengths[index] - lengths[index - 1] if index and watched[index - 1] else 0

@@ -132,7 +132,7 @@ def with_foreign_waves(rng: Generator, beat_mv: Samples) -> Samples:
         leads = np.arange(6)
     else:
         first = rng.integers(6, 10)
-        leads = np.arange(first, min(first + rng.integers(3, 6), 12))
+        leads = np.arange(12)[first : first + rng.integers(3, 6)]
     part = (IN_QRS, ~IN_QRS, np.ones_like(IN_QRS))[rng.integers(3)]
     factor = rng.uniform(3, 5) if rng.random() < 0.25 else -rng.uniform(0.6, 1.6)
     changed[leads] *= np.where(part, factor, 1).astype(np.float32)

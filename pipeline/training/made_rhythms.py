@@ -224,7 +224,7 @@ def _atrial_waves(rng: Generator, line: Timeline) -> Samples:
     else:
         return np.zeros((len(LEADS), LENGTH), np.float32)
     shapes = [sum(np.sin(n * phase + rng.uniform(0, 7)) / n**1.6 for n in (1, 2, 3)) for _ in range(2)]
-    return (size_mv * (rng.normal(0, [1, 0.4], (len(LEADS), 2)) @ shapes)).astype(np.float32)
+    return (size_mv * (rng.normal(0, [1, 0.4], (len(LEADS), 2)) @ np.array(shapes))).astype(np.float32)
 
 
 def with_beats_dropped(rng: Generator, source: RhythmExample, bounds: Marks) -> RhythmExample:

@@ -235,7 +235,7 @@ def _instants(rng: Generator, length: int, columns: int) -> Indices:
 def _detected(rng: Generator, example: RhythmExample, at: Indices, seen: Mask, marks: Samples) -> Indices:
     """The beats as the beat network would give them: a little off, and now and then one too few or many."""
     beats = np.flatnonzero(np.isin(at, (example.beats + rng.normal(0, 0.5, len(example.beats))).round()))
-    beats = beats[seen.any(axis=0)[beats]]
+    beats = beats[seen[:, beats].any(axis=0)]
     lost = 0.3 * rng.random() if np.nansum(marks[[VT, VF]]) and rng.random() < 0.3 else 0.003
     beats = beats[rng.random(len(beats)) > lost]
     lone_p = np.flatnonzero(marks[BLOCKED_P] == 1)

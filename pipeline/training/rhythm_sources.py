@@ -13,7 +13,7 @@ from pipeline.measure.detector import qrs_evidence
 from pipeline.measure.rhythm_network import MARKS, RHYTHMS, SLOW_HZ, slowed
 from pipeline.measure.templates import near, premature
 from pipeline.measure.window import CENTRE, EVIDENCE_STEP, bridged, cut
-from pipeline.recording import LEADS, RATE_HZ, Samples
+from pipeline.recording import LEADS, Samples
 from pipeline.training.annotations import ANNOTATIONS, Marks, read_p_waves
 from pipeline.training.beat_examples import MarkedBeat
 from pipeline.training.records import Record
@@ -187,6 +187,6 @@ def _add_strip(sources: RhythmSources, strip: Record, beat_marks: list[tuple[flo
         labels[:2] = np.nan
     if rhythm in ("second_degree_block", "idioventricular", "asystole", "paced", "junctional"):
         labels[2:4] = np.nan
-    beats = find_rhythm(traces, qrs_evidence(traces)).beats * (SLOW_HZ / RATE_HZ)
+    beats = find_rhythm(traces, qrs_evidence(traces)).beats / EVIDENCE_STEP
     kind = rhythm if rhythm in ("vt", "vf", "asystole", "vt_run") else "other"
     sources.real[f"{kind} strip"].append(RhythmExample(leads_mv, beats, marks, labels))

@@ -13,7 +13,7 @@ LATERAL = ("I", "aVL", "V5", "V6")
 CLEAR_R_MV, CLEAR_Q_MV, CLEAR_LATE_R_MV, UPRIGHT_V1_MV = 0.1, -0.05, 0.05, 0.3
 LEFT_SHAPE_MS, LEFT_SHAPE_DEPTH_OVER_R = 134, 2
 TEXTBOOK_FIT, PLAINLY_WIDE_MS = 0.85, 145
-LIKELY_BLOCK, POSSIBLE_BLOCK = 0.42, 0.12
+LIKELY_BLOCK, POSSIBLE_BLOCK = {"lbbb": 0.25, "rbbb": 0.42}, 0.12
 SURE_BLOCK, CALIPER_ERROR_MS = 0.6, 6
 """A beat that is surely shaped like a block may measure this much under 120 ms."""
 
@@ -31,7 +31,7 @@ def judge_lbbb(exam: Examination) -> Finding:
         signs.append(f"no q in {', '.join(no_q)}")
     fits = bool(lateral) and any(waves[lead].qrs_area_mv_ms < 0 for lead in septal)
     score = _score(exam, "lbbb", left_block_fit(exam.beats))
-    return _judged(exam, score, signs, in_order(septal + lateral), fits=fits)
+    return _judged(exam, "lbbb", score, signs, in_order(septal + lateral), fits=fits)
 
 
 def judge_rbbb(exam: Examination) -> Finding:
@@ -44,7 +44,7 @@ def judge_rbbb(exam: Examination) -> Finding:
     if "V1" in septal and waves["V1"].r_mv > max(UPRIGHT_V1_MV, waves["V1"].depth_mv):
         # ST elevation can fill in the lateral S wave, so a wide QRS that is upright in V1 is never cleared.
         score = max(score, POSSIBLE_BLOCK)
-    return _judged(exam, score, signs, in_order(septal + lateral), fits=bool(septal))
+    return _judged(exam, "rbbb", score, signs, in_order(septal + lateral), fits=bool(septal))
 
 
 def has_left_block_shape(found: BeatAnalysis) -> bool:
@@ -62,12 +62,12 @@ def _score(exam: Examination, name: str, fit: float) -> float:
     """The networks' vote, unless the textbook's criteria are met beyond doubt."""
     least = 0.0
     if fit >= TEXTBOOK_FIT:
-        least = LIKELY_BLOCK if exam.beats.qrs_ms >= PLAINLY_WIDE_MS else POSSIBLE_BLOCK
+        least = LIKELY_BLOCK[name] if exam.beats.qrs_ms >= PLAINLY_WIDE_MS else POSSIBLE_BLOCK
     return max(exam.vote(name).value, least)
 
 
 def _judged(
-    exam: Examination, score: float, signs: list[str], leads: tuple[str, ...], *, fits: bool
+    exam: Examination, name: str, score: float, signs: list[str], leads: tuple[str, ...], *, fits: bool
 ) -> Finding:
     found = exam.beats
     value, width = round(score, 3), f"QRS {found.qrs_ms:.0f} ms"
@@ -75,12 +75,12 @@ def _judged(
     evidence = "; ".join([width, *signs])
     if exam.paced:
         return Finding("indeterminate", None, f"{width}; paced beats hide the heart's own conduction")
-    if wide and fits and score >= LIKELY_BLOCK:
+    if wide and fits and score >= LIKELY_BLOCK[name]:
         return Finding("present", value, evidence, leads)
     missing = unmeasured(found, ("I", "V1", "V2", "V5", "V6"))
     unseen = {"V1", "V2"} <= set(missing) or {"I", "V5", "V6"} <= set(missing)
     if unseen or (wide and "V1" in missing):
         return Finding("indeterminate", None, f"{width}; {not_read(missing)}")
-    if (wide and score >= POSSIBLE_BLOCK) or (score >= LIKELY_BLOCK and found.qrs_ms >= NEARLY_WIDE_MS):
+    if (wide and score >= POSSIBLE_BLOCK) or (score >= LIKELY_BLOCK[name] and found.qrs_ms >= NEARLY_WIDE_MS):
         return Finding("indeterminate", value, f"Borderline: {evidence}", leads)
     return Finding("absent", value, f"{width}, without the shape of this block" if wide else width)

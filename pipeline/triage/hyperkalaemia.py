@@ -18,7 +18,7 @@ TENTED_MS = 76
 BROAD_T_MS = 135
 SINE_WAVE_MS, SLURRED_MS = 50, 34
 VERY_WIDE_MS = 160
-SLOW_BPM, FASTEST_BPM = 60, 125
+VERY_SLOW_BPM, SLOW_BPM, FASTEST_BPM = 40, 60, 125
 LEAST_LEADS = 4
 """With fewer, a bundle branch block cannot be told from the wide QRS of potassium."""
 SWEEP_MS, STEP_MS = 250, 16
@@ -34,7 +34,7 @@ def hyperkalaemia(exam: Examination, *, block: bool) -> Statement | None:
     if is_sine_wave(exam) and not block:
         evidence = "QRS and T run together like a sine wave. Sodium-channel blockers do the same"
         return Statement.of("hyperkalaemia", evidence, priority="critical")
-    leads = _peaked_leads(exam, beside_other_signs=widened or (lost_p and rate < SLOW_BPM))
+    leads = _peaked_leads(exam, beside_other_signs=widened or rate < (SLOW_BPM if lost_p else VERY_SLOW_BPM))
     if leads:
         signs = [f"Peaked T waves: {levels({lead: exam.waves[lead].t_mv or 0 for lead in leads})}"]
         if widened:

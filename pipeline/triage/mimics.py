@@ -62,7 +62,11 @@ def mimic_of(exam: Examination, leads: tuple[str, ...], stated: Mapping[str, Sta
     if exam.paced and not exam.beats.own_narrow_beats and (len(leads) == 1 or injury < NO_INJURY):
         return "pacing"
     # The network has not learnt what an injury looks like behind LBBB or pacing.
-    if injury >= DOUBTFUL_INJURY or exam.paced or (exam.vote("lbbb").value >= LIKELY_BLOCK and exam.wide):
+    if (
+        injury >= DOUBTFUL_INJURY
+        or exam.paced
+        or (exam.vote("lbbb").value >= LIKELY_BLOCK["lbbb"] and exam.wide)
+    ):
         return None
     if "pre_excitation" in stated:
         return "pre-excitation"
