@@ -1,4 +1,4 @@
-"""Injury currents, their look-alikes and other strange shapes, added to real beats in the shape network's form.
+"""Injury currents, their look-alikes and other strange shapes, added to real beats for the shape network.
 
 Real occlusions are too few to learn from. The directions follow the leads that face each wall.
 """
