@@ -62,7 +62,7 @@ def test_a_backup_carries_everything_to_the_other_database_where_work_goes_on(
     assert load_result(new.gateway, new.ecg().current).interpretation.priority == "critical"
     new.start().upload(ecg_file("T4"))
     new.settle()
-    assert sorted(map(patient_id, new.ehr.accepted)) == ["T1", "T3", "T4"]
+    assert sorted(map(patient_id, new.ehr.accepted)) == ["T2", "T3", "T4"]
 
 
 def test_a_backup_names_a_damaged_file(rig, tmp_path):

@@ -48,6 +48,7 @@ def test_each_kind_of_message_gets_the_answer_that_fits(rig):
         (order_message().replace("ORM^O01", "ORU^R01"), "AR"),
         (order_message(patient=""), "AE"),
         (adt_message("A40"), "AE"),
+        (adt_message("A40", "", retired="T9"), "AE"),
         (adt_message("A04", "T6").replace("|P|2.3", "|T|2.3"), "AR"),
         (adt_message("A04", "T7") + adt_message("A04", "T8"), "AE"),
         ("not a message", "AR"),
