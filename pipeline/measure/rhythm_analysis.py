@@ -16,6 +16,8 @@ from pipeline.recording import Samples
 LIKELY = 0.5
 P_EVIDENCE = 0.35
 """Tuned on the training records: a P wave under a T wave scores low."""
+BESIDE_VENTRICULAR = 0.2
+"""Tuned on the training strips: later beats of a run, and fusion beats, score low."""
 SHORTEST_PP_MS = 240
 LEAD_IN_MS = (70, 560)
 """From the middle of a P wave to the middle of a QRS that it may have caused."""
@@ -120,10 +122,18 @@ def _stretch(slow: Samples, all_seen: Mask, groups: list[Group], first: int, end
         seen=shown,
         beats=beats,
         watched=np.diff(unseen, prepend=-samples(1000)) < samples(200),
-        ventricular=ndimage.maximum_filter1d(marks["ventricular_beat"], 15)[slow_beats] >= LIKELY,
+        ventricular=_ventricular(ndimage.maximum_filter1d(marks["ventricular_beat"], 15)[slow_beats]),
         p_waves=p_waves * EVIDENCE_STEP,
         blocked_p=p_waves[marks["blocked_p"][p_waves] >= LIKELY * marks["p_wave"][p_waves]] * EVIDENCE_STEP,
         vt=episode("vt"),
         vf=episode("vf"),
         rhythms=scores.rhythms,
+    )
+
+
+def _ventricular(scores: Samples) -> Mask:
+    return (
+        ndimage.binary_propagation(scores >= LIKELY, mask=scores >= BESIDE_VENTRICULAR)
+        if len(scores)
+        else scores > 0
     )

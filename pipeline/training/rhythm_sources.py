@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import wfdb
 
 from pipeline.measure.beat_analysis import BeatAnalysis, analyze_beats
 from pipeline.measure.beats import find_rhythm
@@ -162,8 +163,6 @@ def _unlikeness(found: BeatAnalysis) -> Samples:
 
 
 def _add_strip(sources: RhythmSources, strip: Record, beat_marks: list[tuple[float, str]]) -> None:
-    import wfdb
-
     traces = condition(strip.load())
     leads_mv = slowed(traces.filled_mv[traces.seen.any(axis=1)])[:, :LENGTH]
     if not len(leads_mv) or leads_mv.shape[1] < LENGTH:

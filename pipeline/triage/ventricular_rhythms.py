@@ -107,7 +107,10 @@ def _tachycardia(exam: Examination) -> Statement | None:
 
 
 def _is_plainly_slow(exam: Examination, stretch: Stretch) -> bool:
+    """Not if the episode fills it: in fast VT the beat network may count every second or third beat."""
     intervals = stretch.rr_ms[stretch.watched]
+    if _seconds(stretch.vt) >= MOST_OF_THE_TIME * stretch.seconds:
+        return False
     if exam.beats.rhythm.clarity < PLAIN_BEATS or len(intervals) < RUN_BEATS or stretch.ventricular.any():
         return False
     return stretch.is_even and 60_000 / intervals.min() < TACHYCARDIA_BPM

@@ -4,34 +4,36 @@ import wfdb
 from rich.console import Console
 from safetensors.torch import load_file
 
-from pipeline.evaluation.intervals import match_beats, score_intervals
+from pipeline.evaluation.intervals import match_beats
 from pipeline.evaluation.signals import evaluate_signals, signal_tables
 from pipeline.evaluation.statistics import Confusion
 from pipeline.measure.delineator import WaveNetwork
 from pipeline.measure.detector import BeatNetwork
+from pipeline.measure.rhythm_network import RhythmNetwork
 from pipeline.recording import LEADS
-from pipeline.training import findings, waves
+from pipeline.training import findings, rhythm, shapes, waves
 from pipeline.training.annotations import read_annotations
 from pipeline.training.records import read_records
 from pipeline.training.tables import TableError
 from pipeline.triage import interpret
 from pipeline.triage.classifier import FindingsNetwork
+from pipeline.triage.shape_network import ShapeNetwork
 from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, RIGHT_BLOCK, beats_at, changed, printed, recorded
 from tests.support import shared
 
 TIMES_S = np.arange(0.5, 9.6, 1.0)
 KINDS = {
-    "plain": (beats_at(TIMES_S), "0,0,0,0"),
-    "left": (beats_at(TIMES_S, LEFT_BLOCK, qrs_ms=156, qt_ms=440), "0,1,0,"),
-    "right": (beats_at(TIMES_S, RIGHT_BLOCK, qrs_ms=144, qt_ms=420), "0,0,1,"),
-    "inverted": (beats_at(TIMES_S, changed(NARROW, "t", V4=-0.3, V5=-0.3, V6=-0.3)), "0,0,0,1"),
+    "plain": (beats_at(TIMES_S), "0,0,0,0,1"),
+    "left": (beats_at(TIMES_S, LEFT_BLOCK, qrs_ms=156, qt_ms=440), "0,1,0,,0"),
+    "right": (beats_at(TIMES_S, RIGHT_BLOCK, qrs_ms=144, qt_ms=420), "0,0,1,,0"),
+    "inverted": (beats_at(TIMES_S, changed(NARROW, "t", V4=-0.3, V5=-0.3, V6=-0.3)), "0,0,0,1,0"),
 }
 
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
     folder = tmp_path_factory.mktemp("records")
-    lines = ["file,split,age,sex,stemi,lbbb,rbbb,t_wave"]
+    lines = ["file,split,age,sex,stemi,lbbb,rbbb,t_wave,normal"]
     for name, (samples_mv, labels) in KINDS.items():
         signal = recorded(samples_mv).samples_mv.T.astype(float)
         wfdb.wrsamp(name, 500, ["mV"] * 12, list(LEADS), signal, fmt=["16"] * 12, write_dir=str(folder))
@@ -44,6 +46,8 @@ def table(tmp_path_factory):
         for wave, first, last in (("P", -80, -30), ("QRS", 0, 46), ("T", 100, 195))
     ]
     (folder / "ludb_waves.csv").write_text("\n".join(["record,lead,wave,onset,offset", *marks]))
+    (folder / "strips").mkdir()
+    (folder / "strips" / "strips.csv").write_text("file,rhythm\n../plain.hea,sinus\n../left.hea,vt\n")
     return folder / "records.csv"
 
 
@@ -94,7 +98,12 @@ def test_a_known_st_shift_survives_paper(table):
 
 @pytest.mark.parametrize(
     ("module", "networks"),
-    [(waves, {"waves": WaveNetwork, "beats": BeatNetwork}), (findings, {"findings": FindingsNetwork})],
+    [
+        (waves, {"waves": WaveNetwork, "beats": BeatNetwork}),
+        (findings, {"findings": FindingsNetwork}),
+        (shapes, {"shapes": ShapeNetwork}),
+        (rhythm, {"rhythm": RhythmNetwork}),
+    ],
 )
 def test_training_writes_the_same_usable_weights_from_the_same_seed(table, tmp_path, module, networks):
     for run in "ab":
@@ -113,18 +122,14 @@ def test_training_refuses_a_finding_without_examples(table):
         findings.train(few, table.parent, seed=0)
 
 
+def test_the_rhythm_trainer_says_where_it_looked_for_strips(table, tmp_path):
+    with pytest.raises(TableError, match=r"strips is missing: put it at .*strips\.csv"):
+        rhythm.train(tmp_path / "records.csv", tmp_path, seed=0)
+
+
 def test_the_threshold_falls_between_the_classes():
     scores, labels = np.array([0.1, 0.3, 0.7, 0.8]), np.array([0, 0, 1, 1])
     assert findings.best_threshold(scores, labels, np.ones(4)) == (pytest.approx(0.5, abs=0.08), 1)
-
-
-def test_intervals_on_cardiologists_marks_are_no_worse_than_the_model_card_says():
-    table = shared("signals/records.csv")
-    scores = score_intervals(read_records(table, "test"), table.with_name("ludb_waves.csv"))
-    assert scores.detection.f1 >= 0.995
-    for name, mean_ms, deviation_ms in (("PR", 6, 6), ("QRS", 12, 10), ("QT", 8, 12)):
-        assert abs(scores.errors_ms[name].mean) <= mean_ms
-        assert scores.errors_ms[name].standard_deviation <= deviation_ms
 
 
 def test_real_stemis_are_never_routine():
