@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from pipeline.interpretation import State
+from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.recording import LEADS
 
@@ -23,6 +24,14 @@ def in_order(leads: Iterable[str]) -> tuple[str, ...]:
 def levels(values_mv: Mapping[str, float]) -> str:
     """Rounded first as the measurements are, so that both show the same number."""
     return ", ".join(f"{round(values_mv[lead], 3):+.2f} mV in {lead}" for lead in in_order(values_mv))
+
+
+def j_points(waves: Mapping[str, Waves], leads: Iterable[str]) -> str:
+    return f"J point {levels({lead: waves[lead].st_j_mv for lead in leads})}"
+
+
+def t_waves(waves: Mapping[str, Waves], leads: Iterable[str]) -> str:
+    return f"T wave {levels({lead: waves[lead].t_mv or 0 for lead in leads})}"
 
 
 def unmeasured(found: BeatAnalysis, leads: Iterable[str]) -> tuple[str, ...]:

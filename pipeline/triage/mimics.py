@@ -6,7 +6,7 @@ from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.recording import CHEST_LEADS
 from pipeline.triage.blocks import LIKELY_BLOCK
-from pipeline.triage.evidence import in_order, levels
+from pipeline.triage.evidence import in_order, j_points
 from pipeline.triage.examination import Examination
 from pipeline.triage.hyperkalaemia import is_sine_wave
 from pipeline.triage.occlusion import acute_t_leads
@@ -72,16 +72,10 @@ def mimic_of(exam: Examination, leads: tuple[str, ...], stated: Mapping[str, Sta
         return "pre-excitation"
     if highest_mv >= LARGE_MV and injury >= NO_INJURY:
         return None
-    if (
-        set(leads) <= set(CHEST_LEADS)
-        and set(q_wave_leads(waves)) & {"V2", "V3"}
-        and not acute_t_leads(waves)
-    ):
-        return (
-            None
-            if reciprocal(waves, leads) and injury >= UNLIKELY_INJURY
-            else "an old infarct with an aneurysm"
-        )
+    scarred = set(leads) <= set(CHEST_LEADS) and not {"V2", "V3"}.isdisjoint(q_wave_leads(waves))
+    if scarred and not acute_t_leads(waves):
+        mirrored = reciprocal(waves, leads) and injury >= UNLIKELY_INJURY
+        return None if mirrored else "an old infarct with an aneurysm"
     return "the shape of the QRS and T waves" if slight and injury < UNLIKELY_INJURY else None
 
 
@@ -95,10 +89,6 @@ def _is_slight(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> bool:
         return abs(each.st_j_mv) >= (most_mv if lead == "V1" else min(most_mv, in_proportion))
 
     return not contiguous(filter(marked, leads))
-
-
-def _j_points(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> str:
-    return f"J point {levels({lead: waves[lead].st_j_mv for lead in leads})}"
 
 
 def _brugada(exam: Examination) -> Statement | None:
@@ -116,7 +106,7 @@ def _brugada(exam: Examination) -> Statement | None:
     )
     if not leads or max(elsewhere, default=0) > highest_mv / 2 or set(q_wave_leads(waves)) & {"V3"}:
         return None
-    return Statement.of("brugada", f"{_j_points(waves, leads)}, sloping down into a negative T wave", leads)
+    return Statement.of("brugada", f"{j_points(waves, leads)}, sloping down into a negative T wave", leads)
 
 
 def _j_waves(exam: Examination) -> Statement | None:
@@ -129,7 +119,7 @@ def _j_waves(exam: Examination) -> Statement | None:
     )
     if not {"V4", "V5"} <= set(leads) or (exam.measured.heart_rate_bpm or 0) > J_WAVE_BPM:
         return None
-    evidence = f"{_j_points(exam.waves, leads)}, gone within 120 ms: consider hypothermia or hypercalcaemia"
+    evidence = f"{j_points(exam.waves, leads)}, gone within 120 ms: consider hypothermia or hypercalcaemia"
     return Statement.of("j_waves", evidence, leads)
 
 
@@ -159,7 +149,7 @@ def _pericarditis(exam: Examination) -> Statement | None:
     # Over a quarter of the T wave in V6 tells it from early repolarization (Ginzton and Laks 1982).
     if pr_mv < PR_DEPRESSION_MV and v6.st_j_mv < ST_SHARE_OF_T * (v6.t_mv or 0):
         return None
-    evidence = f"Widespread elevation with no reciprocal depression: {_j_points(waves, raised)}"
+    evidence = f"Widespread elevation with no reciprocal depression: {j_points(waves, raised)}"
     if pr_mv >= PR_DEPRESSION_MV:
         evidence += f"; PR segment {pr_mv:.2f} mV low in II"
     return Statement.of("pericarditis", evidence, raised)
@@ -182,5 +172,5 @@ def _early_repolarization(exam: Examination) -> Statement | None:
         return None
     if not (_is_slight(waves, raised) and _has_no_sign_of_infarct(exam, raised)):
         return None
-    evidence = f"{_j_points(waves, raised)}, sagging up to a much taller T wave"
+    evidence = f"{j_points(waves, raised)}, sagging up to a much taller T wave"
     return Statement.of("early_repolarization", evidence, raised)

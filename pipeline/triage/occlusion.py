@@ -9,7 +9,7 @@ from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.recording import CHEST_LEADS
 from pipeline.triage.equivalents import judge_posterior
-from pipeline.triage.evidence import in_order, levels
+from pipeline.triage.evidence import in_order, j_points, t_waves
 from pipeline.triage.examination import Examination
 from pipeline.triage.intervals import VERY_WIDE_MS
 from pipeline.triage.qrs_patterns import has_lvh_voltage, q_wave_leads
@@ -53,7 +53,7 @@ def occlusion_pattern(exam: Examination, *, rbbb: bool, peaked_t: bool) -> State
         found.append(
             (
                 "posterior pattern",
-                f"{_j_points(exam.waves, posterior.leads)}; record V7 to V9",
+                f"{j_points(exam.waves, posterior.leads)}; record V7 to V9",
                 posterior.leads,
             )
         )
@@ -65,14 +65,6 @@ def occlusion_pattern(exam: Examination, *, rbbb: bool, peaked_t: bool) -> State
     evidence = "; ".join(f"{name}: {evidence}" for name, evidence, _ in found)
     leads = in_order(lead for _, _, leads in found for lead in leads)
     return Statement.of("occlusion_pattern", evidence[0].upper() + evidence[1:], leads, text=text)
-
-
-def _j_points(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> str:
-    return f"J point {levels({lead: waves[lead].st_j_mv for lead in leads})}"
-
-
-def _t_waves(waves: Mapping[str, Waves], leads: tuple[str, ...]) -> str:
-    return f"T wave {levels({lead: waves[lead].t_mv or 0 for lead in leads})}"
 
 
 def _st_mv(waves: Mapping[str, Waves], lead: str) -> float:
@@ -92,7 +84,7 @@ def _hyperacute_t(exam: Examination) -> Pattern | None:
 
     leads = contiguous(lead for lead, waves in exam.waves.items() if bulky(lead, waves))
     return (
-        ("hyperacute T waves", f"{_t_waves(exam.waves, leads)}, bulky for the QRS", leads) if leads else None
+        ("hyperacute T waves", f"{t_waves(exam.waves, leads)}, bulky for the QRS", leads) if leads else None
     )
 
 
@@ -106,7 +98,7 @@ def _de_winter(exam: Examination) -> Pattern | None:
     )
     if not leads or exam.beats.qrs_ms >= VERY_WIDE_MS:
         return None
-    return "de Winter pattern", f"{_j_points(exam.waves, leads)}, rising into tall T waves", leads
+    return "de Winter pattern", f"{j_points(exam.waves, leads)}, rising into tall T waves", leads
 
 
 def _wellens(exam: Examination) -> Pattern | None:
@@ -125,7 +117,7 @@ def _wellens(exam: Examination) -> Pattern | None:
         return None
     if has_lvh_voltage(waves) and "V2" not in leads:
         return None
-    return "Wellens pattern", f"{_t_waves(waves, leads)}, deeply inverted or ending in a dip", leads
+    return "Wellens pattern", f"{t_waves(waves, leads)}, deeply inverted or ending in a dip", leads
 
 
 def _aslanger(exam: Examination) -> Pattern | None:
@@ -137,7 +129,7 @@ def _aslanger(exam: Examination) -> Pattern | None:
     )
     alone = _st_mv(waves, "III") >= SLIGHT_MV > _st_mv(waves, "II")
     if alone and lowered and _st_mv(waves, "V1") > _st_mv(waves, "V2") and not exam.wide:
-        return "Aslanger pattern", _j_points(waves, ("III", *lowered)), ("III", *lowered)
+        return "Aslanger pattern", j_points(waves, ("III", *lowered)), ("III", *lowered)
     return None
 
 
@@ -148,7 +140,7 @@ def _high_lateral(exam: Examination) -> Pattern | None:
         return None
     if exam.shapes["ordinary"].flagged and exam.shapes["injury"].value < SUSPECT_INJURY:
         return None
-    return "high lateral elevation", _j_points(waves, ("III", "aVL")), ("III", "aVL")
+    return "high lateral elevation", j_points(waves, ("III", "aVL")), ("III", "aVL")
 
 
 def _subtle_inferior(exam: Examination) -> Pattern | None:
@@ -162,7 +154,7 @@ def _subtle_inferior(exam: Examination) -> Pattern | None:
         or exam.shapes["ordinary"].flagged
     ):
         return None
-    return "slight inferior elevation", _j_points(waves, (*raised, "aVL")), (*raised, "aVL")
+    return "slight inferior elevation", j_points(waves, (*raised, "aVL")), (*raised, "aVL")
 
 
 def _avr_elevation(exam: Examination) -> Pattern | None:
@@ -170,7 +162,7 @@ def _avr_elevation(exam: Examination) -> Pattern | None:
     lowered = in_order(lead for lead in waves if _st_mv(waves, lead) <= NEAR_DEPRESSION_MV)
     if _st_mv(waves, "aVR") < AVR_MV or len(lowered) < WIDE_DEPRESSION_LEADS:
         return None
-    return "aVR elevation with wide depression", _j_points(waves, ("aVR", *lowered)), ("aVR", *lowered)
+    return "aVR elevation with wide depression", j_points(waves, ("aVR", *lowered)), ("aVR", *lowered)
 
 
 def _beside_rbbb(exam: Examination) -> Pattern | None:
@@ -182,11 +174,11 @@ def _beside_rbbb(exam: Examination) -> Pattern | None:
         if _st_mv(waves, lead) >= SLIGHT_MV and waves[lead].late_r_mv > waves[lead].depth_mv
     )
     if raised:
-        return "elevation beside RBBB", _j_points(waves, raised), raised
+        return "elevation beside RBBB", j_points(waves, raised), raised
     if {"V2", "V3"} <= set(leads := q_wave_leads(waves)) and min(
         _st_mv(waves, "V2"), _st_mv(waves, "V3")
     ) > -SLIGHT_MV:
-        return "anterior Q waves beside RBBB", f"{_j_points(waves, leads)}, where RBBB should lower it", leads
+        return "anterior Q waves beside RBBB", f"{j_points(waves, leads)}, where RBBB should lower it", leads
     return None
 
 
@@ -207,7 +199,7 @@ def _qs_with_tall_t(exam: Examination) -> Pattern | None:
     )
     if not leads or exam.shapes["ordinary"].flagged:
         return None
-    return "QS waves with tall T waves", _t_waves(waves, leads), leads
+    return "QS waves with tall T waves", t_waves(waves, leads), leads
 
 
 def _injury_shape(exam: Examination) -> Pattern | None:
@@ -217,7 +209,7 @@ def _injury_shape(exam: Examination) -> Pattern | None:
     leads = in_order(sorted(set(exam.waves) - {"aVR"}, key=lambda lead: -abs(_st_mv(exam.waves, lead)))[:3])
     return (
         "ST-T shape of acute injury",
-        f"by the network; {territory(leads)} {_j_points(exam.waves, leads)}",
+        f"by the network; {territory(leads)} {j_points(exam.waves, leads)}",
         leads,
     )
 
@@ -233,4 +225,4 @@ def st_depression(exam: Examination) -> Iterator[Statement]:
         and (each.st_j60_mv <= DEPRESSION_MV or (each.t_mv or 0) >= TALL_T_MV)
     )
     if leads:
-        yield Statement.of("st_depression", _j_points(waves, leads), leads)
+        yield Statement.of("st_depression", j_points(waves, leads), leads)

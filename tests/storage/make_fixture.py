@@ -1,12 +1,11 @@
-"""Writes what a release leaves on disk, for later ones to open: `python -m tests.storage.make_fixture`.
+"""Writes what a release leaves on disk, for later ones to open: `python -m tests.storage.make_fixture NAME`.
 
-A release's archive is written once and never again.
+NAME is the release, or the stored format if that is newer. An archive is written once and never again.
 """
 
 import shutil
 import sys
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 
 from gateway.console.auth import accounts
@@ -37,7 +36,7 @@ def fill(rig):
 
 
 def main():
-    target = FIXTURES / f"{version('ecg-gateway')}.zip"
+    target = FIXTURES / f"{sys.argv[1]}.zip"
     if target.exists():
         sys.exit(f"{target} exists")
     with tempfile.TemporaryDirectory() as folder:

@@ -17,7 +17,7 @@ from tests.gateway.peers import field, patient_id
 from tests.storage.make_fixture import FIXTURES, PASSWORD
 
 
-@pytest.mark.parametrize("release", ["1.0.0"])
+@pytest.mark.parametrize("release", ["1.0.0", "schema-0004"])
 def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp_path, release):
     shutil.unpack_archive(FIXTURES / f"{release}.zip", tmp_path)
     rig = make_rig()
