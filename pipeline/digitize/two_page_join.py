@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.digitize.signal.same_heart import same_beats_and_shape
 from pipeline.digitize.signal.time_axis import beat_in_step
 from pipeline.digitize.status import status_of
-from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS, Recording, Samples
+from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS, RATE_HZ, Recording, Samples
 from pipeline.result import Doubt, LeadTrace, Reading, TracedPage
 
 JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because {} match."
@@ -16,32 +16,32 @@ JOINED = "The limb and chest leads are on two pages, which were taken as one ECG
 def join_halves(first: Reading, second: Reading) -> Reading | None:
     """None unless the pages are the two halves of one ECG: the next page could be another patient's."""
     limb, chest = (first, second) if _is_half(first, LIMB_LEADS) else (second, first)
-    if not (limb.recording and chest.recording and first.sheet and second.sheet):
+    if not (limb.recording and chest.recording and limb.sheet and chest.sheet):
         return None
     if not (
         _is_half(limb, LIMB_LEADS) and _is_half(chest, CHEST_LEADS) and limb.speed_mm_s == chest.speed_mm_s
     ):
         return None
-    count = max(half.samples_mv.shape[1] for half in (limb.recording, chest.recording))
-    limb_mv, chest_mv = (
-        np.pad(half.samples_mv, ((0, 0), (0, count - half.samples_mv.shape[1])), constant_values=np.nan)
-        for half in (limb.recording, chest.recording)
-    )
-    samples = np.vstack([limb_mv[:6], chest_mv[6:]])
-    if beat_in_step(list(limb_mv[:6]), list(chest_mv[6:])):
+    limb_mv, chest_mv, delay = limb.recording.samples_mv[:6], chest.recording.samples_mv[6:], 0
+    if beat_in_step(list(limb_mv), list(chest_mv)):
         evidence = "their beats"
     elif any(same_beats_and_shape(one, other) for one in _strips(limb) for other in _strips(chest)):
         evidence = "their rhythm strips"
+        # The chest leads show the seconds that follow.
+        delay = max(limb_mv.shape[1] - int(np.isfinite(chest_mv).any(0).argmax()), 0)
     else:
         return None
+    samples = np.full((len(LEADS), max(limb_mv.shape[1], delay + chest_mv.shape[1])), np.nan, np.float32)
+    samples[:6, : limb_mv.shape[1]], samples[6:, delay : delay + chest_mv.shape[1]] = limb_mv, chest_mv
+    chest_spikes_s = tuple(time_s + delay / RATE_HZ for time_s in chest.recording.pacing_spikes_s)
     halves = ((limb, LIMB_LEADS), (chest, CHEST_LEADS))
     doubts = tuple(dict.fromkeys(doubt for half, leads in halves for doubt in _doubts_about(half, leads)))
-    order = (LIMB_LEADS, CHEST_LEADS) if limb is first else (CHEST_LEADS, LIMB_LEADS)
+    pages = [_showing(limb.sheet, LIMB_LEADS, 0), _showing(chest.sheet, CHEST_LEADS, delay)]
     status, reason = status_of(doubts)
     recording = Recording(
         samples,
         doubtful_leads=tuple(lead for half, leads in halves for lead in leads if lead in _doubtful(half)),
-        pacing_spikes_s=_merged(limb.recording.pacing_spikes_s, chest.recording.pacing_spikes_s),
+        pacing_spikes_s=_merged(limb.recording.pacing_spikes_s, chest_spikes_s),
     )
     return replace(
         limb,
@@ -58,17 +58,16 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         },
         lead_quality={lead: half.lead_quality[lead] for half, leads in halves for lead in leads},
         assumptions=tuple(dict.fromkeys((*limb.assumptions, *chest.assumptions, JOINED.format(evidence)))),
-        sheet=_stacked(_showing(first.sheet, order[0]), _showing(second.sheet, order[1])),
+        sheet=_stacked(*(pages if limb is first else pages[::-1])),
         gain_assumed=limb.gain_assumed or chest.gain_assumed,
     )
 
 
 def _is_half(reading: Reading, leads: tuple[str, ...]) -> bool:
-    """It has those leads. Of the others it has at most a strip, or a scrap at the edge of the scan."""
+    """It has those leads. Of the others it has at most a rhythm strip."""
     if not (reading.recording and reading.sheet and set(leads) <= set(reading.recording.leads_read)):
         return False
-    scraps = {lead for doubt in reading.doubts if doubt.kind == "cut_off" for lead in doubt.leads}
-    return len(set(reading.recording.leads_read) - {*leads, *scraps}) <= len(_strips(reading))
+    return len(set(reading.recording.leads_read) - set(leads)) <= len(_strips(reading))
 
 
 def _strips(reading: Reading) -> list[Samples]:
@@ -92,9 +91,10 @@ def _merged(first_s: tuple[float, ...], second_s: tuple[float, ...]) -> tuple[fl
     return tuple(times_s[np.diff(times_s, prepend=-1) > 0.02].tolist())
 
 
-def _showing(page: TracedPage, leads: tuple[str, ...]) -> TracedPage:
+def _showing(page: TracedPage, leads: tuple[str, ...], delay: int) -> TracedPage:
     """Without the traces that the other page gives, so that a correction by hand finds each lead once."""
-    return replace(page, traces=tuple(each for each in page.traces if each.box.lead.lstrip("-") in leads))
+    own = [trace for trace in page.traces if trace.box.lead.lstrip("-") in leads]
+    return replace(page, traces=tuple(replace(each, start_s=each.start_s + delay / RATE_HZ) for each in own))
 
 
 def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:

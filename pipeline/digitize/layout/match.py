@@ -15,7 +15,6 @@ from pipeline.recording import LEADS
 
 USUAL_ROW_MM = 250
 """Ten seconds at 25 mm/s, or five at 50."""
-LONG_ROW_MM = 2 * USUAL_ROW_MM
 NAME_TOLERANCE_MM = 5
 """How far a name may stand from its place in the column."""
 CROWDED_ROWS_MM = 24
@@ -118,11 +117,6 @@ def _lattices(labels: list[Label], columns: int, start: float, end: float) -> li
     gaps = gaps[np.abs(gaps / pitches[-1] - 1) < 0.25]
     if gaps.size and np.abs(np.median(gaps) / np.array(pitches) - 1).min() > 0.02:
         pitches.append(float(np.median(gaps)))
-    # A scan of a long strip shows only some of its columns, here at double the usual speed.
-    if end - start > 1.5 * LONG_ROW_MM * PX_PER_MM / columns and _is_spaced(
-        labels, LONG_ROW_MM * PX_PER_MM / columns
-    ):
-        pitches.append(LONG_ROW_MM * PX_PER_MM / columns)
     origins = [
         (pitch, _thinned(np.sort((sure - start + 0.3 * pitch) % pitch)) + start - 0.3 * pitch)
         for pitch in pitches
@@ -134,19 +128,6 @@ def _lattices(labels: list[Label], columns: int, start: float, end: float) -> li
         for origin in found[:8]
         for missing in range(max(int(columns - (end - start) / pitch + 0.9), 0) + 1)
     ]
-
-
-def _is_spaced(labels: list[Label], pitch: float) -> bool:
-    """Whether clear names stand that far apart, and none between."""
-    clear = np.sort(
-        [label.left_px for label in labels if label.certainty > SURE and label.name not in STROKES]
-    )
-    gaps = np.diff(np.sort(_thinned(clear)))
-    return (
-        bool(gaps.size)
-        and abs(gaps.max() / pitch - 1) < 0.04
-        and not (gaps[gaps < 0.9 * pitch] > pitch / 4).any()
-    )
 
 
 def _thinned(positions: Matrix) -> Matrix:

@@ -27,6 +27,8 @@ LEAST_CONTRAST = 2.2
 
 def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
     """How many squares to move each square across and down, if any. `flat` is resampled through the mesh."""
+    if not ruled.any():
+        return []
     samples = len(flat) // len(ruled)
     size, margin = WINDOW_SQUARES * samples, (WINDOW_SQUARES - STRIDE_SQUARES) * samples // 2
     padded = np.pad(flat.astype(np.float32), (margin, margin + samples), constant_values=flat.mean())
@@ -34,8 +36,14 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
         :: STRIDE_SQUARES * samples, :: STRIDE_SQUARES * samples
     ]
     lost = ndimage.minimum_filter(ruled, 3)[::STRIDE_SQUARES, ::STRIDE_SQUARES] == 0
-    if not lost.any():
+    # Blank margins and the desk have no lines to measure.
+    amounts = cv2.resize(flat, ruled.shape[::-1], interpolation=cv2.INTER_AREA)
+    has_lines = ndimage.minimum_filter(amounts, 2) > np.median(amounts[ruled]) / 3
+    is_lost = (~ruled & has_lines)[::STRIDE_SQUARES, ::STRIDE_SQUARES]
+    if is_lost.sum() < LEAST_CURLED_TILES:
         return []
+    is_blank = lost & ~has_lines[::STRIDE_SQUARES, ::STRIDE_SQUARES]
+    lost &= ~is_blank
     tiles = windows[lost]
     tiles = (tiles - tiles.mean((1, 2), keepdims=True)) * cv2.createHanningWindow((size, size), cv2.CV_32F)
     spectra = np.abs(fft.fft2(tiles, (3 * size // 2,) * 2))
@@ -46,7 +54,7 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
     shifts = []
     for across, departures in zip((True, False), families, strict=True):
         fields = np.zeros((3, *lost.shape), np.float32)
-        fields[2] = 1
+        fields[2] = ~is_blank
         fields[:, lost] = departures
         stretch, lean, trust = (_for_each_square(field, ruled.shape) for field in fields)
         shift = _integrated(lean, stretch, trust) if across else _integrated(stretch, lean, trust)

@@ -53,7 +53,7 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     if square_px > 1.3 * SAMPLES:
         lines = cv2.GaussianBlur(lines, (0, 0), 0.4 * square_px / SAMPLES)
     flat = _flat_mesh(lines, points)
-    if flat and flat[1] < (EXPORT_DRIFT_MM if _is_upright(flat[0].points_px) else FLAT_DRIFT_MM):
+    if flat and _lies_flat(*flat, lines):
         return flat[0]
     points, ruled = _followed(points, lines, MOST_ROUNDS)
     points, ruled = _past_curls(points, ruled, lines)
@@ -69,6 +69,13 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     ):
         return flat[0]
     return Mesh(_flattened(points, ruled, square_px), ruled)
+
+
+def _lies_flat(mesh: Mesh, drift_mm: float, lines: Image) -> bool:
+    """The drift is only measured where the grid was seen, so a curled corner does not show in it."""
+    if drift_mm >= (EXPORT_DRIFT_MM if _is_upright(mesh.points_px) else FLAT_DRIFT_MM):
+        return False
+    return not curl_shifts(resample(lines, mesh.points_px, SAMPLES, cv2.INTER_LINEAR, 0), mesh.ruled)
 
 
 def _followed(points: Plane, lines: Image, rounds: int) -> tuple[Plane, NDArray[np.bool_]]:
@@ -96,7 +103,7 @@ def _lined(lines: Image, points: Plane) -> NDArray[np.bool_]:
 def _past_curls(points: Plane, ruled: NDArray[np.bool_], lines: Image) -> tuple[Plane, NDArray[np.bool_]]:
     """Tries again from where the grid's spectrum puts the squares that were lost, while that finds more."""
     for _ in range(MOST_CURL_ROUNDS):
-        if not ruled.any() or not np.isfinite(points).all():
+        if not np.isfinite(points).all():
             break
         shifts = curl_shifts(resample(lines, points, SAMPLES, cv2.INTER_LINEAR, 0), ruled)
         if not shifts:

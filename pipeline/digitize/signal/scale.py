@@ -105,15 +105,9 @@ def _grid_is_believable(row_mm: float, gains: Gains, text: PageText) -> bool:
     """A grid misjudged by half or double scales the pulse too, so then only text can vouch for it."""
     if ROW_RANGE_MM[0] < row_mm < ROW_RANGE_MM[1] or (gains.by_whole_pulse and text.gains_mm_mv):
         return True
-    if any(abs(row_mm / (USUAL_ROW_MM * factor) - 1) < MISJUDGED_ROW for factor in (0.2, 0.5)):
+    if any(abs(row_mm / (USUAL_ROW_MM * factor) - 1) < MISJUDGED_ROW for factor in (0.2, 0.5, 2)):
         return False
-    # At 50 mm/s, ten seconds take twice the usual length.
-    is_long_strip = row_mm > ROW_RANGE_MM[1] and 2 * USUAL_SPEED_MM_S in text.speeds_mm_s
-    return is_long_strip or (
-        gains.by_whole_pulse
-        and gains.by_lead_mm_mv["I"] == USUAL_GAIN_MM_MV
-        and row_mm < 2 * USUAL_ROW_MM * (1 - MISJUDGED_ROW)
-    )
+    return gains.by_whole_pulse and gains.by_lead_mm_mv["I"] == USUAL_GAIN_MM_MV
 
 
 def _speed(pulse_widths_mm: list[float], stated: tuple[float, ...], notes: _Notes) -> float:

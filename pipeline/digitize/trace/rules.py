@@ -45,8 +45,8 @@ def true_rows(rows: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -
         names, has_pulse = _marks(row, live, labels, pulses)
         if row in beating:
             return names > 0 or has_pulse
-        # Where the cart prints one pulse or none, a second name will do.
-        return names > 0 and (has_pulse or (len(pulses) < 2 and names > 1))
+        # Where the cart prints one pulse or none, a row of names will do.
+        return names > 0 and (has_pulse or (len(pulses) < 2 and names > 2))
 
     return [row for row in rows if row in live or is_flat_lead(row)]
 
@@ -58,7 +58,7 @@ def _marks(row: Row, live: list[Row], labels: tuple[Label, ...], pulses: list[Pu
         away = abs(y_px - row.level_px)
         return away < reach_mm * PX_PER_MM and all(away < abs(y_px - other.level_px) for other in live)
 
-    names = sum(label.certainty > 0.7 and is_own(label.middle_px, NAME_REACH_MM) for label in labels)
+    names = sum(label.certainty > 0.3 and is_own(label.middle_px, NAME_REACH_MM) for label in labels)
     return names, any(is_own(pulse.foot_px, PULSE_REACH_MM) for pulse in pulses if pulse.is_standard)
 
 

@@ -4,14 +4,19 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 from pydicom.data import get_testdata_file
 
 from pipeline.evaluation.snr import page_snr_db
 from pipeline.layouts import LAYOUTS
 from pipeline.options import Limits
+from pipeline.recording import LEADS
 from pipeline.sources import read_source
 from pipeline.training.pages import print_page
 from pipeline.training.pages.compose import PageFormat, printed_samples
+from pipeline.training.pages.drawing import Font
+from pipeline.training.pages.habits import Habits
+from pipeline.training.pages.lettering import PLAIN_FONT
 
 
 @cache
@@ -34,3 +39,24 @@ def with_image(page, image):
 def snr_db(reading, page=None, recording=None):
     truth = printed_samples(recording or signal(), page or PageFormat())
     return page_snr_db(truth.samples_mv, reading.recording.samples_mv)
+
+
+def habits(**changes):
+    return Habits(**{"row_pitch_mm": 35, "font": Font(PLAIN_FONT, 2.6), **changes})
+
+
+def with_leads(**leads):
+    samples = signal().samples_mv.copy()
+    for lead, values in leads.items():
+        samples[LEADS.index(lead)] = values
+    return replace(signal(), samples_mv=samples)
+
+
+def size_ratio(reading, lead):
+    """Of the lead as read, to the same seconds of the signal that was printed."""
+    read = reading.recording.lead(lead)[:5000]
+    return np.nanstd(read) / np.std(signal().lead(lead)[: len(read)][np.isfinite(read)])
+
+
+def kinds(reading):
+    return {doubt.kind for doubt in reading.doubts}

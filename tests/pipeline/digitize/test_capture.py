@@ -58,3 +58,13 @@ def test_a_steep_skew():
 def test_the_same_page_gives_the_same_samples():
     page = printed(kind="photo")
     np.testing.assert_array_equal(digitize(page).recording.samples_mv, digitize(page).recording.samples_mv)
+
+
+def test_a_corner_that_curls_steeply_away():
+    page = printed(stationery=Stationery(major="dots", minor="dots", grid_rgb=(60, 60, 60)))
+    y, x = np.indices(page.image.shape[:2], np.float32)
+    curl = np.maximum(x - 1500, 0) ** 2 / 10000
+    image = cv2.remap(
+        page.image, x + 0.6 * curl * (1 - y / len(y)), y + curl, cv2.INTER_CUBIC, borderValue=(255,) * 3
+    )
+    assert snr_db(digitize(with_image(page, image))) > 17

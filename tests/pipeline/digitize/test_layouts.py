@@ -103,3 +103,18 @@ def test_a_layout_that_cannot_fit_is_refused_by_name():
 def test_impossible_hints_are_refused(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         Hints(**wrong)
+
+
+def test_one_long_strip_cut_over_two_scans_is_joined_by_its_rhythm_strip():
+    def half(rows, recording):
+        """Five seconds at 50 mm/s."""
+        return digitize(printed(PageFormat(Layout(rows), speed_mm_s=50), recording))
+
+    limb = half((("I", "aVR"), ("II", "aVL"), ("III", "aVF")), signal())
+    chest_rows = (("V1", "V4"), ("V2", "V5"), ("V3", "V6"))
+    later = np.roll(signal().samples_mv, -2250, 1)
+    whole = join_halves(limb, half(chest_rows, replace(signal(), samples_mv=later)))
+    assert (whole.status, whole.recording.leads_read) == ("ok", LEADS)
+    assert np.isnan(whole.recording.lead("V1")[:2490]).all()
+    later[1] = later[LEADS.index("V5")]
+    assert join_halves(limb, half(chest_rows, replace(signal(), samples_mv=later))) is None

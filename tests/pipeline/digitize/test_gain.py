@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from pipeline.digitize.signal.pulse_votes import vote
+from pipeline.digitize.stages import digitize
+from pipeline.digitize.trace.calibration_pulses import Pulse
+from pipeline.recording import LEADS
+from pipeline.training.pages.compose import PageFormat
+from tests.pipeline.digitize.printing import habits, kinds, layout, printed, signal, size_ratio, with_image
+
+NO_TEXT = {"scale_text": False}
+
+
+def pulses(whole_mm=(), cut_mm=()):
+    return [
+        Pulse(0, 40, 200, whole, (8 * mm,))
+        for whole, group in ((True, whole_mm), (False, cut_mm))
+        for mm in group
+    ]
+
+
+@pytest.mark.parametrize(
+    ("whole_mm", "cut_mm", "expected"),
+    [
+        ((5.1, 4.9), (), (5, True)),
+        ((20,), (6.6,), (20, True)),
+        ((10, 10, 10), (5, 2.4, 20), (10, True)),
+        ((), (10, 10.2, 20), (10, True)),
+        ((), (5, 5, 5, 5), (5, False)),
+        ((5, 5, 10), (), (5, False)),
+        ((5, 2.5, 6.6, 5), (), (5, False)),
+        ((5, 10), (), (10, False)),
+        ((7, 7), (), (None, False)),
+    ],
+)
+def test_a_gain_other_than_ten_needs_whole_pulses_that_agree(whole_mm, cut_mm, expected):
+    cast = vote(pulses(whole_mm, cut_mm), 8)
+    assert (cast.gain_mm_mv, cast.is_sure) == expected
+
+
+@pytest.mark.parametrize("cut_mm", [(), (10,), (6.6, 13)])
+def test_scraps_of_pulses_say_nothing(cut_mm):
+    assert vote(pulses(cut_mm=cut_mm), 8) is None
+
+
+@pytest.mark.parametrize("gain", [10, 20])
+def test_a_trace_that_starts_inside_the_pulse_is_not_its_foot(gain):
+    crossed = habits(pulse_width_s=0.08, pulse_gap_mm=-3.5, pulse_drop_mm=gain / 2, pulse_caption=False)
+    reading = digitize(printed(PageFormat(gains_mm_mv=(gain, gain), **NO_TEXT), habits=crossed))
+    assert (reading.limb_gain_mm_mv, reading.chest_gain_mm_mv, reading.trusted) == (gain, gain, True)
+
+
+@pytest.mark.parametrize(("gain", "status"), [(10, "ok"), (5, "partial")])
+def test_pulses_cut_by_the_edge_can_confirm_only_the_usual_gain(gain, status):
+    page = printed(PageFormat(gains_mm_mv=(gain, gain), **NO_TEXT), habits=habits(pulse_caption=False))
+    pulse_left = int((page.image[400:1300, :, 0] < 100).any(0).argmax())
+    reading = digitize(with_image(page, page.image[:, pulse_left + 25 :]))
+    assert (reading.status, reading.limb_gain_mm_mv) == (status, gain)
+
+
+@pytest.mark.parametrize("pulse_rows", ["all", "one"])
+def test_each_column_of_a_thermal_strip_has_its_own_gain_and_baselines(pulse_rows):
+    page = PageFormat(strips=(), lead_gains_mm_mv=dict.fromkeys(("V1", "V2", "V3"), 5), **NO_TEXT)
+    thermal = habits(
+        row_pitch_mm=22,
+        pulse_columns="all",
+        pulse_rows=pulse_rows,
+        pulse_width_s=0.1,
+        pulse_caption=False,
+        separator="none",
+        baseline_shifts_mm=(0, 0, 0, -4, -2, 2, -8, -7, -5, 6, 7, 8),
+    )
+    reading = digitize(printed(page, habits=thermal))
+    assert (reading.status, reading.layout) == ("ok", "3x4")
+    assert (reading.chest_gain_mm_mv, reading.lead_gains_mm_mv) == (5, {"V4": 10, "V5": 10, "V6": 10})
+    assert [size_ratio(reading, lead) for lead in LEADS] == pytest.approx([1] * 12, abs=0.15)
+
+
+def test_a_pulse_of_no_usual_height_fails_the_page():
+    reading = digitize(printed(PageFormat(gains_mm_mv=(7, 7), **NO_TEXT)))
+    assert (reading.status, kinds(reading)) == ("partial", {"scale"})
+    assert reading.recording.doubtful_leads == LEADS
+    assert "enter them by hand" in reading.reason
+
+
+def test_a_strip_twice_as_large_as_its_lead_fails_the_page():
+    full, half = (printed(PageFormat(gains_mm_mv=(gain, gain), pulses=False, **NO_TEXT)) for gain in (10, 5))
+    strip_top = len(full.image) - 330
+    reading = digitize(with_image(full, np.vstack([half.image[:strip_top], full.image[strip_top:]])))
+    assert (reading.status, kinds(reading)) == ("partial", {"scale"})
+
+
+@pytest.mark.parametrize(("width", "status"), [(1450, "ok"), (1150, "partial")])
+def test_a_pulse_vouches_for_short_rows_unless_the_grid_may_be_misjudged_by_half(width, status):
+    page = printed(PageFormat(layout("12x1"), (), **NO_TEXT), signal())
+    assert digitize(with_image(page, page.image[:, :width])).status == status

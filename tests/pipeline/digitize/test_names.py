@@ -1,0 +1,62 @@
+import cv2
+import numpy as np
+import pytest
+
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.layout.doubts import layout_doubts
+from pipeline.digitize.stages import digitize
+from pipeline.layouts import UNNAMED_LEAD, Layout
+from pipeline.recording import LEADS
+from pipeline.training.pages.compose import PageFormat
+from pipeline.training.pages.drawing import Font
+from pipeline.training.pages.lettering import PLAIN_FONT, Spelling
+from tests.pipeline.digitize.printing import habits, kinds, printed, snr_db, with_image
+
+UNUSUAL_ORDER = PageFormat(
+    Layout((("V1", "V4", "I", "aVR"), ("V2", "V5", "II", "aVL"), ("V3", "V6", "III", "aVF"))), ()
+)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        Spelling(("L1", "L2", "L3"), "AV", "C"),
+        Spelling(("D1", "D2", "D3"), "V", "V_"),
+        Spelling(("DI", "DII", "DIII"), "aV_", "V"),
+    ],
+)
+def test_other_spellings_are_read_where_the_layout_gives_no_help(spelling):
+    font = Font(PLAIN_FONT, 2.8, subscript_drop=0.25)
+    reading = digitize(
+        printed(UNUSUAL_ORDER, habits=habits(spelling=spelling, font=font, pulse_caption=False))
+    )
+    assert reading.status == "ok"
+    assert snr_db(reading, UNUSUAL_ORDER) > 18
+
+
+def test_a_name_struck_out_by_hand_is_a_doubt():
+    page = printed()
+    sheet = digitize(page).sheet
+    trace = next(each for each in sheet.traces if each.box.lead == "V2")
+    x, y = int(trace.points_px[0, 0]) + 8, int(np.nanmedian(trace.points_px[:, 1])) - 64
+    zigzag = np.array([(x + 6 * step, y - 24 * (step % 2)) for step in range(8)])
+    image = cv2.polylines(sheet.image.copy(), [zigzag], False, (20, 20, 90), 3)
+    cv2.putText(image, "V8", (x + 55, y), cv2.FONT_HERSHEY_SCRIPT_SIMPLEX, 1.2, (20, 20, 90), 3)
+    reading = digitize(with_image(page, image))
+    assert [(doubt.kind, doubt.leads) for doubt in reading.doubts] == [("renamed", ("V2",))]
+    assert "V2" not in reading.recording.leads_read
+
+
+def test_a_wrong_name_fails_the_page():
+    rows = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V5", "V5"), ("III", "aVF", "V3", "V6"))
+    reading = digitize(printed(PageFormat(Layout(rows))))
+    assert reading.status == "partial"
+    assert "V2" in reading.reason
+    assert kinds(reading) <= {"renamed", "missing_leads"}
+
+
+@pytest.mark.parametrize(("rows", "strips", "is_odd"), [(0, 1, False), (4, 1, True), (0, 4, True)])
+def test_a_layout_that_no_cart_prints_is_a_doubt(rows, strips, is_odd):
+    cells = [Cell(lead, None, 0, 500, 0, 2000) for lead in (*LEADS, *[UNNAMED_LEAD] * rows)]
+    cells += [Cell(UNNAMED_LEAD, None, 0, 2000, 0, 2000, True, False)] * strips
+    assert bool(layout_doubts(cells, "any")) == is_odd
