@@ -17,13 +17,21 @@ CLEAR = 0.8
 LEAST_CLEAR_NAMES = 3
 MOST_INK = 2.3
 """As a multiple of the ink of the page's clear names."""
+MOST_INK_BESIDE_ALTERED = 1.4
+"""The same, once another name on the page is altered."""
+WRITING_MM = (9, 26, -7, 3)
+"""Left, right, top and bottom of where a new name is written, from the start of the printed one."""
+LEAST_WRITING_MM2 = 4
 TRACE_PX = 7
+Place = tuple[int, int]
+"""Row and column."""
+Corners = dict[Place, tuple[float, float]]
 
 
 def altered_names(
     arrangement: Arrangement, rows: list[Row], lit: Image, ink: Ink, text: PageText
-) -> set[tuple[int, int]]:
-    """The row and column of each. Only chest electrodes are moved, so only their names are looked at."""
+) -> set[Place]:
+    """Only chest electrodes are moved, so only their names are looked at."""
     places = {
         (index, column): lead
         for index, leads in enumerate(arrangement.layout.rows, arrangement.first_row)
@@ -38,24 +46,51 @@ def altered_names(
         and "V" in lead
     }
     suspects = [place for place, lead in places.items() if lead in CHEST_LEADS and place not in clear]
-    if len(clear) < LEAST_CLEAR_NAMES or not suspects:
+    if len(clear) < LEAST_CLEAR_NAMES:
         return set()
-    corners = {place: _corner(place, clear, arrangement, rows) for place in (*clear, *suspects)}
-    darkness = {place: _darkness_beside_traces(lit, ink, corner) for place, corner in corners.items()}
+    corners = {place: _corner(place, clear, arrangement, rows) for place in places}
+    darkness = {
+        place: _darkness_beside_traces(lit, ink, corners[place]) for place in (*clear, *suspects) if suspects
+    }
+    return _blotted(darkness, set(clear), corners, text) | _written_beside(places, corners, ink)
+
+
+def _blotted(darkness: dict[Place, Image], clear: set[Place], corners: Corners, text: PageText) -> set[Place]:
+    if not darkness:
+        return set()
     print_darkness = np.median([np.percentile(darkness[place], 99) for place in clear])
     amounts = {place: np.count_nonzero(each > 0.7 * print_darkness) for place, each in darkness.items()}
-    usual = np.percentile([amounts[place] for place in clear], 75)
-
-    return {
-        place
-        for place in suspects
-        if amounts[place] > MOST_INK * usual
+    usual = max(np.percentile([amounts[place] for place in clear], 75), 1)
+    shares = {
+        place: amount / usual
+        for place, amount in amounts.items()
+        if place not in clear
         and not any(0 < left - corners[place][0] < AFTER_MM * PX_PER_MM for left in text.gains_left_px)
     }
+    most = MOST_INK_BESIDE_ALTERED if max(shares.values(), default=0) > MOST_INK else MOST_INK
+    return {place for place, share in shares.items() if share > most}
+
+
+def _written_beside(places: dict[Place, str], corners: Corners, ink: Ink) -> set[Place]:
+    """Three chest names in a column that each have writing after them, which the limb leads' names lack."""
+
+    def has_writing(place: Place) -> bool:
+        left, right, top, bottom = (
+            max(round((corners[place][index // 2] + mm * PX_PER_MM) / 2), 0)
+            for index, mm in enumerate(WRITING_MM)
+        )
+        return (
+            np.count_nonzero(ink.text[top:bottom, left:right] > 80) > LEAST_WRITING_MM2 * (PX_PER_MM / 2) ** 2
+        )
+
+    if sum(has_writing(place) for place, lead in places.items() if lead not in CHEST_LEADS) > 2:
+        return set()
+    written = [place for place, lead in places.items() if lead in CHEST_LEADS and has_writing(place)]
+    return {place for place in written if sum(other[1] == place[1] for other in written) >= 3}
 
 
 def _corner(
-    place: tuple[int, int], clear: dict[tuple[int, int], Label], arrangement: Arrangement, rows: list[Row]
+    place: Place, clear: dict[Place, Label], arrangement: Arrangement, rows: list[Row]
 ) -> tuple[float, float]:
     """Where the name starts, and its middle height: as the clear names stand in their cells."""
     row, column = place

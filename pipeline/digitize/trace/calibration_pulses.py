@@ -196,8 +196,13 @@ def _finer(left: float, right: float, legs: list[_Leg]) -> float:
 
 def _runs_on(leg: _Leg, top: float, foot: float, lit: Image) -> bool:
     """Whether the picture itself shows the leg below that foot, whatever the network made of it."""
-    above, below = (
-        255 - lit[round(start) : round(stop), leg.columns].mean(2).min(1, initial=255)
-        for start, stop in ((top + 3, foot - 3), (foot + 4, foot + 2.5 * PX_PER_MM))
+    reach = 2.5 * PX_PER_MM
+    paper, along, below = (
+        255 - lit[max(round(start), 0) : max(round(stop), 0), leg.columns].mean(2).min(1, initial=255)
+        for start, stop in ((top - reach, top - 4), (top + 3, foot - 3), (foot + 4, foot + reach))
     )
-    return bool(above.size and below.size and np.percentile(below, 30) > 0.8 * np.median(above))
+    if not (along.size and below.size):
+        return False
+    # A leg often lies on a grid line, which goes on above the top as well.
+    grid = np.percentile(paper, 30) if paper.size else 0
+    return bool(np.percentile(below, 30) - grid > 0.7 * (np.median(along) - grid))
