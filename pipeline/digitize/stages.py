@@ -28,6 +28,7 @@ from pipeline.errors import NoEcgError
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import Hints
 from pipeline.page import Page
+from pipeline.recording import LEADS
 from pipeline.result import Reading, TracedPage
 from pipeline.stopwatch import Stopwatch
 
@@ -70,9 +71,12 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
     with stopwatch("check"):
         judged = check_quality(segments)
         # A scale in doubt puts every lead in doubt.
-        scale_in_doubt = any(doubt.kind == "scale" for doubt in (*scale.conflicts, *judged.doubts))
+        doubts = (*layout_doubts(cells, layout), *judged.doubts, *scale.conflicts)
+        in_doubt = {
+            lead for doubt in doubts if doubt.kind in ("scale", "renamed") for lead in doubt.leads or LEADS
+        }
         doubtful = tuple(
-            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or scale_in_doubt
+            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or lead in in_doubt
         )
         segments, spikes_s = (
             with_pacing_spikes(segments, analysis.lit, analysis.ink) if tracer is None else (segments, ())
@@ -80,7 +84,6 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
         recording = replace(assemble_recording(segments), doubtful_leads=doubtful, pacing_spikes_s=spikes_s)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
-    doubts = (*layout_doubts(cells, layout), *judged.doubts, *scale.conflicts)
     doubts = (*status.missing_leads(recording.leads_read, doubts), *doubts)
     if analysis.straightened.may_be_curled:
         doubts += (status.CURLED,)
@@ -139,7 +142,7 @@ def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | 
     arrangement, assumptions = analysis.arrangement, []
     if arrangement is None or arrangement.score < LEAST_NAMES_SCORE:
         arrangement = arrange_unlabelled(analysis.rows, hints.layouts)
-    edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.lit, analysis.straightened.ruled)
+    edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.straightened.ruled)
     spans = column_spans(edges, analysis.rows[arrangement.own_rows])
     altered = altered_names(arrangement, analysis.rows, analysis.lit, analysis.ink, analysis.text)
     cells = cells_of_layout(arrangement, analysis.rows, spans, altered)

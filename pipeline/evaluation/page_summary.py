@@ -7,6 +7,7 @@ import numpy as np
 from rich.table import Table
 from rich.text import Text
 
+from pipeline.evaluation.conditions import priority_tables
 from pipeline.evaluation.manifest import MEASURES
 from pipeline.evaluation.pages import PageScore
 from pipeline.evaluation.statistics import Confusion, Errors
@@ -98,6 +99,7 @@ def _clinical_tables(group: str, scores: Sequence[PageScore]) -> list[Table]:
         tables[-1].title = Text(
             f"Findings on {group} pages; {stemis.count('routine')} of {len(stemis)} STEMIs called routine"
         )
+    tables += priority_tables(f"Priority against condition on {group} pages", [s.outcome for s in scores])
     printed = [score for score in scores if score.page.values_printed]
     errors = {
         name: Errors.of((score.page.values[name], score.values[name]) for score in printed)

@@ -11,6 +11,7 @@ from typing import TypeVar
 import cv2
 
 from pipeline.analyze import iter_results, warm_up
+from pipeline.evaluation.conditions import Outcome
 from pipeline.evaluation.manifest import MEASURES, KnownPage, read_truth
 from pipeline.evaluation.snr import page_snr_db
 from pipeline.interpretation import State
@@ -38,6 +39,7 @@ class PageScore:
     priority: Priority
     cpu_s: float
     overlay_jpeg: bytes | None
+    outcome: Outcome
 
     @property
     def silently_wrong(self) -> bool:
@@ -99,4 +101,5 @@ def score_page(page: KnownPage, method: str = "default") -> PageScore:
         found.priority,
         cpu_s,
         overlay,
+        Outcome.of(page.conditions, found),
     )

@@ -38,7 +38,7 @@ class Cell:
     name_read: bool = True
     column: int = 0
     replaces: str | None = None
-    """The lead that the layout has here, if the page clearly gives this place another name."""
+    """The lead that the layout has here, if the page gives this place another name or a person altered it."""
 
     @property
     def columns(self) -> slice:
@@ -61,10 +61,9 @@ def cells_of_layout(
             ):
                 label = arrangement.label(index, column)
                 lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(usual, label)
-                if (index, column) in altered:
-                    lead = EXTRA_LEAD
                 cell = Cell(lead, row, left + shift, right + shift, left - start, end - start, column=column)
                 replaces = usual if lead.lstrip("-") != usual.lstrip("-") and column not in doubted else None
+                replaces = usual if (index, column) in altered else replaces
                 cells.append(replace(cell, name_read=bool(label and label.name == usual), replaces=replaces))
         else:
             label = arrangement.label(index, 0)

@@ -9,15 +9,12 @@ from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import LEAST_GAP_MM, page_extent_px
-from pipeline.page import Image
 
-SEPARATOR_PX = 7
-"""To each side of an edge: the widest bar, and some paper."""
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
 
 
-def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, lit: Image, ruled: bool) -> Matrix:
+def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
     """The columns' left edges and the last one's right edge. Some lie off the page if it was cut."""
     start, end = page_extent_px(rows)
     start, end = start + PEN_TIP_PX, end - PEN_TIP_PX
@@ -48,24 +45,7 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, lit: Image
     scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
-    edges = origins[0, best_origin] + np.arange(columns + 1) * pitches[best_pitch, 0]
-    edges += _to_separators(edges[1:-1], ink, lit)
-    return edges + _on_a_sample(edges[0], own[0]) - edges[0]
-
-
-def _to_separators(edges: Matrix, ink: Ink, lit: Image) -> float:
-    """The picture gives the middle of a separator more finely than the network's half-size map does."""
-    offsets = []
-    for edge in edges[(edges > 2 * SEPARATOR_PX) & (edges < lit.shape[1] - 2 * SEPARATOR_PX)]:
-        x = np.arange(round(edge) - SEPARATOR_PX, round(edge) + SEPARATOR_PX + 1)
-        drawn = np.repeat(ink.separators[:, round(edge) // 2 - 1 : round(edge) // 2 + 2].max(1) > 100, 2)
-        if drawn.sum() > 2 * PX_PER_MM:
-            darkness = np.median(255.0 - lit[:, x][drawn].max(2), 0)
-            bar = (darkness - darkness.min() - 0.15 * np.ptp(darkness)).clip(0) + 1e-6
-            offsets.append(bar @ x / bar.sum() - edge)
-    offset = float(np.mean(offsets)) if offsets and np.ptp(offsets) < 1.5 else 0
-    # Printers round a separator to whole dots, so a small difference is as likely its error as ours.
-    return offset - float(np.clip(offset / 2, -0.15, 0.15))
+    return _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
 
 
 def _on_a_sample(x: float, row: Row) -> float:

@@ -122,7 +122,7 @@ def _around_grid(mesh: Mesh, image: Image) -> Matrix:
     squares = coarse.reshape(rows, 8, columns, 8)
     printed = np.ptp(squares, axis=(1, 3)) > 40
     # Where shadow or glare hides the grid, what was seen of it is shorter than the print.
-    seen_squares = [np.count_nonzero(mesh.ruled.any(axis)) for axis in (1, 0)]
+    seen_squares = [int(mesh.ruled.any(axis).sum()) for axis in (1, 0)]
     reach = [MARGIN_SQUARES, MARGIN_SQUARES]
     reach[np.argmax(seen_squares)] = max(MARGIN_SQUARES, USUAL_PRINT_MM // SQUARE_MM - max(seen_squares))
     near = cv2.dilate(mesh.ruled.astype(np.uint8), np.ones(2 * np.array(reach) + 1, np.uint8)) > 0

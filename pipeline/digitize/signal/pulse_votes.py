@@ -38,7 +38,8 @@ class Vote:
 def place_pulses(pulses: list[Pulse], cells: list[Cell]) -> list[PlacedPulse]:
     first = {id(cell.row): cell for cell in reversed(cells)}
     last = {id(cell.row): cell for cell in cells}
-    in_margins, inside = [], []
+    in_margins: list[PlacedPulse] = []
+    inside: list[PlacedPulse] = []
     for pulse in pulses:
         places = [(cell.left_px - pulse.right_px, cell) for cell in cells]
         places += [(pulse.left_px - cell.right_px, first[row]) for row, cell in last.items()]

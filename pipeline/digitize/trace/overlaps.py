@@ -85,6 +85,8 @@ def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.nd
     """Where the two readings agree, the tracer's is the finer. The network cannot read what is not there."""
     traced = row.y_px[columns]
     hidden = ndimage.binary_opening(np.isnan(traced), np.ones(round(2 * PX_PER_MM)))
+    # Ink was left over there, so the tracer lost its way in a stretch that is not hidden.
+    hidden &= row.missed_px[columns][hidden].sum() < MISSED_PX * hidden.sum()
     agrees = np.abs(traced - y_px) < 3 + 0.5 * spread_px
     # A thin spike out of an unbroken, level trace is a fold or a rule that crosses it.
     level = ndimage.maximum_filter1d(np.nan_to_num(np.abs(np.gradient(traced)), nan=np.inf), 5) < LEVEL_PX

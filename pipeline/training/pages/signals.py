@@ -50,7 +50,7 @@ def vary(recording: Recording, rng: np.random.Generator) -> Recording:
     wander = np.sin(2 * np.pi * rng.uniform(0.05, 0.5, (12, 1)) * time_s + rng.uniform(0, 7, (12, 1)))
     samples += wander * rng.normal(0, pick(rng, 0.002, 0.02, 0.2), (12, 1)) + rng.normal(0, 0.08, (12, 1))
     if rng.random() < 0.1:
-        spike = pick(rng, [0.5, 1, 0.4], [1], [1, -0.3])
+        spike = pick(rng, [0.5, 1, 0.4], [1.0], [1, -0.3])
         for before in pick(rng, (25,), (25,), (100,), (25, 110)):
             samples += rng.normal(0, 0.7, (12, 1)) * np.convolve(np.roll(is_beat, -before), spike)[:count]
     samples[rng.random(12) < 0.02] = 0

@@ -44,7 +44,7 @@ def test_a_name_struck_out_by_hand_is_a_doubt():
     cv2.putText(image, "V8", (x + 55, y), cv2.FONT_HERSHEY_SCRIPT_SIMPLEX, 1.2, (20, 20, 90), 3)
     reading = digitize(with_image(page, image))
     assert [(doubt.kind, doubt.leads) for doubt in reading.doubts] == [("renamed", ("V2",))]
-    assert "V2" not in reading.recording.leads_read
+    assert set(reading.recording.leads_read) - set(reading.recording.doubtful_leads) == set(LEADS) - {"V2"}
 
 
 def test_a_wrong_name_fails_the_page():
