@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.detect.label_network import LEAD_TOKENS
 from pipeline.digitize.detect.labels import Label
 from pipeline.digitize.layout.match import STROKES, Arrangement
 from pipeline.digitize.layout.row_skew import row_shifts
@@ -63,7 +64,7 @@ def cells_of_layout(
                 lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(usual, label)
                 cell = Cell(lead, row, left + shift, right + shift, left - start, end - start, column=column)
                 replaces = usual if lead.lstrip("-") != usual.lstrip("-") and column not in doubted else None
-                replaces = usual if (index, column) in altered else replaces
+                replaces = usual if (index, column) in altered or _looks_moved(usual, label) else replaces
                 cells.append(replace(cell, name_read=bool(label and label.name == usual), replaces=replaces))
         else:
             label = arrangement.label(index, 0)
@@ -121,6 +122,13 @@ def _columns_without_names(arrangement: Arrangement) -> set[int]:
     rows = arrangement.seen[arrangement.own_rows]
     named = {column for row in rows for column, label in enumerate(row) if label and label.certainty > 0.5}
     return set(range(1, arrangement.layout.columns)) - named if len(named) < 2 else set()
+
+
+def _looks_moved(lead: str, label: Label | None) -> bool:
+    """An R added by hand leaves the network unsure, but sure that this is not the plain name."""
+    if lead not in OFTEN_MOVED or not label or label.name != EXTRA_LEAD:
+        return False
+    return label.certainty > 0.3 and bool(label.chances[LEAD_TOKENS.index(lead)] < label.certainty / 5)
 
 
 def _unless_contradicted(lead: str, label: Label | None) -> str:

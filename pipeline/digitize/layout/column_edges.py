@@ -10,6 +10,9 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import LEAST_GAP_MM, page_extent_px
 
+NEXT_COLUMN_MM = 10
+CLEAR_CHANGE = 0.3
+"""Of `_lead_changes`: about a step in one row of three."""
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
 
@@ -45,7 +48,14 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores[np.abs(pitches[:, 0] / pitch - 1) > 0.15] = -np.inf
     scores[-1] += 0.35 * ruled
     best_pitch, best_origin = np.unravel_index(np.argmax(scores), scores.shape)
-    return _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
+    edges = _on_a_sample(origins[0, best_origin], own[0]) + np.arange(columns + 1) * pitches[best_pitch, 0]
+    if start < edges[-1] < end - NEXT_COLUMN_MM * PX_PER_MM:
+        # The scan shows the start of a further column, none of which may count as the last lead.
+        before = np.arange(round(edges[-1] - 2 * PX_PER_MM), round(edges[-1]))
+        edges[-1] = (
+            before[changes[before].argmax()] - 1 if changes[before].max() > CLEAR_CHANGE else edges[-1]
+        )
+    return edges
 
 
 def _on_a_sample(x: float, row: Row) -> float:
