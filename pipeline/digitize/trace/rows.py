@@ -12,17 +12,27 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.calibration_pulses import Pulse
 from pipeline.digitize.trace.ink_runs import find_runs
 from pipeline.digitize.trace.row_path import Row, trace_rows
-from pipeline.digitize.trace.rules import LEAST_ROW_MM, true_rows
+from pipeline.digitize.trace.rules import LEAST_ROW_MM, has_beats, true_rows
 
 MOST_ROWS = 32
 """Rules among them; more is a page of text or bare grid."""
+FAINT_LINE = 0.1
 RULE_REACH_MM = 15
 LEAST_GAP_MM = 3
 """Between columns. Carts that only lift the pen there leave up to 2 mm."""
 
 
 def find_rows(ink: Ink, labels: tuple[Label, ...], pulses: list[Pulse]) -> list[Row]:
-    baselines = find_baselines(ink)
+    rows = _rows_along(find_baselines(ink), ink, labels, pulses)
+    if pulses and labels and not any(has_beats(row) for row in rows):
+        # The network is unsure of a line that is quite straight, as all are when no electrode is on.
+        return _rows_along(find_baselines(ink, FAINT_LINE), ink, labels, pulses)
+    return rows
+
+
+def _rows_along(
+    baselines: list[Plane], ink: Ink, labels: tuple[Label, ...], pulses: list[Pulse]
+) -> list[Row]:
     if not 0 < len(baselines) <= MOST_ROWS:
         return []
     rows = trace_rows(ink, baselines)
@@ -75,9 +85,9 @@ def _double(rows: list[Row]) -> int | None:
     return int(suspects[np.argmin(own[suspects])]) if suspects.size else None
 
 
-def find_baselines(ink: Ink) -> list[Plane]:
+def find_baselines(ink: Ink, least_line: float = 0.5) -> list[Plane]:
     """Column by column where gaps part the columns, since thermal carts then place each one's rows anew."""
-    runs = find_runs(ink, np.flatnonzero(~ink.is_pulse & (ink.line > 0.5)))
+    runs = find_runs(ink, np.flatnonzero(~ink.is_pulse & (ink.line > least_line)))
     blocks = _blocks(runs.x, ink.size_px[0])
     if len(blocks) > 1:
         parts = [

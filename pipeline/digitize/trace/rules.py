@@ -26,7 +26,7 @@ NAME_REACH_MM, PULSE_REACH_MM = 16, 7
 
 def true_rows(rows: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -> list[Row]:
     rows = [row for row in rows if row.length_mm >= LEAST_ROW_MM]
-    beating = [row for row in rows if _has_beats(row)]
+    beating = [row for row in rows if has_beats(row)]
     straight = [_straight_share(row) for row in beating]
     # The chain along a rule strays onto whatever crosses it, which can pass for beats.
     most_straight = max(RULE_STRAIGHT, np.percentile(straight, 25) + STRAIGHTER) if straight else 1
@@ -67,7 +67,7 @@ def _straight_share(row: Row) -> float:
     return float(np.mean(np.abs(y - ndimage.median_filter(y, round(10 * PX_PER_MM) | 1)) < 1))
 
 
-def _has_beats(row: Row) -> bool:
+def has_beats(row: Row) -> bool:
     read = np.isfinite(row.y_px)
     unbroken = ndimage.binary_opening(
         ndimage.binary_closing(read, np.ones(3)), np.ones(round(UNBROKEN_MM * PX_PER_MM))

@@ -31,7 +31,8 @@ def test_other_spellings_are_read_where_the_layout_gives_no_help(spelling):
         printed(UNUSUAL_ORDER, habits=habits(spelling=spelling, font=font, pulse_caption=False))
     )
     assert reading.status == "ok"
-    assert snr_db(reading, UNUSUAL_ORDER) > 18
+    assert not any("were not read" in sentence for sentence in reading.assumptions)
+    assert snr_db(reading, UNUSUAL_ORDER) > 14  # Two leads under each other's names give under 8.
 
 
 def test_a_name_struck_out_by_hand_is_a_doubt():

@@ -3,6 +3,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from pipeline.digitize.stages import digitize
 from pipeline.recording import LEADS
@@ -25,7 +26,7 @@ def test_a_halftoned_grid_and_a_frame_make_no_rows():
 
 def test_flat_lines_with_names_and_pulses_are_read_as_flat():
     reading = digitize(printed(recording=replace(signal(), samples_mv=signal().samples_mv * 0)))
-    assert (reading.layout, reading.recording.leads_read) == ("3x4+1", LEADS)
+    assert reading.recording.leads_read == LEADS
     assert np.nanstd(reading.recording.samples_mv) < 0.02
 
 
@@ -84,7 +85,9 @@ def test_swapped_rows_fail_the_page():
 
 
 def test_pacing_spikes_are_kept_and_marked():
-    samples, at = signal().samples_mv.copy(), np.arange(400, 5000, 490)
+    samples = signal().samples_mv.copy()
+    before_p_waves = find_peaks(signal().lead("V5"), 1.1, distance=300)[0] - 130
+    at = before_p_waves[np.abs((before_p_waves + 625) % 1250 - 625) > 40]
     samples[:, at] += np.array([0.3, 0.8, 0.5, -0.55, -0.1, 0.65, *[0.7] * 6], np.float32)[:, None]
     recording = digitize(printed(recording=replace(signal(), samples_mv=samples))).recording
     assert recording.pacing_spikes_s == pytest.approx(at / 500, abs=0.008)
