@@ -12,7 +12,7 @@ from gateway.exports.pdf.page import FAINT_INK, INK
 from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
 from pipeline.recording import LEADS, Recording
-from pipeline.vocabulary import FINDINGS
+from pipeline.vocabulary import FINDINGS, term
 
 _FINE_GRID, _BOLD_GRID, _MARKED = HexColor("#f9dede"), HexColor("#eeaaaa"), HexColor("#fff6d6")
 _UNITS_PER_MM = 40
@@ -49,14 +49,14 @@ def draw_ecg(
 def _tags(lead: str | None, interpretation: Interpretation) -> str:
     """Which findings this lead decided, a borderline ST level too, and the worst danger that it shows."""
     tags = []
-    for name, term in FINDINGS.items():
+    for name, known in FINDINGS.items():
         finding = interpretation.findings[name]
         borderline = name == "stemi" and finding.state == "indeterminate"
         if lead and lead in finding.leads and (finding.state == "present" or borderline):
             level = interpretation.measurements.st_j_mv.get(lead) if name == "stemi" else None
-            tags.append(term.tag if level is None else f"J {level:+.2f} mV")
+            tags.append(known.tag if level is None else f"J {level:+.2f} mV")
     dangers = [
-        each.text
+        term(each.code).title
         for each in interpretation.statements
         if (each.priority == "critical" or is_open_danger(each))
         and lead in each.leads

@@ -13,11 +13,13 @@ from gateway.exports import wording
 from gateway.exports.pdf.fonts import wrapped
 from gateway.exports.pdf.page import AMBER, BODY_BOTTOM, BODY_TOP, FAINT_INK, INK, RED, RIGHT, draw_line
 from pipeline.interpretation import Interpretation, Statement, urgency
-from pipeline.vocabulary import FINDINGS
+from pipeline.vocabulary import FINDINGS, term
 
 _LEFT, _NOTE_LEFT, _STATE_LEFT, _EVIDENCE_LEFT = 78, 99, 124, 153
 # Letters of the notes or the comment: about three lines.
 _LONGEST_REMARK = 560
+# Letters that stay legible in the first column.
+_LONGEST_TITLE = 36
 _MORE_THAN_FITS = 4000
 _SIZES = (8.5, 8, 7.5, 7, 6.5)
 _SMALLEST_SIZE = 5.5
@@ -63,8 +65,8 @@ def _arrangements(interpretation: Interpretation) -> Iterator[list[_Row]]:
     )
     rows = [row for _, row in ranked]
     absent = [
-        _Row(term.title, wording.STATE_WORDS["absent"], interpretation.findings[name].evidence, FAINT_INK)
-        for name, term in FINDINGS.items()
+        _Row(known.title, wording.STATE_WORDS["absent"], interpretation.findings[name].evidence, FAINT_INK)
+        for name, known in FINDINGS.items()
         if interpretation.findings[name].state == "absent"
     ]
     yield rows + absent
@@ -78,18 +80,19 @@ def _arrangements(interpretation: Interpretation) -> Iterator[list[_Row]]:
 
 
 def _raised_findings(interpretation: Interpretation) -> Iterator[tuple[int, _Row]]:
-    for name, term in FINDINGS.items():
+    for name, known in FINDINGS.items():
         finding = interpretation.findings[name]
         if finding.state != "absent":
             stated = Statement.of(name, "", priority=None if finding.state == "present" else "needs_review")
             state = wording.STATE_WORDS[finding.state]
-            yield urgency(stated), _Row(term.title, state, finding.evidence, *_style(stated))
+            yield urgency(stated), _Row(known.title, state, finding.evidence, *_style(stated))
 
 
 def _statements(interpretation: Interpretation) -> Iterator[tuple[int, _Row]]:
     for each in interpretation.statements:
         state = "noted" if each.priority == "routine" else wording.PRIORITY_TITLES[each.priority].lower()
-        yield urgency(each), _Row(each.text, state, each.evidence, *_style(each))
+        title = each.text if len(each.text) <= _LONGEST_TITLE else term(each.code).title
+        yield urgency(each), _Row(title, state, each.evidence, *_style(each))
 
 
 def _style(statement: Statement) -> tuple[Color, bool]:

@@ -13,7 +13,7 @@ from gateway.exports.pdf.report import report_pdf
 from gateway.exports.png import clean_png, overlay_png
 from gateway.exports.wording import Confirmation, headline
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import Alarm, Finding
+from pipeline.interpretation import Alarm, Finding, Statement
 from pipeline.recording import LEADS, Recording
 from pipeline.vocabulary import FINDINGS
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
@@ -91,6 +91,15 @@ def test_a_milder_finding_does_not_hide_an_undecided_stemi():
     assert (
         headline(replace(result, interpretation=interpretation))
         == "Right bundle branch block; STEMI not ruled out"
+    )
+
+
+def test_a_long_name_gives_way_to_its_title_and_is_not_cut_short():
+    result = stemi_result()
+    long = Statement.of("occlusion_pattern", "Hyperacute T in V2", text="Occlusion: " + "hyperacute T, " * 6)
+    revised = result.interpretation.revised(result.interpretation.findings, [long], trusted=True)
+    assert "Possible coronary occlusion" in text_of(
+        report_pdf(replace(result, interpretation=revised), SUBJECT)
     )
 
 
