@@ -80,7 +80,8 @@ def _written_beside(places: dict[Place, str], corners: Corners, ink: Ink) -> set
             for index, mm in enumerate(WRITING_MM)
         )
         return (
-            np.count_nonzero(ink.text[top:bottom, left:right] > 80) > LEAST_WRITING_MM2 * (PX_PER_MM / 2) ** 2
+            int(np.count_nonzero(ink.text[top:bottom, left:right] > 80))
+            > LEAST_WRITING_MM2 * (PX_PER_MM / 2) ** 2
         )
 
     if sum(has_writing(place) for place, lead in places.items() if lead not in CHEST_LEADS) > 2:

@@ -125,8 +125,8 @@ def _columns_without_names(arrangement: Arrangement) -> set[int]:
 
 
 def _looks_moved(lead: str, label: Label | None) -> bool:
-    """An R added by hand leaves the network unsure, but sure that this is not the plain name."""
-    if lead not in OFTEN_MOVED or not label or label.name != EXTRA_LEAD:
+    """An R added to V4 by hand leaves the network unsure, but sure that this is not the plain name."""
+    if lead != "V4" or not label or label.name != EXTRA_LEAD:
         return False
     return label.certainty > 0.3 and bool(label.chances[LEAD_TOKENS.index(lead)] < label.certainty / 5)
 

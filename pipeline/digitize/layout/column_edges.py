@@ -10,6 +10,8 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import LEAST_GAP_MM, page_extent_px
 
+PEN_RADIUS_PX = 1.0
+"""Of a usual 0.25 mm pen. Without a grid the row's length sets the time scale, so all of it is taken off."""
 NEXT_COLUMN_MM = 10
 CLEAR_CHANGE = 0.3
 """Of `_lead_changes`: about a step in one row of three."""
@@ -20,7 +22,8 @@ PEN_TIP_PX = 0.3
 def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: bool) -> Matrix:
     """The columns' left edges and the last one's right edge. Some lie off the page if it was cut."""
     start, end = page_extent_px(rows)
-    start, end = start + PEN_TIP_PX, end - PEN_TIP_PX
+    tip_px = PEN_TIP_PX if ruled else PEN_RADIUS_PX
+    start, end = start + tip_px, end - tip_px
     columns = arrangement.layout.columns
     usual = USUAL_ROW_MM * PX_PER_MM / columns
     if columns == 1:
