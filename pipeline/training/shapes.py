@@ -21,7 +21,7 @@ STEPS = 1800
 BATCH = 160
 ORDINARY, INJURY, PACED, LBBB = (SHAPES.index(name) for name in ("ordinary", "injury", "paced", "lbbb"))
 MADE_SHARE = 0.4
-NORMALS_PASSED = 0.965
+NORMALS_PASSED = 0.95
 """The rhythm and the criteria stop others, and 88 % of normal ECGs should still be routine."""
 OTHERS_CLEARED_OF_INJURY = 0.99
 PRECISE = ("old_infarct", "lvh", "paced")
