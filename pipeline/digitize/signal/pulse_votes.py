@@ -7,13 +7,15 @@ import numpy as np
 
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.digitize.trace.calibration_pulses import USUAL_GAIN_MM_MV, Pulse, standard_gain
+from pipeline.digitize.trace.calibration_pulses import PULSE_TOLERANCE, USUAL_GAIN_MM_MV, Pulse, standard_gain
 
 REACH_MM = 18
 """A pulse stands no farther than this from an end of a lead. Others only look like one."""
 CUT_WEIGHT = 0.4
 """The vote of a pulse that is not whole, so that it takes three to outvote a whole one."""
 MAJORITY = 2 / 3
+MID_AIR_MM = 3
+"""Above the baseline."""
 SAME_WIDTH = 0.3
 
 
@@ -48,8 +50,16 @@ def place_pulses(pulses: list[Pulse], cells: list[Cell]) -> list[PlacedPulse]:
         ]
         if min(distances) < REACH_MM * PX_PER_MM:
             cell = places[int(np.argmin(distances))][1]
+            if _fades_out(pulse, cell):
+                continue
             (in_margins if cell is first[id(cell.row)] else inside).append(PlacedPulse(pulse, cell))
     return in_margins + _true_column_pulses(inside, in_margins)
+
+
+def _fades_out(pulse: Pulse, cell: Cell) -> bool:
+    """A thermal head prints upright strokes faintly: short legs that end in mid-air measure nothing."""
+    is_short = pulse.heights_px[0] < (1 - PULSE_TOLERANCE) * USUAL_GAIN_MM_MV * PX_PER_MM
+    return is_short and not pulse.has_foot and _level_px(cell, pulse) - pulse.foot_px > MID_AIR_MM * PX_PER_MM
 
 
 def _level_px(cell: Cell, pulse: Pulse) -> float:

@@ -35,6 +35,8 @@ class Pulse:
     """Both legs were seen to end at its foot. If not, its width means nothing and its height may be wrong."""
     heights_px: tuple[float, ...]
     """Two, for the limb and then the chest leads, if the pulse has a step."""
+    has_foot: bool = True
+    """A level stroke leaves a leg at its foot. If not, the legs just end there."""
 
     @property
     def top_px(self) -> float:
@@ -185,7 +187,8 @@ def _measured(top: _Top, lit: Image) -> Pulse:
         if standard_gain((y - top.y) / PX_PER_MM)
     ]
     foot = (ended or standard or [max(leg.end for leg in legs)])[0]
-    return Pulse(top.left - 2, top.right + 2, foot, bool(ended), (foot - top.y,))
+    has_foot = any(abs(y - foot) < SAME_LEVEL_PX for leg in legs for y in leg.feet)
+    return Pulse(top.left - 2, top.right + 2, foot, bool(ended), (foot - top.y,), has_foot)
 
 
 def _finer(left: float, right: float, legs: list[_Leg]) -> float:

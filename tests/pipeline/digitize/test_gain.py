@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from pipeline.digitize.signal.pulse_votes import vote
+from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.signal.pulse_votes import place_pulses, vote
 from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.calibration_pulses import Pulse
+from pipeline.digitize.trace.row_path import Row
 from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import habits, kinds, layout, printed, signal, size_ratio, with_image
@@ -74,6 +76,15 @@ def test_each_column_of_a_thermal_strip_has_its_own_gain_and_baselines(pulse_row
     assert (reading.status, reading.layout) == ("ok", "3x4")
     assert (reading.chest_gain_mm_mv, reading.lead_gains_mm_mv) == (5, {"V4": 10, "V5": 10, "V6": 10})
     assert [size_ratio(reading, lead) for lead in LEADS] == pytest.approx([1] * 12, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("foot_px", "has_foot", "counts"), [(140, False, False), (140, True, True), (198, False, True)]
+)
+def test_legs_that_fade_out_in_mid_air_are_no_small_pulse(foot_px, has_foot, counts):
+    level = np.full(600, 200, np.float32)
+    cell = Cell("I", Row(level, level, level * 0, level * 0), 60, 560, 0, 500)
+    assert bool(place_pulses([Pulse(15, 55, foot_px, True, (20,), has_foot)], [cell])) == counts
 
 
 def test_a_pulse_of_no_usual_height_fails_the_page():
