@@ -41,6 +41,10 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
     recording = Recording(
         samples,
         doubtful_leads=tuple(lead for half, leads in halves for lead in leads if lead in _doubtful(half)),
+        cart_statements=tuple(
+            dict.fromkeys(limb.recording.cart_statements + chest.recording.cart_statements)
+        ),
+        cart_rate_bpm=limb.recording.cart_rate_bpm or chest.recording.cart_rate_bpm,
         pacing_spikes_s=_merged(limb.recording.pacing_spikes_s, chest_spikes_s),
     )
     return replace(

@@ -16,7 +16,7 @@ from pipeline.triage.occlusion import occlusion_pattern, st_depression
 from pipeline.triage.ventricular_rhythms import is_mostly_vt, ventricular_rhythms
 
 ADULT_YEARS = 18
-RHYTHMS = {
+NAME_A_RHYTHM = {
     "sinus",
     "af",
     "flutter",
@@ -27,7 +27,7 @@ RHYTHMS = {
     "mobitz1",
     "no_organized_beats",
 }
-SHAPES = {
+EXPLAIN_A_SHAPE = {
     "occlusion_pattern",
     "hyperkalaemia",
     "brugada",
@@ -101,9 +101,11 @@ def unexplained(
     if not exam.organized or "rate_unknown" in stated:
         return
     reasons = []
-    if RHYTHMS.isdisjoint(stated):
+    if NAME_A_RHYTHM.isdisjoint(stated):
         reasons.append("The beats do not follow sinus P waves")
-    named = not SHAPES.isdisjoint(stated) or any(each.state != "absent" for each in findings.values())
+    named = not EXPLAIN_A_SHAPE.isdisjoint(stated) or any(
+        each.state != "absent" for each in findings.values()
+    )
     if not named and not exam.shapes["ordinary"].flagged:
         reasons.append("The shape of the beat is unlike that in normal ECGs")
     if reasons:

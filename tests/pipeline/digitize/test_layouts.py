@@ -73,7 +73,11 @@ def test_without_names_the_usual_layout_is_taken_only_if_the_limb_leads_add_up()
 def test_two_pages_are_joined_only_if_they_show_the_same_beats():
     limb, chest = (PageFormat(layout("6x1", first), (), speed_mm_s=50) for first in ("I", "V1"))
     first = digitize(printed(limb))
+    first = replace(
+        first, recording=replace(first.recording, cart_statements=("ACUTE MI",), cart_rate_bpm=61)
+    )
     whole = join_halves(first, digitize(printed(chest)))
+    assert (whole.recording.cart_statements, whole.recording.cart_rate_bpm) == (("ACUTE MI",), 61)
     assert (first.status, whole.status, whole.recording.leads_read) == ("partial", "ok", LEADS)
     assert snr_db(whole, PageFormat(layout("12x1"), (), speed_mm_s=50)) > 18
     other = replace(signal(), samples_mv=np.repeat(signal().samples_mv, 5, axis=1)[:, ::4][:, :5000])
