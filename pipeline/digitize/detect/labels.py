@@ -62,7 +62,6 @@ class PageText:
     """In reading order."""
     upright: float = 0
     """From -1, where all the text is upside down, to 1."""
-    boxes_px: tuple[Box, ...] = ()
     gains_left_px: tuple[float, ...] = ()
     """Where each gain stands, if that is known."""
 
@@ -97,7 +96,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
             gains_left.append(left + (start - 2) * step_px)
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     upright = float(1 - 2 * flipped / (written + 1))
-    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(boxes), tuple(gains_left))
+    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(gains_left))
 
 
 @cache
