@@ -23,6 +23,10 @@ class User(Base):
     disabled: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[Now]
     signed_in_at: Mapped[datetime | None]
+    provider_id: Mapped[Blank]
+    """The EHR's ID for this person, for OBR-32."""
+    oidc_subject: Mapped[str | None] = mapped_column(index=True, unique=True)
+    """None for a local account."""
 
 
 class SignIn(Base):

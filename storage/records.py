@@ -4,9 +4,11 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import ColumnElement, ForeignKey, Index, UniqueConstraint, func
+from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
+from storage.overreads import Overread
 from storage.register import Order, Patient
 from storage.states import ECG_STEPS, Change, Channel, EcgState, HoldCode, ReportStatus, stepped
 
@@ -18,6 +20,11 @@ ARCHIVE_URGENCY = len(URGENCY)
 
 def urgency_of(priority: str, *, backlog: bool) -> int:
     return URGENCY[priority] + (ARCHIVE_URGENCY if backlog else 0)
+
+
+def _is_preliminary(insert: DefaultExecutionContext) -> bool:
+    row = insert.get_current_parameters()  # type: ignore[no-untyped-call]
+    return bool(row["report_status"] == ReportStatus.PRELIMINARY)
 
 
 class Item(Base):
@@ -92,11 +99,26 @@ class Ecg(Base):
     received_at: Mapped[datetime] = mapped_column(index=True)
     acquired_at: Mapped[datetime | None]
     """None if the source does not say when it was recorded."""
+    is_redated: Mapped[bool] = mapped_column(default=False)
+    """A person has set `acquired_at`, and no reading of the file changes it."""
+    prior_id: Mapped[int | None] = mapped_column(index=True)
+    """The ECG that it is compared with."""
+    prior_version: Mapped[int | None]
+    """That ECG's version when they were last compared, or 0. None if a prior was never looked for."""
     version: Mapped[Zero]
     status: Mapped[str]
     priority: Mapped[str]
     urgency: Mapped[int]
+    """That of `priority`; but critical while the signer is asked about something critical."""
     report_status: Mapped[ReportStatus]
+    awaits_reading: Mapped[bool] = mapped_column(default=_is_preliminary)
+    """It is not signed, or its signer is asked to look again."""
+    ward: Mapped[Blank]
+    """The first component of PV1-3."""
+    recheck: Mapped[str | None] = mapped_column(index=True)
+    """Why its signer is asked to look again. Never holds patient data."""
+    recheck_at: Mapped[datetime | None]
+    """Since when. None if an upgrade raised the question, which then alarms nobody."""
 
     item: Mapped[Item] = relationship(back_populates="ecgs")
     patient: Mapped[Patient | None] = relationship(foreign_keys="Ecg.patient_id")
@@ -119,6 +141,8 @@ Index("ix_ecgs_state", Ecg.state, *_WORKLIST_ORDER)
 Index("ix_ecgs_status", Ecg.status, *_WORKLIST_ORDER)
 Index("ix_ecgs_report_status", Ecg.report_status, *_WORKLIST_ORDER)
 Index("ix_ecgs_patient", Ecg.patient_id, Ecg.received_at)
+Index("ix_ecgs_reading_list", Ecg.awaits_reading, Ecg.urgency, Ecg.received_at, Ecg.id)
+Index("ix_ecgs_ward", Ecg.awaits_reading, Ecg.ward, Ecg.urgency, Ecg.received_at, Ecg.id)
 
 
 def has_priority(priority: str) -> ColumnElement[bool]:
@@ -131,7 +155,11 @@ RECORDED_AT = func.coalesce(Ecg.acquired_at, Ecg.received_at)
 
 
 class Result(Base):
-    """One version of an ECG's result. Rows are added, never changed."""
+    """One version of an ECG's result. Rows are added, never changed.
+
+    The priority, intervals, findings and statements are those that stand: the signer's, if it has an
+    overread. The machine's own are in the bundle.
+    """
 
     __tablename__ = "results"
     __table_args__ = (UniqueConstraint("ecg_id", "version"), NEVER_REUSE_IDS)
@@ -171,8 +199,17 @@ class Result(Base):
     p_axis_deg: Mapped[float | None]
     qrs_axis_deg: Mapped[float | None]
     t_axis_deg: Mapped[float | None]
+    overread_id: Mapped[int | None]
+    """Every version from a signature on has one."""
+    machine_critical: Mapped[list[Any]] = mapped_column(default=list)
+    """The codes of what is critical in the bundle. Filled only beside an overread."""
+    comparison: Mapped[dict[str, Any] | None]
+    """The prior, and what has changed since it."""
 
     ecg: Mapped[Ecg] = relationship(back_populates="results")
+    overread: Mapped[Overread | None] = relationship(
+        primaryjoin="foreign(Result.overread_id) == Overread.id", lazy="joined"
+    )
     findings: Mapped[list["Finding"]] = relationship(order_by="Finding.id")
     statements: Mapped[list["Statement"]] = relationship(order_by="Statement.id")
     leads: Mapped[list["LeadMeasurement"]] = relationship(order_by="LeadMeasurement.id")

@@ -79,6 +79,11 @@ class Change(StrEnum):
     CONFIRMED = "confirmed"
     OVERRULED = "overruled"
     WITHDRAWN = "withdrawn"
+    REDATED = "redated"
+    COMPARED = "compared"
+    """Its prior is another ECG now, or none, or was read differently."""
+    RESTORED = "restored"
+    """The upgrade put back a signature that a later version of release 1.0.0 had displaced."""
 
 
 class JobKind(StrEnum):

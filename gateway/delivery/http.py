@@ -68,7 +68,7 @@ class _TlsAdapter(HTTPAdapter):
         """The context does it. requests would add its own bundle to the authorities that the site trusts."""
 
 
-class _BoundedSession(requests.Session):
+class BoundedSession(requests.Session):
     """Follows no redirect, and reads an answer only so far and so long. Its errors are plain OSErrors."""
 
     def __init__(self, tls: ClientTls | None, timeout_s: float) -> None:
@@ -104,7 +104,7 @@ def _plain(error: BaseException | None) -> OSError:
     return OSError(0, "the connection ended without a whole answer")
 
 
-class HttpPeer(_BoundedSession):
+class HttpPeer(BoundedSession):
     """A session that signs in as the destination's table says."""
 
     def __init__(self, destination: HttpDestination) -> None:
@@ -165,7 +165,7 @@ def _fetch_token(oauth: OAuth, destination: HttpDestination) -> tuple[str, float
         headers["Authorization"] = _basic(quote_plus(oauth.client_id), quote_plus(secret))
     is_same_host = urlsplit(oauth.token_url).hostname == urlsplit(destination.url).hostname
     tls = oauth.tls or (destination.tls if is_same_host else None)
-    with _BoundedSession(tls, destination.timeout_s) as session:
+    with BoundedSession(tls, destination.timeout_s) as session:
         response = session.post(oauth.token_url, data=form, headers=headers)
     if response.status_code != HTTPStatus.OK:
         raise OSError(0, f"the OAuth server answered with HTTP status {response.status_code}")
