@@ -128,8 +128,30 @@ STATEMENTS = _table(
 )
 """Each is made only where it applies."""
 
+CHANGES = _table(
+    _danger("new_lbbb", "New left bundle branch block", "needs_review"),
+    _danger("new_st_elevation", "New ST elevation", "needs_review"),
+    _danger("new_st_depression", "New ST depression", "needs_review"),
+    _danger("st_shift_receded", "ST shift has receded", "needs_review"),
+    Term("new_rbbb", "New right bundle branch block", "abnormal"),
+    Term("new_av_block", "New AV block", "abnormal"),
+    Term("new_t_inversion", "New T-wave inversion", "abnormal"),
+    Term("t_inversion_gone", "Inverted T waves have turned upright", "abnormal"),
+    Term("new_af", "New atrial fibrillation or flutter", "abnormal"),
+    Term("new_pacing", "Now paced", "abnormal"),
+    Term("qrs_wider", "QRS has widened", "abnormal"),
+    Term("qtc_longer", "QTc has lengthened", "abnormal"),
+    Term("qtc_shorter", "QTc has shortened", "routine"),
+    Term("not_stated_before", "Not stated before", "routine"),
+    Term("no_longer_seen", "No longer seen", "routine"),
+    Term("as_before", "As before", "routine"),
+    Term("not_compared", "Not compared", "routine"),
+    Term("no_change", "No significant change found", "routine"),
+)
+"""What a comparison with the patient's prior ECG can state."""
+
 
 def term(code: str) -> Term:
     """Never fails: a result stored by another release may hold a code that this one lacks."""
-    known = FINDINGS.get(code) or STATEMENTS.get(code)
+    known = FINDINGS.get(code) or STATEMENTS.get(code) or CHANGES.get(code)
     return known or Term(code, code.replace("_", " ").capitalize(), "needs_review")

@@ -1,7 +1,7 @@
 """Scores triage on labelled recordings: as they are, or printed, scanned and digitized."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rich.table import Table
@@ -9,6 +9,7 @@ from rich.table import Table
 from pipeline.evaluation.conditions import Outcome, priority_tables, statement_confusions
 from pipeline.evaluation.intervals import IntervalScores, score_intervals
 from pipeline.evaluation.paper_round_trip import score_st_shifts, through_paper
+from pipeline.evaluation.serial import score_serial
 from pipeline.evaluation.statistics import Confusion, Errors, Proportion
 from pipeline.evaluation.tables import errors_table, figure, findings_table
 from pipeline.interpretation import Interpretation
@@ -32,6 +33,7 @@ class SignalScores:
     paper_findings: Mapping[str, Confusion] | None = None
     paper_outcomes: Sequence[Outcome] = ()
     st_shift_errors_mv: Errors | None = None
+    serial: Mapping[str, Proportion] = field(default_factory=dict)
 
 
 def evaluate_signals(
@@ -63,6 +65,7 @@ def evaluate_signals(
         paper_findings=_confusions(records, printed) if paper else None,
         paper_outcomes=_outcomes(records, printed) if paper else (),
         st_shift_errors_mv=score_st_shifts(records, st_shifts, seed) if st_shifts else None,
+        serial=score_serial(records, direct),
     )
 
 
@@ -91,6 +94,8 @@ def signal_tables(scores: SignalScores) -> list[Table]:
     tables = _clinical_tables(f"{scores.records} recordings", scores.findings, scores.outcomes)
     checks = Table("Check", "Result")
     checks.add_row("STEMI called routine", str(scores.stemi_called_routine))
+    for check, outcome in scores.serial.items():
+        checks.add_row(check, str(outcome))
     if scores.paper_findings:
         what = "the same, printed, scanned and digitized"
         tables += _clinical_tables(what, scores.paper_findings, scores.paper_outcomes)

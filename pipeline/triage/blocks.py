@@ -2,8 +2,9 @@
 
 from pipeline.interpretation import Finding
 from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
+from pipeline.territories import in_order
 from pipeline.triage.block_shapes import left_block_fit, right_block_fit
-from pipeline.triage.evidence import in_order, not_read, unmeasured
+from pipeline.triage.evidence import not_read, unmeasured
 from pipeline.triage.examination import Examination
 
 # AHA/ACCF/HRS recommendations, part III (Surawicz 2009).

@@ -3,8 +3,8 @@
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
-from pipeline.triage.evidence import in_order, levels, score_of
-from pipeline.triage.territories import SEPTAL, contiguous
+from pipeline.territories import SEPTAL, contiguous, in_order
+from pipeline.triage.evidence import levels, score_of
 
 # Modified Sgarbossa criteria (Smith 2012).
 SHIFT_MV = 0.1

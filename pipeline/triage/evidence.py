@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from pipeline.interpretation import State
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
-from pipeline.recording import LEADS
+from pipeline.territories import in_order, opposite
 
+RECIPROCAL_MV = -0.05
+"""The least depression that counts, in the Fourth Universal Definition."""
 SCORE_RANGES = {"absent": (0.0, 0.3), "indeterminate": (0.3, 0.49), "present": (0.5, 1.0)}
 
 
@@ -15,10 +17,6 @@ def score_of(share_of_limit: float, state: State) -> float:
     power = max(share_of_limit, 0.0) ** 5
     low, high = SCORE_RANGES[state]
     return round(min(max(power / (1 + power), low), high), 3)
-
-
-def in_order(leads: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(set(leads), key=LEADS.index))
 
 
 def levels(values_mv: Mapping[str, float]) -> str:
@@ -32,6 +30,15 @@ def j_points(waves: Mapping[str, Waves], leads: Iterable[str]) -> str:
 
 def t_waves(waves: Mapping[str, Waves], leads: Iterable[str]) -> str:
     return f"T wave {levels({lead: waves[lead].t_mv or 0 for lead in leads})}"
+
+
+def reciprocal(waves: Mapping[str, Waves], leads: Iterable[str]) -> dict[str, float]:
+    """The J levels of the opposite leads that are depressed."""
+    return {
+        lead: waves[lead].st_j_mv
+        for lead in opposite(leads) & set(waves)
+        if max(waves[lead].st_j_mv, waves[lead].st_j60_mv) <= RECIPROCAL_MV
+    }
 
 
 def unmeasured(found: BeatAnalysis, leads: Iterable[str]) -> tuple[str, ...]:

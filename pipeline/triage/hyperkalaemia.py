@@ -7,7 +7,8 @@ from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import LIKELY
 from pipeline.recording import CHEST_LEADS
-from pipeline.triage.evidence import in_order, levels
+from pipeline.territories import in_order
+from pipeline.triage.evidence import levels
 from pipeline.triage.examination import Examination
 
 # The signs are those of Littmann and Gibbs 2018. The numbers are tuned, to about 1 in 200 normal records.

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.recording import CHEST_LEADS
+from pipeline.territories import HIGH_LATERAL, INFERIOR, SEPTAL, contiguous, in_order
 from pipeline.triage.blocks import LIKELY_BLOCK
-from pipeline.triage.evidence import in_order, j_points
+from pipeline.triage.evidence import j_points, reciprocal
 from pipeline.triage.examination import Examination
 from pipeline.triage.hyperkalaemia import is_sine_wave
 from pipeline.triage.occlusion import acute_t_leads
 from pipeline.triage.qrs_patterns import q_wave_leads
-from pipeline.triage.territories import HIGH_LATERAL, INFERIOR, SEPTAL, contiguous, reciprocal
 from pipeline.triage.ventricular_rhythms import TACHYCARDIA_BPM, is_mostly_vt
 
 # Smith's four-variable formula (Driver 2017), with amplitudes in mm. Under the limit, early repolarization.

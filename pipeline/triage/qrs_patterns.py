@@ -8,9 +8,9 @@ from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import milliseconds, samples
 from pipeline.recording import CHEST_LEADS
-from pipeline.triage.evidence import in_order, levels
+from pipeline.territories import contiguous, in_order, territory
+from pipeline.triage.evidence import levels
 from pipeline.triage.examination import Examination
-from pipeline.triage.territories import contiguous, territory
 
 # Sokolow and Lyon 1949; Cornell voltage (Casale 1987). The least lateral R is tuned.
 SOKOLOW_MV, AVL_R_MV, LEAST_LATERAL_R_MV = 3.5, 1.1, 1.0

@@ -7,12 +7,12 @@ from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
 from pipeline.recording import LEADS, Sex
+from pipeline.territories import contiguous, in_order, strongest_pair, territory
 from pipeline.triage.blocks import has_left_block_shape
 from pipeline.triage.equivalents import judge_posterior, judge_sgarbossa
-from pipeline.triage.evidence import in_order, levels, not_read, score_of, unmeasured
+from pipeline.triage.evidence import levels, not_read, reciprocal, score_of, unmeasured
 from pipeline.triage.examination import Examination
 from pipeline.triage.qrs_patterns import has_lvh_voltage
-from pipeline.triage.territories import contiguous, reciprocal, strongest_pair, territory
 
 # Fourth Universal Definition of myocardial infarction (Thygesen 2018).
 LIMIT_MV = 0.1

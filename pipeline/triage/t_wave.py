@@ -2,9 +2,9 @@
 
 from pipeline.interpretation import Finding
 from pipeline.measure.amplitudes import Waves
-from pipeline.triage.evidence import in_order, levels, not_read, unmeasured
+from pipeline.territories import contiguous, in_order
+from pipeline.triage.evidence import levels, not_read, unmeasured
 from pipeline.triage.examination import Examination
-from pipeline.triage.territories import contiguous
 
 DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
 # AHA/ACCF/HRS recommendations, part IV (Rautaharju 2009).

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
-from pipeline.measure.amplitudes import Waves
-from pipeline.recording import CHEST_LEADS
-from pipeline.triage.evidence import in_order
+from pipeline.recording import CHEST_LEADS, LEADS
 
-RECIPROCAL_MV = -0.05
-"""The least depression that counts, in the Fourth Universal Definition."""
 INFERIOR = ("II", "III", "aVF")
 HIGH_LATERAL = ("I", "aVL")
 SEPTAL = ("V1", "V2", "V3")
 CONTIGUOUS = (HIGH_LATERAL, ("II", "aVF"), ("III", "aVF"), ("II", "III"), *pairwise(CHEST_LEADS))
+
+
+def in_order(leads: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(leads), key=LEADS.index))
 
 
 def contiguous(leads: Iterable[str]) -> tuple[str, ...]:
@@ -43,12 +43,3 @@ def opposite(leads: Iterable[str]) -> set[str]:
     if given - set(INFERIOR):
         mirrors |= set(INFERIOR)
     return mirrors - given
-
-
-def reciprocal(waves: Mapping[str, Waves], leads: Iterable[str]) -> dict[str, float]:
-    """The J levels of the opposite leads that are depressed."""
-    return {
-        lead: waves[lead].st_j_mv
-        for lead in opposite(leads) & set(waves)
-        if max(waves[lead].st_j_mv, waves[lead].st_j60_mv) <= RECIPROCAL_MV
-    }
