@@ -15,6 +15,7 @@ tokens = typer.Typer(help="Manage API tokens.", no_args_is_help=True)
 commands.add_typer(users, name="user")
 users.add_typer(tokens, name="token")
 
+_PROVIDER_ID = "The ID by which the EHR knows this user as a signer (OBR-32)."
 Name = Annotated[str, typer.Argument(help="The name that the user signs in with.")]
 Generate = Annotated[bool, typer.Option("--generate", help="Make up a password and print it.")]
 
@@ -25,6 +26,7 @@ def add(
     config: ConfigFile = DEFAULT_CONFIG,
     role: Annotated[Role, typer.Option(help="Each role may do all that the ones before it may.")] = "viewer",
     full_name: Annotated[str, typer.Option(help="Shown on the results that this user confirms.")] = "",
+    provider_id: Annotated[str, typer.Option(help=_PROVIDER_ID)] = "",
     generate: Generate = False,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input if that is not a terminal."""
@@ -32,7 +34,9 @@ def add(
         from gateway.console.auth import accounts
 
         password = _password(generate)
-        accounts.add_user(gateway, name, role, password, actor=operator(), full_name=full_name)
+        accounts.add_user(
+            gateway, name, role, password, actor=operator(), full_name=full_name, provider_id=provider_id
+        )
     typer.echo(
         f"Added {accounts.plain_name(name)} as {role}." + (f" Password: {password}" if generate else "")
     )
@@ -51,10 +55,12 @@ def list_users(config: ConfigFile = DEFAULT_CONFIG) -> None:
                 "disabled" if user.disabled else "enabled",
                 _time(user.signed_in_at, gateway.config.zone),
                 user.full_name,
+                user.provider_id,
+                "oidc" if user.oidc_subject else "local",
             )
             for user in accounts.list_users(gateway)
         ]
-    print_table([("USER", "ROLE", "STATE", "LAST SIGN-IN", "FULL NAME"), *rows])
+    print_table([("USER", "ROLE", "STATE", "LAST SIGN-IN", "FULL NAME", "PROVIDER ID", "ACCOUNT"), *rows])
 
 
 @users.command("password")
@@ -76,6 +82,44 @@ def set_role(name: Name, role: Role, config: ConfigFile = DEFAULT_CONFIG) -> Non
 
         accounts.set_role(gateway, name, role, actor=operator())
     typer.echo(f"The role of {name} is now {role}.")
+
+
+@users.command("provider-id")
+def set_provider_id(
+    name: Name,
+    provider_id: Annotated[str, typer.Argument(help=f'{_PROVIDER_ID} "" removes it.')],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Set a user's provider ID, for what they sign from now on."""
+    with opened(config) as gateway:
+        from gateway.console.auth import accounts
+
+        accounts.set_provider_id(gateway, name, provider_id, actor=operator())
+    typer.echo(f"The provider ID of {name} is {'set' if provider_id.strip() else 'removed'}.")
+
+
+@users.command()
+def link(
+    name: Name,
+    subject: Annotated[str, typer.Argument(help="The person's `sub` claim, which their refusal shows.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Give an account to a person of the identity provider. Its password and tokens end."""
+    with opened(config) as gateway:
+        from gateway.console.auth import accounts
+
+        accounts.link(gateway, name, subject, actor=operator())
+    typer.echo(f"{name} now signs in through the identity provider.")
+
+
+@users.command()
+def unlink(name: Name, config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """Make an account a local one again, and end its sign-ins."""
+    with opened(config) as gateway:
+        from gateway.console.auth import accounts
+
+        accounts.unlink(gateway, name, actor=operator())
+    typer.echo(f"{name} is a local user without a password. Set one with `user password`.")
 
 
 @users.command()

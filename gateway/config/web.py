@@ -1,5 +1,10 @@
 """The `[web]` table: the console, health and metrics."""
 
+from typing import Self
+
+from pydantic import model_validator
+
+from gateway.config.oidc import Oidc
 from gateway.config.values import Amount, Count, Listener, Network, Port, WebAddress
 
 
@@ -11,6 +16,17 @@ class Web(Listener):
     admins_confirm: bool = True
     trusted_proxies: tuple[Network, ...] = ()
     max_connections: Count = 200
+    oidc: Oidc | None = None
+
+    def address(self, path: str) -> str:
+        """As users reach it, if that is known."""
+        return (self.public_url or "").rstrip("/") + path
 
     def link(self, ecg_id: int) -> str | None:
-        return f"{self.public_url.rstrip('/')}/ecgs/{ecg_id}" if self.public_url else None
+        return self.address(f"/ecgs/{ecg_id}") if self.public_url else None
+
+    @model_validator(mode="after")
+    def _oidc_can_return(self) -> Self:
+        if self.oidc and not self.public_url:
+            raise ValueError("oidc needs public_url, to which the identity provider sends users back")
+        return self

@@ -2,7 +2,7 @@
 
 import hmac
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -46,6 +46,9 @@ class Caller:
     token_id: int | None = None
     csrf_token: str = ""
     """Empty for an API token, which a browser never sends by itself."""
+    provider_id: str = ""
+    """What the EHR knows a signer by."""
+    by_oidc: bool = False
 
     @property
     def actor(self) -> str:
@@ -88,16 +91,22 @@ def check_password(gateway: Gateway, name: str, password: str, address: str) -> 
 
 def sign_in(gateway: Gateway, name: str, password: str, address: str) -> str:
     """Returns the secret for the cookie."""
-    checked, secret = check_password(gateway, name, password, address), secrets.token_urlsafe(32)
-    expired = SignIn.created_at < now() - timedelta(hours=web_settings(gateway).sign_in_hours)
+    checked = check_password(gateway, name, password, address)
     with gateway.database.writing() as session:
         user = session.get_one(User, checked.id)
         if user.password_hash != checked.password_hash or user.disabled:
             raise WrongPasswordError("The account has just been changed. Try again.")
-        session.execute(delete(SignIn).where(expired))
-        session.add(SignIn(secret_hash=digest(secret), user=user))
-        user.signed_in_at = now()
-        audit(session, _caller(gateway, user, address).actor, "signed_in", address=address)
+        return begin(session, gateway, user, address)
+
+
+def begin(session: Session, gateway: Gateway, user: User, address: str, **detail: Any) -> str:
+    """For a user who has proved who they are. Returns the secret for the cookie."""
+    secret = secrets.token_urlsafe(32)
+    expired = SignIn.created_at < now() - timedelta(hours=web_settings(gateway).sign_in_hours)
+    session.execute(delete(SignIn).where(expired))
+    session.add(SignIn(secret_hash=digest(secret), user=user))
+    user.signed_in_at = now()
+    audit(session, _caller(gateway, user, address).actor, "signed_in", address=address, **detail)
     return secret
 
 
@@ -133,11 +142,20 @@ def caller_of_token(gateway: Gateway, secret: str, address: str) -> Caller | Non
         with gateway.database.bookkeeping() as session:
             session.execute(update(ApiToken).where(ApiToken.id == token.id).values(used_at=now()))
     role = next(each for each in ROLES if each in (token.role, token.user.role))
-    return Caller(gateway, token.user.name, token.user.full_name, role, address, token.id)
+    return replace(_caller(gateway, token.user, address), role=role, token_id=token.id)
 
 
 def _caller(gateway: Gateway, user: User, address: str, csrf_token: str = "") -> Caller:
-    return Caller(gateway, user.name, user.full_name, user.role, address, csrf_token=csrf_token)
+    return Caller(
+        gateway,
+        user.name,
+        user.full_name,
+        user.role,
+        address,
+        csrf_token=csrf_token,
+        provider_id=user.provider_id,
+        by_oidc=bool(user.oidc_subject),
+    )
 
 
 def _count_attempt(gateway: Gateway, name_hash: str, address: str) -> None:

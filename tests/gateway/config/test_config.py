@@ -140,7 +140,7 @@ def keys(annotation):
 
 
 def test_every_key_is_documented():
-    reference = (ROOT / "docs" / "configuration.md").read_text()
+    reference = "".join((ROOT / "docs" / name).read_text() for name in ("configuration.md", "sign-in.md"))
     assert [key for key in keys(Config) if not re.search(rf"[`\[.]{key}[`\].]", reference)] == []
 
 

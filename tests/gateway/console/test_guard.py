@@ -11,7 +11,8 @@ from tests.gateway.console.callers import API, Console
 from tests.gateway.samples import ecg_file
 
 LEAST_ROLE = {
-    "visitor": "GET /healthz, GET /metrics, GET /sign-in, POST /sign-in, GET /static/public/{name}",
+    "visitor": """GET /healthz, GET /metrics, GET /sign-in, POST /sign-in, GET /static/public/{name},
+        GET /sign-in/oidc, GET /sign-in/oidc/callback""",
     "viewer": """GET /, GET /ecgs/{ecg_id}, GET /account, POST /account, POST /sign-out, GET /static/{name},
         GET /api, GET ~/openapi.json, GET ~/me, GET ~/ecgs, GET ~/ecgs/{ecg_id}, GET ~/ecgs/{ecg_id}/progress,
         GET ~/ecgs/{ecg_id}/signal, GET ~/ecgs/{ecg_id}/sheet.jpg, GET ~/ecgs/{ecg_id}/original.jpg,

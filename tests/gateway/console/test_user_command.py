@@ -51,6 +51,17 @@ def test_the_life_of_a_user(user, console):
     )
 
 
+def test_a_provider_id_is_set_shown_and_removed(user, console):
+    user("add", "clinician", "--provider-id", " 1234567893\n", typed=PASSWORD)
+    browser = console.signed_in("clinician")
+    assert "<dd>1234567893</dd>" in browser.get("/account").text
+    user("provider-id", "clinician", "P7")
+    assert user("list").output.split()[-2:] == ["P7", "local"]
+    user("provider-id", "clinician", "")
+    assert console.rig.sql("SELECT provider_id FROM users") == [("",)]
+    assert len(console.audited("provider_id_changed")) == 3
+
+
 def test_mistakes_are_named_and_change_nothing(user, rig):
     user("add", "ann", typed=PASSWORD)
     for words, typed, message in (
@@ -61,6 +72,9 @@ def test_mistakes_are_named_and_change_nothing(user, rig):
         (("add", "bob"), "bobbobbobbob1", "too easy"),
         (("add", "bob"), "Password123456!", "too easy"),
         (("add", "bob"), b"caf\xe9 on the corner", "cannot be read"),
+        (("add", "bob", "--provider-id", "1" * 65), PASSWORD, "up to 64 characters"),
+        (("link", "ann", "s1"), None, "no [web.oidc] table"),
+        (("unlink", "ann"), None, "is a local user"),
         (("role", "bob", "admin"), None, "no user bob"),
         (("token", "revoke", "5"), None, "no token 5"),
     ):
