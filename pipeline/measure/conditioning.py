@@ -60,7 +60,8 @@ def condition(recording: Recording) -> Traces:
             continue
         filled[index] = np.pad(trace, (first, length - last), mode="edge")
         seen[index, read] = True
-    bridged = ndimage.binary_closing(seen, np.ones((1, samples(BRIDGED_GAP_MS) + 1), bool))
+    gap = samples(BRIDGED_GAP_MS) + 1
+    bridged = ndimage.minimum_filter1d(ndimage.maximum_filter1d(seen, gap), gap, mode="constant")
     return Traces(filled, seen | bridged, tuple(flat), np.union1d(np.flatnonzero(spiked.any(axis=0)), marked))
 
 
