@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import torch
 from safetensors.torch import load_file, save_file
+from torch import nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
 WEIGHTS_VARIABLE = "ECG_GATEWAY_WEIGHTS"
@@ -26,6 +28,17 @@ def weights_path(name: str) -> Path:
 def load_weights(network: Network, name: str) -> Network:
     network.load_state_dict(load_file(weights_path(name)))
     return network.eval().requires_grad_(False)
+
+
+def fuse_batch_norms(network: Network) -> Network:
+    """For inference: each batch norm becomes part of the convolution before it."""
+    for module in list(network.modules()):
+        if isinstance(module, nn.Sequential):
+            for index in range(1, len(module)):
+                if isinstance(module[index], nn.BatchNorm2d):
+                    module[index - 1] = fuse_conv_bn_eval(module[index - 1], module[index])
+                    module[index] = nn.Identity()
+    return network
 
 
 def save_weights(network: torch.nn.Module, path: Path) -> None:

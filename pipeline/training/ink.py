@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from safetensors.torch import save_file
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from pipeline.digitize.detect.ink import RANGES_FILE
+from pipeline.digitize.detect.ink_int8 import measure_ranges
 from pipeline.digitize.detect.ink_network import COARSE_MAPS, InkNetwork, fold, unfold
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
@@ -27,6 +30,7 @@ CROP_PX = (192, 224)
 BATCH = 9
 POOL_WINDOWS = 700
 STEPS_PER_NEW_WINDOW = 3
+RANGE_WINDOWS = 100
 KIND_WEIGHTS = torch.tensor([1, 1, 1, 3.0])[:, None, None]
 Example = tuple[Image, Image, Image]
 
@@ -59,6 +63,13 @@ def train(
         )
 
     fit(network, next_losses, steps, out / "ink.safetensors", log, tune)
+    save_ranges(network, [image for image, _, _ in list(pool)[-RANGE_WINDOWS:]], out)
+
+
+def save_ranges(network: InkNetwork, images: Sequence[Image], out: Path) -> None:
+    """The ranges let the network run in int8."""
+    save_file(measure_ranges(network.eval(), images), out / RANGES_FILE)
+    (out / RANGES_FILE).chmod(0o644)
 
 
 def example(recordings: Sequence[Recording], rng: np.random.Generator) -> Example:

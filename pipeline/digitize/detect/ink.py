@@ -1,24 +1,32 @@
 """Runs the ink network over a straightened page."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import pairwise
 
 import cv2
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import nn
-from torch.nn.utils.fusion import fuse_conv_bn_eval
+from safetensors.torch import load_file
+from scipy.special import expit
 
-from pipeline.digitize.detect.ink_network import COARSE_MAPS, STRIDE, InkNetwork, fold
+from pipeline.digitize.detect.ink_int8 import Int8InkNetwork
+from pipeline.digitize.detect.ink_network import COARSE_MAPS, CODES_PER_LOGIT, STRIDE, ZERO_CODE, InkNetwork
 from pipeline.digitize.rectify.grid_spectrum import Plane
-from pipeline.networks import has_fast_bfloat16, load_weights
+from pipeline.networks import fuse_batch_norms, has_fast_bfloat16, load_weights, weights_path
 from pipeline.page import Image
 
-LINE_LOGIT = -2.0
-"""Low, so that a faint stroke stays in one piece; the tracer weighs each pixel by its probability."""
-BAND_PX = 640
+log = logging.getLogger(__name__)
+
+RANGES_FILE = "ink_ranges.safetensors"
+MOST_BAND_PX = 1280
 OVERLAP_PX = 64
+MOST_INT8_ERROR = 0.03
+"""In the mean probability of a stroke's pixels. Rounding alone makes under a third of this."""
+CHANCES = expit((np.arange(256, dtype=np.float32) - ZERO_CODE) / CODES_PER_LOGIT)
 Indices = NDArray[np.intp]
 
 
@@ -67,52 +75,62 @@ class Ink:
 
 
 def find_ink(lit: Image) -> Ink:
-    """Takes an evenly lit page with even sides. Upright bands keep the work small and in cache."""
-    network, dtype = ink_network()
+    """Takes an evenly lit page with even sides. Upright bands bound the memory."""
     height, width = lit.shape[:2]
-    padded = cv2.copyMakeBorder(
-        lit, 0, -height % STRIDE, 0, -width % STRIDE, cv2.BORDER_CONSTANT, value=(250,) * 3
-    )
+    edges = np.linspace(0, -(-width // STRIDE), -(-width // MOST_BAND_PX) + 1).astype(int) * STRIDE
     pixels, marks = [], []
-    for start in range(0, width, BAND_PX):
+    for start, stop in pairwise(edges.tolist()):
         left = max(start - OVERLAP_PX, 0)
-        band = padded[None, :, left : start + BAND_PX + OVERLAP_PX]
-        with torch.inference_mode():
-            logits = network(fold(band, dtype))[0].permute(1, 2, 0)
-            logits = logits[: height // 2, (start - left) // 2 : (min(start + BAND_PX, width) - left) // 2]
-            pixels.append(_stroke_pixels(logits, start))
-            first = 8 + COARSE_MAPS.index("text")
-            marks.append(
-                logits[..., first : first + 2].contiguous().sigmoid_().mul_(255).to(torch.uint8).numpy()
-            )
+        band = lit[:, left : stop + OVERLAP_PX]
+        band = cv2.copyMakeBorder(
+            band, 0, -height % STRIDE, 0, -band.shape[1] % STRIDE, cv2.BORDER_CONSTANT, value=(250,) * 3
+        )
+        codes = ink_network()(band)[: height // 2, (start - left) // 2 : (min(stop, width) - left) // 2]
+        pixels.append(_stroke_pixels(codes, start))
+        marks.append(
+            [cv2.extractChannel(codes, 8 + COARSE_MAPS.index(name)) for name in ("text", "separator")]
+        )
     x, y, values = (np.concatenate(part) for part in zip(*pixels, strict=True))
     order = np.argsort(x * height + y)
     values = values[order]
+    text, separators = (
+        cv2.LUT(np.hstack(bands), (CHANCES * 255).astype(np.uint8)) for bands in zip(*marks, strict=True)
+    )
     return Ink(
-        (width, height),
-        x[order],
-        y[order],
-        values[:, 0],
-        values[:, 1],
-        values[:, 2:],
-        *cv2.split(np.hstack(marks)),
+        (width, height), x[order], y[order], values[:, 0], values[:, 1], values[:, 2:], text, separators
     )
 
 
-def _stroke_pixels(logits: torch.Tensor, left: int) -> tuple[Indices, Indices, Plane]:
-    on_line = (logits[..., :4].contiguous() > LINE_LOGIT).numpy()
-    row, column, corner = np.unravel_index(np.flatnonzero(on_line), on_line.shape)
-    cells = logits[torch.from_numpy(row), torch.from_numpy(column)].float().sigmoid().numpy()
-    each = np.arange(len(corner))
-    values = np.column_stack([cells[each, corner], cells[each, 4 + corner], cells[:, 8:12]])
-    return left + 2 * column + corner % 2, 2 * row + corner // 2, values
+def _stroke_pixels(codes: Image, left: int) -> tuple[Indices, Indices, Plane]:
+    # The top bits of a cell's four `line` bytes are tested at once.
+    has_line = (codes.view(np.uint32)[..., 0] & 0x80808080) != 0
+    row, column = np.divmod(np.flatnonzero(has_line), codes.shape[1])
+    cells = codes[row, column]
+    each, corner = np.nonzero(cells[:, :4] >= 0x80)
+    values = CHANCES[np.column_stack([cells[each, corner], cells[each, 4 + corner], cells[each, 8:12]])]
+    return left + 2 * column[each] + corner % 2, 2 * row[each] + corner // 2, values
 
 
 @cache
-def ink_network() -> tuple[nn.Module, torch.dtype]:
-    network = load_weights(InkNetwork(), "ink")
-    for module in list(network.modules()):
-        if isinstance(module, nn.Sequential) and isinstance(module[1], nn.BatchNorm2d):
-            module[0], module[1] = fuse_conv_bn_eval(module[0], module[1]), nn.Identity()
-    dtype = torch.bfloat16 if has_fast_bfloat16() else torch.float32
-    return network.to(dtype, memory_format=torch.channels_last), dtype
+def ink_network() -> Callable[[Image], Image]:
+    """In int8 where the weights have their ranges beside them and this torch and processor can run it."""
+    network = fuse_batch_norms(load_weights(InkNetwork(), "ink")).to(memory_format=torch.channels_last)
+    if (ranges := weights_path("ink").with_name(RANGES_FILE)).exists():
+        try:
+            fast = Int8InkNetwork(network, load_file(ranges))
+            if _int8_error(fast, network) < MOST_INT8_ERROR:
+                return fast
+            log.warning("the ink network runs in floating point: int8 gives other answers here")
+        except (AttributeError, RuntimeError) as error:
+            log.warning("the ink network runs in floating point: int8 failed (%s)", type(error).__name__)
+    return network.to(torch.bfloat16 if has_fast_bfloat16() else torch.float32).coded_logits
+
+
+def _int8_error(fast: Int8InkNetwork, network: InkNetwork) -> float:
+    """On a drawn wave."""
+    picture, x = np.full((128, 192, 3), 250, np.uint8), np.arange(192)
+    wave = np.column_stack([x, 90 - 60 * np.sin(x / 30) ** 40]).astype(np.int32)
+    cv2.polylines(picture, [wave], False, (0, 0, 0), 2, cv2.LINE_AA)
+    expected, got = (CHANCES[run(picture)[..., :8]] for run in (network.coded_logits, fast))
+    on_line = np.maximum(expected, got)[..., :4].max(2) > 0.5
+    return float(np.abs(expected - got)[on_line].sum() / (8 * on_line.sum() + 1))

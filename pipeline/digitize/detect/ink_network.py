@@ -14,6 +14,8 @@ FINE_MAPS = ("line", "below")
 """At full resolution: a band along the pen's centre, and the share of each pixel that lies below the pen."""
 COARSE_MAPS = ("upper", "middle", "lower", "pulse", "text", "separator")
 """At half resolution. The first three say where a trace is relative to the baseline of its own row."""
+CODES_PER_LOGIT, ZERO_CODE = 12, 151
+"""A logit as a byte. The top bit is then set from -2 up: a faint stroke must stay in one piece."""
 
 
 def block(inputs: int, outputs: int, stride: int | tuple[int, int] = 1) -> nn.Sequential:
@@ -44,14 +46,36 @@ class InkNetwork(nn.Module):
             x = up(functional.interpolate(narrow(x), scale_factor=2).add_(features.pop()))
         return self.head(x)
 
+    def coded_logits(self, image: Image) -> Image:
+        """From RGB to the logits as bytes, shape (height / 2, width / 2, 16)."""
+        with torch.inference_mode():
+            logits = self(fold(image[None], self.head.weight.dtype))[0].permute(1, 2, 0).float()
+            return (
+                logits.mul_(CODES_PER_LOGIT).add_(ZERO_CODE + 0.5).clamp_(0, 255).byte().contiguous().numpy()
+            )
 
-def fold(images: Image, dtype: torch.dtype = torch.float32) -> Tensor:
-    """From uint8 (n, height, width, 3) to darkness (n, 12, height / 2, width / 2), channels last."""
+    def layers(self) -> dict[str, nn.Module]:
+        """Each block, and each convolution that stands alone but the head."""
+        return {
+            name: module
+            for name, module in self.named_modules()
+            if name.startswith("narrow.") or (isinstance(module, nn.Sequential) and len(module) == 3)
+        }
+
+
+def folded_pixels(images: Image) -> Image:
+    """From (n, height, width, 3) to a new array (n, height / 2, width / 2, 12)."""
     count, height, width, _ = images.shape
     # Moving two pixels at a time, as one six-byte item, is several times as fast as moving bytes.
     pairs = images.reshape(count, height // 2, 2, width * 3).view("V6")
-    cells = torch.from_numpy(np.ascontiguousarray(pairs.swapaxes(2, 3)).view(np.uint8))
-    return cells.to(dtype).mul_(-1 / 128).add_(255 / 128).permute(0, 3, 1, 2)
+    return np.stack([pairs[:, :, 0], pairs[:, :, 1]], 3).view(np.uint8)
+
+
+def fold(images: Image, dtype: torch.dtype = torch.float32) -> Tensor:
+    """From uint8 (n, height, width, 3) to darkness (n, 12, height / 2, width / 2), channels last."""
+    return (
+        torch.from_numpy(folded_pixels(images)).to(dtype).mul_(-1 / 128).add_(255 / 128).permute(0, 3, 1, 2)
+    )
 
 
 def unfold(logits: Tensor) -> tuple[Tensor, Tensor]:

@@ -18,9 +18,10 @@ from pipeline.digitize.detect.label_network import (
     TOKENS,
     TextNetwork,
 )
+from pipeline.digitize.masks import stretches
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.networks import load_weights
+from pipeline.networks import fuse_batch_norms, load_weights
 from pipeline.page import Image
 
 PADDING_PX = 28
@@ -101,7 +102,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
 
 @cache
 def text_network() -> TextNetwork:
-    return load_weights(TextNetwork(), "text").to(memory_format=torch.channels_last)
+    return fuse_batch_norms(load_weights(TextNetwork(), "text")).to(memory_format=torch.channels_last)
 
 
 def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int]]:
@@ -136,10 +137,7 @@ def _lines(text_map: Image) -> list[Box]:
     for outline in cv2.findContours(joined, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = cv2.boundingRect(outline)
         profile = text_map[top : top + height, left : left + width].sum(1, dtype=np.float32)
-        dense = np.flatnonzero(np.diff(profile > 0.4 * profile.max(), prepend=False, append=False)).reshape(
-            -1, 2
-        )
-        for first, last in dense:
+        for first, last in stretches(profile > 0.4 * profile.max()):
             if width >= 2 and CAPITAL_RANGE_MM[0] <= 2 * (last - first) / PX_PER_MM <= CAPITAL_RANGE_MM[1]:
                 boxes.append((2.0 * left, 2.0 * (top + first), 2.0 * (left + width), 2.0 * (top + last)))
     # On a page full of text, lead names are among the shortest lines.

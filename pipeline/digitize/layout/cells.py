@@ -1,5 +1,6 @@
 """The stretches of the rows that each hold one lead."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,7 +45,7 @@ class Cell:
     @property
     def columns(self) -> slice:
         """Its pixel columns that are on the page."""
-        return slice(*np.clip(np.ceil([self.left_px, self.right_px]).astype(int), 0, len(self.row.y_px)))
+        return slice(*(min(max(math.ceil(x), 0), len(self.row.y_px)) for x in (self.left_px, self.right_px)))
 
 
 def cells_of_layout(

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.layout.match import USUAL_ROW_MM, Arrangement
+from pipeline.digitize.masks import long_stretches, stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
@@ -73,15 +74,12 @@ def column_spans(edges: Matrix, rows: list[Row]) -> Matrix:
     """Each column's left and right end. Thermal carts leave a gap between columns, for a pulse."""
     spans = np.column_stack([edges[:-1], edges[1:]])
     traced = [
-        ndimage.binary_opening(
-            ndimage.binary_closing(np.isfinite(row.y_px), np.ones(3)),
-            np.ones(round(LEAST_GAP_MM * PX_PER_MM)),
-        )
+        long_stretches(ndimage.binary_closing(np.isfinite(row.y_px), np.ones(3)), LEAST_GAP_MM * PX_PER_MM)
         for row in rows
     ]
     blank = np.mean(traced, 0) < 0.5
     start, end = page_extent_px(rows)
-    gaps = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2) - 0.5
+    gaps = stretches(blank) - 0.5
     gaps = gaps[(np.ptp(gaps, axis=1) > LEAST_GAP_MM * PX_PER_MM) & (gaps[:, 0] > start) & (gaps[:, 1] < end)]
     found = {}
     for column, edge in enumerate(edges[1:-1], 1):

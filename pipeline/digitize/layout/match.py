@@ -78,11 +78,12 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
     offsets = [0, -0.35 * min(row_pitch, 36 * PX_PER_MM), 0.25 * min(row_pitch, 30 * PX_PER_MM)]
     if row_pitch < CROWDED_ROWS_MM * PX_PER_MM:
         offsets += [-13 * PX_PER_MM, 8 * PX_PER_MM]
+    lattices = {count: _lattices(near, count, start, end) for count in range(1, MOST_COLUMNS + 1)}
     for offset in offsets:
         row_of = np.abs(heights - offset).argmin(1)
         misplaced = 0.4 * (np.abs(heights - offset).min(1) / row_pitch * 2) ** 2
-        for columns in range(1, MOST_COLUMNS + 1):
-            for names_px, pitch in _lattices(near, columns, start, end):
+        for columns, guesses in lattices.items():
+            for names_px, pitch in guesses:
                 column_of = np.round((x - names_px) / pitch).astype(int)
                 fits = np.abs(x - names_px - column_of * pitch) < NAME_TOLERANCE_MM * PX_PER_MM
                 fits &= (column_of >= 0) & (column_of < columns)
@@ -93,6 +94,9 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
                 absent = np.where((places > start - 10 * PX_PER_MM) & (places < end), ABSENT_NAME, 0)[:, None]
                 evidence = np.where(cells[..., None] >= 0, odds[cells] - misplaced[cells, None], absent)
                 unexplained = weight.sum() - weight[cells[cells >= 0]].sum()
+                # No layout can score more than the likeliest name in every place.
+                if best and evidence.max(2).clip(0).sum() - unexplained <= best.score:
+                    continue
                 for layout, first_row, score in _layouts(evidence, weight[cells] * (cells >= 0), asked):
                     if best is None or score - unexplained > best.score:
                         seen = tuple(
@@ -131,8 +135,11 @@ def _lattices(labels: list[Label], columns: int, start: float, end: float) -> li
 
 
 def _thinned(positions: Matrix) -> Matrix:
-    groups = np.split(positions, np.flatnonzero(np.diff(positions) > 2.5 * PX_PER_MM) + 1)
-    return np.array([np.median(group) for group in sorted(groups, key=len, reverse=True) if group.size])
+    """The median of each cluster of these sorted positions, the largest cluster first."""
+    starts = np.flatnonzero(np.diff(positions, prepend=-np.inf) > 2.5 * PX_PER_MM)
+    sizes = np.diff(starts, append=len(positions))
+    medians = (positions[starts + (sizes - 1) // 2] + positions[starts + sizes // 2]) / 2
+    return medians[np.argsort(-sizes, kind="stable")]
 
 
 def _layouts(evidence: Matrix, weights: Matrix, asked: tuple[Layout, ...]) -> list[tuple[Layout, int, float]]:

@@ -21,6 +21,11 @@ MOST_SQUARES_ACROSS = 125
 FEWEST_SQUARES_IN_TILE = 2.6
 LEAST_COMB_SCORE = 1.3
 """A tile that scores less shows no ruling."""
+FIRST_TILES = 10
+"""If most of so many tiles clearly show the same ruling, the page is flat and the others are not needed."""
+CLEAR_COMB_SCORE = 3.0
+SAME_WAVE = 0.027
+"""One step of angle and one of frequency, as a share of the wave vector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +56,43 @@ def faint_lines(image: Image) -> Image:
 
 def find_perspective(lines: Image) -> Matrix | None:
     """The homography from pixels to 5 mm squares, good to a few per cent, or None if there is no grid."""
-    combs = _combs(lines)
-    if combs is None:
+    height, width = lines.shape
+    size = fft.next_fast_len(min(max(max(height, width) // 9, 96), height, width) // 2) * 2
+    lowest, highest = FEWEST_SQUARES_IN_TILE / size, min(MOST_SQUARES_ACROSS / max(height, width), 1 / 8)
+    if min(height, width) < max(size, 64) or highest < 1.2 * lowest:
         return None
+    corners = np.array([(x, y) for y in _tile_starts(height, size) for x in _tile_starts(width, size)])
+    # Steps of the golden ratio spread the first tiles over the page.
+    corners = corners[np.argsort(np.arange(len(corners)) * 0.618 % 1)]
+    combs = _combs(lines, corners[:FIRST_TILES], size, (lowest, highest))
+    if len(corners) > FIRST_TILES:
+        if (affine := _agreed_affine(combs)) is not None:
+            return affine
+        rest = _combs(lines, corners[FIRST_TILES:], size, (lowest, highest))
+        combs = _Combs(np.vstack([combs.scores, rest.scores]), corners + (size - 1) / 2, combs.frequencies)
+    waves, scores = _waves(combs)
+    weights = np.clip(scores - LEAST_COMB_SCORE, 0, 3)
+    if np.count_nonzero(weights) < max(2, len(weights) // 12):
+        return None
+    return _fit_homography(combs.centres_px, waves, weights, max(lines.shape))
+
+
+def _agreed_affine(combs: _Combs) -> Matrix | None:
+    waves, scores = _waves(combs)
+    waves = waves[scores > CLEAR_COMB_SCORE]
+    if len(waves) < 0.7 * len(scores):
+        return None
+    typical = np.median(waves, 0)
+    if (np.linalg.norm(waves - typical, axis=2) > SAME_WAVE * np.linalg.norm(typical, axis=1)).any():
+        return None
+    affine = np.eye(3)
+    affine[:2, :2] = waves.mean(0)
+    affine[:2, 2] = -affine[:2, :2] @ combs.centres_px.mean(0)
+    return affine
+
+
+def _waves(combs: _Combs) -> tuple[Matrix, Plane]:
+    """Each tile's two wave vectors, and the score of the weaker."""
     # Perspective moves each tile's peak a little, so the vote is taken with some tolerance.
     tolerant = np.stack(
         [cv2.dilate(np.vstack([s[-2:], s, s[:2]]), np.ones((5, 5), np.uint8))[2:-2] for s in combs.scores]
@@ -61,19 +100,13 @@ def find_perspective(lines: Image) -> Matrix | None:
     votes = (np.maximum(tolerant, 0) ** 2).mean(0) + 0.3 * (np.maximum(combs.scores, 0) ** 2).mean(0)
     families = _crossing_families(votes)
     (first, first_score), (second, second_score) = (_local_waves(combs, *family) for family in families)
-    weights = np.clip(np.minimum(first_score, second_score) - LEAST_COMB_SCORE, 0, 3)
-    if np.count_nonzero(weights) < max(2, len(weights) // 12):
-        return None
-    return _fit_homography(combs.centres_px, np.stack([first, second], 1), weights, max(lines.shape))
+    return np.stack([first, second], 1), np.minimum(first_score, second_score)
 
 
-def _combs(lines: Image) -> _Combs | None:
-    height, width = lines.shape
-    size = fft.next_fast_len(min(max(max(height, width) // 9, 96), height, width) // 2) * 2
-    lowest, highest = FEWEST_SQUARES_IN_TILE / size, min(MOST_SQUARES_ACROSS / max(height, width), 1 / 8)
-    if min(height, width) < max(size, 64) or highest < 1.2 * lowest:
-        return None
-    corners = [(x, y) for y in _tile_starts(height, size) for x in _tile_starts(width, size)]
+def _combs(
+    lines: Image, corners: NDArray[np.int64], size: int, frequency_range: tuple[float, float]
+) -> _Combs:
+    lowest, highest = frequency_range
     window = np.outer(*[np.hanning(size).astype(np.float32) ** 0.8] * 2)
     margin = 3 * STEPS_PER_OCTAVE
     count = int(np.log2(highest / lowest) * STEPS_PER_OCTAVE)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from pipeline.digitize.rectify.grid_mesh import SQUARE_MM, Mesh, follow_grid, resample
-from pipeline.digitize.rectify.grid_spectrum import Matrix, faint_lines, find_perspective
+from pipeline.digitize.rectify.grid_mesh import follow_grid
+from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane, faint_lines, find_perspective
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.rectify.mesh import SQUARE_MM, Mesh, is_upright, nearest_affine, resample
 from pipeline.page import Image
 
 SQUARE_PX = round(SQUARE_MM * PX_PER_MM)
@@ -49,9 +50,12 @@ def straighten_by_grid(image: Image) -> Straightened | None:
     px_per_mm = float(np.median(np.linalg.norm(np.diff(points, axis=1), axis=2))) / SQUARE_MM
     source, shrink = _shrunk(image, px_per_mm / 10 if px_per_mm > MOST_SOURCE_PX_PER_MM else 1)
     paper = int(np.median(small[::16, ::16]))
-    flat = resample(
-        source, ((points + 0.5) / shrink - 0.5).astype(np.float32), SQUARE_PX, cv2.INTER_CUBIC, paper
-    )
+    in_source = ((points + 0.5) / shrink - 0.5).astype(np.float32)
+    if _needs_only_scaling(in_source):
+        flat, from_source = _scaled(source, in_source, paper)
+        from_source = from_source @ _scaling(1 / shrink, np.zeros(2))
+        return Straightened(flat, True, px_per_mm, from_source)
+    flat = resample(source, in_source, SQUARE_PX, cv2.INTER_CUBIC, paper)
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (np.array(points.shape[1::-1]) - 1)
     targets = ((corners + 0.5) * SQUARE_PX - 0.5).astype(np.float32)
     return Straightened(
@@ -100,6 +104,34 @@ def turned_level(page: Straightened, slope: float) -> Straightened:
         page.image, turn, (width + grown, height + grown), flags=cv2.INTER_CUBIC, borderValue=paper
     )
     return replace(page, image=image, from_source=np.vstack([turn, [0, 0, 1]]) @ page.from_source)
+
+
+def _needs_only_scaling(points: Plane) -> bool:
+    is_affine = np.abs(nearest_affine(points, np.ones(points.shape[:2], bool)) - points).max() < 0.01
+    return bool(is_affine and is_upright(points) and (points[-1, -1] > points[0, 0]).all())
+
+
+def _scaled(image: Image, points: Plane, paper: int) -> tuple[Image, Matrix]:
+    """An export is cut out and resized, in a fifth of the time of a warp. Gives the homography too."""
+    squares = np.array(points.shape[1::-1])
+    first, last = (np.array([points[:, end, 0].mean(), points[end, :, 1].mean()], float) for end in (0, -1))
+    square_px = (last - first) / (squares - 1)
+    start = np.floor(first - square_px / 2).astype(int)
+    stop = start + np.ceil(squares * square_px).astype(int) + 1
+    (left, top), (right, bottom) = np.maximum(-start, 0), np.maximum(stop - image.shape[1::-1], 0)
+    inside = image[start[1] + top : stop[1], start[0] + left : stop[0]]
+    cut = cv2.copyMakeBorder(inside, top, bottom, left, right, cv2.BORDER_CONSTANT, value=(paper,) * 3)
+    zoom = SQUARE_PX / square_px
+    flat = cv2.resize(cut, None, fx=zoom[0], fy=zoom[1], interpolation=cv2.INTER_CUBIC)
+    width, height = squares * SQUARE_PX
+    return np.ascontiguousarray(flat[:height, :width]), _scaling(zoom, start)
+
+
+def _scaling(zoom: Matrix, start_px: np.ndarray) -> Matrix:
+    """Where `cv2.resize` puts the pixels of a picture that was cut to begin at `start_px`."""
+    matrix = np.diag([*zoom, 1.0])
+    matrix[:2, 2] = (0.5 - start_px) * zoom - 0.5
+    return matrix
 
 
 def _shrunk(image: Image, factor: float) -> tuple[Image, Matrix]:

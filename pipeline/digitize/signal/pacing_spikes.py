@@ -80,8 +80,11 @@ def _strokes(index: int, segment: Segment, darkness: Image, ink: Ink) -> list[_S
     found = []
     for sign in (-1, 1):
         rows = (level + sign * steps).clip(0, height - 1)
-        left, middle, right = (darkness[rows, x + side].astype(float) for side in (-SIDE_PX, 0, SIDE_PX))
-        ridge = np.percentile(middle - np.maximum(left, right), 25, axis=0)
+        places = rows * darkness.shape[1] + x
+        left, middle, right = (
+            darkness.take(places + side).astype(np.int16) for side in (-SIDE_PX, 0, SIDE_PX)
+        )
+        ridge = np.sort(middle - np.maximum(left, right), 0)[len(steps) // 4]
         beside = np.maximum(left, right).mean(0)
         # The flank of a QRS complex is a thin stroke too, but on one side of it the trace stays away.
         away = [sign * (np.interp(x + side, x, y) - level) for side in (-SIDE_PX, SIDE_PX, SIDE_PX + 1)]

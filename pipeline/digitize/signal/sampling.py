@@ -6,6 +6,7 @@ import numpy as np
 from scipy import interpolate, ndimage
 
 from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.masks import long_stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.scale import Scale
@@ -107,9 +108,7 @@ def _without_clipping(heights: Plane) -> Plane:
     heights, middle = heights.copy(), np.nanmedian(heights)
     for extreme in (np.nanmin(heights), np.nanmax(heights)):
         if abs(extreme - middle) > 8 * PX_PER_MM:
-            flat = ndimage.binary_opening(
-                np.abs(heights - extreme) < 0.5, np.ones(round(CLIPPED_MM * PX_PER_MM))
-            )
+            flat = long_stretches(np.abs(heights - extreme) < 0.5, CLIPPED_MM * PX_PER_MM)
             # A flat stretch that the trace never comes back from is the recorder holding its last value.
             if np.nanmax(np.abs(heights[np.argmax(flat) :] - extreme)) > 2 * PX_PER_MM:
                 heights[flat] = np.nan

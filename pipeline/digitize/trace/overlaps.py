@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.masks import long_stretches, stretches
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.overlap_network import (
     BIN_PX,
@@ -21,7 +22,7 @@ from pipeline.digitize.trace.overlap_network import (
     patch_around,
 )
 from pipeline.digitize.trace.row_path import Row
-from pipeline.networks import has_fast_bfloat16, load_weights
+from pipeline.networks import fuse_batch_norms, has_fast_bfloat16, load_weights
 from pipeline.page import Image
 
 CONTEXT_PX = 6
@@ -78,19 +79,19 @@ def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
 
 @cache
 def overlap_network() -> OverlapNetwork:
-    return load_weights(OverlapNetwork(), "tangles").to(memory_format=torch.channels_last)
+    return fuse_batch_norms(load_weights(OverlapNetwork(), "tangles")).to(memory_format=torch.channels_last)
 
 
 def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
     """Where the two readings agree, the tracer's is the finer. The network cannot read what is not there."""
     traced = row.y_px[columns]
-    hidden = ndimage.binary_opening(np.isnan(traced), np.ones(round(2 * PX_PER_MM)))
+    hidden = long_stretches(np.isnan(traced), 2 * PX_PER_MM)
     # Ink was left over there, so the tracer lost its way in a stretch that is not hidden.
     hidden &= row.missed_px[columns][hidden].sum() < MISSED_PX * hidden.sum()
     agrees = np.abs(traced - y_px) < 3 + 0.5 * spread_px
     # A thin spike out of an unbroken, level trace is a fold or a rule that crosses it.
     level = ndimage.maximum_filter1d(np.nan_to_num(np.abs(np.gradient(traced)), nan=np.inf), 5) < LEVEL_PX
-    thin = ~ndimage.binary_opening(~agrees, np.ones(THIN_PX))
+    thin = ~long_stretches(~agrees, THIN_PX)
     agrees |= level & thin
     spread_px = np.where(level & thin, np.minimum(spread_px, 1), spread_px)
     lost = ndimage.binary_dilation(spread_px > LOST_MM * PX_PER_MM)
@@ -126,7 +127,7 @@ def _overlapping_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
 
 def _windows(overlapping: NDArray[np.bool_]) -> list[tuple[int, int]]:
     windows = []
-    for start, stop in np.flatnonzero(np.diff(overlapping, prepend=False, append=False)).reshape(-1, 2):
+    for start, stop in stretches(overlapping):
         edges = (
             np.linspace(start, stop, -((start - stop) // (WIDTH_PX - 2 * CONTEXT_PX)) + 1)
             .astype(int)

@@ -9,6 +9,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pipeline.digitize.detect.ink import Indices, Ink
+from pipeline.digitize.masks import long_stretches
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.ink_runs import Runs, find_runs
@@ -52,9 +53,9 @@ class Row:
         """The first and last column, leaving out specks that stand apart from the rest."""
         read = np.isfinite(self.y_px)
         bridged = ndimage.binary_closing(np.pad(read, 8), np.ones(7))[8:-8]
-        solid = ndimage.binary_opening(bridged, np.ones(round(3 * PX_PER_MM)))
+        solid = long_stretches(bridged, 3 * PX_PER_MM)
         chained = ndimage.binary_dilation(solid, np.ones(round(4 * PX_PER_MM)))
-        solid = np.flatnonzero(solid & ndimage.binary_opening(chained, np.ones(round(20 * PX_PER_MM))))
+        solid = np.flatnonzero(solid & long_stretches(chained, 20 * PX_PER_MM))
         return (float(solid[0]), float(solid[-1])) if solid.size else (0.0, 0.0)
 
 

@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 
 from pipeline.digitize.detect.ink import Indices, Ink
 from pipeline.digitize.detect.labels import Label
+from pipeline.digitize.masks import stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.calibration_pulses import Pulse
@@ -109,7 +110,7 @@ def _blocks(x: Indices, width: int) -> list[tuple[int, int]]:
     if not strokes.any():
         return []
     is_full = strokes > np.median(strokes[strokes > 0]) / 2
-    full = np.flatnonzero(np.diff(is_full, prepend=False, append=False)).reshape(-1, 2)
+    full = stretches(is_full)
     full = full[np.ptp(full, axis=1) > LEAST_ROW_MM * PX_PER_MM]
     return list(pairwise([0, *full[:-1, 1].tolist(), width]))
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from pipeline.digitize.detect.labels import Label
+from pipeline.digitize.masks import long_stretches
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.calibration_pulses import Pulse
 from pipeline.digitize.trace.row_path import Row
@@ -69,9 +70,7 @@ def _straight_share(row: Row) -> float:
 
 def has_beats(row: Row) -> bool:
     read = np.isfinite(row.y_px)
-    unbroken = ndimage.binary_opening(
-        ndimage.binary_closing(read, np.ones(3)), np.ones(round(UNBROKEN_MM * PX_PER_MM))
-    )
+    unbroken = long_stretches(ndimage.binary_closing(read, np.ones(3)), UNBROKEN_MM * PX_PER_MM)
     inner = slice(round(3 * PX_PER_MM), -round(3 * PX_PER_MM))
     y, unbroken = row.y_px[read][inner], ndimage.binary_erosion(unbroken, np.ones(9))[read][inner]
     away = np.abs(y - ndimage.median_filter(y, round(8 * PX_PER_MM) | 1)) > LEAST_DEFLECTION_MM * PX_PER_MM

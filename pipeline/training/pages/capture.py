@@ -39,15 +39,15 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
         ends = np.array([[0, 0], [0, 1]] if rng.random() < 0.75 else [[0, 0], [1, 0]], float)
         ends += (1 - ends[1]) * (rng.random() + rng.normal(0, 0.015, (2, 1)))
         grey = (int(rng.integers(0, 200)),) * 3
-        cv2.polylines(
-            marks,
-            [np.int32(ends * (width, height) * 8)],
-            False,
-            grey,
-            thickness + int(rng.integers(3)),
-            cv2.LINE_AA,
-            3,
-        )
+        line = [np.int32(ends * (width, height) * 8)]
+        if rng.random() < 0.5:
+            cv2.polylines(marks, line, False, grey, thickness + int(rng.integers(3)), cv2.LINE_AA, 3)
+        else:  # A soft fold casts a shadow, which a 1-bit scan turns into a ragged black band.
+            shadow, reach_px = np.full_like(image, 255), rng.uniform(0.4, 1.8) * px_per_mm
+            cv2.polylines(
+                shadow, line, False, (int(rng.integers(70, 215)),) * 3, round(reach_px), cv2.LINE_8, 3
+            )
+            marks = cv2.min(marks, cv2.GaussianBlur(shadow, (0, 0), reach_px / 3))
     if rng.random() < 0.12:
         depth = np.clip(clouds(image.shape, 14 * px_per_mm, rng) - 0.3, 0, 1) * (
             1 + 0.45 * clouds(image.shape, 0.5 * px_per_mm, rng)
