@@ -2,8 +2,25 @@
 
 import importlib
 import pkgutil
+from typing import Annotated
 
 import typer
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"ecg-gateway {version('ecg-gateway')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
@@ -16,6 +33,7 @@ def build_app() -> typer.Typer:
         # Rich tracebacks print local variables, which can hold patient data.
         pretty_exceptions_enable=False,
     )
+    app.callback()(_options)
     for found in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{found.name}")
         if hasattr(module, "commands"):
