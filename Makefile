@@ -2,15 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark
+# Where PyTorch comes from: see docs/install.md.
+PACKAGES := deploy/packages.py $(if $(TORCH_INDEX),--torch-index '$(TORCH_INDEX)') $(if $(ANY_TORCH),--any-torch)
+
+.PHONY: install demo test lint benchmark soak wheels constraints
 
 install: $(INSTALLED)
 
-# torch goes first, alone, so that a CPU build on offer is the one taken.
-$(INSTALLED): pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet --editable '.[dev]'
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python $(PACKAGES) --editable '.[dev]'
 	touch $@
 
 demo: $(INSTALLED)
@@ -27,3 +30,17 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks
+
+soak: $(INSTALLED)
+	$(BIN)/python -m tests.soak
+
+# For `deploy/install.sh --wheels dist/wheels` on a machine without a network.
+wheels: | $(BIN)/pip
+	rm -rf dist/wheels
+	$(BIN)/python $(PACKAGES) --wheel-dir dist/wheels .
+
+# Upgrade packages in .venv, see `make test` pass, then record their versions with this.
+constraints:
+	$(BIN)/pip check
+	{ echo '# The tested versions, written by `make constraints`.'; \
+	  $(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//'; } > constraints.txt

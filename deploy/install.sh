@@ -5,13 +5,15 @@ umask 022
 
 usage() {
   cat <<'TEXT'
-Usage: install.sh [--python PROGRAM] [--wheels DIR] [--root DIR]
+Usage: install.sh [--python PROGRAM] [--wheels DIR | --torch-index URL | --any-torch] [--root DIR]
 
 Installs or upgrades ecg-gateway under /opt/ecg-gateway. Config and data are left as they are.
 
-  --python PROGRAM  Python 3.11 or later, outside any home folder (default: python3)
-  --wheels DIR      install from these wheels, with no network, in place of this checkout
-  --root DIR        install into this folder, and leave the running system alone
+  --python PROGRAM   Python 3.11 or later, outside any home folder (default: python3)
+  --wheels DIR       install from what `make wheels` made, with no network, in place of this checkout
+  --torch-index URL  a mirror of PyTorch's CPU index, for when pip's own sources have no CPU build
+  --any-torch        take pip's usual build of PyTorch, which may bring gigabytes of CUDA libraries
+  --root DIR         install into this folder, and leave the running system alone
 TEXT
 }
 
@@ -22,23 +24,30 @@ fail() {
 
 deploy=$(cd "$(dirname "$0")" && pwd)
 python=python3
-package=("$(dirname "$deploy")")
+wheels=
+torch=()
 root=
 
 while [ $# -gt 0 ]; do
   case $1 in
     -h | --help) usage; exit ;;
-    --python | --wheels | --root) [ -n "${2:-}" ] || fail "$1 needs a value" 2 ;;
+    --any-torch) torch+=("$1"); shift; continue ;;
+    --python | --wheels | --torch-index | --root) [ -n "${2:-}" ] || fail "$1 needs a value" 2 ;;
     *) usage >&2; fail "unknown option $1" 2 ;;
   esac
   case $1 in
     --python) python=$2 ;;
-    --wheels) package=(--no-index --find-links "$2" ecg-gateway) ;;
+    --wheels) wheels=$2 ;;
+    --torch-index) torch+=("$1" "$2") ;;
     --root) root=$(realpath -m "$2"); root=${root%/} ;;
   esac
   shift 2
 done
 
+if [ -n "$wheels" ]; then
+  [ -d "$wheels" ] || fail "$wheels is not a folder" 2
+  [ ${#torch[@]} -eq 0 ] || fail "--wheels takes PyTorch from its folder; leave out ${torch[0]}" 2
+fi
 [ "$(id -u)" -eq 0 ] || fail "run this as root"
 for program in "$python" systemd-sysusers systemd-tmpfiles; do
   command -v "$program" >/dev/null || fail "$program is not installed"
@@ -51,6 +60,17 @@ if [ -z "$root" ]; then
   esac
 fi
 
+has_systemd=false
+[ -n "$root" ] || [ ! -d /run/systemd/system ] || has_systemd=true
+config=$root/etc/ecg-gateway/config.toml
+
+# The trial must see the new release alone, with the weights that the service will use.
+unset PYTHONPATH PYTHONHOME ECG_GATEWAY_WEIGHTS
+if $has_systemd; then
+  weights=$(systemctl show --property=Environment --value ecg-gateway | xargs -rn1 | grep '^ECG_GATEWAY_WEIGHTS=' || true)
+  [ -z "$weights" ] || export "${weights?}"
+fi
+
 # The new release is built and tried beside the old one, so a failure here leaves the service as it was.
 home=$root/opt/ecg-gateway
 mkdir -p "$home/releases"
@@ -58,11 +78,18 @@ release=$(mktemp -d "$home/releases/$(date -u +%Y%m%dT%H%M%SZ)-XXX")
 trap 'rm -rf "$release"; echo "install.sh: nothing was changed" >&2' EXIT
 chmod 755 "$release"
 "$python" -m venv "$release"
-"$release/bin/python" -m pip install --quiet --disable-pip-version-check "${package[@]}"
-"$release/bin/ecg-gateway" --help >/dev/null
+if [ -n "$wheels" ]; then
+  "$release/bin/python" -m pip install --quiet --disable-pip-version-check --no-index --find-links "$wheels" ecg-gateway
+else
+  "$release/bin/python" "$deploy/packages.py" "${torch[@]}" "$(dirname "$deploy")"
+fi
+version=$("$release/bin/ecg-gateway" --version)
+echo "Trying $version ..."
+trial=(self-test)
+[ ! -e "$config" ] || trial+=(--config "$config")
+"$release/bin/ecg-gateway" "${trial[@]}" || fail "the new release failed its self-test"
 trap - EXIT
 
-config=$root/etc/ecg-gateway/config.toml
 install -D -m 644 "$deploy/ecg-gateway.service" "$root/etc/systemd/system/ecg-gateway.service"
 install -D -m 644 "$deploy/ecg-gateway.sysusers" "$root/etc/sysusers.d/ecg-gateway.conf"
 install -D -m 644 "$deploy/ecg-gateway.tmpfiles" "$root/etc/tmpfiles.d/ecg-gateway.conf"
@@ -73,7 +100,7 @@ systemd-sysusers ${root:+"--root=$root"} ecg-gateway.conf
 systemd-tmpfiles ${root:+"--root=$root"} --create ecg-gateway.conf
 
 was_running=false
-if [ -z "$root" ] && [ -d /run/systemd/system ]; then
+if $has_systemd; then
   systemctl daemon-reload
   case $(systemctl is-active ecg-gateway || true) in
     active | activating) was_running=true; systemctl stop ecg-gateway ;;
@@ -91,12 +118,12 @@ done
 
 if $was_running; then
   systemctl start ecg-gateway || fail "the new release did not start; see: journalctl -u ecg-gateway"
-  echo "Upgraded and running."
+  echo "Upgraded to $version, which is running."
 elif [ -n "$previous" ]; then
-  echo "Upgraded. The service was not running and has not been started."
+  echo "Upgraded to $version. The service was not running and has not been started."
 else
   cat <<TEXT
-Installed. Next:
+Installed $version. Next:
   1. Edit $config
   2. sudo -u ecg-gateway ecg-gateway check --config /etc/ecg-gateway/config.toml
   3. systemctl enable --now ecg-gateway

@@ -3,12 +3,13 @@ import re
 import stat
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
 
 from gateway.config import load_config
+from gateway.service.alarm_channels import channels
+from tests.deploy.stand_ins import stand_in_wheel
 from tests.support import missing, peer
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -32,19 +33,6 @@ def test_the_unit_has_an_exposure_of_two_or_less():
     assert scored.returncode == 0, scored.stdout
 
 
-def stand_in_wheel(folder, version, program):
-    """In place of the real package, whose dependencies take minutes to install."""
-    folder.mkdir()
-    info = f"ecg_gateway-{version}.dist-info"
-    with zipfile.ZipFile(folder / f"ecg_gateway-{version}-py3-none-any.whl", "w") as wheel:
-        wheel.writestr("stand_in.py", f"def main():\n    {program}\n")
-        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\nName: ecg-gateway\nVersion: {version}\n")
-        wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
-        wheel.writestr(f"{info}/entry_points.txt", "[console_scripts]\necg-gateway = stand_in:main\n")
-        wheel.writestr(f"{info}/RECORD", "")
-    return folder
-
-
 def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     peer("systemd-sysusers")
     if os.geteuid() != 0:
@@ -52,7 +40,7 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     root = tmp_path / "root"
 
     def install(version, program):
-        wheels = stand_in_wheel(tmp_path / version, version, program)
+        wheels = stand_in_wheel(tmp_path / version, "ecg-gateway", version, program=program).parent
         return run(DEPLOY / "install.sh", "--root", root, "--python", sys.executable, "--wheels", wheels)
 
     first = install("1.0", "print('one')")
@@ -74,8 +62,9 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     assert stat.S_IMODE((root / folder.path.relative_to("/")).stat().st_mode) == 0o2770
 
     config.write_text("# edited\n")
-    broken = install("1.1", "raise SystemExit(1)")
-    assert broken.returncode != 0
+    broken = install("1.1", "print(*sys.argv[1:]); return 'self-test' in sys.argv")
+    assert broken.returncode != 0 and f"self-test --config {config}" in broken.stdout
+    assert "nothing was changed" in broken.stderr
     assert run(program).stdout == "one\n"
     assert len(list((root / "opt/ecg-gateway/releases").iterdir())) == 1
 
@@ -85,7 +74,16 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     assert config.read_text() == "# edited\n"
 
 
-@pytest.mark.parametrize("wrong", [["--nonsense"], ["--wheels"]])
+def test_the_example_configuration_is_safe_as_it_stands():
+    config = load_config(DEPLOY.parent / "config.example.toml")
+    assert (config.dicom.host, config.web.host, config.hl7.listener) == ("127.0.0.1", "127.0.0.1", None)
+    assert not (config.destinations or config.dicom.worklist or channels(config) or config.web.oidc)
+    assert not (config.retention.days or config.folders[0].filename_pattern or config.web.admins_confirm)
+
+
+@pytest.mark.parametrize(
+    "wrong", [["--nonsense"], ["--wheels"], ["--wheels", "/nowhere"], ["--wheels", ".", "--any-torch"]]
+)
 def test_a_wrong_call_installs_nothing(tmp_path, wrong):
     assert run(DEPLOY / "install.sh", "--root", tmp_path, *wrong).returncode == 2
     assert not list(tmp_path.iterdir())
