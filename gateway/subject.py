@@ -1,4 +1,7 @@
-"""Whose ECG it is and which order it answers. Empty text stands for what is not known."""
+"""Whose ECG it is, which order it answers and which ECG it follows.
+
+Empty text stands for what is not known.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pipeline.interpretation import Statement
     from pipeline.recording import Sex
 
 
@@ -35,6 +39,17 @@ class Patient:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """With the patient's prior ECG."""
+
+    prior_id: int
+    prior_at: datetime | None
+    """None for an archive page without a date."""
+    is_scan_time: bool
+    changes: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
 class Subject:
     patient: Patient | None = None
     accession: str = ""
@@ -51,3 +66,4 @@ class Subject:
     """It came from a backlog folder, and may be years old."""
     placer_namespace: str = ""
     filler_namespace: str = ""
+    comparison: Comparison | None = None

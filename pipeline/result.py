@@ -34,6 +34,15 @@ class Doubt:
     """Empty if it concerns the whole page."""
 
 
+@dataclass(frozen=True)
+class HandEdit:
+    """A stretch of a lead that a person redrew, in seconds from the start of the recording."""
+
+    lead: str
+    start_s: float
+    end_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class LeadTrace:
     """One printed lead or strip, as it lies on the straightened page."""
@@ -85,6 +94,7 @@ class Reading:
     """Why a page is partial; `reason` says the same in words. Empty in results stored by 1.0.0."""
     lead_gains_mm_mv: Mapping[str, float] = field(default_factory=dict)
     """The leads whose column was printed at another gain than the limb or chest gain above."""
+    hand_edits: tuple[HandEdit, ...] = ()
 
     @property
     def trusted(self) -> bool:

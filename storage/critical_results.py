@@ -37,3 +37,7 @@ class CriticalResult(Base):
     """None while it waits. It also closes unacknowledged, if the ECG is discarded or proves a duplicate."""
 
     ecg: Mapped[Ecg] = relationship()
+
+    @property
+    def response_s(self) -> float | None:
+        return (self.acknowledged_at - self.received_at).total_seconds() if self.acknowledged_at else None

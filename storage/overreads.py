@@ -23,7 +23,6 @@ class Overread(Base):
     signed_at: Mapped[Now]
     patient_id: Mapped[int | None]
     """The chart that it was signed in. No foreign key: the ECG may move on and outlive that patient."""
-    report_number: Mapped[str]
     bundle_key: Mapped[str]
     """The trace and the machine's result that the signer had before them."""
     statement: Mapped[Blank]

@@ -103,8 +103,6 @@ class Ecg(Base):
     """A person has set `acquired_at`, and no reading of the file changes it."""
     prior_id: Mapped[int | None] = mapped_column(index=True)
     """The ECG that it is compared with."""
-    prior_version: Mapped[int | None]
-    """That ECG's version when they were last compared, or 0. None if a prior was never looked for."""
     version: Mapped[Zero]
     status: Mapped[str]
     priority: Mapped[str]
@@ -213,6 +211,10 @@ class Result(Base):
     findings: Mapped[list["Finding"]] = relationship(order_by="Finding.id")
     statements: Mapped[list["Statement"]] = relationship(order_by="Statement.id")
     leads: Mapped[list["LeadMeasurement"]] = relationship(order_by="LeadMeasurement.id")
+
+    @property
+    def prior_id(self) -> int | None:
+        return self.comparison["prior_id"] if self.comparison else None
 
 
 class Finding(Base):

@@ -23,16 +23,35 @@ class Email(Table):
         return self
 
 
-class Alarms(Table):
-    critical_undelivered_s: Amount = 120
-    undelivered_s: Amount = 3600
-    unread_s: Amount = 600
-    held_s: Amount = 3600
-    unrouted_backlog: bool = True
+class Channels(Table):
     webhook: str | Secret | None = None
     email: Email | None = None
+
+    @property
+    def has_channel(self) -> bool:
+        return bool(self.webhook or self.email)
 
     @field_validator("webhook")
     @classmethod
     def _is_address(cls, value: str | Secret) -> str | Secret:
         return web_address(value) if isinstance(value, str) else value
+
+
+class Critical(Channels):
+    acknowledge_s: Amount = 600
+    escalation: Channels = Field(default_factory=Channels)
+
+
+class Alarms(Channels):
+    critical_undelivered_s: Amount = 120
+    undelivered_s: Amount = 3600
+    unread_s: Amount = 600
+    held_s: Amount = 3600
+    unrouted_backlog: bool = True
+    critical: Critical | None = None
+
+    @model_validator(mode="after")
+    def _somebody_is_notified(self) -> Self:
+        if self.critical and not (self.critical.has_channel or self.has_channel):
+            raise ValueError("critical needs a webhook or email, its own or that of [alarms]")
+        return self

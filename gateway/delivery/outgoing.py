@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
-from gateway.record.versions import confirmation_of, load_result, subject_of
+from gateway.record.reports import confirmation_of, load_report, subject_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.result import EcgResult
@@ -17,6 +17,7 @@ from storage.records import Item
 from storage.routing import site_of
 
 _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
+_OTHER_PRIOR = "The last version of this report was compared with another ECG. Disregard that comparison."
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,14 @@ class Outgoing:
     subject: Subject
     earlier: list[Message]
     """The messages of the same report that this destination may hold already, oldest first."""
+    confirmation: Confirmation | None = None
     facility: str = ""
     """That of the folder or caller that the ECG came from."""
+    replaces_comparison: bool = False
 
     @cached_property
     def result(self) -> EcgResult:
-        return load_result(self.gateway, self.message.result, with_sheet=False)
-
-    @cached_property
-    def confirmation(self) -> Confirmation | None:
-        return confirmation_of(self.gateway, self.message.result)
+        return load_report(self.gateway, self.message.result, with_sheet=False)
 
     @property
     def created_at(self) -> datetime:
@@ -48,7 +47,8 @@ class Outgoing:
     def notes(self) -> list[str]:
         """Doubts about the time and the identity."""
         cautions = self.message.sent_to["cautions"]
-        return [_SCAN_TIME, *cautions] if self.subject.is_scan_time else cautions
+        notes = [_SCAN_TIME, *cautions] if self.subject.is_scan_time else cautions
+        return [*notes, _OTHER_PRIOR] if self.replaces_comparison else notes
 
     def report_pdf(self) -> bytes:
         return report_pdf(self.result, self.subject, confirmation=self.confirmation)
@@ -68,7 +68,17 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
             each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number
         ]
         item, subject = message.ecg.item, subject_of(gateway, message.result, message.sent_to)
-        return Outgoing(gateway, message, item, subject, earlier, site_of(session, item.id).facility)
+        result, told = message.result, [each.result.prior_id for each in earlier if each.kind == message.kind]
+        return Outgoing(
+            gateway,
+            message,
+            item,
+            subject,
+            earlier,
+            confirmation_of(gateway, result),
+            site_of(session, item.id).facility,
+            replaces_comparison=bool(told) and told[-1] not in (None, result.prior_id),
+        )
 
 
 def _report_number(message: Message) -> str | None:

@@ -12,7 +12,16 @@ from openpyxl.styles import Font
 
 from gateway.exports.csv_and_wfdb import sample_cells
 from gateway.exports.result_json import result_document
-from gateway.exports.wording import Confirmation, caveats, clock_time, ecg_time, headline, origin, standing
+from gateway.exports.wording import (
+    Confirmation,
+    caveats,
+    clock_time,
+    comparison_lines,
+    ecg_time,
+    headline,
+    origin,
+    standing,
+)
 from gateway.subject import Patient, Subject
 from pipeline.recording import LEADS, Recording
 from pipeline.result import EcgResult
@@ -48,6 +57,8 @@ def _summary_rows(
 ) -> Iterator[tuple[object, ...]]:
     patient = subject.patient or Patient("")
     moment, is_scan_time = ecg_time(result, subject)
+    if confirmation and confirmation.statement:
+        yield "Statement", confirmation.statement, standing(confirmation)
     yield "Patient ID", patient.id
     if issuer := " ".join(filter(None, (patient.issuer, patient.issuer_oid))):
         yield "Issuer", issuer, patient.id_type
@@ -59,15 +70,18 @@ def _summary_rows(
         yield "Source", document["source"]
     yield "Status", document["status"], origin(result.reading)
     yield "Priority", document["priority"], standing(confirmation)
-    yield "Headline", headline(result, subject)
+    yield "Headline", headline(result, subject, confirmation)
     for name, finding in document["findings"].items():
-        yield term(name).title, finding["state"], finding["evidence"]
+        if not (confirmation and name in confirmation.unstated):
+            yield term(name).title, finding["state"], finding["evidence"]
     for alarm in document["alarms"]:
         yield "Alarm", alarm["code"], alarm["evidence"]
     yield from (pair for pair in document["measurements"].items() if not isinstance(pair[1], dict))
     if confirmation and confirmation.comment:
         yield "Comment", confirmation.comment
-    for note in (*caveats(result.reading, subject), document["disclaimer"]):
+    for line in comparison_lines(subject):
+        yield "Comparison", line
+    for note in (*caveats(result, subject, confirmation), document["disclaimer"]):
         yield "Note", note
 
 

@@ -49,6 +49,13 @@ def export_files(
     return files
 
 
+def _heading(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> str:
+    """A picture says nothing of the ECG unless a clinician has."""
+    from gateway.exports.wording import signed_headline
+
+    return signed_headline(result, subject, confirmation) if confirmation and confirmation.statement else ""
+
+
 def _contents(
     name: str,
     result: EcgResult,
@@ -60,7 +67,7 @@ def _contents(
     if name == "json":
         from gateway.exports.result_json import result_json
 
-        return [result_json(result)]
+        return [result_json(result, subject, confirmation)]
     if name == "pdf":
         from gateway.exports.pdf.report import report_pdf
 
@@ -72,14 +79,14 @@ def _contents(
     if name == "overlay":
         from gateway.exports.png import overlay_png
 
-        picture = overlay_png(result)
+        picture = overlay_png(result, _heading(result, subject, confirmation))
         return [picture] if picture else []
     if recording is None:
         return []
     if name == "clean":
         from gateway.exports.png import clean_png
 
-        return [clean_png(recording)]
+        return [clean_png(recording, _heading(result, subject, confirmation))]
     if name == "dicom":
         from gateway.exports.dicom.common import dicom_bytes
         from gateway.exports.dicom.waveform import has_waveform, waveform_dataset

@@ -23,25 +23,26 @@ _SUBPIXEL_BITS = 4
 _INK = (20, 20, 20)
 _WHITE_FINE_BOLD = ((255, 255, 255), (252, 222, 222), (242, 168, 168))
 _INK_LEVELS = 16
+_HEADING_LETTERS, _HEADING_WIDTH = 64, 0.8
+"""The picture's width in letter heights; and the share of it to fill, since fonts differ in width."""
 
 
-def overlay_png(result: EcgResult) -> bytes | None:
+def overlay_png(result: EcgResult, heading: str = "") -> bytes | None:
     """A digital recording has no page, so it is drawn instead. None if there is nothing to show."""
     sheet, recording = result.reading.sheet, result.reading.recording
     if sheet is None:
-        return clean_png(recording) if recording else None
+        return clean_png(recording, heading) if recording else None
     picture = draw_overlay(sheet)
     while picture.shape[0] * picture.shape[1] > _OVERLAY_PIXELS and min(picture.shape[:2]) > 1:
         picture = cv2.resize(picture, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     # With a palette there is a third of the bytes to compress, and the traces are as plain to see.
-    return _png(PIL.Image.fromarray(picture).quantize(method=PIL.Image.Quantize.FASTOCTREE))
+    return _png(_headed(PIL.Image.fromarray(picture), heading).quantize(method=PIL.Image.Quantize.FASTOCTREE))
 
 
-def clean_png(recording: Recording) -> bytes:
+def clean_png(recording: Recording, heading: str = "") -> bytes:
     """True to scale, and marked with its resolution so that it prints that way."""
-    return _png(
-        draw_paper(recording, f"{ecg_paper.SCALE_TEXT}      {DISCLAIMER}"), dpi=(PAPER_DPI, PAPER_DPI)
-    )
+    paper = draw_paper(recording, f"{ecg_paper.SCALE_TEXT}      {DISCLAIMER}")
+    return _png(_headed(paper, heading), dpi=(PAPER_DPI, PAPER_DPI))
 
 
 def draw_paper(recording: Recording, footer: str) -> PIL.Image.Image:
@@ -69,6 +70,23 @@ def draw_paper(recording: Recording, footer: str) -> PIL.Image.Image:
 @cache
 def font(size_mm: float) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(round(size_mm * PX_PER_MM))
+
+
+def _headed(picture: PIL.Image.Image, heading: str) -> PIL.Image.Image:
+    """With a band of text above it."""
+    if not heading:
+        return picture
+    from gateway.exports.pdf.fonts import picture_font, wrapped
+
+    size = max(10, picture.width // _HEADING_LETTERS)
+    lines = wrapped(heading, size, _HEADING_WIDTH * picture.width)
+    leading = round(1.4 * size)
+    headed = PIL.Image.new("RGB", (picture.width, picture.height + (len(lines) + 1) * leading), "white")
+    headed.paste(picture, (0, headed.height - picture.height))
+    for number, line in enumerate(lines):
+        text, face = picture_font(line, size)
+        ImageDraw.Draw(headed).text((leading, (number + 0.6) * leading), text, _INK, face)
+    return headed
 
 
 def _write(ink: PIL.Image.Image, text: str, x_mm: float, baseline_mm: float, size_mm: float) -> None:

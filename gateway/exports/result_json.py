@@ -3,10 +3,12 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
-from pipeline.interpretation import DISCLAIMER, Measurements
+from gateway.exports.wording import Confirmation
+from gateway.subject import Comparison, Subject
+from pipeline.interpretation import DISCLAIMER, Measurements, Statement
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
@@ -14,12 +16,15 @@ from pipeline.vocabulary import FINDINGS
 SCHEMA = 1
 
 
-def result_document(result: EcgResult) -> dict[str, Any]:
+def result_document(
+    result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
+) -> dict[str, Any]:
     """Plain JSON values only; what could not be measured is None."""
     reading, interpretation, recording = result.reading, result.interpretation, result.reading.recording
     findings = {name: interpretation.findings[name] for name in FINDINGS}
     return {
         "schema": SCHEMA,
+        **({"overread": _overread(confirmation)} if confirmation else {}),
         "source": printable(result.source),
         "status": reading.status,
         "reason": reading.reason,
@@ -45,21 +50,14 @@ def result_document(result: EcgResult) -> dict[str, Any]:
             {"code": alarm.code, "priority": alarm.priority, "evidence": alarm.evidence}
             for alarm in interpretation.alarms
         ],
-        "statements": [
-            {
-                "code": each.code,
-                "text": each.text,
-                "priority": each.priority,
-                "evidence": each.evidence,
-                "leads": list(each.leads),
-            }
-            for each in interpretation.statements
-        ],
+        "statements": list(map(statement_json, interpretation.statements)),
+        **({"comparison": _comparison(subject.comparison)} if subject and subject.comparison else {}),
         "cart": {
             "statements": list(recording.cart_statements) if recording else [],
             "heart_rate_bpm": _number(recording.cart_rate_bpm, 0) if recording else None,
         },
         "assumptions": list(reading.assumptions),
+        **({"hand_edits": list(map(asdict, reading.hand_edits))} if reading.hand_edits else {}),
         "age_years": _number(recording.age_years, 1) if recording else None,
         "sex": recording.sex if recording else None,
         "pages": list(result.pages),
@@ -70,13 +68,42 @@ def result_document(result: EcgResult) -> dict[str, Any]:
     }
 
 
-def result_json(result: EcgResult) -> bytes:
-    return json.dumps(result_document(result), indent=2, allow_nan=False).encode() + b"\n"
+def result_json(
+    result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
+) -> bytes:
+    document = result_document(result, subject, confirmation)
+    return json.dumps(document, indent=2, allow_nan=False).encode() + b"\n"
 
 
 def printable(file_name: str) -> str:
     """A name that is not valid UTF-8 reaches Python with lone surrogates, which no output can hold."""
     return file_name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def _overread(signed: Confirmation) -> dict[str, Any]:
+    return {
+        "statement": signed.statement,
+        "comment": signed.comment,
+        "signer": signed.by,
+        "provider_id": signed.provider_id,
+        "signed_at": signed.at.isoformat(timespec="seconds"),
+        "is_final": signed.is_final,
+        "corrected": list(signed.corrected),
+        "unstated": list(signed.unstated),
+    }
+
+
+def _comparison(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "prior_id": comparison.prior_id,
+        "prior_at": comparison.prior_at and comparison.prior_at.isoformat(timespec="seconds"),
+        "is_scan_time": comparison.is_scan_time,
+        "changes": list(map(statement_json, comparison.changes)),
+    }
+
+
+def statement_json(statement: Statement) -> dict[str, Any]:
+    return asdict(statement) | {"leads": list(statement.leads)}
 
 
 def _measurements(measurements: Measurements) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """The sentences that the outputs share, so that they never contradict each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from gateway.subject import Patient, Subject
-from pipeline.interpretation import Statement, urgency
+from gateway.subject import Comparison, Patient, Subject
+from pipeline.interpretation import Finding, Statement, urgency
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, Concept, Priority, term
 
@@ -18,22 +19,96 @@ STATE_WORDS = {"present": "detected", "absent": "not detected", "indeterminate":
 STEMI_OPEN = "STEMI not ruled out"
 OLD_ECG = "Old ECG"
 ARCHIVE_NOTE = "This ECG comes from an archive, and may not show the patient's present state."
+_READ_BY_EYE = "A clinician read the original page. No signal could be taken from it."
+_MEASUREMENT_TITLES = {
+    "heart_rate_bpm": "rate",
+    "pr_ms": "PR",
+    "qrs_ms": "QRS",
+    "qt_ms": "QT",
+    "qtc_ms": "QTc",
+    "p_axis_deg": "P axis",
+    "qrs_axis_deg": "QRS axis",
+    "t_axis_deg": "T axis",
+}
 # What a worklist or an inbox shows on one line.
 _HEADLINE_LETTERS = 70
 
 
 @dataclass(frozen=True)
 class Confirmation:
-    """A named person's sign-off, which makes a result final."""
+    """A named person's sign-off. Their findings, intervals and priority are in the result itself."""
 
     by: str
     at: datetime
     comment: str = ""
+    statement: str = ""
+    provider_id: str = ""
+    unstated: tuple[str, ...] = ()
+    """The findings that a report leaves to the statement."""
+    corrected: tuple[str, ...] = ()
+    """The measurements that are the signer's."""
+    is_final: bool = True
+    """False once the ECG has left the chart that it was signed in."""
+    set_aside: tuple[str, ...] = ()
+    """Then, the codes of what the machine finds critical and the reading does not hold."""
 
 
-def headline(result: EcgResult, subject: Subject | None = None) -> str:
-    """Names everything critical, then what else fits in a line, most urgent first."""
-    return marked_if_old(_summary(result), subject)
+def headline(
+    result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
+) -> str:
+    """The signer's whole statement. Without one: everything critical, then what else fits in a line."""
+    if confirmation and confirmation.statement:
+        return marked_if_old(in_one_line(confirmation.statement), subject)
+    return marked_if_old(_summary(result, changes(subject), confirmation), subject)
+
+
+def signed_headline(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> str:
+    """With the priority before it, and who has signed it after it."""
+    priority = PRIORITY_TITLES[result.interpretation.priority].upper()
+    return (
+        f"{priority}: {headline(result, subject, confirmation).removesuffix('.')}. {standing(confirmation)}"
+    )
+
+
+def in_one_line(statement: str) -> str:
+    *lines, last = filter(None, statement.splitlines())
+    return " ".join([*(line if line[-1] in ".;:,!?" else f"{line};" for line in lines), last])
+
+
+def is_interpreted(result: EcgResult, confirmation: Confirmation | None) -> bool:
+    """A clinician can read a page that the machine could not."""
+    states = {each.state for each in result.interpretation.findings.values()}
+    is_read_by_eye = confirmation and (confirmation.statement or states != {"indeterminate"})
+    return result.reading.status != "unreadable" or bool(is_read_by_eye)
+
+
+def stated_findings(result: EcgResult, confirmation: Confirmation | None) -> dict[str, Finding]:
+    """Those of the four that a report speaks of."""
+    unstated, is_unread = confirmation.unstated if confirmation else (), result.reading.status == "unreadable"
+    findings = {name: result.interpretation.findings[name] for name in FINDINGS if name not in unstated}
+    return {
+        name: each for name, each in findings.items() if not (is_unread and each.state == "indeterminate")
+    }
+
+
+def changes(subject: Subject | None) -> tuple[Statement, ...]:
+    return subject.comparison.changes if subject and subject.comparison else ()
+
+
+def compared_with(comparison: Comparison) -> str:
+    if comparison.prior_at is None:
+        return "Compared by the machine with an archive ECG of unknown date."
+    when = "scanned on" if comparison.is_scan_time else "of"
+    return f"Compared by the machine with the ECG {when} {clock_time(comparison.prior_at)}."
+
+
+def change_in_words(change: Statement) -> str:
+    return change.text if change.text.endswith(change.evidence) else f"{change.text}. {change.evidence}"
+
+
+def comparison_lines(subject: Subject | None) -> list[str]:
+    comparison = subject and subject.comparison
+    return [compared_with(comparison), *map(change_in_words, comparison.changes)] if comparison else []
 
 
 def marked_if_old(text: str, subject: Subject | None) -> str:
@@ -57,21 +132,27 @@ def concept_of(statement: Statement) -> Concept:
     return Concept(statement.code, statement.text, LOCAL_SCHEME)
 
 
-def _summary(result: EcgResult) -> str:
+def _summary(result: EcgResult, changed: tuple[Statement, ...], confirmation: Confirmation | None) -> str:
     interpretation = result.interpretation
-    if result.reading.status == "unreadable":
+    if not is_interpreted(result, confirmation):
         return "Not interpreted"
     present = [
         Statement.of(name, "") for name in FINDINGS if interpretation.findings[name].state == "present"
     ]
-    raised = sorted(
-        (each for each in (*present, *interpretation.statements) if each.priority != "routine"), key=urgency
-    )
+    news = [each for each in changed if each.priority != "routine"]
+    # "New left bundle branch block" says it all.
+    said = " ".join(each.text.casefold() for each in news)
+    own = [
+        each
+        for each in (*present, *interpretation.statements)
+        if each.priority == "critical" or (each.priority != "routine" and each.text.casefold() not in said)
+    ]
+    raised = sorted([*news, *own], key=urgency)
     # A milder finding must not read as if it were the worst that the ECG may hold.
     open_question = [STEMI_OPEN] if interpretation.findings["stemi"].state == "indeterminate" else []
     if not raised and not open_question:
-        is_routine = interpretation.priority == "routine"
-        return "None of these findings detected" if is_routine else "A clinician must read this ECG"
+        is_settled = interpretation.priority == "routine" or (confirmation and confirmation.is_final)
+        return "None of these findings detected" if is_settled else "A clinician must read this ECG"
     names = [each.text for each in raised]
     shown = max(1, sum(each.priority == "critical" for each in raised))
     while shown < len(names) and len("; ".join(names[: shown + 1] + open_question)) <= _HEADLINE_LETTERS:
@@ -83,7 +164,10 @@ def _summary(result: EcgResult) -> str:
 def standing(confirmation: Confirmation | None) -> str:
     if confirmation is None:
         return "Preliminary machine result, not confirmed by a clinician."
-    return f"Confirmed by {confirmation.by} on {clock_time(confirmation.at)}."
+    signed = f"by {confirmation.by} on {clock_time(confirmation.at)}"
+    return (
+        f"Confirmed {signed}." if confirmation.is_final else f"Preliminary. Read {signed}, in another chart."
+    )
 
 
 def origin(reading: Reading) -> str:
@@ -103,12 +187,29 @@ def origin(reading: Reading) -> str:
     return f"Digitized from paper ({', '.join(facts)})."
 
 
-def caveats(reading: Reading, subject: Subject | None = None) -> list[str]:
-    """Why the reading is incomplete, whether it is old, and what was assumed."""
+def caveats(
+    result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
+) -> list[str]:
+    """Why the reading is incomplete, whether it is old, what was assumed and what was corrected."""
+    reading = result.reading
     lead_in = "Not interpreted" if reading.status == "unreadable" else "Read in part"
+    if confirmation and reading.status == "partial":
+        lead_in = "Digitized in part"
     reasons = [f"{lead_in}: {reading.reason}"] if reading.reason else []
+    if reading.status == "unreadable" and is_interpreted(result, confirmation):
+        reasons = [_READ_BY_EYE]
     age = [ARCHIVE_NOTE] if subject and subject.is_archive else []
-    return [*reasons, *age, *reading.assumptions]
+    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *reading.assumptions]
+
+
+def _signing_notes(confirmation: Confirmation) -> Iterator[str]:
+    if not confirmation.is_final:
+        yield "This ECG was read before it was given to this patient, and must be signed again."
+    if confirmation.set_aside:
+        found = "; ".join(term(code).title for code in confirmation.set_aside)
+        yield f"The machine finds what that reading does not hold: {found}."
+    if names := [title for name, title in _MEASUREMENT_TITLES.items() if name in confirmation.corrected]:
+        yield f"Corrected by the clinician: {', '.join(names)}."
 
 
 def ecg_time(result: EcgResult, subject: Subject) -> tuple[datetime | None, bool]:

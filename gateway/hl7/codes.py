@@ -1,6 +1,6 @@
 """The codes and character sets of our messages. A destination can replace any code by its name here."""
 
-from pipeline.vocabulary import FINDINGS, STATEMENTS, Concept
+from pipeline.vocabulary import CHANGES, FINDINGS, STATEMENTS, Concept
 
 
 def hl7_code(concept: Concept) -> str:
@@ -20,7 +20,7 @@ CODES = {
     "p_axis_deg": "8626-4^P wave axis^LN",
     "qrs_axis_deg": "8632-2^QRS axis^LN",
     "t_axis_deg": "8638-9^T wave axis^LN",
-    **{name: hl7_code(term.concept) for name, term in (FINDINGS | STATEMENTS).items()},
+    **{name: hl7_code(term.concept) for name, term in (FINDINGS | STATEMENTS | CHANGES).items()},
     "study_uid": "110180^Study Instance UID^DCM",
     "report": "11524-6^EKG study^LN",
     "link": "LINK^Link to the ECG^L",

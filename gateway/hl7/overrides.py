@@ -16,7 +16,7 @@ MEASUREMENT_NAMES = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qr
 VALUE_NAMES = (
     *("patient_id", "issuer", "family_name", "given_name", "birth_date", "sex"),
     *("accession", "placer_number", "filler_number", "visit_number", "study_uid", "facility"),
-    *("message_id", "recorded_at", "reported_at", "result_status", "confirmed_by", "link"),
+    *("message_id", "recorded_at", "reported_at", "result_status", "confirmed_by", "provider_id", "link"),
     *("headline", "priority", *FINDINGS, *MEASUREMENT_NAMES),
 )
 _PLACE = re.compile(r"([A-Z][A-Z0-9]{2})-([1-9]\d?)(?:\.([1-9]\d?))?(?:\.([1-9]\d?))?")

@@ -168,4 +168,6 @@ def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> Non
     ecg.pages, ecg.claims = list(found.result.pages), to_json(claims)
     ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
     ecg.was_decoded = bool(found.content_hash)
-    ecg.claimed_patient_id, ecg.acquired_at = stated.patient_id, stated.acquired_at
+    ecg.claimed_patient_id = stated.patient_id
+    if not ecg.is_redated:
+        ecg.acquired_at = stated.acquired_at

@@ -131,6 +131,7 @@ def withdraw(
             ecg.state, ecg.hold_code, ecg.hold_reason = EcgState.DISCARDED, None, None
             audit(session, actor, "discarded", ecg_id=ecg.id)
         add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment)
+        publish(session, gateway.config, ecg)
         return ecg.version
 
 

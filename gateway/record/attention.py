@@ -1,4 +1,4 @@
-"""What waits for a person's decision about an identity, for the alarms."""
+"""What waits for a person's decision about an identity or a signed reading, for the alarms."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,16 @@ from storage.register import IdentityChange
 from storage.states import IdentityChangeKind
 
 CONTRADICTED, QUESTION = KINDS = ("contradicted", "identity_question")
+RECHECK = "recheck"
+
+
+def recheck_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
+    """A further reason to look again makes a further alarm."""
+    asked = select(Ecg.id, Ecg.urgency, Ecg.recheck, Ecg.recheck_at).where(Ecg.recheck > "")
+    for ecg_id, urgency, reason, since in session.execute(asked):
+        if since and urgency < ARCHIVE_URGENCY:
+            subject = f"{ecg_id} since {since:%Y-%m-%dT%H:%M:%SZ}"
+            yield RECHECK, subject, f"The signer of ECG {ecg_id} must look at it again. {reason}"
 
 
 def identity_alarms(session: Session) -> Iterator[tuple[str, str, str]]:

@@ -3,6 +3,7 @@
 import secrets
 import uuid
 from collections.abc import Sequence
+from operator import attrgetter
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -10,11 +11,12 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.identity.registry import survivor
 from gateway.record.addressee import Addressee, addressee_of, for_patient, has_other_id
-from gateway.record.routing import forget_unrouted, route
+from gateway.record.overreads import signed_version
+from gateway.record.routing import forget_unrouted, route, substance
 from storage.queues import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
-from storage.states import SIGNED, TAKING_BACK, UNDELIVERED, MessageKind, MessageState
+from storage.states import SIGNED, TAKING_BACK, UNDELIVERED, Change, MessageKind, MessageState
 
 CRITICAL_RANK, LIVE_RANK = 0, 2
 _CRITICAL_ARCHIVE_RANK, _ARCHIVE_RANK = 3, 4
@@ -55,7 +57,7 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
     """Queues the newest version for every destination whose routes take it, once."""
     result = ecg.current
     earlier = reported(session, ecg, ecg.report_number)
-    if any(message.result is result for message in earlier) or not _may_follow(ecg, result):
+    if any(message.result is result for message in earlier) or _repeats_final(result, earlier):
         return
     rank = CRITICAL_RANK if result.priority == "critical" else LIVE_RANK
     if ecg.item.backlog:
@@ -137,17 +139,33 @@ def is_outdated(message: Message, messages: Sequence[Message]) -> bool:
 
 
 def last_final(ecg: Ecg) -> Result | None:
-    """The last version that a person signed for the present patient and order."""
+    """The last version that stood as signed for the present patient and order."""
     signed = (row for row in reversed(ecg.results) if row.report_status in SIGNED)
     return next((row for row in signed if row.addressee["report_number"] == ecg.report_number), None)
 
 
-def _may_follow(ecg: Ecg, result: Result) -> bool:
-    """A machine result does not replace a signed one in the EHR, unless it has newly turned critical."""
-    final = last_final(ecg)
-    return (
-        final is None or final is result or (result.priority == "critical" and final.priority != "critical")
+def cancel_stale_comparisons(session: Session, ecg: Ecg) -> None:
+    """Stops what waits to tell of a prior that is no longer the ECG's. The newest version takes its place."""
+    if any(row.prior_id not in (None, ecg.prior_id) for row in ecg.results):
+        for message in reported(session, ecg, ecg.report_number):
+            is_stale = message.result.prior_id not in (None, ecg.prior_id)
+            if is_stale and message.state in UNDELIVERED and message.kind != MessageKind.SOURCE:
+                message.state = MessageState.CANCELLED
+
+
+def _repeats_final(result: Result, earlier: Sequence[Message]) -> bool:
+    """Whatever the machine has done since, a signed report is sent again only if it reads differently."""
+    if result.report_status not in SIGNED or not earlier:
+        return False
+    last = max((message.result for message in earlier), key=lambda row: row.version)
+    return last.report_status in SIGNED and all(
+        part(last) == part(result) for part in (attrgetter("overread", "comparison"), _dating)
     )
+
+
+def _dating(result: Result) -> int:
+    """How often its date has been corrected."""
+    return sum(row.change == Change.REDATED and row.version <= result.version for row in result.ecg.results)
 
 
 def _is_due(kind: MessageKind, result: Result, before: list[Message]) -> bool:
@@ -156,7 +174,7 @@ def _is_due(kind: MessageKind, result: Result, before: list[Message]) -> bool:
     if kind == MessageKind.SOURCE:
         return bool(result.ecg.pages) and not alike
     if kind == MessageKind.WAVEFORM:
-        return bool(result.leads) and not (
+        return bool(signed_version(result).leads) and not (
             alike and _content(alike[-1].result, alike[-1].sent_to) == _content(result, result.addressee)
         )
     return True
@@ -164,7 +182,7 @@ def _is_due(kind: MessageKind, result: Result, before: list[Message]) -> bool:
 
 def _content(result: Result, addressee: Addressee) -> object:
     """A confirmation that changes nothing needs no second waveform in the PACS."""
-    return result.bundle_key, addressee["patient"]
+    return substance(result), addressee["patient"], _dating(result)
 
 
 def _chart(message: Message) -> Patient:

@@ -11,7 +11,7 @@ from gateway.identity.registry import families, survivor
 from gateway.record.contradictions import against_order, against_patient, against_visit
 from gateway.record.news import News
 from gateway.record.outbox import charts_reached, last_final, readdress
-from gateway.record.release import hold, identify, needs_triage, publish, resolve_ecg, retract
+from gateway.record.release import compare_around, hold, identify, needs_triage, publish, resolve_ecg, retract
 from gateway.record.versions import add_version, repeated
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
@@ -34,6 +34,7 @@ def reconsider(session: Session, config: Config, news: News) -> list[int]:
         if ecgs
         else []
     )
+    standing = {ecg: _standing(ecg) for ecg in ecgs}
     # The released go first: one that is taken back may free an order for one that is held.
     for ecg in [ecg for ecg in ecgs if ecg.state == EcgState.RELEASED]:
         _review(session, config, ecg, news, visits)
@@ -43,14 +44,17 @@ def reconsider(session: Session, config: Config, news: News) -> list[int]:
     waiting = select(Message).where(Message.patient_id.in_([row.id for row in rows]))
     undelivered = (message for message in session.scalars(waiting).all() if message.state in UNDELIVERED)
     for ecg in dict.fromkeys(message.ecg for message in undelivered):
-        if (
-            readdress(session, ecg)
-            and ecg.state == EcgState.RELEASED
-            and needs_triage(ecg)
-            and not last_final(ecg)
-        ):
+        if readdress(session, ecg) and ecg.state == EcgState.RELEASED and needs_triage(ecg):
             publish(session, config, ecg)
+    for ecg in ecgs:
+        if _standing(ecg) != standing[ecg]:
+            compare_around(session, config, ecg)
     return [ecg.id for ecg in ecgs if ecg.contradiction]
+
+
+def _standing(ecg: Ecg) -> object:
+    """What decides whose prior it can be."""
+    return ecg.state, ecg.patient, bool(ecg.contradiction)
 
 
 def _concerned(session: Session, rows: list[Patient], news: News) -> list[Ecg]:

@@ -12,22 +12,27 @@ from gateway.identity.identifiers import Identifier, text_at
 from gateway.identity.registry import survivor
 from gateway.identity.resolve import Resolution, resolve
 from gateway.identity.visits import encounter_for
+from gateway.record import critical_results, serial
 from gateway.record.orders import note_answers, take_filler_number
-from gateway.record.outbox import enqueue, new_number, new_uid, take_back
+from gateway.record.outbox import cancel_stale_comparisons, enqueue, new_number, new_uid, take_back
 from gateway.record.patients import new_patient, update_patient
 from gateway.record.versions import add_version, pending_job, recorded_at, repeated
 from gateway.runtime.installation import SYSTEM
 from pipeline.age import age_on
 from pipeline.recording import Sex
+from storage.base import now
 from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
 from storage.records import Ecg
 from storage.register import Order, Patient, Study
 from storage.routing import site_of
-from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
+from storage.states import SIGNED, Change, EcgState, HoldCode, JobKind, ReportStatus
 
 Demographics = tuple[float | None, Sex | None]
 _SAME_MISHAP = timedelta(hours=1)
+_RECENT = timedelta(hours=24)
+_NEXT_FEW = 5
+"""The very next ECG may be unreadable, in doubt or a second scan, and so leave its place to the one after."""
 
 
 def resolve_ecg(
@@ -101,7 +106,7 @@ def hold(session: Session, ecg: Ecg, code: HoldCode, reason: str, actor: str) ->
 
 def retract(session: Session, config: Config, ecg: Ecg, actor: str, comment: str) -> None:
     """Takes a released ECG away from its patient and order."""
-    add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment, ReportStatus.RETRACTED)
+    add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment, is_retraction=True)
     take_back(session, config, ecg)
     audit(session, actor, "retracted", ecg_id=ecg.id, patient_row=ecg.patient_id, study_uid=ecg.study_uid)
     order = ecg.order
@@ -124,8 +129,55 @@ def retract(session: Session, config: Config, ecg: Ecg, actor: str, comment: str
 
 
 def publish(session: Session, config: Config, ecg: Ecg) -> None:
+    """Draws the consequences of a change to an ECG: for its own outputs, and for the ECGs that follow it."""
+    critical_results.start_clock(session, config, ecg)
+    _send(session, config, ecg)
+    _compare_again(session, config, _followers(session, ecg))
+
+
+def compare_around(session: Session, config: Config, ecg: Ecg) -> None:
+    """For an ECG whose chart has changed, or come into doubt, without a new version."""
+    _compare_again(session, config, [ecg, *_followers(session, ecg)])
+
+
+def _followers(session: Session, ecg: Ecg) -> list[Ecg]:
+    """The ECGs whose prior it was, or may have become."""
+    followers = list(session.scalars(select(Ecg).where(Ecg.prior_id == ecg.id)))
+    if ecg.state == EcgState.RELEASED and ecg.patient:
+        chart = serial.ecgs_of(session, ecg.patient)
+        followers += [each for each in chart[: chart.index(ecg)] if _is_recent(each)][-_NEXT_FEW:]
+    return list(dict.fromkeys(followers))
+
+
+def _compare_again(session: Session, config: Config, ecgs: list[Ecg]) -> None:
+    """A comparison that has lost its prior is always redone. A better one is made only for a recent ECG."""
+    for ecg in ecgs:
+        if ecg.state != EcgState.RELEASED or ecg.contradiction:
+            continue
+        before = ecg.current
+        if serial.rests_on_a_prior(session, ecg, before):
+            if before.report_status in SIGNED or not _is_recent(ecg):
+                continue
+            anew = serial.comparison_for(session, ecg, before)
+            if serial.gist(anew) == serial.gist(before.comparison):
+                continue
+        row = add_version(session, ecg, repeated(before), SYSTEM, Change.COMPARED)
+        audit(session, SYSTEM, Change.COMPARED, ecg_id=ecg.id, version=ecg.version, prior=row.prior_id)
+        # That nothing has changed since a prior which turned up late is not worth a message.
+        if before.comparison or any(each.priority != "routine" for each in serial.changes_in(row)):
+            _send(session, config, ecg)
+
+
+def _is_recent(ecg: Ecg) -> bool:
+    return ecg.received_at > now() - _RECENT
+
+
+def _send(session: Session, config: Config, ecg: Ecg) -> None:
     """Queues the outputs, or first the triage that the patient's age and sex call for."""
-    if ecg.state != EcgState.RELEASED or pending_job(session, ecg):
+    if ecg.state != EcgState.RELEASED:
+        return
+    cancel_stale_comparisons(session, ecg)
+    if pending_job(session, ecg):
         return
     if needs_triage(ecg):
         session.add(Job(kind=JobKind.TRIAGE, rank=CORRECTION_RANK, item=ecg.item, ecg=ecg, actor=SYSTEM))

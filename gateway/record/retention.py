@@ -74,6 +74,7 @@ def _expired(cutoff: datetime) -> Select[Item]:
         Item.received_at < cutoff,
         ~exists().where(Job.item_id == Item.id),
         ~exists().where(of_item, (Ecg.state == EcgState.HELD) | Ecg.contradiction.is_not(None)),
+        ~exists().where(of_item, Ecg.recheck_at.is_not(None)),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
         ~exists().where(of_item, Unrouted.ecg_id == Ecg.id),
         ~exists().where(of_item, Result.ecg_id == Ecg.id, Result.created_at >= cutoff),

@@ -5,29 +5,42 @@ raises StaleError if the ECG has moved on. None skips that check. `role` is the 
 """
 
 from collections.abc import Collection, Mapping
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy.orm import Session
 
-from gateway.record import rules
+from gateway.record import critical_results, rules
 from gateway.record.assignment import assign, keep, withdraw
 from gateway.record.errors import RefusedError, StaleError
-from gateway.record.outbox import enqueue, last_final
-from gateway.record.overrides import overruled
+from gateway.record.hand_edits import with_edits_marked
+from gateway.record.intervals import Corrections
+from gateway.record.outbox import enqueue
+from gateway.record.overreads import applied, critical_codes
 from gateway.record.receive import check_method
-from gateway.record.versions import add_version, get_ecg, hints_json, pending_job, repeated, store_bundle
+from gateway.record.release import publish
+from gateway.record.reports import load_machine_result
+from gateway.record.result_rows import interpretation_of, repeated, set_interpretation
+from gateway.record.serial import is_scan_time, recorded_at
+from gateway.record.signing import Signing, overread_of
+from gateway.record.versions import add_version, get_ecg, hints_json, pending_job, store_bundle
 from gateway.runtime.installation import Gateway
+from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.options import Hints
+from pipeline.vocabulary import Priority
+from storage.base import now
 from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
 from storage.records import Ecg
-from storage.states import Change, EcgState, JobKind, ReportStatus
+from storage.states import Change, EcgState, JobKind
 
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
 
-__all__ = ["assign", "confirm", "correct", "keep", "reprocess", "withdraw"]
+__all__ = ["acknowledge", "assign", "confirm", "correct", "keep", "redate", "reprocess", "withdraw"]
+_FIRST_ECG_YEAR = 1903
+_CLOCKS_DIFFER = timedelta(minutes=10)
 
 
 def reprocess(
@@ -72,8 +85,9 @@ def correct(
     rules.permit("correct", actor, role)
     comment = rules.checked_comment(comment)
     with gateway.database.reading() as session:
-        sha256 = _idle_ecg(session, ecg_id, expected_version).item.sha256
-    key = store_bundle(gateway, sha256, corrected)
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        sha256, before = ecg.item.sha256, load_machine_result(gateway, ecg.current, with_sheet=False)
+    key = store_bundle(gateway, sha256, with_edits_marked(corrected, before))
     with gateway.database.writing() as session:
         _queue(
             session,
@@ -95,36 +109,101 @@ def confirm(
     overrule: Mapping[str, State] | None = None,
     dismiss_alarms: Collection[str] = (),
     comment: str = "",
+    statement: str | None = None,
+    priority: Priority | None = None,
+    measurements: Corrections | None = None,
+    provider_id: str = "",
+    least_priority: Priority | None = None,
 ) -> int:
     """Signs the result in `actor`'s name and sends it as final, or as corrected after a final one.
 
-    The caller vouches that `actor` is a signed-in person. Returns the new version.
+    What is not given stays as it was last signed, or as the machine has it. Without a `priority`, that
+    follows from the rest, and is at least `least_priority`. The caller vouches that `actor` is a signed-in
+    person. Returns the new version.
     """
     rules.permit_confirming(gateway.config, actor, role)
     comment = rules.checked_comment(comment)
+    statement = None if statement is None else rules.checked_comment(statement, "statement")
+    signing = Signing(
+        overrule or {},
+        dismiss_alarms,
+        measurements or {},
+        statement,
+        priority,
+        comment,
+        least_priority or "routine",
+    )
     with gateway.database.reading() as session:
         current = _signable(session, ecg_id, expected_version).current
-        stated = {each.name: each.state for each in current.findings}
-        overrule = {name: state for name, state in (overrule or {}).items() if stated.get(name) != state}
-        row = overruled(gateway, current, overrule, dismiss_alarms, actor)
-    if row and not comment:
-        raise RefusedError("Say in the comment why you overrule the result.")
+        machine = load_machine_result(gateway, current, with_sheet=False)
+        overread, is_overruled = overread_of(signing, current, machine)
+        stood = interpretation_of(current).findings
     with gateway.database.writing() as session:
-        ecg = _signable(session, ecg_id, expected_version)
-        change = Change.OVERRULED if row else Change.CONFIRMED
-        if not row and not comment and ecg.report_status != ReportStatus.PRELIMINARY:
-            raise RefusedError(f"ECG {ecg_id} is already confirmed. Change a finding or add a comment.")
-        add_version(
-            session,
-            ecg,
-            row or repeated(ecg.current),
-            actor,
-            change,
-            comment,
-            ReportStatus.CORRECTED if last_final(ecg) else ReportStatus.FINAL,
-        )
-        audit(session, actor, change, ecg_id=ecg.id, version=ecg.version, findings=overrule)
+        ecg = _signable(session, ecg_id, current.version)
+        overread.ecg_id, overread.version, overread.patient_id = ecg.id, ecg.version + 1, ecg.patient_id
+        overread.signer, overread.provider_id = actor, one_line(provider_id)
+        row = repeated(ecg.current)
+        set_interpretation(row, applied(overread, machine.interpretation))
+        row.overread = overread
+        if current.overread is None:
+            row.machine_critical = critical_codes(machine.interpretation)
+        change = Change.OVERRULED if is_overruled else Change.CONFIRMED
+        changed = {name: state for name, state in signing.findings.items() if state != stood[name].state}
+        critical_results.acknowledge_waiting(session, ecg, actor)
+        add_version(session, ecg, row, actor, change, comment)
+        audit(session, actor, change, ecg_id=ecg.id, version=ecg.version, findings=changed)
+        # It does not wait for a triage that newer details of the patient may call for.
         enqueue(session, gateway.config, ecg)
+        publish(session, gateway.config, ecg)
+        return ecg.version
+
+
+def acknowledge(
+    gateway: Gateway, ecg_id: int, *, actor: str, role: str | None = None, comment: str = ""
+) -> None:
+    """Takes on a critical result in `actor`'s name. If somebody else was quicker, their name stays."""
+    rules.permit("acknowledge", actor, role)
+    comment = rules.checked_comment(comment)
+    with gateway.database.writing() as session:
+        ecg = get_ecg(session, ecg_id)
+        if not critical_results.of_ecg(session, ecg.id):
+            raise RefusedError(f"ECG {ecg_id} has no critical result to acknowledge.")
+        critical_results.acknowledge_waiting(session, ecg, actor, comment)
+
+
+def redate(
+    gateway: Gateway,
+    ecg_id: int,
+    acquired_at: datetime,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    comment: str = "",
+) -> int:
+    """Sets when the ECG was recorded, and sends it again. A time without a zone is the site's.
+
+    Returns the new version.
+    """
+    rules.permit("redate", actor, role)
+    comment = rules.checked_reason(comment, role)
+    if not _FIRST_ECG_YEAR <= acquired_at.year <= now().year + 1:
+        raise RefusedError(f"No ECG that is here was recorded in the year {acquired_at.year}.")
+    acquired_at = acquired_at.replace(tzinfo=acquired_at.tzinfo or gateway.config.zone).astimezone(UTC)
+    with gateway.database.writing() as session:
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        born = ecg.patient and ecg.patient.birth_date
+        if acquired_at > ecg.received_at + _CLOCKS_DIFFER:
+            raise RefusedError("An ECG cannot have been recorded after it was received.")
+        if born and acquired_at.astimezone(gateway.config.zone).date() < born:
+            raise RefusedError("That is before the patient was born.")
+        if acquired_at == ecg.acquired_at and not is_scan_time(ecg):
+            raise RefusedError(f"ECG {ecg_id} has that time already.")
+        times = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
+        ecg.acquired_at, ecg.is_redated = acquired_at, True
+        add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
+        audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)
+        publish(session, gateway.config, ecg)
         return ecg.version
 
 

@@ -9,10 +9,11 @@ from gateway.config import Config
 from gateway.config.destination import Destination
 from gateway.config.route import Route
 from gateway.identity.identifiers import Authority
+from gateway.record.serial import gist
 from storage.queues import Message
 from storage.records import ARCHIVE_URGENCY, Ecg, Result
 from storage.routing import Unrouted
-from storage.states import SIGNED, UNDELIVERED, Change, EcgState, ReportStatus
+from storage.states import SIGNED, UNDELIVERED, EcgState, ReportStatus
 
 UNROUTED = "unrouted"
 
@@ -67,8 +68,21 @@ def _takes(destination: Destination, result: Result, last_told: Result | None) -
 
 
 def _corrects(signed: Result, told: Result) -> bool:
-    is_plain = signed.change == Change.CONFIRMED and signed.report_status == ReportStatus.FINAL
-    return not is_plain or (signed.bundle_key, signed.priority) != (told.bundle_key, told.priority)
+    return signed.report_status == ReportStatus.CORRECTED or substance(signed) != substance(told)
+
+
+def substance(result: Result) -> object:
+    """What a report says of the ECG, apart from who has signed it and their comment."""
+    overread = result.overread
+    return (
+        (overread.bundle_key, overread.statement, overread.measurements)
+        if overread
+        else (result.bundle_key, "", {}),
+        result.priority,
+        {each.name: each.state for each in result.findings},
+        {each.code for each in result.statements},
+        gist(result.comparison),
+    )
 
 
 def _fits(rule: Route, result: Result) -> bool:

@@ -15,6 +15,8 @@ LEAST_ROLE: dict[str, Role] = {
     "assign": "clerk",
     "withdraw": "clerk",
     "unmerge": "clerk",
+    "redate": "clerk",
+    "acknowledge": "clinician",
     "reprocess": "clinician",
     "correct": "clinician",
     "confirm": "clinician",
@@ -45,9 +47,9 @@ def permit_discarding(priority: str, role: str | None) -> None:
         raise ForbiddenError("Only a clinician can discard a critical ECG.")
 
 
-def checked_comment(comment: str) -> str:
+def checked_comment(comment: str, what: str = "comment") -> str:
     if len(comment) > MAX_COMMENT:
-        raise RefusedError(f"The comment is longer than {MAX_COMMENT} characters.")
+        raise RefusedError(f"The {what} is longer than {MAX_COMMENT} characters.")
     return "\n".join(one_line(line) for line in comment.splitlines()).strip()
 
 

@@ -16,8 +16,9 @@ from http.client import HTTPException
 from typing import Any, Protocol
 
 from gateway.config import Config, ConfigError
-from gateway.config.alarms import Email
+from gateway.config.alarms import Channels, Email
 from gateway.config.values import Secret, reveal, web_address
+from gateway.record.critical_results import ESCALATION, NOTICE
 from gateway.runtime.logs import describe
 from gateway.runtime.tls import client_context
 from gateway.text import one_line
@@ -53,23 +54,35 @@ class Channel(Protocol):
 
 
 def channels(config: Config) -> list[Channel]:
+    """All that are configured, each once."""
+    every = (each for kind in ("", NOTICE, ESCALATION) for each in channels_for(config, kind))
+    return list({each.name: each for each in every}.values())
+
+
+def channels_for(config: Config, kind: str) -> list[Channel]:
+    """A critical result and its escalation have channels of their own, or else those of the step before."""
+    table: Channels = config.alarms
+    label, critical = "", config.alarms.critical
+    if critical and critical.has_channel and kind in (NOTICE, ESCALATION):
+        table, label = critical, "critical "
+    if critical and critical.escalation.has_channel and kind == ESCALATION:
+        table, label = critical.escalation, "escalation "
     found: list[Channel] = []
-    if config.alarms.webhook:
-        found.append(Webhook(config.alarms.webhook))
-    if config.alarms.email:
-        found.append(Mail(config.alarms.email))
+    if table.webhook:
+        found.append(Webhook(table.webhook, f"{label}webhook"))
+    if table.email:
+        found.append(Mail(table.email, f"{label}email"))
     return found
 
 
-def everybody(config: Config) -> list[str]:
-    return [recipient for channel in channels(config) for recipient in channel.recipients]
+def everybody(config: Config, kind: str = "") -> list[str]:
+    """Who is told of an alarm of this kind."""
+    return [recipient for channel in channels_for(config, kind) for recipient in channel.recipients]
 
 
 class Webhook:
-    name = "webhook"
-
-    def __init__(self, address: str | Secret) -> None:
-        self._address, self.recipients = address, [self.name]
+    def __init__(self, address: str | Secret, name: str = "webhook") -> None:
+        self._address, self.name, self.recipients = address, name, [name]
 
     def send(self, notice: Notice, recipients: Sequence[str]) -> None:
         with _in_plain_words():
@@ -99,10 +112,8 @@ class _NoRedirect(urllib.request.HTTPRedirectHandler):
 
 
 class Mail:
-    name = "email"
-
-    def __init__(self, settings: Email) -> None:
-        self._settings = settings
+    def __init__(self, settings: Email, name: str = "email") -> None:
+        self._settings, self.name = settings, name
         self.recipients = list(
             dict.fromkeys(address for _, address in getaddresses(settings.recipients) if address)
         )

@@ -10,7 +10,8 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.record.attention import CONTRADICTED, identity_alarms
+from gateway.record import critical_results
+from gateway.record.attention import CONTRADICTED, RECHECK, identity_alarms, recheck_alarms
 from gateway.record.outbox import LIVE_RANK
 from gateway.record.routing import UNROUTED, unrouted_alarms
 from storage.base import now
@@ -27,6 +28,8 @@ _ABOUT_AN_ECG = (
     "retraction_undelivered",
     CONTRADICTED,
     UNROUTED,
+    RECHECK,
+    *critical_results.KINDS,
 )
 _ON_ITS_WAY = (MessageState.PENDING, MessageState.AWAITING)
 _BURST_PATIENCE = 6
@@ -40,6 +43,8 @@ def ecg_of(kind: str, subject: str) -> int | None:
 
 
 def waiting(session: Session, config: Config, destinations: list[str]) -> Iterator[Condition]:
+    yield from critical_results.critical_alarms(session, config)
+    yield from recheck_alarms(session)
     yield from _held(session, config)
     yield from identity_alarms(session)
     yield from unrouted_alarms(session)
@@ -105,10 +110,11 @@ def _other_messages(session: Session, config: Config, destination: str) -> Itera
     )
     if _any(session, live.join(Ecg).join(Item).where(~Item.backlog)) or _any(session, stalled):
         yield "undelivered", destination, f"Results for {destination} have been waiting for too long."
+    parked = ours.where(Message.state == MessageState.PARKED)
     if not any(each.name == destination for each in config.destinations):
         if _any(session, ours.where(Message.state.in_(UNDELIVERED))):
             yield "parked", destination, f"Messages for {destination} wait, but it is no longer configured."
-    elif _any(session, ours.where(Message.state == MessageState.PARKED)):
+    elif _any(session, parked.join(Ecg).join(Item).where(~Item.backlog)):
         yield "parked", destination, f"Messages for {destination} are parked and need a retry."
 
 

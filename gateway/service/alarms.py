@@ -50,7 +50,6 @@ class AlarmWatch:
             self._local.stand_in([])
 
     def _write(self) -> None:
-        recipients = everybody(self._runtime.config)
         with self._runtime.database.writing() as session:
             wanted, raised = self._compare(session)
             unsent = self._local.unsent()
@@ -60,6 +59,7 @@ class AlarmWatch:
             for kind, subject in wanted.keys() - raised.keys():
                 raised[kind, subject] = Alarm(kind=kind, subject=subject, text=wanted[kind, subject])
                 session.add(raised[kind, subject])
+                recipients = everybody(self._runtime.config, kind)
                 # The node whose storage it is has told everybody itself.
                 unsent.setdefault((kind, subject), [] if kind in STORAGE_KINDS else recipients)
                 log.critical("ALARM %s: %s", kind, wanted[kind, subject])
@@ -67,9 +67,9 @@ class AlarmWatch:
                 raised[key].unsent, raised[key].notify_at = unsent[key], now() if unsent[key] else None
 
     def _stand_in(self, wanted: dict[Key, str], raised: dict[Key, Alarm]) -> None:
-        recipients = everybody(self._runtime.config)
+        config = self._runtime.config
         self._local.stand_in(
-            (OpenAlarm(*key, text, now()), raised[key].unsent if key in raised else recipients)
+            (OpenAlarm(*key, text, now()), raised[key].unsent if key in raised else everybody(config, key[0]))
             for key, text in wanted.items()
             if key[0] not in STORAGE_KINDS
         )

@@ -7,9 +7,10 @@ from datetime import datetime, timedelta
 from sqlalchemy import select
 
 from gateway.config import Config
+from gateway.record.critical_results import note_told
 from gateway.runtime.health import Health
 from gateway.runtime.node import POLL_S, Runtime
-from gateway.service.alarm_channels import TIMEOUT_S, Channel, Notice, NotToldError, channels
+from gateway.service.alarm_channels import TIMEOUT_S, Channel, Notice, NotToldError, channels, channels_for
 from gateway.service.alarm_conditions import ecg_of
 from storage.base import now
 from storage.journal import Alarm
@@ -39,8 +40,10 @@ def tell(config: Config, health: Health, notices: Sequence[tuple[Notice, Sequenc
     def by_channel(channel: Channel) -> list[list[str]]:
         missed, is_silent, problem = [], False, None
         for notice, unsent in notices:
+            serving = [each.name for each in channels_for(config, notice["kind"] or "")]
             # A channel's own name stands for all its recipients.
             wanted = [each for each in channel.recipients if each in unsent or channel.name in unsent]
+            wanted = wanted if channel.name in serving else []
             try:
                 if wanted and not is_silent:
                     channel.send(notice, wanted)
@@ -75,6 +78,8 @@ def notify_due(runtime: Runtime) -> None:
     def record() -> None:
         with runtime.database.bookkeeping() as session:
             for alarm, unsent in zip(alarms, missed, strict=True):
+                if set(unsent) != set(alarm.unsent):
+                    note_told(session, alarm.kind, alarm.subject)
                 if row := session.get(Alarm, alarm.id):
                     row.unsent = unsent
                     row.notify_at = (

@@ -79,8 +79,12 @@ def warnings_about(config: Config) -> Iterator[Check]:
     if not config.destinations:
         yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
     yield from _folders_without_route(config)
-    if not channels(config):
+    if not config.alarms.has_channel:
         yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
+    if config.alarms.critical and not config.alarms.critical.escalation.has_channel:
+        yield Check(
+            "critical results", "warning", "without an escalation table, the same channels are told twice"
+        )
     for server in (*config.fhir.destinations, *config.dicomweb.destinations):
         address = urlsplit(server.url)
         if address.scheme == "http" and address.hostname not in (LOOPBACK, "::1", "localhost"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gateway.delivery.hl7.obx import Observation, coded, observations
 from gateway.delivery.outgoing import Outgoing
-from gateway.exports.wording import ecg_time
+from gateway.exports.wording import Confirmation, ecg_time
 from gateway.hl7.codes import CODES
 from gateway.subject import Subject
 from pipeline.recording import RATE_HZ, Recording
@@ -67,7 +67,7 @@ def report_part(outgoing: Outgoing, said: list[Observation], *, with_pdf: bool) 
         "identifier": _numbers(outgoing.subject),
         "category": [_concept("v2-0074", "EC")],
         "code": _from_hl7(CODES["study"]),
-        "resultsInterpreter": [{"display": confirmation.by}] if confirmation else [],
+        "resultsInterpreter": [_signer(confirmation)] if confirmation and confirmation.is_final else [],
         "conclusion": "\n".join(each.value[0] for each in said if each.value_type == "TX"),
         "conclusionCode": [_from_hl7(each.value) for each in said if each.value_type == "CE"],
         "presentedForm": forms,
@@ -87,6 +87,11 @@ def observation_parts(said: list[Observation], recording: Recording | None) -> I
             yield each.code, _observation(each, valueQuantity=quantity)
     if recording and recording.leads_read:
         yield "waveforms", _waveforms(recording)
+
+
+def _signer(signed: Confirmation) -> Resource:
+    known = {"type": "Practitioner", "identifier": _identifier("PRN", signed.provider_id)}
+    return (known if signed.provider_id else {}) | {"display": signed.by}
 
 
 def _observation(said: Observation, **value: Any) -> Resource:

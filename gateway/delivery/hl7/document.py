@@ -10,7 +10,7 @@ _ACTION_TIME = 15
 
 def document_header(report: Report, version: str, request: Fields) -> Fields:
     """TXA. `request` is the OBR. Every version of a report has its filler number as its document number."""
-    signed = report.confirmation
+    signed = report.signer
     withdrawn = "CA" if version >= "2.4" else "OB"
     fields: dict[int, Value] = {
         1: "1",
@@ -25,5 +25,5 @@ def document_header(report: Report, version: str, request: Fields) -> Fields:
         19: withdrawn if report.status == "W" else "AV",
     }
     if signed:
-        fields[22] = ["", signed.by, *[""] * (_ACTION_TIME - 3), timestamp(signed.at)]
+        fields[22] = [signed.provider_id, signed.by, *[""] * (_ACTION_TIME - 3), timestamp(signed.at)]
     return fields

@@ -56,44 +56,72 @@ def observations(
     subject: Subject | None = None,
 ) -> Iterator[Observation]:
     """Nothing is ever flagged N: four findings that are absent do not make an ECG normal."""
-    reading = result.reading
-    unread = reading.status == "unreadable"
-    caveats = wording.caveats(reading, subject)
-    opening = caveats.pop(0) if unread and reading.reason else wording.headline(result)
-    said = list(_interpretation(result, codes))
-    worst = max((_FLAGS.get(result.interpretation.priority, ""), *(each.flag for each in said)), key=len)
-    for each in (text_line(wording.marked_if_old(opening, subject), worst), *said):
+    caveats = wording.caveats(result, subject, confirmation)
+    if result.reading.reason and not wording.is_interpreted(result, confirmation):
+        opening = wording.marked_if_old(caveats.pop(0), subject)
+    else:
+        opening = wording.headline(result, subject, confirmation)
+    said, compared = list(_interpretation(result, codes, confirmation)), list(_comparison(subject, codes))
+    priority = result.interpretation.priority
+    worst = max((_FLAGS.get(priority, ""), *(each.flag for each in (*said, *compared))), key=len)
+    if confirmation:
+        # The signer's priority flags the report, and nothing in it is flagged higher.
+        is_read = wording.is_interpreted(result, confirmation)
+        worst = _FLAGS.get(priority, _ABNORMAL if priority == "needs_review" and is_read else "")
+    if worst and subject and subject.is_archive:
         # An EHR pages someone for AA.
-        yield replace(each, flag=_ABNORMAL) if each.flag and subject and subject.is_archive else each
+        worst = _ABNORMAL
+    comment = [
+        f"Comment: {line}" for line in (confirmation.comment if confirmation else "").splitlines() if line
+    ]
+    origin = [] if result.reading.status == "unreadable" else [wording.origin(result.reading)]
+    for each in (
+        text_line(opening, worst),
+        *said,
+        *_measurements(result),
+        *map(text_line, (*comment, *caveats, *notes)),
+        *compared,
+        *map(text_line, (*origin, wording.standing(confirmation), DISCLAIMER)),
+    ):
+        yield replace(each, flag=min(each.flag, worst, key=len))
+
+
+def _measurements(result: EcgResult) -> Iterator[Observation]:
     # The same rounding as in result.json and the report.
     measured = result_document(result)["measurements"]
     for name in _MEASUREMENTS:
         if measured.get(name) is not None:
             yield Observation("NM", name, (f"{measured[name]:g}",), unit=f"unit_{name.rpartition('_')[2]}")
-    comment = [
-        f"Comment: {line}" for line in (confirmation.comment if confirmation else "").splitlines() if line
-    ]
-    origin = [] if unread else [wording.origin(reading)]
-    for line in (*comment, *caveats, *notes, *origin, wording.standing(confirmation), DISCLAIMER):
-        yield text_line(line)
 
 
-def _interpretation(result: EcgResult, codes: Mapping[str, str]) -> Iterator[Observation]:
-    unread = result.reading.status == "unreadable"
-    for name, term in FINDINGS.items():
-        finding, flag = result.interpretation.findings[name], ""
+def _interpretation(
+    result: EcgResult, codes: Mapping[str, str], confirmation: wording.Confirmation | None
+) -> Iterator[Observation]:
+    for name, finding in wording.stated_findings(result, confirmation).items():
+        term, flag = FINDINGS[name], ""
         if finding.state == "present":
             flag = _FLAGS.get(term.priority, "")
             yield Observation("CE", "impression", coded(codes[name]), flag)
         elif finding.state == "indeterminate":
-            if unread:
-                continue
             flag = _ABNORMAL if term.hints_at_danger else ""
-        yield text_line(f"{term.title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}", flag)
+        text = f"{term.title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}"
+        yield text_line(text.strip(), flag)
     for each in result.interpretation.statements:
-        flag = _ABNORMAL if wording.is_open_danger(each) else _FLAGS.get(each.priority, "")
-        yield Observation("CE", "impression", _statement_code(each, codes), flag)
-        yield text_line(f"{each.text}. {each.evidence}".strip(), flag)
+        yield Observation("CE", "impression", _statement_code(each, codes), _flag(each))
+        yield text_line(f"{each.text}. {each.evidence}".strip(), _flag(each))
+
+
+def _comparison(subject: Subject | None, codes: Mapping[str, str]) -> Iterator[Observation]:
+    if subject and subject.comparison:
+        yield text_line(wording.compared_with(subject.comparison))
+    for each in wording.changes(subject):
+        if each.priority != "routine":
+            yield Observation("CE", "impression", _statement_code(each, codes), _flag(each))
+        yield text_line(wording.change_in_words(each), _flag(each))
+
+
+def _flag(statement: Statement) -> str:
+    return _ABNORMAL if wording.is_open_danger(statement) else _FLAGS.get(statement.priority, "")
 
 
 def _statement_code(statement: Statement, codes: Mapping[str, str]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from gateway.delivery.hl7.report import Report
 from gateway.delivery.hl7.site_style import in_words, template_values
 from gateway.delivery.link import UnsendableError
 from gateway.exports.dicom.common import SEX_CODES
-from gateway.exports.wording import ecg_time
+from gateway.exports.wording import ecg_time, is_interpreted
 from gateway.hl7.builder import Fields, Value, build, er7_text, site_segment, structure_fault, timestamp
 from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
@@ -92,12 +92,13 @@ def _segments(
     # OBR-25 has no code for a retraction, and its X could cancel the order.
     request[25] = "C" if status == "W" else status
     if "OBR" in destination.segments:
-        yield "OBR", request | ({32: [("", report.confirmation.by)]} if report.confirmation else {})
+        signer = report.signer
+        yield "OBR", request | ({32: [(signer.provider_id, signer.by)]} if signer else {})
     if "TQ1" in destination.segments:
         yield "TQ1", {1: "1", 9: priority}
     if "TXA" in destination.segments:
         yield "TXA", document_header(report, destination.version, request)
-    unread = report.result.reading.status == "unreadable" and report.status == "P"
+    unread = report.status == "P" and not is_interpreted(report.result, report.confirmation)
     repeats: Counter[str] = Counter()
     for number, each in enumerate(in_words(said, codes) if destination.style == "text" else said, 1):
         code = coded(codes[each.code])

@@ -34,6 +34,11 @@ class Report:
     pdf_link: str | None = None
     facility: str = ""
 
+    @property
+    def signer(self) -> Confirmation | None:
+        """Only of a final or corrected report."""
+        return self.confirmation if self.confirmation and self.confirmation.is_final else None
+
 
 def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
     """With `pdf = "link"` this writes the PDF into its folder, or for a retraction removes those written."""

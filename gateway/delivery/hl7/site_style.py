@@ -31,9 +31,10 @@ def template_values(report: Report, said: list[Observation], message_id: str) ->
     subject, interpretation = report.subject, report.result.interpretation
     patient = subject.patient or Patient("")
     measured = {each.code: each.value[0] for each in said if each.value_type == "NM"}
+    unstated = report.confirmation.unstated if report.confirmation else ()
     found = {
         "priority": interpretation.priority,
-        **{name: interpretation.findings[name].state for name in FINDINGS},
+        **{name: "" if name in unstated else interpretation.findings[name].state for name in FINDINGS},
         **{name: measured.get(name, "") for name in MEASUREMENT_NAMES},
     }
     return {
@@ -53,7 +54,8 @@ def template_values(report: Report, said: list[Observation], message_id: str) ->
         "recorded_at": timestamp(ecg_time(report.result, subject)[0] or report.reported_at),
         "reported_at": timestamp(report.reported_at),
         "result_status": report.status,
-        "confirmed_by": report.confirmation.by if report.confirmation else "",
+        "confirmed_by": report.signer.by if report.signer else "",
+        "provider_id": report.signer.provider_id if report.signer else "",
         "link": report.link if report.link and report.status != "W" else "",
         "headline": said[0].value[0],
         **(dict.fromkeys(found, "") if report.status == "W" else found),

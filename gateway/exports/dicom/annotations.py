@@ -1,5 +1,6 @@
 """Measurements, findings and caveats as the annotations of a DICOM waveform."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,18 +14,19 @@ from gateway.exports.wording import (
     STATE_WORDS,
     Confirmation,
     caveats,
+    comparison_lines,
     concept_of,
     ecg_time,
-    headline,
     origin,
-    standing,
+    signed_headline,
+    stated_findings,
 )
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
 from pipeline.recording import Recording
 from pipeline.result import EcgResult
 from pipeline.sources.channels import true_runs
-from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, term
+from pipeline.vocabulary import LOCAL_SCHEME, term
 
 _ALL_CHANNELS = [1, 0]
 _TEXT_BYTES = 1024
@@ -63,20 +65,19 @@ def annotations(
     groups: Sequence[Group],
     confirmation: Confirmation | None,
 ) -> list[Dataset]:
-    sentences = [_text(text, _ALL_CHANNELS) for text in _sentences(result, subject, confirmation)]
+    parts = (part for text in _sentences(result, subject, confirmation) for part in _parts(text))
+    sentences = [_text(part, _ALL_CHANNELS) for part in parts]
     return [*sentences, *_measurements(result), *_findings(result, groups), *_spans(recording, groups)]
 
 
 def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[str]:
     """Viewers show text and skip coded findings, so each finding is also said here, in few lines."""
     interpretation = result.interpretation
-    priority = PRIORITY_TITLES[interpretation.priority].upper()
-    yield f"{priority}: {headline(result, subject)}. {standing(confirmation)}"
+    yield signed_headline(result, subject, confirmation)
     absent = []
-    for name in FINDINGS:
-        finding = interpretation.findings[name]
+    for name, finding in stated_findings(result, confirmation).items():
         if finding.state == "absent":
-            absent.append(f"{term(name).title} ({finding.evidence})")
+            absent.append(term(name).title + (f" ({finding.evidence})" if finding.evidence else ""))
         else:
             yield f"{term(name).title}: {STATE_WORDS[finding.state]}. {finding.evidence}"
     for each in interpretation.statements:
@@ -88,7 +89,9 @@ def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation |
         yield f"Not detected: {'; '.join(absent)}"
     if confirmation and confirmation.comment:
         yield f"Comment: {confirmation.comment}"
-    notes = caveats(result.reading, subject)
+    if compared := comparison_lines(subject):
+        yield f"{compared[0]} {'; '.join(compared[1:])}"
+    notes = caveats(result, subject, confirmation)
     moment, is_scan_time = ecg_time(result, subject)
     if moment is None or is_scan_time:
         notes.append(
@@ -150,6 +153,13 @@ def _places(groups: Sequence[Group]) -> Iterator[tuple[str, Group, tuple[int, in
     for group_number, group in enumerate(groups, 1):
         for channel_number, lead in enumerate(group.leads, 1):
             yield lead, group, (group_number, channel_number)
+
+
+def _parts(text: str) -> list[str]:
+    """A long statement takes several annotations, so that none of it is cut off."""
+    if len(text.encode()) <= _TEXT_BYTES:
+        return [text]
+    return textwrap.wrap(text, _TEXT_BYTES // max(len(letter.encode()) for letter in text))
 
 
 def _text(text: str, channels: list[int]) -> Dataset:

@@ -1,5 +1,7 @@
 """The ECG paper of the report: grid, traces and the marks on the deciding leads."""
 
+from collections.abc import Iterator, Sequence
+
 import cv2
 import numpy as np
 from reportlab.lib.colors import Color, HexColor, white
@@ -8,10 +10,11 @@ from reportlab.pdfgen.canvas import Canvas
 
 from gateway.exports import ecg_paper
 from gateway.exports.pdf.fonts import draw_text, fitted, text_width
-from gateway.exports.pdf.page import FAINT_INK, INK
+from gateway.exports.pdf.page import BY_HAND, FAINT_INK, INK
 from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
-from pipeline.recording import LEADS, Recording
+from pipeline.recording import LEADS, RATE_HZ, Recording
+from pipeline.result import HandEdit
 from pipeline.vocabulary import FINDINGS, term
 
 _FINE_GRID, _BOLD_GRID, _MARKED = HexColor("#f9dede"), HexColor("#eeaaaa"), HexColor("#fff6d6")
@@ -20,7 +23,12 @@ _TOLERANCE_MM = 0.05
 
 
 def draw_ecg(
-    canvas: Canvas, recording: Recording, interpretation: Interpretation, left: float, top: float
+    canvas: Canvas,
+    recording: Recording,
+    interpretation: Interpretation,
+    left: float,
+    top: float,
+    edits: Sequence[HandEdit] = (),
 ) -> bool:
     """Draws with the grid's top left corner at that point. Returns whether any lead is marked."""
     panels = ecg_paper.arrange(recording)
@@ -40,6 +48,8 @@ def draw_ecg(
         _stroke(canvas, across + down, colour, width_mm)
     traces = [_simplified(line) for panel in panels for line in panel.lines]
     _stroke(canvas, traces + ecg_paper.marks(panels), INK, 0.24)
+    if edits:
+        _stroke(canvas, [line for panel in panels for line in _redrawn(panel, edits)], BY_HAND, 0.5)
     for panel, tag in zip(panels, tags, strict=True):
         _label(canvas, panel, tag)
     canvas.restoreState()
@@ -63,6 +73,16 @@ def _tags(lead: str | None, interpretation: Interpretation) -> str:
         and len(each.leads) < len(LEADS)
     ]
     return ", ".join(tags + dangers[:1])
+
+
+def _redrawn(panel: ecg_paper.Panel, edits: Sequence[HandEdit]) -> Iterator[ecg_paper.Line]:
+    for line in panel.lines:
+        seconds = panel.start_s + (line[:, 0] - panel.left_mm) / ecg_paper.SPEED_MM_S
+        for edit in (each for each in edits if each.lead == panel.lead):
+            # With the point on either side, so that a single moved sample shows too.
+            stretch = line[(seconds > edit.start_s - 1.5 / RATE_HZ) & (seconds < edit.end_s + 0.5 / RATE_HZ)]
+            if len(stretch) > 1:
+                yield stretch
 
 
 def _label(canvas: Canvas, panel: ecg_paper.Panel, tag: str) -> None:

@@ -4,8 +4,10 @@ Western text is set in Helvetica, which needs no embedding. Other text is drawn 
 Pillow, which also shapes and orders it, and goes in as a small picture that can still be searched.
 """
 
+import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -63,13 +65,21 @@ def text_width(text: str, size: float, *, bold: bool = False) -> float:
 
 def wrapped(text: str, size: float, width: float, *, bold: bool = False, between: str = r"\s+") -> list[str]:
     lines = [""]
-    for word in re.split(between, text.strip()):
+    for word in _pieces(re.split(between, text.strip()), size, width, bold):
         longer = f"{lines[-1]} {word}".lstrip()
         if lines[-1] and text_width(longer, size, bold=bold) > width:
             lines.append(word)
         else:
             lines[-1] = longer
     return lines
+
+
+def _pieces(words: list[str], size: float, width: float, bold: bool) -> Iterator[str]:
+    """Cuts what no line could hold, such as a sentence in a script without spaces."""
+    for word in words:
+        parts = 1 if " " in word else math.ceil(text_width(word, size, bold=bold) / width)
+        length = len(word) if parts <= 1 else max(1, len(word) // (parts + 1))
+        yield from (word[start : start + length] for start in range(0, len(word), length or 1))
 
 
 def fitted(text: str, size: float, width: float, *, bold: bool = False) -> tuple[str, float]:
@@ -79,6 +89,16 @@ def fitted(text: str, size: float, width: float, *, bold: bool = False) -> tuple
     while (excess := text_width(text, size, bold=bold) / width) > 1.001:
         text = text[: min(len(text) - 2, int(len(text) / excess))] + "…"
     return text, size
+
+
+def picture_font(text: str, size: int) -> tuple[str, ImageFont.FreeTypeFont | ImageFont.ImageFont]:
+    """The text to draw into a picture, and a font for it. Pillow's own has little more than ASCII."""
+    text, font = _prepared(text)
+    if font is None and not text.isascii():
+        font = next(
+            (_font(path) for path in _font_paths() if all(_has_letter(path, each) for each in text)), None
+        )
+    return text, font.font_variant(size=size) if font else ImageFont.load_default(size)
 
 
 def _helvetica(bold: bool) -> str:

@@ -13,6 +13,8 @@ LEFT, RIGHT = 16, 16 + ecg_paper.WIDTH_MM
 BODY_TOP, BODY_BOTTOM = 33, 74
 INK, FAINT_INK = HexColor("#16181d"), HexColor("#5b6270")
 RED, AMBER = HexColor("#b3141c"), HexColor("#8a5200")
+BY_HAND = HexColor("#0b57d0")
+"""For the intervals and the stretches of trace that a person has set."""
 
 
 def from_top(y_mm: float) -> float:

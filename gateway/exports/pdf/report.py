@@ -1,6 +1,8 @@
-"""The one-page PDF report."""
+"""The PDF report: one page, unless what a clinician signed needs more."""
 
 import io
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from reportlab import rl_config
 from reportlab.lib.colors import Color, HexColor, white
@@ -14,6 +16,7 @@ from gateway.exports.pdf.findings_table import draw_findings
 from gateway.exports.pdf.fonts import text_width, wrapped
 from gateway.exports.pdf.page import (
     BODY_TOP,
+    BY_HAND,
     FAINT_INK,
     INK,
     LEFT,
@@ -28,11 +31,15 @@ from gateway.exports.wording import Confirmation
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
 from pipeline.result import EcgResult
+from pipeline.vocabulary import term
 
 # Binary streams are a fifth smaller, which lets most reports fit one 64 KB HL7 field.
 rl_config.useA85 = 0
 
 _BANNER_LEFT, _PAPER_TOP = 171, 77
+_TITLE_SIZE, _STATEMENT_SIZE, _TEXT_SIZE, _TEXT_BOTTOM = 20, 14, 11, 186
+_Paragraph = tuple[str, float]
+"""Its text and size."""
 _RULE = HexColor("#cfd3da")
 # The size of the headline, and how far down each of its lines stands.
 _HEADLINE_SETTINGS = (
@@ -42,6 +49,7 @@ _HEADLINE_SETTINGS = (
     (7.5, (17.4, 20.5)),
     (6.5, (16.2, 18.6, 21)),
 )
+_MORE_THAN_A_BANNER = 600
 _BANNER_COLOURS = {
     "critical": (RED, white),
     "abnormal": (HexColor("#ffe6b8"), INK),
@@ -69,28 +77,45 @@ def report_pdf(result: EcgResult, subject: Subject, *, confirmation: Confirmatio
     canvas.setCreator(PRODUCT)
     canvas.setSubject(DISCLAIMER)
     canvas.setViewerPreference("PrintScaling", "None")
+    _draw_heading(canvas, result, subject, confirmation)
+    recording = result.reading.recording
+    if recording is None:
+        _draw_text_pages(
+            canvas, result, subject, confirmation, _without_a_trace(result, subject, confirmation)
+        )
+    else:
+        _draw_measurements(canvas, result, confirmation)
+        is_whole = draw_findings(canvas, result, subject, confirmation)
+        edits = result.reading.hand_edits
+        marked = draw_ecg(canvas, recording, result.interpretation, LEFT * mm, from_top(_PAPER_TOP), edits)
+        scale = f"{ecg_paper.SPEED_MM_S} mm/s, {ecg_paper.GAIN_MM_MV} mm/mV"
+        footer = f"Drawn at {scale}. {wording.origin(result.reading)}"
+        if marked:
+            footer += " Shaded leads decided a finding or show a danger."
+        if edits:
+            footer += " Blue: redrawn by hand."
+        _draw_footer(canvas, footer)
+        if confirmation and not is_whole:
+            canvas.showPage()
+            _draw_heading(canvas, result, subject, confirmation)
+            _draw_text_pages(canvas, result, subject, confirmation, _in_full(result, subject, confirmation))
+    canvas.save()
+    return content.getvalue()
+
+
+def _draw_heading(
+    canvas: Canvas, result: EcgResult, subject: Subject, confirmation: Confirmation | None
+) -> None:
     _draw_identity(canvas, result, subject)
     _draw_banner(canvas, result, subject, confirmation)
     canvas.setStrokeColor(_RULE)
     canvas.setLineWidth(0.5)
     canvas.line(LEFT * mm, from_top(BODY_TOP - 4), RIGHT * mm, from_top(BODY_TOP - 4))
-    recording = result.reading.recording
-    footer = ""
-    if recording is None:
-        _draw_refusal(canvas, result, confirmation)
-    else:
-        _draw_measurements(canvas, result)
-        comment = confirmation.comment if confirmation else ""
-        draw_findings(canvas, result.interpretation, wording.caveats(result.reading, subject), comment)
-        marked = draw_ecg(canvas, recording, result.interpretation, LEFT * mm, from_top(_PAPER_TOP))
-        scale = f"{ecg_paper.SPEED_MM_S} mm/s, {ecg_paper.GAIN_MM_MV} mm/mV"
-        footer = f"Drawn at {scale}. {wording.origin(result.reading)}"
-        if marked:
-            footer += " Shaded leads decided a finding or show a danger."
-    draw_line(canvas, footer, LEFT, 202, 7, 195, FAINT_INK)
+
+
+def _draw_footer(canvas: Canvas, text: str) -> None:
+    draw_line(canvas, text, LEFT, 202, 7, 195, FAINT_INK)
     draw_line(canvas, DISCLAIMER, RIGHT - text_width(DISCLAIMER, 7) / mm, 202, 7, 70, FAINT_INK)
-    canvas.save()
-    return content.getvalue()
 
 
 def _draw_identity(canvas: Canvas, result: EcgResult, subject: Subject) -> None:
@@ -131,41 +156,84 @@ def _draw_banner(
     canvas.roundRect(_BANNER_LEFT * mm, from_top(26.5), width * mm, 17.5 * mm, 1.5 * mm, stroke=0, fill=1)
     left, room = _BANNER_LEFT + 4, width - 8
     draw_line(canvas, wording.PRIORITY_TITLES[priority].upper(), left, 13.4, 8, room, ink, bold=True)
-    _draw_headline(canvas, wording.headline(result, subject), left, room, ink)
+    _draw_headline(canvas, wording.headline(result, subject, confirmation), left, room, ink)
     draw_line(canvas, wording.standing(confirmation), left, 24.4, 7.5, room, ink)
 
 
 def _draw_headline(canvas: Canvas, text: str, left: float, room: float, ink: Color) -> None:
     for size, places in _HEADLINE_SETTINGS:
-        lines = wrapped(text, size, room * mm, bold=True, between=r"(?<=;) ")
+        lines = wrapped(text[:_MORE_THAN_A_BANNER], size, room * mm, bold=True, between=r"(?<=;) ")
+        if any(text_width(line, size, bold=True) > room * mm for line in lines):
+            lines = wrapped(text[:_MORE_THAN_A_BANNER], size, room * mm, bold=True)
         if len(lines) <= len(places):
             break
-    lines[len(places) - 1 :] = [" ".join(lines[len(places) - 1 :])]
+    if len(lines) > len(places):
+        lines[len(places) - 1] += "…"
     for line, y in zip(lines, places, strict=False):
         draw_line(canvas, line, left, y, size, room, ink, bold=True)
 
 
-def _draw_measurements(canvas: Canvas, result: EcgResult) -> None:
+def _draw_measurements(canvas: Canvas, result: EcgResult, confirmation: Confirmation | None) -> None:
     values = result_document(result)["measurements"]
     for index, (title, names, unit) in enumerate(_MEASUREMENT_ROWS):
         y = BODY_TOP + 1 + index * 5
-        text = " / ".join("\N{EN DASH}" if values[name] is None else str(values[name]) for name in names)
+        text = _values(values, names)
         draw_line(canvas, title, LEFT, y, 8.5, 22, FAINT_INK)
-        draw_line(canvas, text, LEFT + 45 - text_width(text, 8.5, bold=True) / mm, y, 8.5, 30, INK, bold=True)
+        ink = BY_HAND if confirmation and any(name in confirmation.corrected for name in names) else INK
+        draw_line(canvas, text, LEFT + 45 - text_width(text, 8.5, bold=True) / mm, y, 8.5, 30, ink, bold=True)
         draw_line(canvas, unit, LEFT + 46, y, 7.5, 9, FAINT_INK)
 
 
-def _draw_refusal(canvas: Canvas, result: EcgResult, confirmation: Confirmation | None) -> None:
-    draw_line(canvas, "This ECG was not interpreted", LEFT, 48, 20, ecg_paper.WIDTH_MM, INK, bold=True)
-    paragraphs = [
-        result.reading.reason or "",
-        "Nothing has been ruled out. A clinician must read the original.",
-    ]
+def _values(measured: dict[str, Any], names: tuple[str, ...]) -> str:
+    return " / ".join("\N{EN DASH}" if measured[name] is None else str(measured[name]) for name in names)
+
+
+def _without_a_trace(
+    result: EcgResult, subject: Subject, confirmation: Confirmation | None
+) -> Iterator[_Paragraph]:
+    if confirmation and wording.is_interpreted(result, confirmation):
+        yield from _in_full(result, subject, confirmation)
+        measured = result_document(result)["measurements"]
+        for title, names, unit in _MEASUREMENT_ROWS:
+            if any(measured[name] is not None for name in names):
+                yield f"{title}: {_values(measured, names)} {unit}", _TEXT_SIZE
+        return
+    yield "This ECG was not interpreted", _TITLE_SIZE
+    yield result.reading.reason or "", _TEXT_SIZE
+    yield "Nothing has been ruled out. A clinician must read the original.", _TEXT_SIZE
     if confirmation and confirmation.comment:
-        paragraphs.append(f"Comment: {confirmation.comment[:2000]}")
-    y = 60.0
-    for paragraph in paragraphs:
-        for line in wrapped(paragraph, 12, 200 * mm):
-            draw_line(canvas, line, LEFT, y, 12, 200, INK)
-            y += 5.5
-        y += 3
+        yield f"Comment: {confirmation.comment}", _TEXT_SIZE
+
+
+def _in_full(result: EcgResult, subject: Subject, confirmation: Confirmation) -> Iterator[_Paragraph]:
+    yield from ((line, _STATEMENT_SIZE) for line in confirmation.statement.splitlines())
+    size = _TEXT_SIZE if confirmation.statement else _STATEMENT_SIZE
+    for name, finding in wording.stated_findings(result, confirmation).items():
+        yield f"{term(name).title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}", size
+    lines = [f"{each.text}. {each.evidence}" for each in result.interpretation.statements]
+    lines += [f"Comment: {confirmation.comment}"] if confirmation.comment else []
+    lines += [*wording.comparison_lines(subject), *wording.caveats(result, subject, confirmation)]
+    yield from ((line, _TEXT_SIZE) for line in lines)
+
+
+def _draw_text_pages(
+    canvas: Canvas,
+    result: EcgResult,
+    subject: Subject,
+    confirmation: Confirmation | None,
+    paragraphs: Iterable[_Paragraph],
+) -> None:
+    """Begins on the present page, and takes as many as it needs."""
+    y, room = float(BODY_TOP), RIGHT - LEFT
+    for text, size in paragraphs:
+        bold = size > _TEXT_SIZE
+        for line in wrapped(text, size, room * mm, bold=bold):
+            if y > _TEXT_BOTTOM:
+                _draw_footer(canvas, "Continued on the next page.")
+                canvas.showPage()
+                _draw_heading(canvas, result, subject, confirmation)
+                y = BODY_TOP
+            y += 1.3 * size / mm
+            draw_line(canvas, line, LEFT, y, size, room, INK, bold=bold)
+        y += 2
+    _draw_footer(canvas, "")

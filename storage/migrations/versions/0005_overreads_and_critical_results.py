@@ -24,7 +24,7 @@ def _add_tables() -> None:
         *_required(sa.Text(), "signer", "provider_id"),
         *_required(TIME, "signed_at"),
         sa.Column("patient_id", WHOLE),
-        *_required(sa.Text(), "report_number", "bundle_key", "statement", "comment", "priority"),
+        *_required(sa.Text(), "bundle_key", "statement", "comment", "priority"),
         *_required(sa.JSON(), "findings", "unstated", "dismissed", "measurements", "seen"),
         sa.Column("statements", sa.JSON()),
         sa.Column("prior_id", WHOLE),
@@ -68,7 +68,6 @@ def _add_columns() -> None:
     op.add_column("ecgs", sa.Column("recheck", sa.Text()))
     op.add_column("ecgs", sa.Column("recheck_at", TIME))
     op.add_column("ecgs", sa.Column("prior_id", WHOLE))
-    op.add_column("ecgs", sa.Column("prior_version", WHOLE))
 
 
 def _fill_the_reading_list() -> None:

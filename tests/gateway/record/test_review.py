@@ -1,14 +1,11 @@
-from dataclasses import replace
 from datetime import date
 
 import pytest
 
-from gateway.demo.pages import with_st_elevation
 from gateway.identity.claim import Claim
 from gateway.record import review, rules
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError
-from gateway.record.versions import load_result, previous_ecg
-from pipeline.options import Hints, LeadBox
+from gateway.record.versions import previous_ecg
 from storage.records import Ecg
 from tests.gateway.peers import field, observations, patient_id, text_of
 from tests.gateway.samples import ecg_file, order_message
@@ -101,25 +98,6 @@ def test_two_people_cannot_overwrite_each_other_and_no_machine_can_confirm(rig):
         review.confirm(rig.gateway, 1, actor="Dr Two", expected_version=2, comment="Agreed")
     with pytest.raises(NotFoundError):
         review.withdraw(rig.gateway, 10**30, **CLERK)
-
-
-def test_a_machine_result_follows_a_final_one_only_if_it_has_turned_critical(rig):
-    result = load_result(rig.gateway, rig.read(ecg_file("T1")).current)
-    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
-    hints = Hints(speed_mm_s=50, lead_boxes=(LeadBox("I", 0, 0, 1, 1),))
-    review.reprocess(rig.gateway, 1, hints=hints, **CLERK)
-    rig.work()
-    assert (rig.ecg().current.hints["speed_mm_s"], len(rig.outbox())) == (50, 2)
-    raised = replace(result.reading, recording=with_st_elevation(result.reading.recording))
-    review.correct(rig.gateway, 1, replace(result, reading=raised), **CLERK)
-    rig.work()
-    ecg = rig.ecg()
-    assert (ecg.priority, ecg.current.change, ecg.current.created_by, len(rig.outbox())) == (
-        "critical",
-        "corrected",
-        "clerk",
-        3,
-    )
 
 
 def test_withdrawing_reopens_the_order_and_no_later_news_releases_the_ecg(rig):

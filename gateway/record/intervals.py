@@ -1,0 +1,120 @@
+"""A clinician's corrections of the rate, intervals and axes, and what follows from them."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from gateway.record.errors import RefusedError
+from pipeline.interpretation import Measurements, Statement
+from pipeline.vocabulary import term
+
+Corrections = Mapping[str, float | None]
+"""None stands for what cannot be measured, such as a PR interval in atrial fibrillation."""
+
+_AXIS = (-180, 360)
+PLAUSIBLE = {
+    "heart_rate_bpm": (10, 400),
+    "rr_ms": (150, 6000),
+    "pr_ms": (40, 1000),
+    "qrs_ms": (30, 400),
+    "qt_ms": (120, 1200),
+    "qtc_ms": (150, 1200),
+    "qtc_fridericia_ms": (150, 1200),
+    "p_axis_deg": _AXIS,
+    "qrs_axis_deg": _AXIS,
+    "t_axis_deg": _AXIS,
+}
+"""Wide enough for any living heart. They catch a slip of the keys, or seconds given for milliseconds."""
+# Triage's own limits. Its modules load torch, which the daemon must not, so a test keeps the two alike.
+SLOW_BPM, FAST_BPM, LONG_QTC_MS, VERY_WIDE_MS = 40, 150, 500, 130
+# A measured value needs none of the margin that triage leaves for its own error.
+_LONG_PR_MS, _WIDE_MS, _PROLONGED_QTC_MS = 200, 120, 480
+_ROOTS = {"qtc_ms": 2, "qtc_fridericia_ms": 3}
+_FIGURE = re.compile(r"\d ?(?:ms|bpm)\b|\baxis\b", re.IGNORECASE)
+
+
+def corrections(standing: Measurements, given: Corrections) -> dict[str, float | None]:
+    """Those of `given` that change something, with the rate, RR and QTc that follow from them."""
+    for name in given.keys() - PLAUSIBLE.keys():
+        raise RefusedError(f"There is no measurement {name!a}. Choose from {', '.join(PLAUSIBLE)}.")
+    changed = {
+        name: _checked(name, value)
+        for name, value in given.items()
+        if _whole(value) != _whole(getattr(standing, name)) or (value is not None and _whole(value) is None)
+    }
+    for one, other in (("heart_rate_bpm", "rr_ms"), ("rr_ms", "heart_rate_bpm")):
+        if one in changed and other not in changed:
+            changed[other] = _whole(60_000 / value) if (value := changed[one]) else None
+    now = replace(standing, **changed)  # type: ignore[arg-type]
+    if changed.keys() & {"qt_ms", "qrs_ms"} and now.qt_ms and now.qrs_ms and now.qt_ms <= now.qrs_ms:
+        raise RefusedError(f"A QT of {now.qt_ms:g} ms cannot hold a QRS of {now.qrs_ms:g} ms.")
+    return _corrected_qts(now, changed) | changed
+
+
+def restated(
+    statements: Iterable[Statement], measured: Measurements, corrected: Corrections, *, has_block: bool
+) -> Iterator[Statement]:
+    """The statements that rest on a corrected value are made anew from it."""
+    statements = list(statements)
+    had = {each.code for each in statements}
+    verdicts = dict(_verdicts(measured, corrected, had, has_block=has_block))
+    for each in statements:
+        if each.code not in verdicts:
+            is_stale = without_stale_figures(each.text, corrected) != each.text
+            text = term(each.code).title if is_stale else each.text
+            yield replace(each, text=text, evidence=without_stale_figures(each.evidence, corrected))
+    yield from (Statement.of(code, evidence) for code, evidence in verdicts.items() if evidence)
+
+
+def without_stale_figures(evidence: str, corrected: Corrections) -> str:
+    """Evidence that quotes the machine's own times would contradict the corrected ones beside it."""
+    return "" if corrected and _FIGURE.search(evidence) else evidence
+
+
+def _verdicts(
+    measured: Measurements, corrected: Corrections, had: set[str], *, has_block: bool
+) -> Iterator[tuple[str, str | None]]:
+    """Each code that the corrections decide, with its evidence if it holds."""
+
+    def verdict(code: str, holds: object, evidence: str) -> tuple[str, str | None]:
+        return code, evidence if holds else None
+
+    rate, pr_ms, qrs_ms, qtc_ms = measured.heart_rate_bpm, measured.pr_ms, measured.qrs_ms, measured.qtc_ms
+    if "heart_rate_bpm" in corrected:
+        yield verdict("bradycardia", rate and rate < SLOW_BPM, f"Rate {rate} bpm")
+        yield verdict("tachycardia", rate and rate > FAST_BPM, f"Rate {rate} bpm")
+        yield from ((code, None) for code in ("rate_unknown", "cart_rate") if rate)
+    if "pr_ms" in corrected:
+        yield verdict("first_degree_block", pr_ms and pr_ms > _LONG_PR_MS, f"PR {pr_ms} ms")
+    if "qrs_ms" in corrected:
+        least_ms = _WIDE_MS if "wide_qrs" in had else VERY_WIDE_MS
+        is_explained = has_block or had & {"paced", "pre_excitation", "vt"}
+        yield verdict("wide_qrs", qrs_ms and qrs_ms >= least_ms and not is_explained, f"QRS {qrs_ms} ms")
+    if corrected.keys() & _ROOTS.keys():
+        bazett, fridericia = qtc_ms or 0, measured.qtc_fridericia_ms or qtc_ms or 0
+        is_long = fridericia > LONG_QTC_MS or (bazett > LONG_QTC_MS and fridericia >= _PROLONGED_QTC_MS)
+        yield verdict("long_qtc", is_long, f"QTc {max(bazett, fridericia):g} ms")
+
+
+def _corrected_qts(now: Measurements, changed: Corrections) -> dict[str, float | None]:
+    given = [name for name in _ROOTS if name in changed]
+    if not (given or changed.keys() & {"qt_ms", "rr_ms"}):
+        return {}
+    rr_s, qt_ms = (now.rr_ms or 0) / 1000, now.qt_ms
+    if given:
+        # The other formula must agree with the QTc that was given, whatever the QT.
+        qt_ms = (changed[given[0]] or 0) * rr_s ** (1 / _ROOTS[given[0]])
+    return {
+        name: _whole(qt_ms / rr_s ** (1 / root)) if qt_ms and rr_s else None for name, root in _ROOTS.items()
+    }
+
+
+def _checked(name: str, value: float | None) -> float | None:
+    least, most = PLAUSIBLE[name]
+    if value is not None and not least <= value <= most:
+        raise RefusedError(f"{name} must be between {least} and {most}.")
+    return _whole(value)
+
+
+def _whole(value: float | None) -> int | None:
+    return round(value) if value is not None and abs(value) < float("inf") else None
