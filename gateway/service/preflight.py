@@ -14,6 +14,7 @@ from gateway.config import Config, ConfigError
 from gateway.config.folders import Folder
 from gateway.config.route import Route
 from gateway.config.values import LOOPBACK, ClientTls, Secret, ServerTls
+from gateway.console.auth.oidc import try_provider
 from gateway.delivery.kinds import LINKS
 from gateway.intake.folder.mounts import MountWatch, mount_of
 from gateway.record.receive import check_space
@@ -53,6 +54,8 @@ def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
         trials |= LINKS[type(destination)].check(config, destination)
     if config.dicom.worklist:
         trials["worklist"] = partial(try_echo, config, config.dicom.worklist)
+    if config.web and config.web.oidc:
+        trials["identity provider"] = partial(try_provider, config.web)
     for channel in channels(config):
         trials[f"alarms by {channel.name}"] = (
             partial(_test_alarm, config, channel) if test_alarm else channel.try_out
