@@ -1,5 +1,6 @@
 """The daemon as a process: its signals, and what it tells systemd."""
 
+import gc
 import logging
 import os
 import signal
@@ -31,6 +32,8 @@ def serve(config: Config) -> bool:
             report_failed_start(config, error)
             raise
         forget_failed_start(config)
+        # pynetdicom collects garbage every few seconds, which would walk through all that is imported.
+        gc.freeze()
         for warning in warnings_about(config):
             log.warning("%s: %s", warning.what, warning.detail)
         log.info("node %s is ready", config.node_name)

@@ -8,9 +8,11 @@ from functools import cache
 from importlib.metadata import version
 
 from pydicom import config
+from pydicom.charset import convert_encodings, default_encoding
 from pydicom.datadict import dictionary_VR
-from pydicom.dataelem import DataElement
+from pydicom.dataelem import DataElement, RawDataElement
 from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.filereader import data_element_generator
 from pydicom.uid import UID, ExplicitVRLittleEndian, generate_uid
 
 from gateway.subject import Patient, Subject
@@ -85,6 +87,22 @@ def item(**attributes: object) -> Dataset:
     dataset = Dataset()
     for keyword, value in attributes.items():
         setattr(dataset, keyword, value)
+    return dataset
+
+
+def encoded(keyword: str, items: list[Dataset]) -> RawDataElement:
+    """A sequence of ASCII text as its bytes, which any number of objects can share."""
+    content = io.BytesIO()
+    item(**{keyword: items}).save_as(content, implicit_vr=False, little_endian=True)
+    (element,) = data_element_generator(io.BytesIO(content.getvalue()), False, True)
+    assert isinstance(element, RawDataElement)
+    return element
+
+
+def keep_encoded(dataset: Dataset) -> Dataset:
+    """Without this, pydicom would decode what is `encoded`, only to encode it again."""
+    named = dataset.get("SpecificCharacterSet")
+    dataset.set_original_encoding(False, True, convert_encodings(named) if named else default_encoding)
     return dataset
 
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 from pydicom.uid import GeneralECGWaveformStorage, TwelveLeadECGWaveformStorage
 
@@ -16,7 +18,9 @@ from gateway.exports.dicom.common import (
     SourceReference,
     Uids,
     code,
+    encoded,
     item,
+    keep_encoded,
     new_object,
     reference,
 )
@@ -87,10 +91,11 @@ def waveform_dataset(
     stored[(stored == 0) & np.isfinite(recording.samples_mv)] = 1
     dataset.WaveformSequence = []
     for group in groups:
-        channels = [_channel(lead, result.reading, step_uv, options) for lead in group.leads]
+        statuses = tuple((lead, _status(lead, result.reading)) for lead in group.leads)
+        channels = _channels(statuses, bool(result.reading.layout), step_uv, options)
         dataset.WaveformSequence.append(_multiplex_group(group, channels, stored, timed=len(groups) > 1))
     dataset.WaveformAnnotationSequence = annotations(result, recording, subject, groups, confirmation)
-    return dataset
+    return keep_encoded(dataset)
 
 
 def has_waveform(result: EcgResult) -> bool:
@@ -127,32 +132,41 @@ def _with_own_lead(column: Group, lead: str) -> Group:
     return Group(tuple(sorted((*column.leads, lead), key=LEADS.index)), column.start, column.end)
 
 
-def _multiplex_group(group: Group, channels: list[Dataset], stored: np.ndarray, *, timed: bool) -> Dataset:
+def _multiplex_group(group: Group, channels: RawDataElement, stored: np.ndarray, *, timed: bool) -> Dataset:
     entry = item(
         WaveformOriginality="DERIVED",
         MultiplexGroupLabel=OWN_GROUP_LABEL,
-        NumberOfWaveformChannels=len(channels),
+        NumberOfWaveformChannels=len(group.leads),
         NumberOfWaveformSamples=group.length,
         SamplingFrequency=str(RATE_HZ),
-        ChannelDefinitionSequence=channels,
         WaveformBitsAllocated=16,
         WaveformSampleInterpretation="SS",
     )
+    entry[channels.tag] = channels
     if timed:
         entry.MultiplexGroupTimeOffset = str(group.start * 1000 // RATE_HZ)
     rows = [LEADS.index(lead) for lead in group.leads]
     entry.add_new("WaveformPaddingValue", "OW", bytes(2))
     entry.add_new("WaveformData", "OW", stored[rows, group.start : group.end].T.tobytes())
-    return entry
+    return keep_encoded(entry)
 
 
-def _channel(lead: str, reading: Reading, step_uv: int, options: WaveformOptions) -> Dataset:
+@lru_cache(maxsize=64)
+def _channels(
+    statuses: tuple[tuple[str, str], ...], is_paper: bool, step_uv: int, options: WaveformOptions
+) -> RawDataElement:
+    """Most ECGs have the same, and they take half the time of the whole object."""
+    channels = [_channel(lead, status, is_paper, step_uv, options) for lead, status in statuses]
+    return encoded("ChannelDefinitionSequence", channels)
+
+
+def _channel(lead: str, status: str, is_paper: bool, step_uv: int, options: WaveformOptions) -> Dataset:
     prefix = "2:" if options.lead_codes == "MDC" else "5.6.3-9-"
     return item(
         ChannelLabel=lead,
-        ChannelStatus=_status(lead, reading),
+        ChannelStatus=status,
         ChannelSourceSequence=code(f"{prefix}{LEAD_NUMBERS[lead]}", options.lead_codes, f"Lead {lead}"),
-        ChannelDerivationDescription="Digitized from paper" if reading.layout else "Resampled to 500 Hz",
+        ChannelDerivationDescription="Digitized from paper" if is_paper else "Resampled to 500 Hz",
         ChannelSensitivity=str(step_uv),
         ChannelSensitivityUnitsSequence=code("uV", "UCUM", "microvolt"),
         ChannelSensitivityCorrectionFactor="1",
