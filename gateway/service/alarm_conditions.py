@@ -110,7 +110,7 @@ def _other_messages(session: Session, config: Config, destination: str) -> Itera
     )
     if _any(session, live.join(Ecg).join(Item).where(~Item.backlog)) or _any(session, stalled):
         yield "undelivered", destination, f"Results for {destination} have been waiting for too long."
-    parked = ours.where(Message.state == MessageState.PARKED)
+    parked = ours.where(Message.state == MessageState.PARKED, Message.rank <= LIVE_RANK)
     if not any(each.name == destination for each in config.destinations):
         if _any(session, ours.where(Message.state.in_(UNDELIVERED))):
             yield "parked", destination, f"Messages for {destination} wait, but it is no longer configured."

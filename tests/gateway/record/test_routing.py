@@ -119,7 +119,7 @@ def test_an_ecg_that_no_route_takes_raises_an_alarm_until_it_is_sent_or_given_up
         hospitals.scan(origin, backlog=backlog)
     assert sorted(hospitals.alarms()) == ["2", "3", "4", "5", "backlog"]
     review.confirm(hospitals.gateway, 2, expected_version=1, **SIGNING)
-    review.withdraw(hospitals.gateway, 3, expected_version=1, **SIGNING)
+    review.withdraw(hospitals.gateway, 3, expected_version=None, **SIGNING)
     outbox_admin.cancel(hospitals.gateway, actor="admin", ecg_id=4)
     assert hospitals.alarms() == ["5", "backlog"]
     hospitals.configure({"alarms": {"unrouted_backlog": False}}, ehr=[{"backlog": False}])
