@@ -59,6 +59,8 @@ class Segment:
         return self.fields[field] if field < len(self.fields) else ""
 
     def _unescaped(self, text: str) -> str:
+        if self.delimiters[3] not in text:
+            return "" if text == '""' else text
         signs = dict(zip("FSRET", self.delimiters, strict=True))
 
         def meaning(match: re.Match[str]) -> str:
@@ -102,7 +104,8 @@ def parse(data: bytes, default_charset: str = "UNICODE UTF-8", *, lenient: bool 
     except UnicodeDecodeError:
         raise Hl7Error(102, f"the bytes are not {codec}; name the character set in MSH-18") from None
     # Read as one, the second message's order would be the first one's patient's.
-    if not lenient and re.search(rf"[\r\n]\s*MSH{_DELIMITER}{{5}}|MSH{re.escape(text[3:8])}", text[3:]):
+    second_header = rf"[\r\n][^\S\r\n]*MSH{_DELIMITER}{{5}}|MSH{re.escape(text[3:8])}"
+    if not lenient and re.search(second_header, text[3:]):
         raise Hl7Error(100, "the frame holds more than one message; send each in a frame of its own")
     return _split(text, codec)
 

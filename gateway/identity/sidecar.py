@@ -43,6 +43,10 @@ _NOT_THE_PATIENT = re.compile(
 _MACHINE = re.compile("process|job|task|thread|service|daemon|app|software|system|device|scanner|usb|host")
 _PERSONAL = {"name", "family_name", "given_name", "birth_date", "sex"}
 _LARGEST_PROCESS_ID = 2**22
+_LONGEST_NAME = 200
+_MOST_REPEATED = 10_000_000
+"""Characters. The XML parser repeats a namespace, and an attribute's default, for every element."""
+_REPEATED_IN_XML = re.compile(r"""(?<=xmlns)[\w:.-]{0,200}\s{0,200}=\s*["'][^"'<]*|<!ATTLIST[^<]*""")
 _PLACEHOLDER = re.compile(r"\$?\{.*\}|\$\(.*\)|%.*%|<.*>|\[.*\]|\$\w+\$?")
 _SPREADSHEET_NUMBER = re.compile(r"(?i)\d([.,]\d+)?e\+\d+|\d+[.,]00?|\d{1,3}(,\d{3})+")
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
@@ -83,12 +87,14 @@ def _code_page(declared: re.Match[bytes] | None) -> str | None:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.rpartition("}")[2]).casefold()
+    return re.sub(r"[\W_]", "", name.rpartition("}")[2][:_LONGEST_NAME]).casefold()
 
 
 def _entries(text: str, names: Mapping[str, str]) -> Iterator[Entry]:
     if not text:
         raise ValueError("it is empty")
+    if text.startswith("<") and _repeated_in(text) * text.count("<") > _MOST_REPEATED:
+        raise ValueError("its namespaces or default attributes are too long")
     try:
         if text.startswith(("{", "[")):
             # Numbers stay as they were written, and a repeated key is kept so that it can be compared.
@@ -107,6 +113,13 @@ def _entries(text: str, names: Mapping[str, str]) -> Iterator[Entry]:
         raise ValueError("it is not valid CSV") from None
     except ValueError as error:
         raise ValueError("it defines XML entities" if text.startswith("<") else error) from None
+
+
+def _repeated_in(xml: str) -> int:
+    """At most, for one element."""
+    found = _REPEATED_IN_XML.findall(xml)
+    defaults = sum(len(each) for each in found if each.startswith("<"))
+    return defaults + max(map(len, found), default=0)
 
 
 def _json_entries(value: Any, parent: str, name: str) -> Iterator[Entry]:
@@ -167,14 +180,13 @@ def _csv_entries(text: str, names: Mapping[str, str]) -> Iterator[Entry]:
             raise ValueError("it is not clear whether the first line is a header")
         yield from (("", _key(row[0]), row[1]) for row in rows if len(row) > 1)
         return
+    header = [_key(name) for name in rows[0]] if rows else []
     for row in rows[1:]:
         if any(cell.strip() for cell in row[len(rows[0]) :]):
             raise ValueError("a row has more values than the header has names")
         if len(row) > 1 or len(rows[0]) == 1 or row is rows[1]:
             yield from (
-                ("", _key(name), cell)
-                for name, cell in zip(rows[0], row, strict=False)
-                if _key(cell) != _key(name)
+                ("", name, cell) for name, cell in zip(header, row, strict=False) if _key(cell) != name
             )
 
 
@@ -184,14 +196,17 @@ def _field(parent: str, name: str, names: Mapping[str, str]) -> str | None:
     return names.get(parent + name) or names.get(name) or names.get(re.sub("^patients?", "", name))
 
 
-def _pid_is_patients(parent: str, value: str, entries: list[Entry], names: Mapping[str, str]) -> bool:
+def _pid_is_patients(parent: str, value: str, is_about_a_person: bool) -> bool:
     """PID is also what programs call their process ID, and USB devices their product ID."""
     if "patient" in parent:
         return True
     if _MACHINE.search(parent):
         return False
-    if not re.fullmatch("[1-9][0-9]*", value) or len(value) > 20 or int(value) > _LARGEST_PROCESS_ID:
-        return True
+    could_be_process = re.fullmatch("[1-9][0-9]{0,19}", value) and int(value) <= _LARGEST_PROCESS_ID
+    return is_about_a_person or not could_be_process
+
+
+def _is_about_a_person(entries: list[Entry], names: Mapping[str, str]) -> bool:
     filled = [(around, name) for around, name, text in entries if text.strip()]
     return len(filled) == 1 or any(_field(around, name, names) in _PERSONAL for around, name in filled)
 
@@ -203,6 +218,7 @@ def _values(entries: list[Entry], names: Mapping[str, str], folder: Folder) -> d
         key: field for key, field in names.items() if key in chosen or field not in folder.sidecar_fields
     }
     values: dict[str, str] = {}
+    is_about_a_person = _is_about_a_person(entries, names)
     for parent, name, text in entries:
         field, value = _field(parent, name, names), re.sub(r"""^(?:'|="(.*)"$)""", r"\1", text.strip())
         if not field or not value or _PLACEHOLDER.fullmatch(value):
@@ -212,7 +228,7 @@ def _values(entries: list[Entry], names: Mapping[str, str], folder: Folder) -> d
         if (
             name == "pid"
             and not {name, parent + name} & chosen
-            and not _pid_is_patients(parent, value, entries, names)
+            and not _pid_is_patients(parent, value, is_about_a_person)
         ):
             continue
         if values.setdefault(field, value) != value:

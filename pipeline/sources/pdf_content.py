@@ -19,6 +19,8 @@ Matrix = NDArray[np.float64]
 _MAX_FORM_DEPTH = 32
 # Far more than an ECG has. Such a page is read as a picture, in bounded memory.
 _MAX_POINTS = 1_000_000
+# No page is this large. A path that reaches so far is no trace, and would overflow what is made of it.
+_FARTHEST_PX = 1e6
 _CURVE_STEPS = 8
 _BEZIER_WEIGHTS = [
     ((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t**3)
@@ -58,10 +60,12 @@ class PageContent:
         each = np.repeat(matrices, np.diff(bounds), axis=0)
         points = np.reshape(self.coordinates, (-1, 2))
         points = (points[:, :1] * each[:, 0] + points[:, 1:] * each[:, 1] + each[:, 2]).astype(np.float32)
+        is_near = np.logical_and.reduceat((np.abs(points) < _FARTHEST_PX).all(axis=1), self.starts).tolist()
+        subpaths = zip(bounds, bounds[1:], self.pens, scales, is_near, strict=False)
         return tuple(
             Stroke(points[start:end], colour, width * scale)
-            for start, end, (colour, width), scale in zip(bounds, bounds[1:], self.pens, scales, strict=False)
-            if end - start > 1
+            for start, end, (colour, width), scale, near in subpaths
+            if end - start > 1 and near and math.isfinite(width * scale)
         )
 
 

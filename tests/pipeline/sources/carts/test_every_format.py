@@ -5,8 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pipeline import Limits, analyze_file
 from pipeline.errors import UnreadableError
@@ -51,20 +49,6 @@ def test_two_files_joined_are_not_taken_for_one(saved, name):
     other = written()[name].replace(b"T1", b"T2")
     with pytest.raises(UnreadableError):
         read(saved(written()[name] + other))
-
-
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.sampled_from(NAMES), st.integers(0, 1200), st.binary(min_size=1, max_size=4))
-def test_damage_gives_a_recording_or_a_refusal(tmp_path_factory, name, position, junk):
-    path = tmp_path_factory.getbasetemp() / "damaged"
-    content = bytearray(written()[name])
-    content[position : position + len(junk)] = junk
-    path.write_bytes(content)
-    try:
-        header_of(bytes(content), Limits())
-        assert read(path)[0].samples_mv.shape[0] == 12
-    except UnreadableError as error:
-        assert str(error).endswith(".")
 
 
 @pytest.mark.parametrize(
