@@ -17,10 +17,13 @@ from gateway.hl7.mllp import Connection, FrameTooLargeError
 from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
 from gateway.record.message_log import ACCEPTED, REFUSED, log_incoming
 from gateway.runtime.admission import Admission
+from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import POLL_S, Runtime
 
 log = logging.getLogger(__name__)
+_APPLY_S = 15
+"""Half of the 30 s after which senders commonly give up on an answer."""
 
 
 class Hl7Listener(socketserver.ThreadingTCPServer):
@@ -31,6 +34,7 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
     def __init__(self, runtime: Runtime, settings: hl7.Hl7Listener) -> None:
         self._runtime, self._settings = runtime, settings
         self._admission = Admission(runtime, "hl7", settings)
+        self._begun: list[float] = []
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         super().__init__((settings.host, settings.port), socketserver.BaseRequestHandler)
         self.thread = threading.Thread(
@@ -80,12 +84,29 @@ class Hl7Listener(socketserver.ThreadingTCPServer):
 
     def _answer(self, data: bytes, address: str) -> bytes | None:
         try:
-            return self._take(data, address)
+            with suppress(OverdueError):
+                return self._take_in_time(data, address)
         except STORAGE_TROUBLE as error:
             self._runtime.storage_failed(error)
-            return self._refusal(
-                data, Hl7Error(STORAGE_DOWN, "the database is unavailable; send it again later")
-            )
+        return self._refusal(data, Hl7Error(STORAGE_DOWN, "the database is unavailable; send it again later"))
+
+    def _take_in_time(self, data: bytes, address: str) -> bytes | None:
+        """One that is given up on may still be applied, and its resend then changes nothing.
+
+        Until it has ended no other is begun, which might overtake it.
+        """
+        begun_at = time.monotonic()
+        if any(begun_at - other >= _APPLY_S for other in self._begun.copy()):
+            raise OverdueError
+
+        def take() -> bytes | None:
+            self._begun.append(begun_at)
+            try:
+                return self._take(data, address)
+            finally:
+                self._begun.remove(begun_at)
+
+        return within(_APPLY_S, take)
 
     def _take(self, data: bytes, address: str) -> bytes | None:
         gateway, charset = self._runtime.gateway, self._settings.charset

@@ -101,3 +101,15 @@ def test_only_listed_addresses_are_heard(make_rig, allowed, answered):
         if answered:
             connection.sendall(frame(adt_message("A04").encode()))
         assert bool(connection.recv(4096)) == answered
+
+
+def test_a_database_that_hangs_gets_the_feed_a_refusal_and_keeps_its_order(rig, monkeypatch):
+    monkeypatch.setattr("gateway.intake.hl7.mllp_listener._APPLY_S", 0.5)
+    first, second = order_message("T1", "P1"), order_message("T2", "P2")
+    rig.start()
+    with rig.gateway.database.writing():
+        assert [field(rig.send_hl7(each), "MSA.F1") for each in (first, second)] == ["AR", "AR"]
+    assert until(lambda: rig.sql("SELECT placer_number FROM orders")) == [("P1",)]
+    for message in (first, second):
+        until(lambda: field(rig.send_hl7(message), "MSA.F1") == "AA")  # noqa: B023
+    assert rig.sql("SELECT placer_number FROM orders ORDER BY id") == [("P1",), ("P2",)]
