@@ -1,11 +1,14 @@
 """Builds messages with hl7apy, which places the segments and fields, escapes the text and checks the whole.
 
-Values come here as plain text, never joined or escaped.
+Values come here as plain text, never joined or escaped. hl7apy takes 80 ms over a result, so it is given
+each shape of message once, with a placeholder for every text, and the texts are put in afterwards.
 """
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from hl7apy.base_datatypes import ST
@@ -19,26 +22,34 @@ Fields = Mapping[int, Value]
 # At the strict level hl7apy refuses text over 199 characters, and so every embedded report.
 _LEVEL = VALIDATION_LEVEL.TOLERANT
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+_PLAIN = re.compile(r"[\w .,:;()+=/%-]*", re.ASCII)
+_Shape = tuple[str, tuple[tuple[int, tuple[tuple[str, ...], ...]], ...]]
+"""A segment's name and fields, with `{0}`, `{1}` and so on for its texts."""
 
 
-def build(structure: str, version: str, segments: Iterable[tuple[str, Fields]]) -> Message:
-    """`structure` is such as ORU_R01. Each segment goes into the group that this version has for it."""
-    message = Message(structure, version=version, validation_level=_LEVEL)
-    for name, fields in segments:
-        segment = message.msh[0] if name == "MSH" else _group_for(message, name).add_segment(name)
-        for number, value in fields.items():
-            if components := _trimmed([value] if isinstance(value, str) else value):
-                field_name = f"{name}_{number}"
-                # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
-                if getattr(segment, field_name):
-                    delattr(segment, field_name)
-                _fill(segment.add_field(field_name), components)
-    return message
+@dataclass(frozen=True)
+class Built:
+    text: str
+    fault: str | None
 
 
-def er7_text(message: Message) -> str:
-    # hl7apy leaves the last segment without its carriage return.
-    return message.to_er7() + "\r"
+def build(structure: str, version: str, segments: Iterable[tuple[str, Fields]]) -> Built:
+    """`structure` is such as ORU_R01. The segments come in the order of its definition."""
+    parted = [_shape_and_texts(name, fields) for name, fields in segments]
+    # Any number of OBX may follow each other, so one of each shape stands for all.
+    shapes = [shape for shape, _ in parted]
+    distinct = [each for at, each in enumerate(shapes) if each[0] != "OBX" or each not in shapes[:at]]
+    forms, fault = _forms(structure, version, tuple(distinct))
+    return Built("".join(forms[shape].format(*map(escaped, texts)) + "\r" for shape, texts in parted), fault)
+
+
+def er7_text(message: Built) -> str:
+    return message.text
+
+
+def structure_fault(message: Built) -> str | None:
+    """The first thing that the version's definition does not allow. It names elements, never values."""
+    return message.fault
 
 
 def site_segment(name: str, fields: Fields) -> str:
@@ -52,21 +63,52 @@ def site_segment(name: str, fields: Fields) -> str:
     return "|".join([name, *(joined(fields.get(n, ""), "^&") for n in range(1, max(fields) + 1))]) + "\r"
 
 
-def structure_fault(message: Message) -> str | None:
-    """The first thing that the version's definition does not allow. It names elements, never values."""
-    try:
-        message.validate()
-    except HL7apyException as error:
-        return str(error)
-    return None
-
-
 def escaped(text: str) -> str:
-    return _text(text).to_er7()
+    return text if _PLAIN.fullmatch(text) else _text(text).to_er7()
 
 
 def timestamp(moment: datetime) -> str:
     return f"{moment:%Y%m%d%H%M%S%z}"[:19]
+
+
+def _shape_and_texts(name: str, fields: Fields) -> tuple[_Shape, list[str]]:
+    texts: list[str] = []
+
+    def placeholder(text: str) -> str:
+        if not text.strip():
+            return ""
+        texts.append(text)
+        return f"{{{len(texts) - 1}}}"
+
+    def listed(value: Any) -> Sequence[Any]:
+        return [value] if isinstance(value, str) else _trimmed(value)
+
+    shaped = tuple(
+        (number, tuple(tuple(map(placeholder, listed(part))) for part in listed(value)))
+        for number, value in fields.items()
+    )
+    return (name, shaped), texts
+
+
+@lru_cache(maxsize=256)
+def _forms(structure: str, version: str, shapes: tuple[_Shape, ...]) -> tuple[dict[_Shape, str], str | None]:
+    """Each segment as hl7apy writes it within the group that this version has for it, and the first fault."""
+    message, forms = Message(structure, version=version, validation_level=_LEVEL), {}
+    for name, fields in shapes:
+        segment = message.msh[0] if name == "MSH" else _group_for(message, name).add_segment(name)
+        for number, value in fields:
+            if components := _trimmed(value):
+                field_name = f"{name}_{number}"
+                # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
+                if getattr(segment, field_name):
+                    delattr(segment, field_name)
+                _fill(segment.add_field(field_name), components)
+        forms[name, fields] = segment.to_er7()
+    try:
+        message.validate()
+    except HL7apyException as error:
+        return forms, str(error)
+    return forms, None
 
 
 def _group_for(parent: Element, segment_name: str) -> Element:
@@ -98,11 +140,9 @@ def _trimmed(parts: Sequence[Any]) -> Sequence[Any]:
     return parts[: max(filled, default=0)]
 
 
-def _fill(field: Element, components: Sequence[str | Sequence[str]]) -> None:
-    # Each text is set on its subcomponent: higher up, hl7apy would take a ^ or & in it for a delimiter.
+def _fill(field: Element, components: Sequence[Sequence[str]]) -> None:
     for component, part in _children(field, Component, components):
-        texts = [part] if isinstance(part, str) else _trimmed(part)
-        for subcomponent, text in _children(component, SubComponent, texts):
+        for subcomponent, text in _children(component, SubComponent, part or [""]):
             subcomponent.value = _text(text)
 
 

@@ -3,6 +3,7 @@
 A pool library would time a whole file. The limit here is per page, so the worker reports each one.
 """
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -38,6 +39,8 @@ def work(connection: Connection, config: Config) -> None:
 
     set_up_logging(config.log_level)
     warm_up()
+    # Else each full collection walks through all of torch, which takes a tenth of a second.
+    gc.freeze()
     # The pipe closes when the daemon goes, however it goes.
     with suppress(EOFError, ConnectionError):
         connection.send(_READY)

@@ -1,0 +1,1 @@
+"""The soak test: `python -m tests.soak --help`, and docs/soak.md."""
