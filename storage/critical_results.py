@@ -1,10 +1,14 @@
 """Live critical ECGs, and who acknowledged each."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from statistics import median
 from typing import Any
 
-from sqlalchemy import ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy import ForeignKey, select
+from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now
 from storage.records import Ecg
@@ -41,3 +45,40 @@ class CriticalResult(Base):
     @property
     def response_s(self) -> float | None:
         return (self.acknowledged_at - self.received_at).total_seconds() if self.acknowledged_at else None
+
+
+@dataclass(frozen=True)
+class ResponseTimes:
+    """The times are from receipt to acknowledgement, of those that were acknowledged."""
+
+    results: Sequence[CriticalResult]
+    acknowledged: int
+    waiting: int
+    escalated: int
+    median_s: float | None
+    p90_s: float | None
+    longest_s: float | None
+
+
+def unacknowledged(session: Session, limit: int | None = 50) -> Sequence[CriticalResult]:
+    """The longest-waiting first."""
+    waiting = select(CriticalResult).where(CriticalResult.closed_at.is_(None))
+    return session.scalars(waiting.order_by(CriticalResult.id).limit(limit)).all()
+
+
+def response_times(session: Session, since: datetime, until: datetime) -> ResponseTimes:
+    """Of the critical results received in that period."""
+    period = (CriticalResult.received_at >= since, CriticalResult.received_at < until)
+    results = session.scalars(
+        select(CriticalResult).where(*period).order_by(CriticalResult.received_at)
+    ).all()
+    times_s = sorted(each.response_s for each in results if each.response_s is not None)
+    return ResponseTimes(
+        results,
+        acknowledged=len(times_s),
+        waiting=sum(each.closed_at is None for each in results),
+        escalated=sum(each.escalated_at is not None for each in results),
+        median_s=median(times_s) if times_s else None,
+        p90_s=times_s[math.ceil(0.9 * len(times_s)) - 1] if times_s else None,
+        longest_s=times_s[-1] if times_s else None,
+    )

@@ -1,4 +1,4 @@
-"""`assign`, `keep`, `withdraw`, `reprocess`, `retry` and `cancel`. The running service does the sending."""
+"""`assign`, `keep`, `withdraw`, `redate`, `reprocess`, `retry` and `cancel`. The service does the sending."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gateway.runtime.installation import Gateway
 
 commands = typer.Typer()
+_TIME_FORMATS = ["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
 EcgNumber = Annotated[int, typer.Argument(help="The ECG's number, from `list`.")]
 AnyEcg = Annotated[int | None, typer.Argument(help="Only this ECG's messages.")]
 AnyDestination = Annotated[str | None, typer.Option(help="Only the messages for this destination.")]
@@ -73,6 +74,25 @@ def withdraw(
 
         version = review.withdraw(
             gateway, ecg, actor=operator(), expected_version=None, comment=comment, discard=discard
+        )
+        _report(gateway, ecg, version)
+
+
+@commands.command()
+def redate(
+    ecg: EcgNumber,
+    recorded_at: Annotated[
+        datetime, typer.Argument(formats=_TIME_FORMATS, metavar="TIME", help="In the site's time zone.")
+    ],
+    config: ConfigFile = DEFAULT_CONFIG,
+    comment: Comment = "",
+) -> None:
+    """Correct when an ECG was recorded, and send it again."""
+    with opened(config) as gateway:
+        from gateway.record import review
+
+        version = review.redate(
+            gateway, ecg, recorded_at, actor=operator(), expected_version=None, comment=comment
         )
         _report(gateway, ecg, version)
 

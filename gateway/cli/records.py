@@ -75,7 +75,8 @@ def show(
         return
     zone = gateway.config.zone
     tables = [
-        document.pop(name) for name in ("claims", "findings", "statements", "versions", "messages", "audit")
+        document.pop(name)
+        for name in ("claims", "findings", "statements", "changes", "versions", "messages", "audit")
     ]
     document |= document.pop("result")
     print_table(

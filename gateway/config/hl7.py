@@ -35,6 +35,8 @@ class Hl7Destination(Destination):
     pdf_folder: FilePath | None = None
     codes: dict[str, str] = Field(default_factory=dict)
     message: Literal["ORU^R01", "MDM^T02"] = "ORU^R01"
+    replace_with: Literal["T02", "T10"] = "T02"
+    """The event of an MDM that replaces an earlier one."""
     style: Literal["coded", "text"] = "coded"
     fields: dict[str, str] = Field(default_factory=dict)
     """Templates by their place, such as OBR-24."""
@@ -87,6 +89,12 @@ class Hl7Destination(Destination):
             from gateway.hl7.overrides import check_overrides
 
             check_overrides(self.fields, self.version, self.segments)
+        return self
+
+    @model_validator(mode="after")
+    def _only_documents_are_replaced(self) -> Self:
+        if self.replace_with == "T10" and self.message != "MDM^T02":
+            raise ValueError('replace_with needs message = "MDM^T02"')
         return self
 
     @model_validator(mode="after")

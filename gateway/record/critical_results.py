@@ -1,10 +1,7 @@
 """Raises a critical result for each live critical ECG, and keeps it until a named person acknowledges it."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from statistics import median
+from datetime import timedelta
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -13,35 +10,29 @@ from gateway.config import Config
 from gateway.record.overreads import critical_codes, is_in_chart, open_criticals
 from gateway.record.result_rows import interpretation_of
 from storage.base import now
-from storage.critical_results import CriticalResult
+from storage.critical_results import CriticalResult, response_times, unacknowledged
 from storage.journal import audit
 from storage.records import Ecg, Result
 from storage.states import SIGNED, EcgState
 
+__all__ = [
+    "ESCALATION",
+    "KINDS",
+    "NOTICE",
+    "acknowledge_waiting",
+    "critical_alarms",
+    "note_told",
+    "note_version",
+    "of_ecg",
+    "response_times",
+    "start_clock",
+    "unacknowledged",
+]
 NOTICE, ESCALATION = KINDS = ("critical_result", "critical_unacknowledged")
 _SIGNED_AS_CRITICAL = "overread"
 """The code of a result that is critical by its signer's word alone."""
 _STILL_NEWS = timedelta(hours=24)
 """A site that turns notices on is not paged for what was raised longer ago."""
-
-
-@dataclass(frozen=True)
-class ResponseTimes:
-    """The times are from receipt to acknowledgement, of those that were acknowledged."""
-
-    results: Sequence[CriticalResult]
-    acknowledged: int
-    waiting: int
-    escalated: int
-    median_s: float | None
-    p90_s: float | None
-    longest_s: float | None
-
-
-def unacknowledged(session: Session, limit: int | None = 50) -> Sequence[CriticalResult]:
-    """The longest-waiting first."""
-    waiting = select(CriticalResult).where(CriticalResult.closed_at.is_(None))
-    return session.scalars(waiting.order_by(CriticalResult.id).limit(limit)).all()
 
 
 def of_ecg(session: Session, ecg_id: int) -> Sequence[CriticalResult]:
@@ -71,8 +62,10 @@ def note_version(session: Session, ecg: Ecg, row: Result, previous: Result | Non
 def start_clock(session: Session, config: Config, ecg: Ecg) -> None:
     """Has the ECG's waiting critical result notified, where the site wants that."""
     settings = config.alarms.critical
-    for each in of_ecg(session, ecg.id) if settings else ():
-        if settings and not (each.closed_at or each.escalate_at) and each.raised_at > now() - _STILL_NEWS:
+    if settings is None:
+        return
+    for each in of_ecg(session, ecg.id):
+        if not (each.closed_at or each.escalate_at) and each.raised_at > now() - _STILL_NEWS:
             each.escalate_at = now() + timedelta(seconds=settings.acknowledge_s)
 
 
@@ -105,24 +98,6 @@ def note_told(session: Session, kind: str, subject: str) -> None:
     if kind in KINDS and (row := session.get(CriticalResult, int(subject.rpartition(" ")[2]))):
         column = "notified_at" if kind == NOTICE else "escalated_at"
         setattr(row, column, getattr(row, column) or now())
-
-
-def response_times(session: Session, since: datetime, until: datetime) -> ResponseTimes:
-    """Of the critical results received in that period."""
-    period = (CriticalResult.received_at >= since, CriticalResult.received_at < until)
-    results = session.scalars(
-        select(CriticalResult).where(*period).order_by(CriticalResult.received_at)
-    ).all()
-    times_s = sorted(each.response_s for each in results if each.response_s is not None)
-    return ResponseTimes(
-        results,
-        acknowledged=len(times_s),
-        waiting=sum(each.closed_at is None for each in results),
-        escalated=sum(each.escalated_at is not None for each in results),
-        median_s=median(times_s) if times_s else None,
-        p90_s=times_s[math.ceil(0.9 * len(times_s)) - 1] if times_s else None,
-        longest_s=times_s[-1] if times_s else None,
-    )
 
 
 def _codes(row: Result) -> set[str]:

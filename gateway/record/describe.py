@@ -5,9 +5,9 @@ from typing import Any
 from sqlalchemy import or_, select
 from sqlalchemy.orm import selectinload
 
+from gateway.record.serial import changes_in, recorded_at
 from gateway.record.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
-from storage.base import Base
 from storage.journal import AuditEvent, audit
 from storage.queues import Message
 from storage.records import Ecg, has_priority
@@ -66,6 +66,12 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
                 result,
                 "reason layout method assumptions heart_rate_bpm pr_ms qrs_ms qt_ms qtc_ms qrs_axis_deg",
             ),
+            "recorded_at": recorded_at(ecg),
+            "recheck": ecg.recheck,
+            "overread": result.overread
+            and _pick(result.overread, "signer provider_id signed_at statement priority measurements"),
+            "prior_id": ecg.prior_id,
+            "changes": [_pick(each, "code text priority evidence") for each in changes_in(result)],
             "findings": [_pick(each, "name state evidence") for each in result.findings],
             "statements": [_pick(each, "code text priority evidence") for each in result.statements],
             "versions": [
@@ -93,7 +99,7 @@ def _summary(ecg: Ecg) -> dict[str, Any]:
     }
 
 
-def _pick(row: Base, names: str) -> dict[str, Any]:
+def _pick(row: object, names: str) -> dict[str, Any]:
     return {name: getattr(row, name) for name in names.split()}
 
 

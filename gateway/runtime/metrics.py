@@ -2,20 +2,26 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
 
 from gateway.runtime.health import Health
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.live_status import LiveStatus
+from storage.base import now
+from storage.critical_results import CriticalResult, response_times
+from storage.database import Database
 from storage.snapshot import OpenAlarm, Snapshot
 
 _USUAL_ALARMS = (
     *("critical_held", "doubtful_held", "held", "contradicted", "identity_question", "unread"),
     *("critical_undelivered", "retraction_undelivered", "undelivered", "parked"),
+    *("critical_result", "critical_unacknowledged", "recheck"),
     *("folder", "left_behind", "disk", "database", "worker", "node"),
 )
 """These have a series even at 0. Any other kind has one while it is open."""
@@ -27,7 +33,11 @@ class Metrics:
     """Counters are this node's since it started. Queue gauges are the same on every node."""
 
     def __init__(
-        self, health: Health, snapshot: Callable[[], Snapshot], live: Callable[[], LiveStatus]
+        self,
+        health: Health,
+        snapshot: Callable[[], Snapshot],
+        live: Callable[[], LiveStatus],
+        database: Database,
     ) -> None:
         self.registry = CollectorRegistry()
         self.received = self._counter("received", "Files taken in", "channel")
@@ -42,6 +52,7 @@ class Metrics:
             "turnaround_seconds", "From receipt to the first result's delivery", "destination"
         )
         self.registry.register(_Gauges(health, snapshot, live))
+        self.registry.register(_CriticalGauges(health, database))
         ProcessCollector(registry=self.registry)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
@@ -78,6 +89,29 @@ class _Gauges(Collector):
         if snapshot:
             yield from _queue_gauges(snapshot)
         yield _alarm_gauge((snapshot or live).alarms)
+
+
+class _CriticalGauges(Collector):
+    def __init__(self, health: Health, database: Database) -> None:
+        self._health, self._database = health, database
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        if not self._health.is_hung("database", "database"):
+            with suppress(*STORAGE_TROUBLE), self._database.reading() as session:
+                return list(_critical_gauges(session))
+        return []
+
+
+def _critical_gauges(session: Session) -> Iterator[GaugeMetricFamily]:
+    waiting = select(func.count(), func.min(CriticalResult.received_at))
+    count, oldest_at = session.execute(waiting.where(CriticalResult.closed_at.is_(None))).one()
+    yield _gauge("critical_unacknowledged", "Critical results that wait for a person", "", {(): count})
+    age_s = (now() - oldest_at).total_seconds() if oldest_at else 0
+    yield _gauge("critical_age_seconds", "Since the receipt of the oldest of them", "", {(): age_s})
+    times = response_times(session, now() - timedelta(days=1), now())
+    quantiles = {("0.5",): times.median_s, ("0.9",): times.p90_s, ("1",): times.longest_s}
+    meaning = "From receipt to acknowledgement, over the last day"
+    yield _gauge("critical_response_seconds", meaning, "quantile", quantiles if times.acknowledged else {})
 
 
 def _queue_gauges(snapshot: Snapshot) -> Iterator[GaugeMetricFamily]:

@@ -36,7 +36,7 @@ class Runtime:
         self.health = Health(self.node)
         self.local_alarms: tuple[OpenAlarm, ...] = ()
         """The open alarms that this node keeps in memory."""
-        self.metrics = Metrics(self.health, lambda: snapshot(gateway), self.live_status)
+        self.metrics = Metrics(self.health, lambda: snapshot(gateway), self.live_status, gateway.database)
         self.stopping = threading.Event()
         """Take nothing new; finish what is in hand."""
         self.leases: set[str] = set()

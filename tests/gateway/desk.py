@@ -13,7 +13,7 @@ import numpy as np
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.sender import Sender
 from gateway.demo.pages import recorded
-from gateway.exports.bundle import pack
+from gateway.exports.bundle import pack, unpack
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.identity.claim import Claim
 from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
@@ -21,9 +21,12 @@ from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.task_types import FoundEcg
 from gateway.record.attention import identity_alarms
 from gateway.record.receive import Arrival, receive
+from gateway.record.result_rows import PER_LEAD
 from gateway.runtime.node import Runtime
-from pipeline.interpretation import Interpretation, Measurements
+from pipeline.interpretation import Finding, Interpretation, Measurements, Statement
+from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
+from pipeline.vocabulary import FINDINGS, STATEMENTS
 from storage.base import Base
 from storage.states import Channel
 from tests.gateway.peers import field
@@ -79,24 +82,47 @@ def details(person):
 
 
 @cache
-def _result(is_blank, age_years, sex):
+def _result(is_blank, age_years, sex, shows=""):
     if is_blank:
         result = EcgResult("", Reading("unreadable", "No ECG."), Interpretation.not_possible("Not read"))
     else:
-        recording = replace(recorded(), samples_mv=np.full((12, 2), np.nan), age_years=age_years, sex=sex)
-        result = EcgResult("", Reading("ok", None, recording), Interpretation(Measurements(), {}, "critical"))
+        recording = replace(
+            recorded(), samples_mv=np.full((12, 2), 0 if shows else np.nan), age_years=age_years, sex=sex
+        )
+        found = _showing(shows.split(), sex) if shows else Interpretation(Measurements(), {}, "critical")
+        result = EcgResult(shows, Reading("ok", None, recording), found)
     return result, pack(result)
 
 
+def _showing(codes, sex):
+    """These findings and statements. `stemi-in-women` is one that depends on the patient."""
+    codes = [*codes, *(["stemi"] if "stemi-in-women" in codes and sex == "female" else [])]
+    findings = {
+        name: Finding("present" if name in codes else "absent", 0.5, "QRS 90 ms") for name in FINDINGS
+    }
+    levels = {name: dict.fromkeys(LEADS, 0.0) for name in PER_LEAD}
+    levels["st_j_mv"] = levels["st_j60_mv"] = dict.fromkeys(LEADS, 0.0) | dict.fromkeys(
+        ["V2", "V3"] * ("st-shift" in codes), 0.15
+    )
+    rr_ms = next((int(code) for code in codes if code.isdecimal()), 1000)
+    measured = Measurements(round(60_000 / rr_ms), rr_ms, 160, 90, 400, 400, 400, **levels)
+    statements = [Statement.of(code, "By the machine") for code in codes if code in STATEMENTS]
+    return Interpretation(measured, findings, "routine").revised(findings, statements, trusted=True)
+
+
 class _Worker:
-    """Every file is a critical ECG, unless it says that it is blank."""
+    """Every file is a critical ECG, unless it says that it is blank, or what it shows."""
 
     def make_ready(self, patience_s=0):
         return True
 
     def run(self, task):
         data = task.path.read_bytes()
-        return [FoundEcg(*_result(data.startswith(b"blank"), task.age_years, task.sex), data[:20].hex())]
+        shows = unpack(data).source if task.triage_only else data.decode().partition(":")[2]
+        if task.hints and task.hints.limb_gain_mm_mv == 5:
+            shows += " stemi"
+        result = _result(data.startswith(b"blank"), task.age_years, task.sex, shows)
+        return [FoundEcg(*result, data[:20].hex())]
 
 
 class Desk:
@@ -130,8 +156,8 @@ class Desk:
             ask_about_refused(self.gateway, received, error)
             raise
 
-    def take_in(self, patient_id="", *, blank=False, backlog=False, **stated):
-        data = f"{'blank' if blank else 'ecg'} {next(_numbers)}".encode()
+    def take_in(self, patient_id="", *, blank=False, backlog=False, shows="", **stated):
+        data = f"{'blank' if blank else 'ecg'} {next(_numbers)}:{shows}".encode()
         claims = [Claim("sidecar", patient_id, **stated)]
         receive(self.gateway, data, Arrival(Channel.FOLDER, "scans", "", claims, backlog))
         self._dispatcher.step()

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from gateway.config.hl7 import Hl7Destination
-from gateway.delivery.hl7.document import document_header
+from gateway.delivery.hl7.document import document_header, event_of
 from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations, text_line
 from gateway.delivery.hl7.report import Report
 from gateway.delivery.hl7.site_style import in_words, template_values
@@ -73,9 +73,9 @@ def _segments(
     filler = _numbered(subject.filler_number, report.order.get("filler"))
     provider = order.get("ordering_provider", "")
 
-    yield "MSH", _header(destination, message_id, reported_at, report.facility)
+    yield "MSH", _header(destination, message_id, reported_at, report)
     if "EVN" in destination.segments:
-        yield "EVN", {1: "T02", 2: reported_at}
+        yield "EVN", {1: event_of(report), 2: reported_at}
     yield "PID", _patient(subject, order.get("patient_identifier")) | {18: order.get("account", "")}
     visit = _numbered(subject.visit_number, report.order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
@@ -114,15 +114,16 @@ def _segments(
         yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
 
 
-def _header(destination: Hl7Destination, message_id: str, sent_at: str, facility: str) -> Fields:
+def _header(destination: Hl7Destination, message_id: str, sent_at: str, report: Report) -> Fields:
     accept, application = _ACKNOWLEDGEMENTS[destination.acknowledgement]
+    kind = ("MDM", event_of(report)) if "EVN" in destination.segments else coded(destination.message)
     return {
         3: coded(destination.sending_application),
-        4: coded(facility or destination.sending_facility),
+        4: coded(report.facility or destination.sending_facility),
         5: coded(destination.receiving_application),
         6: coded(destination.receiving_facility),
         7: sent_at,
-        9: (*coded(destination.message), "" if destination.version == "2.3" else destination.structure),
+        9: (*kind, "" if destination.version == "2.3" else destination.structure),
         10: message_id,
         11: destination.processing_id,
         15: accept,

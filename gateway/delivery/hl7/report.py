@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from gateway.config.hl7 import Hl7Destination
 from gateway.delivery.outgoing import Outgoing
@@ -13,7 +14,9 @@ from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.files import sync_folder, write_durably
 from storage.queues import Message
-from storage.states import MessageKind
+from storage.states import MessageKind, MessageState
+
+_TAKEN = (MessageState.DELIVERED, MessageState.AWAITING)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Report:
     pdf: bytes | None = None
     pdf_link: str | None = None
     facility: str = ""
+    document: str = ""
+    """What is added to the filler number to number this document, where each has a number of its own."""
+    parent_document: str | None = None
+    """The same of the document that it replaces."""
 
     @property
     def signer(self) -> Confirmation | None:
@@ -64,7 +71,17 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         pdf=pdf,
         pdf_link=pdf_link,
         facility=outgoing.facility,
+        **(_document_numbers(outgoing) if destination.replace_with == "T10" else {}),
     )
+
+
+def _document_numbers(outgoing: Outgoing) -> dict[str, Any]:
+    """A retraction cancels the last document that the receiver has taken, or else may have."""
+    held = [each for each in outgoing.earlier if each.state in _TAKEN]
+    parent = f".{held[-1].result.version}" if held else None
+    if outgoing.message.kind == MessageKind.RETRACTION:
+        return {"document": parent or f".{outgoing.earlier[-1].result.version}"}
+    return {"document": f".{outgoing.message.result.version}", "parent_document": parent}
 
 
 def _withdraw_pdfs(outgoing: Outgoing, destination: Hl7Destination) -> str | None:

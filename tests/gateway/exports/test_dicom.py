@@ -1,4 +1,3 @@
-import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +20,8 @@ from tests.gateway.exports.results import (
     stemi_result,
     unreadable_result,
 )
+from tests.gateway.validation import dciodvfy
 from tests.pipeline.sources.pictures import assert_shows, picture, read
-from tests.support import peer
 
 SOURCE = SourceReference(uid.SecondaryCaptureImageStorage, "2.25.99")
 
@@ -38,12 +37,9 @@ def written(dataset, path):
 
 
 def complaints(path):
-    lines = subprocess.run([peer("dciodvfy"), path], capture_output=True, check=False).stderr.splitlines()
-    assert lines
+    lines = dciodvfy(path)
     # The standard allows this attribute, and carts send it.
-    return [
-        line for line in lines if line.startswith((b"Error", b"Warning")) and b"GroupTimeOffset" not in line
-    ]
+    return [line for line in lines if line.startswith(("Error", "Warning")) and "GroupTimeOffset" not in line]
 
 
 @pytest.mark.parametrize("grouping", ["single", "columns"])
