@@ -112,12 +112,16 @@ previous=$(readlink "$home/current" || true)
 ln -sfn "releases/${release##*/}" "$home/current"
 mkdir -p "$root/usr/local/bin"
 ln -sfn "$home/current/bin/ecg-gateway" "$root/usr/local/bin/ecg-gateway"
+if $was_running; then
+  systemctl start ecg-gateway || fail "the new release did not start; see: journalctl -u ecg-gateway"
+fi
+
+# Only now, since it takes seconds in which no ECG would be read.
 for old in "$home"/releases/*; do
   [ "$old" = "$release" ] || [ "$old" = "$home/$previous" ] || rm -rf "$old"
 done
 
 if $was_running; then
-  systemctl start ecg-gateway || fail "the new release did not start; see: journalctl -u ecg-gateway"
   echo "Upgraded to $version, which is running."
 elif [ -n "$previous" ]; then
   echo "Upgraded to $version. The service was not running and has not been started."
@@ -127,5 +131,6 @@ Installed $version. Next:
   1. Edit $config
   2. sudo -u ecg-gateway ecg-gateway check --config /etc/ecg-gateway/config.toml
   3. systemctl enable --now ecg-gateway
+  4. Work through docs/go-live.md
 TEXT
 fi
