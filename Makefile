@@ -31,8 +31,9 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks
 
+# As root; see docs/soak.md. For example: make soak SOAK="--ecgs 500 --mishaps 1"
 soak: $(INSTALLED)
-	$(BIN)/python -m tests.soak
+	$(BIN)/python -m tests.soak $(SOAK)
 
 # For `deploy/install.sh --wheels dist/wheels` on a machine without a network.
 wheels: | $(BIN)/pip
