@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gateway.config.http import Endpoint
-from gateway.config.values import Amount, ClientTls, Name, Secret, Table
+from gateway.config.values import Amount, ClientTls, Secret, Table
 
 _DISCOVERY = "/.well-known/openid-configuration"
 
@@ -57,7 +57,7 @@ class Oidc(Table):
     client_secret: Secret
     secret_in: Literal["header", "body"] = "header"
     roles: RoleGroups
-    label: Name = "your hospital account"
+    label: Annotated[Text, Field(max_length=32)] = "your hospital account"
     scope: str = "openid profile email"
     groups_claim: Text = "groups"
     name_claim: Text | None = None

@@ -186,6 +186,8 @@ class _Provider:
             raise ProviderError(f"its ID token is not valid ({fault})") from None
         except (ValueError, TypeError):
             raise ProviderError("its ID token cannot be read") from None
+        if token.claims["sub"] != one_line(str(token.claims["sub"])):
+            raise ProviderError("the sub of its ID token is not one line of text")
         return token.claims
 
     def completed(self, claims: Claims, tokens: dict[str, Any]) -> Claims:

@@ -28,7 +28,7 @@ def person_of(settings: Oidc, claims: Claims) -> Person:
     earned = [role for role in ROLES if any(each in (groups or ()) for each in getattr(settings.roles, role))]
     given_and_family = f"{_text(claims, 'given_name')} {_text(claims, 'family_name')}".strip()
     return Person(
-        subject=str(claims["sub"]),
+        subject=claims["sub"],
         name=_name(settings, claims),
         full_name=_text(claims, "name") or given_and_family,
         role=earned[-1] if earned else None,

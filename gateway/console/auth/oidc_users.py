@@ -9,7 +9,6 @@ from gateway.console.auth import accounts, sessions
 from gateway.console.auth.oidc_claims import Person
 from gateway.record.errors import ForbiddenError
 from gateway.runtime.installation import SYSTEM, Gateway
-from gateway.text import one_line
 from storage.accounts import User
 from storage.journal import audit
 
@@ -42,10 +41,10 @@ def sign_in(gateway: Gateway, settings: Oidc, person: Person, address: str) -> s
             "oidc_refused",
             reason=reason,
             name=person.name,
-            subject=one_line(person.subject),
+            subject=person.subject,
             address=address,
         )
-    linking = f" Give them this ID: {one_line(person.subject)}" if reason == "name_taken" else ""
+    linking = f" Give them this ID: {person.subject}" if reason == "name_taken" else ""
     raise ForbiddenError(f"{_REFUSALS[reason]} Ask your administrator.{linking}")
 
 
@@ -71,7 +70,7 @@ def _added(session: Session, settings: Oidc, person: Person) -> User:
     )
     session.add(user)
     session.flush()
-    audit(session, SYSTEM, "user_added", user=user.name, role=user.role, subject=one_line(person.subject))
+    audit(session, SYSTEM, "user_added", user=user.name, role=user.role, subject=person.subject)
     return user
 
 
