@@ -1,7 +1,7 @@
 """Builds messages with hl7apy, which places the segments and fields, escapes the text and checks the whole.
 
 Values come here as plain text, never joined or escaped. hl7apy takes 80 ms over a result, so it is given
-each shape of message once, with a placeholder for every text, and the texts are put in afterwards.
+each shape of segment once, with a placeholder for every text, and the texts are put in afterwards.
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import Any
 
 from hl7apy.base_datatypes import ST
 from hl7apy.consts import VALIDATION_LEVEL
-from hl7apy.core import Component, Element, Message, SubComponent
+from hl7apy.core import Component, Element, Message, Segment, SubComponent
 from hl7apy.exceptions import HL7apyException
 
 Value = str | Sequence[str | Sequence[str]]
@@ -23,7 +23,8 @@ Fields = Mapping[int, Value]
 _LEVEL = VALIDATION_LEVEL.TOLERANT
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _PLAIN = re.compile(r"[\w .,:;()+=/%-]*", re.ASCII)
-_Shape = tuple[str, tuple[tuple[int, tuple[tuple[str, ...], ...]], ...]]
+_ShapedFields = tuple[tuple[int, tuple[tuple[str, ...], ...]], ...]
+_Shape = tuple[str, _ShapedFields]
 """A segment's name and fields, with `{0}`, `{1}` and so on for its texts."""
 
 
@@ -36,11 +37,14 @@ class Built:
 def build(structure: str, version: str, segments: Iterable[tuple[str, Fields]]) -> Built:
     """`structure` is such as ORU_R01. The segments come in the order of its definition."""
     parted = [_shape_and_texts(name, fields) for name, fields in segments]
-    # Any number of OBX may follow each other, so one of each shape stands for all.
     shapes = [shape for shape, _ in parted]
-    distinct = [each for at, each in enumerate(shapes) if each[0] != "OBX" or each not in shapes[:at]]
-    forms, fault = _forms(structure, version, tuple(distinct))
-    return Built("".join(forms[shape].format(*map(escaped, texts)) + "\r" for shape, texts in parted), fault)
+    # Any number of OBX may follow each other, so the first stands for all in the message's structure.
+    first = next((each for each in shapes if each[0] == "OBX"), None)
+    outline = tuple(each for each in shapes if each[0] != "OBX" or each is first)
+    forms = [_form(version, shape) for shape in shapes]
+    lines = (form.text.format(*map(escaped, texts)) for form, (_, texts) in zip(forms, parted, strict=True))
+    faults = (_outline_fault(structure, version, outline), *(form.fault for form in forms))
+    return Built("".join(f"{line}\r" for line in lines), next(filter(None, faults), None))
 
 
 def er7_text(message: Built) -> str:
@@ -90,25 +94,45 @@ def _shape_and_texts(name: str, fields: Fields) -> tuple[_Shape, list[str]]:
     return (name, shaped), texts
 
 
+@lru_cache(maxsize=512)
+def _form(version: str, shape: _Shape) -> Built:
+    """One segment as hl7apy writes it."""
+    name, fields = shape
+    if name == "MSH":
+        segment = Message("ACK", version=version, validation_level=_LEVEL).msh[0]
+    else:
+        segment = Segment(name, version=version, validation_level=_LEVEL)
+    _fill_segment(segment, fields)
+    return Built(segment.to_er7(), _fault(segment))
+
+
 @lru_cache(maxsize=256)
-def _forms(structure: str, version: str, shapes: tuple[_Shape, ...]) -> tuple[dict[_Shape, str], str | None]:
-    """Each segment as hl7apy writes it within the group that this version has for it, and the first fault."""
-    message, forms = Message(structure, version=version, validation_level=_LEVEL), {}
+def _outline_fault(structure: str, version: str, shapes: tuple[_Shape, ...]) -> str | None:
+    """Each segment goes into the group that this version has for it."""
+    message = Message(structure, version=version, validation_level=_LEVEL)
     for name, fields in shapes:
-        segment = message.msh[0] if name == "MSH" else _group_for(message, name).add_segment(name)
-        for number, value in fields:
-            if components := _trimmed(value):
-                field_name = f"{name}_{number}"
-                # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
-                if getattr(segment, field_name):
-                    delattr(segment, field_name)
-                _fill(segment.add_field(field_name), components)
-        forms[name, fields] = segment.to_er7()
+        _fill_segment(
+            message.msh[0] if name == "MSH" else _group_for(message, name).add_segment(name), fields
+        )
+    return _fault(message)
+
+
+def _fault(element: Element) -> str | None:
     try:
-        message.validate()
+        element.validate()
     except HL7apyException as error:
-        return forms, str(error)
-    return forms, None
+        return str(error)
+    return None
+
+
+def _fill_segment(segment: Element, fields: _ShapedFields) -> None:
+    for number, value in fields:
+        if components := _trimmed(value):
+            field_name = f"{segment.name}_{number}"
+            # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
+            if getattr(segment, field_name):
+                delattr(segment, field_name)
+            _fill(segment.add_field(field_name), components)
 
 
 def _group_for(parent: Element, segment_name: str) -> Element:
