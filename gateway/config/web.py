@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from gateway.config.oidc import Oidc
+from gateway.config.statements import LibraryStatement
 from gateway.config.values import Amount, Count, Listener, Network, Port, WebAddress
 
 
@@ -17,6 +18,7 @@ class Web(Listener):
     trusted_proxies: tuple[Network, ...] = ()
     max_connections: Count = 200
     oidc: Oidc | None = None
+    statements: tuple[LibraryStatement, ...] = ()
 
     def address(self, path: str) -> str:
         """As users reach it, if that is known."""

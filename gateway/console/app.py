@@ -8,7 +8,18 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.console import assets, message_pages, pages
-from gateway.console.api import admin, dicomweb, ecgs, identities, messages, openapi, review
+from gateway.console.api import (
+    admin,
+    criticals,
+    dicomweb,
+    ecgs,
+    identities,
+    messages,
+    openapi,
+    patients,
+    reading,
+    review,
+)
 from gateway.console.auth import routes
 from gateway.console.auth.guard import refusal
 from gateway.console.auth.sessions import web_settings
@@ -22,7 +33,10 @@ ROUTERS = tuple(
         pages,
         assets,
         ecgs,
+        patients,
+        reading,
         review,
+        criticals,
         identities,
         admin,
         messages,

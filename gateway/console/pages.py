@@ -6,10 +6,12 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 
 from gateway.console.auth.guard import Who, guarded_router, needs
-from gateway.console.queries import ecg_detail, identities, worklist
+from gateway.console.draft import first_draft
+from gateway.console.queries import criticals, ecg_detail, identities, patients, worklist
 from gateway.console.rendering import page
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import BOX_NAMES
+from gateway.record.intervals import PLAUSIBLE
 from gateway.runtime.status import snapshot
 from pipeline.layouts import LAYOUT_NAMES
 from pipeline.options import METHODS
@@ -22,6 +24,7 @@ _CHOICES: dict[str, Any] = {
     "LAYOUTS": LAYOUT_NAMES,
     "METHODS": METHODS,
     "BOX_NAMES": BOX_NAMES,
+    "PLAUSIBLE": PLAUSIBLE,
 }
 
 
@@ -29,22 +32,63 @@ _CHOICES: dict[str, Any] = {
 def worklist_page(request: Request, who: Who, selection: Annotated[worklist.Selection, Query()]) -> Response:
     """The page asks for itself every few seconds. If nothing is new, nothing is sent and nothing audited."""
     listed = worklist.list_ecgs(who, selection)
-    fingerprint = hashlib.sha256(listed.model_dump_json().encode()).hexdigest()[:20]
-    if request.headers.get("x-showing") == fingerprint:
+    patient_data = _digest(listed.model_dump_json(exclude={"ecgs": {"__all__": {"open_by"}}}))
+    readers = [(ecg.id, ecg.open_by) for ecg in listed.ecgs if ecg.open_by]
+    fingerprint = patient_data + (_digest(repr(readers)) if readers else "")
+    showing = request.headers.get("x-showing", "")
+    if showing == fingerprint:
         return Response(status_code=204)
-    worklist.audit_listing(who, selection, listed)
+    # A colleague who opens an ECG shows nothing new about a patient.
+    if not showing.startswith(patient_data):
+        worklist.audit_listing(who, selection, listed)
     return page(
         request, "worklist.html", listed=listed, selection=selection, fingerprint=fingerprint, cap=COUNT_CAP
     )
 
 
 @router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
-def ecg_page(request: Request, who: Who, ecg_id: int, version: int | None = None) -> Response:
+def ecg_page(
+    request: Request, who: Who, ecg_id: int, version: int | None = None, compare: int | None = None
+) -> Response:
     ecg = ecg_detail.describe_ecg(who, ecg_id, version)
     trail = ecg_detail.audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, limit=500))
-    previous = ecg_detail.summarize_ecg(who, ecg.previous_id) if ecg.previous_id else None
-    events = _without_repeated_views(trail.events)
-    return page(request, "ecg.html", ecg=ecg, previous=previous, events=events, more=trail.next, **_CHOICES)
+    series = patients.series_beside(who, ecg, compare)
+    return page(
+        request,
+        "ecg.html",
+        ecg=ecg,
+        series=series,
+        compare=compare,
+        draft=first_draft(ecg),
+        events=_without_repeated_views(trail.events),
+        more=trail.next,
+        **_CHOICES,
+    )
+
+
+@router.get("/ecgs/{ecg_id}/comparison", openapi_extra=needs("viewer"))
+def comparison_part(
+    request: Request, who: Who, ecg_id: int, other: int, version: int | None = None
+) -> Response:
+    """What the viewer shows beside two ECGs."""
+    return page(request, "comparison.html", pair=patients.compare(who, ecg_id, other, version))
+
+
+@router.get("/patients", openapi_extra=needs("viewer"))
+def patients_page(request: Request, who: Who, search: Annotated[worklist.Text, Query()] = "") -> Response:
+    return page(request, "patients.html", search=search, found=patients.search_patients(who, search))
+
+
+@router.get("/patients/{key}", openapi_extra=needs("viewer"))
+def patient_page(request: Request, who: Who, key: int) -> Response:
+    return page(request, "patient.html", chart=patients.patient_ecgs(who, key))
+
+
+@router.get("/critical-results", openapi_extra=needs("viewer"))
+def critical_results_page(
+    request: Request, who: Who, period: Annotated[criticals.Period, Query()]
+) -> Response:
+    return page(request, "critical_results.html", report=criticals.response_times(who, period))
 
 
 @router.get("/upload", openapi_extra=needs("clerk"))
@@ -72,6 +116,10 @@ def audit_page(
 ) -> Response:
     trail = ecg_detail.Trail(user=user, ecg_id=int(ecg) if ecg else None, before=before)
     return page(request, "audit.html", trail=trail, found=ecg_detail.read_audit_trail(who, trail))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _without_repeated_views(events: list[responses.Event]) -> list[responses.Event]:

@@ -1,13 +1,13 @@
 """Templates, and how times, numbers and codes are worded in them."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
 import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
-from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS
+from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS, STEMI_OPEN
 from pipeline.age import age_on
 from pipeline.interpretation import DISCLAIMER
 from pipeline.vocabulary import term
@@ -27,6 +27,7 @@ _MESSAGE_WORDS = {
     "source": "Original",
     "report": "PDF report",
 }
+_SPELLINGS = {word.lower(): word for word in ("DICOM", "DICOMweb", "ECG", "FHIR", "HL7", "ID", "OIDC")}
 _NOT_KNOWN = "\N{EN DASH}"
 
 
@@ -49,10 +50,29 @@ def _clock(context: Any, moment: datetime | None, seconds: bool = False) -> str:
 def _ago(moment: datetime | None) -> str:
     if moment is None:
         return _NOT_KNOWN
-    minutes = (now() - moment) // timedelta(minutes=1)
+    seconds = _seconds_since(moment)
+    return f"{_waited(seconds)} ago" if seconds >= 60 else "just now"
+
+
+def _seconds_since(moment: datetime) -> int:
+    return max(int((now() - moment).total_seconds()), 0)
+
+
+def _waited(seconds: float) -> str:
+    """As `waited` in dom.js, which carries it on."""
+    minutes = int(seconds // 60)
     if minutes < 120:
-        return f"{minutes} min ago" if minutes > 0 else "just now"
-    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60)} days ago"
+        return f"{minutes} min"
+    return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} days"
+
+
+def _duration(seconds: float | None) -> str:
+    if seconds is None:
+        return _NOT_KNOWN
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
 def _number(value: float | None, pattern: str = "z.0f") -> str:
@@ -68,12 +88,21 @@ def _age(born: date, at: datetime) -> int:
 
 
 def _sentence(code: str) -> str:
-    return code.replace("_", " ").capitalize().replace("Dicom", "DICOM")
+    words = [_SPELLINGS.get(word, word) for word in code.lower().split("_")]
+    return words[0][:1].upper() + " ".join(words)[1:]
 
 
 _templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
 _templates.filters.update(
-    clock=_clock, ago=_ago, number=_number, signed=_signed, age=_age, sentence=_sentence
+    clock=_clock,
+    ago=_ago,
+    number=_number,
+    signed=_signed,
+    age=_age,
+    sentence=_sentence,
+    seconds_since=_seconds_since,
+    waited=_waited,
+    duration=_duration,
 )
 _templates.globals.update(
     DISCLAIMER=DISCLAIMER,
@@ -83,4 +112,5 @@ _templates.globals.update(
     PRIORITY_TITLES=PRIORITY_TITLES,
     REPORT_WORDS=_REPORT_WORDS,
     STATE_WORDS=STATE_WORDS,
+    STEMI_OPEN=STEMI_OPEN,
 )

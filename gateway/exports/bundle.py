@@ -34,8 +34,11 @@ def pack(result: EcgResult) -> bytes:
     return content.getvalue()
 
 
-def unpack(content: bytes, *, with_sheet: bool = True) -> EcgResult:
-    """Without the sheet it is ten times quicker. Raises ValueError for what is not a readable bundle."""
+def unpack(content: bytes, *, with_sheet: bool = True, with_image: bool = True) -> EcgResult:
+    """Raises ValueError for what is not a readable bundle.
+
+    Without the sheet it is ten times quicker. So it is without the sheet's image, which is then blank.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read(_DOCUMENT))
@@ -43,9 +46,18 @@ def unpack(content: bytes, *, with_sheet: bool = True) -> EcgResult:
                 raise ValueError("the result was stored by a newer version of ecg-gateway; upgrade this one")
             if not with_sheet:
                 document["result"]["reading"]["sheet"] = None
+            elif not with_image and (sheet := document["result"]["reading"]["sheet"]):
+                sheet["image"]["file"] = None
             return _decoded(EcgResult, document["result"], archive)
     except (zipfile.BadZipFile, zlib.error, KeyError) as error:
         raise ValueError("the stored result is damaged") from error
+
+
+def stored_jpeg(content: bytes) -> bytes | None:
+    """The sheet's image, without decoding it. None if the result has no sheet."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheet = json.loads(archive.read(_DOCUMENT))["result"]["reading"]["sheet"]
+        return archive.read(sheet["image"]["file"]) if sheet else None
 
 
 def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
@@ -104,6 +116,8 @@ def _decoded(hint: Any, value: Any, archive: zipfile.ZipFile) -> Any:
 
 
 def _decoded_array(entry: dict[str, Any], archive: zipfile.ZipFile) -> np.ndarray:
+    if entry["file"] is None:
+        return np.broadcast_to(np.uint8(255), entry["shape"])
     content = np.frombuffer(archive.read(entry["file"]), np.uint8)
     if entry["file"].endswith(".jpg"):
         return cv2.cvtColor(cv2.imdecode(content, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)

@@ -20,7 +20,7 @@ def _binary(media_type: str) -> dict[str, Any]:
 
 @router.get("/ecgs", openapi_extra=needs("viewer"))
 def list_ecgs(who: Who, selection: Annotated[worklist.Selection, Query()]) -> responses.Worklist:
-    """The worklist: the most urgent first, and among equals the newest."""
+    """The worklist: the most urgent first. Among critical ECGs the longest waiting leads, else the newest."""
     listed = worklist.list_ecgs(who, selection)
     worklist.audit_listing(who, selection, listed)
     return listed
@@ -40,7 +40,7 @@ def get_progress(who: Who, ecg_id: int) -> responses.Progress:
 
 @router.get("/ecgs/{ecg_id}/signal", openapi_extra=needs("viewer"))
 def get_signal(who: Who, ecg_id: int, version: AnyVersion = None) -> responses.Signal:
-    """The samples, the wave marks, and where each trace lies on the straightened page."""
+    """The samples, wave marks, median beats and hand edits, and where each trace lies on the page."""
     return viewer_data.signal_of(who, ecg_id, version)
 
 
@@ -77,13 +77,3 @@ def get_ecg_audit(
     with who.gateway.database.reading() as session:
         versions.get_ecg(session, ecg_id)
     return ecg_detail.read_audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, before=before))
-
-
-@router.get("/patients", openapi_extra=needs("clerk"))
-def find_patients(
-    who: Who,
-    patient_id: Annotated[str, Query(max_length=64)],
-    issuer: Annotated[str, Query(max_length=128)] = "",
-) -> list[responses.Patient]:
-    """Who is known under this ID. Check it before assigning."""
-    return worklist.look_up_patients(who, patient_id, issuer)

@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.openapi.utils import get_openapi
 
-from gateway.console.api import admin, ecgs, review
+from gateway.console.api import admin, criticals, ecgs, identities, messages, patients, reading, review
 from gateway.console.auth.guard import API, guarded_router, needs
 from gateway.console.rendering import page
 from pipeline.interpretation import DISCLAIMER
@@ -30,7 +30,11 @@ def description() -> dict[str, Any]:
         title="ecg-gateway",
         version="1",
         description=f"`x-role` is the least role that an operation needs. {DISCLAIMER}",
-        routes=[route for part in (ecgs, review, admin) for route in part.router.routes],
+        routes=[
+            route
+            for part in (ecgs, patients, reading, review, criticals, identities, admin, messages)
+            for route in part.router.routes
+        ],
     )
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     return document | {"security": [{"token": []}]}

@@ -4,15 +4,18 @@ from typing import Annotated
 
 from fastapi import File, UploadFile
 
+from gateway.console import library
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
+from gateway.console.library.matching import highest, match_statement
 from gateway.console.queries import ecg_detail
 from gateway.console.schemas import requests, responses
 from gateway.console.trace_edits import retouched
 from gateway.record import review
 from gateway.record.receive import accept_upload, check_upload
+from gateway.record.reports import load_result
 from gateway.record.rules import LEAST_ROLE
-from gateway.record.versions import get_ecg, load_result
+from gateway.record.versions import get_ecg
 
 router = api_router("Changing")
 
@@ -86,6 +89,21 @@ def withdraw(who: Who, ecg_id: int, body: requests.Withdrawal) -> responses.Prog
     return ecg_detail.progress(who.gateway, ecg_id)
 
 
+@router.post("/ecgs/{ecg_id}/redate", openapi_extra=needs(LEAST_ROLE["redate"]))
+def redate(who: Who, ecg_id: int, body: requests.Redating) -> responses.Progress:
+    """Corrects when the ECG was recorded, and with that its place among the patient's ECGs."""
+    review.redate(
+        who.gateway,
+        ecg_id,
+        body.acquired_at,
+        actor=who.actor,
+        role=who.role,
+        expected_version=body.version,
+        comment=body.comment,
+    )
+    return ecg_detail.progress(who.gateway, ecg_id)
+
+
 @router.post("/ecgs/{ecg_id}/reprocess", status_code=202, openapi_extra=needs(LEAST_ROLE["reprocess"]))
 def reprocess(who: Who, ecg_id: int, body: requests.Reprocessing) -> responses.Progress:
     """Reads the original again with a layout, speed, gain, rotation, lead boxes or method, and triages it.
@@ -126,6 +144,7 @@ def retouch(who: Who, ecg_id: int, body: requests.Retouching) -> responses.Progr
 @router.post("/ecgs/{ecg_id}/confirm", openapi_extra=needs(LEAST_ROLE["confirm"]))
 def confirm(who: Who, ecg_id: int, body: requests.Confirmation) -> responses.Progress:
     """Signs the result in the caller's name and sends the final (F) ORU, or after one a corrected (C)."""
+    lines = match_statement(body.statement or "", library.entries(who.gateway.config))
     review.confirm(
         who.gateway,
         ecg_id,
@@ -134,6 +153,11 @@ def confirm(who: Who, ecg_id: int, body: requests.Confirmation) -> responses.Pro
         expected_version=body.version,
         overrule=body.findings,
         dismiss_alarms=body.dismiss_alarms,
+        statement=body.statement,
+        priority=body.priority,
+        least_priority=highest(lines),
+        measurements=body.measurements,
+        provider_id=who.provider_id,
         comment=body.comment,
     )
     return ecg_detail.progress(who.gateway, ecg_id)

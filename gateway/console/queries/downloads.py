@@ -9,7 +9,8 @@ from typing import Literal
 from gateway.console.auth.sessions import Caller
 from gateway.exports.formats import export_files
 from gateway.record.errors import NotFoundError
-from gateway.record.versions import confirmation_of, get_ecg, load_result, subject_of
+from gateway.record.reports import confirmation_of, load_report, subject_of
+from gateway.record.versions import get_ecg
 from pipeline.sources.formats import format_of
 
 Format = Literal["pdf", "dicom", "overlay", "clean", "csv", "xlsx", "wfdb", "json", "original"]
@@ -46,7 +47,7 @@ def download(who: Caller, ecg_id: int, kind: Format, expected_version: int | Non
         files = _original(gateway.files.read(item.file_key)) if item.file_key else {}
     else:
         result = replace(
-            load_result(gateway, row, with_sheet=kind in ("overlay", "pdf")), source=item.file_name
+            load_report(gateway, row, with_sheet=kind in ("overlay", "pdf")), source=item.file_name
         )
         files = export_files(result, subject, [kind], confirmation=confirmation_of(gateway, row))
     if not files:

@@ -7,20 +7,22 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from gateway.console.auth.sessions import Caller
+from gateway.console.queries.criticals import critical_result
 from gateway.console.queries.worklist import summaries
 from gateway.console.schemas import responses
 from gateway.exports.result_json import result_document
-from gateway.exports.wording import headline
+from gateway.record import critical_results
 from gateway.record.errors import NotFoundError
 from gateway.record.outbox import last_final, left_in_archives
-from gateway.record.versions import get_ecg, load_result, pending_job, previous_ecg
+from gateway.record.overreads import open_criticals
+from gateway.record.reports import confirmation_of, headline_of, load_machine_result, load_result, subject_of
+from gateway.record.serial import previous_ecg
+from gateway.record.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
-from gateway.subject import Subject
 from gateway.text import one_line
 from storage.journal import AuditEvent
 from storage.queues import Job, Message
 from storage.records import Ecg, Item, Result
-from storage.states import EcgState
 
 _LARGEST_ID = 2**63 - 1
 _CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
@@ -49,16 +51,26 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
         ecg = get_ecg(session, ecg_id)
         row, previous = version_of(ecg, version), previous_ecg(session, ecg)
         result = load_result(who.gateway, row, with_sheet=False)
+        machine = load_machine_result(who.gateway, row, with_sheet=False) if row.overread else result
+        subject, source = subject_of(who.gateway, row), {"source": ecg.item.file_name}
         detail = responses.EcgDetail(
-            **dict(summaries(session, [ecg])[0]),
+            **dict(summaries(who, session, [ecg])[0]),
             shown_version=row.version,
-            shown_headline=headline(result, Subject(is_archive=ecg.item.backlog)),
-            result=result_document(result) | {"source": ecg.item.file_name},
+            shown_headline=headline_of(row),
+            result=result_document(result, subject, confirmation_of(who.gateway, row)) | source,
+            machine_result=result_document(machine) | source,
+            overread=row.overread and responses.Overread.model_validate(row.overread),
+            comparison=responses.Comparison.model_validate(row.comparison) if row.comparison else None,
+            critical_results=[critical_result(each) for each in critical_results.of_ecg(session, ecg_id)],
+            unweighed=open_criticals(row),
+            is_redated=ecg.is_redated,
             hints=row.hints,
             being_read=pending_job(session, ecg) is not None,
-            confirmed_version=final.version if (final := last_final(ecg)) else None,
+            confirmed_version=final.overread.version
+            if (final := last_final(ecg)) and final.overread
+            else None,
             duplicate_of_id=ecg.duplicate_of_id,
-            previous_id=previous.id if previous and ecg.state != EcgState.HELD else None,
+            previous_id=previous.id if previous else None,
             order_number=ecg.placer_number,
             upload_id=ecg.item_id,
             file_name=ecg.item.file_name,
@@ -74,13 +86,6 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
     return detail
 
 
-def summarize_ecg(who: Caller, ecg_id: int) -> responses.EcgSummary:
-    with who.gateway.database.reading() as session:
-        (summary,) = summaries(session, [get_ecg(session, ecg_id)])
-    who.audit("viewed", ecg_id, part="summary")
-    return summary
-
-
 def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
     """Holds no patient data, so that a page can ask for it every few seconds."""
     with gateway.database.reading() as session:
@@ -90,12 +95,14 @@ def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
         session.refresh(ecg)
         about = (AuditEvent.ecg_id == ecg.id) & AuditEvent.action.in_(_CORRECTION_EVENTS)
         last = session.scalar(select(AuditEvent).where(about).order_by(AuditEvent.id.desc()).limit(1))
+        critical = critical_results.of_ecg(session, ecg_id)
         return responses.Progress(
             id=ecg.id,
             version=ecg.version,
             changed_by=ecg.current.created_by,
             being_read=being_read,
             failure=last.detail.get("reason") if last and last.at > ecg.current.created_at else None,
+            acknowledged_by=(critical[-1].acknowledged_by or None) if critical else None,
             deliveries={message.id: message.state for message in _messages(session, ecg)},
         )
 

@@ -6,43 +6,47 @@ import sys
 import threading
 from dataclasses import asdict
 
-import cv2
-import numpy as np
-
 from gateway.console.auth.sessions import Caller
+from gateway.console.median_beats import median_beats
 from gateway.console.queries.ecg_detail import version_of
 from gateway.console.schemas import responses
+from gateway.exports.bundle import stored_jpeg, unpack
 from gateway.record.errors import NotFoundError, RefusedError
-from gateway.record.versions import get_ecg, load_result
+from gateway.record.hand_edits import with_edits_marked
+from gateway.record.reports import load_machine_result
+from gateway.record.versions import get_ecg
 from pipeline.recording import RATE_HZ
-from pipeline.result import EcgResult, LeadTrace, Sheet
+from pipeline.result import EcgResult, HandEdit, LeadTrace, Sheet
+from storage.states import Change
 
 _decoders = threading.Semaphore(2)
 _CANNOT_SHOW = "The original cannot be shown as a picture. Download it instead."
 
 
 def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal:
-    result, version = _viewed(who, ecg_id, version, "signal")
+    bundle, version = _viewed(who, ecg_id, version, "signal")
+    result = unpack(bundle, with_image=False)
     recording, sheet = result.reading.recording, result.reading.sheet
     return responses.Signal(
         version=version,
         rate_hz=RATE_HZ,
-        leads_mv={lead: _plain(recording.lead(lead), 3) for lead in recording.leads_read}
+        leads_mv={lead: responses.plain(recording.lead(lead), 3) for lead in recording.leads_read}
         if recording
         else {},
         quality=dict(result.reading.lead_quality),
-        unnamed_mv=[_plain(samples, 3) for samples in recording.unnamed_mv] if recording else [],
+        unnamed_mv=[responses.plain(samples, 3) for samples in recording.unnamed_mv] if recording else [],
         beats=[responses.Beat.model_validate(beat) for beat in result.interpretation.beats],
+        median=median_beats(recording, result.interpretation.beats) if recording else None,
+        hand_edits=list(map(responses.HandEdit.model_validate, _hand_edits(who, ecg_id, version, result))),
         sheet=_sheet(sheet) if sheet else None,
     )
 
 
 def sheet_jpeg(who: Caller, ecg_id: int, version: int | None) -> bytes:
-    sheet = _viewed(who, ecg_id, version, "page")[0].reading.sheet
-    if sheet is None:
+    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page")[0])
+    if jpeg is None:
         raise NotFoundError(f"ECG {ecg_id} has no straightened page.")
-    bgr = cv2.cvtColor(sheet.image, cv2.COLOR_RGB2BGR)
-    return bytes(cv2.imencode(".jpg", bgr, (cv2.IMWRITE_JPEG_QUALITY, 90))[1])
+    return jpeg
 
 
 def original_jpeg(who: Caller, ecg_id: int) -> bytes:
@@ -67,11 +71,21 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
     return done.stdout
 
 
-def _viewed(who: Caller, ecg_id: int, version: int | None, part: str) -> tuple[EcgResult, int]:
+def _viewed(who: Caller, ecg_id: int, version: int | None, part: str) -> tuple[bytes, int]:
     with who.gateway.database.reading() as session:
         row = version_of(get_ecg(session, ecg_id), version)
     who.audit("viewed", ecg_id, part=part, version=row.version)
-    return load_result(who.gateway, row), row.version
+    return who.gateway.files.read(row.bundle_key), row.version
+
+
+def _hand_edits(who: Caller, ecg_id: int, version: int, result: EcgResult) -> tuple[HandEdit, ...]:
+    """Release 1.0.0 did not store them. They are what differs from the signal as it was last traced."""
+    with who.gateway.database.reading() as session:
+        rows = [row for row in get_ecg(session, ecg_id).results if row.version <= version]
+    traced = max(index for index, row in enumerate(rows) if index == 0 or row.change == Change.REPROCESSED)
+    if any(row.change == Change.CORRECTED for row in rows[traced:]):
+        result = with_edits_marked(result, load_machine_result(who.gateway, rows[traced], with_sheet=False))
+    return result.reading.hand_edits
 
 
 def _sheet(sheet: Sheet) -> responses.Sheet:
@@ -93,9 +107,5 @@ def _trace(trace: LeadTrace) -> responses.Trace:
         left_px=float(x_px[0]),
         px_per_sample=float(x_px[-1] - x_px[0]) / max(len(x_px) - 1, 1),
         px_per_mv=trace.px_per_mv,
-        y_px=_plain(y_px, 2),
+        y_px=responses.plain(y_px, 2),
     )
-
-
-def _plain(values: np.ndarray, decimals: int) -> list[float | None]:
-    return [value if value == value else None for value in values.astype(float).round(decimals).tolist()]

@@ -9,28 +9,38 @@ from sqlalchemy.orm import Session, selectinload
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.schemas import responses
-from gateway.exports.wording import headline
-from gateway.identity.identifiers import Authority, Identifier
-from gateway.identity.registry import charts, look_up
-from gateway.subject import Subject
+from gateway.console.schemas.requests import MEASUREMENTS
+from gateway.record.reports import headline_of, outline
 from gateway.text import one_line
-from pipeline.interpretation import Alarm, Finding, Interpretation, Measurements, Statement
-from pipeline.result import EcgResult, Reading
 from storage import worklist
+from storage.critical_results import CriticalResult
+from storage.openings import other_readers
 from storage.queues import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
 from storage.states import WORST_FIRST, EcgState
 
+Text = Annotated[str, Field(max_length=200), AfterValidator(one_line)]
 
-class Selection(BaseModel):
+
+class ReadingList(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     show: worklist.Filter = "open"
-    """Open means not yet confirmed; critical, needs_review and unreadable are among the open ones."""
-    search: Annotated[str, Field(max_length=200), AfterValidator(one_line)] = ""
-    """A whole patient ID, accession or order number, the start of "family given", or # and an ECG's id."""
+    """Open is unsigned or to be looked at again; critical, needs_review and unreadable are among those."""
+    ward: Text = ""
     order: worklist.Order = "urgency"
+    """`urgency` has critical ECGs oldest first and the rest newest first; `waiting` all oldest first."""
+
+
+class Run(ReadingList):
+    skip: list[Annotated[int, Field(ge=1, lt=2**63)]] = Field(default=[], max_length=500)
+    """The ECGs to pass over."""
+
+
+class Selection(ReadingList):
+    search: Text = ""
+    """A whole patient ID, accession or order number, the start of a name, or # and an ECG's id."""
     after: str | None = Field(default=None, pattern=r"^[0-9]-[0-9]{1,18}$")
     """`next` of the page before."""
     limit: int = Field(default=50, ge=1, le=200)
@@ -44,16 +54,26 @@ def list_ecgs(who: Caller, selection: Selection) -> responses.Worklist:
             session,
             selection.show,
             search=selection.search,
+            ward=selection.ward,
             order=selection.order,
             after=(int(urgency), int(last_id)) if last_id else None,
             limit=selection.limit + 1,
         )
         shown = found[: selection.limit]
         return responses.Worklist(
-            ecgs=summaries(session, shown),
+            ecgs=summaries(who, session, shown),
             next=f"{shown[-1].urgency}-{shown[-1].id}" if len(found) > len(shown) else None,
-            counts={str(name): count for name, count in worklist.count_ecgs(session).items()},
+            counts={str(name): count for name, count in worklist.count_ecgs(session, selection.ward).items()},
+            wards=worklist.open_wards(session),
         )
+
+
+def next_ecg(who: Caller, run: Run) -> responses.NextEcg:
+    with who.gateway.database.reading() as session:
+        ecg = worklist.next_to_read(
+            session, run.show, ward=run.ward, order=run.order, reader=who.actor, skipped=run.skip
+        )
+        return responses.NextEcg(id=ecg.id if ecg else None)
 
 
 def audit_listing(who: Caller, selection: Selection, listed: responses.Worklist) -> None:
@@ -61,18 +81,7 @@ def audit_listing(who: Caller, selection: Selection, listed: responses.Worklist)
     who.audit("listed", None, show=selection.show, ecgs=[ecg.id for ecg in listed.ecgs], **search)
 
 
-def look_up_patients(who: Caller, patient_id: str, issuer: str) -> list[responses.Patient]:
-    patient_id, issuer = one_line(patient_id), one_line(issuer)
-    with who.gateway.database.reading() as session:
-        found = look_up(
-            session, who.gateway.config.identity, Identifier(patient_id, Authority.written(issuer))
-        )
-        patients = [patient_of(row) for row in charts(found.certain or found.possible)]
-    who.audit("patient_looked_up", patient_id=patient_id)
-    return patients
-
-
-def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummary]:
+def summaries(who: Caller, session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummary]:
     ids = [ecg.id for ecg in ecgs]
     newest = tuple_(Result.ecg_id, Result.version).in_([(ecg.id, ecg.version) for ecg in ecgs])
     query = (
@@ -81,7 +90,14 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
         .options(selectinload(Result.findings), selectinload(Result.statements))
     )
     results = {row.ecg_id: row for row in session.scalars(query)}
-    outlines = {ecg_id: _outline(row) for ecg_id, row in results.items()}
+    readers = other_readers(session, ids, who.actor)
+    unacknowledged = set(
+        session.scalars(
+            select(CriticalResult.ecg_id).where(
+                CriticalResult.ecg_id.in_(ids), CriticalResult.closed_at.is_(None)
+            )
+        )
+    )
     states = {
         tuple(row)
         for row in session.execute(select(Message.ecg_id, Message.state).where(Message.ecg_id.in_(ids)))
@@ -96,9 +112,9 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
             priority=ecg.priority,
             contradiction=ecg.contradiction,
             is_archive=ecg.item.backlog,
-            headline=headline(outlines[ecg.id], Subject(is_archive=ecg.item.backlog)),
+            headline=headline_of(results[ecg.id]),
             statements=list(
-                map(responses.Statement.model_validate, outlines[ecg.id].interpretation.statements)
+                map(responses.Statement.model_validate, outline(results[ecg.id]).interpretation.statements)
             ),
             heart_rate_bpm=results[ecg.id].heart_rate_bpm,
             report_status=ecg.report_status,
@@ -109,28 +125,20 @@ def summaries(session: Session, ecgs: Sequence[Ecg]) -> list[responses.EcgSummar
             received_at=ecg.received_at,
             acquired_at=ecg.acquired_at,
             channel=ecg.item.channel,
+            ward=ecg.ward,
+            awaits_reading=ecg.awaits_reading,
+            awaits_acknowledgement=ecg.id in unacknowledged,
+            signer=signed.signer if (signed := results[ecg.id].overread) else None,
+            recheck=ecg.recheck,
+            measurements={name: getattr(results[ecg.id], name) for name in MEASUREMENTS},
+            changes=(results[ecg.id].comparison or {}).get("changes", []),
+            open_by=readers.get(ecg.id, []),
         )
         for ecg in ecgs
     ]
 
 
 def patient_of(row: Patient) -> responses.Patient:
-    details = {name: getattr(row, name) for name in responses.Patient.model_fields if name != "patient_id"}
-    return responses.Patient(patient_id=row.identifier, **details)
-
-
-def _outline(row: Result) -> EcgResult:
-    """Enough for the report's own wording, from the rows alone: a list must not open fifty stored signals."""
-    findings = {each.name: Finding(each.state, None, "") for each in row.findings}  # type: ignore[arg-type]
-    alarms = tuple(
-        Alarm(each.name, each.evidence, each.alarm_priority)  # type: ignore[arg-type]
-        for each in row.findings
-        if each.alarm_priority
-    )
-    statements = tuple(
-        Statement(each.code, each.text, each.priority, each.evidence)  # type: ignore[arg-type]
-        for each in row.statements
-    )
-    measured = Measurements(heart_rate_bpm=row.heart_rate_bpm)
-    interpretation = Interpretation(measured, findings, row.priority, alarms, (), statements)  # type: ignore[arg-type]
-    return EcgResult("", Reading(row.status), interpretation)  # type: ignore[arg-type]
+    renamed = {"key": row.id, "patient_id": row.identifier}
+    details = {name: getattr(row, name) for name in responses.Patient.model_fields if name not in renamed}
+    return responses.Patient.model_validate(renamed | details)

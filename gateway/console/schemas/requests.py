@@ -1,19 +1,22 @@
 """What the API is asked to do. A field that it does not know is refused, never ignored."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from gateway.identity.claim import MAX_LENGTH, Claim
+from gateway.record.intervals import PLAUSIBLE
+from gateway.record.rules import MAX_COMMENT
 from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUT_NAMES, UNNAMED_LEAD
 from pipeline.options import METHODS, Hints, LeadBox
 from pipeline.recording import LEADS, Sex
-from pipeline.vocabulary import FINDINGS
+from pipeline.vocabulary import FINDINGS, Priority
 
 BOX_NAMES = (*LEADS, INVERTED_AVR, EXTRA_LEAD, UNNAMED_LEAD)
+MEASUREMENTS = tuple(PLAUSIBLE)
 _LEAST_BOX = 0.01
 
 
@@ -132,9 +135,34 @@ class Retouching(Change):
 
 class Confirmation(Change):
     findings: dict[Literal[tuple(FINDINGS)], State] = {}  # type: ignore[valid-type]
-    """The findings to overrule. That needs a comment, as does dismissing an alarm."""
+    """The findings to overrule. That needs a statement or a comment, as does dismissing an alarm."""
     dismiss_alarms: list[str] = []
     """The codes of alarms or other statements. Each leaves both lists."""
+    statement: str | None = None
+    """The signer's own reading, a line for each point. It heads every output. Null keeps the last signed."""
+    priority: Priority | None = None
+    """Null leaves it to the findings, raised to what the statement library says of the statement."""
+    measurements: dict[Literal[MEASUREMENTS], Annotated[float, Field(strict=True)] | None] = {}  # type: ignore[valid-type]
+    """Corrected values, named as in result.json. Null if not measurable. QTc follows from QT and rate."""
+
+
+class Redating(Reason, Change):
+    acquired_at: datetime
+    """When the ECG was recorded. Without an offset it is in the site's time zone."""
+
+
+class Acknowledgement(Body):
+    comment: str = ""
+    """Such as who was told."""
+
+
+class Presence(Body):
+    open: bool = True
+    """False when the caller leaves it."""
+
+
+class Draft(Body):
+    statement: str = Field(max_length=MAX_COMMENT)
 
 
 class Messages(Body):

@@ -3,7 +3,13 @@
 from datetime import date, datetime
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+
+
+def plain(values: np.ndarray, decimals: int) -> list[float | None]:
+    """Samples as JSON takes them, with null for what was not read."""
+    return [value if value == value else None for value in values.astype(float).round(decimals).tolist()]
 
 
 class Answer(BaseModel):
@@ -22,6 +28,8 @@ class Account(Answer):
 
 
 class Patient(Answer):
+    key: int
+    """The gateway's own number for the chart, for `/patients/{key}/ecgs`."""
     patient_id: str
     issuer: str
     issuer_oid: str
@@ -38,6 +46,90 @@ class Statement(Answer):
     code: str
     text: str
     priority: str
+
+
+class SerialChange(Statement):
+    evidence: str
+    leads: list[str]
+
+
+class Comparison(Answer):
+    prior_id: int
+    prior_at: datetime | None
+    """Null for an archive page without a date."""
+    is_scan_time: bool
+    """`prior_at` is only when it was scanned or received."""
+    changes: list[SerialChange]
+
+
+class Overread(Answer):
+    """A clinician's own reading. No triage, edit or reprocessing changes it."""
+
+    version: int
+    """The one that the signature made."""
+    signer: str
+    provider_id: str
+    signed_at: datetime
+    statement: str
+    comment: str
+    priority: str
+    findings: dict[str, str]
+    measurements: dict[str, float | None]
+    """Only those that the signer corrected, and those that follow from them."""
+
+
+class CriticalResult(Answer):
+    ecg_id: int
+    ward: str
+    codes: list[str]
+    """The critical findings and statements."""
+    received_at: datetime
+    notified_at: datetime | None
+    escalated_at: datetime | None
+    acknowledged_at: datetime | None
+    acknowledged_by: str
+    comment: str
+    closed_at: datetime | None
+    """Null while it waits. It closes unacknowledged if the ECG is discarded or proves a duplicate."""
+    response_s: float | None
+    """From receipt to acknowledgement."""
+
+
+class ResponseTimes(Answer):
+    since: date
+    until: date
+    results: list[CriticalResult]
+    acknowledged: int
+    waiting: int
+    escalated: int
+    median_s: float | None
+    p90_s: float | None
+    longest_s: float | None
+
+
+class WaitingEcg(Answer):
+    id: int
+    ward: str
+    waiting_s: int
+
+
+class Attention(Answer):
+    count: int
+    """Of the live critical ECGs that nobody has acknowledged."""
+    ecgs: list[WaitingEcg]
+    """The first few of them, the longest waiting first."""
+    recheck_ids: list[int]
+    """The first few ECGs that the caller signed and is asked to look at again."""
+
+
+class NextEcg(Answer):
+    id: int | None
+    """Null if nothing is left to read."""
+
+
+class Readers(Answer):
+    others: list[str]
+    """Who else has it open."""
 
 
 class EcgSummary(Answer):
@@ -72,6 +164,44 @@ class EcgSummary(Answer):
     acquired_at: datetime | None
     channel: str
     """folder, dicom or upload."""
+    ward: str
+    awaits_reading: bool
+    """It is not signed, or its signer is asked to look again."""
+    awaits_acknowledgement: bool
+    signer: str | None
+    recheck: str | None
+    """Why its signer is asked to look again."""
+    measurements: dict[str, float | None]
+    """Rate, intervals and axes, with the signer's corrections."""
+    changes: list[SerialChange]
+    """Since the patient's previous ECG."""
+    open_by: list[str]
+    """Who else has it open in the console."""
+
+
+class PatientEcgs(Answer):
+    patient: Patient
+    ecgs: list[EcgSummary]
+    """The newest recording first."""
+
+
+class EcgPair(Answer):
+    ecg: EcgSummary
+    other: EcgSummary
+    other_is_earlier: bool
+    changes: list[SerialChange]
+    """From the earlier of the two to the later."""
+
+
+class FoundPatient(Patient):
+    ecg_count: int
+    last_recorded_at: datetime | None
+
+
+class FoundPatients(Answer):
+    patients: list[FoundPatient]
+    more: bool
+    """Further patients match."""
 
 
 class Worklist(Answer):
@@ -80,6 +210,8 @@ class Worklist(Answer):
     """Pass it as `after` for the next page."""
     counts: dict[str, int]
     """For each filter, whatever the search. 1000 stands for that many or more."""
+    wards: list[str]
+    """Those with an ECG to read."""
 
 
 class Version(Answer):
@@ -116,7 +248,17 @@ class EcgDetail(EcgSummary):
     """The version that `result`, `hints` and `shown_headline` are of."""
     shown_headline: str
     result: dict[str, Any]
-    """The same document as result.json."""
+    """The same document as result.json. Once the ECG is signed, it says what the signer said."""
+    machine_result: dict[str, Any]
+    """That document as the machine alone would have it."""
+    overread: Overread | None
+    comparison: Comparison | None
+    """With the patient's previous ECG, if there is one."""
+    critical_results: list[CriticalResult]
+    unweighed: list[str]
+    """The codes of what the machine finds critical and the signer has not seen."""
+    is_redated: bool
+    """A person has corrected `acquired_at`."""
     hints: dict[str, Any]
     """The corrections that the page was read with."""
     being_read: bool
@@ -148,6 +290,8 @@ class Progress(Answer):
     being_read: bool
     failure: str | None
     """Why the last correction could not be carried out, if that is so."""
+    acknowledged_by: str | None
+    """Null unless its last critical result has been acknowledged."""
     deliveries: dict[int, str]
     """The state of each message, by its id."""
 
@@ -188,6 +332,25 @@ class Sheet(Answer):
     traces: list[Trace]
 
 
+class MedianBeats(Answer):
+    """Times count from the QRS onset, and millivolts from the level just before it."""
+
+    start_ms: float
+    leads_mv: dict[str, list[float | None]]
+    beat_counts: dict[str, int]
+    """How many beats each lead's median is of. A printed column holds only two or three."""
+    p_onset_ms: float | None
+    p_offset_ms: float | None
+    qrs_offset_ms: float
+    t_offset_ms: float | None
+
+
+class HandEdit(Answer):
+    lead: str
+    start_s: float
+    end_s: float
+
+
 class Signal(Answer):
     version: int
     rate_hz: int
@@ -197,6 +360,10 @@ class Signal(Answer):
     """From 0 to 1 for each lead."""
     unnamed_mv: list[list[float | None]]
     beats: list[Beat]
+    median: MedianBeats | None
+    """Null if no whole beat was found."""
+    hand_edits: list[HandEdit]
+    """The stretches that a person has moved, drawn or taken out."""
     sheet: Sheet | None
     """Where the traces lie on the straightened page. Null for a digital recording."""
 

@@ -50,9 +50,9 @@ export async function get(path, options) {
   return (await request(`/api/v1${path}`, options)).json();
 }
 
-export function post(path, body) {
+export function post(path, body, options = {}) {
   const json = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  return get(path, { method: "POST", ...(body instanceof FormData ? { body } : json) });
+  return get(path, { method: "POST", ...options, ...(body instanceof FormData ? { body } : json) });
 }
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -60,10 +60,10 @@ export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const failingSince = new Map();
 
 /** A page that has stopped updating must not pass for a quiet ward. */
-export async function keepAsking(ask, intervalMs) {
+export async function keepAsking(ask, intervalMs, { atOnce = false } = {}) {
   const notice = document.getElementById("offline");
-  for (;;) {
-    await pause(intervalMs);
+  for (let wait = atOnce ? 0 : intervalMs; ; wait = intervalMs) {
+    await pause(wait);
     try {
       await ask();
       failingSince.delete(ask);

@@ -14,6 +14,11 @@ export class Calipers {
   #end = 1;
   #grip = null;
 
+  /** Is told the active pair's milliseconds, or null if there is none. */
+  onMeasure = () => {};
+  /** Whatever else is drawn while the calipers are, such as the marks of median beats. */
+  beneath = null;
+
   constructor(stage, readout, display) {
     Object.assign(this, { stage, readout, display });
   }
@@ -21,7 +26,7 @@ export class Calipers {
   clear() {
     this.#pairs = [];
     this.#active = null;
-    this.readout.value = "";
+    this.#report();
   }
 
   press(point, reachPx) {
@@ -86,7 +91,7 @@ export class Calipers {
   }
 
   draw() {
-    return this.#pairs.flatMap((pair) => {
+    const pairs = this.#pairs.flatMap((pair) => {
       const [from, to] = pair.ends.map((end) => this.stage.toScreen(end));
       const [top, bottom] = [Math.min(from.y, to.y) - 22, Math.max(from.y, to.y) + 22];
       const d = `M${from.x} ${top}V${bottom}M${to.x} ${top}V${bottom}M${from.x} ${from.y}H${to.x}m-9 ${to.y - from.y}h18`;
@@ -101,6 +106,7 @@ export class Calipers {
         tag(measure(pair), (from.x + to.x) / 2, top > 24 ? top - 22 : bottom + 2, true),
       ];
     });
+    return [...(this.beneath?.draw() ?? []), ...pairs];
   }
 
   #march(from, to, top, bottom) {
@@ -127,11 +133,15 @@ export class Calipers {
     const pair = this.#active;
     if (pair) pair.lane = nearestSample(this.stage.scene.lanes, pair.ends[0]).lane;
     this.readout.value = pair ? `${pair.lane.lead}: ${measure(pair)}` : "";
+    this.onMeasure(pair ? spanMs(pair) : null);
   }
 }
 
-function measure({ ends: [from, to], lane }) {
-  const ms = Math.round((Math.abs(to.x - from.x) / lane.unitsPerSample / lane.rateHz) * 1000);
+const spanMs = ({ ends: [from, to], lane }) =>
+  Math.round((Math.abs(to.x - from.x) / lane.unitsPerSample / lane.rateHz) * 1000);
+
+function measure(pair) {
+  const [[from, to], lane, ms] = [pair.ends, pair.lane, spanMs(pair)];
   const mv = Math.round(((from.y - to.y) / lane.unitsPerMv) * 100) / 100;
   const rate = ms >= RATE_RANGE_MS[0] && ms <= RATE_RANGE_MS[1] ? ` (${Math.round(60_000 / ms)}/min)` : "";
   return `${ms} ms${rate} · ${mv > 0 ? "+" : mv < 0 ? "−" : ""}${Math.abs(mv).toFixed(2)} mV`;

@@ -38,3 +38,9 @@ export function onSubmit(form, action) {
 }
 
 export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+
+export function waited(seconds) {
+  const minutes = Math.floor(seconds / 60);
+  if (minutes < 120) return `${minutes} min`;
+  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} h` : `${Math.floor(minutes / (24 * 60))} days`;
+}

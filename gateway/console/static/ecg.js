@@ -1,107 +1,271 @@
-// The ECG page: its dialogs and downloads, and watching for a newer version.
+// The ECG page: signing, going on to the next ECG, and watching for what others do.
+//
+// The next ECG replaces the whole of #ecg, and with it every object that knew the last one.
 
 import { get, keepAsking, pause, post, request } from "./api.js";
-import { html, onSubmit, tell } from "./dom.js";
-import { watchPatientId } from "./patient.js";
+import { refreshAttention } from "./attention.js";
+import { attachDialogs } from "./dialogs.js";
+import { html, tell } from "./dom.js";
+import { Editor } from "./editor.js";
+import { Intervals } from "./intervals.js";
+import { listAddress, nextId, skip } from "./run.js";
 import { Viewer } from "./viewer.js";
 
-const root = document.getElementById("ecg");
-const news = document.getElementById("news");
-const ecg = JSON.parse(root.dataset.ecg);
-const viewer = new Viewer(ecg, change);
-const askProgress = () => get(`/ecgs/${ecg.id}/progress`, { background: true });
-let leaving = false;
+// Nobody reads an ECG in less, and a doubled key or click comes sooner.
+const LEAST_LOOK_MS = 800;
+const PROGRESS_EVERY_MS = 3000;
+const PRESENCE_EVERY_MS = 20_000;
+const BEING_READ = "A new version is being made. It will appear here in a moment.";
 
-/** Sends a change of the version on screen, and shows the new version once it is made. */
-async function change(action, body) {
-  const progress = await post(`/ecgs/${ecg.id}/${action}`, { version: ecg.version, ...body });
-  document.querySelector("dialog[open]")?.close();
-  await showWhenDone(progress);
-}
+class Station {
+  root = document.getElementById("ecg");
+  ecg = JSON.parse(this.root.dataset.ecg);
+  news = this.root.querySelector("#news");
+  intervals = new Intervals(this.ecg.machineMeasurements, this.ecg.measurements);
+  viewer = new Viewer(this.ecg, this.intervals, (action, body) => this.change(action, body));
+  editor = this.root.querySelector("#reading") && new Editor(this.ecg.draft, this.intervals);
+  isBusy = false;
+  #isArmed = false;
 
-async function showWhenDone(progress) {
-  leaving = true;
-  if (progress.being_read) tell(news, "A new version is being made. It will appear here in a moment.");
-  for (const button of root.querySelectorAll("[data-opens]")) button.disabled = true;
-  while (progress.being_read) {
-    await pause(500);
-    progress = await askProgress().catch(() => progress);
+  constructor() {
+    attachDialogs(this.root, this.ecg, this.viewer, (action, body) => this.change(action, body));
+    this.root.addEventListener("click", (event) => this.#click(event));
+    this.root.addEventListener("intervals-changed", () => this.#amend());
   }
-  if (progress.failure) alert(`The correction could not be made. ${progress.failure}`);
-  location.replace(`/ecgs/${ecg.id}`);
-  await new Promise(() => {});
-}
 
-/** Someone else's change is announced, never swapped in under the reader's eyes. */
-async function watch() {
-  const progress = await askProgress();
-  for (const cell of root.querySelectorAll("[data-message]")) {
-    const state = progress.deliveries[cell.dataset.message];
-    if (state === cell.dataset.state) continue;
-    cell.dataset.state = state;
-    cell.replaceChildren(document.getElementById(`delivery-${state}`).content.cloneNode(true));
+  get hasUnsavedWork() {
+    return this.viewer.hasUnsavedWork || Boolean(this.editor?.changed);
   }
-  if (progress.version === ecg.version || leaving || news.dataset.version === String(progress.version))
-    return;
-  news.dataset.version = progress.version;
-  const link = html("a", { href: `/ecgs/${ecg.id}` }, "Show the newest version");
-  tell(news, `${progress.changed_by} has changed this ECG since you opened it.`, link);
+
+  async start() {
+    this.root.querySelector("#stage").focus({ preventScroll: true });
+    if (this.ecg.beingRead) this.#showWhenDone({ being_read: true });
+    const isShown = await this.viewer.start();
+    this.reportPresence().catch(() => {});
+    if (!isShown) return;
+    await pause(LEAST_LOOK_MS);
+    this.#isArmed = true;
+    for (const button of this.root.querySelectorAll("[data-signs]")) button.removeAttribute("aria-disabled");
+  }
+
+  close() {
+    this.isBusy = true;
+    this.viewer.close();
+  }
+
+  /** Sends a change of the version on screen, and shows the new version once it is made. */
+  async change(action, body) {
+    const progress = await post(`/ecgs/${this.ecg.id}/${action}`, { version: this.ecg.version, ...body });
+    this.root.querySelector("dialog[open]")?.close();
+    await this.#showWhenDone(progress);
+  }
+
+  async #showWhenDone(progress) {
+    this.isBusy = true;
+    if (progress.being_read) tell(this.news, BEING_READ);
+    for (const button of this.root.querySelectorAll("[data-opens]")) button.disabled = true;
+    while (progress.being_read) {
+      await pause(500);
+      progress = await this.#progress().catch(() => progress);
+    }
+    if (progress.failure) alert(`The correction could not be made. ${progress.failure}`);
+    await this.#showNewest();
+  }
+
+  async #showNewest() {
+    const unsigned = this.editor?.changed && this.editor.unsigned();
+    await show(this.ecg.id);
+    if (!unsigned || !station.editor) return;
+    station.#amend();
+    station.editor.resume(unsigned);
+    tell(station.news, "This is a new version. Your unsigned reading was kept: check it against the ECG.");
+  }
+
+  async sign(goOn) {
+    if (this.isBusy || !this.editor || this.editor.form.hidden) return;
+    if (!this.#isArmed) return this.editor.say("Not signed: this ECG has only just appeared.");
+    if (this.viewer.hasUnsavedWork)
+      return this.editor.say("Save or cancel your correction of the trace first.");
+    if (!this.#bringEditorIntoSight())
+      return this.editor.say("Not signed yet. Check your reading, and sign again.");
+    this.isBusy = true;
+    const { id, version } = this.ecg;
+    let next;
+    try {
+      const reading = await this.editor.reading();
+      next = goOn ? nextId(id).catch(() => id) : id;
+      await post(`/ecgs/${id}/confirm`, { version, ...reading });
+    } catch (error) {
+      this.isBusy = false;
+      return this.editor.say(error.message);
+    }
+    const word = `ECG #${id} is signed as ${this.editor.form.querySelector(":checked[name=priority]").dataset.title.toLowerCase()}.`;
+    if (!(await next)) return leave(`${word} Nothing else in this list is ready to be read.`);
+    await show(await next);
+    tell(
+      station.root.querySelector("#last-signed"),
+      ...(station.ecg.id === id ? [] : [html("a", { href: `/ecgs/${id}` }, word)]),
+    );
+  }
+
+  /** False if it was not in sight. */
+  #bringEditorIntoSight() {
+    const { form } = this.editor;
+    const { x, y, width, height } = form.querySelector("[data-signs]").getBoundingClientRect();
+    if (form.contains(document.elementFromPoint(x + width / 2, y + height / 2))) return true;
+    this.viewer.makeRoom();
+    form.scrollIntoView({ block: "nearest" });
+    return false;
+  }
+
+  #amend() {
+    if (this.editor) this.editor.form.hidden = false;
+    this.root.querySelector("#amend")?.remove();
+  }
+
+  #mayLeave() {
+    return (
+      !this.isBusy &&
+      (!this.hasUnsavedWork || confirm("Leave this ECG? Your changes are not signed or saved."))
+    );
+  }
+
+  async #click(event) {
+    const control = event.target.closest("[data-signs], [data-does], [data-compares], [data-adds]");
+    if (!control) return;
+    event.preventDefault();
+    const { signs, does, compares, adds, priority } = control.dataset;
+    try {
+      if (signs) await this.sign(signs === "next");
+      if (compares) this.viewer.compareWith(compares);
+      if (adds) this.#amend();
+      if (adds) this.editor.add(adds, priority);
+      if (does === "amend") this.#amend();
+      if (does === "amend") this.editor.form.elements.statement.focus();
+      if (does === "newest" && !this.isBusy) await this.#showNewest();
+      if (does === "acknowledge") await this.#acknowledge(control);
+      if (does === "list" && this.#mayLeave()) leave();
+      if (does === "back") history.back();
+      if (does === "skip" && this.#mayLeave()) await this.#skip();
+    } catch (error) {
+      tell(this.news, error.message);
+    }
+  }
+
+  async #skip() {
+    this.isBusy = true;
+    try {
+      const next = await nextId(this.ecg.id);
+      skip(this.ecg.id);
+      if (next) await show(next);
+      else leave("That was the last ECG in this list.");
+    } catch (error) {
+      this.isBusy = false;
+      throw error;
+    }
+  }
+
+  async #acknowledge(button) {
+    const { acknowledged_by: by } = await post(`/ecgs/${this.ecg.id}/acknowledge`, {});
+    this.#showAcknowledged(by);
+    if (!button.isConnected) this.root.querySelector("#stage").focus({ preventScroll: true });
+    await refreshAttention();
+  }
+
+  #showAcknowledged(by) {
+    const place = this.root.querySelector("#acknowledgement");
+    if (place?.querySelector("[data-waits]") && by)
+      place.replaceChildren("Acknowledged by ", html("bdi", {}, by));
+  }
+
+  #progress() {
+    return get(`/ecgs/${this.ecg.id}/progress`, { background: true });
+  }
+
+  /** Someone else's change is announced, never swapped in under the reader's eyes. */
+  async watch() {
+    const progress = await this.#progress();
+    if (this.isBusy) return;
+    for (const cell of this.root.querySelectorAll("[data-message]")) {
+      const state = progress.deliveries[cell.dataset.message];
+      if (state === cell.dataset.state) continue;
+      cell.dataset.state = state;
+      cell.replaceChildren(this.root.querySelector(`#delivery-${state}`).content.cloneNode(true));
+    }
+    this.#showAcknowledged(progress.acknowledged_by);
+    if (progress.version === this.ecg.version || this.news.dataset.version === String(progress.version))
+      return;
+    this.news.dataset.version = progress.version;
+    const link = html(
+      "a",
+      { href: `/ecgs/${this.ecg.id}`, "data-does": "newest" },
+      "Show the newest version",
+    );
+    tell(this.news, `${progress.changed_by} has changed this ECG since you opened it.`, link);
+  }
+
+  async reportPresence() {
+    if (!this.root.isConnected) return;
+    const { others } = await post(`/ecgs/${this.ecg.id}/presence`, {}, { background: true });
+    this.#showReaders(others);
+  }
+
+  reportLeaving() {
+    post(`/ecgs/${this.ecg.id}/presence`, { open: false }, { background: true, keepalive: true }).catch(
+      () => {},
+    );
+  }
+
+  #showReaders(others) {
+    const place = this.root.querySelector("#readers");
+    const text = others.length ? `Also open: ${others.join(", ")}` : "";
+    if (place.textContent !== text) tell(place, ...(text ? [text] : []));
+  }
 }
 
-const filledIn = (values) => Object.fromEntries([...values].filter(([, value]) => value !== ""));
-
-// For each dialog, the API's body from its form.
-const BODIES = {
-  assign: filledIn,
-  keep: filledIn,
-  withdraw: (values) => ({ comment: values.get("comment"), discard: values.has("discard") }),
-  reprocess(values) {
-    const { comment, method, layout, keep_boxes: keepBoxes, ...numbers } = filledIn(values);
-    const hints = Object.fromEntries(Object.entries(numbers).map(([name, value]) => [name, Number(value)]));
-    return { comment, method, hints: { ...hints, layout, lead_boxes: keepBoxes && ecg.hints.lead_boxes } };
-  },
-  confirm(values) {
-    const { comment, dismiss, ...findings } = filledIn(values);
-    return { comment, findings, dismiss_alarms: values.getAll("dismiss") };
-  },
-};
-
-for (const dialog of root.querySelectorAll("dialog")) {
-  const form = dialog.querySelector("form");
-  onSubmit(form, (values) => change(dialog.id, BODIES[dialog.id](values)));
-  if (dialog.id === "assign") watchPatientId(form);
-  form.addEventListener("change", ({ target }) => {
-    // Boxes that were drawn by hand would override a layout, and lie wrongly on a turned page.
-    if (["layout", "rotation_deg"].includes(target.name) && form.elements.keep_boxes)
-      form.elements.keep_boxes.checked = false;
-  });
+function leave(lastWord) {
+  if (lastWord) sessionStorage.setItem("last-word", lastWord);
+  station.close();
+  location.assign(listAddress());
 }
 
-async function download(link) {
+/** If the quick way fails, the browser's own way says why. */
+async function show(id) {
+  const address = `/ecgs/${id}`;
+  const before = station;
+  before.close();
+  let page;
   try {
-    const response = await request(link.href);
-    const href = URL.createObjectURL(await response.blob());
-    html("a", { href, download: response.headers.get("Content-Disposition").split('"')[1] }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  } catch (error) {
-    tell(news, error.message);
+    page = new DOMParser().parseFromString(await (await request(address)).text(), "text/html");
+  } catch {
+    location.assign(address);
+    return new Promise(() => {});
   }
+  before.root.replaceWith(page.getElementById("ecg"));
+  document.title = page.title;
+  history[id === before.ecg.id ? "replaceState" : "pushState"](null, "", address);
+  scrollTo(0, 0);
+  station = new Station();
+  station.start().then(() => {
+    if (id !== before.ecg.id) before.reportLeaving();
+  });
+  refreshAttention().catch(() => {});
 }
 
-root.addEventListener("click", (event) => {
-  const control = event.target.closest("[data-opens], [data-closes], [data-download]");
-  if (!control) return;
+let station = new Station();
+station.start();
+keepAsking(() => station.watch(), PROGRESS_EVERY_MS);
+keepAsking(() => station.reportPresence(), PRESENCE_EVERY_MS);
+
+addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey) || document.querySelector("dialog[open]"))
+    return;
   event.preventDefault();
-  if ("download" in control.dataset) download(control);
-  else if ("closes" in control.dataset) control.closest("dialog").close();
-  else if (viewer.hasUnsavedWork) alert("Save or cancel your correction first.");
-  else document.getElementById(control.dataset.opens).showModal();
+  if (!event.repeat) station.sign(!event.shiftKey);
 });
 
+addEventListener("popstate", () => location.pathname !== `/ecgs/${station.ecg.id}` && location.reload());
+addEventListener("pagehide", () => station.reportLeaving());
 addEventListener("beforeunload", (event) => {
-  if (viewer.hasUnsavedWork && !leaving && root.isConnected) event.preventDefault();
+  if (station.hasUnsavedWork && !station.isBusy && station.root.isConnected) event.preventDefault();
 });
-
-viewer.start();
-keepAsking(watch, 3000);
-if (ecg.beingRead) showWhenDone({ being_read: true });

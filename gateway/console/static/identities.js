@@ -3,7 +3,7 @@
 import { post } from "./api.js";
 import { onSubmit } from "./dom.js";
 
-for (const dialog of document.querySelectorAll("dialog")) {
+for (const dialog of document.querySelectorAll("main dialog")) {
   onSubmit(dialog.querySelector("form"), async (values) => {
     const path = `/identity-changes/${dialog.dataset.change}/${dialog.id}`;
     const { contradicted } = await post(path, { comment: values.get("comment") });
@@ -13,7 +13,6 @@ for (const dialog of document.querySelectorAll("dialog")) {
 }
 
 addEventListener("click", ({ target }) => {
-  target.closest("[data-closes]")?.closest("dialog").close();
   const opener = target.closest("[data-opens]");
   if (!opener) return;
   const dialog = document.getElementById(opener.dataset.opens);

@@ -32,6 +32,30 @@ export function nearestSample(lanes, point) {
   return best;
 }
 
+/** A band over each stretch that a person changed, so that nobody takes it for what the cart drew. */
+export function editMarks(lane, edits, unitsPerMm) {
+  const marks = svg("g", { "font-size": 2.5 * unitsPerMm });
+  const lead = lane.lead.replace("-", "");
+  let namedAt = -Infinity;
+  for (const edit of edits.filter((each) => each.lead === lead)) {
+    const [first, last] = [edit.start_s, edit.end_s].map((seconds) =>
+      clamp(Math.round((seconds - lane.startS) * lane.rateHz), 0, lane.heights.length),
+    );
+    if (first === last) continue;
+    const heights = [lane.level, ...lane.heights.slice(first, last).filter((height) => height !== null)];
+    const [x, y] = [xOf(lane, first) - unitsPerMm / 2, Math.min(...heights) - 2 * unitsPerMm];
+    const size = {
+      width: xOf(lane, last) - x + unitsPerMm / 2,
+      height: Math.max(...heights) - y + 2 * unitsPerMm,
+    };
+    marks.append(svg("rect", { class: "hand-edit", "data-edited": lead, x, y, ...size }));
+    if (x - namedAt < 20 * unitsPerMm) continue;
+    namedAt = x;
+    marks.append(svg("text", { class: "hand-edit-name", x, y: y - 0.7 * unitsPerMm }, "Edited by hand"));
+  }
+  return marks;
+}
+
 /** Ticks at the onsets and ends of the waves, named at each lane's first beat. */
 export function waveMarks(lanes, beats, unitsPerMm) {
   const marks = svg("g", { "font-size": 2.3 * unitsPerMm });

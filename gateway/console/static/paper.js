@@ -1,9 +1,9 @@
 // The signal redrawn on ECG paper. One unit of this scene is one millimetre.
 
 import { svg } from "./dom.js";
-import { median, outline, waveMarks } from "./lanes.js";
+import { editMarks, median, outline, waveMarks } from "./lanes.js";
 
-const LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"];
+export const LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"];
 const LEFT_MM = 15;
 const USUAL_SECONDS = 10;
 const POOR_QUALITY = 0.5;
@@ -54,7 +54,7 @@ function arrange(signal, columns, count) {
   );
 }
 
-function grid(width, height) {
+export function grid(width, height) {
   const lines = (step) => {
     const across = Array.from({ length: Math.floor(height / step) + 1 }, (_, i) => `M0 ${i * step}H${width}`);
     const down = Array.from({ length: Math.floor(width / step) + 1 }, (_, i) => `M${i * step} 0V${height}`);
@@ -109,6 +109,7 @@ export function paperScene(signal, { columns, speed, gain, marks }) {
         svg("tspan", {}, doubt),
       ),
     );
+    node.append(editMarks(lane, signal.hand_edits, 1));
     if (zero !== null) lanes.push(lane);
   }
   const cut = longest > (seconds + 0.5) * signal.rate_hz ? " · Longer than shown: 12 × 1 shows it all" : "";

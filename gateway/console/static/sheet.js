@@ -1,7 +1,7 @@
 // The scanned page: straightened with its traces, or as it was received. One unit is one pixel of the picture.
 
 import { svg } from "./dom.js";
-import { median, outline, waveMarks } from "./lanes.js";
+import { editMarks, median, outline, waveMarks, xOf } from "./lanes.js";
 
 function lanesOf({ sheet, rate_hz: rateHz }) {
   return sheet.traces.map((trace) => ({
@@ -16,7 +16,7 @@ function lanesOf({ sheet, rate_hz: rateHz }) {
   }));
 }
 
-export function sheetScene(signal, picture, { overlay, marks }) {
+export function sheetScene(signal, picture, { overlay, marks, wholePage }) {
   const { width_px: width, height_px: height, px_per_mm: unitsPerMm } = signal.sheet;
   const lanes = lanesOf(signal);
   // Traces count from the middle of the first pixel.
@@ -36,8 +36,25 @@ export function sheetScene(signal, picture, { overlay, marks }) {
     traces.append(lane.path, svg("text", { class: `traced-name ${colour}`, ...name }, lane.lead));
   }
   const node = svg("g", {}, svg("rect", { class: "paper", ...place }), page, traces);
+  node.append(...lanes.map((lane) => editMarks(lane, signal.hand_edits, unitsPerMm)));
   if (marks && lanes.length) node.append(waveMarks(lanes, signal.beats, unitsPerMm));
-  return { node, width, height, unitsPerMm, lanes };
+  const focus = wholePage || !lanes.length ? null : around(lanes, unitsPerMm, width, height);
+  return { node, width, height, unitsPerMm, lanes, focus };
+}
+
+/** The traces, with their pulses and names. */
+function around(lanes, unitsPerMm, width, height) {
+  const edge = (pick, values) => pick(...lanes.map((lane) => pick(...values(lane))));
+  const heights = (lane) => [
+    lane.level - 12 * unitsPerMm,
+    lane.level + 10 * unitsPerMm,
+    ...lane.heights.filter(Boolean),
+  ];
+  const ends = (lane) => [lane.left - 10 * unitsPerMm, xOf(lane, lane.heights.length)];
+  const margin = 3 * unitsPerMm;
+  const [x, y] = [ends, heights].map((values) => Math.max(edge(Math.min, values) - margin, 0));
+  const [right, bottom] = [ends, heights].map((values) => edge(Math.max, values) + margin);
+  return { x, y, width: Math.min(right, width) - x, height: Math.min(bottom, height) - y };
 }
 
 export function originalScene({ src, naturalWidth: across, naturalHeight: down }, turnDeg) {

@@ -1,7 +1,8 @@
 // A drawing surface with zoom and pan, by mouse, touch and keyboard.
 //
-// It shows a scene: { node, width, height, unitsPerMm, lanes }. A tool may take over pointers and keys with
-// press(point), drag(point), release(), key(event), and draws at screen size through draw().
+// It shows a scene: { node, width, height, unitsPerMm, lanes, focus }, where `focus` is the part to show
+// first, if not all. A tool may take over pointers and keys with press(point), drag(point), release(),
+// key(event), and draws at screen size through draw().
 
 import { clamp, svg } from "./dom.js";
 
@@ -17,6 +18,8 @@ export class Stage {
   onMove = () => {};
   #drawn = null;
   #fitted = true;
+  #showsAll = false;
+  #wasClicked = false;
   #world = svg("g");
   #front = svg("g");
   #pointers = new Map();
@@ -43,10 +46,10 @@ export class Stage {
     else this.fit();
   }
 
-  /** A tool that is not `inHand` is still drawn, but takes no input. */
-  use(tool, inHand = true) {
-    [this.#drawn, this.tool] = [tool, inHand ? tool : null];
-    this.element.classList.toggle("aiming", Boolean(this.tool));
+  /** `tool` is drawn, and `inHand` takes the input. */
+  use(tool, inHand = tool) {
+    [this.#drawn, this.tool] = [tool, inHand];
+    this.element.classList.toggle("aiming", Boolean(tool) && inHand === tool);
     this.redraw();
   }
 
@@ -56,8 +59,10 @@ export class Stage {
 
   fit() {
     this.#fitted = true;
-    if (this.scene)
-      this.view = { x: this.scene.width / 2, y: this.scene.height / 2, scale: this.#fitScale() };
+    if (this.scene) {
+      const { x, y, width, height } = this.#framed();
+      this.view = { x: x + width / 2, y: y + height / 2, scale: this.#fitScale() };
+    }
     this.#place();
   }
 
@@ -71,6 +76,7 @@ export class Stage {
   zoom(how) {
     if (!this.scene) return;
     const actual = CSS_PX_PER_MM / (this.scene.unitsPerMm ?? CSS_PX_PER_MM) / this.view.scale;
+    if (how === "fit" && this.#fitted) this.#showsAll = !this.#showsAll;
     if (how === "fit") this.fit();
     else this.#zoomAbout(this.view, { in: ZOOM_STEP, out: 1 / ZOOM_STEP, actual }[how]);
     this.onMove();
@@ -102,12 +108,14 @@ export class Stage {
     return { x, y };
   }
 
+  #framed() {
+    const { focus, width, height } = this.scene;
+    return focus && !this.#showsAll ? focus : { x: 0, y: 0, width, height };
+  }
+
   #fitScale() {
-    const { clientWidth, clientHeight } = this.element;
-    return Math.max(
-      Math.min((clientWidth - 12) / this.scene.width, (clientHeight - 12) / this.scene.height),
-      0.001,
-    );
+    const [{ clientWidth, clientHeight }, { width, height }] = [this.element, this.#framed()];
+    return Math.max(Math.min((clientWidth - 12) / width, (clientHeight - 12) / height), 0.001);
   }
 
   #place() {
@@ -144,6 +152,7 @@ export class Stage {
 
   #press(event) {
     if (!this.scene) return;
+    this.#wasClicked = true;
     this.element.setPointerCapture(event.pointerId);
     this.#pointers.set(event.pointerId, event);
     if (this.#toolHasPointer) this.tool.abandon();
@@ -182,7 +191,8 @@ export class Stage {
 
   #wheel(event) {
     // Until the ECG has been clicked, the wheel scrolls the page as usual.
-    if (!this.scene || !(event.ctrlKey || document.activeElement === this.element)) return;
+    if (!this.scene || !(event.ctrlKey || (this.#wasClicked && document.activeElement === this.element)))
+      return;
     event.preventDefault();
     this.#zoomAbout(
       this.#toScene(event),

@@ -4,6 +4,7 @@ import { get, request } from "./api.js";
 import { Boxes } from "./boxes.js";
 import { Calipers } from "./calipers.js";
 import { onSubmit, tell } from "./dom.js";
+import { MedianMarks, medianScene } from "./median.js";
 import { paperScene } from "./paper.js";
 import { Points } from "./points.js";
 import { originalScene, sheetScene } from "./sheet.js";
@@ -12,6 +13,7 @@ import { Stage } from "./stage.js";
 // For each tool, how to use it with a pointer and with the keyboard.
 const HINTS = {
   move: ["Drag to move. Pinch, or click and scroll, to zoom.", "Keys: arrows move, + and − zoom, 0 fits."],
+  marks: ["Drag a mark to change its interval.", "Keys: I goes to the intervals."],
   calipers: [
     "Drag between two points. Move with two fingers or Shift.",
     "Keys: N places a pair, arrows move an end, Enter changes ends, Delete removes.",
@@ -26,6 +28,13 @@ const HINTS = {
   ],
 };
 
+const edits = (tool) => tool === "points" || tool === "boxes";
+const PAIRED = ["compare", "beats"];
+const MEDIANS = ["median", "beats"];
+// How the reader likes to see an ECG lasts from one to the next. Speed and gain do not: they change the look.
+const LIKED_VIEW = "view";
+const LIKED_VIEWS = ["page", "redrawn"];
+
 const byId = (id) => document.getElementById(id);
 
 async function picture(path) {
@@ -35,8 +44,12 @@ async function picture(path) {
   return image;
 }
 
+const markup = async (path) => (await request(path)).text();
+
 export class Viewer {
   #root = byId("viewer");
+  #fills = [...document.querySelectorAll("[data-fills]")];
+  #note = byId("stage-note");
   #display = byId("display");
   #correction = byId("correction");
   #stages = [...this.#root.querySelectorAll(".stage")].map((element) => new Stage(element));
@@ -46,26 +59,36 @@ export class Viewer {
   #view = null;
   #tool = "move";
   #turn = 0;
+  #spanMs = null;
+  #marks;
 
   /** `save(action, body)` sends a correction. */
-  constructor(ecg, save) {
+  constructor(ecg, intervals, save) {
     this.ecg = ecg;
+    this.#marks = new MedianMarks(this.#stages[0], intervals);
+    this.#root.addEventListener("intervals-changed", () => this.#stages[0].redraw());
+    // Only this ECG's calipers, never those on the one that it is compared with.
+    this.#calipers[0].onMeasure = (ms) => this.#offer(ms);
+    if (this.#calipers[1]) this.#calipers[1].onMeasure = () => this.#offer(null);
     for (const stage of this.#stages) {
       stage.onMove = () =>
         this.#view === "compare" && this.#stages.find((other) => other !== stage).follow(stage);
     }
     this.#root.addEventListener("click", ({ target }) => {
-      const { view, tool, zoom } = target.closest("button")?.dataset ?? {};
+      const { view, tool, zoom, sets } = target.closest("button")?.dataset ?? {};
+      if (sets) intervals.set(sets, this.#spanMs);
       if (zoom) this.#stages[0].zoom(zoom);
-      if ((view || tool) && (view ?? tool) !== (view ? this.#view : this.#tool)) this.#switchTo(view, tool);
+      if (tool === "calipers" && this.#tool === tool) this.#switchTo(undefined, "move");
+      else if ((view || tool) && (view ?? tool) !== (view ? this.#view : this.#tool))
+        this.#switchTo(view, tool);
     });
     this.#display.addEventListener("change", ({ target }) => {
-      if (["columns", "speed", "gain"].includes(target.name)) this.#clearCalipers();
+      if (["columns", "speed", "gain", "stacked", "other"].includes(target.name)) this.#clearCalipers();
       if (target.name === "march") this.#stages.forEach((stage) => stage.redraw());
       else this.#draw();
     });
     byId("enlarge").addEventListener("click", () => this.#enlarge(!this.#root.matches(".enlarged")));
-    addEventListener(
+    this.#root.addEventListener(
       "keydown",
       (event) => event.key === "Escape" && !event.defaultPrevented && this.#enlarge(false),
     );
@@ -85,15 +108,27 @@ export class Viewer {
     return Boolean(this.#editor?.changed);
   }
 
+  /** False if the ECG could not be fetched. */
   async start() {
+    const liked = this.ecg.comparing ? "compare" : (localStorage.getItem(LIKED_VIEW) ?? "page");
+    if (liked === "page" && this.ecg.isTraced) this.#sheet().catch(() => {});
     try {
       this.signal = await this.#signalOf(this.ecg.id, this.ecg.shownVersion);
     } catch (error) {
-      return tell(byId("stage-note"), error.message);
+      tell(this.#note, error.message);
+      return false;
     }
-    const { sheet, leads_mv: leads, unnamed_mv: unnamed } = this.signal;
+    const { sheet, median, leads_mv: leads, unnamed_mv: unnamed } = this.signal;
     const drawable = Object.keys(leads).length + unnamed.length > 0;
-    const views = { page: sheet, redrawn: drawable, original: this.ecg.pages.length, compare: drawable };
+    const paired = this.#stages.length > 1;
+    const views = {
+      page: sheet,
+      redrawn: drawable,
+      original: this.ecg.pages.length,
+      median,
+      compare: paired && drawable,
+      beats: paired && median,
+    };
     const tools = {
       move: true,
       calipers: drawable,
@@ -101,22 +136,61 @@ export class Viewer {
       boxes: sheet && this.ecg.pages.length < 2,
     };
     for (const button of this.#root.querySelectorAll("[data-view], [data-tool]")) {
-      if (!(views[button.dataset.view] || tools[button.dataset.tool])) button.remove();
+      if (views[button.dataset.view] || tools[button.dataset.tool]) button.hidden = false;
+      else button.remove();
     }
-    const first = Object.keys(views).find((name) => views[name]);
-    if (first) return this.#switchTo(first, "move");
+    const first = [liked, ...Object.keys(views)].find((name) => views[name]);
+    if (first) {
+      await this.#show(first, "move");
+      return true;
+    }
     for (const bar of this.#root.querySelectorAll(".toolbar")) bar.hidden = true;
-    tell(byId("stage-note"), "No picture or signal could be taken from this file.");
+    tell(this.#note, "No picture or signal could be taken from this file.");
+    return true;
+  }
+
+  /** Shows another of the patient's ECGs beside this one. */
+  compareWith(id) {
+    this.#display.elements.other.value = id;
+    this.#clearCalipers();
+    scrollTo(0, 0);
+    this.#switchTo(this.#view === "beats" ? "beats" : "compare");
+  }
+
+  /** Gives the rest of the page its room back. */
+  makeRoom() {
+    this.#enlarge(false);
+    if (this.#view === "compare") this.#switchTo("redrawn");
+  }
+
+  /** Lets go of the pictures, and of whatever is still loading. */
+  close() {
+    this.#turn += 1;
+    for (const each of this.#fetched.values())
+      each.then(
+        ({ src }) => src && URL.revokeObjectURL(src),
+        () => {},
+      );
+  }
+
+  #offer(ms) {
+    this.#spanMs = ms;
+    const buttons = this.#root.querySelector("#set-interval");
+    if (buttons) buttons.hidden = !ms;
   }
 
   /** One of the two may be left out; then it is kept, or changed to one that suits the other. */
   async #switchTo(view, tool) {
     if (this.hasUnsavedWork && !confirm("Discard the changes that you have not saved?")) return;
-    const edits = (name) => name === "points" || name === "boxes";
+    if (LIKED_VIEWS.includes(view) && this.signal.sheet) localStorage.setItem(LIKED_VIEW, view);
     const measurable = this.signal.sheet?.traces.length ? "page" : "redrawn";
     const unmeasurable = (name) => name === "original" || (name === "page" && measurable !== "page");
     view ??= edits(tool) ? "page" : tool === "calipers" && unmeasurable(this.#view) ? measurable : this.#view;
     tool ??= this.#tool === "calipers" && !unmeasurable(view) ? "calipers" : "move";
+    await this.#show(view, tool);
+  }
+
+  async #show(view, tool) {
     if (view !== this.#view) this.#clearCalipers();
     [this.#view, this.#tool, this.#editor] = [view, tool, null];
     if (edits(tool)) this.#display.elements.overlay.checked = true;
@@ -128,8 +202,13 @@ export class Viewer {
     if (tool === "points") this.#editor = new Points(stage, readout, controls);
     if (tool === "boxes")
       this.#editor = new Boxes(stage, readout, controls, this.signal.sheet, this.ecg.hints);
+    const marks = MEDIANS.includes(view) ? this.#marks : null;
+    this.#calipers[0].beneath = marks;
     if (this.#editor) stage.use(this.#editor);
-    else this.#stages.forEach((each, index) => each.use(this.#calipers[index], tool === "calipers"));
+    else
+      this.#stages.forEach((each, index) =>
+        each.use(this.#calipers[index], tool === "calipers" ? this.#calipers[index] : marks),
+      );
     if (tool !== "move") stage.element.focus({ preventScroll: true });
     this.#root.dataset.ready = `${view} ${tool}`;
   }
@@ -143,25 +222,34 @@ export class Viewer {
       );
     }
     for (const control of all("[data-in]"))
-      control.hidden = editing || !control.dataset.in.includes(this.#view);
+      control.hidden = editing || !control.dataset.in.split(" ").includes(this.#view);
     for (const control of all("[data-for]")) control.hidden = control.dataset.for !== this.#tool;
     this.#display.elements.march.parentElement.hidden = this.#tool !== "calipers";
     this.#correction.hidden = !editing;
     tell(this.#correction.querySelector('[role="alert"]'));
     this.#root.classList.toggle("comparing", this.#view === "compare");
+    this.#root.classList.toggle("overlaid", this.#view === "beats");
     const keys = document.createElement("span");
-    keys.textContent = HINTS[this.#tool][1];
-    byId("hint").replaceChildren(HINTS[this.#tool][0], " ", keys);
+    const draggable = this.#tool === "move" && MEDIANS.includes(this.#view) && this.#marks.intervals.editable;
+    const hint = HINTS[draggable ? "marks" : this.#tool];
+    keys.textContent = hint[1];
+    this.#root.querySelector("#hint").replaceChildren(hint[0], " ", keys);
   }
 
   /** False if it failed, or if something else was asked for while the picture loaded. */
   async #draw() {
+    if (!this.#root.isConnected) return false;
     const turn = ++this.#turn;
     const waiting = setTimeout(() => turn === this.#turn && this.#blank("Loading…"), 150);
     try {
-      const scenes = await this.#scenes();
+      const [scenes, comparison] = await Promise.all([this.#scenes(), this.#comparison()]);
       if (turn !== this.#turn) return false;
-      tell(byId("stage-note"));
+      tell(this.#note);
+      // The other ECG's caption and its trace change together.
+      for (const place of this.#fills)
+        place.replaceChildren(
+          ...(comparison?.querySelector(place.dataset.fills).cloneNode(true).childNodes ?? []),
+        );
       scenes.forEach((scene, index) => this.#stages[index].show(scene));
       if (scenes.length > 1) this.#stages[1].follow(this.#stages[0]);
       return true;
@@ -174,42 +262,53 @@ export class Viewer {
   }
 
   #blank(note) {
-    this.#stages[0].show(null);
-    tell(byId("stage-note"), note);
+    for (const stage of this.#stages) stage.show(null);
+    for (const place of this.#fills) place.replaceChildren();
+    tell(this.#note, note);
   }
 
   async #scenes() {
-    const { id, shownVersion, previousId } = this.ecg;
-    const { overlay, marks, columns, speed, gain, turn } = this.#display.elements;
+    const { overlay, marks, columns, speed, gain, turn, stacked, other } = this.#display.elements;
     const options = {
       overlay: overlay.checked,
       marks: marks.checked,
+      // What was not traced must not be left out of the picture.
+      wholePage: !this.ecg.isReadWhole,
       columns: +columns.value,
       speed: +speed.value,
       gain: +gain.value,
+      stacked: stacked.checked && this.#view === "median",
     };
     if (this.#view === "original")
-      return [originalScene(await this.#once(picture, `/ecgs/${id}/original.jpg`), +turn.value)];
-    if (this.#view === "page") {
-      return [
-        sheetScene(
-          this.signal,
-          await this.#once(picture, `/ecgs/${id}/sheet.jpg?version=${shownVersion}`),
-          options,
-        ),
-      ];
-    }
-    const signals =
-      this.#view === "compare" ? [this.signal, await this.#signalOf(previousId)] : [this.signal];
-    return signals.map((signal) => paperScene(signal, options));
+      return [originalScene(await this.#once(picture, `/ecgs/${this.ecg.id}/original.jpg`), +turn.value)];
+    if (this.#view === "page") return [sheetScene(this.signal, await this.#sheet(), options)];
+    const second = PAIRED.includes(this.#view) ? await this.#signalOf(other.value) : null;
+    if (this.#view === "beats" && !second.median)
+      throw new Error("No whole beat was found in the other ECG.");
+    if (MEDIANS.includes(this.#view)) return [medianScene(this.signal, second, options)];
+    return [this.signal, second].filter(Boolean).map((signal) => paperScene(signal, options));
+  }
+
+  async #comparison() {
+    if (!PAIRED.includes(this.#view)) return null;
+    const query = `other=${this.#display.elements.other.value}&version=${this.ecg.shownVersion}`;
+    const text = await this.#once(markup, `/ecgs/${this.ecg.id}/comparison?${query}`);
+    return new DOMParser().parseFromString(text, "text/html");
+  }
+
+  #sheet() {
+    return this.#once(picture, `/ecgs/${this.ecg.id}/sheet.jpg?version=${this.ecg.shownVersion}`);
   }
 
   #signalOf(id, version) {
     return this.#once(get, `/ecgs/${id}/signal${version ? `?version=${version}` : ""}`);
   }
 
-  async #once(load, path) {
-    if (!this.#fetched.has(path)) this.#fetched.set(path, await load(path));
+  #once(load, path) {
+    if (!this.#fetched.has(path)) {
+      this.#fetched.set(path, load(path));
+      this.#fetched.get(path).catch(() => this.#fetched.delete(path));
+    }
     return this.#fetched.get(path);
   }
 
@@ -220,5 +319,6 @@ export class Viewer {
   #enlarge(on) {
     this.#root.classList.toggle("enlarged", on);
     byId("enlarge").setAttribute("aria-pressed", on);
+    if (on) this.#stages[0].element.focus();
   }
 }

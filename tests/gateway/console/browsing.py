@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.gateway.console.callers import PASSWORD
+from tests.gateway.console.callers import API, PASSWORD
 
 FLAGS = [
     "--disable-gpu",
@@ -28,6 +28,20 @@ def sign_in(page, name):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def fetch(page, path, ecg_id=1):
+    return page.request.get(f"{API}/ecgs/{ecg_id}{path}").json()
+
+
+def look_at(page, ecg_id):
+    """Until it is drawn and can be signed."""
+    page.wait_for_selector(f'#ecg[data-id="{ecg_id}"] [data-signs]:not([aria-disabled])', state="attached")
+
+
+def sign(page):
+    page.wait_for_selector("[data-signs]:not([aria-disabled])")
+    press(page, "Sign")
 
 
 def wait_for_viewer(page, view, tool):

@@ -70,7 +70,7 @@ def test_who_may_sign_and_who_may_discard_a_critical_ecg(make_rig):
     console = Console(make_rig(web={"admins_confirm": False}))
     console.rig.read(ecg_file("T1", stemi=True))
     assert console.with_token("admin").post(f"{ECG}/confirm", json={"version": 1}).status_code == 403
-    assert 'data-opens="confirm"' not in console.signed_in("admin").get("/ecgs/1").text
+    assert "data-signs" not in console.signed_in("admin").get("/ecgs/1").text
     discard = {"version": 1, "discard": True, "comment": "Simulator"}
     assert console.with_token("clerk").post(f"{ECG}/withdraw", json=discard).status_code == 403
     doctor = console.signed_in("clinician")
@@ -91,6 +91,11 @@ def test_bad_requests_are_told_the_cause(console):
         ("reprocess", {"hints": {"lead_boxes": [box]}}, "a box spans"),
         ("reprocess", {"method": "magic"}, "'mishra'"),
         ("retouch", {"stretches": [{"trace": 0, "first_sample": 0, "y_px": [1]}]}, "no traced page"),
+        ("confirm", {"priority": "stat"}, "priority"),
+        ("confirm", {"measurements": {"qt": 400}}, "'qt_ms'"),
+        ("confirm", {"measurements": {"qt_ms": True}}, "measurements.qt_ms"),
+        ("confirm", {"measurements": {"qt_ms": 0.4}}, "qt_ms must be between"),
+        ("redate", {"acquired_at": "noon", "comment": "Clock"}, "acquired_at"),
         ("confirm", {"dismiss_alarms": ["pause"]}, "no alarm 'pause'"),
     ):
         answer = admin.post(f"{ECG}/{action}", json={"version": 1, **body})
@@ -158,14 +163,26 @@ def test_every_view_of_patient_data_is_audited_and_an_unchanged_worklist_is_not_
         return sorted(console.rig.sql(f"SELECT action, ecg_id FROM audit WHERE id > {before}"))
 
     assert recorded("/") == recorded(f"{API}/ecgs") == [("listed", None)]
-    assert recorded("/ecgs/2") == [("viewed", 1), ("viewed", 2)]
+    assert recorded("/ecgs/2") == [("listed", None), ("viewed", 2)]
+    assert recorded("/ecgs/2/comparison?other=1") == [("viewed", 1), ("viewed", 2)]
+    assert recorded("/patients/1") == recorded("/critical-results") == [("listed", None)]
+    assert recorded("/patients?search=MRN4711") == [("patient_looked_up", None)]
     assert recorded(ECG) == recorded(f"{ECG}/signal") == [("viewed", 1)]
     assert recorded(f"{API}/patients?patient_id=MRN4711") == [("patient_looked_up", None)]
     assert recorded("/audit") == recorded(f"{ECG}/audit") == [("audit_read", None)]
-    for path in (f"{ECG}/progress", f"{API}/uploads/1", f"{API}/status", "/status"):
+    for path in (
+        f"{ECG}/progress",
+        f"{API}/uploads/1",
+        f"{API}/status",
+        "/status",
+        f"{API}/attention",
+        f"{API}/next",
+    ):
         assert recorded(path) == [] and "MRN4711" not in admin.get(path).text
     showing = {"X-Showing": admin.get("/").text.split('data-showing="')[1][:20]}
     assert recorded("/", **showing) == [] and not admin.get("/", headers=showing).content
+    console.with_token("viewer").post(f"{ECG}/presence", json={})
+    assert recorded("/", **showing) == [] and "Open: <bdi>viewer" in admin.get("/", headers=showing).text
     console.rig.read(ecg_file("T2"))
     assert recorded("/", **showing) == [("listed", None)]
 

@@ -4,66 +4,30 @@ import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from gateway.console.auth import accounts
 from gateway.demo.pages import recorded, stemi_page
 from gateway.identity.claim import Claim
 from tests.gateway.console.browsing import (
-    FLAGS,
-    PATIENCE_MS,
     drag,
+    fetch,
     point_of,
     press,
-    sign_in,
+    sign,
     wait_for_version,
     wait_for_viewer,
 )
 from tests.gateway.console.callers import API, Console
 from tests.gateway.peers import field, patient_id, text_of
 from tests.gateway.samples import adt_message, ecg_file, picture
-from tests.gateway.waiting import free_port
-from tests.support import peer
 
 PHONE = {"viewport": {"width": 375, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = peer("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-
-
 @pytest.fixture
-def rig(make_rig):
-    return make_rig(web={"port": free_port()}, identity={"printed_id": "off"}).start()
-
-
-@pytest.fixture
-def visit(browser, rig):
-    """Opens an address as a user. A script error or a breach of the security policy fails the test."""
-    pages, faults = [], []
-
-    def open_as(role, path="/", **device):
-        page = browser.new_page(base_url=f"http://127.0.0.1:{rig.config.web.port}", **device)
-        pages.append(page)
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-        page.goto(path)
-        sign_in(page, Console(rig).user(role))
-        page.wait_for_load_state()
-        return page
-
-    yield open_as
-    for page in pages:
-        page.close()
-    assert not faults
-
-
-def fetch(page, path):
-    return page.request.get(f"{API}/ecgs/1{path}").json()
+def rig(running_rig):
+    return running_rig
 
 
 def measured(page):
@@ -109,9 +73,14 @@ def test_a_held_page_is_released_measured_corrected_and_confirmed(rig, visit):
     assert np.nanargmax(moved) == pytest.approx(v6["start_s"] * 500 + 700, abs=6)
     assert after["leads_mv"]["V5"] == before["leads_mv"]["V5"]
 
-    press(page, "Confirm…")
-    page.locator("#confirm").get_by_label("Comment").fill("Cath lab called")
-    press(page, "Sign and send as final")
+    for view in ("Traced page", "Redrawn"):
+        press(page, view)
+        expect(page.locator("#stage [data-edited]")).to_have_attribute("data-edited", "V6")
+    (edit,) = after["hand_edits"]
+    assert edit["start_s"] < v6["start_s"] + 1.4 < edit["end_s"] < edit["start_s"] + 0.05
+
+    page.locator("#reading").get_by_label("Comment").fill("Cath lab called")
+    sign(page)
     expect(page.locator(".verdict")).to_contain_text("confirmed by clinician")
     final = rig.ehr.wait(3)
     assert (patient_id(final), field(final, "OBR.F25")) == ("T1", "F") and "Cath lab called" in text_of(final)
@@ -145,6 +114,10 @@ def test_leads_are_renamed_and_the_scale_is_set_on_a_page_that_came_sideways(rig
     press(page, "Layout, speed, gain, rotation…")
     page.get_by_label("Layout").select_option("3x4+1")
     page.get_by_label("Gain, chest leads").select_option("5")
+    page.locator("[name=method]").select_option("wang")
+    press(page, "Read again")
+    expect(page.get_by_label("not for patient care")).to_be_focused()
+    page.locator("[name=method]").select_option("default")
     press(page, "Read again")
     wait_for_version(page, 3)
     doubled = fetch(page, "")["result"]["measurements"]["r_mv"]
@@ -173,7 +146,7 @@ def test_calipers_keep_to_the_paper_at_any_scale_and_work_by_keyboard(rig, visit
     drag(page, (30, 50), (80, 90))
     assert measured(page) == pytest.approx((1000, -2.0), rel=0.02)
 
-    press(page, "With previous")
+    press(page, "Side by side")
     wait_for_viewer(page, "compare", "calipers")
     drawn = [
         page.locator(f"{stage} [data-lead=V3]").get_attribute("d") for stage in ("#stage", "#previous-stage")
@@ -188,14 +161,16 @@ def test_the_second_of_two_people_is_stopped_and_an_ended_sign_in_clears_the_scr
     rig.ehr.wait()
     page = visit("admin", "/ecgs/1")
     wait_for_version(page, 1)
-    press(page, "Confirm…")
+    page.get_by_label("Statement", exact=True).fill("No STEMI")
+    page.locator("#caution input").check()
     Console(rig).with_token("clinician").post(f"{API}/ecgs/1/confirm", json={"version": 1})
-    page.get_by_role("radiogroup", name="Suspected STEMI").get_by_label("Absent").check()
-    page.locator("#confirm").get_by_label("Comment").fill("Old")
-    press(page, "Sign and send as final")
-    expect(page.locator("#confirm [role=alert]")).to_contain_text("was changed by clinician")
+    sign(page)
+    expect(page.locator("#reading [role=alert]")).to_contain_text("was changed by clinician")
     expect(page.locator("#news")).to_contain_text("clinician has changed this ECG")
     assert (rig.ecg().version, rig.ecg().priority) == (2, "critical")
+    page.get_by_role("link", name="Show the newest version").click()
+    wait_for_version(page, 2)
+    expect(page.get_by_label("Statement", exact=True)).to_have_value("No STEMI")
     accounts.set_disabled(rig.gateway, "admin", True, actor="test")
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
 
@@ -218,7 +193,7 @@ def test_on_a_phone_markup_stays_text_and_every_page_fits(rig, visit):
     press(page, "Change patient…")
     page.get_by_label("Patient ID").fill("<img>1")
     expect(page.locator("#assign output")).to_contain_text(name)
-    for path in (None, "/?search=<img>1", "/audit", "/status"):
+    for path in (None, "/?search=<img>1", "/patients?search=<img", "/patients/1", "/audit", "/status"):
         if path:
             page.goto(path)
         assert page.locator("main img").count() == 0

@@ -16,13 +16,18 @@ LEAST_ROLE = {
     "viewer": """GET /, GET /ecgs/{ecg_id}, GET /account, POST /account, POST /sign-out, GET /static/{name},
         GET /api, GET ~/openapi.json, GET ~/me, GET ~/ecgs, GET ~/ecgs/{ecg_id}, GET ~/ecgs/{ecg_id}/progress,
         GET ~/ecgs/{ecg_id}/signal, GET ~/ecgs/{ecg_id}/sheet.jpg, GET ~/ecgs/{ecg_id}/original.jpg,
-        GET ~/ecgs/{ecg_id}/files/{kind}, GET ~/ecgs/{ecg_id}/audit""",
+        GET ~/ecgs/{ecg_id}/files/{kind}, GET ~/ecgs/{ecg_id}/audit, GET /patients, GET /patients/{key},
+        GET ~/patients/search, GET ~/patients/{key}/ecgs, GET /ecgs/{ecg_id}/comparison,
+        GET ~/ecgs/{ecg_id}/comparison, GET /critical-results, GET ~/critical-results, GET ~/attention,
+        GET ~/next, POST ~/ecgs/{ecg_id}/presence, GET ~/statements, POST ~/statements/match""",
     "clerk": """GET /upload, POST ~/uploads, GET ~/uploads/{upload_id}, GET ~/patients,
         POST ~/dicomweb/studies, POST ~/dicomweb/studies/{study_id},
         POST ~/ecgs/{ecg_id}/assign, POST ~/ecgs/{ecg_id}/withdraw, POST ~/ecgs/{ecg_id}/keep,
+        POST ~/ecgs/{ecg_id}/redate,
         GET /identities, GET ~/identity-changes, POST ~/patients/unmerge,
         POST ~/identity-changes/{change_id}/undo, POST ~/identity-changes/{change_id}/dismiss""",
-    "clinician": "POST ~/ecgs/{ecg_id}/reprocess, POST ~/ecgs/{ecg_id}/retouch, POST ~/ecgs/{ecg_id}/confirm",
+    "clinician": """POST ~/ecgs/{ecg_id}/reprocess, POST ~/ecgs/{ecg_id}/retouch,
+        POST ~/ecgs/{ecg_id}/confirm, POST ~/ecgs/{ecg_id}/acknowledge""",
     "admin": """GET /status, GET /audit, GET ~/status, GET ~/audit, POST ~/deliveries/retry,
         POST ~/deliveries/cancel, POST ~/deliveries/pause, POST ~/deliveries/resume, GET ~/destinations,
         GET /messages, GET /messages/{entry_id}, GET ~/messages, GET ~/messages/{entry_id},
@@ -37,7 +42,7 @@ GUARDED = {route: role for route, role in ROUTES.items() if role != "visitor"}
 
 
 def call(client, method, path):
-    url = re.sub(r"{\w+_id}", "1", path).format(name="page.js", kind="json")
+    url = re.sub(r"{\w+_id}", "1", path).format(name="page.js", kind="json", key=1)
     return client.request(method, url)
 
 

@@ -1,0 +1,60 @@
+// The ECG page's dialogs and downloads.
+
+import { request } from "./api.js";
+import { html, onSubmit, tell } from "./dom.js";
+import { watchPatientId } from "./patient.js";
+
+const filledIn = (values) => Object.fromEntries([...values].filter(([, value]) => value !== ""));
+
+// For each dialog, the API's body from its form.
+const BODIES = {
+  assign: filledIn,
+  keep: filledIn,
+  redate: filledIn,
+  withdraw: (values) => ({ comment: values.get("comment"), discard: values.has("discard") }),
+  reprocess(values, ecg) {
+    const { comment, method, layout, keep_boxes: keepBoxes, research, ...numbers } = filledIn(values);
+    const hints = Object.fromEntries(Object.entries(numbers).map(([name, value]) => [name, Number(value)]));
+    return { comment, method, hints: { ...hints, layout, lead_boxes: keepBoxes && ecg.hints.lead_boxes } };
+  },
+};
+
+function watchReprocessing(form) {
+  const { method, research, keep_boxes: keepBoxes } = form.elements;
+  const warn = () => (research.disabled = research.parentElement.hidden = method.value === "default");
+  warn();
+  form.addEventListener("change", ({ target }) => {
+    warn();
+    // Boxes that were drawn by hand would override a layout, and lie wrongly on a turned page.
+    if (["layout", "rotation_deg"].includes(target.name) && keepBoxes) keepBoxes.checked = false;
+  });
+}
+
+async function download(link) {
+  try {
+    const response = await request(link.href);
+    const href = URL.createObjectURL(await response.blob());
+    html("a", { href, download: response.headers.get("Content-Disposition").split('"')[1] }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    tell(document.getElementById("news"), error.message);
+  }
+}
+
+/** `change(action, body)` sends what a dialog asks for. */
+export function attachDialogs(root, ecg, viewer, change) {
+  for (const dialog of root.querySelectorAll("dialog")) {
+    const form = dialog.querySelector("form");
+    onSubmit(form, (values) => change(dialog.id, BODIES[dialog.id](values, ecg)));
+    if (dialog.id === "assign") watchPatientId(form);
+    if (dialog.id === "reprocess") watchReprocessing(form);
+  }
+  root.addEventListener("click", (event) => {
+    const control = event.target.closest("[data-opens], [data-download]");
+    if (!control) return;
+    event.preventDefault();
+    if ("download" in control.dataset) download(control);
+    else if (viewer.hasUnsavedWork) alert("Save or cancel your correction first.");
+    else document.getElementById(control.dataset.opens).showModal();
+  });
+}

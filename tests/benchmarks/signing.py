@@ -1,0 +1,87 @@
+"""Times "sign and next" in Chromium, on the running service: from the key to the next ECG's first paint."""
+
+import statistics
+import time
+
+import psutil
+from playwright.sync_api import sync_playwright
+from sqlalchemy import update
+
+from gateway.demo.pages import recorded_page
+from gateway.identity.claim import Claim
+from storage.records import Ecg
+from tests.gateway.console.browsing import FLAGS, look_at, sign_in
+from tests.gateway.console.callers import Console
+from tests.gateway.samples import ecg_file, picture
+from tests.support import peer
+
+SIGNED = 20
+READING_S = 2
+"""How long the reader looks at each."""
+_TIMER = """() => {
+  window.shownAfter = new Promise((resolve) => {
+    const before = document.getElementById("ecg");
+    let pressedAt;
+    addEventListener("keydown", (event) => (pressedAt = event.timeStamp), { capture: true });
+    new MutationObserver((_, observer) => {
+      if (before.isConnected || !document.querySelector("#viewer[data-ready]")) return;
+      observer.disconnect();
+      // A task that is queued from a frame's callback runs once that frame has been drawn.
+      requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - pressedAt)));
+    }).observe(document.body, { subtree: true, childList: true, attributeFilter: ["data-ready"] });
+  });
+}"""
+
+
+def measure_signing(rig):
+    page_file = picture(recorded_page(), kind="JPEG", quality=90)
+    files = {
+        "digital": [ecg_file() for _ in range(SIGNED + 1)],
+        "scanned": [page_file + bytes(number) for number in range(SIGNED + 1)],
+    }
+    ids = {
+        kind: [_first_in_line(rig, each, f"{kind}{n}") for n, each in enumerate(files[kind])]
+        for kind in files
+    }
+    rig.start().settle()
+    print(f"Sign and next, {SIGNED} in a row, while each result goes to the EHR and the PACS")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=peer("chromium"), args=FLAGS)
+        page = browser.new_page(viewport={"width": 1440, "height": 800})
+        page.goto(f"http://127.0.0.1:{rig.config.web.port}/")
+        sign_in(page, Console(rig).user("clinician"))
+        page.wait_for_load_state()
+        page.keyboard.press("s")
+        for kind, numbers in ids.items():
+            # The last one leads on to the next kind.
+            waits, work = zip(*(_sign(page, number) for number in numbers[:SIGNED]), strict=True)
+            print(
+                f"  {kind:10}median {statistics.median(waits):4.0f} ms, longest {max(waits):4.0f} ms;"
+                f" processor time of service and browser, median {statistics.median(work):4.0f} ms"
+            )
+            look_at(page, numbers[-1])
+            page.keyboard.press("j") if kind == "digital" else page.close()
+
+
+def _first_in_line(rig, content, patient_id):
+    """The other ECGs are rows without a signal, so these must come before them all."""
+    ecg = rig.read(content, Claim(patient_id=patient_id))
+    place = {"urgency": 0, "received_at": ecg.received_at.replace(year=2000)}
+    with rig.gateway.database.writing() as session:
+        session.execute(update(Ecg).where(Ecg.id == ecg.id).values(**place))
+    return ecg.id
+
+
+def _sign(page, ecg_id):
+    look_at(page, ecg_id)
+    time.sleep(READING_S)
+    page.evaluate(_TIMER)
+    before = _processor_s()
+    page.keyboard.press("Control+Enter")
+    return page.evaluate("shownAfter"), 1000 * (_processor_s() - before)
+
+
+def _processor_s():
+    own = psutil.Process()
+    browser = [each for each in own.children(recursive=True) if "chrom" in each.name()]
+    return sum(sum(each.cpu_times()[:2]) for each in (own, *browser))
