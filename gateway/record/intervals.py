@@ -48,7 +48,8 @@ def corrections(standing: Measurements, given: Corrections) -> dict[str, float |
     now = replace(standing, **changed)  # type: ignore[arg-type]
     if changed.keys() & {"qt_ms", "qrs_ms"} and now.qt_ms and now.qrs_ms and now.qt_ms <= now.qrs_ms:
         raise RefusedError(f"A QT of {now.qt_ms:g} ms cannot hold a QRS of {now.qrs_ms:g} ms.")
-    return _corrected_qts(now, changed) | changed
+    derived = _corrected_qts(now, changed)
+    return {name: value for name, value in derived.items() if value != getattr(standing, name)} | changed
 
 
 def restated(

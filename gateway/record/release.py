@@ -31,8 +31,7 @@ from storage.states import SIGNED, Change, EcgState, HoldCode, JobKind, ReportSt
 Demographics = tuple[float | None, Sex | None]
 _SAME_MISHAP = timedelta(hours=1)
 _RECENT = timedelta(hours=24)
-_NEXT_FEW = 5
-"""The very next ECG may be unreadable, in doubt or a second scan, and so leave its place to the one after."""
+"""After this, a report is not sent again merely because a nearer prior has turned up."""
 
 
 def resolve_ecg(
@@ -142,11 +141,8 @@ def compare_around(session: Session, config: Config, ecg: Ecg) -> None:
 
 def _followers(session: Session, ecg: Ecg) -> list[Ecg]:
     """The ECGs whose prior it was, or may have become."""
-    followers = list(session.scalars(select(Ecg).where(Ecg.prior_id == ecg.id)))
-    if ecg.state == EcgState.RELEASED and ecg.patient:
-        chart = serial.ecgs_of(session, ecg.patient)
-        followers += [each for each in chart[: chart.index(ecg)] if _is_recent(each)][-_NEXT_FEW:]
-    return list(dict.fromkeys(followers))
+    compared = session.scalars(select(Ecg).where(Ecg.prior_id == ecg.id)).all()
+    return list(dict.fromkeys([*compared, *serial.next_ecgs(session, ecg, now() - _RECENT)]))
 
 
 def _compare_again(session: Session, config: Config, ecgs: list[Ecg]) -> None:
@@ -156,7 +152,7 @@ def _compare_again(session: Session, config: Config, ecgs: list[Ecg]) -> None:
             continue
         before = ecg.current
         if serial.rests_on_a_prior(session, ecg, before):
-            if before.report_status in SIGNED or not _is_recent(ecg):
+            if before.report_status in SIGNED or ecg.received_at < now() - _RECENT:
                 continue
             anew = serial.comparison_for(session, ecg, before)
             if serial.gist(anew) == serial.gist(before.comparison):
@@ -166,10 +162,6 @@ def _compare_again(session: Session, config: Config, ecgs: list[Ecg]) -> None:
         # That nothing has changed since a prior which turned up late is not worth a message.
         if before.comparison or any(each.priority != "routine" for each in serial.changes_in(row)):
             _send(session, config, ecg)
-
-
-def _is_recent(ecg: Ecg) -> bool:
-    return ecg.received_at > now() - _RECENT
 
 
 def _send(session: Session, config: Config, ecg: Ecg) -> None:

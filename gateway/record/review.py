@@ -21,7 +21,7 @@ from gateway.record.receive import check_method
 from gateway.record.release import publish
 from gateway.record.reports import load_machine_result
 from gateway.record.result_rows import interpretation_of, repeated, set_interpretation
-from gateway.record.serial import is_scan_time, recorded_at
+from gateway.record.serial import is_scan_time, previous_ecg, recorded_at
 from gateway.record.signing import Signing, overread_of
 from gateway.record.versions import add_version, get_ecg, hints_json, pending_job, store_bundle
 from gateway.runtime.installation import Gateway
@@ -134,9 +134,12 @@ def confirm(
         least_priority or "routine",
     )
     with gateway.database.reading() as session:
-        current = _signable(session, ecg_id, expected_version).current
+        ecg = _signable(session, ecg_id, expected_version)
+        current, prior = ecg.current, previous_ecg(session, ecg)
         machine = load_machine_result(gateway, current, with_sheet=False)
-        overread, is_overruled = overread_of(signing, current, machine)
+        overread, is_overruled = overread_of(
+            signing, current, machine, prior.current if prior and current.leads else None
+        )
         stood = interpretation_of(current).findings
     with gateway.database.writing() as session:
         ecg = _signable(session, ecg_id, current.version)

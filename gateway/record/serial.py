@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
-from sqlalchemy import select
-from sqlalchemy.orm import Session, joinedload
+from sqlalchemy import Select, select, tuple_
+from sqlalchemy.orm import Session, contains_eager, joinedload
 
 from gateway.exports.result_json import statement_json
 from gateway.identity.claim import TAGS
@@ -15,12 +15,14 @@ from gateway.record.result_rows import interpretation_of, statement_of
 from pipeline.interpretation import Statement
 from pipeline.serial import compare, raised_priority
 from storage.overreads import Overread
-from storage.records import Ecg, Result
+from storage.records import RECORDED_AT, Ecg, Item, Result
 from storage.register import Patient
 from storage.states import SIGNED, EcgState
 
 # Two scans of one sheet agree to within these. Two recordings of one heart seldom have the same rate.
 _SAME_RR_SHARE, _SAME_MV = 0.01, 0.05
+_NEAREST = 6
+"""How many ECGs are tried in either direction: the very next may be a second scan of the same sheet."""
 _PRESUMING = ("no_change", "no_longer_seen", "not_stated_before")
 """These speak of what a reading lacks, and a clinician's own words may hold it."""
 
@@ -50,8 +52,26 @@ def ecgs_of(session: Session, patient: Patient) -> list[Ecg]:
 
 def previous_ecg(session: Session, ecg: Ecg, row: Result | None = None) -> Ecg | None:
     """The same patient's last readable ECG before this one. `row` stands in for its newest version."""
-    earlier = ecgs_of(session, ecg.patient) if ecg.patient and ecg.state == EcgState.RELEASED else ()
-    return next((each for each in earlier if _may_be_prior(each, ecg, row or ecg.current)), None)
+    if ecg.patient is None or ecg.state != EcgState.RELEASED or is_undated(ecg):
+        return None
+    nearest = _readable_in_chart(ecg).order_by(RECORDED_AT.desc(), Ecg.id.desc())
+    earlier = tuple_(RECORDED_AT, Ecg.id) < (recorded_at(ecg), ecg.id)
+    dated = nearest.where(earlier, Ecg.acquired_at.is_not(None) | ~Item.backlog)
+    for query, wants_undated in ((dated, False), (nearest.where(Item.backlog), True)):
+        for each in session.scalars(query).all():
+            if is_undated(each) == wants_undated and _may_be_prior(each, ecg, row or ecg.current):
+                return each
+    return None
+
+
+def next_ecgs(session: Session, ecg: Ecg, received_after: datetime) -> Sequence[Ecg]:
+    """Those whose prior it may have become."""
+    if ecg.patient is None or ecg.state != EcgState.RELEASED:
+        return []
+    query = _readable_in_chart(ecg).where(Ecg.received_at > received_after).order_by(RECORDED_AT, Ecg.id)
+    if is_undated(ecg):
+        return session.scalars(query.where(~Item.backlog)).all()
+    return session.scalars(query.where(tuple_(RECORDED_AT, Ecg.id) > (recorded_at(ecg), ecg.id))).all()
 
 
 def changes_between(current: Result, prior: Result) -> tuple[Statement, ...]:
@@ -100,6 +120,18 @@ def priority_alone(row: Result) -> str:
 
 def priority_with_changes(row: Result) -> str:
     return raised_priority(row.priority, changes_in(row))  # type: ignore[arg-type]
+
+
+def _readable_in_chart(ecg: Ecg) -> Select[Ecg]:
+    # The sums keep the planner to the index on the patient.
+    return (
+        select(Ecg)
+        .join(Item)
+        .options(contains_eager(Ecg.item))
+        .where(Ecg.patient == ecg.patient, Ecg.state + "" == EcgState.RELEASED)
+        .where(Ecg.status + "" != "unreadable", (Ecg.contradiction + "").is_(None))
+        .limit(_NEAREST)
+    )
 
 
 def _naming(prior: Ecg) -> dict[str, Any]:

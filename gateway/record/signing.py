@@ -8,16 +8,18 @@ from gateway.exports.result_json import statement_json
 from gateway.record import statement_text
 from gateway.record.errors import RefusedError
 from gateway.record.intervals import Corrections, corrections, restated
-from gateway.record.overreads import critical_codes, open_criticals, titles
+from gateway.record.overreads import critical_codes, open_criticals, signed_version, titles
 from gateway.record.result_rows import interpretation_of
-from gateway.record.serial import changes_in
 from pipeline.interpretation import Interpretation, State, Statement
 from pipeline.result import EcgResult
+from pipeline.serial import compare
 from pipeline.vocabulary import CHANGES, FINDINGS, STATEMENTS, Priority, term
 from storage.overreads import Overread
 from storage.records import URGENCY, Result
 from storage.states import SIGNED
 
+_CHANGE_OF = {"stemi": "new_st_elevation", "t_wave": "new_t_inversion"}
+"""Whoever overrules the finding has also denied the change, which is measured apart from it."""
 _SUBSTANCE = ("statement", "priority", "findings", "measurements", "dismissed", "bundle_key")
 
 
@@ -34,51 +36,39 @@ class Signing:
     least_priority: Priority = "routine"
 
 
-def overread_of(signing: Signing, current: Result, machine: EcgResult) -> tuple[Overread, bool]:
+def overread_of(
+    signing: Signing, current: Result, machine: EcgResult, prior: Result | None
+) -> tuple[Overread, bool]:
     """Not signed yet. Also returns whether it departs from the findings and priority that stood."""
-    last, found, standing = current.overread, machine.interpretation, interpretation_of(current)
-    _check(signing, current, {each.code for each in (*found.statements, *standing.statements)})
+    last, found = current.overread, machine.interpretation
+    _check(
+        signing, current, {each.code for each in (*found.statements, *interpretation_of(current).statements)}
+    )
     text = signing.statement if signing.statement is not None else last.statement if last else ""
-    before = _states_before(current, found)
-    states = before | dict(signing.findings)
-    if signing.statement is None and text and states != before:
-        raise RefusedError("The signed statement may contradict the changed finding. Give it again.")
-    own = {name for name in FINDINGS if states[name] != found.findings[name].state}
-    own -= set(last.unstated if last else ()) - {name for name in own if states[name] != before[name]}
-    states, unstated = _agreeing_with_text(states, own, signing.findings, text)
-
+    states, unstated, is_reconsidered = _findings(signing, current, found, text)
     dismissed = {*signing.dismissed, *(_dismissed_before(last, found) if last else ())}
+    dismissed |= {
+        code for name, code in _CHANGE_OF.items() if states[name] == "absent" != found.findings[name].state
+    }
     corrected = dict(last.measurements if last else {})
     corrected |= corrections(replace(found.measurements, **corrected), signing.measurements)
-    measured = replace(found.measurements, **corrected)
-    has_block = "present" in (states["lbbb"], states["rbbb"])
-    statements = [
-        each
-        for each in restated(found.statements, measured, corrected, has_block=has_block)
-        if each.code not in dismissed
-    ]
+    revised = _revised(machine, states, corrected, dismissed)
 
-    derived = _derived_priority(found, states, statements, trusted=machine.reading.trusted)
-    is_reconsidered = any(states[name] != before[name] for name in signing.findings) or bool(
-        signing.dismissed
-    )
-    if any(each.priority != "routine" and each.code not in dismissed for each in changes_in(current)):
-        # The review that a change asks for is this one.
-        derived = _most_urgent([derived, "abnormal"])
+    is_reconsidered = is_reconsidered or bool(signing.dismissed)
     if last and not is_reconsidered and (text or _is_same_evidence(last, current, corrected)):
-        derived = last.priority  # type: ignore[assignment]
+        derived: Priority = last.priority  # type: ignore[assignment]
+    else:
+        derived = _beside_prior(revised, prior, dismissed)
     priority = signing.priority or _most_urgent([derived, signing.least_priority, *_named(text, last)])
     if not text and _outranks(priority, derived):
         # Nothing else would say why the report is flagged.
         text = signing.comment
+    statements = list(revised.statements)
     if text:
         statements = _stated(text, statements, found.statements, dismissed)
-        for name, known in FINDINGS.items():
-            is_meant = name in own or name in signing.findings or statement_text.speaks_of(text, name)
-            if states[name] == "present" and not is_meant and _outranks(known.priority, priority):
-                states[name] = "absent" if name == "stemi" and priority == "routine" else "indeterminate"
-                unstated.add(name)
-    statements = _within(priority, states, statements)
+        for name in _outranked(states, found, signing.findings, text, priority):
+            states[name] = "absent" if name == "stemi" and priority == "routine" else "indeterminate"
+            unstated.add(name)
 
     overread = Overread(
         bundle_key=current.bundle_key,
@@ -87,12 +77,12 @@ def overread_of(signing: Signing, current: Result, machine: EcgResult) -> tuple[
         priority=priority,
         findings=states,
         unstated=sorted(unstated),
-        statements=[statement_json(each) for each in statements],
+        statements=[statement_json(each) for each in _within(priority, states, statements)],
         dismissed=sorted(dismissed),
         measurements=corrected,
         seen=sorted({*critical_codes(found), *current.machine_critical, *(last.seen if last else ())}),
     )
-    is_overruled = is_reconsidered or (signing.priority is not None and priority != derived)
+    is_overruled = is_reconsidered or signing.priority not in (None, derived)
     if is_overruled and not (signing.comment or signing.statement):
         raise RefusedError("Say in the statement or the comment why you overrule the result.")
     if _adds_nothing(overread, current):
@@ -120,13 +110,23 @@ def _check(signing: Signing, current: Result, stated: set[str]) -> None:
         )
 
 
-def _states_before(current: Result, found: Interpretation) -> dict[str, Any]:
-    """As last signed. What could not be decided then, the machine may have decided since."""
+def _findings(
+    signing: Signing, current: Result, found: Interpretation, text: str
+) -> tuple[dict[str, Any], set[str], bool]:
+    """Their states, those that are left to the statement, and whether the signer has changed any."""
     last = current.overread
     signed = last.findings if last else {}
-    if last and last.bundle_key != current.bundle_key:
+    if last and signed_version(current).status != current.status:
+        # What could not be decided on the page as it was read then, the machine may have decided since.
         signed = {name: state for name, state in signed.items() if state != "indeterminate"}
-    return {name: signed.get(name, found.findings[name].state) for name in FINDINGS}
+    before = {name: signed.get(name, found.findings[name].state) for name in FINDINGS}
+    changed = {name for name, state in signing.findings.items() if state != before[name]}
+    if changed and text and signing.statement is None:
+        raise RefusedError("The signed statement may contradict the changed finding. Give it again.")
+    states = before | dict(signing.findings)
+    own = {name for name in FINDINGS if states[name] != found.findings[name].state}
+    own -= set(last.unstated if last else ()) - changed
+    return *_agreeing_with_text(states, own, signing.findings, text), bool(changed)
 
 
 def _dismissed_before(last: Overread, found: Interpretation) -> set[str]:
@@ -154,15 +154,42 @@ def _agreeing_with_text(
     return states, unstated
 
 
-def _derived_priority(
-    found: Interpretation, states: Mapping[str, State], statements: list[Statement], *, trusted: bool
-) -> Priority:
+def _revised(
+    machine: EcgResult, states: Mapping[str, State], corrected: Corrections, dismissed: set[str]
+) -> Interpretation:
+    """The machine's interpretation with the signer's changes, and the priority that follows from them."""
+    found = machine.interpretation
+    measured = replace(found.measurements, **corrected)  # type: ignore[arg-type]
+    has_block = "present" in (states["lbbb"], states["rbbb"])
+    statements = restated(found.statements, measured, corrected, has_block=has_block)
     findings = {
         name: replace(each, state=states.get(name, each.state)) for name, each in found.findings.items()
     }
-    revised = found.revised(findings, statements, trusted=trusted)
+    revised = found.revised(
+        findings, (each for each in statements if each.code not in dismissed), trusted=machine.reading.trusted
+    )
     is_unchanged = findings == found.findings and revised.statements == found.statements
-    return found.priority if is_unchanged else revised.priority
+    return replace(found if is_unchanged else revised, measurements=measured)
+
+
+def _beside_prior(revised: Interpretation, prior: Result | None, dismissed: set[str]) -> Priority:
+    """A change makes it abnormal, no more: the review that a change may ask for is this one."""
+    changes = compare(revised, interpretation_of(prior, with_leads=True)) if prior else ()
+    has_changed = any(each.priority != "routine" and each.code not in dismissed for each in changes)
+    return _most_urgent([revised.priority, "abnormal" if has_changed else "routine"])
+
+
+def _outranked(
+    states: Mapping[str, State], found: Interpretation, given: Collection[str], text: str, priority: Priority
+) -> list[str]:
+    """The findings that only the machine makes, and that the signer's priority leaves no room for."""
+    return [
+        name
+        for name, known in FINDINGS.items()
+        if states[name] == "present" == found.findings[name].state
+        and _outranks(known.priority, priority)
+        and not (name in given or statement_text.speaks_of(text, name))
+    ]
 
 
 def _is_same_evidence(last: Overread, current: Result, corrected: Corrections) -> bool:

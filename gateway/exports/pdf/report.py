@@ -37,7 +37,7 @@ from pipeline.vocabulary import term
 rl_config.useA85 = 0
 
 _BANNER_LEFT, _PAPER_TOP = 171, 77
-_TITLE_SIZE, _STATEMENT_SIZE, _TEXT_SIZE, _TEXT_BOTTOM = 20, 14, 11, 186
+_TITLE_SIZE, _STATEMENT_SIZE, _TEXT_SIZE, _TEXT_BOTTOM = 20, 12, 11, 186
 _Paragraph = tuple[str, float]
 """Its text and size."""
 _RULE = HexColor("#cfd3da")

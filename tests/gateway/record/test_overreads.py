@@ -36,7 +36,9 @@ def asked(desk):
         return [int(subject.split()[0]) for _, subject, _ in recheck_alarms(session)]
 
 
-@pytest.mark.parametrize(("shows", "state"), [("stemi", "absent"), ("sinus", "present")])
+@pytest.mark.parametrize(
+    ("shows", "state"), [("stemi", "absent"), ("sinus", "present"), ("stemi", "indeterminate")]
+)
 def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, shows, state):
     desk.scan("1", shows=shows)
     sign(desk, overrule={"stemi": state}, comment="Seen at the bedside")
@@ -50,6 +52,8 @@ def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, show
     assert [row.change for row in ecg.results[2:]] == ["assigned", "retriaged", "reprocessed"]
     assert {(row.report_status, row.findings[0].state) for row in ecg.results[1:]} == {("F", state)}
     assert (ecg.priority == "critical") == (state == "present")
+    sign(desk, comment="An addendum")
+    assert desk.ecg().current.findings[0].state == state
 
 
 def test_the_signer_is_asked_about_something_critical_that_they_did_not_see(desk):

@@ -106,6 +106,15 @@ def test_corrections_and_retractions_follow_the_result_and_not_the_routes(hospit
     assert hospitals.queued(1).endswith("pager:C ehr:W")
 
 
+def test_a_statement_corrects_what_a_destination_was_told_and_the_signers_priority_routes(hospitals):
+    hospitals.configure(pager=[{"status": "preliminary"}], cath=[{"priorities": ["critical"]}])
+    for ecg_id, priority in enumerate(("routine", "critical"), 1):
+        hospitals.desk.take_in(str(ecg_id), shows="sinus")
+        signing = {"statement": "Sinus rhythm. Hyperacute T waves", "priority": priority}
+        review.confirm(hospitals.gateway, ecg_id, actor="Dr Test", expected_version=1, **signing)
+    assert [hospitals.queued(number) for number in (1, 2)] == ["pager:P pager:F", "pager:P pager:F cath:F"]
+
+
 def test_an_ecg_that_no_route_takes_raises_an_alarm_until_it_is_sent_or_given_up(hospitals):
     hospitals.configure(ehr=[{"folders": ["north"], "status": "final"}])
     hospitals.scan("north", data="blank")

@@ -89,12 +89,22 @@ def test_a_signed_comparison_stays_until_its_prior_goes_and_then_the_signer_is_a
 def test_a_final_report_holds_no_change_that_its_signer_has_denied(desk):
     scan(desk, "sinus")
     scan(desk, "lbbb")
-    assert NEW_LBBB not in str(sign(desk, 2, overrule={"lbbb": "absent"}, comment="Artefact"))
+    denied = sign(desk, 2, overrule={"lbbb": "absent"}, comment="Artefact")
+    assert NEW_LBBB not in str(denied) and head(denied)[3] == ""
     scan(desk, "st-shift")
     assert head(sign(desk, 3))[1:] == ("R", "New anterior ST elevation", "A")
     assert "ST elevation" not in str(sign(desk, 3, statement="Unchanged", priority="routine"))
     scan(desk, "st-shift")
     assert "No significant change" not in str(sign(desk, 4, statement="New Q waves", priority="abnormal"))
+
+
+def test_an_overruled_stemi_does_not_come_back_as_a_change(desk):
+    scan(desk, "sinus")
+    scan(desk, "stemi st-shift")
+    final = sign(desk, 2, overrule={"stemi": "absent"}, comment="Electrodes too high")
+    assert head(final) == ("F", "R", "None of these findings detected", "") and "ST elevation" not in str(
+        final
+    )
 
 
 def test_the_priors_signed_findings_count_and_not_the_machines(desk):

@@ -50,6 +50,8 @@ def test_archive_pages_page_nobody_until_their_destination_has_failed_for_a_day(
     change(rig, Message, last_error="no connection")
     assert alarms_after(rig, 7200) == set()
     assert alarms_after(rig, 90_000) == {("undelivered", "ehr"), ("undelivered", "pacs")}
+    change(rig, Message, state=MessageState.PARKED)
+    assert alarms_after(rig, 90_000) == set()
 
 
 def test_a_retraction_that_does_not_arrive_alarms(make_rig, either_database, alarms_after):

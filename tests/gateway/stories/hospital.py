@@ -38,6 +38,8 @@ class Scan:
     """The accession that it bore before a person decided."""
     is_withdrawn: bool = False
     was_offered: bool = False
+    statement: str = ""
+    """What a doctor last signed."""
 
 
 @dataclass(eq=False)
@@ -48,6 +50,9 @@ class Report:
     folder: Folder
     order: str
     visit: str
+    is_final: bool
+    statement: str
+    prior: int | None
 
 
 @dataclass
@@ -97,4 +102,7 @@ class Hospital:
             return "wrong order"
         if report.visit and self.visits[report.visit].chart is not chart:
             return "wrong visit"
+        prior = self.scans.get(report.prior)
+        if prior and (prior.is_withdrawn or self.owner(prior) is not chart):
+            return "wrong prior"
         return None

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
+    invariant,
     precondition,
     rule,
     run_state_machine_as_test,
@@ -22,7 +24,7 @@ from gateway.identity.registry import survivor
 from gateway.record import identity_admin, merges, outbox_admin, release, review
 from gateway.service.alarm_conditions import ecg_of, waiting
 from storage.records import Ecg
-from storage.states import MessageKind
+from storage.states import SIGNED, MessageKind
 from tests.gateway.desk import BOB, ECG, message, mrg, pid, pv1, request
 from tests.gateway.stories.hospital import Hospital, Order, Report, Scan
 
@@ -32,6 +34,10 @@ ANSWERS = st.sampled_from(["AA", "AE", "AR", "away"])
 LABELS = st.sampled_from(["ID", "ID", "both", "order", "blank"])
 PICK = st.integers(0, 5)
 _PENDING = "SELECT id FROM outbox WHERE state = 'pending' LIMIT 1"
+_STATEMENTS = """
+    SELECT ecgs.id, statement FROM ecgs
+    JOIN results ON results.ecg_id = ecgs.id AND results.version = ecgs.version
+    JOIN overreads ON overreads.id = overread_id"""
 BY_HAND = {"actor": "clerk", "expected_version": None}
 
 
@@ -45,6 +51,9 @@ def outline(outgoing, _destination):
         subject.placer_number,
         subject.visit_number,
         subject.filler_number,
+        outgoing.message.result.report_status in SIGNED,
+        outgoing.confirmation.statement if outgoing.confirmation else "",
+        subject.comparison and subject.comparison.prior_id,
     ]
     return json.dumps([outgoing.message.ecg_id, is_retraction, *facts]).encode()
 
@@ -63,11 +72,15 @@ class Day(RuleBasedStateMachine):
         folder.is_announced = True
         return pid(folder.number, folder.person)
 
-    @initialize(number=IDS, says=LABELS, answer=ANSWERS)
-    def open_the_day(self, number, says, answer):
+    @initialize(number=IDS, says=LABELS, answer=ANSWERS, is_signed=st.booleans(), is_repeated=st.booleans())
+    def open_the_day(self, number, says, answer, is_signed, is_repeated):
         """Every story has an ECG that can go astray."""
         self.order_or_cancel("1", "A1", is_ecg=True)
         self.scan(number, "A1", says, answer)
+        if is_signed:
+            self.review(0, number, "sign", answer)
+        if is_repeated:
+            self.scan(number, "", "ID", answer)
 
     @rule(number=IDS, leaves=st.booleans())
     def admit_or_discharge(self, number, leaves):
@@ -160,21 +173,27 @@ class Day(RuleBasedStateMachine):
     @rule(
         pick=PICK,
         number=IDS,
-        act=st.sampled_from(["withdraw", "scan again", "assign", "sign", "keep"]),
+        act=st.sampled_from(["withdraw", "scan again", "assign", "sign", "keep", "read again", "redate"]),
         answer=ANSWERS,
     )
     def review(self, pick, number, act, answer):
         ecg_id = len(self.hospital.scans) - pick % len(self.hospital.scans)
         scan = self.hospital.scans[ecg_id]
         self.desk.work()
-        ((version, state, status, contradiction, row),) = self.desk.sql(
-            f"SELECT version, state, report_status, contradiction, patient_id FROM ecgs WHERE id = {ecg_id}"
+        ((version, state, contradiction, row),) = self.desk.sql(
+            f"SELECT version, state, contradiction, patient_id FROM ecgs WHERE id = {ecg_id}"
         )
         if act in ("withdraw", "scan again"):
             review.withdraw(self.gateway, ecg_id, **BY_HAND)
             scan.is_withdrawn, scan.was_offered = True, False
-        elif act == "sign" and (state, status, contradiction) == ("released", "P", None):
-            review.confirm(self.gateway, ecg_id, actor="doctor", expected_version=version)
+        elif act == "sign" and (state, contradiction) == ("released", None):
+            self.sign(ecg_id, version)
+        elif act == "read again":
+            review.reprocess(self.gateway, ecg_id, **BY_HAND)
+        elif act == "redate":
+            review.redate(
+                self.gateway, ecg_id, datetime(2020, 1, 1 + pick, 0, version, tzinfo=UTC), **BY_HAND
+            )
         elif act == "keep" and contradiction:
             review.keep(self.gateway, ecg_id, **BY_HAND)
             ((number,),) = self.desk.sql(f"SELECT identifier FROM patients WHERE id = {row}")
@@ -185,6 +204,16 @@ class Day(RuleBasedStateMachine):
         self.deliver(answer)
         if act == "scan again":
             self.scan(number, "", "ID", "AA")
+
+    def sign(self, ecg_id, version):
+        statement = self.hospital.scans[ecg_id].statement = f"Reading {version}"
+        signing = {"statement": statement, "priority": "critical"}
+        review.confirm(self.gateway, ecg_id, actor="doctor", expected_version=version, **signing)
+
+    @invariant()
+    def every_signed_reading_stands(self):
+        signed = {ecg_id: scan.statement for ecg_id, scan in self.hospital.scans.items() if scan.statement}
+        assert not signed or dict(self.desk.sql(_STATEMENTS)) == signed, "a signed reading is displaced"
 
     def decide(self, scan, folder):
         """A person's word is the truth from then on."""
@@ -205,7 +234,7 @@ class Day(RuleBasedStateMachine):
             if answer == "AR":
                 break
 
-    def take(self, answer, ecg_id, is_retraction, number, family_name, order, visit, report_number):
+    def take(self, answer, ecg_id, is_retraction, number, family_name, order, visit, report_number, *reading):
         hospital = self.hospital
         standing = hospital.reports.get(report_number)
         assert standing is None or standing.ecg == ecg_id, "a message replaces another ECG's report"
@@ -215,10 +244,11 @@ class Day(RuleBasedStateMachine):
             if answer == "AA" and standing and standing.folder.chart is folder.chart:
                 del hospital.reports[report_number]
             return
-        report, scan = Report(ecg_id, folder, order, visit), hospital.scans[ecg_id]
+        report, scan = Report(ecg_id, folder, order, visit, *reading), hospital.scans[ecg_id]
         assert folder.merged_into is None, "a result is sent under a retired ID"
         assert hospital.fault_of(report) is None, hospital.fault_of(report)
         assert scan.was_offered or not (order in hospital.orders and hospital.orders[order].is_cancelled)
+        assert report.is_final or not (standing and standing.is_final), "a final report is displaced"
         scan.was_offered = True
         if answer == "AA":
             hospital.reports[report_number] = report
@@ -239,6 +269,9 @@ class Day(RuleBasedStateMachine):
                 continue
             assert [self.hospital.fault_of(report) for report in reports] in ([], [None]), (
                 "a wrong report stands"
+            )
+            assert {report.statement for report in reports} <= {scan.statement}, (
+                "a signed reading is displaced"
             )
             is_held = {("critical_held", ecg_id), ("doubtful_held", ecg_id)} & alarms
             assert bool(reports) != bool(is_held), "an ECG is neither delivered, held nor alarmed"
@@ -296,16 +329,52 @@ def leave_messages_as_they_are(monkeypatch):
         monkeypatch.setattr(f"gateway.record.{module}.readdress", lambda *_, **__: False)
 
 
-@pytest.mark.parametrize(
-    ("put_back", "complaint"),
-    [
-        (retire_the_whole_chart, "wrong|retired ID"),
-        (leave_messages_as_they_are, "retired ID"),
-        # This one takes over a hundred stories to find, so it is left to a long run.
-        *([(reuse_a_retracted_number, "another ECG's report")] if "STORIES" in os.environ else []),
-    ],
-)
-def test_the_stories_find_a_fault_of_the_first_release(desk, monkeypatch, put_back, complaint):
-    put_back(monkeypatch)
+def let_the_machine_have_the_last_word(monkeypatch):
+    monkeypatch.setattr("gateway.record.overreads.keep_overread", lambda row, previous: None)
+
+
+def leave_comparisons_as_they_are(monkeypatch):
+    monkeypatch.setattr(release, "_compare_again", lambda *_: None)
+
+
+MERGE = ("merge_or_change_id", "12", "A40")
+FAULTS = [
+    (
+        retire_the_whole_chart,
+        "wrong|retired ID",
+        [MERGE, ("merge_or_change_id", "13", "A40"), ("scan", "2", "", "ID", "AA")],
+    ),
+    (leave_messages_as_they_are, "retired ID", [("scan", "1", "", "ID", "away"), MERGE]),
+    (
+        let_the_machine_have_the_last_word,
+        "displaced",
+        [("review", 0, "1", act, "AA") for act in ("sign", "read again")],
+    ),
+    (leave_comparisons_as_they_are, "wrong report", [("review", 1, "1", "withdraw", "AA")]),
+]
+
+
+@pytest.mark.parametrize(("put_in", "complaint", "steps"), FAULTS)
+def test_a_story_complains_of_a_fault_that_is_put_in(desk, monkeypatch, put_in, complaint, steps):
+    def tell():
+        day = Day(desk)
+        day.open_the_day("1", "ID", "AA", is_signed=False, is_repeated=True)
+        for name, *arguments in steps:
+            getattr(day, name)(*arguments)
+        day.finish()
+
+    monkeypatch.setattr(desk.link, "render", outline)
+    tell()
+    put_in(monkeypatch)
     with pytest.raises(AssertionError, match=complaint):
-        play(desk, monkeypatch, 300)
+        tell()
+
+
+if "STORIES" in os.environ:
+
+    @pytest.mark.parametrize("put_in", [*(fault[0] for fault in FAULTS), reuse_a_retracted_number])
+    def test_random_stories_find_a_fault_that_is_put_in(desk, monkeypatch, put_in):
+        """Some take over a hundred stories to find, so this is left to a long run."""
+        put_in(monkeypatch)
+        with pytest.raises(AssertionError):
+            play(desk, monkeypatch, 1000)
