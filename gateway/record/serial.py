@@ -168,7 +168,10 @@ def _is_same_recording(other: Ecg, ecg: Ecg, row: Result) -> bool:
         return [abs(one - two) for one, two in pairs if one is not None and two is not None]
 
     waves, levels = [gaps_mv(name) for name in ("r_mv", "s_mv", "t_mv")], gaps_mv("st_j60_mv")
-    return all([*waves, levels]) and max(*map(median, waves), *levels) <= _SAME_MV
+    if not all([*waves, levels]) or max(*map(median, waves), *levels) > _SAME_MV:
+        return False
+    # A paced heart keeps its rate, and a change in three leads moves no median.
+    return all(each.priority == "routine" for each in changes_between(second, first))
 
 
 def _agreeing_with(overread: Overread, changes: Sequence[Statement]) -> Iterator[Statement]:

@@ -1,6 +1,6 @@
 """Turns what a clinician gives at signing into an overread that does not contradict itself."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -39,36 +39,35 @@ class Signing:
 def overread_of(
     signing: Signing, current: Result, machine: EcgResult, prior: Result | None
 ) -> tuple[Overread, bool]:
-    """Not signed yet. Also returns whether it departs from the findings and priority that stood."""
+    """Not signed yet. Also returns whether it departs from the findings and priority that stood.
+
+    docs/signing.md has these rules as a table.
+    """
     last, found = current.overread, machine.interpretation
-    _check(
-        signing, current, {each.code for each in (*found.statements, *interpretation_of(current).statements)}
-    )
+    _check(signing, current, found)
     text = signing.statement if signing.statement is not None else last.statement if last else ""
-    states, unstated, is_reconsidered = _findings(signing, current, found, text)
-    dismissed = {*signing.dismissed, *(_dismissed_before(last, found) if last else ())}
-    dismissed |= {
-        code for name, code in _CHANGE_OF.items() if states[name] == "absent" != found.findings[name].state
-    }
-    corrected = dict(last.measurements if last else {})
-    corrected |= corrections(replace(found.measurements, **corrected), signing.measurements)
+
+    states, unstated, has_changed_a_finding = _findings(signing, current, found, text)
+    dismissed = _dismissed(signing, last, found, states)
+    corrected = _corrected(signing, last, found)
     revised = _revised(machine, states, corrected, dismissed)
 
-    is_reconsidered = is_reconsidered or bool(signing.dismissed)
+    is_reconsidered = has_changed_a_finding or bool(signing.dismissed)
     if last and not is_reconsidered and (text or _is_same_evidence(last, current, corrected)):
         derived: Priority = last.priority  # type: ignore[assignment]
     else:
         derived = _beside_prior(revised, prior, dismissed)
-    priority = signing.priority or _most_urgent([derived, signing.least_priority, *_named(text, last)])
+    priority = signing.priority or _most_urgent([derived, *_named(signing, text, last)])
     if not text and _outranks(priority, derived):
         # Nothing else would say why the report is flagged.
         text = signing.comment
-    statements = list(revised.statements)
+
+    statements = (
+        _stated(text, revised.statements, found.statements, dismissed) if text else revised.statements
+    )
     if text:
-        statements = _stated(text, statements, found.statements, dismissed)
-        for name in _outranked(states, found, signing.findings, text, priority):
-            states[name] = "absent" if name == "stemi" and priority == "routine" else "indeterminate"
-            unstated.add(name)
+        outranked = _outranked(states, found, signing.findings, text, priority)
+        states, unstated = states | outranked, unstated | outranked.keys()
 
     overread = Overread(
         bundle_key=current.bundle_key,
@@ -90,7 +89,8 @@ def overread_of(
     return overread, is_overruled
 
 
-def _check(signing: Signing, current: Result, stated: set[str]) -> None:
+def _check(signing: Signing, current: Result, found: Interpretation) -> None:
+    stated = {each.code for each in (*found.statements, *interpretation_of(current).statements)}
     if signing.findings.keys() - FINDINGS.keys() or not set(signing.findings.values()) <= set(
         get_args(State)
     ):
@@ -129,9 +129,19 @@ def _findings(
     return *_agreeing_with_text(states, own, signing.findings, text), bool(changed)
 
 
-def _dismissed_before(last: Overread, found: Interpretation) -> set[str]:
-    """What has turned critical since is not what was dismissed."""
-    return set(last.dismissed) - (set(critical_codes(found)) - set(last.seen))
+def _dismissed(
+    signing: Signing, last: Overread | None, found: Interpretation, states: Mapping[str, State]
+) -> set[str]:
+    """The codes of the statements and changes that are struck out."""
+    # What has turned critical since is not what was dismissed.
+    before = set(last.dismissed) - (set(critical_codes(found)) - set(last.seen)) if last else set()
+    overruled = (name for name in _CHANGE_OF if states[name] == "absent" != found.findings[name].state)
+    return {*signing.dismissed, *before, *map(_CHANGE_OF.__getitem__, overruled)}
+
+
+def _corrected(signing: Signing, last: Overread | None, found: Interpretation) -> Corrections:
+    before = last.measurements if last else {}
+    return before | corrections(replace(found.measurements, **before), signing.measurements)
 
 
 def _agreeing_with_text(
@@ -181,28 +191,30 @@ def _beside_prior(revised: Interpretation, prior: Result | None, dismissed: set[
 
 def _outranked(
     states: Mapping[str, State], found: Interpretation, given: Collection[str], text: str, priority: Priority
-) -> list[str]:
-    """The findings that only the machine makes, and that the signer's priority leaves no room for."""
-    return [
-        name
+) -> dict[str, State]:
+    """New states for the machine's own findings that the signer's priority leaves no room for."""
+    return {
+        name: "absent" if name == "stemi" and priority == "routine" else "indeterminate"
         for name, known in FINDINGS.items()
         if states[name] == "present" == found.findings[name].state
         and _outranks(known.priority, priority)
         and not (name in given or statement_text.speaks_of(text, name))
-    ]
+    }
 
 
 def _is_same_evidence(last: Overread, current: Result, corrected: Corrections) -> bool:
     return (last.bundle_key, last.measurements) == (current.bundle_key, corrected)
 
 
-def _named(text: str, last: Overread | None) -> Iterable[Priority]:
-    """A statement that was signed before has had its priority."""
-    return () if last and last.statement == text else statement_text.priorities_named(text)
+def _named(signing: Signing, text: str, last: Overread | None) -> Iterable[Priority]:
+    """What the words call for. A statement that was signed before has had its priority."""
+    ruled_out = {*signing.dismissed, *(name for name, state in signing.findings.items() if state == "absent")}
+    is_new = last is None or last.statement != text
+    return [signing.least_priority, *(statement_text.priorities_named(text, ruled_out) if is_new else ())]
 
 
 def _stated(
-    text: str, statements: list[Statement], offered: Iterable[Statement], dismissed: set[str]
+    text: str, statements: Iterable[Statement], offered: Iterable[Statement], dismissed: set[str]
 ) -> list[Statement]:
     """The coded statements that the text itself makes."""
     wordings = {each.code: each.text for each in offered}
@@ -223,7 +235,9 @@ def _stated(
     return [*kept.values(), *added]
 
 
-def _within(priority: Priority, states: Mapping[str, State], statements: list[Statement]) -> list[Statement]:
+def _within(
+    priority: Priority, states: Mapping[str, State], statements: Sequence[Statement]
+) -> Sequence[Statement]:
     """A known infarct or block may be signed as merely abnormal. As routine it can only be a slip."""
     if priority == "critical":
         return statements

@@ -5,10 +5,10 @@ given. Only a sentence that is one of our own titles ever becomes a coded findin
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from pipeline.cart_phrases import critical_phrases
-from pipeline.vocabulary import FINDINGS, STATEMENTS, Priority
+from pipeline.vocabulary import FINDINGS, STATEMENTS, Priority, term
 
 BY_DEGREE = ("bradycardia", "tachycardia", "pause")
 """Our statements of these names mean an extreme, which a clinician's "sinus bradycardia" does not."""
@@ -24,6 +24,10 @@ _DENIAL = re.compile(
     r"(?:(?:an?|acute|definite|significant|suspected|evidence\s+of|signs?\s+of|criteria\s+for)\s+)*$",
     re.IGNORECASE,
 )
+_DENIAL_AFTER = re.compile(
+    r" +(?:(?:is|was|has been) +)?(?:ruled out|excluded) *(?:[.,;\n]|$)", re.IGNORECASE
+)
+_LONGEST_DENIAL = 80
 _SENTENCE_END = re.compile(r"[;\n]|\.(?:\s|$)")
 _ELABORATION = (" with ", " (")
 
@@ -37,29 +41,33 @@ def states(text: str, title: str) -> bool:
 
 
 def denies(text: str, finding: str) -> bool:
-    denials = list(_mentions(text, _NAMES.get(finding, re.escape(FINDINGS[finding].title))))
+    denials = list(_mentions(text, _name_of(finding)))
     return bool(denials) and all(denials)
 
 
 def speaks_of(text: str, finding: str) -> bool:
     """Whether it names the finding other than to deny it. "STEMI unlikely" does too."""
-    named = _mentions(text, _NAMES.get(finding, re.escape(FINDINGS[finding].title)))
-    return not all(named) or any(kind == finding for kind, _ in critical_phrases(text))
+    is_phrased = any(kind == finding for kind, _ in critical_phrases(text))
+    return not denies(text, finding) and (is_phrased or bool(list(_mentions(text, _name_of(finding)))))
 
 
-def priorities_named(text: str) -> Iterator[Priority]:
-    """The usual priority of each thing that the text names and does not deny."""
-    if any(critical_phrases(text)):
-        yield "critical"
-    yield from (known.priority for name, known in FINDINGS.items() if speaks_of(text, name))
+def priorities_named(text: str, ruled_out: Collection[str] = ()) -> Iterator[Priority]:
+    """The usual priority of each thing that the text names and does not deny, nor the signer rule out."""
+    named = {name for name in FINDINGS if speaks_of(text, name)}
+    named |= {kind for kind, _ in critical_phrases(text) if kind not in FINDINGS}
     for code, known in STATEMENTS.items():
-        if code not in BY_DEGREE:
-            name = known.title.partition(",")[0].removeprefix("Possible ")
-            if not all(_mentions(text, re.escape(name))):
-                yield known.priority
+        title = known.title.partition(",")[0].removeprefix("Possible ")
+        if code not in BY_DEGREE and not all(_mentions(text, re.escape(title))):
+            named.add(code)
+    return (term(code).priority for code in named if code not in ruled_out)
+
+
+def _name_of(finding: str) -> str:
+    return _NAMES.get(finding, re.escape(FINDINGS[finding].title))
 
 
 def _mentions(text: str, name: str) -> Iterator[bool]:
     """For each, whether it is denied."""
     for match in re.finditer(rf"\b(?:{name})\b", text, re.IGNORECASE):
-        yield bool(_DENIAL.search(text[max(0, match.start() - 80) : match.start()]))
+        before = text[max(0, match.start() - _LONGEST_DENIAL) : match.start()]
+        yield bool(_DENIAL.search(before) or _DENIAL_AFTER.match(text, match.end()))

@@ -146,6 +146,10 @@ def test_neither_a_second_scan_nor_an_unreadable_page_is_a_prior(desk):
     assert priors(desk) == [None, None, 1, 1, 4]
 
 
+def test_the_same_rate_and_shape_do_not_make_a_second_scan_of_what_has_changed(desk):
+    assert [head(desk.scan("1", shows=shows))[2] for shows in ("sinus", "af")][1] == "New atrial fibrillation"
+
+
 def test_a_merge_brings_a_prior_and_its_undoing_takes_it_away(desk):
     for number in "12":
         desk.hear("A28", pid(number))
