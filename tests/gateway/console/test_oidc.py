@@ -15,7 +15,7 @@ import pytest
 import trustme
 from joserfc import jwt
 from joserfc.jwk import OctKey, RSAKey
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 from gateway.cli import build_app
@@ -23,11 +23,12 @@ from gateway.config import ConfigError, parse_config
 from gateway.console.auth import accounts
 from gateway.record.errors import RefusedError
 from gateway.service.preflight import run_checks
-from tests.gateway.console.browsing import FLAGS, PATIENCE_MS
+from tests.gateway.console.browsing import PATIENCE_MS
 from tests.gateway.console.callers import API, PASSWORD, Console, csrf_in, sign_in
 from tests.gateway.console.identity_provider import IdentityProvider, query_of
+from tests.gateway.peers import field
+from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port
-from tests.support import peer
 
 # The mock's own use of Authlib.
 pytestmark = pytest.mark.filterwarnings("ignore:.*get_jwt_config:DeprecationWarning")
@@ -138,6 +139,16 @@ def test_the_provider_gives_name_role_and_provider_id_at_each_sign_in(make_site,
     assert len(site.audited("role_changed")) == 1
 
 
+def test_what_they_sign_reaches_the_ehr_under_their_provider_id(site):
+    site.rig.read(ecg_file("T1"))
+    browser, _ = site.enter()
+    csrf = {"X-CSRF-Token": csrf_in(browser.get("/account"))}
+    assert browser.post(f"{API}/ecgs/1/confirm", json={"version": 1}, headers=csrf).status_code == 200
+    site.rig.start().settle()
+    final = site.rig.ehr.wait(len(site.rig.ehr.messages))
+    assert (field(final, "OBR.F25"), field(final, "OBR.F32.R1.C1.S1")) == ("F", "1234567893")
+
+
 def test_two_tabs_return_to_their_own_pages_which_the_provider_never_sees(site, provider):
     browser, wanted = site.visitor(), ["/?q=M%C3%BCller&all=1", "/ecgs/7", "//example.org"]
     left = [site.leave(browser, each) for each in wanted]
@@ -172,7 +183,8 @@ def test_a_faulty_answer_signs_nobody_in(site, provider, caplog):
         (TOKEN, reissued(nonce=None), "missing_claim nonce"),
         (TOKEN, reissued(aud="another"), "invalid_claim aud"),
         (TOKEN, reissued(iss="http://localhost:1"), "invalid_claim iss"),
-        (TOKEN, reissued(sub=""), "sub"),
+        (TOKEN, reissued(sub=""), "invalid_claim sub"),
+        (TOKEN, reissued(sub="s1\0"), "not one line"),
         (TOKEN, reissued(exp=int(time.time()) - 300), "expired"),
         (TOKEN, reissued(RSAKey.generate_key(2048)), "bad_signature"),
         (TOKEN, reissued(OctKey.generate_key(256), "HS256"), "unsupported_algorithm"),
@@ -388,23 +400,23 @@ def test_a_faulty_table_is_refused_by_key(web, oidc, words):
         parse_config({"web": {"public_url": "https://ecg.example.org", "oidc": table} | web})
 
 
-def test_in_chromium_from_a_link_to_the_provider_and_back(site):
+def test_in_chromium_from_a_link_to_the_provider_and_back(site, browser):
     site.rig.start()
     home, breaches = site.rig.config.web.public_url, []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=peer("chromium"), args=FLAGS).new_page()
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("console", lambda said: "Security Policy" in said.text and breaches.append(said.text))
-        # The mock's page would fetch its style from the internet.
-        page.route(lambda url: not url.startswith((home, site.provider.url)), lambda route: route.abort())
-        page.goto(f"{home}/account")
-        expect(page.get_by_role("link", name="Sign in with your hospital account")).to_be_focused()
-        page.keyboard.press("Enter")
-        page.locator("input[name=sub]").fill("s1")
-        page.keyboard.press("Enter")
-        expect(page.get_by_role("heading", name="Ann Test")).to_be_visible()
-        assert page.url == f"{home}/account"
-        page.locator("header summary").last.click()
-        page.get_by_role("button", name="Sign out").click()
-        expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+    page = browser.new_page()
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("console", lambda said: "Security Policy" in said.text and breaches.append(said.text))
+    # The mock's page would fetch its style from the internet.
+    page.route(lambda url: not url.startswith((home, site.provider.url)), lambda route: route.abort())
+    page.goto(f"{home}/account")
+    expect(page.get_by_role("link", name="Sign in with your hospital account")).to_be_focused()
+    page.keyboard.press("Enter")
+    page.locator("input[name=sub]").fill("s1")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="Ann Test")).to_be_visible()
+    assert page.url == f"{home}/account"
+    page.locator("header summary").last.click()
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+    page.close()
     assert not breaches
