@@ -23,7 +23,7 @@ def urgency_of(priority: str, *, backlog: bool) -> int:
 
 
 def _is_preliminary(insert: DefaultExecutionContext) -> bool:
-    row = insert.get_current_parameters()  # type: ignore[no-untyped-call]
+    row = insert.get_current_parameters()
     return bool(row["report_status"] == ReportStatus.PRELIMINARY)
 
 

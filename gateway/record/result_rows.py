@@ -1,6 +1,6 @@
 """A result as rows, and rows as an interpretation."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import inspect
@@ -90,7 +90,7 @@ def interpretation_of(row: Result, *, with_leads: bool = False) -> Interpretatio
 
 
 def statement_of(stored: dict[str, Any]) -> said.Statement:
-    return said.Statement(**stored | {"leads": tuple(stored["leads"])})
+    return replace(said.Statement(**stored), leads=tuple(stored["leads"]))
 
 
 def repeated(result: Result) -> Result:

@@ -202,7 +202,7 @@ def redate(
             raise RefusedError("That is before the patient was born.")
         if acquired_at == ecg.acquired_at and not is_scan_time(ecg):
             raise RefusedError(f"ECG {ecg_id} has that time already.")
-        times = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
+        times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
         ecg.acquired_at, ecg.is_redated = acquired_at, True
         add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
         audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)

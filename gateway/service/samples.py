@@ -38,10 +38,6 @@ class _Sample(Outgoing):
     def result(self) -> EcgResult:
         return _result()
 
-    @property
-    def confirmation(self) -> None:
-        return None
-
 
 def sample_messages(config: Config, destination: Destination) -> Iterator[tuple[MessageKind, str]]:
     """Raises UnsendableError. A source object would be the scan itself, and is left out."""

@@ -6,12 +6,17 @@ NAME is the release, or the stored format if that is newer. An archive is writte
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 from gateway.console.auth import accounts
-from gateway.demo.pages import stemi_page
+from gateway.demo.pages import stemi_page, with_st_elevation
 from gateway.identity.claim import Claim
 from gateway.record import review
+from gateway.record.reports import load_result
+from storage.accounts import User
+from storage.openings import Opening
 from tests.gateway.peers import Ehr, field
 from tests.gateway.rig import Rig
 from tests.gateway.samples import adt_message, ecg_file, order_message, picture
@@ -33,6 +38,31 @@ def fill(rig):
     rig.settle()
     review.withdraw(rig.gateway, 2, actor="tester", expected_version=1)
     rig.settle()
+    read_and_compare(rig)
+
+
+def read_and_compare(rig):
+    """What release 1.1.0 added. ECG 4 follows ECG 3; it is signed, and then redrawn into a STEMI."""
+    by = {"actor": "tester", "expected_version": None}
+    rig.upload(ecg_file("T4", stemi=True))
+    rig.settle()
+    review.redate(rig.gateway, 3, datetime(2020, 1, 2, tzinfo=UTC), comment="As printed", **by)
+    review.acknowledge(rig.gateway, 3, actor="tester", comment="Phoned the ward")
+    rig.upload(ecg_file("T4"))
+    rig.settle()
+    reading = {"statement": "Sinus rhythm\nNotched T waves", "priority": "abnormal", "provider_id": "D7"}
+    review.confirm(rig.gateway, 4, measurements={"qt_ms": 440}, **reading, **by)
+    result = load_result(rig.gateway, rig.ecg(4).current)
+    redrawn = replace(result.reading, recording=with_st_elevation(result.reading.recording))
+    review.correct(rig.gateway, 4, replace(result, reading=redrawn), **by)
+    rig.settle()
+    with rig.gateway.database.writing() as session:
+        user = session.get(User, 1)
+        user.provider_id = "D7"
+        session.add(
+            User(name="remote", role="viewer", password_hash="", oidc_subject="https://id.example.org 1")
+        )
+        session.add(Opening(ecg_id=4, actor="tester"))
 
 
 def main():

@@ -1,5 +1,6 @@
 """Every version opens, whole, what each release before it left on disk."""
 
+import json
 import shutil
 
 import pytest
@@ -10,8 +11,10 @@ from gateway.exports.formats import export_files
 from gateway.identity.claim import Claim, from_json
 from gateway.record import outbox_admin, review
 from gateway.record.describe import describe_ecg
-from gateway.record.versions import load_result, subject_of
-from storage.backup import back_up
+from gateway.record.reports import confirmation_of, load_machine_result, load_report, load_result, subject_of
+from gateway.record.versions import get_ecg
+from storage.backup import back_up, restore
+from storage.critical_results import unacknowledged
 from storage.records import Result
 from tests.gateway.peers import field, patient_id
 from tests.storage.make_fixture import FIXTURES, PASSWORD
@@ -47,3 +50,38 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert gateway.files.read(parked_key) in rig.ehr.raw
     sent = sorted((patient_id(message), field(message, "OBR.F25")) for message in rig.ehr.accepted)
     assert sent == [("T1", "F"), ("T1", "P"), ("T3", "P")]
+
+
+def test_the_readings_comparisons_and_critical_results_of_1_1_0_open_whole(
+    make_rig, either_database, tmp_path
+):
+    shutil.unpack_archive(FIXTURES / "1.1.0.zip", tmp_path)
+    rig = make_rig()
+    assert back_up(rig.gateway.database, rig.gateway.files, tmp_path / "copy") == (5, [])
+    rig = make_rig("restored", database=either_database)
+    gateway = rig.gateway
+    restore(tmp_path / "copy", gateway.database, gateway.files)
+    with gateway.database.reading() as session:
+        for row in session.scalars(select(Result)).all():
+            assert load_report(gateway, row).interpretation.priority == row.priority
+        row = get_ecg(session, 4).current
+        report, subject = load_report(gateway, row), subject_of(gateway, row)
+        assert [each.ecg_id for each in unacknowledged(session)] == [4] and row.ecg.recheck
+    files = export_files(
+        report, subject, ["json", "dicom", "pdf"], confirmation=confirmation_of(gateway, row)
+    )
+    document = json.loads(files["result.json"])
+    assert (len(files), document["priority"], document["measurements"]["qt_ms"]) == (3, "abnormal", 440)
+    assert (document["overread"]["statement"], document["overread"]["provider_id"]) == (
+        "Sinus rhythm\nNotched T waves",
+        "D7",
+    )
+    assert (subject.comparison.prior_id, subject.comparison.prior_at.year) == (3, 2020)
+    assert "st_shift_receded" in [each.code for each in subject.comparison.changes]
+    assert load_machine_result(gateway, row).reading.hand_edits
+    assert rig.sql("SELECT provider_id, oidc_subject FROM users ORDER BY id") == [
+        ("D7", None),
+        ("", "https://id.example.org 1"),
+    ]
+    review.confirm(gateway, 4, actor="tester", expected_version=row.version, statement="Anterior STEMI")
+    assert (rig.ecg(4).priority, rig.ecg(4).report_status, rig.ecg(4).recheck) == ("critical", "C", None)

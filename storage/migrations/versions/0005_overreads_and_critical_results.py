@@ -170,7 +170,7 @@ def _ask_the_signers() -> None:
             SELECT m.id FROM displaced d, {over_the_final.partition("FROM")[2]} AND {waits})""")
 
 
-def _listed(row: sa.Row) -> dict[str, object]:  # type: ignore[type-arg]
+def _listed(row: sa.Row) -> dict[str, object]:
     is_moved = row.state == "released" and row.report_status == "P"
     weighed = row.signed_critical if is_moved else row.seen
     is_critical = bool(set(row.machine_critical) - set(weighed))
@@ -251,7 +251,7 @@ def _add_indexes() -> None:
     op.create_index("ix_ecgs_ward", "ecgs", ["awaits_reading", "ward", "urgency", "received_at", "id"])
 
 
-def _required(kind: sa.types.TypeEngine, *names: str) -> list[sa.Column]:  # type: ignore[type-arg]
+def _required(kind: sa.types.TypeEngine, *names: str) -> list[sa.Column]:
     return [sa.Column(name, kind, nullable=False) for name in names]
 
 
