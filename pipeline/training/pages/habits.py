@@ -67,7 +67,9 @@ def random_habits(rows: int, rng: np.random.Generator) -> Habits:
         inside_mm = habits.pulse_feet_mm[1] + habits.pulse_width_s * 25 * pick(rng, 1, rng.uniform(0.3, 1))
         drop_mm = pick(rng, 5, rng.uniform(0, 7))
         return replace(habits, pulse_gap_mm=-inside_mm, pulse_drop_mm=drop_mm, pulse_at_right=False)
-    if kind < 0.3:
+    if kind < 0.22:  # Bare legs that stand astride the baseline, with a trace touching each.
+        habits = replace(habits, pulse_feet_mm=(0, 0), pulse_gap_mm=0, pulse_drop_mm=pick(rng, 5, 5, 2.5))
+    if kind < 0.34:
         return replace(
             habits,
             pulse_columns="all",
