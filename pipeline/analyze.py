@@ -19,7 +19,7 @@ from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
-from pipeline.printed_text import with_cart_reading
+from pipeline.printed_text import header_reader, with_cart_reading
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.sources import files_in, read_source
@@ -229,9 +229,10 @@ def _reading(
         return digital_reading(part)
     if on_page:
         on_page(part)
-    reading = digitize(part, hints, tracer_for(method), stopwatch.seconds)
-    with stopwatch("print"):
-        return with_cart_reading(reading, part)
+    with header_reader(part) as reader:
+        reading = digitize(part, hints, tracer_for(method), stopwatch.seconds)
+        with stopwatch("print"):
+            return with_cart_reading(reading, part, reader)
 
 
 def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:

@@ -51,4 +51,5 @@ def save_weights(network: torch.nn.Module, path: Path) -> None:
 
 
 def has_fast_bfloat16() -> bool:
-    return bool(torch.cpu._is_avx512_bf16_supported())
+    """The second test heeds ONEDNN_MAX_CPU_ISA, by which the benchmark stands in for an older processor."""
+    return bool(torch.cpu._is_avx512_bf16_supported() and torch.ops.mkldnn._is_mkldnn_bf16_supported())

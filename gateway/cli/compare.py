@@ -39,7 +39,11 @@ def compare(
         out.parent.mkdir(parents=True, exist_ok=True)
         warm_up()
         networks = score_networks(records, per_class)
-        compared = [compare_page(page) for page in track(pages, "Pages", console=Console(stderr=True))]
+        compared = [
+            compare_page(page, page.truth)
+            for page in track(pages, "Pages", console=Console(stderr=True))
+            if page.truth
+        ]
         out.write_text(render_page(compared, standard, networks), "utf-8")
     except (TableError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)

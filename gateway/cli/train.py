@@ -11,7 +11,7 @@ commands = typer.Typer()
 TRAINERS = {
     "ink": "pipeline.training.ink",
     "text": "pipeline.training.text",
-    "tangles": "pipeline.training.tangles",
+    "overlaps": "pipeline.training.overlaps",
     "waves": "pipeline.training.waves",
     "findings": "pipeline.training.findings",
     "rhythm": "pipeline.training.rhythm",
@@ -19,7 +19,8 @@ TRAINERS = {
     "mishra": "pipeline.training.mishra",
     "wang": "pipeline.training.wang",
 }
-TUNABLE = ("ink", "text", "tangles")
+TUNABLE = ("ink", "text", "overlaps")
+FORMER_NAMES = {"tangles": "overlaps"}
 
 
 @commands.command()
@@ -45,6 +46,7 @@ def train(
     """Rebuild a shipped model. Set ECG_GATEWAY_WEIGHTS to the folder to use the result."""
     from pipeline.training.tables import TableError
 
+    model = FORMER_NAMES.get(model, model)
     if model not in TRAINERS:
         raise typer.BadParameter(f"choose from {', '.join(TRAINERS)}", param_hint="MODEL")
     if tune and model not in TUNABLE:

@@ -8,7 +8,8 @@ Mask = NDArray[np.bool_]
 
 def stretches(mask: Mask) -> NDArray[np.intp]:
     """The start and stop of each, shape (n, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def long_stretches(mask: Mask, least: float) -> Mask:

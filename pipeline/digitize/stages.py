@@ -7,6 +7,7 @@ from pipeline.digitize.layout.altered_names import altered_names
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.layout.column_edges import column_edges, column_spans
 from pipeline.digitize.layout.doubts import layout_doubts
+from pipeline.digitize.layout.own_paths import with_own_path
 from pipeline.digitize.layout.row_skew import print_turn
 from pipeline.digitize.layout.unlabelled import arrange_unlabelled
 from pipeline.digitize.orientation import PageAnalysis, find_way_up
@@ -21,6 +22,7 @@ from pipeline.digitize.signal.pacing_spikes import with_pacing_spikes
 from pipeline.digitize.signal.quality import TRUSTED, check_quality
 from pipeline.digitize.signal.sampling import sample_cell
 from pipeline.digitize.signal.scale import decide_scale
+from pipeline.digitize.signal.speed_check import speed_doubts
 from pipeline.digitize.signal.time_axis import name_strips, place_in_time
 from pipeline.digitize.trace.overlaps import resolve_overlaps
 from pipeline.digitize.tracer import Tracer
@@ -82,6 +84,7 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
             with_pacing_spikes(segments, analysis.lit, analysis.ink) if tracer is None else (segments, ())
         )
         recording = replace(assemble_recording(segments), doubtful_leads=doubtful, pacing_spikes_s=spikes_s)
+        doubts += speed_doubts(recording, scale)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
     doubts = (*status.missing_leads(recording.leads_read, doubts), *doubts)
@@ -145,7 +148,7 @@ def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | 
     edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.straightened.ruled)
     spans = column_spans(edges, analysis.rows[arrangement.own_rows])
     altered = altered_names(arrangement, analysis.rows, analysis.lit, analysis.ink, analysis.text)
-    cells = cells_of_layout(arrangement, analysis.rows, spans, altered)
+    cells = [with_own_path(cell) for cell in cells_of_layout(arrangement, analysis.rows, spans, altered)]
     if unread := [
         cell.lead for cell in cells if not cell.name_read and cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)
     ]:

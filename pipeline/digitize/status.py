@@ -9,7 +9,7 @@ MM_PER_INCH = 25.4
 COARSE_DPI = 120
 """Under this a finer scan is likely to help; over it the fault lies elsewhere."""
 BY_EYE = "Check the paper by eye."
-NO_ECG = "No ECG was found on the page. Check that the right sheet was scanned, printed side down."
+NO_ECG = "No ECG was found on the page. Check that the right page was scanned, printed side down."
 NO_TRACE = "The page has an ECG grid but no trace could be followed on it. " + BY_EYE
 NO_NAMES = "The lead names could not be read, so only the heart rate is given"
 NO_SCALE = (

@@ -104,8 +104,8 @@ def _showing(page: TracedPage, leads: tuple[str, ...], delay: int) -> TracedPage
 def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:
     width, height = max(upper.image.shape[1], lower.image.shape[1]), len(upper.image) + len(lower.image)
 
-    def moved(trace: LeadTrace, sheet: TracedPage, top_px: int) -> LeadTrace:
-        box, across, down = trace.box, sheet.image.shape[1] / width, len(sheet.image) / height
+    def moved(trace: LeadTrace, page: TracedPage, top_px: int) -> LeadTrace:
+        box, across, down = trace.box, page.image.shape[1] / width, len(page.image) / height
         top, bottom = (edge * down + top_px / height for edge in (box.top, box.bottom))
         box = replace(box, left=box.left * across, right=box.right * across, top=top, bottom=bottom)
         return replace(trace, box=box, points_px=trace.points_px + np.array([0, top_px], np.float32))
@@ -115,8 +115,8 @@ def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:
         for s in (upper, lower)
     ]
     traces = [
-        moved(trace, sheet, top)
-        for sheet, top in ((upper, 0), (lower, len(upper.image)))
-        for trace in sheet.traces
+        moved(trace, page, top)
+        for page, top in ((upper, 0), (lower, len(upper.image)))
+        for trace in page.traces
     ]
     return replace(upper, image=np.vstack(pages), traces=tuple(traces))

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import cast
 
 import cv2
@@ -22,10 +23,8 @@ from pipeline.evaluation.methods_waves import (
     score_peaks,
     waveform_correlation,
 )
-from pipeline.evaluation.pages import RATE_TOLERANCE, SILENTLY_WRONG_DB
 from pipeline.evaluation.snr import page_snr_db
-from pipeline.interpretation import Interpretation
-from pipeline.methods import lewis, wang, wang_qrs
+from pipeline.methods import lewis, wang
 from pipeline.methods.adapter import tracer_for
 from pipeline.methods.columns import Runs
 from pipeline.methods.crop import Crop, cut
@@ -33,7 +32,7 @@ from pipeline.methods.pan_tompkins import find_beats, intervals_ms
 from pipeline.methods.results import LEAD
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Page
-from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
+from pipeline.recording import LEADS, Recording, Samples
 from pipeline.result import LeadTrace, Reading
 from pipeline.sources import read_source
 from pipeline.stopwatch import Stopwatch
@@ -47,9 +46,7 @@ Intervals = Mapping[str, float | None]
 @dataclass(frozen=True)
 class MethodScore:
     is_ok: bool = False
-    is_right: bool | None = None
-    """By the signal if it is known, or else by the heart rate; None if neither is."""
-    snr_db: float | None = None
+    snr_db: float = 0
     cpu_s: float | None = None
     """After the analysis that all methods share."""
     correlation: float | None = None
@@ -62,47 +59,41 @@ class MethodScore:
 class PageComparison:
     page: KnownPage
     scores: Mapping[str, MethodScore]
-    """A page without a true signal that the default reads is not given to the others."""
     true_intervals_ms: Intervals = field(default_factory=dict)
-    beat_counts: tuple[int, int] | None = None
-    """The default's and Wang's, in the longest stretch of lead II."""
 
 
-def compare_page(known: KnownPage) -> PageComparison:
+def compare_page(known: KnownPage, truth: Path) -> PageComparison:
     """Of a file with several pages, the first."""
-    truth_mv = read_truth(known.truth) if known.truth else None
-    is_measured = truth_mv is not None and known.capture == PAPERS_CAPTURE
-    true_intervals = {} if truth_mv is None else intervals_ms(find_beats(truth_mv[LEADS.index(LEAD)]))
+    truth_mv = read_truth(truth)
+    is_measured = known.capture == PAPERS_CAPTURE
+    true_intervals = intervals_ms(find_beats(truth_mv[LEADS.index(LEAD)]))
     try:
         page = next(read_source(known.path, Limits(), [1]), None)
         if not isinstance(page, Page):
             raise UnreadableError("The file holds no page")
         analysis = analyze_page(page, Hints(), Stopwatch())
-        readings = {"default": _timed(analysis, "default")}
-        if truth_mv is not None or (known.twelve_leads and readings["default"][0].status != "ok"):
-            readings |= {method: _timed(analysis, method) for method in METHODS if method != "default"}
+        readings = {method: _timed(analysis, method) for method in METHODS}
     except UnreadableError:
-        failed = MethodScore(snr_db=None if truth_mv is None else 0, correlation=0 if is_measured else None)
+        failed = MethodScore(correlation=0 if is_measured else None)
         return PageComparison(known, dict.fromkeys(METHODS, failed), true_intervals)
     scores = {method: _score(known, truth_mv, *timed) for method, timed in readings.items()}
     default = readings["default"][0]
-    if default.recording is None:
+    if default.recording is None or not is_measured:
         return PageComparison(known, scores, true_intervals)
     cells, found = find_cells(analysis, Hints())[0], interpret(default.recording, trusted=default.trusted)
-    trace = max(_traces(default, LEAD), key=lambda each: np.isfinite(each.points_px).sum(), default=None)
-    crop = trace and cut(analysis.image, _cell_under(trace, cells, len(analysis.image)), cells)
-    if is_measured and truth_mv is not None:
-        for method, rmse in _image_rmses(analysis, cells, default).items():
-            scores[method] = replace(scores[method], image_rmse=rmse)
+    for method, rmse in _image_rmses(analysis, cells, default).items():
+        scores[method] = replace(scores[method], image_rmse=rmse)
+    if trace := max(_traces(default, LEAD), key=lambda each: np.isfinite(each.points_px).sum(), default=None):
+        crop = cut(analysis.image, _cell_under(trace, cells, len(analysis.image)), cells)
         peaks = {
             "default": peaks_between(found.beats, default.recording.lead(LEAD)),
             "wang": cast(Peaks, readings["wang"][0].method_results["beats"]),
         }
-        for method in peaks if crop else ():
-            scored = _peak_scores(truth_mv, readings[method][0], peaks[method], cast(Crop, crop))
-            scores[method] = replace(scores[method], peaks=scored)
-    counts = _beat_counts(trace, found, crop) if trace and crop else None
-    return PageComparison(known, scores, true_intervals, counts)
+        for method, points in peaks.items():
+            scores[method] = replace(
+                scores[method], peaks=_peak_scores(truth_mv, readings[method][0], points, crop)
+            )
+    return PageComparison(known, scores, true_intervals)
 
 
 def _timed(analysis: PageAnalysis, method: str) -> tuple[Reading, float]:
@@ -110,21 +101,13 @@ def _timed(analysis: PageAnalysis, method: str) -> tuple[Reading, float]:
     return read_page(analysis, Hints(), tracer_for(method), Stopwatch()), time.process_time() - start
 
 
-def _score(known: KnownPage, truth_mv: Samples | None, reading: Reading, cpu_s: float) -> MethodScore:
-    score = MethodScore(reading.status == "ok", cpu_s=cpu_s)
+def _score(known: KnownPage, truth_mv: Samples, reading: Reading, cpu_s: float) -> MethodScore:
     recording = reading.recording or Recording(np.full((len(LEADS), 1), np.nan, np.float32))
-    if truth_mv is not None:
-        snr_db = page_snr_db(truth_mv, recording.samples_mv)
-        score = replace(score, is_right=snr_db >= SILENTLY_WRONG_DB, snr_db=snr_db)
-        if known.capture == PAPERS_CAPTURE:
-            likeness = waveform_correlation(truth_mv, recording.samples_mv)
-            return replace(
-                score, correlation=likeness, intervals_ms=intervals_ms(find_beats(recording.lead(LEAD)))
-            )
-    elif score.is_ok and (true_rate := known.values["heart_rate_bpm"]):
-        rate = interpret(recording, trusted=reading.trusted).measurements.heart_rate_bpm
-        return replace(score, is_right=abs((rate or 0) / true_rate - 1) <= RATE_TOLERANCE)
-    return score
+    score = MethodScore(reading.status == "ok", page_snr_db(truth_mv, recording.samples_mv), cpu_s)
+    if known.capture != PAPERS_CAPTURE:
+        return score
+    likeness = waveform_correlation(truth_mv, recording.samples_mv)
+    return replace(score, correlation=likeness, intervals_ms=intervals_ms(find_beats(recording.lead(LEAD))))
 
 
 def _image_rmses(analysis: PageAnalysis, cells: list[Cell], default: Reading) -> dict[str, float]:
@@ -155,13 +138,6 @@ def _peak_scores(truth_mv: Samples, reading: Reading, peaks: Peaks, crop: Crop) 
 def _cell_under(trace: LeadTrace, cells: list[Cell], page_height_px: int) -> Cell:
     place = (*trace.points_px[[0, -1], 0], (trace.box.top + trace.box.bottom) / 2 * page_height_px)
     return min(cells, key=lambda cell: math.dist(place, (cell.left_px, cell.right_px, cell.row.level_px)))
-
-
-def _beat_counts(trace: LeadTrace, found: Interpretation, crop: Crop) -> tuple[int, int]:
-    end_s = trace.start_s + len(trace.points_px) / RATE_HZ
-    px_per_s = float(np.ptp(trace.points_px[:, 0])) / (end_s - trace.start_s)
-    complexes = wang_qrs.find_complexes(wang.binary_image(crop), crop.baseline_px, px_per_s, trace.px_per_mv)
-    return sum(trace.start_s <= beat.qrs_onset_s < end_s for beat in found.beats), len(complexes)
 
 
 def _traces(reading: Reading, lead: str) -> list[LeadTrace]:

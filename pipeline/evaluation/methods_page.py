@@ -10,13 +10,13 @@ import numpy as np
 from pipeline.evaluation.methods import PAPERS_CAPTURE, MethodScore, PageComparison
 from pipeline.evaluation.methods_networks import NetworkScores
 from pipeline.evaluation.methods_waves import correlation
+from pipeline.evaluation.pages import SILENTLY_WRONG_DB
 from pipeline.evaluation.statistics import Confusion
 from pipeline.evaluation.tables import figure
 from pipeline.methods.wang_qrs import WAVES
 from pipeline.options import METHODS
 
 TEMPLATE = Path(__file__).with_name("methods_page.md.jinja")
-PUBLISHED = METHODS[1:]
 PAPER_INTERVALS = {"PR": "0.984", "QRS": "1", "QT": "0.981", "RR": "1"}
 PAPER_F1 = {"q": "0.841", "r": "0.992", "s": "0.891"}
 PAPER_ERRORS_MV = {"q": "0.018", "r": "0.026", "s": "0.022"}
@@ -26,9 +26,7 @@ Row = list[str]
 
 def render_page(pages: Pages, standard: Collection[str], networks: NetworkScores) -> str:
     """`standard` names the pages of the standard print format."""
-    with_truth = [each for each in pages if each.page.truth]
-    scans = [each for each in with_truth if each.page.capture == PAPERS_CAPTURE]
-    given_up = [each for each in pages if each.page.twelve_leads and not each.scores["default"].is_ok]
+    scans = [each for each in pages if each.page.capture == PAPERS_CAPTURE]
     template = jinja2.Template(
         TEMPLATE.read_text("utf-8"),
         trim_blocks=True,
@@ -38,16 +36,12 @@ def render_page(pages: Pages, standard: Collection[str], networks: NetworkScores
     return template.render(
         table=lambda rows: "\n".join(f"| {' | '.join(row)} |" for row in rows),
         processor=_processor(),
-        page_rows=_page_rows(with_truth, [each for each in scans if each.page.name in standard]),
+        page_rows=_page_rows(pages, [each for each in scans if each.page.name in standard]),
         headline_rows=[*_mishra_rows(networks), *_scan_rows(scans)],
         scans=len(scans),
         upright=sum(each.scores["default"].peaks is not None for each in scans),
         pictures=networks.separated["mishra"].total,
         class_counts={name: share.total for name, share in networks.classed["default"].items()},
-        given_up=len(given_up),
-        twelve_lead_pages=sum(each.page.twelve_leads for each in pages),
-        rescue_rows=[_rescue_row(given_up, method) for method in PUBLISHED],
-        gate_rows=_gate_rows(pages),
     )
 
 
@@ -73,7 +67,9 @@ def _page_rows(pages: Pages, standard_scans: Pages) -> list[Row]:
         *(row(f"Mean page SNR in dB: {kind}", chosen, mean_db) for kind, chosen in sorted(kinds.items())),
         row("Status `ok`", pages, lambda scores: str(sum(score.is_ok for score in scores))),
         row(
-            "`ok` but under 6 dB", pages, lambda scores: str(sum(s.is_ok and not s.is_right for s in scores))
+            "`ok` but under 6 dB",
+            pages,
+            lambda scores: str(sum(s.is_ok and s.snr_db < SILENTLY_WRONG_DB for s in scores)),
         ),
         row(
             "CPU seconds after page analysis",
@@ -138,29 +134,6 @@ def _interval_correlation(scans: Pages, method: str, name: str) -> float | None:
     pairs = [(each.true_intervals_ms.get(name), each.scores[method].intervals_ms.get(name)) for each in scans]
     known = [pair for pair in pairs if None not in pair]
     return correlation(*np.array(known, float).T) if len(known) > 2 else None
-
-
-def _rescue_row(given_up: Pages, method: str) -> Row:
-    passed = [each.scores[method].is_right for each in given_up if each.scores[method].is_ok]
-    closer = sum(
-        (each.scores[method].snr_db or 0) > (each.scores["default"].snr_db or 0) + 1 for each in given_up
-    )
-    return [f"`{method}`", *(str(passed.count(verdict)) for verdict in (True, False, None)), str(closer)]
-
-
-def _gate_rows(pages: Pages) -> list[Row]:
-    rows = []
-    for title, verdict in (("Wrong", False), ("Right", True)):
-        counts = [
-            each.beat_counts
-            for each in pages
-            if each.beat_counts
-            and each.scores["default"].is_ok
-            and each.scores["default"].is_right is verdict
-        ]
-        differing = sum(abs(ours - theirs) > 1 for ours, theirs in counts)
-        rows.append([title, str(len(counts)), str(differing)])
-    return rows
 
 
 def _f1(pages: list[Confusion]) -> float | None:

@@ -1,8 +1,15 @@
 """One warm, single-threaded process: where a page's time goes."""
 
+import os
+import resource
+import shutil
 import statistics
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import cv2
 
@@ -10,6 +17,8 @@ from gateway.exports.bundle import pack
 from gateway.exports.formats import DEFAULT_FORMATS, FILE_NAMES, export_files
 from gateway.subject import Subject
 from tests.benchmarks.material import Figure
+
+MOST_WITH_BFLOAT16, MOST_WITHOUT_BFLOAT16 = 15, 22
 
 
 def cpu_s(work, *arguments):
@@ -19,35 +28,72 @@ def cpu_s(work, *arguments):
 
 
 def stages(pages, scratch, sizes):
-    from pipeline.analyze import analyze_file, warm_up
+    """Each way in a new process, since the choice of instructions is made once."""
+    from pipeline.networks import WEIGHTS_VARIABLE, weights_path
 
-    def to_json_and_csv(page):
-        (result,) = analyze_file(page)
-        for name, content in export_files(result, Subject(), ("json", "csv")).items():
-            (scratch / name).write_bytes(content)
-        return result
+    floating = scratch / "weights without ranges"
+    floating.mkdir()
+    shutil.copy(weights_path("ink"), floating)
+    avx2 = {"ONEDNN_MAX_CPU_ISA": "AVX2", "ATEN_CPU_CAPABILITY": "avx2", "MKL_ENABLE_INSTRUCTIONS": "AVX2"}
+    yield from _in_new_process({}, _page_figures, pages, scratch)
+    for name, variables, at_most in (
+        ("with the networks held to AVX2, so without bfloat16", avx2, MOST_WITHOUT_BFLOAT16),
+        ("and without int8 either, the fallback", {**avx2, WEIGHTS_VARIABLE: str(floating)}, None),
+    ):
+        _, totals_s, decodes_s = _in_new_process(variables, _timed, pages, scratch)
+        yield Figure(name, sum(totals_s) / sum(decodes_s), "times", at_most=at_most)
+
+
+def _in_new_process(variables, work, *arguments):
+    with patch.dict(os.environ, variables), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def _to_json_and_csv(page, scratch):
+    from pipeline.analyze import analyze_file
+
+    (result,) = analyze_file(page)
+    for name, content in export_files(result, Subject(), ("json", "csv")).items():
+        (scratch / name).write_bytes(content)
+    return result.reading.status, result.timings_s
+
+
+def _timed(pages, scratch):
+    from pipeline.analyze import warm_up
 
     warm_up()
-    to_json_and_csv(pages[0])
-    stage_s, totals_s, decodes_s, read = Counter(), [], [], 0
+    _to_json_and_csv(pages[0], scratch)
+    outcomes, totals_s, decodes_s = [], [], []
     for page in pages:
         decodes_s.append(statistics.median(cpu_s(cv2.imread, str(page))[0] for _ in range(3)))
-        total_s, result = cpu_s(to_json_and_csv, page)
+        total_s, outcome = cpu_s(_to_json_and_csv, page, scratch)
         totals_s.append(total_s)
-        stage_s.update(result.timings_s)
-        read += result.reading.status == "ok"
-    yield Figure(f"pages with status ok, of {len(pages)}", read)
-    for stage, seconds in stage_s.items():
-        yield Figure(f"{stage}, mean wall time", 1000 * seconds / len(pages), "ms")
-    yield Figure("cv2.imread, mean CPU time", 1000 * statistics.mean(decodes_s), "ms")
-    yield Figure("file to JSON and CSV, mean CPU time", 1000 * statistics.mean(totals_s), "ms")
-    yield Figure("the same over cv2.imread", sum(totals_s) / sum(decodes_s), "times", at_most=30)
+        outcomes.append(outcome)
+    return outcomes, totals_s, decodes_s
 
+
+def _page_figures(pages, scratch):
+    from pipeline.networks import has_fast_bfloat16
+
+    # Stages are timed by the wall in service, which other work on the machine would stretch.
+    with patch("pipeline.stopwatch.time", SimpleNamespace(perf_counter=time.process_time)):
+        outcomes, totals_s, decodes_s = _timed(pages, scratch)
+    tesseract_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) / (len(pages) + 1)
+    stage_s = sum((Counter(timings_s) for _, timings_s in outcomes), Counter())
     # The square root of ten along each side.
     large = scratch / "large.png"
     cv2.imwrite(str(large), cv2.resize(cv2.imread(str(pages[0])), None, fx=10**0.5, fy=10**0.5))
-    growth = cpu_s(to_json_and_csv, large)[0] / totals_s[0]
-    yield Figure("CPU time for ten times the pixels", growth, "times", at_most=10)
+    growth = cpu_s(_to_json_and_csv, large, scratch)[0] / totals_s[0]
+    most = MOST_WITH_BFLOAT16 if has_fast_bfloat16() else MOST_WITHOUT_BFLOAT16
+    return [
+        Figure(f"pages with status ok, of {len(pages)}", sum(status == "ok" for status, _ in outcomes)),
+        *(Figure(f"{stage}, mean CPU time", 1000 * s / len(pages), "ms") for stage, s in stage_s.items()),
+        Figure("Tesseract in its own process, mean CPU time", 1000 * tesseract_s, "ms"),
+        Figure("CPU time for ten times the pixels", growth, "times", at_most=10),
+        Figure("cv2.imread, mean CPU time", 1000 * statistics.mean(decodes_s), "ms"),
+        Figure("file to JSON and CSV, mean CPU time", 1000 * statistics.mean(totals_s), "ms"),
+        Figure("the same over cv2.imread", sum(totals_s) / sum(decodes_s), "times", at_most=most),
+    ]
 
 
 def outputs(pages, scratch, sizes):

@@ -47,7 +47,7 @@ class Ink:
 
     @cached_property
     def is_pulse(self) -> NDArray[np.bool_]:
-        return self.kinds[:, 3] > self.kinds[:, :3].max(1)
+        return self.kinds[:, 3] > np.maximum.reduce(list(self.kinds.T[:3]))
 
     def left_of(self, column: int) -> "Ink":
         kept = slice(int(np.searchsorted(self.x, column)))
@@ -87,15 +87,14 @@ def find_ink(lit: Image) -> Ink:
         )
         codes = ink_network()(band)[: height // 2, (start - left) // 2 : (min(stop, width) - left) // 2]
         pixels.append(_stroke_pixels(codes, start))
+        # The text and separator bytes lie side by side, and are copied as one.
         marks.append(
-            [cv2.extractChannel(codes, 8 + COARSE_MAPS.index(name)) for name in ("text", "separator")]
+            np.ascontiguousarray(codes.view(np.uint16)[..., (8 + COARSE_MAPS.index("text")) // 2, None])
         )
     x, y, values = (np.concatenate(part) for part in zip(*pixels, strict=True))
     order = np.argsort(x * height + y)
     values = values[order]
-    text, separators = (
-        cv2.LUT(np.hstack(bands), (CHANCES * 255).astype(np.uint8)) for bands in zip(*marks, strict=True)
-    )
+    text, separators = cv2.split(cv2.LUT(np.hstack(marks).view(np.uint8), (CHANCES * 255).astype(np.uint8)))
     return Ink(
         (width, height), x[order], y[order], values[:, 0], values[:, 1], values[:, 2:], text, separators
     )

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import cv2
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -66,9 +67,9 @@ class InkNetwork(nn.Module):
 def folded_pixels(images: Image) -> Image:
     """From (n, height, width, 3) to a new array (n, height / 2, width / 2, 12)."""
     count, height, width, _ = images.shape
-    # Moving two pixels at a time, as one six-byte item, is several times as fast as moving bytes.
-    pairs = images.reshape(count, height // 2, 2, width * 3).view("V6")
-    return np.stack([pairs[:, :, 0], pairs[:, :, 1]], 3).view(np.uint8)
+    # Moving two bytes at a time is several times as fast as moving single ones.
+    pairs = images.reshape(-1, 2, width // 2, 6).view(np.uint16)
+    return cv2.merge([pairs[:, 0], pairs[:, 1]]).view(np.uint8).reshape(count, height // 2, width // 2, 12)
 
 
 def fold(images: Image, dtype: torch.dtype = torch.float32) -> Tensor:

@@ -21,7 +21,7 @@ from pipeline.digitize.detect.label_network import (
 from pipeline.digitize.masks import stretches
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
-from pipeline.networks import fuse_batch_norms, load_weights
+from pipeline.networks import fuse_batch_norms, has_fast_bfloat16, load_weights
 from pipeline.page import Image
 
 PADDING_PX = 28
@@ -72,8 +72,8 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     if not boxes:
         return PageText()
     crops = [_cut(lit, box) for box in boxes]
-    with torch.inference_mode():
-        frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].softmax(0).numpy().T
+    with torch.inference_mode(), torch.autocast("cpu", enabled=has_fast_bfloat16()):
+        frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].float().softmax(0).numpy().T
     labels, speeds, gains, gains_left = [], [], [], []
     lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
     margin = PADDING_PX // FRAME_PX - 2

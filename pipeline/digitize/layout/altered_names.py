@@ -23,6 +23,12 @@ WRITING_MM = (9, 26, -7, 3)
 """Left, right, top and bottom of where a new name is written, from the start of the printed one."""
 LEAST_WRITING_MM2 = 4
 TRACE_PX = 7
+LEAST_LIKE_V5 = 0.2
+"""The share of V5's slopes that a true V4 has in it."""
+THIN_PEN = 0.5
+"""Its darkness, as a share of the print's."""
+MOST_INK_BESIDE_V4 = 1.5
+"""As a multiple of the most that another chest name has."""
 Place = tuple[int, int]
 """Row and column."""
 Corners = dict[Place, tuple[float, float]]
@@ -52,7 +58,34 @@ def altered_names(
     darkness = {
         place: _darkness_beside_traces(lit, ink, corners[place]) for place in (*clear, *suspects) if suspects
     }
-    return _blotted(darkness, set(clear), corners, text) | _written_beside(places, corners, ink)
+    return (
+        _blotted(darkness, set(clear), corners, text)
+        | _written_beside(places, corners, ink)
+        | _moved_v4(places, corners, rows, arrangement.pitch_px, lit, ink)
+    )
+
+
+def _moved_v4(
+    places: dict[Place, str], corners: Corners, rows: list[Row], pitch_px: float, lit: Image, ink: Ink
+) -> set[Place]:
+    """A thin R after V4 could be any scribble, but V4R also looks nothing like V5."""
+    at = {lead: place for place, lead in places.items()}
+    if "V4" not in at or "V5" not in at or at["V4"][1] != at["V5"][1]:
+        return set()
+    left = corners[at["V4"]][0]
+    columns = slice(max(round(left + 2 * PX_PER_MM), 0), max(round(left + 0.85 * pitch_px), 0))
+    v4, v5 = (np.nan_to_num(np.diff(rows[at[lead][0]].y_px[columns])) for lead in ("V4", "V5"))
+    if v4 @ v5 >= LEAST_LIKE_V5 * (v5 @ v5):
+        return set()
+    darkness = {
+        lead: _darkness_beside_traces(lit, ink, corners[place])
+        for lead, place in at.items()
+        if lead in CHEST_LEADS
+    }
+    least = THIN_PEN * np.median([np.percentile(each, 99) for each in darkness.values()])
+    amounts = {lead: np.count_nonzero(each > least) for lead, each in darkness.items()}
+    own = amounts.pop("V4")
+    return {at["V4"]} if own > MOST_INK_BESIDE_V4 * max(max(amounts.values()), 1) else set()
 
 
 def _blotted(darkness: dict[Place, Image], clear: set[Place], corners: Corners, text: PageText) -> set[Place]:

@@ -10,7 +10,7 @@ from pipeline.digitize.detect.label_network import LEAD_TOKENS
 from pipeline.digitize.detect.labels import Label
 from pipeline.digitize.layout.match import STROKES, Arrangement
 from pipeline.digitize.layout.row_skew import row_shifts
-from pipeline.digitize.rectify.grid_spectrum import Matrix
+from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row, trace_rows
 from pipeline.digitize.trace.rows import find_baselines, page_extent_px
@@ -41,6 +41,8 @@ class Cell:
     column: int = 0
     replaces: str | None = None
     """The lead that the layout has here, if the page gives this place another name or a person altered it."""
+    own_path_px: Plane | None = None
+    """On a vector page, the points (n, 2) of a path that draws just this lead."""
 
     @property
     def columns(self) -> slice:

@@ -46,8 +46,8 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
     lost &= ~is_blank
     tiles = windows[lost]
     tiles = (tiles - tiles.mean((1, 2), keepdims=True)) * cv2.createHanningWindow((size, size), cv2.CV_32F)
-    spectra = np.abs(fft.fft2(tiles, (3 * size // 2,) * 2))
-    families = [_departures(each, samples) for each in (spectra, spectra.swapaxes(1, 2))]
+    spectra = np.abs(fft.rfft2(tiles, (3 * size // 2,) * 2))
+    families = [_departures(spectra, samples, upright) for upright in (True, False)]
     is_curled = np.abs(families)[:, :2].max((0, 1)) > LEAST_CURL
     if np.minimum(families[0][2], families[1][2])[is_curled].sum() < LEAST_CURLED_TILES:
         return []
@@ -62,13 +62,15 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
     return shifts
 
 
-def _departures(spectra: Plane, samples: int) -> Matrix:
-    """For the upright lines of each tile: their stretch, their lean, and how clearly they show."""
+def _departures(spectra: Plane, samples: int, upright: bool) -> Matrix:
+    """For each tile's upright or level lines: their stretch, their lean, and how clearly they show."""
     bins_per_cycle = spectra.shape[1] / samples
     stretch, lean = (grid.ravel() for grid in np.meshgrid(STRETCHES, LEANS))
     combs = np.zeros((len(spectra), len(stretch)), np.float32)
     for harmonic in range(1, 6):
-        down, across = (np.rint(harmonic * bins_per_cycle * part).astype(int) for part in (lean, 1 + stretch))
+        along, over = (np.rint(harmonic * bins_per_cycle * part).astype(int) for part in (lean, 1 + stretch))
+        # Half of a real picture's spectrum is the mirror of the other, and is not computed.
+        down, across = (along, over) if upright else (np.where(along < 0, -over, over), np.abs(along))
         combs += harmonic * spectra[:, down, across]
     peak = combs.max(1, keepdims=True)
     near_peak = np.maximum(combs - 0.9 * peak, 0) + 1e-9

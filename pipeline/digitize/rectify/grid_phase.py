@@ -42,12 +42,14 @@ def linear_shift(phases: Phases) -> Matrix:
     for reach, count in ((0.06, 121), (0.001, 21), (0.0001, 11)):
         trials = slopes[:, None] + np.linspace(-reach, reach, count)
         power = np.zeros((count, count))
-        for index, harmonic in enumerate(HARMONICS):
-            down, across = (
-                np.exp(2j * np.pi * harmonic * np.outer(t, c)).astype(np.complex64)
-                for t, c in zip(trials, centred, strict=True)
-            )
+        turns = [
+            np.exp(2j * np.pi * np.outer(t, c)).astype(np.complex64)
+            for t, c in zip(trials, centred, strict=True)
+        ]
+        down, across = turns
+        for index in range(len(HARMONICS)):
             power += np.abs(down @ phases[..., index] @ across.T) ** 2
+            down, across = down * turns[0], across * turns[1]
         slopes = trials[(0, 1), np.unravel_index(np.argmax(power), power.shape)]
     return np.add.outer(slopes[0] * centred[0], slopes[1] * centred[1])
 

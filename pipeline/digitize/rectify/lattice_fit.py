@@ -31,19 +31,46 @@ def smoothest(
     stiffness: float,
 ) -> Matrix:
     """The field that the operator turns most nearly into the values while it bends least."""
-    slope, bend = differences(shape, 1), differences(shape, 2)
-    normal = (
-        operator.T @ sparse.diags(weights) @ operator + stiffness * bend.T @ bend + 1e-3 * slope.T @ slope
-    ).todia()
-    bands = np.zeros((2 * shape[1] + 1, normal.shape[0]))
-    for offset, diagonal in zip(normal.offsets, normal.data, strict=True):
-        if offset <= 0:
-            bands[-offset, : len(diagonal)] = diagonal
-    bands[0] += 1e-7
-    right = operator.T @ (weights * values.T).T
-    return linalg.solveh_banded(bands, right, lower=True, check_finite=False).reshape(
-        *shape, *values.shape[1:]
+    slope, bend = _penalties(shape)
+    couplings = (
+        _couplings(operator.T @ sparse.diags(weights) @ operator, shape) + stiffness * bend + 1e-3 * slope
     )
+    right = (operator.T @ (weights * values.T).T).reshape(*shape, *values.shape[1:])
+    # The time grows with the square of the band's width, which is twice the side that is counted first.
+    turned = shape[0] < shape[1]
+    if turned:
+        couplings, right = couplings[[0, 3, 4, 1, 2]].swapaxes(1, 2), right.swapaxes(0, 1)
+    side = right.shape[1]
+    bands = np.zeros((2 * side + 1, shape[0] * shape[1]), order="F")
+    for offset, coupling in zip(_offsets(side), couplings, strict=True):
+        bands[offset] += coupling.ravel()
+    bands[0] += 1e-7
+    field = linalg.solveh_banded(
+        bands, right.reshape(bands.shape[1], -1), overwrite_ab=True, lower=True, check_finite=False
+    ).reshape(right.shape)
+    return field.swapaxes(0, 1) if turned else field
+
+
+def _offsets(columns: int) -> tuple[int, ...]:
+    """From a point to itself, the next two in its row, and the next two in its column."""
+    return 0, 1, 2, columns, 2 * columns
+
+
+def _couplings(normal: sparse.spmatrix, shape: tuple[int, ...]) -> Matrix:
+    """The matrix's entries for each of `_offsets`, shape (5, rows, columns)."""
+    couplings = np.zeros((5, normal.shape[0]))
+    for coupling, offset in zip(couplings, _offsets(shape[1]), strict=True):
+        diagonal = normal.diagonal(offset)
+        coupling[: len(diagonal)] = diagonal
+    couplings = couplings.reshape(5, *shape)
+    # In a very narrow lattice, a step along the row would land in the next one.
+    couplings[1, :, -1:] = couplings[2, :, -2:] = 0
+    return couplings
+
+
+@lru_cache(maxsize=2)
+def _penalties(shape: tuple[int, ...]) -> list[Matrix]:
+    return [_couplings(each.T @ each, shape) for each in (differences(shape, 1), differences(shape, 2))]
 
 
 def smoothest_surface(measured: Plane, points: Plane, weights: Plane) -> Plane:

@@ -33,7 +33,7 @@ class Straightened:
 
     @property
     def may_be_curled(self) -> bool:
-        """A sheet in perspective was photographed, and only a grid could show that it lay flat."""
+        """Paper in perspective was photographed, and only a grid could show that it lay flat."""
         return not self.ruled and bool(np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01)
 
 
@@ -64,18 +64,18 @@ def straighten_by_grid(image: Image) -> Straightened | None:
 
 
 def straighten_by_ink(image: Image) -> Straightened | None:
-    """For a page without a grid: square to the sheet's edges if they show, and level with the rows of ink."""
+    """For a page without a grid: square to the paper's edges if they show, and level with the rows of ink."""
     if min(image.shape[:2]) < LEAST_SIDE_PX:
         return None
     small, shrink = _shrunk(image, max(image.shape) / 1200)
     grey = cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
     ink = cv2.morphologyEx(grey, cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
-    sheet, to_sheet = _sheet(grey)
-    dots = cv2.findNonZero(((ink > max(20, 0.4 * np.percentile(ink, 99.8))) & sheet).astype(np.uint8))
+    on_paper, to_paper = _paper_outline(grey)
+    dots = cv2.findNonZero(((ink > max(20, 0.4 * np.percentile(ink, 99.8))) & on_paper).astype(np.uint8))
     if dots is None or len(dots) < 200:
         return None
     points = cv2.perspectiveTransform(
-        dots.reshape(1, -1, 2)[:, :: len(dots) // 30000 + 1].astype(float), to_sheet
+        dots.reshape(1, -1, 2)[:, :: len(dots) // 30000 + 1].astype(float), to_paper
     )[0]
     turn = _turn(_level_angle(points))
     low, high = np.percentile(points @ turn[:2, :2].T, (0.05, 99.95), axis=0)
@@ -85,8 +85,8 @@ def straighten_by_ink(image: Image) -> Straightened | None:
     size = tuple(int(side) // 2 * 2 for side in (high - low) * zoom + 2 * margin)
     px_per_mm = PX_PER_MM / zoom * float(shrink[0])
     source, reduced = _shrunk(image, px_per_mm / 10 if px_per_mm > MOST_SOURCE_PX_PER_MM else 1)
-    from_source = place @ turn @ to_sheet @ np.diag([*(1 / shrink), 1])
-    paper = (int(np.median(grey[sheet])),) * 3
+    from_source = place @ turn @ to_paper @ np.diag([*(1 / shrink), 1])
+    paper = (int(np.median(grey[on_paper])),) * 3
     flat = cv2.warpPerspective(
         source, from_source @ np.diag([*reduced, 1]), size, flags=cv2.INTER_CUBIC, borderValue=paper
     )
@@ -162,8 +162,8 @@ def _around_grid(mesh: Mesh, image: Image) -> Matrix:
     return mesh.points_px[top : top + height, left : left + width].astype(np.float64)
 
 
-def _sheet(grey: Image) -> tuple[np.ndarray, Matrix]:
-    """The bright four-cornered sheet in a photo, and the homography that makes it a rectangle."""
+def _paper_outline(grey: Image) -> tuple[np.ndarray, Matrix]:
+    """The bright four-cornered paper in a photo, and the homography that makes it a rectangle."""
     closed = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, np.ones((15, 15), np.uint8))
     bright = cv2.threshold(closed, 0, 255, cv2.THRESH_OTSU)[1]
     contours = cv2.findContours(bright, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
@@ -176,8 +176,8 @@ def _sheet(grey: Image) -> tuple[np.ndarray, Matrix]:
     corners = corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
     sides = np.linalg.norm(corners - np.roll(corners, -1, 0), axis=1)
     rectangle = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (sides[::2].mean(), sides[1::2].mean())
-    sheet = cv2.erode(cv2.fillConvexPoly(np.zeros_like(grey), hull, 1), np.ones((11, 11), np.uint8)) > 0
-    return sheet, cv2.getPerspectiveTransform(corners, rectangle.astype(np.float32))
+    on_paper = cv2.erode(cv2.fillConvexPoly(np.zeros_like(grey), hull, 1), np.ones((11, 11), np.uint8)) > 0
+    return on_paper, cv2.getPerspectiveTransform(corners, rectangle.astype(np.float32))
 
 
 def _level_angle(points: Matrix) -> float:

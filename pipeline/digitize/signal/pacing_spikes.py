@@ -8,7 +8,9 @@ from scipy import ndimage
 
 from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.rectify.straighten import SQUARE_PX
 from pipeline.digitize.signal.sampling import Segment
+from pipeline.digitize.signal.small_spikes import small_spike_times_s
 from pipeline.page import Image
 from pipeline.recording import RATE_HZ
 
@@ -56,7 +58,7 @@ def with_pacing_spikes(
         and any(strokes[index].is_clear for index in group)
     ]
     if len(spikes) < LEAST_SPIKES:
-        return segments, ()
+        return segments, small_spike_times_s(segments, darkness)
     marked = [replace(each, samples_mv=each.samples_mv.copy(), y_px=each.y_px.copy()) for each in segments]
     for stroke in (strokes[index] for index in np.concatenate(spikes)):
         segment, at = marked[stroke.segment], stroke.sample
@@ -77,23 +79,21 @@ def _strokes(index: int, segment: Segment, darkness: Image, ink: Ink) -> list[_S
     level = np.rint(np.interp(x - SIDE_PX - 1, x, ndimage.median_filter(y, 5))).astype(int)
     is_calm = np.abs(np.interp(x - 3 * SIDE_PX, x, y) - level) < FOOT_PX
     steps = np.arange(FOOT_PX, round(LEAST_HEIGHT_MM * PX_PER_MM))[:, None]
+    around = np.array([np.interp(x + side, x, y) - level for side in (-SIDE_PX, SIDE_PX, SIDE_PX + 1)])
     found = []
     for sign in (-1, 1):
-        rows = (level + sign * steps).clip(0, height - 1)
-        places = rows * darkness.shape[1] + x
-        left, middle, right = (
-            darkness.take(places + side).astype(np.int16) for side in (-SIDE_PX, 0, SIDE_PX)
-        )
-        ridge = np.sort(middle - np.maximum(left, right), 0)[len(steps) // 4]
-        beside = np.maximum(left, right).mean(0)
+        places = (level + sign * steps).clip(0, height - 1) * darkness.shape[1] + x
+        middle = darkness.take(places).astype(np.int16)
         # The flank of a QRS complex is a thin stroke too, but on one side of it the trace stays away.
-        away = [sign * (np.interp(x + side, x, y) - level) for side in (-SIDE_PX, SIDE_PX, SIDE_PX + 1)]
-        is_spike = (
-            is_calm
-            & (np.max(away, 0) < FOOT_PX - 1)
-            & (ridge > max(least, 20))
-            & (beside < middle.mean(0) / 3)
-        )
+        is_spike = is_calm & ((sign * around).max(0) < FOOT_PX - 1)
+        if not (is_spike & ((middle > max(least, 20)).mean(0) > 0.75)).any():
+            continue
+        beside = np.maximum(darkness.take(places - SIDE_PX), darkness.take(places + SIDE_PX))
+        ridge = np.sort(middle - beside, 0)[len(steps) // 4]
+        is_spike &= (ridge > max(least, 20)) & (beside.mean(0) < middle.mean(0) / 3)
+        # A faded grid leaves stubs of its lines, one square apart.
+        stubs = ndimage.maximum_filter1d(ridge, 3)
+        is_spike &= np.minimum(np.roll(stubs, SQUARE_PX), np.roll(stubs, -SQUARE_PX)) < ridge / 3
         for at in np.flatnonzero(is_spike & (ridge == ndimage.maximum_filter1d(ridge, 7))):
             along = (level[at] + sign * np.arange(FOOT_PX, MOST_HEIGHT_MM * PX_PER_MM, dtype=int)).clip(
                 0, height - 1

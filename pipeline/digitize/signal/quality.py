@@ -31,7 +31,7 @@ MOST_DOUBT, MOST_MISSED = 0.6, 0.4
 TRUSTED = 0.5
 EDGE_PX = 3
 LEAD_FAULTS: dict[DoubtKind, str] = {
-    "poor_trace": "The trace of {} is too faint, hidden or tangled to trust",
+    "poor_trace": "The trace of {} is too faint, hidden or overlapped to trust",
     "cut_off": "Too little of {} is in the picture",
     "flat_lead": "The trace of {} is flat while other leads beat: its electrode is off, or it left the paper",
 }

@@ -78,8 +78,9 @@ def _heights(cell: Cell, x: Matrix) -> Matrix:
 def _path_in(cell: Cell) -> tuple[Matrix, Matrix] | None:
     if cell.row.path_px is None:
         return None
-    x, y = cell.row.path_px.T.astype(np.float64)
-    inside = (x > cell.left_px + 0.5) & (x < cell.right_px - 0.5)
+    is_own = cell.own_path_px is not None
+    x, y = (cell.row.path_px if cell.own_path_px is None else cell.own_path_px).T.astype(np.float64)
+    inside = is_own | ((x > cell.left_px + 0.5) & (x < cell.right_px - 0.5))
     # Some carts round x, so that several samples share one.
     places, group = np.unique(x[inside].round(1), return_inverse=True)
     counts = np.bincount(group)

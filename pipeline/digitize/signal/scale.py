@@ -37,6 +37,8 @@ class Scale:
     gain_assumed: bool
     lead_gains_mm_mv: Mapping[str, float] = field(default_factory=dict)
     """The leads whose column has another gain."""
+    speed_is_sure: bool = True
+    """A person gave it, or the page states the usual one."""
 
     @property
     def px_per_s(self) -> float:
@@ -85,7 +87,15 @@ def decide_scale(pulses: list[Pulse], text: PageText, cells: list[Cell], ruled: 
         )
     doubts = tuple(Doubt("scale", conflict) for conflict in notes.conflicts)
     return Scale(
-        speed, usual, x_px_per_mm, y_px_per_mm, tuple(notes.assumptions), doubts, gains.is_assumed, own
+        speed,
+        usual,
+        x_px_per_mm,
+        y_px_per_mm,
+        tuple(notes.assumptions),
+        doubts,
+        gains.is_assumed,
+        own,
+        speed_is_sure=bool(hints.speed_mm_s) or (speed == USUAL_SPEED_MM_S and speed in text.speeds_mm_s),
     )
 
 

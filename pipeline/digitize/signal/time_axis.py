@@ -94,11 +94,13 @@ def mismatch(first: Samples, second: Samples) -> float:
         return np.inf
     shifted = np.lib.stride_tricks.sliding_window_view(first[: count + SLACK], count - SLACK)
     differences = shifted - second[SLACK:count]
-    if np.isfinite(differences).sum(1).min() < RATE_HZ / 2:
+    read = np.isfinite(differences)
+    counts = read.sum(1)
+    if counts.min() < RATE_HZ / 2:
         return np.inf
-    return float(
-        np.nanvar(differences, axis=1).min() / ((np.nanvar(shifted[SLACK]) + np.nanvar(second)) / 2 + 1e-3)
-    )
+    differences[~read] = 0
+    powers = np.einsum("ij,ij->i", differences, differences) / counts - (differences.sum(1) / counts) ** 2
+    return float(max(powers.min(), 0) / ((np.nanvar(shifted[SLACK]) + np.nanvar(second)) / 2 + 1e-3))
 
 
 def _column_starts(short: list[Segment]) -> list[int]:

@@ -38,6 +38,8 @@ class Row:
     """Ink that is most likely this row's and that no row explains."""
     path_px: Plane | None = None
     """The exact points (n, 2) of a vector page."""
+    paths_px: tuple[Plane, ...] = ()
+    """The same, as they were drawn."""
 
     @cached_property
     def level_px(self) -> float:
@@ -60,11 +62,11 @@ class Row:
 
 
 def trace_rows(ink: Ink, baselines: list[Plane]) -> list[Row]:
-    claims = np.stack([_claim(ink, baseline) for baseline in baselines])
-    claims /= claims.max(0) + 1e-9
+    affinities = np.stack([_affinity(ink, baseline) for baseline in baselines])
+    affinities /= affinities.max(0) + 1e-9
     is_trace = ~ink.is_pulse
-    runs = [find_runs(ink, np.flatnonzero(is_trace & (claim > 0.12))) for claim in claims]
-    costs = [_run_costs(ink, *row) for row in zip(runs, claims, baselines, strict=True)]
+    runs = [find_runs(ink, np.flatnonzero(is_trace & (affinity > 0.12))) for affinity in affinities]
+    costs = [_run_costs(ink, *row) for row in zip(runs, affinities, baselines, strict=True)]
     chains = [_cheapest_chain(*row, ink.size_px[0]) for row in zip(runs, costs, strict=True)]
     users = np.sum([_used(ink, *row) for row in zip(runs, chains, strict=True)], 0)
     # Two rows on one stroke usually means that one of them has left its own, so each may choose again.
@@ -75,14 +77,14 @@ def trace_rows(ink: Ink, baselines: list[Plane]) -> list[Row]:
             chains[index] = _cheapest_chain(runs[index], costs[index] + SHARED_RUN * shared, ink.size_px[0])
             users = others + _used(ink, runs[index], chains[index])
     missed = is_trace & (users == 0) & (ink.line > 0.6)
-    owner = claims.argmax(0)
+    owner = affinities.argmax(0)
     return [
-        _row(ink, runs[index], chains[index], baseline, missed & (owner == index) & (claims[index] > 0))
+        _row(ink, runs[index], chains[index], baseline, missed & (owner == index) & (affinities[index] > 0))
         for index, baseline in enumerate(baselines)
     ]
 
 
-def _claim(ink: Ink, baseline: Plane) -> Plane:
+def _affinity(ink: Ink, baseline: Plane) -> Plane:
     """How well each pixel suits this row: the network knows a peak from a trough, and near is likelier."""
     rise_mm = (baseline[ink.x] - ink.y.astype(np.float32)) / PX_PER_MM
     distance_mm = np.abs(rise_mm)
@@ -92,12 +94,14 @@ def _claim(ink: Ink, baseline: Plane) -> Plane:
     return (fit + 0.015) * np.exp(-distance_mm / 22) * (distance_mm < REACH_MM)
 
 
-def _run_costs(ink: Ink, runs: Runs, claim: Plane, baseline: Plane) -> Plane:
+def _run_costs(ink: Ink, runs: Runs, affinity: Plane, baseline: Plane) -> Plane:
     distance_mm = np.abs(runs.y - baseline[runs.x]) / PX_PER_MM
     # A run that lies wholly on one side of the pen is the fringe of a stroke in the next column.
     ends = ink.below[runs.pixels[np.stack([runs.starts, runs.starts + runs.lengths - 1])]]
     fringe = 1 - np.clip(ends[1] - ends[0], 0, 1)
-    return 0.01 * distance_mm + 0.8 * (1 - runs.mean(claim)) + 1.2 * (1 - runs.mean(ink.line)) + 0.5 * fringe
+    return (
+        0.01 * distance_mm + 0.8 * (1 - runs.mean(affinity)) + 1.2 * (1 - runs.mean(ink.line)) + 0.5 * fringe
+    )
 
 
 def _cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
@@ -111,8 +115,12 @@ def _cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
     table = np.full((width + 2, slots), -1)
     table[runs.x[kept] + 1, rank[kept] + 1] = order[kept]
     exists = (table >= 0) | (np.arange(slots) == 0)
-    column, source, target = np.nonzero(exists[:-1, :, None] & exists[1:, None, :])
-    a, b = table[column, source], table[column + 1, target]
+    # An edge leads from each node to each node of the next column, whose slots fill from the first.
+    fan_out = (exists * np.append(exists[1:].sum(1), 0)[:, None]).ravel()
+    first_edges = np.append(0, np.cumsum(fan_out))
+    source = np.repeat(np.arange(table.size), fan_out)
+    target = (source // slots + 1) * slots + np.arange(len(source)) - first_edges[source]
+    a, b = table.ravel()[source], table.ravel()[target]
     blank = np.maximum(np.maximum(runs.top[a] - runs.bottom[b], runs.top[b] - runs.bottom[a]) - 1, 0)
     step = np.where(
         (a >= 0) & (b >= 0),
@@ -121,9 +129,7 @@ def _cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
     )
     # Every way takes one step a column, so adding the same to all steps changes nothing but their sign.
     weights = step + np.where(b >= 0, costs[b], UNREAD_COLUMN) - min(costs.min(), 0) + 1e-3
-    graph = sparse.csr_matrix(
-        (weights, (column * slots + source, (column + 1) * slots + target)), shape=(table.size,) * 2
-    )
+    graph = sparse.csr_matrix((weights, target, first_edges), shape=(table.size,) * 2)
     before = dijkstra(graph, indices=0, return_predecessors=True)[1].tolist()
     nodes = [(width + 1) * slots]
     while nodes[-1]:

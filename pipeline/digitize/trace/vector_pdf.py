@@ -107,4 +107,6 @@ def _with_paths(row: Row, paths: list[Points]) -> Row:
         return row
     points = np.concatenate(kept)
     certain = np.zeros_like(y)
-    return Row(y, row.baseline_px, certain, certain, points[np.argsort(points[:, 0], kind="stable")])
+    return Row(
+        y, row.baseline_px, certain, certain, points[np.argsort(points[:, 0], kind="stable")], tuple(kept)
+    )

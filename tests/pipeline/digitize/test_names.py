@@ -10,7 +10,7 @@ from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from pipeline.training.pages.drawing import Font
 from pipeline.training.pages.lettering import PLAIN_FONT, Spelling
-from tests.pipeline.digitize.printing import habits, kinds, printed, snr_db, with_image
+from tests.pipeline.digitize.printing import habits, kinds, printed, signal, snr_db, with_image, with_leads
 
 UNUSUAL_ORDER = PageFormat(
     Layout((("V1", "V4", "I", "aVR"), ("V2", "V5", "II", "aVL"), ("V3", "V6", "III", "aVF"))), ()
@@ -46,6 +46,21 @@ def test_a_name_struck_out_by_hand_is_a_doubt():
     reading = digitize(with_image(page, image))
     assert [(doubt.kind, doubt.leads) for doubt in reading.doubts] == [("renamed", ("V2",))]
     assert set(reading.recording.leads_read) - set(reading.recording.doubtful_leads) == set(LEADS) - {"V2"}
+
+
+@pytest.mark.parametrize("is_moved", [True, False])
+def test_a_thin_r_after_v4_is_a_doubt_if_the_lead_looks_moved(is_moved):
+    page = printed(recording=with_leads(V4=-0.3 * signal().lead("V5")) if is_moved else None)
+    read = digitize(page)
+    assert read.status == "ok"
+    trace = next(each for each in read.sheet.traces if each.box.lead == "V4")
+    x, y = int(trace.points_px[0, 0]) + 95, int(np.nanmedian(trace.points_px[:, 1])) - 55
+    image = cv2.putText(
+        read.sheet.image.copy(), "R", (x, y), cv2.FONT_HERSHEY_SCRIPT_SIMPLEX, 1.4, (60, 60, 60), 1
+    )
+    cv2.ellipse(image, (x + 12, y - 16), (30, 24), 0, 0, 360, (60, 60, 60), 2)
+    doubts = digitize(with_image(page, image)).doubts
+    assert [(doubt.kind, doubt.leads) for doubt in doubts] == [("renamed", ("V4",))] * is_moved
 
 
 def test_a_wrong_name_fails_the_page():

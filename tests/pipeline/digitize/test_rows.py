@@ -94,3 +94,14 @@ def test_pacing_spikes_are_kept_and_marked():
     around = recording.lead("II")[at[:, None] + np.arange(-8, 9)]
     assert np.median(np.ptp(around, axis=1)) == pytest.approx(0.8, abs=0.15)
     assert digitize(printed()).recording.pacing_spikes_s == ()
+
+
+@pytest.mark.parametrize("jitter", [0, 40])
+def test_small_spikes_count_only_at_a_steady_pace(jitter):
+    first = find_peaks(signal().lead("V5"), 1.1, distance=300)[0][1]
+    samples = np.tile(signal().samples_mv[:, first - 250 : first + 230], 11)[:, :5000]
+    at = np.arange(120, 5000, 480) - jitter * (np.arange(11) ** 2 % 5) // 2
+    samples[:, at] += 0.14
+    found = digitize(printed(recording=replace(signal(), samples_mv=samples))).recording.pacing_spikes_s
+    assert len(found) == 0 if jitter else len(found) >= 8
+    assert all(np.abs(at / 500 - second).min() < 0.01 for second in found)

@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_image
+from pipeline.digitize.signal.scale import Scale
+from pipeline.digitize.signal.speed_check import speed_doubts
 from pipeline.digitize.stages import digitize
 from pipeline.options import Hints
+from pipeline.recording import Recording
 from pipeline.training.pages.compose import PageFormat
 from pipeline.training.pages.render import Stationery
-from tests.pipeline.digitize.printing import layout, printed, snr_db, with_image
+from tests.pipeline.digitize.printing import habits, layout, printed, signal, snr_db, with_image
 
 
 @pytest.mark.parametrize("evidence", [{"pulses": False}, {"scale_text": False}])
@@ -51,3 +54,28 @@ def test_a_photo_without_a_grid_is_read_but_not_trusted():
     assert (result.reading.status, len(result.reading.recording.leads_read)) == ("partial", 12)
     assert "cannot be flattened" in result.reading.reason
     assert result.interpretation.measurements.heart_rate_bpm == pytest.approx(61, abs=3)
+
+
+def test_double_speed_that_nothing_states_is_doubted_until_a_person_decides():
+    page = printed(
+        PageFormat(layout("6x2"), ("II",), 50, scale_text=False),
+        habits=habits(row_pitch_mm=24, pulse_width_s=0.1),
+    )
+    reading = digitize(page)
+    assert (reading.status, reading.speed_mm_s) == ("partial", 25)
+    assert "fit a speed of 50 mm/s" in reading.reason
+    assert digitize(page, Hints(speed_mm_s=50)).status == "ok"
+
+
+@pytest.mark.parametrize(
+    ("taken_mm_s", "stretch", "doubts"), [(25, 1, 0), (50, 1, 0), (50, 0.5, 1), (10, 2.5, 1)]
+)
+def test_a_misread_speed_shows_in_the_beats(taken_mm_s, stretch, doubts):
+    samples = np.array(
+        [
+            np.interp(np.arange(0, 4999, 1 / stretch), np.arange(5000), lead[:5000])
+            for lead in signal().samples_mv
+        ]
+    )
+    scale = Scale(taken_mm_s, (10, 10), 8, 8, (), (), False, speed_is_sure=False)
+    assert len(speed_doubts(Recording(samples.astype(np.float32)), scale)) == doubts

@@ -83,5 +83,5 @@ def test_every_sixth_real_page_is_read_at_its_rate():
     ]
     scores = [score_page(page) for page in pages[::6]]
     assert np.mean([score.status == "ok" for score in scores]) >= 0.85
-    assert np.mean([score.rate_is_right is not False for score in scores]) >= 0.9
+    assert np.mean([score.rate_is_right for score in scores if score.page.values["heart_rate_bpm"]]) >= 0.9
     assert not any(score.page.labels["stemi"] and score.priority == "routine" for score in scores)

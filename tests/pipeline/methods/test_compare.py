@@ -62,7 +62,7 @@ def test_one_command_writes_the_page(tmp_path):
     assert pages == "1" and len(set(snrs_db)) >= 4 and min(map(float, snrs_db)) > 10
     paper, measured = next(row[2:4] for row in rows if row[1:2] == ["R F1"])
     assert paper == "0.992" and float(measured) > 0.8
-    assert "1 of the 2 twelve-lead pages" in page
+    assert next(row[1:3] for row in rows if row[0] == "Status `ok`") == ["1", "1"]
 
 
 def test_a_bad_table_is_named_and_no_page_is_written(tmp_path):

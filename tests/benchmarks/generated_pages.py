@@ -1,0 +1,73 @@
+"""Prints records with our own generator, and writes a manifest of the pages for `ecg-gateway evaluate`."""
+
+import argparse
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from pipeline.recording import LEADS, RATE_HZ
+from pipeline.training.pages import print_page
+from pipeline.training.pages.capture import CAPTURES, handle
+from pipeline.training.pages.compose import printed_samples, random_format
+from pipeline.training.pages.habits import random_habits
+from pipeline.training.pages.render import random_stationery
+from pipeline.training.records import read_records
+from pipeline.training.tables import read_table
+
+DPI = 200
+
+
+def write_page(recording, capture, stem, rng):
+    """Returns the page's format."""
+    page = random_format(rng)
+    while len({lead.lstrip("-") for row in page.layout.rows for lead in row} & set(LEADS)) < len(LEADS):
+        page = random_format(rng)
+    # A pulse in each column hides some of the signal, which the truth would still hold.
+    habits = replace(random_habits(len(page.rows), rng), pulse_columns="first", column_gap_mm=0)
+    stationery = replace(random_stationery(rng), major="lines")
+    if capture == "bilevel":
+        stationery = replace(stationery, ink_strength=1, pen_mm=max(stationery.pen_mm, 0.2))
+    how = {"kind": capture, "dpi": DPI, "stationery": stationery, "habits": habits}
+    image = print_page(recording, page, seed=int(rng.integers(2**31)), **how).image
+    if capture in ("scan", "photo"):
+        image = handle(image, DPI / 25.4, rng)
+    cv2.imwrite(f"{stem}.png", image[..., ::-1])
+    samples_mv = printed_samples(recording, page).samples_mv
+    with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(["time_s", *LEADS])
+        for index, values in enumerate(samples_mv.T.tolist()):
+            table.writerow([index / RATE_HZ, *(f"{mv:.4f}" if mv == mv else "" for mv in values)])
+    return page
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m tests.benchmarks.generated_pages", description=__doc__)
+    parser.add_argument("records", type=Path, help="a CSV table of WFDB records")
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--split", default="test")
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--pages", type=int, default=60)
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(arguments.seed)
+    slow = {
+        Path(row["file"]).stem for row in read_table(arguments.records) if row.get("rate_hz", "500") != "500"
+    }
+    records = [each for each in read_records(arguments.records, arguments.split) if each.name not in slow]
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    with (arguments.out / "manifest.csv").open("w", newline="", encoding="utf-8") as file:
+        manifest = csv.writer(file)
+        manifest.writerow(["file", "truth", "group", "capture", "layout", "speed_mm_s", "gain_mm_mv"])
+        for number, index in enumerate(rng.permutation(len(records))[: arguments.pages]):
+            name, capture = f"page_{number:03}", CAPTURES[number % len(CAPTURES)]
+            page = write_page(records[index].load(), capture, arguments.out / name, rng)
+            scale = (page.speed_mm_s, "/".join(map(str, page.gains_mm_mv)))
+            layout = page.layout.name(len(page.strips))
+            manifest.writerow([f"{name}.png", f"{name}.csv", "generated", capture, layout, *scale])
+
+
+if __name__ == "__main__":
+    main()
