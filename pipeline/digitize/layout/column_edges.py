@@ -16,6 +16,8 @@ PEN_RADIUS_PX = 1.0
 NEXT_COLUMN_MM = 10
 CLEAR_CHANGE = 0.3
 """Of `_lead_changes`: about a step in one row of three."""
+SEEN_IN_STRIPS = 0.6
+"""A mark that a strip has too is likelier a pacing spike or a fold, though some separators run through."""
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
 
@@ -33,6 +35,10 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
         return np.array([start, end])
     own = rows[arrangement.own_rows]
     changes = _lead_changes(own, ink)
+    if strips := [row for row in rows if row not in own]:
+        changes = (
+            changes - SEEN_IN_STRIPS * ndimage.maximum_filter1d(_lead_changes(strips[-1:], ink, 5), 3)
+        ).clip(0)
     pitch = _pitch_of_names(arrangement) or arrangement.pitch_px
     pitches = np.append(pitch * (1 + np.linspace(-0.025, 0.025, 101)), [(end - start) / columns, usual])[
         :, None
@@ -107,11 +113,11 @@ def _near(positions: Matrix, target: float) -> Matrix:
     )
 
 
-def _lead_changes(rows: list[Row], ink: Ink) -> Matrix:
+def _lead_changes(rows: list[Row], ink: Ink, reach_mm: float = 10) -> Matrix:
     """For each pixel column, the signs that one lead gives way to the next: a separator, a gap or a step."""
     top, bottom = (
         max(round((row.level_px + margin * PX_PER_MM) / 2), 0)
-        for row, margin in ((rows[0], -10), (rows[-1], 10))
+        for row, margin in ((rows[0], -reach_mm), (rows[-1], reach_mm))
     )
     drawn_mm = ink.separators[top:bottom].sum(0) / 255 * 2 / PX_PER_MM / len(rows)
     separators = np.tanh(ndimage.gaussian_filter1d(np.repeat(drawn_mm, 2), 1.5) / 4)
@@ -120,6 +126,9 @@ def _lead_changes(rows: list[Row], ink: Ink) -> Matrix:
         read = np.isfinite(row.y_px)
         y = np.interp(np.arange(len(read)), np.flatnonzero(read), row.y_px[read])
         steps = np.abs(np.roll(y, -1) - np.roll(y, 1))
+        # A pacing spike comes back to where it left, and stays there.
+        apart = np.maximum(*(np.abs(np.roll(y, -reach) - np.roll(y, reach)) for reach in (3, 5)))
+        steps = np.minimum(steps, 2 * apart)
         # A QRS complex is steep too, but not at one place alone.
         lone = steps - 1.5 * ndimage.maximum_filter(steps, footprint=np.abs(np.arange(-9, 10)) > 2)
         gaps = ndimage.binary_closing(read, np.ones(round(4 * PX_PER_MM))) & ~read

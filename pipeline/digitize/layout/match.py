@@ -21,6 +21,7 @@ CROWDED_ROWS_MM = 24
 """Under this pitch a name can stand nearer to another row than to its own."""
 NAMES_ABOVE_MM, NAMES_BELOW_MM = 22, 16
 """How far beyond the first and last rows text can be a lead name."""
+LEAST_COLUMN_MM = 8
 SURE = 0.9
 ABSENT_NAME = -0.7
 """The log odds of finding no name at a place on the page where the layout has one."""
@@ -98,12 +99,23 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
                 if best and evidence.max(2).clip(0).sum() - unexplained <= best.score:
                     continue
                 for layout, first_row, score in _layouts(evidence, weight[cells] * (cells >= 0), asked):
+                    # Without its last column, a 3x5 page would be a 3x4 page under a wrong name.
+                    if (
+                        not asked
+                        and places[-1] >= end - LEAST_COLUMN_MM * PX_PER_MM
+                        and _ends_in_extras(layout)
+                    ):
+                        continue
                     if best is None or score - unexplained > best.score:
                         seen = tuple(
                             tuple(near[index] if index >= 0 else None for index in row) for row in cells
                         )
                         best = Arrangement(layout, first_row, names_px, pitch, score - unexplained, seen)
     return best
+
+
+def _ends_in_extras(layout: Layout) -> bool:
+    return all(row[-1] == EXTRA_LEAD for row in layout.rows)
 
 
 def _lattices(labels: list[Label], columns: int, start: float, end: float) -> list[tuple[float, float]]:

@@ -29,7 +29,8 @@ ENOUGH_S = 1.9
 MOST_DOUBT, MOST_MISSED = 0.6, 0.4
 """Likewise: doubt against the lead's own spread, and unexplained ink against its own ink."""
 TRUSTED = 0.5
-EDGE_PX = 3
+EDGE_PX, EDGE_SAMPLES = 3, 8
+"""At each end of a lead, where a separator can be traced in its place."""
 LEAD_FAULTS: dict[DoubtKind, str] = {
     "poor_trace": "The trace of {} is too faint, hidden or overlapped to trust",
     "cut_off": "Too little of {} is in the picture",
@@ -112,8 +113,8 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
     for identity in IDENTITIES:
         members = [short[lead] for lead in identity if lead in short]
         if len(members) == len(identity) and len({segment.cell.column for segment in members}) == 1:
-            count = min(len(segment.samples_mv) for segment in members)
-            terms = np.stack([factor * short[lead].samples_mv[:count] for lead, factor in identity.items()])
+            inner = slice(EDGE_SAMPLES, min(len(segment.samples_mv) for segment in members) - EDGE_SAMPLES)
+            terms = np.stack([factor * short[lead].samples_mv[inner] for lead, factor in identity.items()])
             if np.isfinite(terms).all(0).sum() > RATE_HZ / 2:
                 residues[tuple(identity)] = _residue(
                     terms, np.array([segment.cell.row.level_px for segment in members])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from pipeline.digitize.signal.scale import USUAL_SPEED_MM_S, Scale
+from pipeline.interpretation import Measurements
 from pipeline.measure.beat_analysis import analyze_beats
 from pipeline.measure.intervals_and_axes import summarize
 from pipeline.recording import RATE_HZ, Recording
@@ -16,6 +17,9 @@ COMMON_SPEEDS_MM_S = (USUAL_SPEED_MM_S, 2 * USUAL_SPEED_MM_S)
 ORDINARY_RATE_BPM = (42, 130)
 ORDINARY_QRS_MS = (72, 165)
 ORDINARY_QTC_MS = (360, 520)
+LIKELY_RATE_BPM = (42, 115)
+"""Any faster, and a bundle branch block at 60 a minute would pass for a sinus tachycardia."""
+LEAST_WIDENING = 1.4
 SHORTEST_RR_S = 0.2
 
 
@@ -24,16 +28,22 @@ def speed_doubts(recording: Recording, scale: Scale) -> tuple[Doubt, ...]:
     if scale.speed_is_sure:
         return ()
     for speed in COMMON_SPEEDS_MM_S:
-        factor = speed / scale.speed_mm_s
-        if (
-            factor != 1
-            and _within(_rough_rate_bpm(recording) * factor, ORDINARY_RATE_BPM)
-            and _is_ordinary(_sped_up(recording, factor))
-            and not _is_ordinary(recording)
-        ):
+        if speed != scale.speed_mm_s and _fits_better(recording, speed / scale.speed_mm_s):
             text = f"The beats fit a speed of {speed:g} mm/s better than the {scale.speed_mm_s:g} mm/s used"
             return (Doubt("scale", text),)
     return ()
+
+
+def _fits_better(recording: Recording, factor: float) -> bool:
+    if not _within(_rough_rate_bpm(recording) * factor, LIKELY_RATE_BPM):
+        return False
+    other = summarize(analyze_beats(_sped_up(recording, factor)))
+    if not _is_ordinary(other):
+        return False
+    as_read = summarize(analyze_beats(recording))
+    # A slow heart with narrow complexes is a bradycardia, whatever it would look like sped up.
+    is_narrow = (as_read.qrs_ms or np.inf) < LEAST_WIDENING * (other.qrs_ms or 0)
+    return not (_is_ordinary(as_read) or (factor > 1 and is_narrow))
 
 
 def _rough_rate_bpm(recording: Recording) -> float:
@@ -50,8 +60,7 @@ def _sped_up(recording: Recording, factor: float) -> Recording:
     return replace(recording, samples_mv=np.array(leads, np.float32), unnamed_mv=(), pacing_spikes_s=())
 
 
-def _is_ordinary(recording: Recording) -> bool:
-    found = summarize(analyze_beats(recording))
+def _is_ordinary(found: Measurements) -> bool:
     return (
         _within(found.heart_rate_bpm, ORDINARY_RATE_BPM)
         and _within(found.qrs_ms, ORDINARY_QRS_MS)

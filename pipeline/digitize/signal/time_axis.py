@@ -69,7 +69,8 @@ def name_strips(segments: list[Segment], scale: Scale) -> list[Segment]:
             rival = min((value for lead, value in mismatches.items() if lead != best), default=np.inf)
             # II can look much like V5, so with leads missing from the page only a near-exact copy counts.
             limit = SAME_SIGNAL if len(mismatches) == len(LEADS) else EXACT_COPY
-            if mismatches[best] < min(limit, rival / 2) and own > 2 * mismatches[best] + 0.02:
+            clear_of_rival = max(rival / 2, min(rival / 1.5, EXACT_COPY))
+            if mismatches[best] < min(limit, clear_of_rival) and own > 2 * mismatches[best] + 0.02:
                 strip = sample_cell(strip.cell, scale, best)
             elif own > SAME_SIGNAL and not _in_step(strip, short):
                 strip = replace(strip, lead=UNNAMED_LEAD)

@@ -68,7 +68,7 @@ def test_double_speed_that_nothing_states_is_doubted_until_a_person_decides():
 
 
 @pytest.mark.parametrize(
-    ("taken_mm_s", "stretch", "doubts"), [(25, 1, 0), (50, 1, 0), (50, 0.5, 1), (10, 2.5, 1)]
+    ("taken_mm_s", "stretch", "doubts"), [(25, 1, 0), (50, 1, 0), (50, 0.45, 1), (10, 2.5, 1)]
 )
 def test_a_misread_speed_shows_in_the_beats(taken_mm_s, stretch, doubts):
     samples = np.array(
