@@ -131,3 +131,20 @@ def test_an_ecg_that_was_critical_before_the_upgrade_is_not_raised_by_an_edit(de
     review.assign(desk.gateway, 1, Claim(patient_id="1", sex="male"), **CLERK)
     desk.work()
     assert desk.sql("SELECT id FROM critical_results") == []
+
+
+def test_the_command_line_redates_acknowledges_and_reports(rig):
+    rig.read(ecg_file("T1", stemi=True))
+
+    def run(*arguments):
+        result = CliRunner().invoke(build_app(), [*arguments, "-c", str(rig.config_file())])
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    assert "waiting 1" in run("criticals")
+    run("acknowledge", "1", "--comment", "Phoned the ward")
+    assert "acknowledged 1, waiting 0" in (report := run("criticals")) and "(command line)" in report
+    run("redate", "1", "2020-03-04 05:06")
+    rig.work()
+    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=None, statement="Anterior STEMI")
+    assert all(words in run("show", "1") for words in ("2020-03-04 05:06:00", "statement Anterior STEMI"))
