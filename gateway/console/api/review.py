@@ -155,7 +155,7 @@ def confirm(who: Who, ecg_id: int, body: requests.Confirmation) -> responses.Pro
         dismiss_alarms=body.dismiss_alarms,
         statement=body.statement,
         priority=body.priority,
-        least_priority=highest(lines),
+        least_priority=highest(lines, [name for name, state in body.findings.items() if state == "absent"]),
         measurements=body.measurements,
         provider_id=who.provider_id,
         comment=body.comment,

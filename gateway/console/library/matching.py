@@ -1,7 +1,7 @@
 """Finds the library's statements in what a signer has typed, to suggest a priority and findings."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -57,7 +57,9 @@ def match_statement(statement: str, library: Sequence[LibraryStatement]) -> list
     return [_match_line(text.strip(), phrases) for text in statement.splitlines() if text.strip()]
 
 
-def highest(lines: Sequence[Line]) -> Priority | None:
+def highest(lines: Sequence[Line], absent: Collection[str] = ()) -> Priority | None:
+    """A line about a finding that the signer has marked `absent` was misread, and does not count."""
+    lines = [line for line in lines if all(line.findings.get(name, "absent") == "absent" for name in absent)]
     return min((line.priority for line in lines if line.priority), key=URGENCY.__getitem__, default=None)
 
 

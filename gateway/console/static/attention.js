@@ -21,7 +21,7 @@ function showRechecks(ids) {
   if (notice.dataset.ids === ids.join()) return;
   notice.dataset.ids = ids.join();
   const links = ids.flatMap((id) => [" ", html("a", { href: `/ecgs/${id}` }, `ECG #${id}`)]);
-  tell(notice, ...(ids.length ? ["Please look again at what you signed:", ...links] : []));
+  tell(notice, ...(ids.length ? ["Please look again at", ...links] : []));
 }
 
 export async function refreshAttention() {

@@ -74,7 +74,6 @@ export class Editor {
   add(text, priority) {
     const lines = linesOf(this.#fields.statement.value).filter((line) => line !== text);
     this.#fields.statement.value = (priority === "critical" ? [text, ...lines] : [...lines, text]).join("\n");
-    this.#fields.statement.scrollTop = priority === "critical" ? 0 : this.#fields.statement.scrollHeight;
     this.#update();
   }
 
@@ -239,7 +238,9 @@ export class Editor {
   }
 
   #showPriority(lines) {
-    const { priority, knowingly } = this.#fields;
+    const { priority, knowingly, statement } = this.#fields;
+    // For browsers whose fields do not size themselves.
+    statement.rows = Math.max(lines.length + 1, 3);
     const title = this.#titles[priority.value];
     const cautions = this.#selects
       .filter(({ name, value }) => value && this.#stated[name] && this.#stated[name] !== value)
@@ -248,7 +249,7 @@ export class Editor {
     if (priority.value !== "critical" && critical) cautions.push(`“${critical.words}” is usually critical.`);
     else if (priority.value !== "critical" && this.draft.wasCritical) cautions.push(this.draft.wasCritical);
     const [caution, text] = [this.form.querySelector("#caution"), cautions.join(" ")];
-    const words = `${text} Sign as ${title.toLowerCase()} all the same.`;
+    const words = `${text} Sign as “${title}” all the same.`;
     if (caution.querySelector("span").textContent !== words) {
       knowingly.checked = false;
       tell(caution.querySelector("span"), words);

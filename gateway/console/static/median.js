@@ -102,7 +102,7 @@ export function medianScene(signal, other, { gain: chosenGain, stacked }) {
     { class: "scale", x: width - MARGIN_MM, y: height - 2, "text-anchor": "end" },
     `${speed} mm/s · ${gain} mm/mV`,
   );
-  const node = svg("g", {}, ...grid(width, height), ...drawn, scale);
+  const node = svg("g", { class: stacked ? "stacked" : "" }, ...grid(width, height), ...drawn, scale);
   return { node, width, height, unitsPerMm: 1, lanes, panels, mmPerMs: speed / 1000 };
 }
 

@@ -74,8 +74,8 @@ export function paperScene(signal, { columns, speed, gain, marks }) {
   const seconds =
     columns === 1 ? Math.max(USUAL_SECONDS, Math.round(longest / signal.rate_hz)) : USUAL_SECONDS;
   const panels = arrange(signal, columns, seconds * signal.rate_hz);
-  const rowMm = 5 * Math.ceil((Math.max(gain, 7) * (columns === 4 ? 3.5 : 2.5)) / 5);
-  const [width, height] = [LEFT_MM + seconds * speed + 5, (panels.at(-1).row + 1) * rowMm + 15];
+  const rowMm = 5 * Math.ceil((Math.max(gain, 7) * (columns === 4 ? 3 : 2.5)) / 5);
+  const [width, height] = [LEFT_MM + seconds * speed + 5, (panels.at(-1).row + 1) * rowMm + 10];
   const node = svg("g", {}, ...grid(width, height));
   const lanes = [];
   for (const { lead, row, offset, start, samples } of panels) {

@@ -69,6 +69,7 @@ def test_every_statement_and_synonym_is_recognized_as_itself():
 def test_the_most_urgent_line_decides():
     assert highest(match_statement("Sinus rhythm\n\n \r\nCHB\nSee notes", STANDARD)) == "critical"
     assert highest(match_statement("See notes", STANDARD)) is None
+    assert highest(match_statement("The STEMI is an artefact\nLVH", STANDARD), ["stemi"]) == "abnormal"
 
 
 def test_a_site_adds_statements_and_changes_standard_ones():

@@ -191,7 +191,7 @@ def test_twenty_are_signed_by_keyboard_alone_and_no_held_or_doubled_key_signs_an
     page = visit("clinician", "/?order=waiting", **SMALL_LAPTOP)
     keys = page.keyboard
     keys.press("?")
-    expect(page.get_by_role("dialog", name="Keyboard")).to_contain_text("Sign, and show the next")
+    expect(page.get_by_role("dialog", name="Keyboard")).to_contain_text("Sign and next")
     keys.press("Escape")
     keys.press("s")
     look_at(page, 1)
