@@ -29,20 +29,32 @@ Order = Literal["urgency", "waiting", "newest"]
 Position = tuple[int, int]
 """The urgency and ID of the last ECG on the page before."""
 
+
+def unindexed(test: ColumnElement[bool]) -> ColumnElement[bool]:
+    """For a test that most ECGs pass. SQLite has no statistics here, and would walk its index."""
+    return func.coalesce(test, false())
+
+
+def _among(test: ColumnElement[bool]) -> ColumnElement[bool]:
+    """For a test that few ECGs pass, so that its index is used."""
+    return Ecg.id.in_(select(Ecg.id).where(test).correlate(None))
+
+
 COUNT_CAP = 1000
 _OPEN = (Ecg.awaits_reading == true()) & Ecg.state.not_in((EcgState.DUPLICATE, EcgState.DISCARDED))
 FILTERS: dict[Filter, ColumnElement[bool]] = {
     "open": _OPEN,
     "critical": _OPEN & has_priority("critical"),
     "unacknowledged": Ecg.id.in_(select(CriticalResult.ecg_id).where(CriticalResult.closed_at.is_(None))),
-    "recheck": Ecg.recheck > "",
+    "recheck": _among(Ecg.recheck > ""),
     "held": Ecg.state == EcgState.HELD,
-    "contradicted": Ecg.contradiction > "",
+    "contradicted": _among(Ecg.contradiction > ""),
     "needs_review": _OPEN & has_priority("needs_review"),
-    "unreadable": _OPEN & (Ecg.status == "unreadable"),
+    "unreadable": unindexed(_OPEN) & (Ecg.status == "unreadable"),
     "undelivered": Ecg.id.in_(select(Message.ecg_id).where(Message.state.in_(UNDELIVERED))),
     "all": true(),
 }
+_PARTS = (selectinload(Ecg.patient), selectinload(Ecg.item))
 _URGENCIES = range(ARCHIVE_URGENCY + len(URGENCY))
 _READING_LISTS = ("open", "critical", "needs_review")
 """The filters whose index is in order of receipt."""
@@ -60,13 +72,9 @@ def find_ecgs(
     limit: int = 50,
 ) -> Sequence[Ecg]:
     """`urgency` has live critical ECGs oldest first and the rest newest first; `waiting` all oldest."""
-    query = _listed(show, ward).options(selectinload(Ecg.patient), selectinload(Ecg.item))
-    if search:
-        query = query.where(Ecg.id.in_(_matches(session, search)))
-    if order != "newest" and (search or show in _SHORT_LISTS):
-        # Without this, SQLite would walk through every ECG of an urgency to find the few.
-        return _by_urgency(session, query, show, order, after, limit, Ecg.urgency + 0)
-    return _page(session, query, show, order, after, limit)
+    listed = _listed(show, ward)
+    query = select(Ecg).where(unindexed(listed) & Ecg.id.in_(_matches(session, search)) if search else listed)
+    return _page(session, query, show, order, after, limit, is_short=bool(search))
 
 
 def next_to_read(
@@ -75,13 +83,13 @@ def next_to_read(
     """The first that can be signed. One that someone else has open comes last, unless it is critical."""
     is_signable = and_(
         Ecg.awaits_reading == true(),
-        Ecg.state.concat("") == EcgState.RELEASED.value,
+        unindexed(Ecg.state == EcgState.RELEASED),
         func.coalesce(Ecg.contradiction, "") == "",
         ~select(Job.id).where(Job.ecg_id == Ecg.id).exists(),
         Ecg.id.not_in(skipped),
     )
     show = "open" if show == "all" else show
-    query = _listed(show, ward).where(is_signable)
+    query = select(Ecg).where(_listed(show, ward), is_signable)
     is_free = (Ecg.urgency == URGENCY["critical"]) | Ecg.id.not_in(open_elsewhere(reader))
     for each in (query.where(is_free), query):
         if found := _page(session, each, show, order, None, 1):
@@ -91,7 +99,7 @@ def next_to_read(
 
 def count_ecgs(session: Session, ward: str = "") -> dict[Filter, int]:
     """For each filter; COUNT_CAP stands for that many or more."""
-    capped = {name: _listed(name, ward).with_only_columns(Ecg.id).limit(COUNT_CAP) for name in FILTERS}
+    capped = {name: select(Ecg.id).where(_listed(name, ward)).limit(COUNT_CAP) for name in FILTERS}
     counts = (select(func.count()).select_from(each.subquery()).scalar_subquery() for each in capped.values())
     return dict(zip(capped, session.execute(select(*counts)).one(), strict=True))
 
@@ -106,41 +114,56 @@ def open_wards(session: Session) -> list[str]:
     return wards[1:]
 
 
-def _listed(show: Filter, ward: str) -> Select[Ecg]:
-    query = select(Ecg).where(FILTERS[show])
+def _listed(show: Filter, ward: str) -> ColumnElement[bool]:
+    if not ward:
+        return FILTERS[show]
     # Naming both values lets the index of wards serve every filter.
-    return query.where(Ecg.ward == ward, Ecg.awaits_reading.in_((true(), false()))) if ward else query
+    in_ward = (Ecg.ward == ward) & Ecg.awaits_reading.in_((true(), false()))
+    return FILTERS[show] & (in_ward if show in (*_READING_LISTS, "all") else unindexed(in_ward))
 
 
 def _page(
-    session: Session, query: Select[Ecg], show: Filter, order: Order, after: Position | None, limit: int
-) -> Sequence[Ecg]:
-    if order != "newest":
-        return _by_urgency(session, query, show, order, after, limit, Ecg.urgency.expression)
-    later = query.where(Ecg.id < after[1]) if after else query
-    return session.scalars(later.order_by(Ecg.id.desc()).limit(limit)).all()
-
-
-def _by_urgency(
     session: Session,
     query: Select[Ecg],
     show: Filter,
     order: Order,
     after: Position | None,
     limit: int,
-    urgency_column: ColumnElement[int],
-) -> list[Ecg]:
+    *,
+    is_short: bool = False,
+) -> Sequence[Ecg]:
     """One urgency at a time, since each may run its own way through the index."""
+    is_short |= show in _SHORT_LISTS
     key = (Ecg.received_at, Ecg.id) if show in _READING_LISTS else (Ecg.id,)
+    last = session.get(Ecg, after[1]) if after else None
+
+    def ordered(rows: Select[Ecg], *, oldest_first: bool, resumes: bool) -> Select[Ecg]:
+        if last and resumes:
+            place = tuple_(*(literal(getattr(last, each.key), each.type) for each in key))
+            rows = rows.where(tuple_(*key) > place if oldest_first else tuple_(*key) < place)
+        return rows.order_by(*(each if oldest_first else each.desc() for each in key))
+
+    def of_urgency(urgency: int) -> Select[Ecg]:
+        return query.where(unindexed(Ecg.urgency == urgency) if is_short else Ecg.urgency == urgency)
+
+    if order == "newest":
+        if show in _READING_LISTS and not is_short:
+            tops = (
+                ordered(of_urgency(each), oldest_first=False, resumes=True)
+                .with_only_columns(Ecg.id)
+                .limit(limit)
+                for each in _URGENCIES
+            )
+            query = select(Ecg).where(Ecg.id.in_([each for top in tops for each in session.scalars(top)]))
+        return session.scalars(
+            ordered(query, oldest_first=False, resumes=True).limit(limit).options(*_PARTS)
+        ).all()
     found: list[Ecg] = []
     for urgency in _URGENCIES[after[0] if after else 0 :]:
         oldest_first = order == "waiting" or urgency == URGENCY["critical"]
-        level = query.where(urgency_column == urgency)
-        if after and urgency == after[0] and (last := session.get(Ecg, after[1])):
-            place = tuple_(*(literal(getattr(last, each.key), each.type) for each in key))
-            level = level.where(tuple_(*key) > place if oldest_first else tuple_(*key) < place)
-        level = level.order_by(*(each if oldest_first else each.desc() for each in key))
-        found += session.scalars(level.limit(limit - len(found)))
+        resumes = after is not None and urgency == after[0]
+        level = ordered(of_urgency(urgency), oldest_first=oldest_first, resumes=resumes)
+        found += session.scalars(level.limit(limit - len(found)).options(*_PARTS))
         if len(found) == limit:
             break
     return found

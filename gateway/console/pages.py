@@ -48,9 +48,14 @@ def worklist_page(request: Request, who: Who, selection: Annotated[worklist.Sele
 
 @router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
 def ecg_page(
-    request: Request, who: Who, ecg_id: int, version: int | None = None, compare: int | None = None
+    request: Request,
+    who: Who,
+    ecg_id: int,
+    version: int | None = None,
+    compare: int | None = None,
+    ahead: bool = False,
 ) -> Response:
-    ecg = ecg_detail.describe_ecg(who, ecg_id, version)
+    ecg = ecg_detail.describe_ecg(who, ecg_id, version, ahead=ahead)
     trail = ecg_detail.audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, limit=500))
     series = patients.series_beside(who, ecg, compare)
     return page(

@@ -1,23 +1,29 @@
 """Times "sign and next" in Chromium, on the running service: from the key to the next ECG's first paint."""
 
+import secrets
 import statistics
+import threading
 import time
+from dataclasses import replace
 
 import psutil
 from playwright.sync_api import sync_playwright
-from sqlalchemy import update
+from sqlalchemy import select
 
 from gateway.demo.pages import recorded_page
 from gateway.identity.claim import Claim
+from gateway.jobs.dispatcher import Dispatcher
+from gateway.runtime.node import Runtime
 from storage.records import Ecg
 from tests.gateway.console.browsing import FLAGS, look_at, sign_in
 from tests.gateway.console.callers import Console
+from tests.gateway.rig import InlineWorker
 from tests.gateway.samples import ecg_file, picture
 from tests.support import peer
 
 SIGNED = 20
-READING_S = 2
-"""How long the reader looks at each."""
+READING_S = 3
+"""How long the reader waits once the ECG can be signed."""
 _TIMER = """() => {
   window.shownAfter = new Promise((resolve) => {
     const before = document.getElementById("ecg");
@@ -35,14 +41,10 @@ _TIMER = """() => {
 
 def measure_signing(rig):
     page_file = picture(recorded_page(), kind="JPEG", quality=90)
-    files = {
-        "digital": [ecg_file() for _ in range(SIGNED + 1)],
-        "scanned": [page_file + bytes(number) for number in range(SIGNED + 1)],
-    }
-    ids = {
-        kind: [_first_in_line(rig, each, f"{kind}{n}") for n, each in enumerate(files[kind])]
-        for kind in files
-    }
+    ids = {}
+    for kind, content in (("digital", ecg_file()), ("scanned", page_file)):
+        dispatcher = Dispatcher(Runtime(rig.gateway), "1", _Repeater(rig.config), threading.Semaphore())
+        ids[kind] = [_first_in_line(rig, dispatcher, content, f"{kind}{n}") for n in range(SIGNED + 1)]
     rig.start().settle()
     print(f"Sign and next, {SIGNED} in a row, while each result goes to the EHR and the PACS")
     with sync_playwright() as playwright:
@@ -63,13 +65,26 @@ def measure_signing(rig):
             page.keyboard.press("j") if kind == "digital" else page.close()
 
 
-def _first_in_line(rig, content, patient_id):
+class _Repeater(InlineWorker):
+    """Reads one file, and gives that result as a new ECG each time."""
+
+    found = None
+
+    def run(self, task):
+        self.found = self.found or super().run(task)
+        return [replace(each, content_hash=secrets.token_hex()) for each in self.found]
+
+
+def _first_in_line(rig, dispatcher, content, patient_id):
     """The other ECGs are rows without a signal, so these must come before them all."""
-    ecg = rig.read(content, Claim(patient_id=patient_id))
-    place = {"urgency": 0, "received_at": ecg.received_at.replace(year=2000)}
+    item_id = rig.upload(content, Claim(patient_id=patient_id))
+    while rig.sql("SELECT id FROM jobs"):
+        dispatcher.step()
     with rig.gateway.database.writing() as session:
-        session.execute(update(Ecg).where(Ecg.id == ecg.id).values(**place))
-    return ecg.id
+        ecg = session.scalars(select(Ecg).where(Ecg.item_id == item_id)).one()
+        assert ecg.state == "released", ecg.hold_reason
+        ecg.urgency, ecg.received_at = 0, ecg.received_at.replace(year=2000)
+        return ecg.id
 
 
 def _sign(page, ecg_id):

@@ -1,5 +1,6 @@
 """Times the console with 100,000 ECGs on SQLite: python -m tests.benchmarks.worklist [--plans]"""
 
+import logging
 import os
 import random
 import sys
@@ -106,6 +107,8 @@ def measure(gateway):
 
 
 def main():
+    # The made-up rows raise alarms.
+    logging.disable()
     tables = {"web": {"port": free_port()}, "identity": {"printed_id": "off"}}
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder), **tables) as rig:
         gateway = rig.gateway

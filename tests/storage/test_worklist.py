@@ -74,6 +74,7 @@ def test_pages_hold_each_ecg_once_in_any_order(session):
         ("all", "urgency", [2, 4, 6, 7, 8, 3, 5, 9, 1]),
         ("all", "newest", [9, 8, 7, 6, 5, 4, 3, 2, 1]),
         ("open", "urgency", [6, 2, 8, 3, 5, 9, 1]),
+        ("open", "newest", [9, 8, 5, 3, 2, 1, 6]),
         ("open", "waiting", [6, 2, 3, 8, 5, 1, 9]),
     ):
         for limit in (1, 3):

@@ -13,6 +13,8 @@ from gateway.record import versions
 router = api_router("Viewing")
 AnyVersion = Annotated[int | None, Query(ge=1, description="The newest if left out.")]
 
+Ahead = Annotated[bool, Query(description="It is fetched before anyone looks. The audit trail says so.")]
+
 
 def _binary(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
@@ -39,15 +41,15 @@ def get_progress(who: Who, ecg_id: int) -> responses.Progress:
 
 
 @router.get("/ecgs/{ecg_id}/signal", openapi_extra=needs("viewer"))
-def get_signal(who: Who, ecg_id: int, version: AnyVersion = None) -> responses.Signal:
+def get_signal(who: Who, ecg_id: int, version: AnyVersion = None, ahead: Ahead = False) -> responses.Signal:
     """The samples, wave marks, median beats and hand edits, and where each trace lies on the page."""
-    return viewer_data.signal_of(who, ecg_id, version)
+    return viewer_data.signal_of(who, ecg_id, version, ahead=ahead)
 
 
 @router.get("/ecgs/{ecg_id}/sheet.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
-def get_sheet(who: Who, ecg_id: int, version: AnyVersion = None) -> Response:
+def get_sheet(who: Who, ecg_id: int, version: AnyVersion = None, ahead: Ahead = False) -> Response:
     """The straightened page."""
-    return Response(viewer_data.sheet_jpeg(who, ecg_id, version), media_type="image/jpeg")
+    return Response(viewer_data.sheet_jpeg(who, ecg_id, version, ahead=ahead), media_type="image/jpeg")
 
 
 @router.get("/ecgs/{ecg_id}/original.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))

@@ -46,7 +46,13 @@ def version_of(ecg: Ecg, version: int | None) -> Result:
     return found
 
 
-def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.EcgDetail:
+def audit_view(who: Caller, row: Result, part: str, *, ahead: bool) -> None:
+    who.audit("viewed", row.ecg_id, part=part, version=row.version, **({"ahead": True} if ahead else {}))
+
+
+def describe_ecg(
+    who: Caller, ecg_id: int, version: int | None, *, ahead: bool = False
+) -> responses.EcgDetail:
     with who.gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
         row, previous = version_of(ecg, version), previous_ecg(session, ecg)
@@ -82,7 +88,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
             deliveries=[_delivery(each) for each in _messages(session, ecg)],
             misfiled=[_delivery(each) for each in left_in_archives(session, ecg)],
         )
-    who.audit("viewed", ecg_id, part="record", version=row.version)
+    audit_view(who, row, "record", ahead=ahead)
     return detail
 
 

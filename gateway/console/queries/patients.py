@@ -21,10 +21,12 @@ from gateway.text import one_line
 from storage.records import RECORDED_AT, Ecg
 from storage.register import Patient
 from storage.states import EcgState
+from storage.worklist import unindexed
 
 MOST_FOUND = 50
 MOST_BESIDE = 20
 """Of a patient's ECGs, on the page of one of them."""
+_IS_RELEASED = unindexed(Ecg.state == EcgState.RELEASED)
 _ACCENTED = "[\u00c0-\u024f\u0300-\u036f\u1e00-\u1eff]"
 _STRUCK_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "\u0131": "i", "æ": "ae", "œ": "oe"})
 
@@ -55,7 +57,7 @@ def search_patients(who: Caller, search: str) -> responses.FoundPatients:
         shown = keys[:MOST_FOUND]
         rows = session.execute(
             select(Patient, func.count(Ecg.id), func.max(RECORDED_AT))
-            .join(Ecg, (Ecg.patient_id == Patient.id) & (Ecg.state == EcgState.RELEASED))
+            .join(Ecg, (Ecg.patient_id == Patient.id) & _IS_RELEASED)
             .where(Patient.id.in_(shown))
             .group_by(Patient.id)
             .order_by(Patient.search_name, Patient.id)
@@ -128,11 +130,7 @@ def _audit_series(who: Caller, patient: responses.Patient, ecgs: list[responses.
 
 def _matching_keys(session: Session, search: str) -> list[int]:
     """By a whole ID, or by the beginnings of any of the names, in any order and with or without accents."""
-    has_ecg = (
-        select(Ecg.id)
-        .where(Ecg.patient_id == Patient.id, Ecg.state.concat("") == EcgState.RELEASED.value)
-        .exists()
-    )
+    has_ecg = select(Ecg.id).where(Ecg.patient_id == Patient.id, _IS_RELEASED).exists()
     numbered = session.scalars(select(Patient).where(Patient.identifier.in_({search, search.upper()})))
     keys = [row.id for row in charts(list(numbered))]
     if wanted := _name_parts(search):

@@ -8,7 +8,7 @@ from dataclasses import asdict
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.median_beats import median_beats
-from gateway.console.queries.ecg_detail import version_of
+from gateway.console.queries.ecg_detail import audit_view, version_of
 from gateway.console.schemas import responses
 from gateway.exports.bundle import stored_jpeg, unpack
 from gateway.record.errors import NotFoundError, RefusedError
@@ -23,8 +23,8 @@ _decoders = threading.Semaphore(2)
 _CANNOT_SHOW = "The original cannot be shown as a picture. Download it instead."
 
 
-def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal:
-    bundle, version = _viewed(who, ecg_id, version, "signal")
+def signal_of(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> responses.Signal:
+    bundle, version = _viewed(who, ecg_id, version, "signal", ahead)
     result = unpack(bundle, with_image=False)
     recording, sheet = result.reading.recording, result.reading.sheet
     return responses.Signal(
@@ -42,8 +42,8 @@ def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal
     )
 
 
-def sheet_jpeg(who: Caller, ecg_id: int, version: int | None) -> bytes:
-    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page")[0])
+def sheet_jpeg(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> bytes:
+    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page", ahead)[0])
     if jpeg is None:
         raise NotFoundError(f"ECG {ecg_id} has no straightened page.")
     return jpeg
@@ -71,10 +71,10 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
     return done.stdout
 
 
-def _viewed(who: Caller, ecg_id: int, version: int | None, part: str) -> tuple[bytes, int]:
+def _viewed(who: Caller, ecg_id: int, version: int | None, part: str, ahead: bool) -> tuple[bytes, int]:
     with who.gateway.database.reading() as session:
         row = version_of(get_ecg(session, ecg_id), version)
-    who.audit("viewed", ecg_id, part=part, version=row.version)
+    audit_view(who, row, part, ahead=ahead)
     return who.gateway.files.read(row.bundle_key), row.version
 
 

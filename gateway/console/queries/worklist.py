@@ -73,7 +73,7 @@ def next_ecg(who: Caller, run: Run) -> responses.NextEcg:
         ecg = worklist.next_to_read(
             session, run.show, ward=run.ward, order=run.order, reader=who.actor, skipped=run.skip
         )
-        return responses.NextEcg(id=ecg.id if ecg else None)
+        return responses.NextEcg(id=ecg.id if ecg else None, version=ecg.version if ecg else None)
 
 
 def audit_listing(who: Caller, selection: Selection, listed: responses.Worklist) -> None:

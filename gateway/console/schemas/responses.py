@@ -125,6 +125,7 @@ class Attention(Answer):
 class NextEcg(Answer):
     id: int | None
     """Null if nothing is left to read."""
+    version: int | None
 
 
 class Readers(Answer):

@@ -50,6 +50,13 @@ export async function get(path, options) {
   return (await request(`/api/v1${path}`, options)).json();
 }
 
+export async function picture(path, options) {
+  const image = new Image();
+  image.src = URL.createObjectURL(await (await request(`/api/v1${path}`, options)).blob());
+  await image.decode();
+  return image;
+}
+
 export function post(path, body, options = {}) {
   const json = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
   return get(path, { method: "POST", ...options, ...(body instanceof FormData ? { body } : json) });

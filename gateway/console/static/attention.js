@@ -8,6 +8,7 @@ const EVERY_MS = 4000;
 const TITLE = "Critical ECG · ";
 const bar = document.getElementById("criticals");
 const part = (name) => bar.querySelector(`[data-part=${name}]`);
+let waiting = { count: 0, ecgs: [], recheck_ids: [] };
 let oldest = null;
 
 function say(name, text) {
@@ -25,11 +26,18 @@ function showRechecks(ids) {
 }
 
 export async function refreshAttention() {
-  const { count, ecgs, recheck_ids: recheckIds } = await get("/attention", { background: true });
+  waiting = await get("/attention", { background: true });
+  showAttention();
+}
+
+/** Signing has answered whatever waited for the ECG `signedId`. */
+export function showAttention(signedId) {
+  const { count, ecgs, recheck_ids: recheckIds } = waiting;
   // The ECG on screen has a button of its own.
   const onScreen = Number(document.getElementById("ecg")?.dataset.id);
-  showRechecks(recheckIds.filter((id) => id !== onScreen));
-  const others = ecgs.filter((ecg) => ecg.id !== onScreen);
+  const isElsewhere = (id) => id !== onScreen && id !== signedId;
+  showRechecks(recheckIds.filter(isElsewhere));
+  const others = ecgs.filter(({ id }) => isElsewhere(id));
   // A press must not land on another ECG than the one that was read.
   if (bar.matches(":active")) return;
   [oldest] = others;

@@ -2,14 +2,15 @@
 //
 // The next ECG replaces the whole of #ecg, and with it every object that knew the last one.
 
-import { get, keepAsking, pause, post, request } from "./api.js";
-import { refreshAttention } from "./attention.js";
+import { get, keepAsking, pause, post } from "./api.js";
+import { fetchAhead, pageOf, takeAhead } from "./ahead.js";
+import { refreshAttention, showAttention } from "./attention.js";
 import { attachDialogs } from "./dialogs.js";
 import { html, tell } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Intervals } from "./intervals.js";
-import { listAddress, nextId, skip } from "./run.js";
-import { Viewer } from "./viewer.js";
+import { goOnTo, isUnderWay, listAddress, nextEcg, skip } from "./run.js";
+import { likedView, Viewer } from "./viewer.js";
 
 // Nobody reads an ECG in less, and a doubled key or click comes sooner.
 const LEAST_LOOK_MS = 800;
@@ -22,12 +23,12 @@ class Station {
   ecg = JSON.parse(this.root.dataset.ecg);
   news = this.root.querySelector("#news");
   intervals = new Intervals(this.ecg.machineMeasurements, this.ecg.measurements);
-  viewer = new Viewer(this.ecg, this.intervals, (action, body) => this.change(action, body));
   editor = this.root.querySelector("#reading") && new Editor(this.ecg.draft, this.intervals);
   isBusy = false;
   #isArmed = false;
 
-  constructor() {
+  constructor(fetched) {
+    this.viewer = new Viewer(this.ecg, this.intervals, (action, body) => this.change(action, body), fetched);
     attachDialogs(this.root, this.ecg, this.viewer, (action, body) => this.change(action, body));
     this.root.addEventListener("click", (event) => this.#click(event));
     this.root.addEventListener("intervals-changed", () => this.#amend());
@@ -41,11 +42,18 @@ class Station {
     this.root.querySelector("#stage").focus({ preventScroll: true });
     if (this.ecg.beingRead) this.#showWhenDone({ being_read: true });
     const isShown = await this.viewer.start();
-    this.reportPresence().catch(() => {});
     if (!isShown) return;
     await pause(LEAST_LOOK_MS);
+    if (!this.root.isConnected) return;
+    this.reportPresence().catch(() => {});
+    if (isUnderWay(this.ecg.id)) this.#fetchNext().catch(() => {});
     this.#isArmed = true;
     for (const button of this.root.querySelectorAll("[data-signs]")) button.removeAttribute("aria-disabled");
+  }
+
+  async #fetchNext() {
+    const { id } = await nextEcg(this.ecg.id);
+    if (id && !this.isBusy) await fetchAhead(id, { withSheet: likedView() === "page" });
   }
 
   close() {
@@ -74,7 +82,7 @@ class Station {
 
   async #showNewest() {
     const unsigned = this.editor?.changed && this.editor.unsigned();
-    await show(this.ecg.id);
+    await show({ id: this.ecg.id });
     if (!unsigned || !station.editor) return;
     station.#amend();
     station.editor.resume(unsigned);
@@ -93,15 +101,16 @@ class Station {
     let next;
     try {
       const reading = await this.editor.reading();
-      next = goOn ? nextId(id).catch(() => id) : id;
+      next = goOn ? nextEcg(id).catch(() => ({ id })) : { id };
       await post(`/ecgs/${id}/confirm`, { version, ...reading });
     } catch (error) {
       this.isBusy = false;
       return this.editor.say(error.message);
     }
     const word = `ECG #${id} is signed as ${this.editor.form.querySelector(":checked[name=priority]").dataset.title.toLowerCase()}.`;
-    if (!(await next)) return leave(`${word} Nothing else in this list is ready to be read.`);
-    await show(await next);
+    next = await next;
+    if (!next.id) return leave(`${word} Nothing else in this list is ready to be read.`);
+    await show(next, id);
     tell(
       station.root.querySelector("#last-signed"),
       ...(station.ecg.id === id ? [] : [html("a", { href: `/ecgs/${id}` }, word)]),
@@ -155,9 +164,9 @@ class Station {
   async #skip() {
     this.isBusy = true;
     try {
-      const next = await nextId(this.ecg.id);
+      const next = await nextEcg(this.ecg.id);
       skip(this.ecg.id);
-      if (next) await show(next);
+      if (next.id) await show(next);
       else leave("That was the last ECG in this list.");
     } catch (error) {
       this.isBusy = false;
@@ -230,13 +239,15 @@ function leave(lastWord) {
 }
 
 /** If the quick way fails, the browser's own way says why. */
-async function show(id) {
+async function show(next, signedId) {
+  const { id } = next;
   const address = `/ecgs/${id}`;
   const before = station;
   before.close();
-  let page;
+  let { page, parts } = takeAhead(next, before.ecg.patientKey);
+  if (id !== before.ecg.id) goOnTo(id);
   try {
-    page = new DOMParser().parseFromString(await (await request(address)).text(), "text/html");
+    page ??= await pageOf(address);
   } catch {
     location.assign(address);
     return new Promise(() => {});
@@ -245,11 +256,9 @@ async function show(id) {
   document.title = page.title;
   history[id === before.ecg.id ? "replaceState" : "pushState"](null, "", address);
   scrollTo(0, 0);
-  station = new Station();
-  station.start().then(() => {
-    if (id !== before.ecg.id) before.reportLeaving();
-  });
-  refreshAttention().catch(() => {});
+  station = new Station(parts);
+  showAttention(signedId);
+  station.start().then(() => id !== before.ecg.id && before.reportLeaving());
 }
 
 let station = new Station();

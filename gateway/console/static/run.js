@@ -12,15 +12,19 @@ const store = (run) => sessionStorage.setItem(RUN, JSON.stringify(run));
 export const beginRun = (list) => store({ list, skipped: [] });
 export const listAddress = () => `/?${stored().list}`.replace(/\?$/, "");
 
+/** Whether the reader is going from one ECG to the next, rather than looking one up. */
+export const isUnderWay = (id) => stored().at === id;
+export const goOnTo = (id) => store({ ...stored(), at: id });
+
 export function skip(id) {
   const { list, skipped } = stored();
   store({ list, skipped: [...skipped, id].slice(-MOST_SKIPPED) });
 }
 
-/** Null if none is left. */
-export async function nextId(...alsoSkipped) {
+/** Its id and version, which are null if none is left. */
+export function nextEcg(...alsoSkipped) {
   const { list, skipped } = stored();
   const query = new URLSearchParams(list);
   for (const id of [...skipped, ...alsoSkipped]) query.append("skip", id);
-  return (await get(`/next?${query}`)).id;
+  return get(`/next?${query}`);
 }

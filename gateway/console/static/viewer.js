@@ -1,6 +1,6 @@
 // The viewer: which picture is shown, and which tool is in hand.
 
-import { get, request } from "./api.js";
+import { get, picture, request } from "./api.js";
 import { Boxes } from "./boxes.js";
 import { Calipers } from "./calipers.js";
 import { onSubmit, tell } from "./dom.js";
@@ -35,14 +35,8 @@ const MEDIANS = ["median", "beats"];
 const LIKED_VIEW = "view";
 const LIKED_VIEWS = ["page", "redrawn"];
 
+export const likedView = () => localStorage.getItem(LIKED_VIEW) ?? "page";
 const byId = (id) => document.getElementById(id);
-
-async function picture(path) {
-  const image = new Image();
-  image.src = URL.createObjectURL(await (await request(`/api/v1${path}`)).blob());
-  await image.decode();
-  return image;
-}
 
 const markup = async (path) => (await request(path)).text();
 
@@ -54,7 +48,7 @@ export class Viewer {
   #correction = byId("correction");
   #stages = [...this.#root.querySelectorAll(".stage")].map((element) => new Stage(element));
   #calipers = this.#stages.map((stage) => new Calipers(stage, byId("readout"), this.#display.elements));
-  #fetched = new Map();
+  #fetched;
   #editor = null;
   #view = null;
   #tool = "move";
@@ -62,8 +56,9 @@ export class Viewer {
   #spanMs = null;
   #marks;
 
-  /** `save(action, body)` sends a correction. */
-  constructor(ecg, intervals, save) {
+  /** `save(action, body)` sends a correction. `fetched` holds what has been loaded already, by address. */
+  constructor(ecg, intervals, save, fetched = new Map()) {
+    this.#fetched = fetched;
     this.ecg = ecg;
     this.#marks = new MedianMarks(this.#stages[0], intervals);
     this.#root.addEventListener("intervals-changed", () => this.#stages[0].redraw());
@@ -110,7 +105,7 @@ export class Viewer {
 
   /** False if the ECG could not be fetched. */
   async start() {
-    const liked = this.ecg.comparing ? "compare" : (localStorage.getItem(LIKED_VIEW) ?? "page");
+    const liked = this.ecg.comparing ? "compare" : likedView();
     if (liked === "page" && this.ecg.isTraced) this.#sheet().catch(() => {});
     try {
       this.signal = await this.#signalOf(this.ecg.id, this.ecg.shownVersion);

@@ -2,7 +2,7 @@
 
 import { tell } from "./dom.js";
 import { isTyping, singleKeysAreOn } from "./keys.js";
-import { beginRun, nextId } from "./run.js";
+import { beginRun, goOnTo, nextEcg } from "./run.js";
 
 const STEPS = { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 };
 
@@ -22,7 +22,8 @@ beginRun(document.getElementById("start").dataset.list);
 
 document.getElementById("start").addEventListener("click", async () => {
   try {
-    const id = await nextId();
+    const { id } = await nextEcg();
+    goOnTo(id);
     if (id) location.assign(`/ecgs/${id}`);
     else tell(document.getElementById("done"), "Nothing in this list is ready to be read.");
   } catch (error) {
