@@ -16,6 +16,11 @@ MOST_LAG = samples(40)
 MOST_MODELS = 12
 SAME_SHAPE = 0.14
 """The share of two beats' joint energy that may lie in their difference."""
+# Tuned: how far the ST level of a disturbed beat lies from the usual, in mV and in the other beats' scatter.
+DISTURBED_MV, DISTURBED_SCATTERS = 0.07, 4
+T_WAVE_SEEN_MS = 360
+OUTVOTING_BEATS = 3
+"""From this many on, the trimmed mean leaves a disturbed beat out by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,8 @@ class Template:
     """True if the centres were placed by the first template, so that both show the same instant."""
     other_kind: bool
     """True if the first template set all of these beats aside."""
+    disturbed: Indices
+    """The centres of the beats whose ST level strays from the others', as after a movement."""
 
 
 def build_templates(traces: Traces, rhythm: Rhythm) -> list[Template]:
@@ -74,9 +81,29 @@ def _template(traces: Traces, rhythm: Rhythm, group: Group, guide: Template | No
     else:
         centres -= round(np.median(lags[members]))
     pieces = cut(shown - _baseline(shown, centres), centres)
+    if guide and len(centres) < OUTVOTING_BEATS:
+        pieces = _without_disturbed(pieces, near(centres, guide.disturbed))
     all_paced = bool(paced[members].mean() > 0.5)
     other_kind = guide is not None and not tied
-    return Template(group.rows, middle_mean(pieces), centres, _scatter(pieces), all_paced, tied, other_kind)
+    disturbed = centres[_is_disturbed(pieces)] if len(pieces) >= OUTVOTING_BEATS else centres[:0]
+    return Template(
+        group.rows, middle_mean(pieces), centres, _scatter(pieces), all_paced, tied, other_kind, disturbed
+    )
+
+
+def _is_disturbed(pieces: Samples) -> Mask:
+    levels = _st_levels(pieces)
+    strays = np.nan_to_num(np.abs(levels - middle_mean(levels)))
+    return (strays > np.maximum(DISTURBED_MV, DISTURBED_SCATTERS * np.median(strays, axis=0))).any(axis=1)
+
+
+def _without_disturbed(pieces: Samples, disturbed: Mask) -> Samples:
+    """Where a column's two beats disagree, the rhythm strip may show which one to believe."""
+    disagree = (np.ptp(_st_levels(pieces), axis=0) > DISTURBED_MV).any()
+    kept = pieces[~disturbed]
+    # The other beat must show its T wave, which the column's end may cut off.
+    is_whole = np.isfinite(kept[:, :, CENTRE + samples(T_WAVE_SEEN_MS)]).any(axis=0).all()
+    return kept if disagree and is_whole else pieces
 
 
 def premature(beats: Indices, all_beats: Indices, rhythm: Rhythm) -> Mask:
@@ -132,8 +159,12 @@ def _baseline(shown: Samples, centres: Indices) -> Samples:
     return baseline
 
 
+def _st_levels(pieces: Samples) -> Samples:
+    return pieces[:, :, CENTRE + samples(70) : CENTRE + samples(110)].mean(axis=2)
+
+
 def _scatter(pieces: Samples) -> Samples:
-    levels = pieces[:, :, CENTRE + samples(70) : CENTRE + samples(110)].mean(axis=2)
+    levels = _st_levels(pieces)
     count = np.isfinite(levels).sum(axis=0)
     spread = middle_mean(np.abs(levels - middle_mean(levels)))
     return np.nan_to_num(1.4 * spread / np.sqrt(np.maximum(count - 1, 1))).astype(np.float32)

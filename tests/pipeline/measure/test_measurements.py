@@ -121,3 +121,12 @@ def test_columns_that_do_not_match_the_strip_leave_its_rate_alone():
 )
 def test_axis(areas, degrees):
     assert axis_deg(areas) == degrees
+
+
+def test_the_strip_tells_which_of_a_columns_two_beats_a_movement_has_lifted():
+    times_s = np.arange(0.52, 10, 1.2)
+    lifted = beats_at(times_s[2:3], st_mv={"II": 0.4}) - beats_at(times_s[2:3])
+    found = analyze_beats(printed(recorded(beats_at(times_s) + lifted)))
+    assert found.waves["aVF"].st_j_mv == pytest.approx(0, abs=0.03)
+    always = analyze_beats(printed(recorded(beats_at(times_s, st_mv={"II": 0.4}))))
+    assert always.waves["aVF"].st_j_mv == pytest.approx(0.4, abs=0.04)
