@@ -86,12 +86,10 @@ def _present(found: Interpretation) -> set[str]:
 
 def _conduction(current: Interpretation, prior: Interpretation) -> Iterator[Statement]:
     new = _present(current) - _present(prior)
-    widths = [each.measurements.qrs_ms for each in (current, prior)]
+    qrs_ms, prior_ms = current.measurements.qrs_ms, prior.measurements.qrs_ms
+    evidence = f"QRS {qrs_ms:.0f} ms, was {prior_ms:.0f} ms" if qrs_ms and prior_ms else "Not seen before"
     for block in ("lbbb", "rbbb"):
         if block in new:
-            evidence = (
-                "Not in the prior ECG" if None in widths else "QRS {:.0f} ms, was {:.0f} ms".format(*widths)
-            )
             # A block that the prior ECG could not rule out is not known to be old either.
             sure = prior.findings[block].state == "absent"
             text = None if sure else f"{term(block).title}, not known to be old"
