@@ -54,12 +54,15 @@ def measure_signing(rig):
         sign_in(page, Console(rig).user("clinician"))
         page.wait_for_load_state()
         page.keyboard.press("s")
+        look_at(page, ids["digital"][0])
+        devtools = page.context.new_cdp_session(page)
+        devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
         for kind, numbers in ids.items():
             # The last one leads on to the next kind.
-            waits, work = zip(*(_sign(page, number) for number in numbers[:SIGNED]), strict=True)
+            waits, work = zip(*(_sign(page, devtools, number) for number in numbers[:SIGNED]), strict=True)
             print(
                 f"  {kind:10}median {statistics.median(waits):4.0f} ms, longest {max(waits):4.0f} ms;"
-                f" processor time of service and browser, median {statistics.median(work):4.0f} ms"
+                f" processor time of web server and page, median {statistics.median(work):4.0f} ms"
             )
             look_at(page, numbers[-1])
             page.keyboard.press("j") if kind == "digital" else page.close()
@@ -87,16 +90,21 @@ def _first_in_line(rig, dispatcher, content, patient_id):
         return ecg.id
 
 
-def _sign(page, ecg_id):
+def _sign(page, devtools, ecg_id):
     look_at(page, ecg_id)
     time.sleep(READING_S)
     page.evaluate(_TIMER)
-    before = _processor_s()
+    before = _processor_s(devtools)
     page.keyboard.press("Control+Enter")
-    return page.evaluate("shownAfter"), 1000 * (_processor_s() - before)
+    waited_ms, after = page.evaluate("shownAfter"), _processor_s(devtools)
+    return waited_ms, 1000 * sum(seconds - before.get(thread, 0) for thread, seconds in after.items())
 
 
-def _processor_s():
-    own = psutil.Process()
-    browser = [each for each in own.children(recursive=True) if "chrom" in each.name()]
-    return sum(sum(each.cpu_times()[:2]) for each in (own, *browser))
+def _processor_s(devtools):
+    """Of the threads that the reader waits for: the web server's, and the page's main thread."""
+    serving = {each.native_id for each in threading.enumerate() if each.name.startswith(("web", "AnyIO"))}
+    metrics = {each["name"]: each["value"] for each in devtools.send("Performance.getMetrics")["metrics"]}
+    threads = (each for each in psutil.Process().threads() if each.id in serving)
+    return {each.id: each.user_time + each.system_time for each in threads} | {
+        "page": metrics["TaskDuration"]
+    }

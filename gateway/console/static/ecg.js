@@ -25,7 +25,7 @@ class Station {
   intervals = new Intervals(this.ecg.machineMeasurements, this.ecg.measurements);
   editor = this.root.querySelector("#reading") && new Editor(this.ecg.draft, this.intervals);
   isBusy = false;
-  #isArmed = false;
+  #whyNotYet = "Not signed: the ECG is not on screen yet.";
 
   constructor(fetched) {
     this.viewer = new Viewer(this.ecg, this.intervals, (action, body) => this.change(action, body), fetched);
@@ -43,12 +43,26 @@ class Station {
     if (this.ecg.beingRead) this.#showWhenDone({ being_read: true });
     const isShown = await this.viewer.start();
     if (!isShown) return;
-    await pause(LEAST_LOOK_MS);
+    await this.#holdOff("Not signed: this ECG has only just appeared.");
     if (!this.root.isConnected) return;
     this.reportPresence().catch(() => {});
     if (isUnderWay(this.ecg.id)) this.#fetchNext().catch(() => {});
-    this.#isArmed = true;
-    for (const button of this.root.querySelectorAll("[data-signs]")) button.removeAttribute("aria-disabled");
+  }
+
+  /** Takes no signature for a moment, and gives this reason to whoever tries. */
+  async #holdOff(reason) {
+    const buttons = this.root.querySelectorAll("[data-signs]");
+    this.#whyNotYet = reason;
+    for (const button of buttons) button.setAttribute("aria-disabled", true);
+    await pause(LEAST_LOOK_MS);
+    this.#whyNotYet = null;
+    for (const button of buttons) button.removeAttribute("aria-disabled");
+  }
+
+  /** A doubled key must not pass over what the first press was told to check. */
+  #refuse(reason) {
+    this.editor.say(reason);
+    this.#holdOff(reason);
   }
 
   async #fetchNext() {
@@ -91,11 +105,11 @@ class Station {
 
   async sign(goOn) {
     if (this.isBusy || !this.editor || this.editor.form.hidden) return;
-    if (!this.#isArmed) return this.editor.say("Not signed: this ECG has only just appeared.");
+    if (this.#whyNotYet) return this.editor.say(this.#whyNotYet);
     if (this.viewer.hasUnsavedWork)
       return this.editor.say("Save or cancel your correction of the trace first.");
     if (!this.#bringEditorIntoSight())
-      return this.editor.say("Not signed yet. Check your reading, and sign again.");
+      return this.#refuse("Not signed yet. Check your reading, and sign again.");
     this.isBusy = true;
     const { id, version } = this.ecg;
     let next;
@@ -105,7 +119,7 @@ class Station {
       await post(`/ecgs/${id}/confirm`, { version, ...reading });
     } catch (error) {
       this.isBusy = false;
-      return this.editor.say(error.message);
+      return this.#refuse(error.message);
     }
     const word = `ECG #${id} is signed as ${this.editor.form.querySelector(":checked[name=priority]").dataset.title.toLowerCase()}.`;
     next = await next;
@@ -147,9 +161,8 @@ class Station {
     try {
       if (signs) await this.sign(signs === "next");
       if (compares) this.viewer.compareWith(compares);
-      if (adds) this.#amend();
+      if (adds || does === "amend") this.#amend();
       if (adds) this.editor.add(adds, priority);
-      if (does === "amend") this.#amend();
       if (does === "amend") this.editor.form.elements.statement.focus();
       if (does === "newest" && !this.isBusy) await this.#showNewest();
       if (does === "acknowledge") await this.#acknowledge(control);
