@@ -171,7 +171,7 @@ export class Viewer {
   #offer(ms) {
     this.#spanMs = ms;
     const buttons = this.#root.querySelector("#set-interval");
-    if (buttons) buttons.hidden = !ms;
+    if (buttons) buttons.hidden = !ms || this.#tool !== "calipers";
   }
 
   /** One of the two may be left out; then it is kept, or changed to one that suits the other. */
@@ -220,6 +220,7 @@ export class Viewer {
       control.hidden = editing || !control.dataset.in.split(" ").includes(this.#view);
     for (const control of all("[data-for]")) control.hidden = control.dataset.for !== this.#tool;
     this.#display.elements.march.parentElement.hidden = this.#tool !== "calipers";
+    this.#offer(this.#spanMs);
     this.#correction.hidden = !editing;
     tell(this.#correction.querySelector('[role="alert"]'));
     this.#root.classList.toggle("comparing", this.#view === "compare");
