@@ -83,7 +83,7 @@ def _moved_v4(
         if lead in CHEST_LEADS
     }
     least = THIN_PEN * np.median([np.percentile(each, 99) for each in darkness.values()])
-    amounts = {lead: np.count_nonzero(each > least) for lead, each in darkness.items()}
+    amounts = {lead: int(np.count_nonzero(each > least)) for lead, each in darkness.items()}
     own = amounts.pop("V4")
     return {at["V4"]} if own > MOST_INK_BESIDE_V4 * max(max(amounts.values()), 1) else set()
 

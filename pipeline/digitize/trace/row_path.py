@@ -57,8 +57,8 @@ class Row:
         bridged = ndimage.binary_closing(np.pad(read, 8), np.ones(7))[8:-8]
         solid = long_stretches(bridged, 3 * PX_PER_MM)
         chained = ndimage.binary_dilation(solid, np.ones(round(4 * PX_PER_MM)))
-        solid = np.flatnonzero(solid & long_stretches(chained, 20 * PX_PER_MM))
-        return (float(solid[0]), float(solid[-1])) if solid.size else (0.0, 0.0)
+        columns = np.flatnonzero(solid & long_stretches(chained, 20 * PX_PER_MM))
+        return (float(columns[0]), float(columns[-1])) if columns.size else (0.0, 0.0)
 
 
 def trace_rows(ink: Ink, baselines: list[Plane]) -> list[Row]:
