@@ -11,6 +11,8 @@ from tests.storage.make_fixture import FIXTURES
 FIRST = 100
 """The copies are numbered from here, above the fixture's own rows."""
 IS_SIGNED, HAS_ORDER, IS_PARKED = "n % 3 > 0", "n % 10 < 7", "n % 5000 = 101"
+IS_READ_AGAIN = "n % 150 = 104"
+"""After it was signed. The upgrade puts the signed reading back in front, as a fourth version."""
 IS_RETIRED = "n % 50 = 1"
 """Such a patient was merged into the one before."""
 
@@ -110,26 +112,35 @@ def _multiply(connection, tables, patients):
         placer_number=placer,
         report_number=report,
         study_uid=study,
-        version=f"CASE WHEN {IS_SIGNED} THEN 2 ELSE 1 END",
-        report_status=f"CASE WHEN {IS_SIGNED} THEN 'F' ELSE 'P' END",
+        version=f"CASE WHEN {IS_READ_AGAIN} THEN 3 WHEN {IS_SIGNED} THEN 2 ELSE 1 END",
+        report_status=f"CASE WHEN {IS_SIGNED} AND NOT {IS_READ_AGAIN} THEN 'F' ELSE 'P' END",
     )
     # The fixture's results 1 and 2 are a machine's and its signed version.
     versions = f"(old.{{0}} = 1 OR old.{{0}} = 2 AND {IS_SIGNED})".format
     copy(
         "results",
         versions("id"),
-        id="2 * n + old.id",
+        id="3 * n + old.id",
         ecg_id="n",
         addressee=json_with("addressee", **addressee),
     )
     for table in ("findings", "lead_measurements"):
-        copy(table, versions("result_id"), id="50 * n + old.id", result_id="2 * n + result_id")
+        copy(table, versions("result_id"), id="50 * n + old.id", result_id="3 * n + result_id")
+    copy(
+        "results",
+        f"old.id = 3 * n + 1 AND {IS_READ_AGAIN}",
+        id="old.id + 2",
+        version="3",
+        change="'reprocessed'",
+    )
+    for table in ("findings", "lead_measurements"):
+        copy(table, f"result_id = 1 AND {IS_READ_AGAIN}", id="50 * n + 30 + old.id", result_id="3 * n + 3")
     copy(
         "outbox",
         versions("result_id"),
         id="4 * n + old.id",
         ecg_id="n",
-        result_id="2 * n + result_id",
+        result_id="3 * n + result_id",
         message_id="message_id || n",
         state=f"CASE WHEN {IS_PARKED} THEN state ELSE 'delivered' END",
     )

@@ -2,6 +2,8 @@
 
 import argparse
 import hashlib
+import logging
+import marshal
 import re
 import tempfile
 import time
@@ -19,7 +21,7 @@ from storage.database import Database
 from storage.records import Ecg
 from storage.schema import upgrade
 from tests.benchmarks import old_site
-from tests.benchmarks.old_site import FIRST, HAS_ORDER, IS_RETIRED, IS_SIGNED, run
+from tests.benchmarks.old_site import FIRST, HAS_ORDER, IS_READ_AGAIN, IS_RETIRED, IS_SIGNED, run
 from tests.gateway.peers import patient_id, text_of
 from tests.gateway.rig import Rig
 from tests.gateway.samples import waveform
@@ -31,6 +33,10 @@ _NUMBERED = "FROM numbers JOIN ecgs ON ecgs.id = n"
 _WRONG = {
     "named patients": f"{_NUMBERED} WHERE coalesce(named_patient_id, 0) <> named",
     "reading list": f"{_NUMBERED} WHERE awaits_reading = ({IS_SIGNED}) OR ward <> 'ED'",
+    "signatures": "FROM numbers LEFT JOIN results ON results.id = 3 * n + 2"
+    f" LEFT JOIN overreads ON overreads.id = overread_id WHERE {IS_SIGNED} AND (coalesce(signer, '') <> 'tester'"
+    " OR overreads.ecg_id <> n OR overreads.patient_id <> chart OR overreads.comment <> 'Agreed')",
+    "restored signatures": f"{_NUMBERED} WHERE {IS_READ_AGAIN} AND (version <> 4 OR report_status <> 'F')",
     "studies": f"{_NUMBERED} LEFT JOIN studies ON uid = study_uid"
     " WHERE coalesce(studies.patient_id, 0) <> chart",
     "messages' charts": "FROM numbers JOIN outbox ON ecg_id = n WHERE coalesce(patient_id, 0) <> named",
@@ -45,12 +51,12 @@ def upgrade_a_site(kind, root, ecgs):
     tables = {"database": database_table(kind), "identity": {"issuer": "HOSP"}}
     (root / "data").mkdir()
     database = Database(parse_config({"data_dir": str(root / "data"), **tables}).database_url())
-    old_tables = old_site.fill(database, root, ecgs)
-    before = contents(database, old_tables)
+    queries = old_rows(database, old_site.fill(database, root, ecgs))
+    before = contents(database, queries)
     print(f"{kind}:", ", ".join(f"{rows} {name}" for name, (rows, _) in before.items() if rows >= ecgs // 3))
     with timed(database):
         upgrade(database)
-    after = contents(database, old_tables)
+    after = contents(database, queries)
     assert after == before, f"changed: {[name for name in before if before[name] != after[name]]}"
     with database.reading() as session:
         for what, rows in _WRONG.items():
@@ -64,21 +70,29 @@ def upgrade_a_site(kind, root, ecgs):
     print("  It is whole, and its work goes on.")
 
 
-def contents(database, old_tables):
-    """For each table of the old schema, the count and a digest of its rows."""
+def old_rows(database, old_tables):
+    """For each table, a query for all that the upgrade must leave as it is."""
+    queries = {}
+    with database.reading() as session:
+        for table in (each for each in old_tables.sorted_tables if "id" in each.c):
+            columns = ", ".join(f'"{each.name}"' for each in table.c)
+            row = columns if database.is_sqlite else f"CAST(ROW({columns}) AS TEXT)"
+            last = run(session.connection(), f"SELECT coalesce(max(id), 0) FROM {table.name}").scalar()
+            kept = f"NOT {IS_READ_AGAIN.replace('n', 'id')}" if table.name == "ecgs" else f"id <= {last}"
+            queries[table.name] = f"SELECT {row} FROM {table.name} WHERE {kept} ORDER BY id"
+    return queries
+
+
+def contents(database, queries):
+    """The count and a digest of each query's rows."""
     found = {}
     with database.reading() as session:
-        for table in (each for each in old_tables.sorted_tables if each.name != "alembic_version"):
-            columns = ", ".join(f'"{name}"' for name in table.c.keys())  # noqa: SIM118  It is no dict.
-            row = columns if database.is_sqlite else f"CAST(ROW({columns}) AS TEXT)"
+        for name, query in queries.items():
             digest, count = hashlib.sha256(), 0
-            for part in run(
-                session.connection(),
-                f"SELECT {row} FROM {table.name} ORDER BY {'id' if 'id' in table.c else 1}",
-            ).partitions(10_000):
-                digest.update(repr(list(map(tuple, part))).encode())
+            for part in run(session.connection(), query).partitions(10_000):
+                digest.update(marshal.dumps(list(map(tuple, part)), 2))
                 count += len(part)
-            found[table.name] = count, digest.hexdigest()
+            found[name] = count, digest.hexdigest()
     return found
 
 
@@ -138,6 +152,8 @@ def main():
     parser.add_argument("--ecgs", type=int, default=100_000, metavar="N", help="default: 100000")
     parser.add_argument("--database", choices=DATABASES, help="default: each")
     options = parser.parse_args()
+    # The fixture's alarms are raised again, as they should be.
+    logging.getLogger("gateway.service.alarms").disabled = True
     if options.ecgs < 10:
         parser.error("--ecgs starts at 10")
     for kind in [options.database] if options.database else DATABASES:

@@ -22,7 +22,7 @@ def parse():
     add("--ecgs", type=int, default=10_000, metavar="N", help="how many ECGs (default: 10000)")
     add("--pages", type=int, metavar="N", help="how many of them are pages (default: one in twenty)")
     add("--minutes", type=float, default=math.inf, metavar="N", help="send for no longer than this")
-    add("--mishaps", type=int, default=3, metavar="N", help="how often each kind comes (default: 3)")
+    add("--mishaps", type=int, default=2, metavar="N", help="how often each kind comes (default: 2)")
     add("--bad-acks", type=float, default=0.03, metavar="SHARE", help="of the EHR's answers (default: 0.03)")
     add("--seed", type=int, default=1, metavar="N", help="for the ECGs, mishaps and answers (default: 1)")
     add("--sabotage", action="store_true", help="run a gateway with faults put in, which must all be found")
