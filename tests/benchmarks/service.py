@@ -25,7 +25,7 @@ def service(pages, scratch, sizes):
             return [latency_s(site, pages, next(numbers)) for _ in range(sizes.sends)]
 
         idle = latencies_s()
-        yield Figure("C-STORE to ORU, idle, median", statistics.median(idle), "s", at_most=2)
+        yield Figure("C-STORE to ORU, idle, median", statistics.median(idle), "s", at_most=1)
         yield Figure("the slowest, the first after start included", max(idle), "s")
         yield Figure("ecg-gateway --help, median", command_s("--help"), "s", at_most=0.5)
         yield Figure(

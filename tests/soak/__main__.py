@@ -46,11 +46,14 @@ def parse():
 def isolated(database):
     """Only loopback exists there, and whatever the soak starts or mounts ends with it."""
     root = Path(tempfile.mkdtemp(prefix="ecg-gateway-soak-"))
+    # PostgreSQL's own user must reach its folder in there.
+    root.chmod(0o711)
     print(f"\n{database}, in {root}", flush=True)
     unshare, ip = (shutil.which(name, path=SYSTEM_PATH) for name in ("unshare", "ip"))
     command = [unshare, "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
     command += ["sh", "-c", f'{ip} link set lo up && "$@"', "sh", sys.executable, "-m", "tests.soak"]
-    status = subprocess.run([*command, *sys.argv[1:], "--database", database, "--inside", root]).returncode
+    command += [*sys.argv[1:], "--database", database, "--inside", root]
+    status = subprocess.run(command, env=os.environ | {"TMPDIR": str(root)}).returncode
     if status:
         print(f"FAILED. The logs and what the PACS received are kept in {root}")
     else:
