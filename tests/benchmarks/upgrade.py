@@ -34,7 +34,8 @@ _WRONG = {
     "named patients": f"{_NUMBERED} WHERE coalesce(named_patient_id, 0) <> named",
     "reading list": f"{_NUMBERED} WHERE awaits_reading = ({IS_SIGNED}) OR ward <> 'ED'",
     "signatures": "FROM numbers LEFT JOIN results ON results.id = 3 * n + 2"
-    f" LEFT JOIN overreads ON overreads.id = overread_id WHERE {IS_SIGNED} AND (coalesce(signer, '') <> 'tester'"
+    f" LEFT JOIN overreads ON overreads.id = overread_id"
+    f" WHERE {IS_SIGNED} AND (coalesce(signer, '') <> 'tester'"
     " OR overreads.ecg_id <> n OR overreads.patient_id <> chart OR overreads.comment <> 'Agreed')",
     "restored signatures": f"{_NUMBERED} WHERE {IS_READ_AGAIN} AND (version <> 4 OR report_status <> 'F')",
     "studies": f"{_NUMBERED} LEFT JOIN studies ON uid = study_uid"
