@@ -126,13 +126,14 @@ def _fault(element: Element) -> str | None:
 
 
 def _fill_segment(segment: Element, fields: _ShapedFields) -> None:
+    if segment.name == "MSH":
+        # hl7apy has filled in the time, which must not be kept with the form, and the version.
+        del segment.msh_7
+        if dict(fields).get(12):
+            del segment.msh_12
     for number, value in fields:
         if components := _trimmed(value):
-            field_name = f"{segment.name}_{number}"
-            # hl7apy has filled MSH-7, without a UTC offset, and MSH-12.
-            if getattr(segment, field_name):
-                delattr(segment, field_name)
-            _fill(segment.add_field(field_name), components)
+            _fill(segment.add_field(f"{segment.name}_{number}"), components)
 
 
 def _group_for(parent: Element, segment_name: str) -> Element:

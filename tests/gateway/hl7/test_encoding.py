@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gateway.hl7.builder import escaped
+from gateway.hl7.builder import build, escaped
 from gateway.hl7.charsets import encode
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Deframer, FrameTooLargeError, frame
@@ -34,6 +34,21 @@ def test_escaped_text_comes_back_as_text_from_both_parsers(text):
 @example("\uff5c\uff3e\uff3c", "ASCII")
 def test_a_narrow_character_set_never_turns_a_letter_into_a_delimiter(text, charset):
     assert not set(encode(escaped(text), charset)) & set(b"|^~&\r\n\x0b\x1c")
+
+
+def test_messages_of_one_shape_share_nothing_else():
+    def built(time, name, *more):
+        header = {7: time, 9: ("ORU", "R01", "ORU_R01"), 10: "1", 11: "P", 12: "2.5.1"}
+        observation = {2: "TX", 3: "C", 5: name, 11: "P"}
+        segments = [("MSH", header), ("PID", {3: "T1", 5: (name, "", "{0}")}), ("OBR", {4: "C"})]
+        return build("ORU_R01", "2.5.1", [*segments, ("OBX", observation), *more])
+
+    for time, name in (("20260101", "A^B"), ("20260202", "{1}"), ("", "C")):
+        message = built(time, name)
+        header, patient, _, observation = parse(message.text.encode()).segments
+        assert (header.value(7), patient.parts(5), observation.value(5)) == (time, [name, "", "{0}"], name)
+        assert "MSH_7" in message.fault if not time else message.fault is None
+    assert "OBX_11" in built("20260101", "A", ("OBX", {2: "TX", 3: "C"})).fault
 
 
 @given(st.lists(BODIES, max_size=5), st.sampled_from([b"", b"\n", b"noise"]), st.data())
