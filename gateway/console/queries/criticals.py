@@ -67,7 +67,9 @@ def response_times(who: Caller, period: Period) -> responses.ResponseTimes:
         times = critical_results.response_times(session, start, end)
         results = [critical_result(each) for each in times.results]
     who.audit("listed", None, show="critical_results", since=str(since), until=str(until))
-    return responses.ResponseTimes(**vars(times) | {"since": since, "until": until, "results": results})
+    return responses.ResponseTimes.model_validate(
+        vars(times) | {"since": since, "until": until, "results": results}
+    )
 
 
 def critical_result(row: CriticalResult) -> responses.CriticalResult:

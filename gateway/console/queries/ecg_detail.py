@@ -65,7 +65,7 @@ def describe_ecg(
             shown_headline=headline_of(row),
             result=result_document(result, subject, confirmation_of(who.gateway, row)) | source,
             machine_result=result_document(machine) | source,
-            overread=row.overread and responses.Overread.model_validate(row.overread),
+            overread=responses.Overread.model_validate(row.overread) if row.overread else None,
             comparison=responses.Comparison.model_validate(row.comparison) if row.comparison else None,
             critical_results=[critical_result(each) for each in critical_results.of_ecg(session, ecg_id)],
             unweighed=open_criticals(row),
