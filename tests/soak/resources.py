@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import psutil
 
@@ -21,8 +22,8 @@ _FEWEST_SAMPLES = 10
 class Trend:
     process: str
     what: str
-    early: float
-    late: float
+    medians: list[float]
+    """Of each fifth of the samples."""
     peak: float
     ecgs: int
     """How many were sent while it was watched."""
@@ -30,12 +31,12 @@ class Trend:
     @property
     def is_flat(self):
         is_worker_memory = "worker" in self.process and self.what.startswith("memory")
-        return self.late - self.early <= (
+        return self.medians[-1] - self.medians[1] <= (
             _WORKER_MEMORY_MB if is_worker_memory else ALLOWED_GROWTH[self.what]
         )
 
     def __str__(self):
-        figures = f"{self.early:.0f} to {self.late:.0f}, at most {self.peak:.0f}"
+        figures = ", ".join(f"{each:.0f}" for each in self.medians) + f"; at most {self.peak:.0f}"
         return f"{self.process}, {self.what}: {figures}, over {self.ecgs} ECGs"
 
 
@@ -66,7 +67,7 @@ class Resources:
             rows = list({row[0]: row for row in samples if first <= row[0] <= last}.values())
             if len(rows) < _FEWEST_SAMPLES or (ecgs := rows[-1][0] - rows[0][0]) < (last - first) / 2:
                 continue
-            fifth = len(rows) // 5
+            fifths = list(pairwise(len(rows) * number // 5 for number in range(6)))
             for what, values in zip(ALLOWED_GROWTH, list(zip(*rows, strict=True))[1:], strict=True):
-                early, late = statistics.median(values[fifth : 2 * fifth]), statistics.median(values[-fifth:])
-                yield Trend(name, what, early, late, max(values), ecgs)
+                medians = [statistics.median(values[start:end]) for start, end in fifths]
+                yield Trend(name, what, medians, max(values), ecgs)
