@@ -212,7 +212,9 @@ def test_twenty_are_signed_by_keyboard_alone_and_no_held_or_doubled_key_signs_an
     keys.down("Enter")
     keys.up("Enter")
     keys.up("Control")
-    expect(page.locator("#reading [role=alert]")).to_contain_text("only just appeared")
+    # The doubled key falls just before or just after the viewer reports that it has drawn.
+    too_soon = re.compile("not on screen yet|only just appeared")
+    expect(page.locator("#reading [role=alert]")).to_contain_text(too_soon)
 
     keys.press("l")
     keys.type("lafb\n")

@@ -138,7 +138,7 @@ def test_a_test_gateway_hears_the_test_feed_alone(make_desk):
 def test_a_live_ecg_with_an_unlikely_date_says_so(desk):
     for days, words in ((-9000, "9000 days before"), (365, "in the future")):
         assert words in text_of(desk.scan("7", acquired_at=now() + timedelta(days=days)))
-    assert "clock" not in text_of(desk.scan("7", acquired_at=now() - timedelta(days=2)))
+    assert "clock" not in text_of(desk.scan("8", acquired_at=now() - timedelta(days=2)))
     assert "clock" not in text_of(desk.scan("7", acquired_at=now() - timedelta(days=9000), backlog=True))
 
 
