@@ -139,7 +139,7 @@ def test_a_live_ecg_with_an_unlikely_date_says_so(desk):
     for days, words in ((-9000, "9000 days before"), (365, "in the future")):
         assert words in text_of(desk.scan("7", acquired_at=now() + timedelta(days=days)))
     assert "clock" not in text_of(desk.scan("8", acquired_at=now() - timedelta(days=2)))
-    assert "clock" not in text_of(desk.scan("7", acquired_at=now() - timedelta(days=9000), backlog=True))
+    assert "clock" not in text_of(desk.scan("9", acquired_at=now() - timedelta(days=9000), backlog=True))
 
 
 def test_a_study_belongs_to_the_first_patient_who_was_sent_under_it(desk):
