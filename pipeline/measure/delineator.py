@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from pipeline.measure.conditioning import milliseconds, samples
-from pipeline.measure.layers import Residual, convolution, fused
+from pipeline.measure.layers import Residual, convolution
 from pipeline.measure.window import CENTRE, WIDTH, Boundaries, bridged
-from pipeline.networks import load_weights
+from pipeline.networks import fuse_batch_norms, load_weights
 from pipeline.recording import Samples
 
 WEIGHTS = "waves"
@@ -65,7 +65,7 @@ def network_inputs(beat_mv: Samples) -> Tensor:
 
 @cache
 def _shipped() -> WaveNetwork:
-    return fused(load_weights(WaveNetwork(), WEIGHTS))
+    return fuse_batch_norms(load_weights(WaveNetwork(), WEIGHTS))
 
 
 def delineate(beat_mv: Samples, rr_ms: float) -> Boundaries:

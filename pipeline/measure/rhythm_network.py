@@ -9,9 +9,9 @@ from scipy import ndimage
 from torch import Tensor, nn
 
 from pipeline.measure.conditioning import Indices, Mask
-from pipeline.measure.layers import Residual, convolution, fused
+from pipeline.measure.layers import Residual, convolution
 from pipeline.measure.window import EVIDENCE_STEP
-from pipeline.networks import load_weights
+from pipeline.networks import fuse_batch_norms, load_weights
 from pipeline.recording import RATE_HZ, Samples
 
 WEIGHTS = "rhythm"
@@ -109,7 +109,7 @@ def _timing(seen: Mask, beats: Indices) -> Samples:
 
 @cache
 def rhythm_network() -> RhythmNetwork:
-    return fused(load_weights(RhythmNetwork(), WEIGHTS))
+    return fuse_batch_norms(load_weights(RhythmNetwork(), WEIGHTS))
 
 
 def score_rhythm(leads_mv: Samples, seen: Mask, beats: Indices) -> RhythmScores:
