@@ -11,6 +11,7 @@ import torch
 
 from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
+from pipeline.digitize.layout.lead_ends import end_network
 from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.overlaps import overlap_network
 from pipeline.digitize.two_page_join import join_halves
@@ -140,6 +141,7 @@ def warm_up() -> None:
     ink_network()
     text_network()
     overlap_network()
+    end_network()
     # Triage loads its networks as it first needs them.
     beats_mv = np.tile(
         np.sin(np.arange(5 * RATE_HZ, dtype=np.float32) * np.pi / RATE_HZ) ** 200, (len(LEADS), 1)

@@ -11,6 +11,12 @@ RATE_HZ = 500
 LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
 CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
 LEADS = LIMB_LEADS + CHEST_LEADS
+LIMB_SUMS: tuple[dict[str, float], ...] = (
+    {"I": 1, "III": 1, "II": -1},
+    {"aVR": 1, "aVL": 1, "aVF": 1},
+    {"I": 0.5, "II": 0.5, "aVR": 1},
+)
+"""Sums of limb leads that are zero on every ECG."""
 
 Samples = NDArray[np.float32]
 Sex = Literal["male", "female"]

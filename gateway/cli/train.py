@@ -12,6 +12,7 @@ TRAINERS = {
     "ink": "pipeline.training.ink",
     "text": "pipeline.training.text",
     "overlaps": "pipeline.training.overlaps",
+    "ends": "pipeline.training.ends",
     "waves": "pipeline.training.waves",
     "findings": "pipeline.training.findings",
     "rhythm": "pipeline.training.rhythm",
@@ -19,7 +20,7 @@ TRAINERS = {
     "mishra": "pipeline.training.mishra",
     "wang": "pipeline.training.wang",
 }
-TUNABLE = ("ink", "text", "overlaps")
+TUNABLE = ("ink", "text", "overlaps", "ends")
 FORMER_NAMES = {"tangles": "overlaps"}
 
 

@@ -104,20 +104,20 @@ def _ways_up(
 
 
 def _rows_run_across(lit: Image) -> bool:
-    """A trace lies level for most of its length, so most ink besides the grid runs along the rows."""
-    red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA).astype(
-        np.float32
-    )
+    """Only orders the search. Rows put level ink in every pixel column, and mostly follow the long side."""
+    red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+    across, down = (_level_ink(each) * each.shape[1] ** 3 for each in (red, cv2.transpose(red)))
+    return across >= down
+
+
+def _level_ink(red: Image) -> float:
+    """In the emptier pixel columns, since tall complexes fill many but never all."""
     square = SQUARE_PX // 4
-    amounts = []
-    for along, across in (((square, 1), (0, square)), ((1, square), (square, 0))):
-        smeared = cv2.blur(red, along)
-        # The grid repeats after one square, and drops out of this comparison.
-        neighbours = np.minimum(
-            *(np.roll(smeared, sign * np.array(across[::-1]), (0, 1)) for sign in (1, -1))
-        )
-        amounts.append(float(np.clip(neighbours - smeared - 12, 0, 60).sum()))
-    return amounts[0] * red.shape[1] >= amounts[1] * red.shape[0]
+    smeared = cv2.blur(red, (square, 1))
+    # The grid repeats after one square, and drops out of this comparison.
+    neighbours = np.minimum(*(np.roll(smeared, sign * square, 0) for sign in (1, -1)))
+    amounts = (cv2.subtract(neighbours, smeared).clip(12, 72) - 12).sum(0, float)
+    return float(np.percentile(amounts, 25) + 0.1 * amounts.mean())
 
 
 def _turned(image: Image, rotation_deg: int) -> Image:

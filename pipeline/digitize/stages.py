@@ -7,6 +7,7 @@ from pipeline.digitize.layout.altered_names import altered_names
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.layout.column_edges import column_edges, column_spans
 from pipeline.digitize.layout.doubts import layout_doubts
+from pipeline.digitize.layout.lead_ends import with_exact_ends
 from pipeline.digitize.layout.own_paths import with_own_path
 from pipeline.digitize.layout.row_skew import print_turn
 from pipeline.digitize.layout.unlabelled import arrange_unlabelled
@@ -149,6 +150,7 @@ def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | 
     spans = column_spans(edges, analysis.rows[arrangement.own_rows])
     altered = altered_names(arrangement, analysis.rows, analysis.lit, analysis.ink, analysis.text)
     cells = [with_own_path(cell) for cell in cells_of_layout(arrangement, analysis.rows, spans, altered)]
+    cells = with_exact_ends(cells, analysis.lit, analysis.straightened.ruled)
     if unread := [
         cell.lead for cell in cells if not cell.name_read and cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)
     ]:

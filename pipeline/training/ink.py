@@ -9,6 +9,7 @@ import torch
 from safetensors.torch import save_file
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
+from torch.nn.functional import smooth_l1_loss
 
 from pipeline.digitize.detect.ink import RANGES_FILE
 from pipeline.digitize.detect.ink_int8 import measure_ranges
@@ -29,8 +30,11 @@ WINDOW_PX = (576, 448)
 CROP_PX = (192, 224)
 BATCH = 9
 POOL_WINDOWS = 700
-STEPS_PER_NEW_WINDOW = 3
+STEPS_PER_NEW_WINDOW = 2
 RANGE_WINDOWS = 100
+STROKE_PX = 56
+HEIGHT_WEIGHT = 1.0
+"""Makes that loss about as large as the one on each pixel's share."""
 KIND_WEIGHTS = torch.tensor([1, 1, 1, 3.0])[:, None, None]
 Example = tuple[Image, Image, Image]
 
@@ -124,9 +128,16 @@ def _losses(logits: Tensor, fine: Tensor, coarse: Tensor) -> dict[str, Tensor]:
     return {
         "line": 8 * cross_entropy(fine_logits[:, 0], line),
         "below": 5 * cross_entropy(fine_logits[:, 1], below, weight=counts),
+        "height": _height_loss(fine_logits[:, 1].sigmoid() - below, line),
         "kind": 6
         * cross_entropy(
             coarse_logits[:, :4], coarse[:, :4] / on_line.clamp(min=1e-3), weight=on_line * KIND_WEIGHTS
         ),
         "marks": 5 * cross_entropy(coarse_logits[:, 4:], coarse[:, 4:]),
     }
+
+
+def _height_loss(below_errors: Tensor, line: Tensor) -> Tensor:
+    """A height is the sum over a column of a stroke, so errors of one sign on a steep stroke add up."""
+    errors_px = (below_errors * line).unflatten(1, (-1, STROKE_PX)).sum(2)
+    return smooth_l1_loss(errors_px, torch.zeros_like(errors_px), beta=3) * HEIGHT_WEIGHT

@@ -92,7 +92,8 @@ def find_ink(lit: Image) -> Ink:
             np.ascontiguousarray(codes.view(np.uint16)[..., (8 + COARSE_MAPS.index("text")) // 2, None])
         )
     x, y, values = (np.concatenate(part) for part in zip(*pixels, strict=True))
-    order = np.argsort(x * height + y)
+    # They come row by row, and NumPy sorts 16-bit numbers in linear time.
+    order = np.argsort(x.astype(np.uint16), kind="stable")
     values = values[order]
     text, separators = cv2.split(cv2.LUT(np.hstack(marks).view(np.uint8), (CHANCES * 255).astype(np.uint8)))
     return Ink(

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from pipeline.digitize.detect.ink import Ink
+from pipeline.digitize.layout.limb_columns import limb_misfit
 from pipeline.digitize.layout.match import USUAL_ROW_MM, Arrangement
 from pipeline.digitize.masks import long_stretches, stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix
@@ -18,6 +19,9 @@ CLEAR_CHANGE = 0.3
 """Of `_lead_changes`: about a step in one row of three."""
 SEEN_IN_STRIPS = 0.6
 """A mark that a strip has too is likelier a pacing spike or a fold, though some separators run through."""
+UNCUT_END = 0.8
+"""Speaks against a column that reaches past an end of the rows, where a pulse shows that none is cut off."""
+PULSE_REACH_MM, LEAST_PULSE_PIXELS = 15, 200
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
 
@@ -52,6 +56,10 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     )
     for side, (edge, positions) in enumerate(((start, origins), (end, origins + columns * pitches))):
         scores = scores + _firmness(edge, [row.extent_px[side] for row in rows], ink) * _near(positions, edge)
+        if _has_pulse_beyond(edge, 2 * side - 1, ink):
+            beyond_mm = (positions - edge) * (2 * side - 1) / PX_PER_MM
+            scores -= np.clip(0.4 * (beyond_mm - 0.5), 0, UNCUT_END)
+    scores -= limb_misfit(arrangement.layout, own, origins, pitches)
     oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)
     from_names_mm = np.abs(origins + 0.5 * PX_PER_MM - arrangement.names_px) / PX_PER_MM
     scores -= np.minimum(0.1 * from_names_mm, 0.4) + np.minimum(50 * oddness, 1.5)
@@ -105,6 +113,11 @@ def _firmness(edge: float, of_rows: list[float], ink: Ink) -> float:
     return (0.5 + 0.6 * float(np.mean(np.abs(np.subtract(of_rows, edge)) < 4))) * (
         0.6 if touches_pulse else 1
     )
+
+
+def _has_pulse_beyond(edge: float, outward: int, ink: Ink) -> bool:
+    away_mm = (ink.x[ink.is_pulse] - edge) * outward / PX_PER_MM
+    return int(np.count_nonzero((away_mm > 0) & (away_mm < PULSE_REACH_MM))) > LEAST_PULSE_PIXELS
 
 
 def _near(positions: Matrix, target: float) -> Matrix:

@@ -53,6 +53,7 @@ def place_pulses(pulses: list[Pulse], cells: list[Cell]) -> list[PlacedPulse]:
             if _fades_out(pulse, cell):
                 continue
             (in_margins if cell is first[id(cell.row)] else inside).append(PlacedPulse(pulse, cell))
+    inside = [placed for placed in inside if placed.pulse.whole or _has_room(placed.pulse, cells)]
     return in_margins + _true_column_pulses(inside, in_margins)
 
 
@@ -60,6 +61,12 @@ def _fades_out(pulse: Pulse, cell: Cell) -> bool:
     """A thermal head prints upright strokes faintly: short legs that end in mid-air measure nothing."""
     is_short = pulse.heights_px[0] < (1 - PULSE_TOLERANCE) * USUAL_GAIN_MM_MV * PX_PER_MM
     return is_short and not pulse.has_foot and _level_px(cell, pulse) - pulse.foot_px > MID_AIR_MM * PX_PER_MM
+
+
+def _has_room(pulse: Pulse, cells: list[Cell]) -> bool:
+    """Whether a cart stopped its traces for it. If not, it is a level stretch before a complex."""
+    columns = slice(max(round(pulse.left_px), 0), round(pulse.right_px))
+    return any(np.isnan(cell.row.y_px[columns]).mean() > 0.5 for cell in cells if not cell.is_strip)
 
 
 def _level_px(cell: Cell, pulse: Pulse) -> float:

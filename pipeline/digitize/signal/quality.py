@@ -9,15 +9,9 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.flat_leads import flat_leads
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.digitize.signal.time_axis import SAME_SIGNAL, SLACK, mismatch, sample_like
-from pipeline.recording import LEADS, RATE_HZ, Samples
+from pipeline.recording import LEADS, LIMB_SUMS, RATE_HZ, Samples
 from pipeline.result import Doubt, DoubtKind
 
-IDENTITIES = (
-    {"I": 1, "III": 1, "II": -1},
-    {"aVR": 1, "aVL": 1, "aVF": 1},
-    {"I": 0.5, "II": 0.5, "aVR": 1},
-)
-"""Sums of limb leads that are zero on every ECG."""
 BROKEN_IDENTITY = 0.3
 """The share of the leads' power that their sum may have."""
 BROKEN_STRIP = 0.6
@@ -110,7 +104,7 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
     """For each identity whose leads were printed at the same time, its sum's power over theirs."""
     short = {segment.standard_lead: segment for segment in segments if not segment.cell.is_strip}
     residues = {}
-    for identity in IDENTITIES:
+    for identity in LIMB_SUMS:
         members = [short[lead] for lead in identity if lead in short]
         if len(members) == len(identity) and len({segment.cell.column for segment in members}) == 1:
             inner = slice(EDGE_SAMPLES, min(len(segment.samples_mv) for segment in members) - EDGE_SAMPLES)

@@ -9,6 +9,7 @@ from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.masks import long_stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.signal.hidden_ends import with_ends_checked
 from pipeline.digitize.signal.scale import Scale
 from pipeline.layouts import INVERTED_AVR
 from pipeline.recording import RATE_HZ, Samples
@@ -17,6 +18,8 @@ BRIDGED_MM = 0.8
 """A break this short, as under a separator, is bridged. A longer one stays unread."""
 EDGE_PX = 1.2
 """This close to a column's edge the ink is partly the neighbouring lead's."""
+PEAK_FILTER = np.array([-1, 26, -1]) / 24
+"""A column's height is the mean over its width; this gives back the peaks that the mean rounds off."""
 CLIPPED_MM = 1.2
 """No peak of a tall wave stays level this long: 48 ms at 25 mm/s."""
 
@@ -48,11 +51,20 @@ def sample_cell(cell: Cell, scale: Scale, lead: str | None = None) -> Segment:
     px_per_sample = scale.px_per_s / RATE_HZ
     start = round(cell.offset_px / px_per_sample)
     count = round((cell.offset_px + cell.right_px - cell.left_px) / px_per_sample) - start
-    x = cell.left_px + np.arange(count) * px_per_sample
+    x = cell.left_px + np.arange(-_lead_in(cell, px_per_sample), count) * px_per_sample
     y = _heights(cell, x)
+    if cell.row.path_px is None:
+        y = with_ends_checked(y, _to_edges(cell, x), px_per_sample)
     px_per_mv = scale.px_per_mv(lead) * (-1 if lead == INVERTED_AVR else 1)
     zero = np.nanmedian(y) if np.isfinite(y).any() else 0
     return Segment(cell, lead, ((zero - y) / px_per_mv).astype(np.float32), start, x, y, px_per_mv)
+
+
+def _lead_in(cell: Cell, px_per_sample: float) -> int:
+    """In samples. A path that was drawn at a lower rate starts half a step into the time that it shows."""
+    if cell.own_path_px is None:
+        return 0
+    return round(float(np.median(np.diff(cell.own_path_px[:, 0]))) / px_per_sample) // 2
 
 
 def _heights(cell: Cell, x: Matrix) -> Matrix:
@@ -63,16 +75,21 @@ def _heights(cell: Cell, x: Matrix) -> Matrix:
         return np.full(len(x), np.nan)
     known = columns[read]
     every = np.arange(known[0], known[-1] + 1)
-    # A column's height is the mean over its width; this filter gives back the peaks that this rounds off.
-    sharp = ndimage.convolve1d(
-        np.interp(every, known, heights[read]), np.array([-1, 14, -1]) / 12, mode="nearest"
-    )
+    sharp = ndimage.convolve1d(np.interp(every, known, heights[read]), PEAK_FILTER, mode="nearest")
     known_x, known_y = _path_in(cell) or (every, sharp)
     y = _curve(known_x, known_y, x)
     after = np.searchsorted(known, x)
     gap_px = np.diff(np.concatenate([[cell.left_px], known, [cell.right_px]]))[after]
     beside_ink = np.minimum(x - np.append(-np.inf, known)[after], np.append(known, np.inf)[after] - x) <= 0.5
     return np.where((gap_px <= BRIDGED_MM * PX_PER_MM + 1) | beside_ink, y, np.nan)
+
+
+def _to_edges(cell: Cell, x: Matrix) -> Matrix:
+    """The heights as traced, with the pixel columns that `_heights` leaves out."""
+    columns = np.arange(cell.columns.start, cell.columns.stop)
+    columns = columns[np.minimum(columns - cell.left_px, cell.right_px - columns) > EDGE_PX / 3]
+    columns = columns[np.isfinite(cell.row.y_px[columns])]
+    return np.interp(x, columns, cell.row.y_px[columns]) if columns.size else np.full(len(x), np.nan)
 
 
 def _path_in(cell: Cell) -> tuple[Matrix, Matrix] | None:

@@ -24,6 +24,7 @@ LEG_PX = 7
 LEG_BREAK_MM = 1.3
 """A leg goes on after a break this short, as where a trace crosses it."""
 SAME_LEVEL_PX = 4.5
+RUN_ON_MM = 2.5
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,7 @@ def _measured(top: _Top, lit: Image) -> Pulse:
         for right in legs[1].stops
         if abs(left - right) < SAME_LEVEL_PX
     ]
+    shared += [leg.end for leg in legs if len(legs) == 2 and _both_reach(legs, top.y, leg.end, lit)]
     ended = [y for y in shared if not all(_runs_on(leg, top.y, y, lit) for leg in legs)]
     standard = [
         y
@@ -191,6 +193,14 @@ def _measured(top: _Top, lit: Image) -> Pulse:
     return Pulse(top.left - 2, top.right + 2, foot, bool(ended), (foot - top.y,), has_foot)
 
 
+def _both_reach(legs: list[_Leg], top: float, end: float, lit: Image) -> bool:
+    """The network can lose a faint leg that the picture shows to be as long as the other."""
+    before_end = end - RUN_ON_MM * PX_PER_MM - 2
+    return before_end - top > LEAST_HEIGHT_MM * PX_PER_MM and all(
+        _runs_on(leg, top, before_end, lit) and not _runs_on(leg, top, end, lit) for leg in legs
+    )
+
+
 def _finer(left: float, right: float, legs: list[_Leg]) -> float:
     """A level stroke is measured more finely than the end of a leg."""
     feet = [y for y, leg in zip((left, right), legs, strict=True) if y in leg.feet] or [left, right]
@@ -199,7 +209,7 @@ def _finer(left: float, right: float, legs: list[_Leg]) -> float:
 
 def _runs_on(leg: _Leg, top: float, foot: float, lit: Image) -> bool:
     """Whether the picture itself shows the leg below that foot, whatever the network made of it."""
-    reach = 2.5 * PX_PER_MM
+    reach = RUN_ON_MM * PX_PER_MM
     paper, along, below = (
         255 - lit[max(round(start), 0) : max(round(stop), 0), leg.columns].mean(2).min(1, initial=255)
         for start, stop in ((top - reach, top - 4), (top + 3, foot - 3), (foot + 4, foot + reach))

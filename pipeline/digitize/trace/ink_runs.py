@@ -5,6 +5,7 @@ fraction of a pixel even on the steep sides of a QRS complex.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Runs:
     bottom: Indices
     y: Plane
 
-    @property
+    @cached_property
     def lengths(self) -> Indices:
         return np.diff(self.starts, append=len(self.pixels))
 

@@ -39,10 +39,16 @@ def with_pulses_sorted_out(ink: Ink, pulses: list[Pulse]) -> Ink:
         return ink
     kinds = ink.kinds.copy()
     kinds[false] = np.maximum(kinds[false], 0.3) * (1, 1, 1, 0)
-    for pulse in sure:
+    for pulse in sure + [each for each in pulses if _is_first_of_its_row(each, sure, ink)]:
         span = slice(*np.searchsorted(ink.x, (pulse.left_px - 2, pulse.right_px + 3)))
         kinds[span][np.abs(ink.y[span] - pulse.top_px) < SAME_LEVEL_PX] = (0, 0, 0, 1)
     return replace(ink, kinds=kinds)
+
+
+def _is_first_of_its_row(pulse: Pulse, sure: list[Pulse], ink: Ink) -> bool:
+    """The paper's edge can take a leg of the first pulses, whose tops are still as wide as the others."""
+    in_margin = pulse.left_px < ink.x[len(ink.x) // 100] + PX_PER_MM
+    return in_margin and any(abs(pulse.width_px / other.width_px - 1) < 0.15 for other in sure)
 
 
 def _count_like(pulse: Pulse, pulses: list[Pulse]) -> int:

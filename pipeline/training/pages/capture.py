@@ -21,13 +21,16 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
     marks = np.full_like(image, 255)
     height, width = image.shape[:2]
     pen = pick(rng, (20, 30, 140), (20, 30, 140), (10, 10, 10), (170, 30, 40), (90, 90, 90))
-    thickness = max(1, round(rng.uniform(0.2, 0.55) * px_per_mm))
-    for _ in range(pick(rng, 0, 0, 0, 1, 2)):
+    thickness = max(1, round(rng.uniform(0.2, 0.6) * px_per_mm))
+    # A felt pen hides the trace; a ballpoint lets it show through.
+    image = image.copy()
+    written_on = marks if rng.random() < 0.6 else image
+    for _ in range(pick(rng, 0, 0, 0, 1, 2, 3)):
         t = np.linspace(0, rng.uniform(1, 7), 240)[:, None]
         loops = np.sin(2 * np.pi * t * rng.uniform(0.5, 1.6, (3, 1, 2)) + rng.uniform(0, 7, (3, 1, 2))).sum(0)
         stroke_mm = loops * rng.uniform(0.6, 2) + t * (rng.uniform(2, 5), rng.normal(0, 0.6))
         points = stroke_mm * px_per_mm + rng.random(2) * (width, height)
-        cv2.polylines(marks, [np.int32(points * 8)], False, pen, thickness, cv2.LINE_AA, 3)
+        cv2.polylines(written_on, [np.int32(points * 8)], False, pen, thickness, cv2.LINE_AA, 3)
     if rng.random() < 0.12:
         centre, size = rng.random(2) * (width, height), rng.uniform(8, 40, 2) * px_per_mm
         outline = (tuple(centre), tuple(size), rng.uniform(-20, 20))
@@ -35,7 +38,7 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
             cv2.ellipse(marks, outline, pen, thickness, cv2.LINE_AA)
         else:
             cv2.polylines(marks, [np.int32(cv2.boxPoints(outline))], True, pen, thickness, cv2.LINE_AA)
-    if rng.random() < 0.22:
+    if rng.random() < 0.3:
         ends = np.array([[0, 0], [0, 1]] if rng.random() < 0.75 else [[0, 0], [1, 0]], float)
         ends += (1 - ends[1]) * (rng.random() + rng.normal(0, 0.015, (2, 1)))
         grey = (int(rng.integers(0, 200)),) * 3
@@ -45,7 +48,7 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
         else:  # A soft fold casts a shadow, which a 1-bit scan turns into a ragged black band.
             shadow, reach_px = np.full_like(image, 255), rng.uniform(0.4, 1.8) * px_per_mm
             cv2.polylines(
-                shadow, line, False, (int(rng.integers(70, 215)),) * 3, round(reach_px), cv2.LINE_8, 3
+                shadow, line, False, (int(rng.integers(50, 215)),) * 3, round(reach_px), cv2.LINE_8, 3
             )
             marks = cv2.min(marks, cv2.GaussianBlur(shadow, (0, 0), reach_px / 3))
     if rng.random() < 0.12:

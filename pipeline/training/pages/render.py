@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from pipeline.page import Image
 from pipeline.training.pages.drawing import Box, Drawing, log_uniform, pick
+from pipeline.training.pages.strokes import draw_stroke
 from pipeline.training.pages.typesetting import set_text
 
-FINE_PX_PER_MM = 24
 Colour = tuple[float, float, float]
 Coverage = NDArray[np.float32]
 GRID_COLOURS = (
@@ -48,6 +48,9 @@ class Stationery:
     """Drawn without anti-aliasing, as in many carts' exports."""
     halftone: float = 0
     """How unevenly a laser printer's screen darkens and breaks the grid lines, from 0 to 1."""
+    cap: str = "round"
+    """How a stroke ends, as in PostScript: round, projecting or butt."""
+    dots_per_mm: int = 24
 
 
 def random_stationery(rng: np.random.Generator) -> Stationery:
@@ -79,6 +82,7 @@ def random_stationery(rng: np.random.Generator) -> Stationery:
         nib_mm=pick(rng, 0, 0, 0, rng.uniform(0.05, 0.25)),
         ink_strength=pick(rng, 1, 1, 1, 1, rng.uniform(0.5, 1), rng.uniform(0.3, 0.7)),
         jagged=rng.random() < 0.15,
+        cap=pick(rng, "round", "projecting", "butt"),
     )
     if rng.random() > 0.16:
         return stationery
@@ -104,13 +108,13 @@ def print_window(
 ) -> tuple[Image, list[list[float]]]:
     """The window as an RGB picture, and for each text the edges of its pieces (none if out of sight)."""
     fine_size = (
-        round((window_mm[2] - window_mm[0]) * FINE_PX_PER_MM),
-        round((window_mm[3] - window_mm[1]) * FINE_PX_PER_MM),
+        round((window_mm[2] - window_mm[0]) * stationery.dots_per_mm),
+        round((window_mm[3] - window_mm[1]) * stationery.dots_per_mm),
     )
     fine = np.zeros(fine_size[::-1], np.uint8)
     zoom = np.divide(fine_size, np.subtract(window_mm[2:], window_mm[:2]))
     _draw_curves(fine, drawing, stationery, window_mm, zoom)
-    edges = _draw_furniture(fine, drawing, window_mm, zoom)
+    edges = _draw_furniture(fine, drawing, stationery, window_mm, zoom)
     ink = cv2.resize(fine, size_px, interpolation=cv2.INTER_AREA).astype(np.float32) / 255
     if stationery.jagged:
         ink = (ink > min(0.5, 0.42 * stationery.pen_mm * size_px[0] / (window_mm[2] - window_mm[0]))).astype(
@@ -130,26 +134,26 @@ def print_window(
 def _draw_curves(
     fine: Image, drawing: Drawing, stationery: Stationery, window_mm: Box, zoom: NDArray[np.float64]
 ) -> None:
-    thickness = max(2, round(stationery.pen_mm * FINE_PX_PER_MM) - 1)
+    thickness = max(2, round(stationery.pen_mm * stationery.dots_per_mm) - 1)
     for curve in drawing.curves:
         near = slice(
             max(np.searchsorted(curve.x_mm, window_mm[0] - 1) - 1, 0),
             np.searchsorted(curve.x_mm, window_mm[2] + 1) + 1,
         )
         points = (np.column_stack([curve.x_mm[near], curve.y_mm[near]]) - window_mm[:2]) * zoom - 0.5
-        cv2.polylines(fine, [np.round(points * 16).astype(np.int32)], False, 255, thickness, cv2.LINE_8, 4)
-    if nib := round(stationery.nib_mm * FINE_PX_PER_MM / 2):
+        draw_stroke(fine, points, thickness, stationery.cap)
+    if nib := round(stationery.nib_mm * stationery.dots_per_mm / 2):
         cv2.dilate(fine, np.ones((2 * nib + 1, 1), np.uint8), dst=fine)
 
 
 def _draw_furniture(
-    fine: Image, drawing: Drawing, window_mm: Box, zoom: NDArray[np.float64]
+    fine: Image, drawing: Drawing, stationery: Stationery, window_mm: Box, zoom: NDArray[np.float64]
 ) -> list[list[float]]:
     for bar in drawing.bars:
         left, top, right, bottom = (
             np.round((np.reshape(bar.box_mm, (2, 2)) - window_mm[:2]) * zoom).astype(int).ravel()
         )
-        dash = round(bar.dash_mm * FINE_PX_PER_MM) or bottom - top
+        dash = round(bar.dash_mm * stationery.dots_per_mm) or bottom - top
         for start in range(top, bottom, 2 * dash):
             fine[max(start, 0) : max(min(start + dash, bottom), 0), max(left, 0) : max(right, 0)] = 255
     all_edges: list[list[float]] = []
@@ -161,7 +165,7 @@ def _draw_furniture(
         ):
             all_edges.append([])
             continue
-        ink, edges = set_text(text, FINE_PX_PER_MM)
+        ink, edges = set_text(text, stationery.dots_per_mm)
         all_edges.append(edges)
         left, top = np.round(
             (np.array([text.left_mm, text.baseline_mm - 1.5 * height]) - window_mm[:2]) * zoom

@@ -9,7 +9,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM, even_lighting
 from pipeline.page import Image
 from pipeline.training.pages.capture import capture, clouds, handle
 from pipeline.training.pages.drawing import Box, Drawing, log_uniform, pick
-from pipeline.training.pages.render import print_window, random_stationery
+from pipeline.training.pages.render import Stationery, print_window, random_stationery
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,12 @@ class Window:
 
 
 def capture_window(
-    drawing: Drawing, corner_mm: tuple[float, float], size_px: tuple[int, int], rng: np.random.Generator
+    drawing: Drawing,
+    corner_mm: tuple[float, float],
+    size_px: tuple[int, int],
+    rng: np.random.Generator,
+    stationery: Stationery | None = None,
+    least_source_px_per_mm: float = 0,
 ) -> Window:
     # A page without a grid is first seen at a guessed scale.
     px_per_mm = PX_PER_MM * (log_uniform(rng, 0.72, 1.25) if rng.random() < 0.25 else 1)
@@ -31,10 +36,11 @@ def capture_window(
         rng, "clean", "clean", "scan", "scan", "scan", "bilevel", "bilevel", "photo", "photo", "photo"
     )
     source_px_per_mm = pick(rng, 7.87, rng.uniform(6, 12), log_uniform(rng, 2.2, 8), log_uniform(rng, 3.5, 8))
+    source_px_per_mm = max(source_px_per_mm, least_source_px_per_mm)
     if kind == "bilevel":
         source_px_per_mm = max(source_px_per_mm, rng.uniform(4, 9))
     source_size = (round(size_mm[0] * source_px_per_mm), round(size_mm[1] * source_px_per_mm))
-    stationery = random_stationery(rng)
+    stationery = stationery or random_stationery(rng)
     if kind == "bilevel":
         stationery = replace(
             stationery, ink_strength=1, pen_mm=max(stationery.pen_mm, rng.uniform(0.15, 0.35))

@@ -4,7 +4,8 @@ from safetensors.torch import load_file
 
 from pipeline.digitize.detect.ink_network import InkNetwork
 from pipeline.digitize.detect.label_network import TextNetwork
-from pipeline.training import ink, text
+from pipeline.digitize.layout.end_network import EndNetwork
+from pipeline.training import ends, ink, text
 from pipeline.training.pages.drawing import Curve, Drawing
 from pipeline.training.pages.targets import ink_targets
 from pipeline.training.pages.windows import Window
@@ -12,7 +13,8 @@ from tests.pipeline.digitize.printing import signal
 
 
 @pytest.mark.parametrize(
-    ("trainer", "network", "name"), [(ink, InkNetwork, "ink"), (text, TextNetwork, "text")]
+    ("trainer", "network", "name"),
+    [(ink, InkNetwork, "ink"), (text, TextNetwork, "text"), (ends, EndNetwork, "ends")],
 )
 def test_a_seed_gives_the_same_loadable_weights_again(trainer, network, name, tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "training_recordings", lambda table: [signal()])
