@@ -50,7 +50,9 @@ class EndNetwork(nn.Module):
         means = torch.arange(count) - (count - 1) / 2 + offsets
         spreads = LEAST_SPREAD_PX + functional.softplus(spreads)
         peaks = weights - weights.logsumexp((2, 3), True) - (spreads * math.sqrt(2 * math.pi)).log()
-        return (peaks - ((places_px[..., None, None] - means) / spreads) ** 2 / 2).logsumexp(3)
+        logits = peaks - ((places_px[..., None, None] - means) / spreads) ** 2 / 2
+        # Without the floor, the far tails take the slow path for tiny numbers.
+        return logits.clamp(min=-60).logsumexp(3)
 
 
 def patch_at(lit: Image, x_px: float, y_px: float, inward: int) -> tuple[Image, float]:

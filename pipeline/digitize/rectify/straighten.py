@@ -20,6 +20,8 @@ MARGIN_SQUARES = 9
 USUAL_PRINT_MM = 272
 """The guess at the long side of what is printed, where there is no grid to say."""
 LEAST_SIDE_PX = 48
+LEAST_DESK_CONTRAST = 25
+"""In grey levels. What differs less from the paper is a scanner's lid, and shows no sharp corners."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +172,8 @@ def _paper_outline(grey: Image) -> tuple[np.ndarray, Matrix]:
     hull = cv2.convexHull(max(contours, key=cv2.contourArea)) if contours else np.zeros((1, 1, 2), np.int32)
     corners = cv2.approxPolyDP(hull, 0.02 * cv2.arcLength(hull, True), True)[:, 0].astype(np.float32)
     inside = ((corners > 2) & (corners < np.array(grey.shape[::-1]) - 3)).all()
-    if len(corners) != 4 or not inside or cv2.contourArea(corners) < 0.3 * grey.size:
+    stands_out = cv2.mean(closed, bright)[0] - cv2.mean(closed, ~bright)[0] > LEAST_DESK_CONTRAST
+    if len(corners) != 4 or not (inside and stands_out) or cv2.contourArea(corners) < 0.3 * grey.size:
         return np.ones(grey.shape, bool), np.eye(3)
     offsets = corners - corners.mean(0)
     corners = corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]

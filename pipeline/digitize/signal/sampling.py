@@ -61,10 +61,10 @@ def sample_cell(cell: Cell, scale: Scale, lead: str | None = None) -> Segment:
 
 
 def _lead_in(cell: Cell, px_per_sample: float) -> int:
-    """In samples. A path that was drawn at a lower rate starts half a step into the time that it shows."""
+    """In samples. A path drawn at a lower rate is continued before its first point as after its last."""
     if cell.own_path_px is None:
         return 0
-    return round(float(np.median(np.diff(cell.own_path_px[:, 0]))) / px_per_sample) // 2
+    return max(round(float(np.median(np.diff(cell.own_path_px[:, 0]))) / px_per_sample) - 1, 0)
 
 
 def _heights(cell: Cell, x: Matrix) -> Matrix:

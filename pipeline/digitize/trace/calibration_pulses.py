@@ -180,8 +180,9 @@ def _measured(top: _Top, lit: Image) -> Pulse:
         for right in legs[1].stops
         if abs(left - right) < SAME_LEVEL_PX
     ]
-    shared += [leg.end for leg in legs if len(legs) == 2 and _both_reach(legs, top.y, leg.end, lit)]
     ended = [y for y in shared if not all(_runs_on(leg, top.y, y, lit) for leg in legs)]
+    if not ended and len(legs) == 2:
+        ended = [leg.end for leg in legs if _both_reach(legs, top.y, leg.end, lit)]
     standard = [
         y
         for stops in ([foot for leg in legs for foot in leg.feet], [leg.end for leg in legs])

@@ -102,20 +102,20 @@ def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.nd
 
 def _overlapping_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:
     """For each row, the columns where ink joins it to a neighbour, or where some of its ink was left over."""
-    width = ink.size_px[0]
     overlapping = np.stack([row.missed_px > MISSED_PX for row in rows])
-    baselines = np.stack([row.baseline_px for row in rows])[:, ink.x]
-    for index in range(len(rows) - 1):
-        from_upper, from_lower = ink.y - baselines[index], baselines[index + 1] - ink.y
-        between = np.flatnonzero(
-            (from_upper > 2 * PX_PER_MM) & (from_lower > 2 * PX_PER_MM) & ~ink.is_pulse & (ink.line > 0.3)
-        )
+    is_trace = ~ink.is_pulse & (ink.line > 0.3)
+    all_x, all_y = ink.x[is_trace], ink.y[is_trace].astype(np.float32)
+    for index, (upper, lower) in enumerate(pairwise(row.baseline_px.take(all_x) for row in rows)):
+        from_upper, from_lower = all_y - upper, lower - all_y
+        between = np.flatnonzero(np.minimum(from_upper, from_lower) > 2 * PX_PER_MM)
         if not between.size:
             continue
-        x, y = ink.x[between], ink.y[between] - ink.y[between].min()
-        mask = np.zeros((y.max() + 1, width), np.uint8)
-        mask[y, x] = 1
-        parts = cv2.connectedComponents(mask)[1][y, x]
+        x, y = all_x[between], (all_y[between] - all_y[between].min()).astype(int)
+        # Blank stretches shrink to one column, which keeps the mask small and its parts apart.
+        packed_x = np.minimum(np.diff(x, prepend=x[0]), 2).cumsum()
+        mask = np.zeros((y.max() + 1, packed_x[-1] + 1), np.uint8)
+        mask[y, packed_x] = 1
+        parts = cv2.connectedComponents(mask)[1][y, packed_x]
         joining = np.intersect1d(*(parts[gap[between] < 2.5 * PX_PER_MM] for gap in (from_upper, from_lower)))
         overlapping[index : index + 2, x[np.isin(parts, joining)]] = True
     for row, columns in zip(rows, overlapping, strict=True):

@@ -2,9 +2,12 @@ import cv2
 import numpy as np
 import pytest
 
+from pipeline.digitize import orientation
+from pipeline.digitize.detect.ink import find_ink
 from pipeline.digitize.stages import digitize
+from pipeline.training.pages.compose import PageFormat
 from pipeline.training.pages.render import Stationery
-from tests.pipeline.digitize.printing import printed, snr_db, with_image
+from tests.pipeline.digitize.printing import habits, layout, printed, snr_db, with_image
 
 CAPTURES = {
     "75 dpi": ({"dpi": 75}, 13),
@@ -68,3 +71,28 @@ def test_a_corner_that_curls_steeply_away():
         page.image, x + 0.6 * curl * (1 - y / len(y)), y + curl, cv2.INTER_CUBIC, borderValue=(255,) * 3
     )
     assert snr_db(digitize(with_image(page, image))) > 17
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_crowded_rows_cost_one_run_of_the_ink_network(turns, monkeypatch):
+    runs = []
+    monkeypatch.setattr(orientation, "find_ink", lambda lit: runs.append(lit) or find_ink(lit))
+    page = printed(PageFormat(layout("12x1"), ()), habits=habits(row_pitch_mm=16))
+    digitize(with_image(page, np.rot90(page.image, turns)))
+    assert len(runs) == 1
+
+
+def test_a_scan_without_a_grid_is_not_taken_for_a_photo():
+    page = printed(stationery=Stationery(major="none", minor="none"))
+    height, width = page.image.shape[:2]
+    lid = np.full((height + 200, width + 200, 3), 245, np.uint8)
+    # A sheet that is not cut square, on the scanner's lid.
+    cv2.fillConvexPoly(
+        lid,
+        np.array([[60, 90], [width + 130, 50], [width + 110, height + 150], [90, height + 110]]),
+        (255,) * 3,
+    )
+    lid[100:-100, 100:-100] = page.image
+    reading = digitize(with_image(page, lid))
+    assert reading.status == "ok"
+    assert snr_db(reading) > 15

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pipeline.analyze import analyze_file
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.signal.pulse_votes import place_pulses, vote
 from pipeline.digitize.stages import digitize
@@ -9,6 +10,7 @@ from pipeline.digitize.trace.row_path import Row
 from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import habits, kinds, layout, printed, signal, size_ratio, with_image
+from tests.support import shared
 
 NO_TEXT = {"scale_text": False}
 
@@ -105,3 +107,19 @@ def test_a_strip_twice_as_large_as_its_lead_fails_the_page():
 def test_a_pulse_vouches_for_short_rows_unless_the_grid_may_be_misjudged_by_half(width, status):
     page = printed(PageFormat(layout("12x1"), (), **NO_TEXT), signal())
     assert digitize(with_image(page, page.image[:, :width])).status == status
+
+
+def test_bare_faint_legs_astride_the_baseline_are_measured_to_their_ends():
+    reading = analyze_file(shared("pages/cases/pulsepoints_06.jpg"))[0].reading
+    assert (reading.status, reading.limb_gain_mm_mv, reading.chest_gain_mm_mv) == ("ok", 10, 10)
+    assert not reading.lead_gains_mm_mv
+    assert np.nanmax(reading.recording.lead("III")) < 0.3, "the top of the first pulse is no part of the lead"
+
+
+@pytest.mark.parametrize(("has_gap", "count"), [(False, 1), (True, 2)])
+def test_a_cut_pulse_between_columns_counts_only_where_the_traces_stop_for_it(has_gap, count):
+    level = np.full(1100, 200, np.float32)
+    row = Row(np.where(has_gap & (np.abs(np.arange(1100) - 535) < 25), np.nan, level), level, level, level)
+    cells = [Cell("I", row, 60, 560, 0, 1000), Cell("V1", row, 560, 1060, 500, 1000, column=1)]
+    found = [Pulse(15, 55, 200, True, (80,)), Pulse(515, 555, 200, False, (20,))]
+    assert len(place_pulses(found, cells)) == count

@@ -20,5 +20,5 @@ def test_leads_whose_paths_overlap_keep_their_own_samples():
     for left_px, level in ((10.6, 100), (510.6, 160)):
         cell = with_own_path(Cell("I", row, left_px, left_px + 500, 0, 1000))
         lead = sample_cell(cell, Scale(25, (10, 10), 8, 8, (), (), False))
-        np.testing.assert_allclose(lead.y_px[2::4], level + 20 * np.sin(x / 30), atol=0.05)
+        np.testing.assert_allclose(lead.y_px[3::4], level + 20 * np.sin(x / 30), atol=0.05)
         assert np.isfinite(lead.y_px).all()

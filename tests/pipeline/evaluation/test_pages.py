@@ -62,7 +62,7 @@ def test_evaluate_names_a_missing_page(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("capture", "least_db"), [("clean", 22), ("scan", 20), ("bilevel", 16), ("photo", 18)]
+    ("capture", "least_db"), [("clean", 26), ("scan", 23.5), ("bilevel", 21), ("photo", 22)]
 )
 def test_accuracy_on_every_fourth_simulated_page(capture, least_db):
     pages = [
