@@ -1,4 +1,4 @@
-"""The training loop of the two image networks."""
+"""The training loop of the image networks."""
 
 import time
 from collections.abc import Callable
