@@ -31,6 +31,8 @@ SURE_OF_SCALE = 0.85
 """The probability from which a number counts as a speed or gain."""
 LONGEST_GAP_FRAMES = 6
 """Between a number and its unit: one and a half capital heights."""
+ONE_STATEMENT_MM = 10
+"""Limb and chest gains are printed in one line, or in two that follow each other."""
 CAPITAL_RANGE_MM = (1.0, 7.0)
 """The heights of print that are read; the generator prints 1.4 to 4.2 mm."""
 NAMES = slice(TOKENS.index(LEAD_TOKENS[0]), TOKENS.index(LEAD_TOKENS[-1]) + 1)
@@ -65,6 +67,8 @@ class PageText:
     """From -1, where all the text is upside down, to 1."""
     gains_left_px: tuple[float, ...] = ()
     """Where each gain stands, if that is known."""
+    gains_stand_apart: bool = False
+    """They were seen in different parts of the page, so one may be another number, misread."""
 
 
 def read_text(lit: Image, text_map: Image) -> PageText:
@@ -74,7 +78,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     crops = [_cut(lit, box) for box in boxes]
     with torch.inference_mode(), torch.autocast("cpu", enabled=has_fast_bfloat16()):
         frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].float().softmax(0).numpy().T
-    labels, speeds, gains, gains_left = [], [], [], []
+    labels, speeds, gains, gains_left, gains_top = [], [], [], [], []
     lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
     margin = PADDING_PX // FRAME_PX - 2
     for (left, top, _, bottom), line in zip(boxes, lines, strict=True):
@@ -95,9 +99,11 @@ def read_text(lit: Image, text_map: Image) -> PageText:
         for gain, start in _stated(line, GAIN_TOKENS, "mm/mV"):
             gains.append(gain)
             gains_left.append(left + (start - 2) * step_px)
+            gains_top.append(top)
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     upright = float(1 - 2 * flipped / (written + 1))
-    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(gains_left))
+    apart = len(set(gains)) > 1 and bool(np.ptp(gains_top) > ONE_STATEMENT_MM * PX_PER_MM)
+    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(gains_left), apart)
 
 
 @cache

@@ -28,14 +28,15 @@ class Gains:
 def decide_gains(
     pulses: list[PlacedPulse], text: PageText, cells: list[Cell], px_per_mm: float, hints: Hints
 ) -> Gains:
-    gains = _from_page(_votes(pulses, cells, px_per_mm), _printed(text, cells), text.gains_mm_mv)
+    gains = _from_page(_votes(pulses, cells, px_per_mm), _printed(text, cells), text)
     told = dict.fromkeys(LIMB_LEADS, hints.limb_gain_mm_mv)
     told |= dict.fromkeys(CHEST_LEADS, hints.chest_gain_mm_mv)
     by_lead = {lead: told[lead] or gains.by_lead_mm_mv[lead] for lead in LEADS}
     return Gains(by_lead) if all(told.values()) else replace(gains, by_lead_mm_mv=by_lead)
 
 
-def _from_page(votes: Votes, printed: Mapping[str, float] | None, stated: Sequence[float]) -> Gains:
+def _from_page(votes: Votes, printed: Mapping[str, float] | None, text: PageText) -> Gains:
+    stated = text.gains_mm_mv
     cast = [each for each in votes.values() if each]
     # Too small a gain can only raise a false alarm; too large a one hides a STEMI.
     measured = {lead: _safe_gain(each) for lead, each in votes.items()}
@@ -43,6 +44,9 @@ def _from_page(votes: Votes, printed: Mapping[str, float] | None, stated: Sequen
     if odd := next((each for each in cast if each.gain_mm_mv is None), None):
         conflict = f"The calibration pulse is {odd.height_mm:.1f} mm high, which fits no usual gain"
         return Gains(printed or measured, conflict, printed is None)
+    if printed and text.gains_stand_apart and printed != measured:
+        conflict = f"The page says {_spelt(stated)} in different places, and its pulses do not confirm both"
+        return Gains({lead: min(printed[lead], measured[lead]) for lead in LEADS}, conflict)
     if printed and not by_whole_pulse:
         return Gains(printed)
     if printed and _only_adds_chest_gain(printed, measured):

@@ -155,7 +155,7 @@ def _pulses(tops: list[_Top], lit: Image) -> list[Pulse]:
     pulses = []
     for top in tops:
         steps = (_stepped(top, lower, lit) for lower in tops if lower.y > top.y)
-        pulse = next(filter(None, steps), None) or _measured(top, lit)
+        pulse = next(filter(None, steps), None) or _seen_whole(_measured(top, lit), top, lit)
         if pulse.heights_px[0] < MOST_HEIGHT_MM * PX_PER_MM and (pulse.whole or not top.rises):
             pulses.append(pulse)
     return pulses
@@ -181,8 +181,6 @@ def _measured(top: _Top, lit: Image) -> Pulse:
         if abs(left - right) < SAME_LEVEL_PX
     ]
     ended = [y for y in shared if not all(_runs_on(leg, top.y, y, lit) for leg in legs)]
-    if not ended and len(legs) == 2:
-        ended = [leg.end for leg in legs if _both_reach(legs, top.y, leg.end, lit)]
     standard = [
         y
         for stops in ([foot for leg in legs for foot in leg.feet], [leg.end for leg in legs])
@@ -194,8 +192,16 @@ def _measured(top: _Top, lit: Image) -> Pulse:
     return Pulse(top.left - 2, top.right + 2, foot, bool(ended), (foot - top.y,), has_foot)
 
 
-def _both_reach(legs: list[_Leg], top: float, end: float, lit: Image) -> bool:
+def _seen_whole(pulse: Pulse, top: _Top, lit: Image) -> Pulse:
     """The network can lose a faint leg that the picture shows to be as long as the other."""
+    legs = [leg for leg in top.legs if leg]
+    for leg in legs if len(legs) == 2 and not pulse.whole else ():
+        if _both_end_at(legs, top.y, leg.end, lit):
+            return replace(pulse, foot_px=leg.end, whole=True, heights_px=(leg.end - top.y,), has_foot=False)
+    return pulse
+
+
+def _both_end_at(legs: list[_Leg], top: float, end: float, lit: Image) -> bool:
     before_end = end - RUN_ON_MM * PX_PER_MM - 2
     return before_end - top > LEAST_HEIGHT_MM * PX_PER_MM and all(
         _runs_on(leg, top, before_end, lit) and not _runs_on(leg, top, end, lit) for leg in legs

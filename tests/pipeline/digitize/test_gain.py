@@ -123,3 +123,18 @@ def test_a_cut_pulse_between_columns_counts_only_where_the_traces_stop_for_it(ha
     cells = [Cell("I", row, 60, 560, 0, 1000), Cell("V1", row, 560, 1060, 500, 1000, column=1)]
     found = [Pulse(15, 55, 200, True, (80,)), Pulse(515, 555, 200, False, (20,))]
     assert len(place_pulses(found, cells)) == count
+
+
+def test_a_stray_second_gain_does_not_halve_the_chest_leads_in_silence():
+    page, other = printed(), printed(PageFormat(gains_mm_mv=(5, 5)))
+    footer = other.image[-70:]
+    assert digitize(page).status == "ok"
+    reading = digitize(with_image(page, np.vstack([footer, page.image[70:]])))
+    assert (reading.status, kinds(reading)) == ("partial", {"scale"})
+    assert "in different places" in reading.reason
+
+
+@pytest.mark.parametrize("name", ["casefac_18", "casefac_04", "crossed_pulse_1"])
+def test_real_pulses_that_are_cut_or_crossed(name):
+    reading = analyze_file(next(shared("pages/cases").glob(f"{name}.*")))[0].reading
+    assert (reading.status, reading.limb_gain_mm_mv, reading.chest_gain_mm_mv) == ("ok", 10, 10)
