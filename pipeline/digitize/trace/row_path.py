@@ -18,6 +18,8 @@ REACH_MM = 70
 """The farthest that a trace is followed from its baseline: 7 mV at the usual gain."""
 LEVEL_RUN_PX = 5
 RULE_MM = 4
+LEADING_RULE_MM, LEAP_MM = 2, 8
+"""No lead begins quite level for this long, this far from its baseline, and then leaps as far at once."""
 CANDIDATES = 5
 # Costs, in pixels of blank paper jumped over.
 UNREAD_COLUMN = 3.0
@@ -152,6 +154,8 @@ def _row(ink: Ink, runs: Runs, chain: Indices, baseline: Plane, missed: NDArray[
     if len(chain):
         y[runs.x[chain]] = runs.y[chain]
         doubt[runs.x[chain]] = (runs.mean(ink.below * (1 - ink.below)) * runs.lengths)[chain]
+    for way in (1, -1):
+        _drop_leading_rule(y[::way], baseline[::way])
     left_over = find_runs(ink, np.flatnonzero(missed))
     # A level stroke far from a row that was read is a rule, not a part of the row.
     is_rule = (left_over.lengths < LEVEL_RUN_PX) & (
@@ -160,3 +164,13 @@ def _row(ink: Ink, runs: Runs, chain: Indices, baseline: Plane, missed: NDArray[
     is_rule &= np.abs(y - baseline)[left_over.x] < RULE_MM * PX_PER_MM
     missed_px = np.bincount(left_over.x[~is_rule], left_over.lengths[~is_rule], width)
     return Row(y, baseline, doubt, missed_px.astype(np.float32))
+
+
+def _drop_leading_rule(y: Plane, baseline: Plane) -> None:
+    """Where a name hides the start of a row, the chain can begin on the frame instead."""
+    read = np.flatnonzero(np.isfinite(y))
+    off_level = read[np.abs(y[read] - y[read[:1]]) > 2]
+    if off_level.size and off_level[0] - read[0] > LEADING_RULE_MM * PX_PER_MM:
+        apart_px = np.abs(y[read[0]] - [baseline[read[0]], y[off_level[0]]])
+        if apart_px.min() > LEAP_MM * PX_PER_MM:
+            y[: off_level[0]] = np.nan

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy.signal import find_peaks
 
+from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.stages import digitize
+from pipeline.digitize.trace.row_path import trace_rows
 from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from pipeline.training.pages.drawing import Drawing
@@ -105,3 +107,20 @@ def test_small_spikes_count_only_at_a_steady_pace(jitter):
     found = digitize(printed(recording=replace(signal(), samples_mv=samples))).recording.pacing_spikes_s
     assert len(found) == 0 if jitter else len(found) >= 8
     assert all(np.abs(at / 500 - second).min() < 0.01 for second in found)
+
+
+@pytest.mark.parametrize(
+    ("first_px", "then_px", "is_dropped"), [(320, 100, True), (140, 100, False), (320, 300, False)]
+)
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_row_does_not_begin_or_end_on_the_frame(first_px, then_px, is_dropped, way):
+    """A level start stays if it is near the baseline, or if the trace goes on from it."""
+    heights = np.append(np.full(100, first_px), then_px + 6 * np.sin(np.arange(700) / 9))[::way]
+    y = (heights.round().astype(int)[:, None] + [-1, 0, 1]).ravel()
+    below, middle = np.tile(np.float32([0, 0.5, 1]), 800), np.tile(np.float32([0.3, 1, 0.3, 0]), (2400, 1))
+    ink = Ink(
+        (800, 400), np.repeat(np.arange(800), 3), y, np.ones(2400, np.float32), below, middle, None, None
+    )
+    (row,) = trace_rows(ink, [np.full(800, 100, np.float32)])
+    assert np.isnan(row.y_px[::way][5:95]).tolist() == [is_dropped] * 90
+    assert np.isfinite(row.y_px[::way][110:]).all()
