@@ -31,14 +31,14 @@ def load_weights(network: Network, name: str) -> Network:
 
 
 def fuse_batch_norms(network: Network) -> Network:
-    """For inference: each batch norm becomes part of the convolution before it."""
+    """For inference: each batch norm joins the convolution before it, and weights lie as the inputs do."""
     for module in list(network.modules()):
         if isinstance(module, nn.Sequential):
             for index in range(1, len(module)):
                 if isinstance(module[index], nn.BatchNorm2d):
                     module[index - 1] = fuse_conv_bn_eval(module[index - 1], module[index])
                     module[index] = nn.Identity()
-    return network
+    return network.to(memory_format=torch.channels_last)
 
 
 def save_weights(network: torch.nn.Module, path: Path) -> None:

@@ -114,7 +114,7 @@ def _stroke_pixels(codes: Image, left: int) -> tuple[Indices, Indices, Plane]:
 @cache
 def ink_network() -> Callable[[Image], Image]:
     """In int8 where the weights have their ranges beside them and this torch and processor can run it."""
-    network = fuse_batch_norms(load_weights(InkNetwork(), "ink")).to(memory_format=torch.channels_last)
+    network = fuse_batch_norms(load_weights(InkNetwork(), "ink"))
     if (ranges := weights_path("ink").with_name(RANGES_FILE)).exists():
         try:
             fast = Int8InkNetwork(network, load_file(ranges))

@@ -108,7 +108,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
 
 @cache
 def text_network() -> TextNetwork:
-    return fuse_batch_norms(load_weights(TextNetwork(), "text")).to(memory_format=torch.channels_last)
+    return fuse_batch_norms(load_weights(TextNetwork(), "text"))
 
 
 def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int]]:

@@ -65,7 +65,7 @@ def with_exact_ends(cells: list[Cell], lit: Image, ruled: bool) -> list[Cell]:
 
 @cache
 def end_network() -> EndNetwork:
-    return fuse_batch_norms(load_weights(EndNetwork(), "ends")).to(memory_format=torch.channels_last)
+    return fuse_batch_norms(load_weights(EndNetwork(), "ends"))
 
 
 def _ends_of(cell: Cell) -> list[_End]:

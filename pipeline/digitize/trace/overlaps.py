@@ -79,7 +79,7 @@ def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
 
 @cache
 def overlap_network() -> OverlapNetwork:
-    return fuse_batch_norms(load_weights(OverlapNetwork(), "tangles")).to(memory_format=torch.channels_last)
+    return fuse_batch_norms(load_weights(OverlapNetwork(), "tangles"))
 
 
 def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.ndarray) -> None:
