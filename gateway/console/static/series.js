@@ -8,15 +8,21 @@ function allowComparing() {
   if (form.elements.compare) form.elements.compare.disabled = ticked().length !== 2;
 }
 
-form.addEventListener("change", ({ target }) => {
-  if (ticked().length > 2) for (const box of ticked()) box.checked = box === target || box === lastTicked;
-  lastTicked = target.checked ? target : ticked()[0];
+function keepTwo(changed) {
+  if (ticked().length > 2) for (const box of ticked()) box.checked = box === changed || box === lastTicked;
+  lastTicked = changed.checked ? changed : ticked()[0];
   allowComparing();
-});
+}
+
+form.addEventListener("change", ({ target }) => keepTwo(target));
 
 form.addEventListener("submit", () => {
   const [later, earlier] = ticked();
   location.assign(`/ecgs/${later.value}?compare=${earlier.value}`);
 });
 
+// Where the page is drawn before its script has loaded, boxes can have been ticked already.
+const early = ticked().filter((box) => !box.defaultChecked);
+if (early.length > 1) lastTicked = early.at(-2);
+if (early.length) keepTwo(early.at(-1));
 allowComparing();

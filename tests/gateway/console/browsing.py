@@ -1,5 +1,7 @@
 """What a person does in Chromium."""
 
+from contextlib import contextmanager
+
 from playwright.sync_api import expect
 
 from tests.gateway.console.callers import API, PASSWORD
@@ -28,6 +30,18 @@ def sign_in(page, name):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+@contextmanager
+def script_held_back(page, path, script):
+    """Opens the address as on a slow connection. The script arrives when the block ends."""
+    held = []
+    page.route(f"**/{script}", lambda route: held.append(route))
+    page.goto(path, wait_until="commit")
+    yield
+    while not held:
+        page.wait_for_timeout(20)
+    held[0].continue_()
 
 
 def fetch(page, path, ecg_id=1):

@@ -49,6 +49,8 @@ def visit(browser, rig):
         page.goto(path)
         sign_in(page, Console(rig).user(role))
         page.wait_for_load_state()
+        # A field takes the focus only once the page is drawn.
+        page.evaluate("new Promise(requestAnimationFrame)")
         return page
 
     yield open_as

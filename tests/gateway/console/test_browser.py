@@ -14,6 +14,7 @@ from tests.gateway.console.browsing import (
     fetch,
     point_of,
     press,
+    script_held_back,
     sign,
     wait_for_version,
     wait_for_viewer,
@@ -214,15 +215,25 @@ def test_it_retries_a_refused_message_and_a_page_says_when_it_stops_updating(rig
 
 
 def test_a_file_chosen_before_the_script_has_loaded_is_kept(visit):
-    page, held = visit("clerk"), []
-    page.route("**/upload.js", lambda route: held.append(route))
-    page.goto("/upload", wait_until="commit")
-    file = {"name": "early.dcm", "mimeType": "application/dicom", "buffer": b"early"}
-    page.get_by_label("Choose a file").set_input_files(file)
-    while not held:
-        page.wait_for_timeout(20)
-    held[0].continue_()
+    page = visit("clerk")
+    with script_held_back(page, "/upload", "upload.js"):
+        file = {"name": "early.dcm", "mimeType": "application/dicom", "buffer": b"early"}
+        page.get_by_label("Choose a file").set_input_files(file)
     expect(page.locator("#chosen")).to_contain_text("early.dcm")
+
+
+def test_a_page_is_not_drawn_before_its_script_and_an_early_tick_counts(rig, visit):
+    for _ in range(3):
+        rig.upload(ecg_file("T1"))
+        rig.settle()
+    page = visit("clinician")
+    with script_held_back(page, "/patients/1", "series.js"):
+        # As in a browser that draws the page regardless.
+        page.get_by_label("Compare ECG 1").evaluate("(box) => box.click()")
+        page.wait_for_timeout(500)
+        assert page.evaluate("performance.getEntriesByType('paint').length") == 0
+    press(page, "Compare the two ticked")
+    page.wait_for_url("**/ecgs/3?compare=1")
 
 
 def test_a_clerk_undoes_a_merge_and_decides_the_result_that_it_misfiled(rig, visit):
