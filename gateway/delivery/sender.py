@@ -32,6 +32,7 @@ class Sender:
         self._link = LINKS[type(destination)](runtime, destination)
         self._failures = 0
         self._resume_at = 0.0
+        self._last_due_at = now()
         self._is_paused = False
         self._resting = threading.Event()
         runtime.health.add("destination", destination.name)
@@ -49,9 +50,7 @@ class Sender:
             self._resend_unconfirmed()
             if seen == runtime.database.changed.count:
                 self._resting.set()
-            runtime.database.changed.wait(
-                seen, min(POLL_S, pause_s if pause_s > 0 else runtime.config.delivery.retry_first_s)
-            )
+            runtime.database.changed.wait(seen, min(POLL_S, pause_s if pause_s > 0 else self._idle_s()))
             return
         with runtime.holding(message.lease):
             start = time.monotonic()
@@ -68,6 +67,14 @@ class Sender:
 
     def close(self) -> None:
         self._link.close()
+
+    def _idle_s(self) -> float:
+        """New messages wake the sender, so it looks often only for those that it put back."""
+        return self._runtime.config.delivery.retry_first_s if now() < self._last_due_at else POLL_S
+
+    def _settle(self, session: Session, message: Message, outcome: Outcome, wait_s: float = 0) -> None:
+        settle(self._runtime, session, message, outcome, wait_s)
+        self._last_due_at = max(self._last_due_at, message.due_at)
 
     def _heed_pause(self) -> bool:
         """Whether an admin has paused the destination, which then shows among the node's parts."""
@@ -133,7 +140,7 @@ class Sender:
                     wait_s = (
                         self._destination.confirmation_timeout_s if outcome.verdict == "awaiting" else took_s
                     )
-                    settle(self._runtime, session, message, outcome, wait_s)
+                    self._settle(session, message, outcome, wait_s)
 
     def _note(self, outcome: Outcome | None) -> None:
         health, name = self._runtime.health, self._destination.name
@@ -157,12 +164,7 @@ class Sender:
                 return
         with self._runtime.database.bookkeeping() as session:
             for message in session.scalars(overdue.limit(100).with_for_update(skip_locked=True)).all():
-                settle(
-                    self._runtime,
-                    session,
-                    message,
-                    Outcome("rejected", "it was received but never confirmed"),
-                )
+                self._settle(session, message, Outcome("rejected", "it was received but never confirmed"))
 
 
 def _still_ours(session: Session, leased: Message) -> Message | None:
