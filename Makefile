@@ -5,6 +5,9 @@ INSTALLED := .venv/.installed
 # Where PyTorch comes from: see docs/install.md.
 PACKAGES := deploy/packages.py $(if $(TORCH_INDEX),--torch-index '$(TORCH_INDEX)') $(if $(ANY_TORCH),--any-torch)
 
+# The tests start Python a hundred times, and without bytecode each start compiles everything again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test lint benchmark soak wheels constraints
 
 install: $(INSTALLED)
