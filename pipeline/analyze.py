@@ -16,6 +16,7 @@ from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.overlaps import overlap_network
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
+from pipeline.heap import keep_freed_memory
 from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
@@ -138,6 +139,7 @@ def warm_up() -> None:
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     threadpoolctl.threadpool_limits(1)
+    keep_freed_memory()
     ink_network()
     text_network()
     overlap_network()

@@ -1,5 +1,7 @@
 """The samples as signal.csv and as a WFDB record."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pipeline.recording import LEADS, RATE_HZ, Recording
@@ -23,9 +25,15 @@ def sample_cells(recording: Recording, filled: str, empty: str) -> list[list[str
     cell = filled.replace("{}", "%.4f")
     cells = np.full((len(samples), 1 + len(LEADS)), empty, object)
     cells[:, 1:][read] = np.array([cell % value for value in (values / 1e4).tolist()], object)[places]
-    cell = filled.replace("{}", "%.3f")
-    cells[:, 0] = [cell % (index / RATE_HZ) for index in range(len(samples))]
+    cells[:, 0] = _time_cells(len(samples), filled)
     return cells.tolist()
+
+
+@lru_cache(2)
+def _time_cells(count: int, filled: str) -> np.ndarray:
+    """Nearly every recording is ten seconds long."""
+    cell = filled.replace("{}", "%.3f")
+    return np.array([cell % (index / RATE_HZ) for index in range(count)], object)
 
 
 def whole_microvolts(recording: Recording) -> tuple[np.ndarray, int]:

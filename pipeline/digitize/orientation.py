@@ -105,7 +105,10 @@ def _ways_up(
 
 def _rows_run_across(lit: Image) -> bool:
     """Only orders the search. Rows put level ink in every pixel column, and mostly follow the long side."""
-    red = cv2.resize(cv2.extractChannel(lit, 0), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+    red = cv2.extractChannel(lit, 0)
+    # OpenCV halves a picture twice faster than it quarters it.
+    for _ in range(2):
+        red = cv2.resize(red, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     across, down = (_level_ink(each) * each.shape[1] ** 3 for each in (red, cv2.transpose(red)))
     return across >= down
 

@@ -76,8 +76,9 @@ def delineate(beat_mv: Samples, rr_ms: float) -> Boundaries:
 
 def as_annotated(network: WaveNetwork, beat_mv: Samples, rr_ms: float) -> Boundaries:
     """Averages the views of the beat upright and upside down, whose boundaries are the same."""
+    upright = network_inputs(beat_mv)
     with torch.inference_mode():
-        places, has_p = network(torch.stack([network_inputs(s * beat_mv) for s in (1, -1)]))
+        places, has_p = network(torch.stack([upright, upright * torch.tensor([[-1.0], [-1], [1]])]))
     logits = places.mean(dim=0).numpy()
     onset, onset_doubt = _place(logits[2], CENTRE - samples(180), CENTRE + samples(30))
     offset, offset_doubt = _place(logits[3], onset + samples(40), onset + samples(280))

@@ -145,7 +145,7 @@ def _baseline(shown: Samples, centres: Indices) -> Samples:
     levels = cut(shown, centres, before, samples(40)).mean(axis=2)
     knots, time = centres - before + samples(20), np.arange(shown.shape[1])
     baseline = np.zeros(shown.shape, np.float32)
-    for known in np.unique(np.isfinite(levels.T), axis=0):
+    for known in map(np.array, set(map(tuple, np.isfinite(levels.T).tolist()))):
         rows = (np.isfinite(levels.T) == known).all(axis=1)
         x, y = knots[known], levels.T[rows][:, known]
         if len(x) < 2:

@@ -14,7 +14,14 @@ from safetensors.torch import load_file
 from scipy.special import expit
 
 from pipeline.digitize.detect.ink_int8 import Int8InkNetwork
-from pipeline.digitize.detect.ink_network import COARSE_MAPS, CODES_PER_LOGIT, STRIDE, ZERO_CODE, InkNetwork
+from pipeline.digitize.detect.ink_network import (
+    COARSE_MAPS,
+    CODES_PER_LOGIT,
+    FINE_MAPS,
+    STRIDE,
+    ZERO_CODE,
+    InkNetwork,
+)
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.networks import fuse_batch_norms, has_fast_bfloat16, load_weights, weights_path
 from pipeline.page import Image
@@ -22,7 +29,8 @@ from pipeline.page import Image
 log = logging.getLogger(__name__)
 
 RANGES_FILE = "ink_ranges.safetensors"
-MOST_BAND_PX = 1280
+MOST_BAND_PIXELS = 5_000_000
+"""A whole A4 or Letter page, which then has no overlap to compute twice."""
 OVERLAP_PX = 64
 MOST_INT8_ERROR = 0.03
 """In the mean probability of a stroke's pixels. Rounding alone makes under a third of this."""
@@ -77,7 +85,8 @@ class Ink:
 def find_ink(lit: Image) -> Ink:
     """Takes an evenly lit page with even sides. Upright bands bound the memory."""
     height, width = lit.shape[:2]
-    edges = np.linspace(0, -(-width // STRIDE), -(-width // MOST_BAND_PX) + 1).astype(int) * STRIDE
+    bands = -(-height * width // MOST_BAND_PIXELS)
+    edges = np.linspace(0, -(-width // STRIDE), bands + 1).astype(int) * STRIDE
     pixels, marks = [], []
     for start, stop in pairwise(edges.tolist()):
         left = max(start - OVERLAP_PX, 0)
@@ -94,20 +103,19 @@ def find_ink(lit: Image) -> Ink:
     x, y, values = (np.concatenate(part) for part in zip(*pixels, strict=True))
     # They come row by row, and NumPy sorts 16-bit numbers in linear time.
     order = np.argsort(x.astype(np.uint16), kind="stable")
-    values = values[order]
+    values = values.T.take(order, 1)
     text, separators = cv2.split(cv2.LUT(np.hstack(marks).view(np.uint8), (CHANCES * 255).astype(np.uint8)))
-    return Ink(
-        (width, height), x[order], y[order], values[:, 0], values[:, 1], values[:, 2:], text, separators
-    )
+    return Ink((width, height), x[order], y[order], values[0], values[1], values[2:].T, text, separators)
 
 
 def _stroke_pixels(codes: Image, left: int) -> tuple[Indices, Indices, Plane]:
     # The top bits of a cell's four `line` bytes are tested at once.
     has_line = (codes.view(np.uint32)[..., 0] & 0x80808080) != 0
     row, column = np.divmod(np.flatnonzero(has_line), codes.shape[1])
-    cells = codes[row, column]
-    each, corner = np.nonzero(cells[:, :4] >= 0x80)
-    values = CHANCES[np.column_stack([cells[each, corner], cells[each, 4 + corner], cells[each, 8:12]])]
+    cells = codes.view("V16")[row, column].view(np.uint8)
+    each, corner = np.divmod(np.flatnonzero(cells[:, :4] >= 0x80), 4)
+    own = (cells.take(16 * each + corner + 4 * fine) for fine in range(len(FINE_MAPS)))
+    values = CHANCES.take(np.column_stack([*own, cells[:, 8:12].take(each, 0)]))
     return left + 2 * column[each] + corner % 2, 2 * row[each] + corner // 2, values
 
 

@@ -29,12 +29,6 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
     """How many squares to move each square across and down, if any. `flat` is resampled through the mesh."""
     if not ruled.any():
         return []
-    samples = len(flat) // len(ruled)
-    size, margin = WINDOW_SQUARES * samples, (WINDOW_SQUARES - STRIDE_SQUARES) * samples // 2
-    padded = np.pad(flat.astype(np.float32), (margin, margin + samples), constant_values=flat.mean())
-    windows = np.lib.stride_tricks.sliding_window_view(padded, (size, size))[
-        :: STRIDE_SQUARES * samples, :: STRIDE_SQUARES * samples
-    ]
     lost = ndimage.minimum_filter(ruled, 3)[::STRIDE_SQUARES, ::STRIDE_SQUARES] == 0
     # Blank margins and the desk have no lines to measure.
     amounts = cv2.resize(flat, ruled.shape[::-1], interpolation=cv2.INTER_AREA)
@@ -44,6 +38,12 @@ def curl_shifts(flat: Image, ruled: NDArray[np.bool_]) -> list[Matrix]:
         return []
     is_blank = lost & ~has_lines[::STRIDE_SQUARES, ::STRIDE_SQUARES]
     lost &= ~is_blank
+    samples = len(flat) // len(ruled)
+    size, margin = WINDOW_SQUARES * samples, (WINDOW_SQUARES - STRIDE_SQUARES) * samples // 2
+    padded = np.pad(flat.astype(np.float32), (margin, margin + samples), constant_values=flat.mean())
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (size, size))[
+        :: STRIDE_SQUARES * samples, :: STRIDE_SQUARES * samples
+    ]
     tiles = windows[lost]
     tiles = (tiles - tiles.mean((1, 2), keepdims=True)) * cv2.createHanningWindow((size, size), cv2.CV_32F)
     spectra = np.abs(fft.rfft2(tiles, (3 * size // 2,) * 2))

@@ -1,6 +1,5 @@
 """The mesh of a page that lies flat, which needs only a stretch and a turn."""
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +9,7 @@ from pipeline.digitize.rectify.grid_phase import (
     SAMPLES,
     blurred,
     linear_shift,
-    phases_of,
+    phases_in,
 )
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.rectify.mesh import (
@@ -19,7 +18,7 @@ from pipeline.digitize.rectify.mesh import (
     is_upright,
     moved,
     nearest_affine,
-    resample,
+    resample_affine,
 )
 from pipeline.page import Image
 
@@ -37,12 +36,12 @@ def flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float] | None:
     if np.abs(affine - points).max() > 1.5 * np.linalg.norm(affine[0, 1] - affine[0, 0]):
         return None
     for _ in range(2):
-        shifts = [linear_shift(phases) for phases in phases_of(lines, affine)]
+        shifts = [linear_shift(phases) for phases in phases_in(resample_affine(lines, affine, SAMPLES))]
         affine = moved(affine, shifts)
         if max(np.abs(shift).max() for shift in shifts) < 0.25:
             break
     drifts, matches = [], []
-    for phases in phases_of(lines, affine):
+    for phases in phases_in(resample_affine(lines, affine, SAMPLES)):
         template = phases.mean((0, 1))
         if np.linalg.norm(template) * np.sqrt(everywhere.size) < 6 * np.linalg.norm(phases.std((0, 1))):
             return None
@@ -57,7 +56,7 @@ def lies_flat(mesh: Mesh, drift_mm: float, lines: Image) -> bool:
     """The drift is only measured where the grid was seen, so a curled corner does not show in it."""
     if drift_mm >= (EXPORT_DRIFT_MM if is_upright(mesh.points_px) else FLAT_DRIFT_MM):
         return False
-    return not curl_shifts(resample(lines, mesh.points_px, SAMPLES, cv2.INTER_LINEAR, 0), mesh.ruled)
+    return not curl_shifts(resample_affine(lines, mesh.points_px, SAMPLES), mesh.ruled)
 
 
 def flattened(points: Plane, ruled: NDArray[np.bool_], square_px: float) -> Plane:

@@ -18,15 +18,18 @@ Phases = NDArray[np.complex64]
 
 def phases_of(lines: Image, points: Plane) -> tuple[Phases, Phases]:
     """For the upright and the level lines, each square's Fourier coefficients: (rows, columns, harmonics)."""
-    rows, columns, _ = points.shape
-    flat = resample(lines, points, SAMPLES, cv2.INTER_LINEAR, 0).astype(np.float32)
+    return phases_in(resample(lines, points, SAMPLES, cv2.INTER_LINEAR, 0))
+
+
+def phases_in(squares: Image) -> tuple[Phases, Phases]:
+    """As `phases_of`, from lines that are resampled already."""
+    rows, columns = (side // SAMPLES for side in squares.shape)
     waves = (
         np.exp(-2j * np.pi * np.outer(np.arange(SAMPLES), HARMONICS) / SAMPLES).astype(np.complex64) / SAMPLES
     )
-    across = flat.reshape(rows, SAMPLES, -1).mean(1).reshape(rows, columns, SAMPLES)
-    down = cv2.resize(flat, (columns, rows * SAMPLES), interpolation=cv2.INTER_AREA).reshape(
-        rows, SAMPLES, columns
-    )
+    flat, mean = squares.astype(np.float32), np.full(SAMPLES, 1 / SAMPLES, np.float32)
+    across = (mean @ flat.reshape(rows, SAMPLES, -1)).reshape(rows, columns, SAMPLES)
+    down = (flat.reshape(-1, SAMPLES) @ mean).reshape(rows, SAMPLES, columns)
     return across @ waves, down.transpose(0, 2, 1) @ waves
 
 

@@ -45,6 +45,19 @@ def resample(image: Image, points_px: Plane, samples: int, interpolation: int, f
     )
 
 
+def resample_affine(lines: Image, points_px: Plane, samples: int) -> Image:
+    """As `resample` with linear interpolation, in half the time, for a mesh that is affine."""
+    rows, columns, _ = points_px.shape
+    first = points_px[0, 0].astype(float)
+    steps = (
+        np.column_stack([(points_px[0, -1] - first) / (columns - 1), (points_px[-1, 0] - first) / (rows - 1)])
+        / samples
+    )
+    to_source = np.column_stack([steps, first - steps.sum(1) * (samples - 1) / 2])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(lines, to_source, (columns * samples, rows * samples), flags=flags)
+
+
 def moved(points: Plane, shifts: list[Matrix]) -> Plane:
     down, across = np.gradient(points, axis=(0, 1))
     return (points + across * shifts[0][..., None] + down * shifts[1][..., None]).astype(np.float32)

@@ -126,7 +126,7 @@ def _scaled(image: Image, points: Plane, paper: int) -> tuple[Image, Matrix]:
     zoom = SQUARE_PX / square_px
     flat = cv2.resize(cut, None, fx=zoom[0], fy=zoom[1], interpolation=cv2.INTER_CUBIC)
     width, height = squares * SQUARE_PX
-    return np.ascontiguousarray(flat[:height, :width]), _scaling(zoom, start)
+    return flat[:height, :width], _scaling(zoom, start)
 
 
 def _scaling(zoom: Matrix, start_px: np.ndarray) -> Matrix:
@@ -151,7 +151,11 @@ def _around_grid(mesh: Mesh, image: Image) -> Matrix:
     """The part of the mesh that is ruled, with a margin wherever something is printed in it."""
     rows, columns = mesh.ruled.shape
     coarse = resample(
-        cv2.erode(image[..., 1], np.ones((5, 5), np.uint8)), mesh.points_px, 8, cv2.INTER_NEAREST, 255
+        cv2.erode(cv2.extractChannel(image, 1), np.ones((5, 5), np.uint8)),
+        mesh.points_px,
+        8,
+        cv2.INTER_NEAREST,
+        255,
     )
     squares = coarse.reshape(rows, 8, columns, 8)
     printed = np.ptp(squares, axis=(1, 3)) > 40

@@ -42,9 +42,10 @@ def with_pacing_spikes(
     segments: list[Segment], lit: Image, ink: Ink
 ) -> tuple[list[Segment], tuple[float, ...]]:
     """The segments with their spikes as high as printed, and the times. A spike must show in two rows."""
-    darkness = 255 - cv2.extractChannel(lit, 0)
+    red = cv2.extractChannel(lit, 0)
     # Grid lines and folds run the whole height of the page.
-    darkness = cv2.subtract(darkness, np.tile(np.median(darkness[::16], 0).astype(np.uint8), (len(lit), 1)))
+    paper = np.ceil(np.median(red[::16], 0)).astype(np.uint8)
+    darkness = paper - np.minimum(red, paper, out=red)
     strokes = [
         each for index, segment in enumerate(segments) for each in _strokes(index, segment, darkness, ink)
     ]

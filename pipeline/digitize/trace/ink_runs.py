@@ -28,12 +28,12 @@ class Runs:
         return np.diff(self.starts, append=len(self.pixels))
 
     def mean(self, values: np.ndarray) -> Plane:
-        sums = np.add.reduceat(values[self.pixels].astype(np.float32), self.starts)
+        sums = np.add.reduceat(values.take(self.pixels).astype(np.float32, copy=False), self.starts)
         return (sums / self.lengths).astype(np.float32)
 
 
 def find_runs(ink: Ink, pixels: Indices) -> Runs:
-    x, y, below = ink.x[pixels], ink.y[pixels], ink.below[pixels]
+    x, y, below = ink.x.take(pixels), ink.y.take(pixels), ink.below.take(pixels)
     gap = np.diff(y, prepend=0)
     apart = np.diff(x, prepend=-1) != 0
     # The side of the pen as last seen clearly. Going from below to above means a second stroke has begun.

@@ -58,7 +58,7 @@ def binned_planes(lit: Image, ink: Ink, left: int, width: int) -> Image:
     span = slice(*np.searchsorted(ink.x, (left, left + width)))
     line = ink.line[span, None]
     planes = np.zeros((len(lit), width, 6), np.uint8)
-    planes[..., 0] = 255 - cv2.cvtColor(lit[:, left : left + width], cv2.COLOR_RGB2GRAY)
+    planes[..., 0] = 255 - cv2.cvtColor(lit[:, left : left + width].copy(), cv2.COLOR_RGB2GRAY)
     values = np.hstack([line, line * ink.below[span, None], line * ink.kinds[span, :3]])
     planes[ink.y[span], ink.x[span] - left, 1:] = values * 255
     return (planes[:height].reshape(-1, BIN_PX, width, 6).sum(1, dtype=np.uint16) // BIN_PX).astype(np.uint8)

@@ -1,7 +1,7 @@
 """Reads again, with a network that knows the shapes of heartbeats, the places where rows overlap."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import cv2
@@ -55,12 +55,14 @@ def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
         replace(row, y_px=row.y_px.copy(), doubt_px=row.doubt_px.copy(), missed_px=row.missed_px.copy())
         for row in rows
     ]
+    # Two rows that overlap are read again in the same columns.
+    planes_from = cache(partial(binned_planes, lit, ink, width=WIDTH_PX))
     for first in range(0, len(places), BATCH):
         patches, parts = [], []
         for index, start, stop in places[first : first + BATCH]:
             left = int(np.clip((start + stop - WIDTH_PX) // 2, 0, width - WIDTH_PX))
             levels = [float(row.baseline_px[(start + stop) // 2]) for row in rows]
-            patch, top_px = patch_around(binned_planes(lit, ink, left, WIDTH_PX), levels.pop(index), levels)
+            patch, top_px = patch_around(planes_from(left), levels.pop(index), levels)
             patches.append(patch)
             parts.append((rows[index], slice(start, stop), slice(start - left, stop - left), top_px))
         with torch.inference_mode():

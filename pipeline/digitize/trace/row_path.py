@@ -79,16 +79,17 @@ def trace_rows(ink: Ink, baselines: list[Plane]) -> list[Row]:
             chains[index] = _cheapest_chain(runs[index], costs[index] + SHARED_RUN * shared, ink.size_px[0])
             users = others + _used(ink, runs[index], chains[index])
     missed = is_trace & (users == 0) & (ink.line > 0.6)
-    owner = affinities.argmax(0)
+    owner = np.full(len(missed), -1)
+    owner[missed] = affinities[:, missed].argmax(0)
     return [
-        _row(ink, runs[index], chains[index], baseline, missed & (owner == index) & (affinities[index] > 0))
+        _row(ink, runs[index], chains[index], baseline, (owner == index) & (affinities[index] > 0))
         for index, baseline in enumerate(baselines)
     ]
 
 
 def _affinity(ink: Ink, baseline: Plane) -> Plane:
     """How well each pixel suits this row: the network knows a peak from a trough, and near is likelier."""
-    rise_mm = (baseline[ink.x] - ink.y.astype(np.float32)) / PX_PER_MM
+    rise_mm = (baseline.take(ink.x) - ink.y.astype(np.float32)) / PX_PER_MM
     distance_mm = np.abs(rise_mm)
     upper, middle, lower = ink.kinds[:, :3].T
     fit = upper * np.clip(rise_mm / 3 + 1, 0, 1) + lower * np.clip(1 - rise_mm / 3, 0, 1)
