@@ -85,7 +85,8 @@ def _ways_up(
     told = hints.rotation_deg
     for quarter in (told % 180,) if told is not None else (0, 90) if _rows_run_across(lit) else (90, 0):
         with stopwatch("ink"):
-            ink = find_ink(_turned(lit, quarter))
+            # A second look evens out the ragged edges of a 1-bit scan. Other captures gain nothing by it.
+            ink = find_ink(_turned(lit, quarter), mirrored_too=_is_bilevel(page.image))
         for rotation in (told,) if told is not None else (quarter, quarter + 180):
             with stopwatch("text"):
                 seen = ink if rotation == quarter else ink.upside_down()
@@ -101,6 +102,10 @@ def _ways_up(
             with stopwatch("layout"):
                 arrangement = arrange(rows, text.labels, hints.layouts) if rows else None
             yield PageAnalysis(straightened, rotation, upright, seen, pulses, rows, text, arrangement)
+
+
+def _is_bilevel(image: Image) -> bool:
+    return int(np.count_nonzero(np.bincount(image[::13, ::13].ravel()))) <= 2
 
 
 def _rows_run_across(lit: Image) -> bool:

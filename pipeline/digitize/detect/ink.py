@@ -82,7 +82,7 @@ class Ink:
         )
 
 
-def find_ink(lit: Image) -> Ink:
+def find_ink(lit: Image, *, mirrored_too: bool = False) -> Ink:
     """Takes an evenly lit page with even sides. Upright bands bound the memory."""
     height, width = lit.shape[:2]
     bands = -(-height * width // MOST_BAND_PIXELS)
@@ -94,7 +94,8 @@ def find_ink(lit: Image) -> Ink:
         band = cv2.copyMakeBorder(
             band, 0, -height % STRIDE, 0, -band.shape[1] % STRIDE, cv2.BORDER_CONSTANT, value=(250,) * 3
         )
-        codes = ink_network()(band)[: height // 2, (start - left) // 2 : (min(stop, width) - left) // 2]
+        codes = _both_ways(band) if mirrored_too else ink_network()(band)
+        codes = codes[: height // 2, (start - left) // 2 : (min(stop, width) - left) // 2]
         pixels.append(_stroke_pixels(codes, start))
         # The text and separator bytes lie side by side, and are copied as one.
         marks.append(
@@ -106,6 +107,16 @@ def find_ink(lit: Image) -> Ink:
     values = values.T.take(order, 1)
     text, separators = cv2.split(cv2.LUT(np.hstack(marks).view(np.uint8), (CHANCES * 255).astype(np.uint8)))
     return Ink((width, height), x[order], y[order], values[0], values[1], values[2:].T, text, separators)
+
+
+def _both_ways(band: Image) -> Image:
+    """The strokes' logits averaged with those of the mirror image. Text is seen only the right way round."""
+    codes, mirrored = ink_network()(band), cv2.flip(ink_network()(cv2.flip(band, 1)), 1)
+    fine = 4 * len(FINE_MAPS)
+    # Each cell's left and right pixels have changed places too.
+    order = [*(channel ^ 1 for channel in range(fine)), *range(fine, fine + COARSE_MAPS.index("text"))]
+    codes[..., : len(order)] = (codes[..., : len(order)].astype(np.uint16) + mirrored[..., order] + 1) // 2
+    return codes
 
 
 def _stroke_pixels(codes: Image, left: int) -> tuple[Indices, Indices, Plane]:

@@ -1,5 +1,6 @@
 import shutil
 
+import cv2
 import numpy as np
 import pytest
 import torch
@@ -52,3 +53,15 @@ def test_int8_that_fails_or_errs_is_not_used(fault, loaded_anew, monkeypatch, ca
     monkeypatch.setattr(torch.ops.onednn, "qconv2d_pointwise", fault)
     assert not isinstance(ink.ink_network(), Int8InkNetwork)
     assert "floating point" in caplog.text
+
+
+def test_a_second_look_finds_the_same_strokes_in_a_picture_and_its_mirror_image():
+    picture, x = np.full((128, 192, 3), 250, np.uint8), np.arange(192)
+    wave = np.column_stack([x, 90 - x / 9 - 50 * np.sin(x / 23) ** 40]).astype(np.int32)
+    cv2.polylines(picture, [wave], False, (0, 0, 0), 2)
+    maps = np.zeros((2, 128, 192))
+    for plane, seen in zip(maps, (picture, cv2.flip(picture, 1)), strict=True):
+        found = ink.find_ink(seen, mirrored_too=True)
+        plane[found.y, found.x] = found.line * found.below
+    assert maps[0].sum() > 200
+    np.testing.assert_array_equal(maps[0], maps[1][:, ::-1])
