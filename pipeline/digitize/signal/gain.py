@@ -83,7 +83,8 @@ def _votes(pulses: list[PlacedPulse], cells: list[Cell], px_per_mm: float) -> Vo
         return vote([placed.pulse for placed in chosen], px_per_mm, step)
 
     stepped = [placed for placed in pulses if len(placed.pulse.heights_px) == 2]
-    if stepped and 2 * len(stepped) >= min(len(pulses), 4):
+    # The upper step alone looks like a plain pulse with one leg cut, so only whole ones speak against steps.
+    if stepped and 2 * len(stepped) >= min(sum(placed.pulse.whole for placed in pulses), 4):
         return _by_group(among(stepped), among(stepped, -1))
     limb, chest = (
         among([placed for placed in pulses if (placed.cell.lead in CHEST_LEADS) == side])

@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_file
+from pipeline.digitize.detect.labels import PageText
 from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.signal.gain import decide_gains
 from pipeline.digitize.signal.pulse_votes import place_pulses, vote
 from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.calibration_pulses import Pulse
 from pipeline.digitize.trace.row_path import Row
+from pipeline.options import Hints
 from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import habits, kinds, layout, printed, signal, size_ratio, with_image
@@ -123,6 +126,19 @@ def test_a_cut_pulse_between_columns_counts_only_where_the_traces_stop_for_it(ha
     cells = [Cell("I", row, 60, 560, 0, 1000), Cell("V1", row, 560, 1060, 500, 1000, column=1)]
     found = [Pulse(15, 55, 200, True, (80,)), Pulse(515, 555, 200, False, (20,))]
     assert len(place_pulses(found, cells)) == count
+
+
+@pytest.mark.parametrize(("others_are_whole", "chest_gain"), [(False, 5), (True, None)])
+def test_the_upper_steps_of_cut_pulses_do_not_outvote_a_whole_stepped_one(others_are_whole, chest_gain):
+    cells, found = [], []
+    for lead, foot_px in (("I", 200), ("II", 500), ("III", 800)):
+        level = np.full(1100, foot_px, np.float32)
+        cells.append(Cell(lead, Row(level, level, level, level), 60, 560, 0, 1000))
+        found.append(Pulse(15, 55, foot_px, others_are_whole, (40,)))
+    found[0] = Pulse(15, 55, 200, True, (80, 40))
+    gains = decide_gains(place_pulses(found, cells), PageText(), cells, 8, Hints())
+    assert (None if gains.conflict else gains.by_lead_mm_mv["V1"]) == chest_gain
+    assert gains.conflict or gains.by_lead_mm_mv["I"] == 10
 
 
 def test_a_stray_second_gain_does_not_halve_the_chest_leads_in_silence():
