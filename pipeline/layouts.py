@@ -44,6 +44,7 @@ LAYOUTS = _load()
 LAYOUT_NAMES = tuple(dict.fromkeys(name for layout in LAYOUTS for name in layout.names))
 """The layouts that a person can ask for. Standard or Cabrera order is still read from the page."""
 MOST_COLUMNS = max(layout.columns for layout in LAYOUTS)
+MOST_STRIPS = max(layout.most_strips for layout in LAYOUTS)
 
 
 def layouts_named(name: str) -> tuple[Layout, ...]:

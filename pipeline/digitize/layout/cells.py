@@ -14,6 +14,7 @@ from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row, trace_rows
 from pipeline.digitize.trace.rows import find_baselines, page_extent_px
+from pipeline.digitize.trace.rules import RULE_STRAIGHT, straight_share
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import LeadBox
 
@@ -72,6 +73,9 @@ def cells_of_layout(
         else:
             label = arrangement.label(index, 0)
             lead = label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
+            # The header's words can pass for the names that keep the rule under it among the rows.
+            if own < 0 and lead == UNNAMED_LEAD and straight_share(row) > RULE_STRAIGHT:
+                continue
             cells.append(
                 Cell(lead, row, start + shift, end + shift, 0, end - start, True, lead != UNNAMED_LEAD)
             )

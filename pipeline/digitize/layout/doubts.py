@@ -1,11 +1,9 @@
 """What is wrong with the arrangement of a page, whatever its traces show."""
 
 from pipeline.digitize.layout.cells import Cell
-from pipeline.layouts import EXTRA_LEAD, LAYOUTS, UNNAMED_LEAD
+from pipeline.layouts import EXTRA_LEAD, MOST_STRIPS, UNNAMED_LEAD
 from pipeline.recording import LEADS
 from pipeline.result import Doubt
-
-MOST_STRIPS = max(layout.most_strips for layout in LAYOUTS)
 
 
 def layout_doubts(cells: list[Cell], layout: str | None) -> list[Doubt]:

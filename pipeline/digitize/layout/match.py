@@ -10,7 +10,7 @@ from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.digitize.trace.rows import page_extent_px
-from pipeline.layouts import EXTRA_LEAD, LAYOUTS, MOST_COLUMNS, UNNAMED_LEAD, Layout
+from pipeline.layouts import EXTRA_LEAD, LAYOUTS, MOST_COLUMNS, MOST_STRIPS, UNNAMED_LEAD, Layout
 from pipeline.recording import LEADS
 
 USUAL_ROW_MM = 250
@@ -25,6 +25,10 @@ LEAST_COLUMN_MM = 8
 SURE = 0.9
 ABSENT_NAME = -0.7
 """The log odds of finding no name at a place on the page where the layout has one."""
+EXTRA_STRIP = -1.5
+"""For each strip beyond those that carts print, which is likelier a lead whose name was not read."""
+EXTRA_COLUMN = -4.5
+"""For rows that go on for just one more column. It outweighs a 3x5 page's rarity and three absent names."""
 CONVINCING_SCORE = 9.0
 """About four clear names in their places; no other way up is then tried."""
 STROKES = ("I", "II", "III")
@@ -95,6 +99,8 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
                 absent = np.where((places > start - 10 * PX_PER_MM) & (places < end), ABSENT_NAME, 0)[:, None]
                 evidence = np.where(cells[..., None] >= 0, odds[cells] - misplaced[cells, None], absent)
                 unexplained = weight.sum() - weight[cells[cells >= 0]].sum()
+                if columns > 2 and abs((end - start) / pitch - columns - 1) < 0.1:
+                    unexplained -= EXTRA_COLUMN
                 # No layout can score more than the likeliest name in every place.
                 if best and evidence.max(2).clip(0).sum() - unexplained <= best.score:
                     continue
@@ -169,6 +175,7 @@ def _layouts(evidence: Matrix, weights: Matrix, asked: tuple[Layout, ...]) -> li
                     + as_strip.sum()
                     - as_strip[own].sum()
                 )
+                score += EXTRA_STRIP * max(rows - len(names) - MOST_STRIPS, 0)
                 found.append((layout, first, float(score - layout.rarity - 0.5 * (first > 0))))
     if not asked:
         found += _as_printed(evidence, as_strip)
@@ -192,6 +199,8 @@ def _as_printed(evidence: Matrix, as_strip: Matrix) -> list[tuple[Layout, int, f
         names = np.where(names == UNNAMED_LEAD, lacking.pop(), names)
     score = (
         (evidence.max(2)[:count][sure[:count]] - 0.6).sum()
+        # An absent name costs what it costs a known layout, or this one would win wherever several are.
+        + evidence.max(2)[:count].clip(max=0).sum()
         + as_strip[count:].sum()
         - 2 * (len(leads) - len(set(leads)))
     )

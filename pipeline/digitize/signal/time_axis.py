@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from pipeline.digitize.layout.match import STROKES
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.signal.sampling import Segment, sample_cell
 from pipeline.digitize.signal.scale import Scale
@@ -19,36 +20,56 @@ EXACT_COPY = 0.015
 """The same, where leads that it could be mistaken for are missing."""
 IN_STEP = 0.45
 """The correlation from which two traces show the same beats."""
+CLEARLY_LIKER = 0.12
+"""Between two such correlations. The shapes of different leads alone make less."""
 
 
 def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
     """The segments at their true times, and whether the columns show the same seconds."""
     short = [segment for segment in segments if not segment.cell.is_strip]
+    strips = [segment for segment in segments if segment.cell.is_strip]
     starts = _column_starts(short)
     if len(starts) < 2:
         return segments, False
     columns = [
         _beats([s.samples_mv for s in short if abs(s.start - start) < RATE_HZ / 2]) for start in starts
     ]
-    together = [_likeness(columns[0], column, SLACK) for column in columns[1:]]
-    strips = [segment.samples_mv for segment in segments if segment.cell.is_strip]
-    in_turn = (
-        [
-            _likeness(_beats(strips)[start:], column, SLACK)
-            for start, column in zip(starts, columns, strict=True)
-        ]
-        if strips
-        else [0]
-    )
-    if in_turn[0] > IN_STEP:
-        at_once = [_likeness(_beats(strips)[starts[0] :], column, SLACK) for column in columns[1:]]
-        simultaneous = np.mean(at_once) > np.mean(in_turn[1:]) + 0.12
+    beats = _beats([strip.samples_mv for strip in strips]) if strips else None
+    if beats is None or _likeness(beats[starts[0] :], columns[0], SLACK) <= IN_STEP:
+        simultaneous = _exactly_in_step(columns)
     else:
-        # A steady rhythm can fall into step with the columns by chance, so nothing less than exact will do.
-        exact = [_likeness(columns[0], column, SLACK // 3) for column in columns[1:]]
-        simultaneous = min(exact) > 0.75 and np.mean(together) - np.mean(exact) < 0.01
+        later = list(zip(starts, columns, strict=True))[1:]
+        at_once = np.mean([_likeness(beats[starts[0] :], column, SLACK) for _, column in later])
+        in_turn = np.mean([_likeness(beats[start:], column, SLACK) for start, column in later])
+        # Where the pace divides a column's length, the strip's beats fit either way and finer signs decide.
+        simultaneous = at_once > in_turn + CLEARLY_LIKER or (
+            at_once > in_turn - CLEARLY_LIKER
+            and _exactly_in_step(columns)
+            and (1 - at_once < (1 - in_turn) / 2 or _copied_at_once(strips, short, starts[1]))
+        )
     return ([replace(segment, start=0) for segment in segments] if simultaneous else segments), bool(
         simultaneous
+    )
+
+
+def _exactly_in_step(columns: list[Matrix]) -> bool:
+    """A steady rhythm can fall into step with the columns by chance, so nothing less than exact will do."""
+    exact, together = (
+        [_likeness(columns[0], column, slack) for column in columns[1:]] for slack in (SLACK // 3, SLACK)
+    )
+    return bool(min(exact) > 0.75 and np.mean(together) - np.mean(exact) < 0.01)
+
+
+def _copied_at_once(strips: list[Segment], short: list[Segment], second_start: int) -> bool:
+    """Whether a strip begins with a copy of a lead in a later column, and copies none where that stands."""
+    return any(
+        min(
+            mismatch(sample_like(strip, replace(each, start=0)), each.samples_mv)
+            for each in short
+            if each.start >= second_start
+        )
+        < min(SAME_SIGNAL, *(mismatch(sample_like(strip, each), each.samples_mv) / 3 for each in short))
+        for strip in strips
     )
 
 
@@ -68,7 +89,9 @@ def name_strips(segments: list[Segment], scale: Scale) -> list[Segment]:
             own = mismatches.get(strip.lead, np.inf)
             rival = min((value for lead, value in mismatches.items() if lead != best), default=np.inf)
             # II can look much like V5, so with leads missing from the page only a near-exact copy counts.
-            limit = SAME_SIGNAL if len(mismatches) == len(LEADS) else EXACT_COPY
+            # So too against a name that was read, whose own short lead may just be badly traced.
+            is_open = not strip.cell.name_read or {strip.lead, best} <= set(STROKES)
+            limit = SAME_SIGNAL if is_open and len(mismatches) == len(LEADS) else EXACT_COPY
             clear_of_rival = max(rival / 2, min(rival / 1.5, EXACT_COPY))
             if mismatches[best] < min(limit, clear_of_rival) and own > 2 * mismatches[best] + 0.02:
                 strip = sample_cell(strip.cell, scale, best)

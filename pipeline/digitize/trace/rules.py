@@ -28,7 +28,7 @@ NAME_REACH_MM, PULSE_REACH_MM = 16, 7
 def true_rows(rows: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -> list[Row]:
     rows = [row for row in rows if row.length_mm >= LEAST_ROW_MM]
     beating = [row for row in rows if has_beats(row)]
-    straight = [_straight_share(row) for row in beating]
+    straight = [straight_share(row) for row in beating]
     # The chain along a rule strays onto whatever crosses it, which can pass for beats.
     most_straight = max(RULE_STRAIGHT, np.percentile(straight, 25) + STRAIGHTER) if straight else 1
     live = [row for row, share in zip(beating, straight, strict=True) if share < most_straight]
@@ -63,7 +63,7 @@ def _marks(row: Row, live: list[Row], labels: tuple[Label, ...], pulses: list[Pu
     return names, any(is_own(pulse.foot_px, PULSE_REACH_MM) for pulse in pulses if pulse.is_standard)
 
 
-def _straight_share(row: Row) -> float:
+def straight_share(row: Row) -> float:
     y = row.y_px[np.isfinite(row.y_px)][::2]
     return float(np.mean(np.abs(y - ndimage.median_filter(y, round(10 * PX_PER_MM) | 1)) < 1))
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from pipeline.digitize.stages import digitize
 from pipeline.digitize.two_page_join import join_halves
@@ -122,3 +123,13 @@ def test_one_long_strip_cut_over_two_scans_is_joined_by_its_rhythm_strip():
     assert np.isnan(whole.recording.lead("V1")[:2490]).all()
     later[1] = later[LEADS.index("V5")]
     assert join_halves(limb, half(chest_rows, replace(signal(), samples_mv=later))) is None
+
+
+@pytest.mark.parametrize("simultaneous", [True, False])
+def test_a_pace_that_divides_the_columns_does_not_hide_which_seconds_they_show(simultaneous):
+    first = find_peaks(signal().lead("V5"), 1.1, distance=300)[0][1]
+    samples = np.tile(signal().samples_mv[:, first - 200 : first + 300], 10)
+    samples[LEADS.index("V1")] += 0.15 * np.sin(np.arange(5000) / 250)
+    page = PageFormat(layout("6x2"), ("V1",), simultaneous=simultaneous)
+    reading = digitize(printed(page, replace(signal(), samples_mv=samples)))
+    assert np.isfinite(reading.recording.lead("V6")[[100, 2600]]).tolist() == [simultaneous, not simultaneous]
