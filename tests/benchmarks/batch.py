@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,22 +36,31 @@ def megabytes(pid, name):
     return int(re.search(rf"{name}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
-def watch(inputs, out, jobs=1, *, formats=None):
-    """A Moment for each ECG. Two last inputs keep the workers alive for the reading, and are left out."""
+def process_command(inputs, out, jobs):
+    """Adds two last inputs for each worker, which keep it alive while its memory is read."""
     for number in range(2 * jobs):
         shutil.copy(inputs.parent / "last.png", inputs / f"~last{number}.png")
-    command = [
-        sys.executable,
-        "-m",
-        "gateway",
-        "process",
-        inputs,
-        "--out",
-        out,
-        "--jobs",
-        str(jobs),
-        "--force",
-    ]
+    return [sys.executable, "-m", "gateway", "process", inputs, "--out", out, "--jobs", str(jobs), "--force"]
+
+
+def worker_peak_mb(inputs, out):
+    """Polled, since a large file's results can take longer to write than the last inputs to read."""
+    peak = 0
+    with subprocess.Popen(process_command(inputs, out, 1), stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            # A process that has just ended has no figures.
+            with suppress(psutil.Error, OSError, TypeError):
+                workers = psutil.Process(process.pid).children()
+                peak = max([peak, *(megabytes(worker.pid, "VmHWM") for worker in workers)])
+            time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"process ended with status {process.returncode}")
+    return peak
+
+
+def watch(inputs, out, jobs=1, *, formats=None):
+    """A Moment for each ECG but the last inputs."""
+    command = process_command(inputs, out, jobs)
     moments = []
     with subprocess.Popen(
         command + ["--formats", formats] * bool(formats), stdout=subprocess.PIPE
@@ -94,7 +104,7 @@ def memory(pages, scratch, sizes):
     for number, (name, write) in enumerate(writers.items()):
         folder = input_folder(scratch, str(number), pages)
         write(folder / "page")
-        peak_mb = watch(folder, scratch / "out")[-1].worker_peak_mb
+        peak_mb = worker_peak_mb(folder, scratch / "out")
         yield Figure(f"worker's peak memory, {name}", peak_mb, "MB", at_most=1024)
 
 
