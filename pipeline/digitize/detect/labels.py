@@ -31,6 +31,8 @@ SURE_OF_SCALE = 0.85
 """The probability from which a number counts as a speed or gain."""
 LONGEST_GAP_FRAMES = 6
 """Between a number and its unit: one and a half capital heights."""
+PAIR_GAP_FRAMES = 12
+"""Between a limb gain and a chest gain of half its size: a comma and a space in widely spaced print."""
 ONE_STATEMENT_MM = 10
 """Limb and chest gains are printed in one line, or in two that follow each other."""
 CAPITAL_RANGE_MM = (1.0, 7.0)
@@ -114,19 +116,16 @@ def text_network() -> TextNetwork:
 def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int]]:
     """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV", and their frames."""
     found: list[tuple[float, int]] = []
-    until = -np.inf
+    following = np.inf
     for start, stretch in reversed(_stretches(line.argmax(1), line)):
         token = TOKENS[line[start].argmax()]
         if token == unit and len(stretch) > 4:
-            until = start - LONGEST_GAP_FRAMES
-        elif (
-            token in numbers
-            and start + len(stretch) >= until > -np.inf
-            and len(stretch) > 1
-            and stretch.max() > SURE_OF_SCALE
-        ):
-            found.insert(0, (numbers[token], start))
-            until = start - LONGEST_GAP_FRAMES
+            following = start
+        elif token in numbers and len(stretch) > 1 and stretch.max() > SURE_OF_SCALE:
+            is_pair = unit == "mm/mV" and found[:1] == [(numbers[token] / 2, following)]
+            if following - start - len(stretch) <= (PAIR_GAP_FRAMES if is_pair else LONGEST_GAP_FRAMES):
+                found.insert(0, (numbers[token], start))
+                following = start
     return found
 
 

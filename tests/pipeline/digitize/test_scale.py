@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_image
+from pipeline.digitize.detect import labels
+from pipeline.digitize.detect.label_network import GAIN_TOKENS, TOKENS
 from pipeline.digitize.signal.scale import Scale
 from pipeline.digitize.signal.speed_check import speed_doubts
 from pipeline.digitize.stages import digitize
@@ -79,3 +81,12 @@ def test_a_misread_speed_shows_in_the_beats(taken_mm_s, stretch, doubts):
     )
     scale = Scale(taken_mm_s, (10, 10), 8, 8, (), (), False, speed_is_sure=False)
     assert len(speed_doubts(Recording(samples.astype(np.float32)), scale)) == doubts
+
+
+@pytest.mark.parametrize(
+    ("first", "gap", "gains"), [(20, 11, [20, 10]), (20, 20, [10]), (5, 11, [10]), (5, 4, [5, 10])]
+)
+def test_only_a_limb_gain_of_twice_the_size_may_stand_well_before_the_chest_gain(first, gap, gains):
+    tokens = [f"{first} mm/mV"] * 9 + ["other"] * gap + ["10 mm/mV"] * 9 + ["mm/mV"] * 20
+    line = np.eye(len(TOKENS))[[TOKENS.index(token) for token in tokens]]
+    assert [gain for gain, _ in labels._stated(line, GAIN_TOKENS, "mm/mV")] == gains
