@@ -22,6 +22,8 @@ USUAL_PRINT_MM = 272
 LEAST_SIDE_PX = 48
 LEAST_DESK_CONTRAST = 25
 """In grey levels. What differs less from the paper is a scanner's lid, and shows no sharp corners."""
+LEAST_EVEN_LIGHT = 0.8
+"""The darker tenth of the paper against the brighter tenth. A scanner's lamp is far more even."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,9 @@ class Straightened:
 
     @property
     def may_be_curled(self) -> bool:
-        """Paper in perspective was photographed, and only a grid could show that it lay flat."""
-        return not self.ruled and bool(np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01)
+        """Paper in perspective or in shadow was photographed, and only a grid could show that it lay flat."""
+        in_perspective = np.abs(self.from_source[2, :2]).sum() * max(self.image.shape) > 0.01
+        return not self.ruled and bool(in_perspective or _is_lit_unevenly(self.image))
 
 
 def straighten_by_grid(image: Image) -> Straightened | None:
@@ -106,6 +109,14 @@ def turned_level(page: Straightened, slope: float) -> Straightened:
         page.image, turn, (width + grown, height + grown), flags=cv2.INTER_CUBIC, borderValue=paper
     )
     return replace(page, image=image, from_source=np.vstack([turn, [0, 0, 1]]) @ page.from_source)
+
+
+def _is_lit_unevenly(image: Image) -> bool:
+    """The margins are left out, where a scanner's lid may show."""
+    top, left = (side // 10 for side in image.shape[:2])
+    middle = image[top : -top or None : 4, left : -left or None : 4].max(2)
+    darker, brighter = np.percentile(cv2.dilate(middle, np.ones((9, 9), np.uint8)), (10, 90))
+    return bool(darker < LEAST_EVEN_LIGHT * brighter)
 
 
 def _needs_only_scaling(points: Plane) -> bool:
