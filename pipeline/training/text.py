@@ -37,8 +37,8 @@ from pipeline.training.pages.windows import capture_window
 STEPS = 9000
 WINDOW_PX = (832, 448)
 POOL_LINES = 30000
-NAME_BATCH, NAME_WIDTH_PX = 40, 80
-STATEMENT_BATCH, STATEMENT_WIDTH_PX = 14, 256
+ROW_PX, NAMES_IN_ROW = 320, 4
+NAME_ROWS, STATEMENT_ROWS = 11, 11
 SAME_UPSIDE_DOWN = ("I", "II", "III")
 
 
@@ -70,19 +70,24 @@ def train(
     statements: deque[Line] = deque(maxlen=POOL_LINES // 2)
     network = TextNetwork()
 
-    def loss(pool: Sequence[Line], count: int, width_px: int) -> Tensor:
-        crops = [_crop(pool[index], width_px, rng) for index in rng.integers(len(pool), size=count)]
-        images, frames = (torch.from_numpy(np.stack(part)) for part in zip(*crops, strict=True))
-        weights = torch.tensor([0.3, 0.3, 0.3] + [1.0] * (len(TOKENS) - 3))
-        return cross_entropy(network(images).float(), frames, weights, ignore_index=-1)
+    def row(pool: Sequence[Line], count: int) -> tuple[Image, NDArray[np.int64]]:
+        crops = [_crop(pool[index], ROW_PX // count, rng) for index in rng.integers(len(pool), size=count)]
+        images, frames = zip(*crops, strict=True)
+        return np.hstack(images), np.hstack(frames)
 
     def next_losses() -> dict[str, Tensor]:
-        while len(statements) < min(steps, 300) or rng.random() < 0.28:
+        while len(statements) < min(steps, 300) or rng.random() < 0.4:
             for line in printed_lines(recordings, rng):
                 (names if len(line.tokens) == 1 else statements).append(line)
+        rows = [row(names, NAMES_IN_ROW) for _ in range(NAME_ROWS)]
+        rows += [row(statements, 1) for _ in range(STATEMENT_ROWS)]
+        images, frames = (torch.from_numpy(np.stack(part)) for part in zip(*rows, strict=True))
+        # In one batch: given one for each, the network learns to tell them apart by their batch statistics.
+        logits = network(images).float()
+        weights = torch.tensor([0.3, 0.3, 0.3] + [1.0] * (len(TOKENS) - 3))
         return {
-            "names": loss(names, NAME_BATCH, NAME_WIDTH_PX),
-            "scale": loss(statements, STATEMENT_BATCH, STATEMENT_WIDTH_PX),
+            kind: cross_entropy(logits[own], frames[own], weights, ignore_index=-1)
+            for kind, own in (("names", slice(NAME_ROWS)), ("scale", slice(NAME_ROWS, None)))
         }
 
     fit(network, next_losses, steps, out / "text.safetensors", log, tune)
@@ -102,9 +107,9 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
     baseline = corner[1] + 6
     while baseline < corner[1] + height_mm:
         font, left = lettering.random_font(rng), corner[0] + rng.uniform(2, 6)
-        if rng.random() < 0.42:
-            limb = pick(rng, 10, 10, *GAIN_TOKENS.values())
-            gains = (limb, pick(rng, limb, limb, limb, max(limb / 2, 2.5)))
+        if rng.random() < 0.6:
+            limb = pick(rng, 10, 10, 20, *GAIN_TOKENS.values())
+            gains = (limb, pick(rng, limb, limb, limb, *[max(limb / 2, 2.5)] * 2))
             statement = lettering.scale_statement(pick(rng, 25, 25, 25, 25, 50, 50, 12.5, 10), gains, rng)
             if rng.random() < 0.35:
                 statement = (*lettering.filler(rng, 3), (" ", "other"), *lettering.filler(rng, 4))
@@ -178,7 +183,7 @@ def _crop(line: Line, width_px: int, rng: np.random.Generator) -> tuple[Image, N
             *(index for index, token in enumerate(line.tokens) if " mm/" in token),
         )
         left = (
-            min(edges[chosen], line.image.shape[1] - 100 * step_x) - rng.uniform(10, width_px - 130) * step_x
+            min(edges[chosen], line.image.shape[1] - 100 * step_x) - rng.uniform(10, width_px - 150) * step_x
         )
     top = line.centre_px + rng.normal(0.02, 0.12) * line.capital_px - LINE_HEIGHT_PX / 2 * step_y
     to_line = np.array([[step_x, 0, left], [0, step_y, top]])

@@ -27,8 +27,10 @@ from pipeline.page import Image
 PADDING_PX = 28
 MOST_LINES = 250
 """Bounds the time spent on a page full of text."""
-SURE_OF_SCALE = 0.85
-"""The probability from which a number counts as a speed or gain."""
+LIKELY_SCALE = 0.85
+"""The probability from which a number counts as a speed or gain, unless the page has a sure one."""
+SURE_SCALE = 0.975
+"""Of the number and its unit. On generated pages, 199 true statements in 200 reach it and few false ones."""
 LONGEST_GAP_FRAMES = 6
 """Between a number and its unit: one and a half capital heights."""
 PAIR_GAP_FRAMES = 12
@@ -73,6 +75,14 @@ class PageText:
     """They were seen in different parts of the page, so one may be another number, misread."""
 
 
+@dataclass(frozen=True)
+class _Number:
+    value: float
+    is_sure: bool
+    left_px: float
+    top_px: float
+
+
 def read_text(lit: Image, text_map: Image) -> PageText:
     boxes = _lines(text_map)
     if not boxes:
@@ -80,7 +90,9 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     crops = [_cut(lit, box) for box in boxes]
     with torch.inference_mode(), torch.autocast("cpu", enabled=has_fast_bfloat16()):
         frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].float().softmax(0).numpy().T
-    labels, speeds, gains, gains_left, gains_top = [], [], [], [], []
+    labels = []
+    speeds: list[_Number] = []
+    gains: list[_Number] = []
     lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
     margin = PADDING_PX // FRAME_PX - 2
     for (left, top, _, bottom), line in zip(boxes, lines, strict=True):
@@ -97,15 +109,25 @@ def read_text(lit: Image, text_map: Image) -> PageText:
                         weights @ stretch[:, NAMES] / weights.sum(),
                     )
                 )
-        speeds += [speed for speed, _ in _stated(line, SPEED_NUMBERS, "mm/s")]
-        for gain, start in _stated(line, GAIN_TOKENS, "mm/mV"):
-            gains.append(gain)
-            gains_left.append(left + (start - 2) * step_px)
-            gains_top.append(top)
+        for found, numbers, unit in ((speeds, SPEED_NUMBERS, "mm/s"), (gains, GAIN_TOKENS, "mm/mV")):
+            found += [
+                _Number(value, is_sure, left + (start - 2) * step_px, top)
+                for value, start, is_sure in _stated(line, numbers, unit)
+            ]
+    speeds, gains = ([each for each in found if each.is_sure] or found for found in (speeds, gains))
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     upright = float(1 - 2 * flipped / (written + 1))
-    apart = len(set(gains)) > 1 and bool(np.ptp(gains_top) > ONE_STATEMENT_MM * PX_PER_MM)
-    return PageText(tuple(labels), tuple(speeds), tuple(gains), upright, tuple(gains_left), apart)
+    apart = len({gain.value for gain in gains}) > 1 and (
+        np.ptp([gain.top_px for gain in gains]) > ONE_STATEMENT_MM * PX_PER_MM
+    )
+    return PageText(
+        tuple(labels),
+        tuple(speed.value for speed in speeds),
+        tuple(gain.value for gain in gains),
+        upright,
+        tuple(gain.left_px for gain in gains),
+        bool(apart),
+    )
 
 
 @cache
@@ -113,19 +135,19 @@ def text_network() -> TextNetwork:
     return fuse_batch_norms(load_weights(TextNetwork(), "text"))
 
 
-def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int]]:
-    """The numbers that stand directly before the unit, as in "25 mm/s" or "10/5 mm/mV", and their frames."""
-    found: list[tuple[float, int]] = []
-    following = np.inf
+def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int, bool]]:
+    """Each number directly before the unit, as in "25 mm/s" or "10/5 mm/mV", its frame, and if it is sure."""
+    found: list[tuple[float, int, bool]] = []
+    following, next_value, unit_chance = np.inf, None, 0.0
     for start, stretch in reversed(_stretches(line.argmax(1), line)):
         token = TOKENS[line[start].argmax()]
         if token == unit and len(stretch) > 4:
-            following = start
-        elif token in numbers and len(stretch) > 1 and stretch.max() > SURE_OF_SCALE:
-            is_pair = unit == "mm/mV" and found[:1] == [(numbers[token] / 2, following)]
+            following, next_value, unit_chance = start, None, float(np.median(stretch.max(1)))
+        elif token in numbers and len(stretch) > 1 and stretch.max() > LIKELY_SCALE:
+            is_pair = unit == "mm/mV" and next_value == numbers[token] / 2
             if following - start - len(stretch) <= (PAIR_GAP_FRAMES if is_pair else LONGEST_GAP_FRAMES):
-                found.insert(0, (numbers[token], start))
-                following = start
+                found.insert(0, (numbers[token], start, bool(min(stretch.max(), unit_chance) > SURE_SCALE)))
+                following, next_value = start, numbers[token]
     return found
 
 

@@ -18,8 +18,10 @@ from pipeline.digitize.trace.rules import RULE_STRAIGHT, straight_share
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import LeadBox
 
-CONTRADICTION = 0.97
-"""The certainty from which another lead's name overrules the layout."""
+CONTRADICTION = 0.9
+"""The certainty from which another lead's name overrules the layout, if the layout's own is ruled out."""
+RULED_OUT = 1e-3
+"""A misread name has left the right one three times this chance, and a truly other name a tenth of it."""
 EXTRA_CONTRADICTION = 0.8
 OFTEN_MOVED = ("V4", "V5", "V6")
 """It takes less to believe V4R or V7 in the place of these, whose electrodes are the ones usually moved."""
@@ -143,7 +145,8 @@ def _unless_contradicted(lead: str, label: Label | None) -> str:
     if not label or label.name == lead or label.name in STROKES:
         return lead
     is_often_moved = label.name == EXTRA_LEAD and lead in OFTEN_MOVED
-    if label.certainty < (EXTRA_CONTRADICTION if is_often_moved else CONTRADICTION):
+    is_ruled_out = label.certainty > CONTRADICTION and label.chances[LEAD_TOKENS.index(lead)] < RULED_OUT
+    if not (label.certainty > EXTRA_CONTRADICTION if is_often_moved else is_ruled_out):
         return lead
     if label.name.lstrip("-") == lead.lstrip("-"):
         return label.name

@@ -118,8 +118,8 @@ def scale_statement(speed_mm_s: float, gains_mm_mv: tuple[float, float], rng: np
     per_mv = (space + pick(rng, "mm/mV", "mm/mV", "mm/mV", "mm/mv"), "mm/mV")
     speed = [(pick(rng, "", "", "", "Speed: ", "Speed:"), "other"), number(speed_mm_s, SPEED_NUMBERS), per_s]
     limb, chest = (number(gain, GAIN_TOKENS) for gain in gains_mm_mv)
-    if limb != chest and rng.random() < 0.5:
-        gain = [limb, (pick(rng, "/", "/", ", "), "other"), chest, per_mv]
+    if rng.random() < (0.6 if limb != chest else 0.04):
+        gain = [limb, (pick(rng, "/", "/", "/", " / ", ", ", ", "), "other"), chest, per_mv]
     elif limb != chest or rng.random() < 0.15:
         gain = [("Limb: ", "other"), limb, per_mv, (gap + "Chest: ", "other"), chest, per_mv]
     else:

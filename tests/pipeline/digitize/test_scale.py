@@ -1,5 +1,7 @@
+import cv2
 import numpy as np
 import pytest
+import torch
 
 from pipeline.analyze import analyze_image
 from pipeline.digitize.detect import labels
@@ -51,8 +53,16 @@ def test_a_page_without_a_grid_is_scaled_by_its_rows_and_pulse(kind, least_db):
     assert snr_db(reading) > least_db
 
 
-def test_a_photo_without_a_grid_is_read_but_not_trusted():
-    result = analyze_image(printed(kind="photo", stationery=Stationery(major="none", minor="none")).image)
+@pytest.mark.parametrize("sign", ["shadow", "perspective"])
+def test_a_photo_without_a_grid_is_read_but_not_trusted(sign):
+    image = printed(stationery=Stationery(major="none", minor="none")).image
+    height, width = image.shape[:2]
+    if sign == "shadow":
+        image = (image * np.linspace(0.6, 1, width)[:, None]).astype(np.uint8)
+    else:
+        tilt = np.array([[1, 0, 100], [0, 1, 100], [3e-5, 0, 1]])
+        image = cv2.warpPerspective(image, tilt, (width + 200, height + 200), borderValue=(60, 60, 60))
+    result = analyze_image(image)
     assert (result.reading.status, len(result.reading.recording.leads_read)) == ("partial", 12)
     assert "cannot be flattened" in result.reading.reason
     assert result.interpretation.measurements.heart_rate_bpm == pytest.approx(61, abs=3)
@@ -89,4 +99,18 @@ def test_a_misread_speed_shows_in_the_beats(taken_mm_s, stretch, doubts):
 def test_only_a_limb_gain_of_twice_the_size_may_stand_well_before_the_chest_gain(first, gap, gains):
     tokens = [f"{first} mm/mV"] * 9 + ["other"] * gap + ["10 mm/mV"] * 9 + ["mm/mV"] * 20
     line = np.eye(len(TOKENS))[[TOKENS.index(token) for token in tokens]]
-    assert [gain for gain, _ in labels._stated(line, GAIN_TOKENS, "mm/mV")] == gains
+    assert [gain for gain, *_ in labels._stated(line, GAIN_TOKENS, "mm/mV")] == gains
+
+
+@pytest.mark.parametrize(
+    ("chances", "speeds"), [((0.9, 1), (25,)), ((0.9, 0.9), (50, 25)), ((1, 1), (50, 25))]
+)
+def test_a_likely_speed_gives_way_to_a_sure_one(chances, speeds, monkeypatch):
+    frames = np.eye(len(TOKENS), dtype=np.float32)[[0] * 64]
+    for start, token, chance in zip((8, 34), ("50 mm/s", "25 mm/s"), chances, strict=True):
+        frames[start : start + 6, [0, TOKENS.index(token)]] = 1 - chance, chance
+        frames[start + 6 : start + 14, [0, TOKENS.index("mm/s")]] = 0, 1
+    monkeypatch.setattr(labels, "text_network", lambda: lambda _: torch.from_numpy(frames.T).log()[None])
+    text_map = np.zeros((30, 140), np.uint8)
+    text_map[10:18, 20:120] = 255
+    assert labels.read_text(np.zeros((60, 280, 3), np.uint8), text_map).speeds_mm_s == speeds
