@@ -8,13 +8,16 @@ from pipeline.result import Doubt
 
 def layout_doubts(cells: list[Cell], layout: str | None) -> list[Doubt]:
     doubts = []
-    replaced = {cell.replaces.lstrip("-") for cell in cells if cell.replaces}
-    if renamed := tuple(lead for lead in LEADS if lead in replaced):
-        text = f"Where {', '.join(renamed)} should be, the page has another name or one changed by hand"
-        doubts.append(Doubt("renamed", text, renamed))
     short = [cell for cell in cells if not cell.is_strip]
     named = [cell.lead.lstrip("-") for cell in short if cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)]
     unnamed = sum(cell.lead == UNNAMED_LEAD for cell in short)
+    replaced = {cell.replaces.lstrip("-") for cell in cells if cell.replaces}
+    if len(short) == len(LEADS) and any(cell.lead == EXTRA_LEAD for cell in short):
+        # All twelve places are there, so the leads that are lacking gave way to the others.
+        replaced |= set(LEADS) - set(named)
+    if renamed := tuple(lead for lead in LEADS if lead in replaced):
+        text = f"Where {', '.join(renamed)} should be, the page has another name or one changed by hand"
+        doubts.append(Doubt("renamed", text, renamed))
     strips = [cell for cell in cells if cell.is_strip]
     too_many_strips = len(strips) > MOST_STRIPS and not all(cell.name_read for cell in strips)
     if too_many_strips or (set(named) == set(LEADS) and (unnamed or len(named) > len(LEADS))):

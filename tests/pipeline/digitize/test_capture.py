@@ -76,7 +76,7 @@ def test_a_corner_that_curls_steeply_away():
 @pytest.mark.parametrize("turns", [0, 1])
 def test_crowded_rows_cost_one_run_of_the_ink_network(turns, monkeypatch):
     runs = []
-    monkeypatch.setattr(orientation, "find_ink", lambda lit: runs.append(lit) or find_ink(lit))
+    monkeypatch.setattr(orientation, "find_ink", lambda lit, **how: runs.append(lit) or find_ink(lit, **how))
     page = printed(PageFormat(layout("12x1"), ()), habits=habits(row_pitch_mm=16))
     digitize(with_image(page, np.rot90(page.image, turns)))
     assert len(runs) == 1

@@ -2,15 +2,17 @@ import cv2
 import numpy as np
 import pytest
 
+from pipeline.analyze import analyze_file
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.layout.doubts import layout_doubts
 from pipeline.digitize.stages import digitize
-from pipeline.layouts import UNNAMED_LEAD, Layout
+from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD, Layout
 from pipeline.recording import LEADS
 from pipeline.training.pages.compose import PageFormat
 from pipeline.training.pages.drawing import Font
 from pipeline.training.pages.lettering import PLAIN_FONT, Spelling
 from tests.pipeline.digitize.printing import habits, kinds, printed, signal, snr_db, with_image, with_leads
+from tests.support import shared
 
 UNUSUAL_ORDER = PageFormat(
     Layout((("V1", "V4", "I", "aVR"), ("V2", "V5", "II", "aVL"), ("V3", "V6", "III", "aVF"))), ()
@@ -76,3 +78,14 @@ def test_a_layout_that_no_cart_prints_is_a_doubt(rows, strips, is_odd):
     cells = [Cell(lead, None, 0, 500, 0, 2000) for lead in (*LEADS, *[UNNAMED_LEAD] * rows)]
     cells += [Cell(UNNAMED_LEAD, None, 0, 2000, 0, 2000, True, False)] * strips
     assert bool(layout_doubts(cells, "any")) == is_odd
+
+
+def test_a_column_of_posterior_leads_is_reported_as_renamed_not_as_missing():
+    rows = tuple((*row[:2], EXTRA_LEAD, row[3]) for row in PageFormat().layout.rows)
+    doubts = digitize(printed(PageFormat(Layout(rows)))).doubts
+    assert [(doubt.kind, doubt.leads) for doubt in doubts] == [("renamed", ("V1", "V2", "V3"))]
+
+
+def test_real_names_that_were_struck_out_are_reported_as_renamed():
+    doubts = analyze_file(shared("pages/cases/casefac_110.jpg"))[0].reading.doubts
+    assert [(doubt.kind, doubt.leads) for doubt in doubts] == [("renamed", ("V1", "V2", "V3"))]
