@@ -26,7 +26,6 @@ A3_AT_600_DPI = (9921, 7016)
 class Moment:
     """When an ECG was done, and the memory then: the worker's now and at its peak, and the coordinator's."""
 
-    at_s: float
     worker_mb: float
     worker_peak_mb: float
     coordinator_mb: float
@@ -58,23 +57,22 @@ def worker_peak_mb(inputs, out):
     return peak
 
 
-def watch(inputs, out, jobs=1, *, formats=None):
-    """A Moment for each ECG but the last inputs."""
-    command = process_command(inputs, out, jobs)
-    moments = []
-    with subprocess.Popen(
-        command + ["--formats", formats] * bool(formats), stdout=subprocess.PIPE
-    ) as process:
+def results(inputs, out, jobs=1, *flags):
+    """Yields the coordinator's process ID as each ECG but the last inputs is done."""
+    with subprocess.Popen([*process_command(inputs, out, jobs), *flags], stdout=subprocess.PIPE) as process:
         for line in process.stdout:
             if line.startswith(b"unreadable"):
                 raise RuntimeError(f"a page was not read, so the figures would flatter: {line.decode()}")
             if b"~last" not in line and b"Summary:" not in line:
-                workers = [child.pid for child in psutil.Process(process.pid).children()]
-                now, peak = (max(megabytes(pid, name) for pid in workers) for name in ("VmRSS", "VmHWM"))
-                moments.append(Moment(time.monotonic(), now, peak, megabytes(process.pid, "VmRSS")))
+                yield process.pid
     if process.returncode:
         raise RuntimeError(f"process ended with status {process.returncode}")
-    return moments
+
+
+def moment(coordinator):
+    workers = [child.pid for child in psutil.Process(coordinator).children()]
+    now, peak = (max(megabytes(pid, name) for pid in workers) for name in ("VmRSS", "VmHWM"))
+    return Moment(now, peak, megabytes(coordinator, "VmRSS"))
 
 
 def input_folder(scratch, name, pages, files=()):
@@ -109,7 +107,8 @@ def memory(pages, scratch, sizes):
 
 
 def archive(pages, scratch, sizes):
-    moments = watch(input_folder(scratch, "in", pages, copies(pages, sizes.archive)), scratch / "out")
+    folder = input_folder(scratch, "in", pages, copies(pages, sizes.archive))
+    moments = [moment(coordinator) for coordinator in results(folder, scratch / "out")]
     tenth = max(1, len(moments) // 10)
     early, late = moments[tenth : 2 * tenth] or moments, moments[-tenth:]
     yield Figure(
@@ -128,7 +127,9 @@ def throughput(pages, scratch, sizes):
     rates = {}
     for jobs in (1, 2):
         folder = input_folder(scratch, str(jobs), pages, copies(pages, sizes.batch + 4))
-        moments = watch(folder, scratch / f"out{jobs}", jobs, formats="json,csv")
-        rates[jobs] = sizes.batch / (moments[-1].at_s - moments[3].at_s)
+        done_s = [
+            time.monotonic() for _ in results(folder, scratch / f"out{jobs}", jobs, "--formats", "json,csv")
+        ]
+        rates[jobs] = sizes.batch / (done_s[-1] - done_s[3])
         yield Figure(f"to JSON and CSV with --jobs {jobs}", rates[jobs], "pages/s")
     yield Figure("two workers over one", rates[2] / rates[1], "times", at_least=1.8)
