@@ -114,7 +114,8 @@ def read_text(lit: Image, text_map: Image) -> PageText:
                 _Number(value, is_sure, left + (start - 2) * step_px, top)
                 for value, start, is_sure in _stated(line, numbers, unit)
             ]
-    speeds, gains = ([each for each in found if each.is_sure] or found for found in (speeds, gains))
+    speeds = [speed for speed in speeds if speed.is_sure] or speeds
+    gains = [gain for gain in gains if gain.is_sure or _is_chest_gain(gain, gains)] or gains
     flipped, written = frames[:, TOKENS.index("upside down")].sum(), (1 - frames[:, 0]).sum()
     upright = float(1 - 2 * flipped / (written + 1))
     apart = len({gain.value for gain in gains}) > 1 and (
@@ -133,6 +134,16 @@ def read_text(lit: Image, text_map: Image) -> PageText:
 @cache
 def text_network() -> TextNetwork:
     return fuse_batch_norms(load_weights(TextNetwork(), "text"))
+
+
+def _is_chest_gain(gain: _Number, gains: list[_Number]) -> bool:
+    """Half of a gain beside it. Dropping it could hide a STEMI, so it counts even if it is only likely."""
+    return any(
+        other.is_sure
+        and other.value == 2 * gain.value
+        and abs(other.top_px - gain.top_px) <= ONE_STATEMENT_MM * PX_PER_MM
+        for other in gains
+    )
 
 
 def _stated(line: Plane, numbers: dict[str, float], unit: str) -> list[tuple[float, int, bool]]:

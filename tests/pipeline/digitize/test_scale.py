@@ -103,14 +103,24 @@ def test_only_a_limb_gain_of_twice_the_size_may_stand_well_before_the_chest_gain
 
 
 @pytest.mark.parametrize(
-    ("chances", "speeds"), [((0.9, 1), (25,)), ((0.9, 0.9), (50, 25)), ((1, 1), (50, 25))]
+    ("unit", "chances", "expected"),
+    [
+        ("mm/s", {50: 0.9, 25: 1}, (25,)),
+        ("mm/s", {50: 0.9, 25: 0.9}, (50, 25)),
+        ("mm/s", {50: 1, 25: 1}, (50, 25)),
+        ("mm/mV", {10: 0.9, 5: 1}, (5,)),
+        ("mm/mV", {10: 1, 5: 0.9}, (10, 5)),
+    ],
 )
-def test_a_likely_speed_gives_way_to_a_sure_one(chances, speeds, monkeypatch):
+def test_a_likely_number_gives_way_to_a_sure_one_unless_it_is_a_chest_gain(
+    unit, chances, expected, monkeypatch
+):
     frames = np.eye(len(TOKENS), dtype=np.float32)[[0] * 64]
-    for start, token, chance in zip((8, 34), ("50 mm/s", "25 mm/s"), chances, strict=True):
-        frames[start : start + 6, [0, TOKENS.index(token)]] = 1 - chance, chance
-        frames[start + 6 : start + 14, [0, TOKENS.index("mm/s")]] = 0, 1
+    for start, (number, chance) in zip((8, 34), chances.items(), strict=True):
+        frames[start : start + 6, [0, TOKENS.index(f"{number} {unit}")]] = 1 - chance, chance
+        frames[start + 6 : start + 14, [0, TOKENS.index(unit)]] = 0, 1
     monkeypatch.setattr(labels, "text_network", lambda: lambda _: torch.from_numpy(frames.T).log()[None])
     text_map = np.zeros((30, 140), np.uint8)
     text_map[10:18, 20:120] = 255
-    assert labels.read_text(np.zeros((60, 280, 3), np.uint8), text_map).speeds_mm_s == speeds
+    text = labels.read_text(np.zeros((60, 280, 3), np.uint8), text_map)
+    assert text.speeds_mm_s + text.gains_mm_mv == expected
