@@ -144,9 +144,9 @@ def _unless_contradicted(lead: str, label: Label | None) -> str:
     """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
     if not label or label.name == lead or label.name in STROKES:
         return lead
-    is_often_moved = label.name == EXTRA_LEAD and lead in OFTEN_MOVED
-    is_ruled_out = label.certainty > CONTRADICTION and label.chances[LEAD_TOKENS.index(lead)] < RULED_OUT
-    if not (label.certainty > EXTRA_CONTRADICTION if is_often_moved else is_ruled_out):
+    if label.name == EXTRA_LEAD and lead in OFTEN_MOVED:
+        return EXTRA_LEAD if label.certainty > EXTRA_CONTRADICTION else lead
+    if label.certainty <= CONTRADICTION or label.chances[LEAD_TOKENS.index(lead)] >= RULED_OUT:
         return lead
     if label.name.lstrip("-") == lead.lstrip("-"):
         return label.name

@@ -29,8 +29,8 @@ EXPORT_DRIFT_MM = 0.35
 """Carts round each line of an exported grid to whole pixels, unevenly, and leave the trace as it is."""
 
 
-def flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float] | None:
-    """The best mesh for a page that lies flat, and how far the grid drifts from it, in mm."""
+def flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float, Image] | None:
+    """The best mesh for a flat page, how far the grid drifts from it in mm, and the lines seen through it."""
     everywhere = np.ones(points.shape[:2], bool)
     affine = nearest_affine(points, everywhere)
     if np.abs(affine - points).max() > 1.5 * np.linalg.norm(affine[0, 1] - affine[0, 0]):
@@ -40,8 +40,9 @@ def flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float] | None:
         affine = moved(affine, shifts)
         if max(np.abs(shift).max() for shift in shifts) < 0.25:
             break
+    squares = resample_affine(lines, affine, SAMPLES)
     drifts, matches = [], []
-    for phases in phases_in(resample_affine(lines, affine, SAMPLES)):
+    for phases in phases_in(squares):
         template = phases.mean((0, 1))
         if np.linalg.norm(template) * np.sqrt(everywhere.size) < 6 * np.linalg.norm(phases.std((0, 1))):
             return None
@@ -49,14 +50,14 @@ def flat_mesh(lines: Image, points: Plane) -> tuple[Mesh, float] | None:
         drift = blurred(phases @ (HARMONICS * template.conj()) / (HARMONICS**2 @ np.abs(template) ** 2), 2)
         drifts.append(np.sqrt(np.average(np.angle(drift) ** 2, weights=np.abs(drift) ** 2)) / (2 * np.pi))
         matches.append(match.real > 0.35 * np.percentile(match.real, 90))
-    return Mesh(affine, matches[0] & matches[1]), max(drifts) * SQUARE_MM
+    return Mesh(affine, matches[0] & matches[1]), max(drifts) * SQUARE_MM, squares
 
 
-def lies_flat(mesh: Mesh, drift_mm: float, lines: Image) -> bool:
+def lies_flat(mesh: Mesh, drift_mm: float, squares: Image) -> bool:
     """The drift is only measured where the grid was seen, so a curled corner does not show in it."""
     if drift_mm >= (EXPORT_DRIFT_MM if is_upright(mesh.points_px) else FLAT_DRIFT_MM):
         return False
-    return not curl_shifts(resample_affine(lines, mesh.points_px, SAMPLES), mesh.ruled)
+    return not curl_shifts(squares, mesh.ruled)
 
 
 def flattened(points: Plane, ruled: NDArray[np.bool_], square_px: float) -> Plane:

@@ -43,7 +43,7 @@ def follow_grid(lines: Image, to_squares: Matrix) -> Mesh | None:
     if square_px > 1.3 * SAMPLES:
         lines = cv2.GaussianBlur(lines, (0, 0), 0.4 * square_px / SAMPLES)
     flat = flat_mesh(lines, points)
-    if flat and lies_flat(*flat, lines):
+    if flat and lies_flat(*flat):
         return flat[0]
     points, ruled = _followed(points, lines, MOST_ROUNDS)
     points, ruled = _past_curls(points, ruled, lines)
