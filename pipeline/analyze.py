@@ -9,6 +9,7 @@ import numpy as np
 import threadpoolctl
 import torch
 
+from pipeline.cart_text.ocr import header_reader, with_cart_reading
 from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
 from pipeline.digitize.layout.lead_ends import end_network
@@ -21,7 +22,6 @@ from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
-from pipeline.printed_text import header_reader, with_cart_reading
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.sources import files_in, read_source

@@ -27,11 +27,11 @@ def compare(
     from rich.progress import track
 
     from pipeline.analyze import warm_up
+    from pipeline.datasets.tables import TableError, read_table
     from pipeline.evaluation.manifest import read_manifest
     from pipeline.evaluation.methods import compare_page
     from pipeline.evaluation.methods_networks import score_networks
     from pipeline.evaluation.methods_page import render_page
-    from pipeline.training.tables import TableError, read_table
 
     try:
         pages = read_manifest(manifest)

@@ -36,8 +36,8 @@ def assign(
 ) -> None:
     """Give a held ECG its patient, or move a sent one to another and retract it from the first."""
     with opened(config) as gateway:
-        from gateway.identity.claim import Claim
-        from gateway.record import review
+        from gateway.identity.claims.claim import Claim
+        from gateway.record.commands import review
 
         patient = Claim(
             patient_id=patient_id, issuer=issuer, accession=accession, order_number=order_number, sex=sex
@@ -54,7 +54,7 @@ def assign(
 def keep(ecg: EcgNumber, config: ConfigFile = DEFAULT_CONFIG, comment: Comment = "") -> None:
     """Decide that a contradicted ECG is in the right chart after all."""
     with opened(config) as gateway:
-        from gateway.record import review
+        from gateway.record.commands import review
 
         _report(
             gateway, ecg, review.keep(gateway, ecg, actor=operator(), expected_version=None, comment=comment)
@@ -70,7 +70,7 @@ def withdraw(
 ) -> None:
     """Retract an ECG from its patient and hold it. Nothing is deleted."""
     with opened(config) as gateway:
-        from gateway.record import review
+        from gateway.record.commands import review
 
         version = review.withdraw(
             gateway, ecg, actor=operator(), expected_version=None, comment=comment, discard=discard
@@ -89,7 +89,7 @@ def redate(
 ) -> None:
     """Correct when an ECG was recorded, and send it again."""
     with opened(config) as gateway:
-        from gateway.record import review
+        from gateway.record.commands import review
 
         version = review.redate(
             gateway, ecg, recorded_at, actor=operator(), expected_version=None, comment=comment
@@ -113,7 +113,7 @@ def reprocess(
 ) -> None:
     """Read an ECG's original again, as a new version. Without options, earlier corrections are kept."""
     with opened(config) as gateway:
-        from gateway.record import review
+        from gateway.record.commands import review
         from pipeline.options import Hints
 
         try:
@@ -140,9 +140,9 @@ def retry(
 ) -> None:
     """Send parked and waiting messages again."""
     with opened(config) as gateway:
-        from gateway.record import outbox_admin
+        from gateway.record.commands import deliveries
 
-        count = outbox_admin.retry(
+        count = deliveries.retry(
             gateway, actor=operator(), ecg_id=ecg, destination=destination, rebuild=rebuild
         )
     typer.echo(f"Messages queued again: {count}")
@@ -156,15 +156,15 @@ def cancel(
     if ecg is None and destination is None:
         fail("name an ECG or a --destination", WRONG_CALL)
     with opened(config) as gateway:
-        from gateway.record import outbox_admin
+        from gateway.record.commands import deliveries
 
-        count = outbox_admin.cancel(gateway, actor=operator(), ecg_id=ecg, destination=destination)
+        count = deliveries.cancel(gateway, actor=operator(), ecg_id=ecg, destination=destination)
     typer.echo(f"Messages cancelled: {count}")
 
 
 def _report(gateway: "Gateway", ecg_id: int, version: int) -> None:
-    from gateway.record.outbox import left_in_archives
-    from gateway.record.versions import get_ecg
+    from gateway.record.outbox.messages import left_in_archives
+    from gateway.record.results.versions import get_ecg
 
     with gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)

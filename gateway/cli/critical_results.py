@@ -60,7 +60,7 @@ def acknowledge(
 ) -> None:
     """Acknowledge a critical result in your name, as after phoning the ward."""
     with opened(config) as gateway:
-        from gateway.record import review
+        from gateway.record.commands import review
 
         review.acknowledge(gateway, ecg, actor=operator(), comment=comment)
     typer.echo(f"ECG {ecg} is acknowledged.")

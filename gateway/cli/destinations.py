@@ -14,7 +14,7 @@ DestinationName = Annotated[str, typer.Argument(help="The destination's name.")]
 def pause(destination: DestinationName, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Stop sending to a destination, on every node. Its messages queue."""
     with opened(config) as gateway:
-        from gateway.record import pauses
+        from gateway.record.outbox import pauses
 
         pauses.pause(gateway, destination, actor=operator())
     typer.echo(f"{destination} is paused. Critical results and retractions wait too.")
@@ -24,7 +24,7 @@ def pause(destination: DestinationName, config: ConfigFile = DEFAULT_CONFIG) -> 
 def resume(destination: DestinationName, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Send to a paused destination again."""
     with opened(config) as gateway:
-        from gateway.record import pauses
+        from gateway.record.outbox import pauses
 
         pauses.resume(gateway, destination, actor=operator())
     typer.echo(f"{destination} is no longer paused.")

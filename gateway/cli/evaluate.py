@@ -49,7 +49,7 @@ def evaluate(
     """Score the product on pages or records whose truth is known."""
     from rich.console import Console
 
-    from pipeline.training.tables import TableError, read_table
+    from pipeline.datasets.tables import TableError, read_table
 
     if method not in METHODS:
         raise typer.BadParameter(f"choose from {', '.join(METHODS)}", param_hint="--method")

@@ -32,10 +32,10 @@ def changes(
 ) -> None:
     """List the open questions about identities, then the merges, changes of ID and moves."""
     with opened(config) as gateway:
-        from gateway.record import identity_admin
+        from gateway.record.commands import identities
         from storage.journal import audit
 
-        asked, rest = identity_admin.list_changes(gateway, patient_id, limit=limit)
+        asked, rest = identities.list_changes(gateway, patient_id, limit=limit)
         rows = [_row(change) for change in (*asked, *rest)]
         with gateway.database.bookkeeping() as session:
             audit(session, operator(), "identity_changes_listed", changes=[row["id"] for row in rows])
@@ -60,12 +60,12 @@ def unmerge(
     if [bool(retired), bool(patient_id), change is not None].count(True) != 1:
         fail("name either the retired patient ID or a --change", WRONG_CALL)
     with opened(config) as gateway:
-        from gateway.identity.claim import Claim
-        from gateway.record import identity_admin
+        from gateway.identity.claims.claim import Claim
+        from gateway.record.commands import identities
 
         if change is None:
-            change = identity_admin.merge_of(gateway, Claim(patient_id=retired or patient_id, issuer=issuer))
-        contradicted = identity_admin.undo(gateway, change, actor=operator(), comment=comment)
+            change = identities.merge_of(gateway, Claim(patient_id=retired or patient_id, issuer=issuer))
+        contradicted = identities.undo(gateway, change, actor=operator(), comment=comment)
     typer.echo(f"Change {change} is undone.")
     for ecg_id in contradicted:
         typer.echo(f"ECG {ecg_id} may be in the wrong chart: assign, keep or withdraw it.")
@@ -79,9 +79,9 @@ def dismiss(
 ) -> None:
     """Close a question about an identity, and let the ECGs that it held go on."""
     with opened(config) as gateway:
-        from gateway.record import identity_admin
+        from gateway.record.commands import identities
 
-        identity_admin.dismiss(gateway, change, actor=operator(), comment=comment)
+        identities.dismiss(gateway, change, actor=operator(), comment=comment)
     typer.echo(f"Question {change} is closed.")
 
 

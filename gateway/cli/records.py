@@ -40,7 +40,7 @@ def list_ecgs(
     chosen = {"held": held, "critical": critical, "needs-review": needs_review, "unreadable": unreadable}
     chosen |= {"undelivered": undelivered, "parked": parked, "contradicted": contradicted}
     with opened(config) as gateway:
-        from gateway.record import describe
+        from gateway.cli import describe
 
         rows = describe.list_ecgs(
             gateway, [name for name in chosen if chosen[name]], patient_id, limit, actor=operator()
@@ -67,7 +67,7 @@ def show(
 ) -> None:
     """Show one ECG: its patient, result, versions, deliveries and audit trail."""
     with opened(config) as gateway:
-        from gateway.record.describe import describe_ecg
+        from gateway.cli.describe import describe_ecg
 
         document = describe_ecg(gateway, ecg, actor=operator())
     if as_json:

@@ -23,10 +23,10 @@ commands = typer.Typer()
 def serve(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Run the gateway until it is told to stop."""
     settings = configuration(config)
-    from gateway.service import process
+    from gateway.service.serve import serve as run_daemon
 
     with plain_errors():
-        if not process.serve(settings):
+        if not run_daemon(settings):
             raise typer.Exit(FAILED)
 
 
@@ -64,7 +64,7 @@ def check(
         fail("--folder needs --file-name or --sidecar", WRONG_CALL)
     settings = configuration(config)
     from gateway.runtime.logs import set_up_logging
-    from gateway.service.preflight import run_checks
+    from gateway.service.check.preflight import run_checks
 
     set_up_logging("error")
     typer.echo(f"ok      configuration: {config}")
@@ -81,7 +81,7 @@ def _print_samples(config: Path, chosen: str | None) -> None:
     if not destinations:
         fail(f"there is no destination {chosen!r}" if chosen else "there is no destination", WRONG_CALL)
     from gateway.delivery.link import UnsendableError
-    from gateway.service.samples import sample_messages
+    from gateway.service.check.sample_messages import sample_messages
 
     passed = True
     for each in destinations:
@@ -96,7 +96,7 @@ def _print_samples(config: Path, chosen: str | None) -> None:
 
 def _try_identity(config: Path, file_name: str | None, sidecar: Path | None, chosen: str | None) -> None:
     with opened(config) as gateway:
-        from gateway.service.identity_trial import try_identity
+        from gateway.service.check.identity import try_identity
 
         folders = [
             each

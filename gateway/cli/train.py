@@ -45,7 +45,7 @@ def train(
     ] = False,
 ) -> None:
     """Rebuild a shipped model. Set ECG_GATEWAY_WEIGHTS to the folder to use the result."""
-    from pipeline.training.tables import TableError
+    from pipeline.datasets.tables import TableError
 
     model = FORMER_NAMES.get(model, model)
     if model not in TRAINERS:

@@ -194,7 +194,7 @@ def revoke(
 def _password(generate: bool) -> str:
     """Never an option, which the shell's history and the process list would show."""
     from gateway.console.auth.passwords import new_password
-    from pipeline.text import decode_text
+    from pipeline.text_encoding import decode_text
 
     if generate:
         return new_password()

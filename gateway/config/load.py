@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from gateway.config.root import Config
 from gateway.config.values import ConfigError
-from pipeline.text import decode_text
+from pipeline.text_encoding import decode_text
 
 _PASTED = re.compile(r"""[^#"']*?([\xa0\u2018\u2019\u201c\u201d\u201e])""")
 """What a word processor or web page makes of a space or a quote, outside a comment or a value."""

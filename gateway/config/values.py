@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from pipeline.text import decode_text
+from pipeline.text_encoding import decode_text
 
 LOOPBACK = "127.0.0.1"
 IDENTITY_FIELDS = (

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from gateway.console.library.matching import Line
 from gateway.console.schemas.responses import EcgDetail
 from gateway.exports.wording import STEMI_OPEN
+from gateway.record.signing.library.matching import Line
 from pipeline.vocabulary import term
 from storage.records import URGENCY
 

@@ -11,7 +11,7 @@ from gateway.console.queries import criticals, ecg_detail, identities, patients,
 from gateway.console.rendering import page
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import BOX_NAMES
-from gateway.record.intervals import PLAUSIBLE
+from gateway.record.results.corrected_intervals import PLAUSIBLE
 from gateway.runtime.status import snapshot
 from pipeline.layouts import LAYOUT_NAMES
 from pipeline.options import METHODS

@@ -8,7 +8,7 @@ from gateway.config.destination import Destination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.node import Runtime
-from gateway.runtime.trials import Trials
+from gateway.runtime.probes import Trials
 from storage.queues import Message
 
 Table = TypeVar("Table", bound=Destination, contravariant=True)

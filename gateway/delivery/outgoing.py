@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
-from gateway.record.reports import confirmation_of, load_report, subject_of
+from gateway.record.results.reports import confirmation_of, load_report, subject_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.result import EcgResult

@@ -13,8 +13,8 @@ from gateway.delivery.attempts import Outcome, back_off_s, settle
 from gateway.delivery.kinds import LINKS
 from gateway.delivery.link import UnsendableError
 from gateway.delivery.outgoing import load_outgoing
-from gateway.record.outbox import is_overtaken, new_uid
-from gateway.record.pauses import is_paused
+from gateway.record.outbox.messages import is_overtaken, new_uid
+from gateway.record.outbox.pauses import is_paused
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime

@@ -16,7 +16,7 @@ from gateway.exports.dicom.waveform import has_waveform
 from gateway.exports.formats import export_files
 from gateway.hl7.er7 import Received, parse
 from gateway.interrupt import interrupt_on_stop
-from gateway.record.versions import load_result, subject_of
+from gateway.record.results.versions import load_result, subject_of
 from gateway.runtime.installation import open_gateway
 from gateway.text import one_line
 from pipeline.interpretation import DISCLAIMER

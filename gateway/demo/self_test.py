@@ -25,7 +25,7 @@ class SelfTestError(Exception):
 
 def run_self_test() -> Iterator[str]:
     """Yields a line for each step that passed."""
-    for module in ("gateway.service.process", "gateway.service.web"):
+    for module in ("gateway.service.serve", "gateway.service.web"):
         import_module(module)
     yield "the service and its libraries load"
     with_stemi = pages.with_st_elevation(pages.recorded())

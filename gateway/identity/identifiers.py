@@ -10,7 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config.identity import Identity
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from storage.register import AuthorityName, Identified
 
 Components = list[Any]

@@ -7,11 +7,11 @@ from datetime import datetime
 from sqlalchemy.orm import Session
 
 from gateway.config.identity import Identity
-from gateway.identity.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.claims.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.demographics import corroborates, disagreement
 from gateway.identity.identifiers import Identifier
 from gateway.identity.lookalike import differences, same_shape
-from gateway.identity.people import corroborates, disagreement
-from gateway.identity.registry import Lookup, chain, charts, look_up, open_questions, survivor
+from gateway.identity.patient_lookup import Lookup, chain, charts, look_up, open_questions, survivor
 from storage.register import Order, Patient
 
 

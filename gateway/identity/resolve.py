@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.claims.claim import PERSON, PRINTED, Claim, combined
 from gateway.identity.named_patient import (
     ConflictError,
     check_details,
@@ -16,8 +16,8 @@ from gateway.identity.named_patient import (
     named_patient,
     sources_of,
 )
-from gateway.identity.orders import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
-from gateway.identity.registry import survivor
+from gateway.identity.order_lookup import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
+from gateway.identity.patient_lookup import survivor
 from gateway.identity.sites import check_site, lacks_issuer, with_issuer
 from storage.base import now
 from storage.register import Order, Patient

@@ -6,10 +6,10 @@ from dataclasses import replace
 from sqlalchemy.orm import Session
 
 from gateway.config.identity import Identity
-from gateway.identity.claim import PERSON, Claim
+from gateway.identity.claims.claim import PERSON, Claim
 from gateway.identity.identifiers import Authority, Identifier, Likeness, authority_likeness
 from gateway.identity.named_patient import ConflictError
-from gateway.identity.registry import charts, look_up
+from gateway.identity.patient_lookup import charts, look_up
 from storage.register import Patient
 
 

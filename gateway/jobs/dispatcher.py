@@ -9,15 +9,15 @@ from functools import partial
 from sqlalchemy import select, update
 
 from gateway.exports.bundle import pack
-from gateway.identity.claim import from_json
+from gateway.identity.claims.claim import from_json
 from gateway.identity.resolve import resolve
 from gateway.intake.dicom.modality_worklist import ask_worklist
 from gateway.jobs.save_results import abandon, record
 from gateway.jobs.task_types import FoundEcg, Task
 from gateway.jobs.worker_process import WorkerError, WorkerProcess
+from gateway.record.filing.release import demographics, demographics_of
 from gateway.record.receive import too_large_reason
-from gateway.record.release import demographics, demographics_of
-from gateway.record.versions import hints_of
+from gateway.record.results.versions import hints_of
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime

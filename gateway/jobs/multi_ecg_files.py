@@ -7,7 +7,7 @@ otherwise. From then on it is a mixed stack, and an ECG goes out only under its 
 from collections.abc import Sequence
 from itertools import combinations
 
-from gateway.identity.claim import PRINTED, Claim
+from gateway.identity.claims.claim import PRINTED, Claim
 from gateway.identity.lookalike import differences
 from gateway.jobs.task_types import FoundEcg
 

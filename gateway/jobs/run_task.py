@@ -9,12 +9,12 @@ import numpy as np
 
 from gateway.config import Config
 from gateway.exports.bundle import pack, unpack
-from gateway.identity.claim import Claim
-from gateway.identity.on_page import barcode_claims, printed_in_text, printed_in_words
+from gateway.identity.claims.claim import Claim
+from gateway.identity.claims.on_page import barcode_claims, printed_in_text, printed_in_words
 from gateway.jobs.task_types import FoundEcg, Task
 from pipeline.analyze import iter_results, triaged
+from pipeline.cart_text.ocr import header_text
 from pipeline.page import Page
-from pipeline.printed_text import header_text
 from pipeline.result import EcgResult
 
 

@@ -8,13 +8,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claim import BARCODE, PRINTED, Claim, combined, from_json, to_json
+from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, combined, from_json, to_json
 from gateway.jobs.multi_ecg_files import attribute
 from gateway.jobs.task_types import FoundEcg
-from gateway.record.orders import note_answers
-from gateway.record.outbox import enqueue
-from gateway.record.release import hold, identify, publish, resolve_ecg, retract
-from gateway.record.versions import add_version, result_row
+from gateway.record.filing.release import hold, identify, publish, resolve_ecg, retract
+from gateway.record.outbox.messages import enqueue
+from gateway.record.register.orders import note_answers
+from gateway.record.results.versions import add_version, result_row
 from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.journal import audit

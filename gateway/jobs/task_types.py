@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from pipeline.options import Hints
 from pipeline.recording import Sex
 from pipeline.result import EcgResult

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claim import Claim, combined, to_json
+from gateway.identity.claims.claim import Claim, combined, to_json
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from storage.message_log import Exchange
 from storage.states import Channel

@@ -15,9 +15,9 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.config.folders import Folder
 from gateway.config.root import MEGABYTE
-from gateway.identity.claim import Claim, to_json
-from gateway.identity.in_file import claims_in
-from gateway.identity.zip_members import scans_in
+from gateway.identity.claims.claim import Claim, to_json
+from gateway.identity.claims.in_file import claims_in
+from gateway.identity.claims.zip_members import scans_in
 from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
 from gateway.record.message_log import log_file
 from gateway.runtime.installation import SYSTEM, Gateway

@@ -17,19 +17,19 @@ from gateway.intake.folder.watcher import FolderIntake
 from gateway.intake.hl7.mllp_listener import Hl7Listener
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.worker_process import WorkerProcess
-from gateway.record.outbox_admin import route_again
+from gateway.record.commands.deliveries import route_again
 from gateway.record.retention import remove_expired
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.live_status import LiveStatusListener
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
-from gateway.service.alarm_channels import channels
-from gateway.service.alarms import AlarmWatch
+from gateway.service.alarms.channels import channels
+from gateway.service.alarms.in_memory import LocalAlarms
+from gateway.service.alarms.notifications import notify_due
+from gateway.service.alarms.watch import AlarmWatch
+from gateway.service.check.preflight import check_secrets
 from gateway.service.heartbeat import Heartbeat
-from gateway.service.local_alarms import LocalAlarms
-from gateway.service.notifications import notify_due
-from gateway.service.preflight import check_secrets
 from storage.queues import release_node
 
 log = logging.getLogger(__name__)

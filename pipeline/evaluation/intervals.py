@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.datasets.annotations import Marks, read_annotations
+from pipeline.datasets.records import Record
 from pipeline.evaluation.statistics import Confusion, Errors
 from pipeline.measure import slopes
 from pipeline.measure.beat_analysis import BeatAnalysis, analyze_beats
 from pipeline.measure.conditioning import Indices, milliseconds, samples
-from pipeline.training.annotations import Marks, read_annotations
-from pipeline.training.records import Record
 
 MATCH_MS = 150
 # Each interval's first and last boundary, as columns of the marks.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.datasets.conditions import conditions_of
+from pipeline.datasets.tables import TableError, label, number, read_table
 from pipeline.recording import LEADS, RATE_HZ, Samples
-from pipeline.training.conditions import conditions_of
-from pipeline.training.tables import TableError, label, number, read_table
 from pipeline.vocabulary import FINDINGS
 
 MEASURES = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms")

@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from pipeline.datasets.tables import TableError
 from pipeline.digitize.detect.ink import find_ink
 from pipeline.digitize.rectify.lighting import even_lighting
 from pipeline.evaluation.statistics import Proportion
@@ -14,10 +15,9 @@ from pipeline.methods import mishra
 from pipeline.methods.crop import Mask
 from pipeline.methods.mishra_diagnosis import CLASSES, lead_scores
 from pipeline.recording import Recording
-from pipeline.training.lead_pictures import LeadPicture
+from pipeline.synthetic.lead_pictures import LeadPicture
+from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from pipeline.training.mishra import best_threshold, classed_recordings, random_pictures
-from pipeline.training.pages.compose import PageFormat, printed_samples
-from pipeline.training.tables import TableError
 from pipeline.triage import interpret
 
 PICTURES_PER_RECORD = 2

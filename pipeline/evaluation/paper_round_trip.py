@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.datasets.records import Record
 from pipeline.digitize.stages import digitize
 from pipeline.errors import UnreadableError
 from pipeline.evaluation.statistics import Errors
 from pipeline.interpretation import Interpretation
 from pipeline.recording import LEADS, RATE_HZ, Recording
-from pipeline.training.distortions import with_st_shift
-from pipeline.training.records import Record
+from pipeline.synthetic.signals.distortions import with_st_shift
 from pipeline.triage import interpret
 
 LARGEST_SHIFT_MV = 0.4
@@ -19,7 +19,7 @@ LIMB_LEADS_FROM_TWO = np.array([(1, 0), (0, 1), (-1, 1), (-0.5, -0.5), (1, -0.5)
 
 
 def through_paper(recording: Recording, seed: int) -> Interpretation:
-    from pipeline.training.pages import print_and_scan  # Slow to import, and only this needs it.
+    from pipeline.synthetic.pages import print_and_scan  # Slow to import, and only this needs it.
 
     try:
         reading = digitize(print_and_scan(recording, seed))

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import permutations
 
+from pipeline.datasets.records import Record
 from pipeline.evaluation.statistics import Proportion
 from pipeline.interpretation import Interpretation
 from pipeline.serial import ATRIAL, compare
-from pipeline.training.records import Record
 
 NORMAL_TO_REVIEW = "Serial: a change to review between two normal records"
 CHANGE_FOUND = "Serial: a new block, AF or flutter is called new"

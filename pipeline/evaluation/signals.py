@@ -6,6 +6,8 @@ from pathlib import Path
 
 from rich.table import Table
 
+from pipeline.datasets.annotations import ANNOTATIONS
+from pipeline.datasets.records import Record, read_records
 from pipeline.evaluation.conditions import Outcome, priority_tables, statement_confusions
 from pipeline.evaluation.intervals import IntervalScores, score_intervals
 from pipeline.evaluation.paper_round_trip import score_st_shifts, through_paper
@@ -14,8 +16,6 @@ from pipeline.evaluation.statistics import Confusion, Errors, Proportion
 from pipeline.evaluation.tables import errors_table, figure, findings_table
 from pipeline.interpretation import Interpretation
 from pipeline.recording import LEADS
-from pipeline.training.annotations import ANNOTATIONS
-from pipeline.training.records import Record, read_records
 from pipeline.triage import interpret
 from pipeline.vocabulary import FINDINGS
 

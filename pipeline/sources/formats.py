@@ -17,7 +17,7 @@ from pipeline.sources.carts.mfer_tags import is_mfer
 from pipeline.sources.header import Header
 from pipeline.sources.refusals import check_bytes, refusing_damage
 from pipeline.sources.signatures import HEAD_BYTES, starts_with, xml_root
-from pipeline.text import decode_head
+from pipeline.text_encoding import decode_head
 
 if TYPE_CHECKING:
     from pipeline.page import Page

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from pipeline.text import decode_head, text_lines
+from pipeline.text_encoding import decode_head, text_lines
 
 HEAD_BYTES = 16384
 

@@ -13,7 +13,7 @@ from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
 from pipeline.sources.channels import Channel, lead_named, mv_per_unit, recording_from
 from pipeline.sources.refusals import CUT_OFF, check_bytes, check_duration, refusing_damage
-from pipeline.text import text_lines
+from pipeline.text_encoding import text_lines
 
 _MAX_HEADER_BYTES = 1 << 20
 _OLDEST_YEARS = 130

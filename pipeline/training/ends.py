@@ -13,13 +13,13 @@ from pipeline.digitize.layout.end_network import CAPS, HEIGHT_PX, REACH_PX, EndN
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
+from pipeline.synthetic.pages.compose import ROW_MM, PageFormat, compose_page, random_format
+from pipeline.synthetic.pages.drawing import Bar, Drawing, pick
+from pipeline.synthetic.pages.habits import random_habits
+from pipeline.synthetic.pages.render import random_stationery
+from pipeline.synthetic.pages.signals import training_recordings, vary
+from pipeline.synthetic.pages.windows import Window, capture_window
 from pipeline.training.image_loop import fit
-from pipeline.training.pages.compose import ROW_MM, PageFormat, compose_page, random_format
-from pipeline.training.pages.drawing import Bar, Drawing, pick
-from pipeline.training.pages.habits import random_habits
-from pipeline.training.pages.render import random_stationery
-from pipeline.training.pages.signals import training_recordings, vary
-from pipeline.training.pages.windows import Window, capture_window
 
 STEPS = 18000
 BATCH = 64

@@ -13,12 +13,12 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn import functional
 
+from pipeline.datasets.records import Record, read_records
+from pipeline.datasets.tables import TableError
 from pipeline.measure.beat_analysis import BeatAnalysis, analyze_beats
 from pipeline.networks import save_weights
-from pipeline.training.distortions import as_on_paper
+from pipeline.synthetic.signals.distortions import as_on_paper
 from pipeline.training.fitting import Log
-from pipeline.training.records import Record, read_records
-from pipeline.training.tables import TableError
 from pipeline.triage.classifier import CLASSIFIED, MEMBERS, WEIGHTS, FindingsNetwork, Member, features
 
 STEPS = 1000

@@ -17,13 +17,13 @@ from pipeline.digitize.detect.ink_network import COARSE_MAPS, InkNetwork, fold, 
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.recording import Recording
+from pipeline.synthetic.pages.compose import compose_page, random_format
+from pipeline.synthetic.pages.drawing import pick
+from pipeline.synthetic.pages.habits import random_habits
+from pipeline.synthetic.pages.signals import training_recordings, vary
+from pipeline.synthetic.pages.targets import ink_targets
+from pipeline.synthetic.pages.windows import capture_window
 from pipeline.training.image_loop import fit
-from pipeline.training.pages.compose import compose_page, random_format
-from pipeline.training.pages.drawing import pick
-from pipeline.training.pages.habits import random_habits
-from pipeline.training.pages.signals import training_recordings, vary
-from pipeline.training.pages.targets import ink_targets
-from pipeline.training.pages.windows import capture_window
 
 STEPS = 12000
 WINDOW_PX = (576, 448)

@@ -8,18 +8,18 @@ import torch
 from numpy.random import Generator
 from torch.nn import functional
 
+from pipeline.datasets.records import Record, read_records
+from pipeline.datasets.tables import TableError, label, read_table
 from pipeline.methods import mishra, mishra_diagnosis, pan_tompkins
 from pipeline.methods.crop import Mask
 from pipeline.methods.mishra_diagnosis import CLASSES
 from pipeline.page import Image
 from pipeline.recording import LEADS, RATE_HZ, Recording
-from pipeline.training.distortions import with_st_shift
+from pipeline.synthetic.lead_pictures import LeadPicture, print_lead
+from pipeline.synthetic.pages.drawing import pick
+from pipeline.synthetic.pages.render import random_stationery
+from pipeline.synthetic.signals.distortions import with_st_shift
 from pipeline.training.fitting import Log, fit
-from pipeline.training.lead_pictures import LeadPicture, print_lead
-from pipeline.training.pages.drawing import pick
-from pipeline.training.pages.render import random_stationery
-from pipeline.training.records import Record, read_records
-from pipeline.training.tables import TableError, label, read_table
 
 STEPS = 2000
 BATCH = 60

@@ -24,12 +24,12 @@ from pipeline.digitize.trace.overlap_network import (
 )
 from pipeline.page import Image
 from pipeline.recording import Recording
+from pipeline.synthetic.pages.compose import compose_page, random_format
+from pipeline.synthetic.pages.drawing import Drawing, log_uniform, pick
+from pipeline.synthetic.pages.habits import random_habits
+from pipeline.synthetic.pages.signals import training_recordings, vary
+from pipeline.synthetic.pages.windows import capture_window
 from pipeline.training.image_loop import fit
-from pipeline.training.pages.compose import compose_page, random_format
-from pipeline.training.pages.drawing import Drawing, log_uniform, pick
-from pipeline.training.pages.habits import random_habits
-from pipeline.training.pages.signals import training_recordings, vary
-from pipeline.training.pages.windows import capture_window
 
 STEPS = 5000
 BATCH = 16

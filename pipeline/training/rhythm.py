@@ -11,6 +11,8 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn import functional
 
+from pipeline.datasets.records import read_records
+from pipeline.datasets.tables import TableError
 from pipeline.measure.conditioning import Indices, Mask
 from pipeline.measure.rhythm_network import (
     RHYTHMS,
@@ -22,11 +24,9 @@ from pipeline.measure.rhythm_network import (
 )
 from pipeline.measure.window import EVIDENCE_STEP
 from pipeline.recording import LEADS, Samples
-from pipeline.training import made_rhythms
-from pipeline.training.distortions import noise, resampled
-from pipeline.training.fitting import Log, fit
-from pipeline.training.records import read_records
-from pipeline.training.rhythm_sources import (
+from pipeline.synthetic.signals import rhythms as made_rhythms
+from pipeline.synthetic.signals.distortions import noise, resampled
+from pipeline.synthetic.signals.rhythm_sources import (
     BLOCKED_P,
     LENGTH,
     VF,
@@ -35,7 +35,7 @@ from pipeline.training.rhythm_sources import (
     RhythmSources,
     gather_sources,
 )
-from pipeline.training.tables import TableError
+from pipeline.training.fitting import Log, fit
 
 STRIPS = Path("strips") / "strips.csv"
 """Looked for in the table's folder and in the one above."""

@@ -8,13 +8,13 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
+from pipeline.datasets.records import Record, read_records
+from pipeline.datasets.tables import TableError
 from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.networks import save_weights
-from pipeline.training import injuries
+from pipeline.synthetic.signals import injuries
 from pipeline.training.findings import Examples, best_threshold, folds_by_patient, views
 from pipeline.training.fitting import Log
-from pipeline.training.records import Record, read_records
-from pipeline.training.tables import TableError
 from pipeline.triage.shape_network import SHAPES, WEIGHTS, ShapeMember, ShapeNetwork, shape_inputs
 
 STEPS = 1800

@@ -25,14 +25,14 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.layouts import EXTRA_LEAD
 from pipeline.page import Image
 from pipeline.recording import Recording
+from pipeline.synthetic.pages import lettering
+from pipeline.synthetic.pages.compose import compose_page, random_format
+from pipeline.synthetic.pages.drawing import Bar, Text, log_uniform, pick
+from pipeline.synthetic.pages.habits import random_habits
+from pipeline.synthetic.pages.signals import training_recordings, vary
+from pipeline.synthetic.pages.typesetting import BY_HAND, SMALL
+from pipeline.synthetic.pages.windows import capture_window
 from pipeline.training.image_loop import fit
-from pipeline.training.pages import lettering
-from pipeline.training.pages.compose import compose_page, random_format
-from pipeline.training.pages.drawing import Bar, Text, log_uniform, pick
-from pipeline.training.pages.habits import random_habits
-from pipeline.training.pages.signals import training_recordings, vary
-from pipeline.training.pages.typesetting import BY_HAND, SMALL
-from pipeline.training.pages.windows import capture_window
 
 STEPS = 9000
 WINDOW_PX = (832, 448)

@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from scipy import ndimage
 
+from pipeline.datasets.records import read_records
+from pipeline.datasets.tables import TableError
 from pipeline.measure.conditioning import samples
 from pipeline.methods import wang, wang_qrs
 from pipeline.methods.pan_tompkins import find_beats
@@ -13,11 +15,9 @@ from pipeline.methods.results import LEAD
 from pipeline.methods.wang_qrs import PICTURE_S, WAVES
 from pipeline.networks import save_weights
 from pipeline.recording import RATE_HZ, Samples
+from pipeline.synthetic.lead_pictures import PX_PER_MV, PX_PER_S, LeadPicture, print_lead
+from pipeline.synthetic.pages.render import random_stationery
 from pipeline.training.fitting import Log
-from pipeline.training.lead_pictures import PX_PER_MV, PX_PER_S, LeadPicture, print_lead
-from pipeline.training.pages.render import random_stationery
-from pipeline.training.records import read_records
-from pipeline.training.tables import TableError
 
 PICTURES = 326
 """As many as the paper had."""

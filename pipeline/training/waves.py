@@ -13,19 +13,19 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
+from pipeline.datasets.annotations import ANNOTATIONS, Marks, read_annotations
+from pipeline.datasets.records import Record, read_records
+from pipeline.datasets.tables import TableError
 from pipeline.measure import delineator, detector, slopes
 from pipeline.measure.beats import find_rhythm
 from pipeline.measure.conditioning import Indices, condition, samples
 from pipeline.measure.templates import build_templates
 from pipeline.measure.window import CENTRE, EVIDENCE_STEP, WIDTH, bridged
 from pipeline.recording import LEADS, Samples
-from pipeline.training import beat_examples, strip_examples
-from pipeline.training.annotations import ANNOTATIONS, Marks, read_annotations
-from pipeline.training.beat_examples import MarkedBeat
+from pipeline.synthetic.signals import beat_examples, strip_examples
+from pipeline.synthetic.signals.beat_examples import MarkedBeat
+from pipeline.synthetic.signals.strip_examples import MarkedStrip
 from pipeline.training.fitting import Log, fit
-from pipeline.training.records import Record, read_records
-from pipeline.training.strip_examples import MarkedStrip
-from pipeline.training.tables import TableError
 
 STEPS = 9000
 BATCH = 32

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from pipeline.cart_phrases import critical_phrases
+from pipeline.cart_text.phrases import critical_phrases
 from pipeline.interpretation import Statement
 from pipeline.triage.examination import Examination
 from pipeline.triage.intervals import FAST_BPM, SLOW_BPM

@@ -8,14 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from pipeline.datasets.records import read_records
+from pipeline.datasets.tables import read_table
 from pipeline.recording import LEADS, RATE_HZ
-from pipeline.training.pages import print_page
-from pipeline.training.pages.capture import CAPTURES, handle
-from pipeline.training.pages.compose import printed_samples, random_format
-from pipeline.training.pages.habits import random_habits
-from pipeline.training.pages.render import random_stationery
-from pipeline.training.records import read_records
-from pipeline.training.tables import read_table
+from pipeline.synthetic.pages import print_page
+from pipeline.synthetic.pages.capture import CAPTURES, handle
+from pipeline.synthetic.pages.compose import printed_samples, random_format
+from pipeline.synthetic.pages.habits import random_habits
+from pipeline.synthetic.pages.render import random_stationery
 
 DPI = 200
 

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from sqlalchemy import select
 
 from gateway.demo.pages import recorded_page
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.runtime.node import Runtime
 from storage.records import Ecg

@@ -13,10 +13,10 @@ from pathlib import Path
 import psutil
 from sqlalchemy import event
 
+from gateway.cli.describe import describe_ecg
 from gateway.config import parse_config
 from gateway.exports.formats import export_files
-from gateway.record.describe import describe_ecg
-from gateway.record.versions import load_result, subject_of
+from gateway.record.results.versions import load_result, subject_of
 from storage.database import Database
 from storage.records import Ecg
 from storage.schema import upgrade
@@ -154,7 +154,7 @@ def main():
     parser.add_argument("--database", choices=DATABASES, help="default: each")
     options = parser.parse_args()
     # The fixture's alarms are raised again, as they should be.
-    logging.getLogger("gateway.service.alarms").disabled = True
+    logging.getLogger("gateway.service.alarms.watch").disabled = True
     if options.ecgs < 10:
         parser.error("--ecgs starts at 10")
     for kind in [options.database] if options.database else DATABASES:

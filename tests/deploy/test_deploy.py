@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gateway.config import load_config
-from gateway.service.alarm_channels import channels
+from gateway.service.alarms.channels import channels
 from tests.deploy.stand_ins import stand_in_wheel
 from tests.support import missing, peer
 

@@ -8,7 +8,7 @@ import PIL.Image
 import zxingcpp
 
 from gateway.demo.pages import recorded_page
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from tests.gateway.peers import observations, patient_id
 from tests.gateway.samples import picture
 from tests.support import peer, shared

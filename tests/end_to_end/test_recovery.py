@@ -13,7 +13,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.exports.dicom.common import dicom_bytes
-from gateway.record import outbox_admin
+from gateway.record.commands import deliveries
 from gateway.runtime.status import snapshot
 from tests.end_to_end.daemon import Daemon
 from tests.gateway.isolation import isolated
@@ -85,7 +85,7 @@ def test_every_accepted_ecg_ends_delivered_or_parked_under_one_id(make_rig, data
     assert all(ehr.of(patient) for patient in patients if patient not in parked)
     assert snapshot(rig.gateway).outboxes[0].parked == len(parked) > 0
     ehr.answer = lambda _: "AA"
-    outbox_admin.retry(rig.gateway, actor="operator")
+    deliveries.retry(rig.gateway, actor="operator")
     rig.settle()
     assert rig.sql("SELECT DISTINCT state FROM outbox") == [("delivered",)]
     heard, stored = defaultdict(set), defaultdict(set)

@@ -15,14 +15,14 @@ from gateway.delivery.sender import Sender
 from gateway.demo.pages import recorded
 from gateway.exports.bundle import pack, unpack
 from gateway.hl7.er7 import Hl7Error, parse
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.task_types import FoundEcg
-from gateway.record.attention import identity_alarms
 from gateway.record.receive import Arrival, receive
-from gateway.record.result_rows import PER_LEAD
+from gateway.record.results.rows import PER_LEAD
 from gateway.runtime.node import Runtime
+from gateway.service.alarms.record_conditions import identity_alarms
 from pipeline.interpretation import Finding, Interpretation, Measurements, Statement
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading

@@ -8,7 +8,7 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
 import pipeline
-from pipeline.training.pages.compose import PageFormat
+from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import layout, printed, signal, snr_db
 from tests.pipeline.digitize.test_quality import letter
 

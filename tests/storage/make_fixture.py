@@ -12,9 +12,9 @@ from pathlib import Path
 
 from gateway.console.auth import accounts
 from gateway.demo.pages import stemi_page, with_st_elevation
-from gateway.identity.claim import Claim
-from gateway.record import review
-from gateway.record.reports import load_result
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
+from gateway.record.results.reports import load_result
 from storage.accounts import User
 from storage.openings import Opening
 from tests.gateway.peers import Ehr, field

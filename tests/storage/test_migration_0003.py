@@ -9,8 +9,8 @@ import pytest
 from alembic import command
 from sqlalchemy import MetaData, create_engine, func, insert, select
 
-from gateway.identity.claim import Claim
-from gateway.record import identity_admin, outbox_admin
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import deliveries, identities
 from storage.database import Database
 from storage.schema import alembic_config
 from tests.gateway.desk import TABLES, Desk, addressed, pid, raw
@@ -67,7 +67,7 @@ def desk(make_rig, either_database, tmp_path):
 
 
 def test_patients_merges_orders_and_queued_messages_carry_on(desk):
-    outbox_admin.retry(desk.gateway, actor="operator")
+    deliveries.retry(desk.gateway, actor="operator")
     (final,) = desk.sent()
     assert (addressed(final), raw(final, "OBR", 25), raw(final, "PV1", 19)) == (("T9", "P1"), "F", "V77")
     assert desk.filed("T0", blank=True) == ("T9", "P9")
@@ -80,8 +80,8 @@ def test_patients_merges_orders_and_queued_messages_carry_on(desk):
         "ED",
     ]
 
-    change = identity_admin.merge_of(desk.gateway, Claim(patient_id="T1"))
-    assert 1 in identity_admin.undo(desk.gateway, change, actor="operator")
+    change = identities.merge_of(desk.gateway, Claim(patient_id="T1"))
+    assert 1 in identities.undo(desk.gateway, change, actor="operator")
     assert desk.filed("T0") == ("T1", "")
     assert desk.filed(accession="AP9") == "held"
     desk.scan("new")

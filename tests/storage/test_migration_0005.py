@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from gateway.record import review
-from gateway.record.reports import confirmation_of, load_report
-from gateway.service.alarm_conditions import waiting
+from gateway.record.commands import review
+from gateway.record.results.reports import confirmation_of, load_report
+from gateway.service.alarms.conditions import waiting
 from tests.gateway.desk import TABLES, Desk
-from tests.gateway.record.test_overreads import head
+from tests.gateway.record.signing.test_overreads import head
 from tests.storage.make_fixture import FIXTURES
 from tests.storage.test_migration_0003 import copy_to_postgresql
 

@@ -6,13 +6,19 @@ import shutil
 import pytest
 from sqlalchemy import select
 
+from gateway.cli.describe import describe_ecg
 from gateway.console.auth import passwords
 from gateway.exports.formats import export_files
-from gateway.identity.claim import Claim, from_json
-from gateway.record import outbox_admin, review
-from gateway.record.describe import describe_ecg
-from gateway.record.reports import confirmation_of, load_machine_result, load_report, load_result, subject_of
-from gateway.record.versions import get_ecg
+from gateway.identity.claims.claim import Claim, from_json
+from gateway.record.commands import deliveries, review
+from gateway.record.results.reports import (
+    confirmation_of,
+    load_machine_result,
+    load_report,
+    load_result,
+    subject_of,
+)
+from gateway.record.results.versions import get_ecg
 from storage.backup import back_up, restore
 from storage.critical_results import unacknowledged
 from storage.records import Result
@@ -44,7 +50,7 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert passwords.is_right(PASSWORD, stored_hash)
 
     ((parked_key,),) = rig.sql("SELECT payload_key FROM outbox WHERE state = 'parked'")
-    outbox_admin.retry(gateway, actor="tester")
+    deliveries.retry(gateway, actor="tester")
     review.assign(gateway, 2, Claim(patient_id="T0"), actor="tester", expected_version=3)
     rig.start().settle()
     assert gateway.files.read(parked_key) in rig.ehr.raw

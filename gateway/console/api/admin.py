@@ -8,7 +8,7 @@ from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import ecg_detail
 from gateway.console.schemas import requests, responses
-from gateway.record import outbox_admin
+from gateway.record.commands import deliveries
 from gateway.runtime.status import snapshot
 from storage.snapshot import Snapshot
 
@@ -30,13 +30,13 @@ def get_status(who: Who) -> Snapshot:
 @router.post("/deliveries/retry", openapi_extra=needs("admin"))
 def retry_deliveries(who: Who, body: requests.Retry) -> responses.Count:
     """Sends refused and waiting messages now: all, or those of an ECG or a destination."""
-    return responses.Count(messages=outbox_admin.retry(who.gateway, actor=who.actor, **body.model_dump()))
+    return responses.Count(messages=deliveries.retry(who.gateway, actor=who.actor, **body.model_dump()))
 
 
 @router.post("/deliveries/cancel", openapi_extra=needs("admin"))
 def cancel_deliveries(who: Who, body: requests.Messages) -> responses.Count:
     """Gives up on the undelivered messages of an ECG or a destination."""
-    return responses.Count(messages=outbox_admin.cancel(who.gateway, actor=who.actor, **body.model_dump()))
+    return responses.Count(messages=deliveries.cancel(who.gateway, actor=who.actor, **body.model_dump()))
 
 
 @router.get("/audit", openapi_extra=needs("admin"))

@@ -8,8 +8,9 @@ from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import criticals
 from gateway.console.schemas import requests, responses
-from gateway.record import critical_results, review
-from gateway.record.rules import LEAST_ROLE
+from gateway.record.commands import review
+from gateway.record.permissions import LEAST_ROLE
+from gateway.record.results import critical_results
 
 router = api_router("Critical results")
 

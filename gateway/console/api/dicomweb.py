@@ -12,7 +12,7 @@ from gateway.console.auth.guard import Who, needs
 from gateway.console.auth.sessions import Caller
 from gateway.intake.dicom.stow import Sender, parts_of, store_instances
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, TooLargeError
-from gateway.record.rules import LEAST_ROLE
+from gateway.record.permissions import LEAST_ROLE
 
 router = api_router("DICOMweb")
 _NEEDS = needs(LEAST_ROLE["upload"], upload=True)

@@ -6,9 +6,10 @@ from fastapi import Query, Response
 
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.queries import downloads, ecg_detail, viewer_data, worklist
+from gateway.console.queries import downloads, ecg_detail, worklist
 from gateway.console.schemas import responses
-from gateway.record import versions
+from gateway.console.viewer import data as viewer_data
+from gateway.record.results import versions
 
 router = api_router("Viewing")
 AnyVersion = Annotated[int | None, Query(ge=1, description="The newest if left out.")]

@@ -8,9 +8,9 @@ from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import identities
 from gateway.console.schemas import requests, responses
-from gateway.identity.claim import Claim
-from gateway.record import identity_admin
-from gateway.record.rules import LEAST_ROLE
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import identities as commands
+from gateway.record.permissions import LEAST_ROLE
 
 router = api_router("Identities")
 
@@ -26,21 +26,19 @@ def list_identity_changes(
 @router.post("/patients/unmerge", openapi_extra=needs(LEAST_ROLE["unmerge"]))
 def unmerge(who: Who, body: requests.Unmerging) -> responses.EndedChange:
     """Undoes the merge or change that retired a patient ID."""
-    change_id = identity_admin.merge_of(who.gateway, Claim(patient_id=body.patient_id, issuer=body.issuer))
+    change_id = commands.merge_of(who.gateway, Claim(patient_id=body.patient_id, issuer=body.issuer))
     return undo_identity_change(who, change_id, body)
 
 
 @router.post("/identity-changes/{change_id}/undo", openapi_extra=needs(LEAST_ROLE["unmerge"]))
 def undo_identity_change(who: Who, change_id: int, body: requests.Reason) -> responses.EndedChange:
     """Undoes a merge, a change of ID or a move."""
-    contradicted = identity_admin.undo(
-        who.gateway, change_id, actor=who.actor, role=who.role, comment=body.comment
-    )
+    contradicted = commands.undo(who.gateway, change_id, actor=who.actor, role=who.role, comment=body.comment)
     return responses.EndedChange(id=change_id, contradicted=contradicted)
 
 
 @router.post("/identity-changes/{change_id}/dismiss", openapi_extra=needs(LEAST_ROLE["unmerge"]))
 def dismiss_question(who: Who, change_id: int, body: requests.Reason) -> responses.EndedChange:
     """Closes a question and leaves the register as it is. The ECGs that it held go on."""
-    identity_admin.dismiss(who.gateway, change_id, actor=who.actor, role=who.role, comment=body.comment)
+    commands.dismiss(who.gateway, change_id, actor=who.actor, role=who.role, comment=body.comment)
     return responses.EndedChange(id=change_id, contradicted=[])

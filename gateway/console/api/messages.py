@@ -8,7 +8,7 @@ from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import messages
 from gateway.console.schemas.requests import Body, Name
-from gateway.record import pauses
+from gateway.record.outbox import pauses
 
 router = api_router("Operating")
 _SUFFIXES = {"hl7": ".hl7", "fhir": ".json", "dicom": ".dcm", "dicomweb": ".dcm"}

@@ -5,13 +5,13 @@ from typing import Annotated
 from fastapi import Query
 
 from gateway.config.statements import LibraryStatement
-from gateway.console import library
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.library.matching import Line, match_statement
 from gateway.console.queries import worklist
 from gateway.console.schemas import requests, responses
-from gateway.record.versions import get_ecg
+from gateway.record.results.versions import get_ecg
+from gateway.record.signing import library
+from gateway.record.signing.library.matching import Line, match_statement
 from storage import openings
 
 router = api_router("Reading")

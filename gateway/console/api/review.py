@@ -4,18 +4,18 @@ from typing import Annotated
 
 from fastapi import File, UploadFile
 
-from gateway.console import library
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.library.matching import highest, match_statement
 from gateway.console.queries import ecg_detail
 from gateway.console.schemas import requests, responses
-from gateway.console.trace_edits import retouched
-from gateway.record import review
+from gateway.console.viewer.trace_edits import retouched
+from gateway.record.commands import review
+from gateway.record.permissions import LEAST_ROLE
 from gateway.record.receive import accept_upload, check_upload
-from gateway.record.reports import load_result
-from gateway.record.rules import LEAST_ROLE
-from gateway.record.versions import get_ecg
+from gateway.record.results.reports import load_result
+from gateway.record.results.versions import get_ecg
+from gateway.record.signing import library
+from gateway.record.signing.library.matching import highest, match_statement
 
 router = api_router("Changing")
 

@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from gateway.config.web import Web
 from gateway.console.auth.accounts import find_user, plain_name
 from gateway.console.auth.passwords import digest, is_right
-from gateway.record import rules
+from gateway.record import permissions
 from gateway.record.errors import RefusedError
 from gateway.record.roles import ROLES, reaches
 from gateway.runtime.installation import Gateway
@@ -59,7 +59,7 @@ class Caller:
 
     @property
     def may_confirm(self) -> bool:
-        return rules.may_confirm(self.gateway.config, self.role)
+        return permissions.may_confirm(self.gateway.config, self.role)
 
     def audit(self, action: str, ecg_id: int | None = None, **detail: Any) -> None:
         """Raises if it cannot be recorded, so that nothing is ever shown off the record."""

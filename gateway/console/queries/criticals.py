@@ -8,8 +8,8 @@ from sqlalchemy import func, or_, select
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.schemas import responses
-from gateway.record import critical_results
 from gateway.record.errors import RefusedError
+from gateway.record.results import critical_results
 from storage.base import now
 from storage.critical_results import CriticalResult
 from storage.overreads import Overread

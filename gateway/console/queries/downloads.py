@@ -9,8 +9,8 @@ from typing import Literal
 from gateway.console.auth.sessions import Caller
 from gateway.exports.formats import export_files
 from gateway.record.errors import NotFoundError
-from gateway.record.reports import confirmation_of, load_report, subject_of
-from gateway.record.versions import get_ecg
+from gateway.record.results.reports import confirmation_of, load_report, subject_of
+from gateway.record.results.versions import get_ecg
 from pipeline.sources.formats import format_of
 
 Format = Literal["pdf", "dicom", "overlay", "clean", "csv", "xlsx", "wfdb", "json", "original"]

@@ -11,13 +11,19 @@ from gateway.console.queries.criticals import critical_result
 from gateway.console.queries.worklist import summaries
 from gateway.console.schemas import responses
 from gateway.exports.result_json import result_document
-from gateway.record import critical_results
 from gateway.record.errors import NotFoundError
-from gateway.record.outbox import last_final, left_in_archives
-from gateway.record.overreads import open_criticals
-from gateway.record.reports import confirmation_of, headline_of, load_machine_result, load_result, subject_of
-from gateway.record.serial import previous_ecg
-from gateway.record.versions import get_ecg, pending_job
+from gateway.record.outbox.messages import last_final, left_in_archives
+from gateway.record.results import critical_results
+from gateway.record.results.overreads import open_criticals
+from gateway.record.results.priors import previous_ecg
+from gateway.record.results.reports import (
+    confirmation_of,
+    headline_of,
+    load_machine_result,
+    load_result,
+    subject_of,
+)
+from gateway.record.results.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from storage.journal import AuditEvent

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from gateway.console.auth.sessions import Caller
 from gateway.console.queries.worklist import patient_of
 from gateway.console.schemas import responses
-from gateway.record import identity_admin
+from gateway.record.commands import identities
 from gateway.text import one_line
 from storage.register import IdentityChange
 
@@ -24,7 +24,7 @@ class Search(BaseModel):
 
 
 def list_changes(who: Caller, search: Search) -> responses.IdentityChanges:
-    asked, rest = identity_admin.list_changes(
+    asked, rest = identities.list_changes(
         who.gateway, search.patient_id, before=search.before, limit=_PAGE + 1
     )
     shown = [*asked, *rest[:_PAGE]]

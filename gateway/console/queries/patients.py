@@ -12,11 +12,11 @@ from gateway.console.queries.worklist import patient_of, summaries
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import MEASUREMENTS
 from gateway.identity.identifiers import Authority, Identifier
-from gateway.identity.registry import charts, look_up
-from gateway.record import serial
+from gateway.identity.patient_lookup import charts, look_up
 from gateway.record.errors import NotFoundError, RefusedError
-from gateway.record.reports import headline_of
-from gateway.record.versions import get_ecg
+from gateway.record.results import priors
+from gateway.record.results.reports import headline_of
+from gateway.record.results.versions import get_ecg
 from gateway.text import one_line
 from storage.records import RECORDED_AT, Ecg
 from storage.register import Patient
@@ -77,7 +77,7 @@ def patient_ecgs(who: Caller, key: int) -> responses.PatientEcgs:
             raise NotFoundError(f"There is no patient with the key {key}.")
         (chart,) = charts([row])
         found = responses.PatientEcgs(
-            patient=patient_of(chart), ecgs=summaries(who, session, serial.ecgs_of(session, chart))
+            patient=patient_of(chart), ecgs=summaries(who, session, priors.ecgs_of(session, chart))
         )
     _audit_series(who, found.patient, found.ecgs)
     return found
@@ -88,7 +88,7 @@ def series_beside(who: Caller, ecg: responses.EcgDetail, compared_id: int | None
     if ecg.patient is None:
         return Series([], 0)
     with who.gateway.database.reading() as session:
-        rows = serial.ecgs_of(session, session.get_one(Patient, ecg.patient.key))
+        rows = priors.ecgs_of(session, session.get_one(Patient, ecg.patient.key))
         if all(row.id == ecg.id for row in rows):
             return Series([], len(rows))
         needed = (ecg.id, ecg.previous_id, compared_id)
@@ -105,7 +105,7 @@ def compare(who: Caller, ecg_id: int, other_id: int, version: int | None = None)
         if ecg is other or not in_chart or ecg.patient_id != other.patient_id:
             raise RefusedError(f"ECGs {ecg_id} and {other_id} are not two ECGs of one patient.")
         row, (ours, theirs) = version_of(ecg, version), summaries(who, session, [ecg, other])
-        newest_first = [each.id for each in serial.ecgs_of(session, other.patient)] if other.patient else []
+        newest_first = [each.id for each in priors.ecgs_of(session, other.patient)] if other.patient else []
         is_earlier = ecg_id not in newest_first or newest_first.index(ecg_id) < newest_first.index(other_id)
         later, earlier = (row, other.current) if is_earlier else (other.current, row)
         shown = {
@@ -117,7 +117,7 @@ def compare(who: Caller, ecg_id: int, other_id: int, version: int | None = None)
             ecg=ours.model_copy(update=shown),
             other=theirs,
             other_is_earlier=is_earlier,
-            changes=list(map(responses.SerialChange.model_validate, serial.changes_between(later, earlier))),
+            changes=list(map(responses.SerialChange.model_validate, priors.changes_between(later, earlier))),
         )
     for each in (ecg_id, other_id):
         who.audit("viewed", each, part="comparison")

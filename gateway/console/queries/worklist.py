@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, selectinload
 from gateway.console.auth.sessions import Caller
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import MEASUREMENTS
-from gateway.record.reports import headline_of, outline
+from gateway.record.results.reports import headline_of, outline
 from gateway.text import one_line
 from storage import worklist
 from storage.critical_results import CriticalResult

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from gateway.identity.claim import MAX_LENGTH, Claim
-from gateway.record.intervals import PLAUSIBLE
-from gateway.record.rules import MAX_COMMENT
+from gateway.identity.claims.claim import MAX_LENGTH, Claim
+from gateway.record.permissions import MAX_COMMENT
+from gateway.record.results.corrected_intervals import PLAUSIBLE
 from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUT_NAMES, UNNAMED_LEAD

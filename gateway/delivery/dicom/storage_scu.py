@@ -21,7 +21,7 @@ from gateway.runtime.dicom_association import (
     associate,
 )
 from gateway.runtime.node import Runtime
-from gateway.runtime.trials import Trials, try_echo
+from gateway.runtime.probes import Trials, try_echo
 from gateway.text import one_line
 from storage.queues import Message
 

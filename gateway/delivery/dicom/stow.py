@@ -21,10 +21,10 @@ from gateway.delivery.http import HttpPeer, answered, verdict_of
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.exports.dicom.common import item
-from gateway.record.outbox import new_uid
+from gateway.record.outbox.messages import new_uid
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.trials import Trials
+from gateway.runtime.probes import Trials
 from storage.queues import Message
 
 _DICOM_JSON = "application/dicom+json"

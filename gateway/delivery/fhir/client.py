@@ -16,7 +16,7 @@ from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.trials import Trials
+from gateway.runtime.probes import Trials
 from gateway.text import one_line
 from storage.queues import Message
 

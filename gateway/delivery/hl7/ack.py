@@ -5,7 +5,7 @@ from datetime import datetime
 from gateway.delivery.attempts import Outcome, Verdict
 from gateway.hl7.builder import Fields, build, er7_text, timestamp
 from gateway.hl7.er7 import Hl7Error, Received, Segment
-from gateway.record.outbox import new_number
+from gateway.record.outbox.messages import new_number
 from gateway.text import one_line
 
 _VERDICTS: dict[str, Verdict] = {

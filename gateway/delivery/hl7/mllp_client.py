@@ -20,8 +20,8 @@ from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
+from gateway.runtime.probes import Trials, try_folder
 from gateway.runtime.tls import connect
-from gateway.runtime.trials import Trials, try_folder
 from storage.queues import Message
 
 _KEEP_OPEN_S = 5

@@ -12,13 +12,14 @@ from sqlalchemy.orm import Session
 from gateway.config import Config, ConfigError
 from gateway.config.dicom import Worklist
 from gateway.exports.dicom.common import item, set_identifier
-from gateway.identity.claim import Claim, from_json
-from gateway.identity.dates import parse_time
+from gateway.identity.claims.claim import Claim, from_json
+from gateway.identity.claims.dates import parse_time
+from gateway.identity.claims.dicom_tags import claim_from_dataset
 from gateway.identity.identifiers import Identifier
-from gateway.identity.registry import survivor
-from gateway.identity.tags import claim_from_dataset
-from gateway.record.news import News
-from gateway.record.orders import (
+from gateway.identity.patient_lookup import survivor
+from gateway.record.filing.reconsider import reconsider
+from gateway.record.register.change_set import News
+from gateway.record.register.orders import (
     OrderEvent,
     OrderNotice,
     add_order,
@@ -26,8 +27,7 @@ from gateway.record.orders import (
     suspend_unlisted,
     update_order,
 )
-from gateway.record.patients import PatientNotice, register
-from gateway.record.reconsider import reconsider
+from gateway.record.register.patients import PatientNotice, register
 from gateway.runtime.dicom_association import WORKLIST_FIND, associate
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime

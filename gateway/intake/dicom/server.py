@@ -8,7 +8,7 @@ from typing import Any
 from pynetdicom import Association, evt
 from pynetdicom.transport import AssociationSocket, RequestHandler, ThreadedAssociationServer
 
-from gateway.runtime.admission import Admission
+from gateway.intake.admission import Admission
 from gateway.runtime.dicom_association import MAX_PDU_BYTES
 
 log = logging.getLogger(__name__)

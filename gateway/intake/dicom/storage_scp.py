@@ -12,12 +12,12 @@ from sqlalchemy import select
 from gateway.config.dicom import Dicom
 from gateway.delivery.dicom.commitment import on_report
 from gateway.exports.dicom.common import item
-from gateway.identity.tags import BadDicomError, read_tags
+from gateway.identity.claims.dicom_tags import BadDicomError, read_tags
+from gateway.intake.admission import HANDSHAKE_S, Admission
 from gateway.intake.dicom.server import Server
 from gateway.record.errors import TooLargeError
 from gateway.record.message_log import log_refused_file
 from gateway.record.receive import Arrival, receive
-from gateway.runtime.admission import HANDSHAKE_S, Admission
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway

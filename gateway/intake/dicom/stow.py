@@ -8,7 +8,7 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 
 from gateway.exports.dicom.common import item
-from gateway.identity.tags import BadDicomError, read_tags, valid_uid
+from gateway.identity.claims.dicom_tags import BadDicomError, read_tags, valid_uid
 from gateway.intake.dicom.storage_scp import ACCEPTED_CLASSES, ACCEPTED_SYNTAXES, is_our_own
 from gateway.record.errors import RefusedError, TooLargeError
 from gateway.record.message_log import log_refused_file

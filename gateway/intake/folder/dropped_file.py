@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 from sqlalchemy import select
 
-from gateway.identity import sidecar
-from gateway.identity.claim import Claim, from_json
-from gateway.identity.file_names import claim_from_file_name
+from gateway.identity.claims import sidecar
+from gateway.identity.claims.claim import Claim, from_json
+from gateway.identity.claims.file_names import claim_from_file_name
 from gateway.intake.folder.directory import REFUSED
 from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
 from gateway.intake.folder.growth import Outline, is_unfilled, joined, may_grow

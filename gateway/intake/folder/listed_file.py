@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from gateway.config.folders import Folder
-from gateway.identity import sidecar
-from gateway.identity.claim import Claim
+from gateway.identity.claims import sidecar
+from gateway.identity.claims.claim import Claim
 from gateway.intake.folder.directory import Directory, Entry
 from gateway.intake.folder.growth import Outline
 from pipeline.options import Limits

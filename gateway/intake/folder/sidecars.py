@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from gateway.identity import sidecar
-from gateway.identity.claim import Claim
+from gateway.identity.claims import sidecar
+from gateway.identity.claims.claim import Claim
 from gateway.intake.folder.directory_pass import DirectoryPass
 from gateway.intake.folder.listed_file import ListedFile, Role
 from gateway.record.receive import claims_in_file

@@ -7,14 +7,14 @@ from sqlalchemy.orm import Session
 
 from gateway.config import Config
 from gateway.hl7.er7 import Hl7Error, Received
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.intake.hl7.fields import patient_notice, visit_notice
 from gateway.intake.hl7.mrg import EVENTS as MRG_EVENTS
 from gateway.intake.hl7.mrg import apply_mrg, question_mrg
-from gateway.record.merges import unlink
-from gateway.record.news import News
-from gateway.record.patients import find_registered, register
-from gateway.record.visits import VisitEvent, keep_visit
+from gateway.record.register.change_set import News
+from gateway.record.register.merges import unlink
+from gateway.record.register.patients import find_registered, register
+from gateway.record.register.visits import VisitEvent, keep_visit
 
 _VISIT_EVENTS = {
     "A01": VisitEvent.BEGIN,

@@ -6,11 +6,11 @@ from datetime import datetime
 
 from gateway.config import Config
 from gateway.hl7.er7 import Hl7Error, Segment
-from gateway.identity.claim import Claim, claim_from_fields
-from gateway.identity.dates import parse_time
+from gateway.identity.claims.claim import Claim, claim_from_fields
+from gateway.identity.claims.dates import parse_time
 from gateway.identity.identifiers import Authority, Components, Identifier, own_authority, text_at
-from gateway.record.patients import NAMES, PatientNotice
-from gateway.record.visits import VisitNotice
+from gateway.record.register.patients import NAMES, PatientNotice
+from gateway.record.register.visits import VisitNotice
 from gateway.text import one_line
 
 SOURCE = "HL7 feed"

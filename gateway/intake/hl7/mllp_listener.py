@@ -14,9 +14,9 @@ from gateway.delivery.hl7.ack import STORAGE_DOWN, acknowledge, read_acknowledge
 from gateway.delivery.readable import hl7_text
 from gateway.hl7.er7 import Hl7Error, Received, parse
 from gateway.hl7.mllp import Connection, FrameTooLargeError
+from gateway.intake.admission import Admission
 from gateway.intake.hl7.orders_and_adt import apply_message, ask_about_refused
 from gateway.record.message_log import ACCEPTED, REFUSED, log_incoming
-from gateway.runtime.admission import Admission
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import POLL_S, Runtime

@@ -15,13 +15,13 @@ from gateway.identity.identifiers import (
     likeness,
     plain_type,
 )
-from gateway.identity.registry import rows_like, survivor
+from gateway.identity.patient_lookup import rows_like, survivor
 from gateway.intake.hl7.fields import best_first, identifiers, patient_notice, whole
-from gateway.record import accounts
-from gateway.record.history import ask
-from gateway.record.merges import merge, prior_patient
-from gateway.record.news import News
-from gateway.record.patients import PatientNotice, register
+from gateway.record.register import account_moves
+from gateway.record.register.change_set import News
+from gateway.record.register.identity_changes import ask
+from gateway.record.register.merges import merge, prior_patient
+from gateway.record.register.patients import PatientNotice, register
 from storage.register import Alias, Patient
 from storage.states import IdentityChangeKind
 
@@ -52,7 +52,7 @@ def apply_mrg(session: Session, config: Config, group: Received, news: News) -> 
         for field, new in present.items():
             old = whole(mrg, _PRIOR_NUMBERS[field], 6)
             if patient and old and new and old != new:
-                accounts.renumber(session, news, patient, field, old, new)
+                account_moves.renumber(session, news, patient, field, old, new)
 
 
 def question_mrg(session: Session, config: Config, message: Received, news: News, question: str) -> None:
@@ -155,5 +155,5 @@ def _move_or_keep(
     if field is None:
         raise Hl7Error(101, "the message names no account or visit to move")
     if not is_same:
-        accounts.move(session, news, source, patient, field, numbers[field])
+        account_moves.move(session, news, source, patient, field, numbers[field])
     return patient

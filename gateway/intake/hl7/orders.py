@@ -7,14 +7,14 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.config.hl7 import Hl7Listener
 from gateway.hl7.er7 import Hl7Error, Received, Segment
+from gateway.identity.claims.dicom_tags import valid_uid
 from gateway.identity.identifiers import Components, text_at
-from gateway.identity.orders import is_ecg_order, may_be_ecg_order
-from gateway.identity.registry import survivor
-from gateway.identity.tags import valid_uid
+from gateway.identity.order_lookup import is_ecg_order, may_be_ecg_order
+from gateway.identity.patient_lookup import survivor
 from gateway.intake.hl7.fields import identifiers, patient_notice, time_of, visit_notice, whole
-from gateway.record.news import News
-from gateway.record.orders import OrderEvent, OrderNotice, add_order, known_orders, update_order
-from gateway.record.patients import find_registered, register
+from gateway.record.register.change_set import News
+from gateway.record.register.orders import OrderEvent, OrderNotice, add_order, known_orders, update_order
+from gateway.record.register.patients import find_registered, register
 from gateway.text import one_line
 from storage.register import Patient
 

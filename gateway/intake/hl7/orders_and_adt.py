@@ -7,8 +7,8 @@ from gateway.hl7.er7 import Hl7Error, Received
 from gateway.intake.hl7.adt import apply_adt
 from gateway.intake.hl7.mrg import question_mrg
 from gateway.intake.hl7.orders import apply_orders
-from gateway.record.news import News
-from gateway.record.reconsider import reconsider
+from gateway.record.filing.reconsider import reconsider
+from gateway.record.register.change_set import News
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from storage.register import HeardMessage

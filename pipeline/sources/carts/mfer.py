@@ -13,7 +13,7 @@ from pipeline.sources.carts.mfer_frames import byte_order, rhythm_channels
 from pipeline.sources.carts.mfer_tags import Field, Tag, fields
 from pipeline.sources.header import Header
 from pipeline.sources.refusals import refusing_damage
-from pipeline.text import decode_text
+from pipeline.text_encoding import decode_text
 
 _SEXES: dict[bytes, Sex] = {b"\x01": "male", b"\x02": "female"}
 # An event's words follow its code, its start and its length.

@@ -16,7 +16,7 @@ from pipeline.sources.carts.scp_rhythm import RHYTHM, rhythm_channels
 from pipeline.sources.header import Header
 from pipeline.sources.refusals import CUT_OFF, MORE_FOLLOWS, refusing_damage
 from pipeline.sources.signatures import is_scp
-from pipeline.text import decode_text
+from pipeline.text_encoding import decode_text
 
 _POINTERS, _PATIENT, _MEASUREMENTS, _STATEMENTS, _LAST_READ_SECTION = 0, 1, 7, 8, 8
 _RECORD_HEADER_BYTES, _SECTION_HEADER_BYTES, _VERSION_AT = 6, 16, 15

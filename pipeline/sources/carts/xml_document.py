@@ -14,7 +14,7 @@ from defusedxml import sax
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.sources.carts.cart import within_size
-from pipeline.text import decode_text, marked_encoding
+from pipeline.text_encoding import decode_text, marked_encoding
 
 # Elements and attributes. A fully annotated ECG has some 20,000; each costs about 300 bytes in the tree.
 _MAX_NODES = 400_000

@@ -10,7 +10,7 @@ down_revision = "0004"
 
 WHOLE = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 TIME = sa.DateTime(timezone=True)
-# As gateway.record.overreads words them, so that a later version does not take them for news.
+# As gateway.record.results.overreads words them, so that a later version does not take them for news.
 MOVED = "It was moved to another patient after it was signed, and is preliminary until it is signed again."
 UNWEIGHED = "The machine finds something critical that the signed reading does not hold."
 REPLACED = "A machine result was sent in place of the signed one. Sign it again to put that right."

@@ -109,7 +109,7 @@ def test_a_backup_is_restored_only_into_an_empty_installation(rig, tmp_path):
             "sqlalchemy numpy pydicom",
         ),
         (
-            "import gateway.service.daemon, gateway.service.web, gateway.record.review",
+            "import gateway.service.daemon, gateway.service.web, gateway.record.commands.review",
             "torch",
         ),
     ],

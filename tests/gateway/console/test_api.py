@@ -7,7 +7,7 @@ import PIL.Image
 import pydicom
 import pytest
 
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.jobs import run_task
 from pipeline.interpretation import Finding, Statement
 from pipeline.vocabulary import FINDINGS

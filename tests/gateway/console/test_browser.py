@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from gateway.console.auth import accounts
 from gateway.demo.pages import recorded, stemi_page
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from tests.gateway.console.browsing import (
     drag,
     fetch,

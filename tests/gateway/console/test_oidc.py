@@ -22,7 +22,7 @@ from gateway.cli import build_app
 from gateway.config import ConfigError, parse_config
 from gateway.console.auth import accounts
 from gateway.record.errors import RefusedError
-from gateway.service.preflight import run_checks
+from gateway.service.check.preflight import run_checks
 from tests.gateway.console.browsing import PATIENCE_MS
 from tests.gateway.console.callers import API, PASSWORD, Console, csrf_in, sign_in
 from tests.gateway.console.identity_provider import IdentityProvider, query_of

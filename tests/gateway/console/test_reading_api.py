@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import update
 
 from gateway.console.auth import accounts
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from storage.base import now
 from storage.critical_results import CriticalResult
 from tests.gateway.console.callers import API, Console

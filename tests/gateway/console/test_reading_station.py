@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.jobs import run_task
 from pipeline.interpretation import Finding
 from tests.gateway.console.browsing import (

@@ -2,7 +2,7 @@ import pytest
 from pynetdicom import build_context
 from pynetdicom.sop_class import CTImageStorage
 
-from gateway.record import outbox_admin, review
+from gateway.record.commands import deliveries, review
 from tests.gateway.peers import Ehr, Pacs, ack, field, observations, patient_id
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port, until
@@ -36,7 +36,7 @@ def test_a_refused_message_is_parked_blocks_no_other_and_can_be_retried(make_rig
         (f"answered {code}", "Test Ann unknown")
     ]
     ehr.answer = in_turn("AA")
-    assert outbox_admin.retry(rig.gateway, actor="operator") == 1
+    assert deliveries.retry(rig.gateway, actor="operator") == 1
     rig.settle()
     assert ehr.raw[-1] == ehr.raw[0] and rig.outbox() == [("oru", "delivered")] * 2
 
@@ -67,7 +67,7 @@ def test_versions_of_one_ecg_arrive_in_order_and_an_outdated_one_is_not_retried(
     review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
     rig.start().settle()
     assert [field(message, "OBR.F25") for message in rig.ehr.messages] == ["P", "P", "P", "F"]
-    assert outbox_admin.retry(rig.gateway, actor="operator") == 0
+    assert deliveries.retry(rig.gateway, actor="operator") == 0
     assert rig.outbox() == [("oru", "cancelled"), ("oru", "delivered")]
 
 

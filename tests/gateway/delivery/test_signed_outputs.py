@@ -20,10 +20,10 @@ from gateway.delivery.outgoing import load_outgoing
 from gateway.exports.formats import FILE_NAMES, export_files
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
-from gateway.identity.claim import Claim
-from gateway.record import review
-from gateway.record.reports import headline_of, load_machine_result, load_report, load_result
-from gateway.record.versions import get_ecg
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
+from gateway.record.results.reports import headline_of, load_machine_result, load_report, load_result
+from gateway.record.results.versions import get_ecg
 from pipeline.result import HandEdit
 from storage.base import now
 from tests.gateway.desk import TABLES, Desk, raw

@@ -4,10 +4,10 @@ from datetime import timedelta
 import pytest
 
 from gateway.hl7.er7 import Hl7Error
-from gateway.identity.claim import Claim
-from gateway.record import review
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
 from gateway.record.errors import RefusedError
-from gateway.record.trial import whose
+from gateway.service.check.whose import whose
 from storage.base import now
 from tests.gateway.desk import ANN, BOB, CAT, addressed, details, mrg, pid, raw, request
 from tests.gateway.peers import text_of

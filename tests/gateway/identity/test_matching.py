@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from gateway.identity.claim import PRINTED, Claim
+from gateway.identity.claims.claim import PRINTED, Claim
 from gateway.identity.resolve import resolve
 from storage.base import now
 from tests.gateway.samples import adt_message, ecg_file, order_message

@@ -5,8 +5,8 @@ import PIL.Image
 import pytest
 
 from gateway.demo.pages import recorded
-from gateway.identity.claim import BARCODE, PRINTED, Claim
-from gateway.record import review
+from gateway.identity.claims.claim import BARCODE, PRINTED, Claim
+from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
 from pipeline.analyze import digital_reading
 from pipeline.errors import NoEcgError

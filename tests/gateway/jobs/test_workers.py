@@ -3,9 +3,9 @@ import threading
 import PIL.Image
 import pytest
 
-from gateway.identity.claim import Claim
+from gateway.identity.claims.claim import Claim
 from gateway.jobs.worker_process import WorkerError
-from gateway.record import review
+from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
 from storage.queues import lease_job
 from tests.gateway.jobs.poison import poisoned_worker

@@ -2,11 +2,12 @@ import re
 
 from sqlalchemy import event
 
-from gateway.identity.claim import Claim
-from gateway.record import describe, outbox_admin, review
-from gateway.record.versions import get_ecg, previous_ecg
+from gateway.cli import describe
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import deliveries, review
+from gateway.record.results.versions import get_ecg, previous_ecg
 from gateway.runtime.status import snapshot
-from gateway.service.alarms import AlarmWatch
+from gateway.service.alarms.watch import AlarmWatch
 from storage.queues import renew_leases
 from tests.gateway.samples import adt_message, ecg_file, order_message
 
@@ -36,7 +37,7 @@ def test_nothing_in_an_ecgs_life_scans_a_table_that_grows(rig):
     rig.settle()
     review.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=None)
     rig.settle()
-    outbox_admin.retry(rig.gateway, actor="clerk")
+    deliveries.retry(rig.gateway, actor="clerk")
     describe.describe_ecg(rig.gateway, 1, actor="clerk")
     renew_leases(rig.gateway.database, ["node/1"], 1)
     AlarmWatch(rig.service.runtime).review()

@@ -3,9 +3,9 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import select
 
-from gateway.record import outbox_admin, review
+from gateway.record.commands import deliveries, review
+from gateway.record.results.versions import load_result
 from gateway.record.retention import remove_expired
-from gateway.record.versions import load_result
 from storage.backup import back_up, restore
 from storage.base import now
 from storage.schema import all_tables
@@ -21,7 +21,7 @@ def test_retention_removes_only_what_is_old_and_done_with(make_rig, either_datab
     for data in (ecg_file("T1"), shared_bytes, ecg_file(), ecg_file("T4"), ecg_file("T5")):
         rig.read(data)
     for number in (1, 2, 5):
-        outbox_admin.cancel(rig.gateway, actor="operator", ecg_id=number)
+        deliveries.cancel(rig.gateway, actor="operator", ecg_id=number)
     review.reprocess(rig.gateway, 5, actor="operator", expected_version=1)
     rig.upload(shared_bytes, name="unread")
     assert remove_expired(rig.gateway) == 0

@@ -7,7 +7,7 @@ import pytest
 import trustme
 
 from gateway.hl7.mllp import frame
-from gateway.service.preflight import run_checks
+from gateway.service.check.preflight import run_checks
 from tests.gateway.peers import Ehr, Pacs
 from tests.gateway.samples import adt_message, ecg_file, waveform
 from tests.gateway.waiting import free_port, until

@@ -4,11 +4,11 @@ import threading
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.identity.claim import Claim
-from gateway.record import review
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
 from gateway.runtime.node import Runtime
 from gateway.runtime.status import snapshot
-from gateway.service.alarms import AlarmWatch
+from gateway.service.alarms.watch import AlarmWatch
 from tests.gateway.alarm_peers import MailServer, Webhook
 from tests.gateway.peers import Ehr
 from tests.gateway.samples import ecg_file
@@ -83,7 +83,7 @@ def test_a_parked_critical_result_alarms_at_once_and_the_metrics_tell_the_rest(m
 
 
 def test_a_node_without_disk_space_fails_its_health_check_and_then_alarms(make_rig, monkeypatch):
-    monkeypatch.setattr("gateway.service.alarms._PATIENCE_S", 0)
+    monkeypatch.setattr("gateway.service.alarms.watch._PATIENCE_S", 0)
     rig = make_rig(limits={"min_free_mb": 10**9}, web={"port": free_port()}).start()
     until(lambda: alarms(rig) == ["disk"])
     assert (get(rig, "/healthz").status_code, get(rig, "/healthz").json()["troubled"]) == (503, ["disk"])
@@ -96,7 +96,7 @@ def test_the_web_listener_keeps_to_its_allow_list(make_rig):
 
 def test_a_hung_folder_and_a_renamed_destination_do_not_go_unnoticed(make_rig, monkeypatch):
     make_rig().read(ecg_file("T1"))
-    monkeypatch.setattr("gateway.service.alarms._PATIENCE_S", 0)
+    monkeypatch.setattr("gateway.service.alarms.watch._PATIENCE_S", 0)
     monkeypatch.setattr("gateway.intake.folder.watcher._HUNG_S", 0)
     rig, mounted = make_rig(to_ehr={"name": "new ehr"}), threading.Event()
     monkeypatch.setattr("gateway.intake.folder.fs_events.FolderEvents.watch", lambda *_: mounted.wait(90))

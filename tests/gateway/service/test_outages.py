@@ -6,9 +6,9 @@ from typer.testing import CliRunner
 
 from gateway.cli import build_app
 from gateway.runtime.node import Runtime
-from gateway.service.alarms import AlarmWatch
-from gateway.service.local_alarms import LocalAlarms, forget_failed_start, report_failed_start
-from gateway.service.notifications import notify_due
+from gateway.service.alarms.in_memory import LocalAlarms, forget_failed_start, report_failed_start
+from gateway.service.alarms.notifications import notify_due
+from gateway.service.alarms.watch import AlarmWatch
 from storage.database import UNAVAILABLE
 from tests.gateway.alarm_peers import MailServer, Webhook
 from tests.gateway.isolation import isolated
@@ -20,8 +20,8 @@ from tests.support import peer
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr("gateway.service.local_alarms._PATIENCE_S", 0)
-    monkeypatch.setattr("gateway.service.local_alarms._CALM_S", 2)
+    monkeypatch.setattr("gateway.service.alarms.in_memory._PATIENCE_S", 0)
+    monkeypatch.setattr("gateway.service.alarms.in_memory._CALM_S", 2)
 
 
 def status(config_file):

@@ -19,10 +19,12 @@ from hypothesis.stateful import (
 from sqlalchemy import select
 
 from gateway.hl7.er7 import Hl7Error
-from gateway.identity.claim import Claim
-from gateway.identity.registry import survivor
-from gateway.record import identity_admin, merges, outbox_admin, release, review
-from gateway.service.alarm_conditions import ecg_of, waiting
+from gateway.identity.claims.claim import Claim
+from gateway.identity.patient_lookup import survivor
+from gateway.record.commands import deliveries, identities, review
+from gateway.record.filing import release
+from gateway.record.register import merges
+from gateway.service.alarms.conditions import ecg_of, waiting
 from storage.records import Ecg
 from storage.states import SIGNED, MessageKind
 from tests.gateway.desk import BOB, ECG, message, mrg, pid, pv1, request
@@ -125,8 +127,8 @@ class Day(RuleBasedStateMachine):
         if how == "by the feed":
             self.say("A37", self.named(folder), self.named(surviving))
         else:
-            changes = identity_admin.list_changes(self.gateway, folder.number)[1]
-            identity_admin.undo(
+            changes = identities.list_changes(self.gateway, folder.number)[1]
+            identities.undo(
                 self.gateway,
                 next(c.id for c in changes if c.source.identifier == folder.number),
                 actor="clerk",
@@ -222,7 +224,7 @@ class Day(RuleBasedStateMachine):
 
     @rule(answer=ANSWERS, rebuild=st.booleans())
     def retry(self, answer, rebuild):
-        outbox_admin.retry(self.gateway, actor="operator", rebuild=rebuild)
+        deliveries.retry(self.gateway, actor="operator", rebuild=rebuild)
         self.deliver(answer)
 
     def deliver(self, answer):
@@ -256,7 +258,7 @@ class Day(RuleBasedStateMachine):
     def finish(self):
         """Once the EHR takes everything, each ECG is rightly filed, held or alarmed."""
         if self.desk.sql("SELECT id FROM outbox WHERE state = 'parked'"):
-            outbox_admin.retry(self.gateway, actor="operator")
+            deliveries.retry(self.gateway, actor="operator")
         self.deliver("AA")
         with self.gateway.database.reading() as session:
             alarms = {
@@ -325,12 +327,12 @@ def reuse_a_retracted_number(monkeypatch):
 
 
 def leave_messages_as_they_are(monkeypatch):
-    for module in ("reconsider", "outbox_admin"):
+    for module in ("filing.reconsider", "commands.deliveries"):
         monkeypatch.setattr(f"gateway.record.{module}.readdress", lambda *_, **__: False)
 
 
 def let_the_machine_have_the_last_word(monkeypatch):
-    monkeypatch.setattr("gateway.record.overreads.keep_overread", lambda row, previous: None)
+    monkeypatch.setattr("gateway.record.results.overreads.keep_overread", lambda row, previous: None)
 
 
 def leave_comparisons_as_they_are(monkeypatch):

@@ -12,11 +12,11 @@ from pipeline.layouts import LAYOUTS
 from pipeline.options import Limits
 from pipeline.recording import LEADS
 from pipeline.sources import read_source
-from pipeline.training.pages import print_page
-from pipeline.training.pages.compose import PageFormat, printed_samples
-from pipeline.training.pages.drawing import Font
-from pipeline.training.pages.habits import Habits
-from pipeline.training.pages.lettering import PLAIN_FONT
+from pipeline.synthetic.pages import print_page
+from pipeline.synthetic.pages.compose import PageFormat, printed_samples
+from pipeline.synthetic.pages.drawing import Font
+from pipeline.synthetic.pages.habits import Habits
+from pipeline.synthetic.pages.lettering import PLAIN_FONT
 
 
 @cache

@@ -5,8 +5,8 @@ import pytest
 from pipeline.digitize import orientation
 from pipeline.digitize.detect.ink import find_ink
 from pipeline.digitize.stages import digitize
-from pipeline.training.pages.compose import PageFormat
-from pipeline.training.pages.render import Stationery
+from pipeline.synthetic.pages.compose import PageFormat
+from pipeline.synthetic.pages.render import Stationery
 from tests.pipeline.digitize.printing import habits, layout, printed, snr_db, with_image
 
 CAPTURES = {

@@ -9,7 +9,7 @@ from pipeline.digitize.signal.hidden_ends import with_ends_checked
 from pipeline.digitize.stages import analyze_page, digitize, find_cells
 from pipeline.options import Hints
 from pipeline.stopwatch import Stopwatch
-from pipeline.training.pages.compose import PageFormat
+from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import habits, kinds, printed, signal, with_image
 from tests.support import shared
 

@@ -11,7 +11,7 @@ from pipeline.digitize.trace.calibration_pulses import Pulse
 from pipeline.digitize.trace.row_path import Row
 from pipeline.options import Hints
 from pipeline.recording import LEADS
-from pipeline.training.pages.compose import PageFormat
+from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import habits, kinds, layout, printed, signal, size_ratio, with_image
 from tests.support import shared
 

@@ -9,7 +9,7 @@ from pipeline.digitize.two_page_join import join_halves
 from pipeline.layouts import EXTRA_LEAD, Layout
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
-from pipeline.training.pages.compose import PageFormat
+from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import layout, printed, signal, snr_db, with_image
 
 FORMATS = {

@@ -7,8 +7,8 @@ from pipeline.digitize.layout.lead_ends import with_exact_ends
 from pipeline.digitize.stages import analyze_page, digitize, find_cells
 from pipeline.options import Hints
 from pipeline.stopwatch import Stopwatch
-from pipeline.training.pages.render import Stationery
-from pipeline.training.pages.strokes import draw_stroke
+from pipeline.synthetic.pages.render import Stationery
+from pipeline.synthetic.pages.strokes import draw_stroke
 from tests.pipeline.digitize.printing import habits, printed, signal, snr_db
 
 PLOTTED = Stationery(cap="projecting", dots_per_mm=48)

@@ -8,9 +8,9 @@ from pipeline.digitize.layout.doubts import layout_doubts
 from pipeline.digitize.stages import digitize
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD, Layout
 from pipeline.recording import LEADS
-from pipeline.training.pages.compose import PageFormat
-from pipeline.training.pages.drawing import Font
-from pipeline.training.pages.lettering import PLAIN_FONT, Spelling
+from pipeline.synthetic.pages.compose import PageFormat
+from pipeline.synthetic.pages.drawing import Font
+from pipeline.synthetic.pages.lettering import PLAIN_FONT, Spelling
 from tests.pipeline.digitize.printing import habits, kinds, printed, signal, snr_db, with_image, with_leads
 from tests.support import shared
 

@@ -8,8 +8,8 @@ from pipeline.analyze import analyze_image
 from pipeline.digitize.stages import digitize
 from pipeline.page import Page
 from pipeline.recording import LEADS
-from pipeline.training.pages.drawing import Drawing
-from pipeline.training.pages.render import Stationery, print_window
+from pipeline.synthetic.pages.drawing import Drawing
+from pipeline.synthetic.pages.render import Stationery, print_window
 from tests.pipeline.digitize.printing import printed, signal, snr_db, with_image
 
 

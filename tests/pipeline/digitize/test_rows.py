@@ -9,9 +9,9 @@ from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.stages import digitize
 from pipeline.digitize.trace.row_path import trace_rows
 from pipeline.recording import LEADS
-from pipeline.training.pages.compose import PageFormat
-from pipeline.training.pages.drawing import Drawing
-from pipeline.training.pages.render import Stationery, print_window
+from pipeline.synthetic.pages.compose import PageFormat
+from pipeline.synthetic.pages.drawing import Drawing
+from pipeline.synthetic.pages.render import Stationery, print_window
 from tests.pipeline.digitize.printing import kinds, printed, signal, snr_db, with_image, with_leads
 
 

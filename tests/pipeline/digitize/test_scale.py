@@ -11,8 +11,8 @@ from pipeline.digitize.signal.speed_check import speed_doubts
 from pipeline.digitize.stages import digitize
 from pipeline.options import Hints
 from pipeline.recording import Recording
-from pipeline.training.pages.compose import PageFormat
-from pipeline.training.pages.render import Stationery
+from pipeline.synthetic.pages.compose import PageFormat
+from pipeline.synthetic.pages.render import Stationery
 from tests.pipeline.digitize.printing import habits, layout, printed, signal, snr_db, with_image
 
 

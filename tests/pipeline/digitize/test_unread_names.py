@@ -13,7 +13,7 @@ from pipeline.digitize.stages import analyze_page, find_cells, read_page
 from pipeline.layouts import EXTRA_LEAD
 from pipeline.options import Hints
 from pipeline.stopwatch import Stopwatch
-from pipeline.training.pages.compose import PageFormat
+from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import layout, printed, snr_db
 
 FORMATS = {

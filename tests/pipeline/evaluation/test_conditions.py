@@ -1,8 +1,8 @@
 from rich.console import Console
 
+from pipeline.datasets.conditions import conditions_of
 from pipeline.evaluation.conditions import AF_OR_FLUTTER, Outcome, confusion, named, priority_tables
 from pipeline.evaluation.statistics import Confusion, Proportion
-from pipeline.training.conditions import conditions_of
 
 
 def test_a_source_s_labels_mean_what_that_source_means_by_them():

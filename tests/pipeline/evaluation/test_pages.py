@@ -10,7 +10,7 @@ from pipeline.evaluation.manifest import read_manifest
 from pipeline.evaluation.pages import score_page
 from pipeline.evaluation.snr import page_snr_db
 from pipeline.recording import LEADS
-from pipeline.training.pages.compose import PageFormat, printed_samples
+from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from tests.pipeline.digitize.printing import printed, signal
 from tests.support import shared
 

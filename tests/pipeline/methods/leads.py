@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.training.lead_pictures import print_lead
-from pipeline.training.pages.render import Stationery
+from pipeline.synthetic.lead_pictures import print_lead
+from pipeline.synthetic.pages.render import Stationery
 
 PALE_GRID = Stationery(major_strength=0.6, minor_strength=0.35)
 R_TIMES_S = (0.5, 1.3, 2.1)

@@ -10,7 +10,7 @@ from pipeline.evaluation.methods_networks import separates
 from pipeline.evaluation.methods_waves import score_peaks, waveform_correlation
 from pipeline.evaluation.statistics import Confusion
 from pipeline.recording import LEADS
-from pipeline.training.pages.compose import PageFormat, printed_samples
+from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from tests.pipeline.digitize.printing import printed, signal
 from tests.pipeline.methods.leads import PALE_GRID, R_TIMES_S, WAVES, lead, picture
 from tests.pipeline.methods.test_training import write_table

@@ -6,7 +6,7 @@ from skimage.morphology import skeletonize
 from pipeline.methods import mishra, mishra_diagnosis
 from pipeline.methods.pan_tompkins import find_beats
 from pipeline.recording import LEADS, Recording
-from pipeline.training.distortions import with_st_shift
+from pipeline.synthetic.signals.distortions import with_st_shift
 from pipeline.training.mishra import best_threshold, random_pictures
 from tests.pipeline.digitize.printing import signal
 from tests.pipeline.methods.leads import (

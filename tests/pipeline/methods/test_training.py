@@ -3,10 +3,10 @@ import pytest
 import wfdb
 from safetensors.torch import load_file
 
+from pipeline.datasets.tables import TableError
 from pipeline.networks import SHIPPED_WEIGHTS
 from pipeline.recording import LEADS
 from pipeline.training import mishra, wang
-from pipeline.training.tables import TableError
 from tests.pipeline.methods.leads import lead
 
 

@@ -5,10 +5,10 @@ from safetensors.torch import load_file
 from pipeline.digitize.detect.ink_network import InkNetwork
 from pipeline.digitize.detect.label_network import TextNetwork
 from pipeline.digitize.layout.end_network import EndNetwork
+from pipeline.synthetic.pages.drawing import Curve, Drawing
+from pipeline.synthetic.pages.targets import ink_targets
+from pipeline.synthetic.pages.windows import Window
 from pipeline.training import ends, ink, text
-from pipeline.training.pages.drawing import Curve, Drawing
-from pipeline.training.pages.targets import ink_targets
-from pipeline.training.pages.windows import Window
 from tests.pipeline.digitize.printing import signal
 
 

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from pipeline.cart_phrases import critical_phrases, printed_rate_bpm
+from pipeline.cart_text.ocr import with_cart_reading
+from pipeline.cart_text.phrases import critical_phrases, printed_rate_bpm
 from pipeline.options import LeadBox
 from pipeline.page import Page, Word
-from pipeline.printed_text import with_cart_reading
 from pipeline.result import LeadTrace, Reading, TracedPage
 from pipeline.triage import interpret
 from tests.pipeline.heartbeats import ecg

@@ -13,8 +13,8 @@ from pynetdicom import evt
 from pynetdicom.sop_class import StorageCommitmentPushModel
 
 from gateway.exports.dicom.common import item
-from gateway.identity.claim import Claim
-from gateway.record import review
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
 from tests.gateway import samples
 from tests.gateway.isolation import isolated
 from tests.gateway.peers import Pacs, field

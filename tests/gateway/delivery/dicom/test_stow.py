@@ -7,8 +7,8 @@ import httpx
 from gateway.config.dicomweb import DicomwebDestination
 from gateway.delivery.dicom.stow import DicomwebLink
 from gateway.exports.dicom.common import dicom_bytes, item
-from gateway.record import review
-from gateway.service.preflight import run_checks
+from gateway.record.commands import review
+from gateway.service.check.preflight import run_checks
 from tests.gateway.delivery.dicom.test_archives import start
 from tests.gateway.isolation import isolated
 from tests.gateway.samples import ecg_file, waveform

@@ -16,8 +16,8 @@ from gateway.delivery.fhir.resources import observation_parts
 from gateway.delivery.hl7.obx import text_line
 from gateway.delivery.link import UnsendableError
 from gateway.demo.pages import recorded
-from gateway.identity.claim import Claim
-from gateway.record import review
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import review
 from gateway.subject import Patient
 from tests.gateway.samples import ecg_file, picture
 from tests.gateway.web_peers import MRN, FhirServer, transaction_response

@@ -1,0 +1,1 @@
+"""What the console's viewer draws, and the edits made in it."""

@@ -1,0 +1,111 @@
+"""What the viewer draws: the samples, the straightened page and the page as it was received."""
+
+import json
+import subprocess
+import sys
+import threading
+from dataclasses import asdict
+
+from gateway.console.auth.sessions import Caller
+from gateway.console.queries.ecg_detail import audit_view, version_of
+from gateway.console.schemas import responses
+from gateway.console.viewer.median_beats import median_beats
+from gateway.exports.bundle import stored_jpeg, unpack
+from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.results.hand_edits import with_edits_marked
+from gateway.record.results.reports import load_machine_result
+from gateway.record.results.versions import get_ecg
+from pipeline.recording import RATE_HZ
+from pipeline.result import EcgResult, HandEdit, LeadTrace, Sheet
+from storage.states import Change
+
+_decoders = threading.Semaphore(2)
+_CANNOT_SHOW = "The original cannot be shown as a picture. Download it instead."
+
+
+def signal_of(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> responses.Signal:
+    bundle, version = _viewed(who, ecg_id, version, "signal", ahead)
+    result = unpack(bundle, with_image=False)
+    recording, sheet = result.reading.recording, result.reading.sheet
+    return responses.Signal(
+        version=version,
+        rate_hz=RATE_HZ,
+        leads_mv={lead: responses.plain(recording.lead(lead), 3) for lead in recording.leads_read}
+        if recording
+        else {},
+        quality=dict(result.reading.lead_quality),
+        unnamed_mv=[responses.plain(samples, 3) for samples in recording.unnamed_mv] if recording else [],
+        beats=[responses.Beat.model_validate(beat) for beat in result.interpretation.beats],
+        median=median_beats(recording, result.interpretation.beats) if recording else None,
+        hand_edits=list(map(responses.HandEdit.model_validate, _hand_edits(who, ecg_id, version, result))),
+        sheet=_sheet(sheet) if sheet else None,
+    )
+
+
+def sheet_jpeg(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> bytes:
+    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page", ahead)[0])
+    if jpeg is None:
+        raise NotFoundError(f"ECG {ecg_id} has no straightened page.")
+    return jpeg
+
+
+def original_jpeg(who: Caller, ecg_id: int) -> bytes:
+    """Only this ECG's pages: the others in its file may be other patients'."""
+    with who.gateway.database.reading() as session:
+        ecg = get_ecg(session, ecg_id)
+        key, pages = ecg.item.file_key, ecg.pages
+    if key is None or not pages:
+        raise NotFoundError(_CANNOT_SHOW)
+    limits = who.gateway.config.limits
+    task = {"path": str(who.gateway.files.path(key)), "pages": pages, "limits": asdict(limits.for_pipeline())}
+    # A received file is decoded in a process of its own, where a crash or a hang harms nothing.
+    command = [sys.executable, "-P", "-m", f"{__package__}.page_picture", json.dumps(task)]
+    try:
+        with _decoders:
+            done = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=limits.max_page_s
+            )
+    except subprocess.SubprocessError:
+        raise RefusedError(_CANNOT_SHOW) from None
+    who.audit("viewed", ecg_id, part="original")
+    return done.stdout
+
+
+def _viewed(who: Caller, ecg_id: int, version: int | None, part: str, ahead: bool) -> tuple[bytes, int]:
+    with who.gateway.database.reading() as session:
+        row = version_of(get_ecg(session, ecg_id), version)
+    audit_view(who, row, part, ahead=ahead)
+    return who.gateway.files.read(row.bundle_key), row.version
+
+
+def _hand_edits(who: Caller, ecg_id: int, version: int, result: EcgResult) -> tuple[HandEdit, ...]:
+    """Release 1.0.0 did not store them. They are what differs from the signal as it was last traced."""
+    with who.gateway.database.reading() as session:
+        rows = [row for row in get_ecg(session, ecg_id).results if row.version <= version]
+    traced = max(index for index, row in enumerate(rows) if index == 0 or row.change == Change.REPROCESSED)
+    if any(row.change == Change.CORRECTED for row in rows[traced:]):
+        result = with_edits_marked(result, load_machine_result(who.gateway, rows[traced], with_sheet=False))
+    return result.reading.hand_edits
+
+
+def _sheet(sheet: Sheet) -> responses.Sheet:
+    return responses.Sheet(
+        width_px=sheet.image.shape[1],
+        height_px=sheet.image.shape[0],
+        px_per_mm=sheet.px_per_mm,
+        rotation_deg=sheet.rotation_deg,
+        traces=[_trace(trace) for trace in sheet.traces],
+    )
+
+
+def _trace(trace: LeadTrace) -> responses.Trace:
+    box, (x_px, y_px) = trace.box, trace.points_px.T
+    return responses.Trace(
+        lead=box.lead,
+        box=(box.left, box.top, box.right, box.bottom),
+        start_s=trace.start_s,
+        left_px=float(x_px[0]),
+        px_per_sample=float(x_px[-1] - x_px[0]) / max(len(x_px) - 1, 1),
+        px_per_mv=trace.px_per_mv,
+        y_px=responses.plain(y_px, 2),
+    )

@@ -1,0 +1,237 @@
+"""What a person can do to an ECG.
+
+Each function takes the `actor` to record and the `expected_version` that the person was looking at, and
+raises StaleError if the ECG has moved on. None skips that check. `role` is the person's; see `permissions`.
+"""
+
+from collections.abc import Collection, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy.orm import Session
+
+from gateway.record import permissions
+from gateway.record.commands.assignment import assign, keep, withdraw
+from gateway.record.errors import RefusedError, StaleError
+from gateway.record.filing.release import publish
+from gateway.record.outbox.messages import enqueue
+from gateway.record.receive import check_method
+from gateway.record.results import critical_results
+from gateway.record.results.corrected_intervals import Corrections
+from gateway.record.results.hand_edits import with_edits_marked
+from gateway.record.results.overreads import applied, critical_codes
+from gateway.record.results.priors import is_scan_time, previous_ecg, recorded_at
+from gateway.record.results.reports import load_machine_result
+from gateway.record.results.rows import interpretation_of, repeated, set_interpretation
+from gateway.record.results.versions import add_version, get_ecg, hints_json, pending_job, store_bundle
+from gateway.record.signing.overread import Signing, overread_of
+from gateway.runtime.installation import Gateway
+from gateway.text import one_line
+from pipeline.interpretation import State
+from pipeline.options import Hints
+from pipeline.vocabulary import Priority
+from storage.base import now
+from storage.journal import audit
+from storage.queues import CORRECTION_RANK, Job
+from storage.records import Ecg
+from storage.states import Change, EcgState, JobKind
+
+if TYPE_CHECKING:
+    from pipeline.result import EcgResult
+
+__all__ = ["acknowledge", "assign", "confirm", "correct", "keep", "redate", "reprocess", "withdraw"]
+_FIRST_ECG_YEAR = 1903
+_CLOCKS_DIFFER = timedelta(minutes=10)
+
+
+def reprocess(
+    gateway: Gateway,
+    ecg_id: int,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    hints: Hints | None = None,
+    method: str | None = None,
+    comment: str = "",
+) -> None:
+    """Has a worker read the original again. None keeps the hints or method of the newest version."""
+    permissions.permit("reprocess", actor, role)
+    comment = permissions.checked_comment(comment)
+    check_method(method or "default")
+    with gateway.database.writing() as session:
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        if ecg.item.file_key is None:
+            raise RefusedError("The original was too large to keep. Drop it again once the limit allows it.")
+        if hints and hints.lead_boxes and len(ecg.pages) > 1:
+            raise RefusedError("Lead boxes cannot be set on an ECG that is printed over two pages.")
+        options = {
+            "hints": ecg.current.hints if hints is None else hints_json(hints),
+            "method": method or ecg.current.method,
+        }
+        _queue(session, ecg, JobKind.REPROCESS, actor, comment, options)
+
+
+def correct(
+    gateway: Gateway,
+    ecg_id: int,
+    corrected: "EcgResult",
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    comment: str = "",
+) -> None:
+    """Has a worker triage a result whose reading was corrected by hand, and add it as the next version."""
+    permissions.permit("correct", actor, role)
+    comment = permissions.checked_comment(comment)
+    with gateway.database.reading() as session:
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        sha256, before = ecg.item.sha256, load_machine_result(gateway, ecg.current, with_sheet=False)
+    key = store_bundle(gateway, sha256, with_edits_marked(corrected, before))
+    with gateway.database.writing() as session:
+        _queue(
+            session,
+            _idle_ecg(session, ecg_id, expected_version),
+            JobKind.TRIAGE,
+            actor,
+            comment,
+            {"bundle_key": key},
+        )
+
+
+def confirm(
+    gateway: Gateway,
+    ecg_id: int,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int,
+    overrule: Mapping[str, State] | None = None,
+    dismiss_alarms: Collection[str] = (),
+    comment: str = "",
+    statement: str | None = None,
+    priority: Priority | None = None,
+    measurements: Corrections | None = None,
+    provider_id: str = "",
+    least_priority: Priority | None = None,
+) -> int:
+    """Signs the result in `actor`'s name and sends it as final, or as corrected after a final one.
+
+    What is not given stays as it was last signed, or as the machine has it. Without a `priority`, that
+    follows from the rest, and is at least `least_priority`. The caller vouches that `actor` is a signed-in
+    person. Returns the new version.
+    """
+    permissions.permit_confirming(gateway.config, actor, role)
+    comment = permissions.checked_comment(comment)
+    statement = None if statement is None else permissions.checked_comment(statement, "statement")
+    signing = Signing(
+        overrule or {},
+        dismiss_alarms,
+        measurements or {},
+        statement,
+        priority,
+        comment,
+        least_priority or "routine",
+    )
+    with gateway.database.reading() as session:
+        ecg = _signable(session, ecg_id, expected_version)
+        current, prior = ecg.current, previous_ecg(session, ecg)
+        machine = load_machine_result(gateway, current, with_sheet=False)
+        overread, is_overruled = overread_of(
+            signing, current, machine, prior.current if prior and current.leads else None
+        )
+        stood = interpretation_of(current).findings
+    with gateway.database.writing() as session:
+        ecg = _signable(session, ecg_id, current.version)
+        overread.ecg_id, overread.version, overread.patient_id = ecg.id, ecg.version + 1, ecg.patient_id
+        overread.signer, overread.provider_id = actor, one_line(provider_id)
+        row = repeated(ecg.current)
+        set_interpretation(row, applied(overread, machine.interpretation))
+        row.overread = overread
+        if current.overread is None:
+            row.machine_critical = critical_codes(machine.interpretation)
+        change = Change.OVERRULED if is_overruled else Change.CONFIRMED
+        changed = {name: state for name, state in signing.findings.items() if state != stood[name].state}
+        critical_results.acknowledge_waiting(session, ecg, actor)
+        add_version(session, ecg, row, actor, change, comment)
+        audit(session, actor, change, ecg_id=ecg.id, version=ecg.version, findings=changed)
+        # It does not wait for a triage that newer details of the patient may call for.
+        enqueue(session, gateway.config, ecg)
+        publish(session, gateway.config, ecg)
+        return ecg.version
+
+
+def acknowledge(
+    gateway: Gateway, ecg_id: int, *, actor: str, role: str | None = None, comment: str = ""
+) -> None:
+    """Takes on a critical result in `actor`'s name. If somebody else was quicker, their name stays."""
+    permissions.permit("acknowledge", actor, role)
+    comment = permissions.checked_comment(comment)
+    with gateway.database.writing() as session:
+        ecg = get_ecg(session, ecg_id)
+        if not critical_results.of_ecg(session, ecg.id):
+            raise RefusedError(f"ECG {ecg_id} has no critical result to acknowledge.")
+        critical_results.acknowledge_waiting(session, ecg, actor, comment)
+
+
+def redate(
+    gateway: Gateway,
+    ecg_id: int,
+    acquired_at: datetime,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    comment: str = "",
+) -> int:
+    """Sets when the ECG was recorded, and sends it again. A time without a zone is the site's.
+
+    Returns the new version.
+    """
+    permissions.permit("redate", actor, role)
+    comment = permissions.checked_reason(comment, role)
+    if not _FIRST_ECG_YEAR <= acquired_at.year <= now().year + 1:
+        raise RefusedError(f"No ECG that is here was recorded in the year {acquired_at.year}.")
+    acquired_at = acquired_at.replace(tzinfo=acquired_at.tzinfo or gateway.config.zone).astimezone(UTC)
+    with gateway.database.writing() as session:
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        born = ecg.patient and ecg.patient.birth_date
+        if acquired_at > ecg.received_at + _CLOCKS_DIFFER:
+            raise RefusedError("An ECG cannot have been recorded after it was received.")
+        if born and acquired_at.astimezone(gateway.config.zone).date() < born:
+            raise RefusedError("That is before the patient was born.")
+        if acquired_at == ecg.acquired_at and not is_scan_time(ecg):
+            raise RefusedError(f"ECG {ecg_id} has that time already.")
+        times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
+        ecg.acquired_at, ecg.is_redated = acquired_at, True
+        add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
+        audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)
+        publish(session, gateway.config, ecg)
+        return ecg.version
+
+
+def _idle_ecg(session: Session, ecg_id: int, expected_version: int | None) -> Ecg:
+    ecg = get_ecg(session, ecg_id, expected_version)
+    if pending_job(session, ecg):
+        raise StaleError(f"ECG {ecg_id} is being read again. Wait for its new version.")
+    return ecg
+
+
+def _signable(session: Session, ecg_id: int, expected_version: int) -> Ecg:
+    ecg = _idle_ecg(session, ecg_id, expected_version)
+    if ecg.state != EcgState.RELEASED:
+        raise RefusedError(f"ECG {ecg_id} is {ecg.state}. Only one that has been released can be confirmed.")
+    if ecg.contradiction:
+        raise RefusedError(f"ECG {ecg_id} cannot be signed until its patient is decided. {ecg.contradiction}")
+    return ecg
+
+
+def _queue(
+    session: Session, ecg: Ecg, kind: JobKind, actor: str, comment: str, options: dict[str, Any]
+) -> None:
+    job = Job(
+        kind=kind, rank=CORRECTION_RANK, item=ecg.item, ecg=ecg, actor=actor, comment=comment, options=options
+    )
+    session.add(job)
+    audit(session, actor, "reprocess_asked" if kind == "reprocess" else "correction_asked", ecg_id=ecg.id)

@@ -1,0 +1,68 @@
+"""What the register now says against a released ECG. Each function gives the reason, or None."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from sqlalchemy.orm import Session
+
+from gateway.config import Config
+from gateway.identity.claims.claim import Claim
+from gateway.identity.demographics import disagreement, has_details
+from gateway.identity.identifiers import Identifier
+from gateway.identity.order_lookup import orders_by_number, rivals
+from gateway.identity.patient_lookup import chain, charts, look_up, survivor
+from gateway.identity.visit_lookup import visit_named
+from gateway.record.register.orders import note_answers
+from storage.base import now
+from storage.records import Ecg
+from storage.register import Patient, Visit
+from storage.states import OrderState
+
+_LATE_ORDER = timedelta(days=30)
+"""After this an order with the ECG's number is more likely a new use of that number."""
+
+
+def against_patient(session: Session, config: Config, named: Patient, claims: list[Claim]) -> str | None:
+    """Details that fit a retired row are no contradiction: an unknown patient is merged once named."""
+    *retired, chart = chain(named)
+    for claim in claims:
+        detail = disagreement(chart, claim)
+        if detail and not any(
+            row.registered and has_details(row) and not disagreement(row, claim) for row in retired
+        ):
+            return f"The {detail} from the {claim.source} is not that of the patient with this ID."
+        if claim.patient_id not in ("", named.identifier):
+            others = charts(look_up(session, config.identity, Identifier.of_claim(claim)).certain)
+            if others and chart not in others:
+                return f"The ID from the {claim.source} is now another patient's."
+    return None
+
+
+def against_visit(ecg: Ecg, visits: Sequence[Visit]) -> str | None:
+    own = [visit for visit in visits if survivor(visit.patient) is ecg.patient]
+    if visit_named(visits, ecg.encounter or {}) and not visit_named(own, ecg.encounter or {}):
+        return "The visit that this ECG was given is now another patient's."
+    return None
+
+
+def against_order(session: Session, ecg: Ecg, claim: Claim, *, has_left: bool) -> str | None:
+    """Also gives the ECG an order that came after it, which must not be left open for the next ECG."""
+    assert ecg.patient
+    order = ecg.order
+    if order and order.patient is not ecg.patient:
+        return "The order that this ECG answers is now another patient's."
+    if order and order.state == OrderState.CANCELLED and not (has_left and claim.patient_id):
+        return "The order that this ECG answers was cancelled."
+    if ecg.item.backlog or now() - ecg.received_at > _LATE_ORDER:
+        return None
+    if order is None:
+        claim = Claim(accession=ecg.accession, order_number=ecg.placer_number)
+    orders = [each for each in orders_by_number(session, claim) if each.state != OrderState.CANCELLED]
+    if rivals(orders, claim, ecg.patient):
+        return "The order that this ECG names belongs to another patient."
+    own = [each for each in orders if each.patient is ecg.patient and each.state != OrderState.SUSPENDED]
+    if order is None and len(own) == 1:
+        ecg.order = own[0]
+        ecg.accession, ecg.placer_number = own[0].accession or ecg.accession, own[0].placer_number
+        note_answers(session, own[0])
+    return None

@@ -1,0 +1,1 @@
+"""What each destination holds, and what it is owed."""

@@ -1,0 +1,1 @@
+"""The versions of each ECG's result, their priors, and critical results."""

@@ -1,0 +1,186 @@
+"""Which ECG is an ECG's prior, and what has changed since it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from statistics import median
+from typing import Any
+
+from sqlalchemy import Select, select, tuple_
+from sqlalchemy.orm import Session, contains_eager, joinedload
+
+from gateway.exports.result_json import statement_json
+from gateway.identity.claims.claim import TAGS
+from gateway.record.results.rows import interpretation_of, statement_of
+from pipeline.interpretation import Statement
+from pipeline.serial import compare, raised_priority
+from storage.overreads import Overread
+from storage.records import RECORDED_AT, Ecg, Item, Result
+from storage.register import Patient
+from storage.states import SIGNED, EcgState
+
+# Two scans of one sheet agree to within these. Two recordings of one heart seldom have the same rate.
+_SAME_RR_SHARE, _SAME_MV = 0.01, 0.05
+_NEAREST = 6
+"""How many ECGs are tried in either direction: the very next may be a second scan of the same sheet."""
+_PRESUMING = ("no_change", "no_longer_seen", "not_stated_before")
+"""These speak of what a reading lacks, and a clinician's own words may hold it."""
+
+
+def recorded_at(ecg: Ecg) -> datetime:
+    return ecg.acquired_at or ecg.received_at
+
+
+def is_scan_time(ecg: Ecg) -> bool:
+    """Whether `recorded_at` is only when the paper was scanned or received."""
+    # The tags of a DICOM image tell when the paper was scanned.
+    stated = any("acquired_at" in each and (each["source"] != TAGS or not ecg.pages) for each in ecg.claims)
+    return not (stated or ecg.is_redated)
+
+
+def is_undated(ecg: Ecg) -> bool:
+    """A live scan is about as old as its ECG. An archive's page may be of any age."""
+    return ecg.item.backlog and is_scan_time(ecg)
+
+
+def ecgs_of(session: Session, patient: Patient) -> list[Ecg]:
+    """The ECGs in a chart, newest first. Archive pages without a date come last."""
+    query = select(Ecg).where(Ecg.patient_id == patient.id).options(joinedload(Ecg.item))
+    released = (ecg for ecg in session.scalars(query) if ecg.state == EcgState.RELEASED)
+    return sorted(released, key=_place, reverse=True)
+
+
+def previous_ecg(session: Session, ecg: Ecg, row: Result | None = None) -> Ecg | None:
+    """The same patient's last readable ECG before this one. `row` stands in for its newest version."""
+    if ecg.patient is None or ecg.state != EcgState.RELEASED or is_undated(ecg):
+        return None
+    nearest = _readable_in_chart(ecg).order_by(RECORDED_AT.desc(), Ecg.id.desc())
+    earlier = tuple_(RECORDED_AT, Ecg.id) < (recorded_at(ecg), ecg.id)
+    dated = nearest.where(earlier, Ecg.acquired_at.is_not(None) | ~Item.backlog)
+    for query, wants_undated in ((dated, False), (nearest.where(Item.backlog), True)):
+        for each in session.scalars(query).all():
+            if is_undated(each) == wants_undated and _may_be_prior(each, ecg, row or ecg.current):
+                return each
+    return None
+
+
+def next_ecgs(session: Session, ecg: Ecg, received_after: datetime) -> Sequence[Ecg]:
+    """Those whose prior it may have become."""
+    if ecg.patient is None or ecg.state != EcgState.RELEASED:
+        return []
+    query = _readable_in_chart(ecg).where(Ecg.received_at > received_after).order_by(RECORDED_AT, Ecg.id)
+    if is_undated(ecg):
+        return session.scalars(query.where(~Item.backlog)).all()
+    return session.scalars(query.where(tuple_(RECORDED_AT, Ecg.id) > (recorded_at(ecg), ecg.id))).all()
+
+
+def changes_between(current: Result, prior: Result) -> tuple[Statement, ...]:
+    """Of any two versions, by the findings and intervals that stand in each."""
+    return compare(interpretation_of(current, with_leads=True), interpretation_of(prior, with_leads=True))
+
+
+def comparison_for(session: Session, ecg: Ecg, row: Result) -> dict[str, Any] | None:
+    """For `Result.comparison`."""
+    prior = previous_ecg(session, ecg, row) if row.status != "unreadable" else None
+    if prior is None:
+        return None
+    changes: Sequence[Statement] = changes_between(row, prior.current)
+    if row.overread and row.report_status in SIGNED:
+        changes = list(_agreeing_with(row.overread, changes))
+    return {
+        **_naming(prior),
+        "changes": [statement_json(each) for each in changes],
+        "priority_alone": priority_alone(row),
+    }
+
+
+def rests_on_a_prior(session: Session, ecg: Ecg, row: Result) -> bool:
+    """Whether the ECG that this comparison names can still be its prior, with the date that it gives."""
+    prior = session.get(Ecg, row.prior_id) if row.prior_id else None
+    if prior is None or row.comparison is None:
+        # Retention may have removed it, which makes nothing that was said of it untrue.
+        return True
+    return _may_be_prior(prior, ecg, row) and _naming(prior).items() <= row.comparison.items()
+
+
+def gist(comparison: dict[str, Any] | None) -> object:
+    """What it says, without the evidence."""
+    return comparison and (comparison["prior_id"], {each["text"] for each in comparison["changes"]})
+
+
+def changes_in(row: Result) -> tuple[Statement, ...]:
+    return tuple(map(statement_of, row.comparison["changes"])) if row.comparison else ()
+
+
+def priority_alone(row: Result) -> str:
+    if row.overread:
+        return row.overread.priority
+    return row.comparison["priority_alone"] if row.comparison else row.priority
+
+
+def priority_with_changes(row: Result) -> str:
+    return raised_priority(row.priority, changes_in(row))  # type: ignore[arg-type]
+
+
+def _readable_in_chart(ecg: Ecg) -> Select[Ecg]:
+    # The sums keep the planner to the index on the patient.
+    return (
+        select(Ecg)
+        .join(Item)
+        .options(contains_eager(Ecg.item))
+        .where(Ecg.patient == ecg.patient, Ecg.state + "" == EcgState.RELEASED)
+        .where(Ecg.status + "" != "unreadable", (Ecg.contradiction + "").is_(None))
+        .limit(_NEAREST)
+    )
+
+
+def _naming(prior: Ecg) -> dict[str, Any]:
+    moment = None if is_undated(prior) else recorded_at(prior).astimezone(UTC).isoformat(timespec="seconds")
+    return {"prior_id": prior.id, "prior_at": moment, "is_scan_time": is_scan_time(prior)}
+
+
+def _place(ecg: Ecg) -> tuple[bool, datetime, int]:
+    return not is_undated(ecg), recorded_at(ecg), ecg.id
+
+
+def _may_be_prior(other: Ecg, ecg: Ecg, row: Result) -> bool:
+    if other.state != EcgState.RELEASED or other.patient is not ecg.patient or other.contradiction:
+        return False
+    if other.status == "unreadable" or is_undated(ecg) or _place(other) >= _place(ecg):
+        return False
+    # That a live ECG is newer than an undated archive page is safe to assume. Of another such page it is not.
+    if is_undated(other) and ecg.item.backlog:
+        return False
+    return not _is_same_recording(other, ecg, row)
+
+
+def _is_same_recording(other: Ecg, ecg: Ecg, row: Result) -> bool:
+    """A sheet that is scanned twice would make everything new on it look old."""
+    if other.acquired_at != ecg.acquired_at and not (is_scan_time(other) or is_scan_time(ecg)):
+        return False
+    first, second = other.current, row
+    if not (first.rr_ms and second.rr_ms) or abs(first.rr_ms / second.rr_ms - 1) > _SAME_RR_SHARE:
+        return False
+    theirs = {each.lead: each for each in first.leads}
+
+    def gaps_mv(name: str) -> list[float]:
+        pairs = ((getattr(each, name), getattr(theirs.get(each.lead), name, None)) for each in second.leads)
+        return [abs(one - two) for one, two in pairs if one is not None and two is not None]
+
+    waves, levels = [gaps_mv(name) for name in ("r_mv", "s_mv", "t_mv")], gaps_mv("st_j60_mv")
+    if not all([*waves, levels]) or max(*map(median, waves), *levels) > _SAME_MV:
+        return False
+    # A paced heart keeps its rate, and a change in three leads moves no median.
+    return all(each.priority == "routine" for each in changes_between(second, first))
+
+
+def _agreeing_with(overread: Overread, changes: Sequence[Statement]) -> Iterator[Statement]:
+    """What a final report may say of them: nothing that its signer dismissed, outranked or may contradict."""
+    for each in changes:
+        is_outranked = overread.priority == "routine" and each.priority != "routine"
+        if not (
+            is_outranked
+            or each.code in overread.dismissed
+            or (overread.statement and each.code in _PRESUMING)
+        ):
+            yield replace(each, priority="abnormal") if each.priority == "needs_review" else each

@@ -1,0 +1,1 @@
+"""What `ecg-gateway check` tries."""

@@ -1,0 +1,163 @@
+"""Tries everything that the configuration names, and sends no patient data while doing so."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel
+from sqlalchemy.exc import SQLAlchemyError
+
+from gateway.config import Config, ConfigError
+from gateway.config.folders import Folder
+from gateway.config.route import Route
+from gateway.config.values import LOOPBACK, ClientTls, Secret, ServerTls
+from gateway.console.auth.oidc import try_provider
+from gateway.delivery.kinds import LINKS
+from gateway.intake.folder.mounts import MountWatch, mount_of
+from gateway.record.receive import check_space
+from gateway.runtime.installation import open_gateway
+from gateway.runtime.logs import describe
+from gateway.runtime.probes import Trials, try_echo, try_folder
+from gateway.runtime.tls import client_context, server_context
+from gateway.service.alarms.channels import Channel, channels
+from gateway.service.alarms.notifications import notice_of
+from storage import states
+from storage.base import now
+from storage.schema import SchemaError
+from storage.snapshot import OpenAlarm
+
+
+@dataclass(frozen=True)
+class Check:
+    what: str
+    verdict: Literal["ok", "warning", "FAILED"]
+    detail: str
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict != "FAILED"
+
+
+def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
+    trials: Trials = {
+        "secrets and certificates": partial(check_secrets, config),
+        "database and file store": partial(_storage, config),
+    }
+    for folder in config.folders:
+        trials[f"folder {folder.label}"] = partial(_drop_folder, config, folder)
+        if folder.move_to:
+            trials[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
+    for destination in config.destinations:
+        trials |= LINKS[type(destination)].check(config, destination)
+    if config.dicom.worklist:
+        trials["worklist"] = partial(try_echo, config, config.dicom.worklist)
+    if config.web and config.web.oidc:
+        trials["identity provider"] = partial(try_provider, config.web)
+    for channel in channels(config):
+        trials[f"alarms by {channel.name}"] = (
+            partial(_test_alarm, config, channel) if test_alarm else channel.try_out
+        )
+    for what, trial in trials.items():
+        try:
+            yield Check(what, "ok", trial())
+        except (OSError, ConfigError, SQLAlchemyError, SchemaError) as error:
+            yield Check(what, "FAILED", str(error) if isinstance(error, SchemaError) else describe(error))
+    if config.identity.printed_id != "off":
+        found = shutil.which("tesseract")
+        yield Check(
+            "printed ID",
+            "ok",
+            f"read by {found}" if found else "not read from scans: Tesseract is not installed",
+        )
+    if test_alarm and not channels(config):
+        yield Check("test alarm", "FAILED", "set alarms.webhook or alarms.email")
+    yield from warnings_about(config)
+
+
+def warnings_about(config: Config) -> Iterator[Check]:
+    """Settings that work, but may not be what the site wants."""
+    if not config.destinations:
+        yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
+    yield from _folders_without_route(config)
+    if not config.alarms.has_channel:
+        yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
+    if config.alarms.critical and not config.alarms.critical.escalation.has_channel:
+        yield Check(
+            "critical results", "warning", "without an escalation table, the same channels are told twice"
+        )
+    for server in (*config.fhir.destinations, *config.dicomweb.destinations):
+        address = urlsplit(server.url)
+        if address.scheme == "http" and address.hostname not in (LOOPBACK, "::1", "localhost"):
+            yield Check(
+                f"destination {server.name}", "warning", "its url is not https, so all is sent in clear"
+            )
+    for fhir in config.fhir.destinations:
+        if not (fhir.patient_system or fhir.patient_systems):
+            yield Check(
+                f"FHIR destination {fhir.name}",
+                "warning",
+                "without patient_system or patient_systems, only IDs whose issuer has an OID can be sent",
+            )
+    for each in config.hl7.destinations:
+        if each.charset == "UNICODE UTF-8" and each.version < "2.5":
+            yield Check(
+                f"HL7 destination {each.name}",
+                "warning",
+                f"table 0211 of version {each.version} lacks UNICODE UTF-8, so a strict receiver may refuse"
+                ' MSH-18; if it does, set charset = "8859/1" or "ASCII"',
+            )
+
+
+def _folders_without_route(config: Config) -> Iterator[Check]:
+    routes = [route for each in config.destinations for route in each.routes or [Route()]]
+    for folder in config.folders if routes else ():
+        if not any(
+            each.takes_source(states.Channel.FOLDER, folder.label) and each.backlog in (None, folder.backlog)
+            for each in routes
+        ):
+            yield Check(f"folder {folder.label}", "warning", "no destination's route takes its ECGs")
+
+
+def check_secrets(settings: object, key: str = "") -> str:
+    """Raises ConfigError for the first secret or certificate that cannot be loaded."""
+    loaders: dict[type, Callable] = {
+        Secret: Secret.read,
+        ServerTls: server_context,
+        ClientTls: client_context,
+    }
+    if load := loaders.get(type(settings)):
+        try:
+            load(settings)
+        except ConfigError as error:
+            raise ConfigError(f"{key}: {error}") from None
+    elif isinstance(settings, BaseModel):
+        for name, value in settings:
+            check_secrets(value, f"{key}.{name}".lstrip("."))
+    elif isinstance(settings, tuple):
+        for number, value in enumerate(settings, 1):
+            check_secrets(value, f"{key}[{number}]")
+    return "all can be loaded"
+
+
+def _storage(config: Config) -> str:
+    gateway = open_gateway(config)
+    gateway.database.close()
+    try_folder(gateway.files.root)
+    check_space(gateway)
+    return f"{gateway.database.engine.name}, {gateway.files.free_bytes() / 1e9:.1f} GB free"
+
+
+def _drop_folder(config: Config, folder: Folder) -> str:
+    found = try_folder(folder.path)
+    if unmounted := MountWatch(config, folder).missing(mount_of(folder.path)):
+        raise OSError(0, unmounted)
+    return found
+
+
+def _test_alarm(config: Config, channel: Channel) -> str:
+    alarm = OpenAlarm("test", "test", "This is a test of the alarms. Nothing needs doing.", now())
+    channel.send(notice_of(config, alarm), channel.recipients)
+    return f"a test alarm went to {', '.join(channel.recipients)}"

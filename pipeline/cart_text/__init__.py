@@ -1,0 +1,1 @@
+"""The text that is printed on a page."""

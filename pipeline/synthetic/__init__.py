@@ -1,0 +1,1 @@
+"""Made pages and signals, for training and evaluation."""

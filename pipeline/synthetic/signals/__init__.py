@@ -1,0 +1,1 @@
+"""Real beats and rhythms, altered in known ways."""
