@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from pipeline.vocabulary import FINDINGS, Priority, term
+from pipeline.priority import Priority
+from pipeline.vocabulary import FINDINGS, term
 
 DISCLAIMER = "Triage support only, not a cleared medical device."
 
@@ -77,6 +78,10 @@ class Statement:
     evidence: str
     leads: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        # Stored statements bring it as text, which `max` would put in the order of the alphabet.
+        object.__setattr__(self, "priority", Priority(self.priority))
+
     @classmethod
     def of(
         cls,
@@ -98,48 +103,56 @@ class Interpretation:
     findings: Mapping[str, Finding]
     """One for each name in FINDINGS."""
     priority: Priority
-    alarms: tuple[Alarm, ...] = ()
     beats: tuple[BeatMarks, ...] = ()
     statements: tuple[Statement, ...] = ()
     """Most urgent first."""
 
     def __post_init__(self) -> None:
-        # A stored result may be older than a finding, or than statements.
+        # A stored result may be older than a finding.
         unasked = Finding("indeterminate", None, "Not looked for when this ECG was read")
         object.__setattr__(self, "findings", {**dict.fromkeys(FINDINGS, unasked), **self.findings})
-        if not self.statements:
-            stated = (Statement.of(each.code, each.evidence, priority=each.priority) for each in self.alarms)
-            object.__setattr__(self, "statements", tuple(sorted(stated, key=urgency)))
+        object.__setattr__(self, "priority", Priority(self.priority))
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        """The statements whose priority is not routine."""
+        raised = (each for each in self.statements if each.priority > Priority.ROUTINE)
+        return tuple(Alarm(each.code, each.evidence, each.priority) for each in raised)
 
     @classmethod
     def not_possible(cls, why: str) -> "Interpretation":
         findings = {name: Finding("indeterminate", None, why) for name in FINDINGS}
-        return cls(Measurements(), findings, "needs_review")
+        return cls(Measurements(), findings, Priority.NEEDS_REVIEW)
 
     def revised(
         self, findings: Mapping[str, Finding], statements: Iterable[Statement], *, trusted: bool
     ) -> "Interpretation":
-        """With these findings and statements, and the alarms and priority that follow from them."""
-        ordered = tuple(sorted(statements, key=urgency))
-        alarms = tuple(Alarm(s.code, s.evidence, s.priority) for s in ordered if s.priority != "routine")
-        priority = priority_of(findings, alarms, trusted=trusted)
-        return replace(self, findings=findings, priority=priority, alarms=alarms, statements=ordered)
+        """With these findings and statements, and the priority that follows from them."""
+        ordered = most_urgent_first(statements)
+        priority = priority_of(findings, ordered, trusted=trusted)
+        return replace(self, findings=findings, priority=priority, statements=ordered)
 
 
-def urgency(statement: Statement | Alarm) -> int:
-    """From 0, the most urgent. A doubt that hints at danger goes before what is only abnormal."""
-    if statement.priority == "needs_review" and term(statement.code).hints_at_danger:
-        return 1
-    return {"critical": 0, "abnormal": 2, "needs_review": 3, "routine": 4}[statement.priority]
+def most_urgent_first(statements: Iterable[Statement]) -> tuple[Statement, ...]:
+    return tuple(sorted(statements, key=prominence, reverse=True))
 
 
-def priority_of(findings: Mapping[str, Finding], alarms: Iterable[Alarm], *, trusted: bool) -> Priority:
-    """A danger that cannot be ruled out needs review even beside a lesser finding, which would hide it."""
-    raised = list(alarms)
+def prominence(statement: Statement) -> tuple[Priority, bool]:
+    """Sorts statements by priority, and within one puts a hint of danger above a remark on the recording."""
+    is_doubt = statement.priority == Priority.NEEDS_REVIEW
+    return statement.priority, is_doubt and term(statement.code).hints_at_danger
+
+
+def priority_of(
+    findings: Mapping[str, Finding], statements: Iterable[Statement], *, trusted: bool
+) -> Priority:
+    """The highest that anything asks for. What is undecided or not trusted asks for review."""
+    asked = [Priority.ROUTINE if trusted else Priority.NEEDS_REVIEW]
+    asked += [each.priority for each in statements]
     for name, known in FINDINGS.items():
         state = findings[name].state if name in findings else "indeterminate"
-        if state != "absent":
-            raised.append(Alarm(name, "", known.priority if state == "present" else "needs_review"))
-    if raised:
-        return min(raised, key=urgency).priority
-    return "routine" if trusted else "needs_review"
+        if state == "present":
+            asked.append(known.priority)
+        elif state == "indeterminate":
+            asked.append(Priority.NEEDS_REVIEW)
+    return max(asked)

@@ -65,10 +65,6 @@ class TracedPage:
     traces: tuple[LeadTrace, ...] = ()
 
 
-Sheet = TracedPage
-"""Its name in 1.0.0."""
-
-
 @dataclass(frozen=True, eq=False)
 class Reading:
     """The signal taken from a source, and how far it can be trusted."""

@@ -1,9 +1,8 @@
 """Every finding and statement that triage can make. All outputs and the console read this table."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-Priority = Literal["critical", "abnormal", "needs_review", "routine"]
+from pipeline.priority import Priority
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Term:
     tag: str = ""
     """Marks the deciding leads on the report."""
     hints_at_danger: bool = False
-    """Whether a doubt about it outranks a finding that is only abnormal."""
+    """Whether a doubt about it is flagged in a report, as a finding would be."""
 
     @property
     def concept(self) -> Concept:
@@ -45,7 +44,7 @@ FINDINGS = _table(
     Term(
         "stemi",
         "Suspected STEMI",
-        "critical",
+        Priority.CRITICAL,
         Concept("76388001", "ST elevation"),
         "ST",
         hints_at_danger=True,
@@ -53,18 +52,18 @@ FINDINGS = _table(
     Term(
         "lbbb",
         "Left bundle branch block",
-        "abnormal",
+        Priority.ABNORMAL,
         Concept("63467002", "Left bundle branch block"),
         "LBBB",
     ),
     Term(
         "rbbb",
         "Right bundle branch block",
-        "abnormal",
+        Priority.ABNORMAL,
         Concept("59118001", "Right bundle branch block"),
         "RBBB",
     ),
-    Term("t_wave", "T-wave abnormality", "abnormal", Concept("164934002", "T wave abnormal"), "T"),
+    Term("t_wave", "T-wave abnormality", Priority.ABNORMAL, Concept("164934002", "T wave abnormal"), "T"),
 )
 """Each is present, absent or indeterminate in every result."""
 
@@ -74,79 +73,102 @@ def _danger(code: str, title: str, priority: Priority, snomed: Concept | None = 
 
 
 STATEMENTS = _table(
-    _danger("no_organized_beats", "No organized beats", "critical"),
-    _danger("vt", "Ventricular tachycardia", "critical", Concept("25569003", "Ventricular tachycardia")),
-    _danger("high_grade_block", "High-grade AV block", "critical", Concept("233917008", "AV block")),
-    _danger("pause", "Pause", "critical"),
-    _danger("bradycardia", "Bradycardia", "critical"),
-    _danger("tachycardia", "Tachycardia", "critical"),
-    _danger("wide_complex_tachycardia", "Wide-complex tachycardia", "critical"),
-    _danger("occlusion_pattern", "Possible coronary occlusion", "needs_review"),
-    _danger("vt_run", "Run of ventricular tachycardia", "needs_review"),
-    _danger("hyperkalaemia", "Possible hyperkalaemia", "needs_review"),
-    _danger("brugada", "Brugada pattern", "needs_review"),
-    _danger("pericarditis", "Possible pericarditis", "needs_review"),
-    _danger("j_waves", "Prominent J waves", "needs_review"),
-    _danger("cart_statement", "The cart reports a critical finding", "needs_review"),
-    _danger("rate_unknown", "Rate not measured", "needs_review"),
-    Term("cart_rate", "The cart gives another rate", "needs_review"),
-    Term("child", "Child: the limits used are for adults", "needs_review"),
-    Term("flat_lead", "Flat lead", "needs_review"),
-    Term("arm_lead_reversal", "Arm electrodes may be swapped", "needs_review"),
-    Term("af", "Atrial fibrillation", "abnormal", Concept("49436004", "Atrial fibrillation")),
-    Term("flutter", "Atrial flutter", "abnormal", Concept("5370000", "Atrial flutter")),
-    Term(
-        "svt", "Supraventricular tachycardia", "abnormal", Concept("6456007", "Supraventricular tachycardia")
-    ),
-    Term("paced", "Paced rhythm", "abnormal", Concept("10370003", "Pacing rhythm")),
+    _danger("no_organized_beats", "No organized beats", Priority.CRITICAL),
     _danger(
-        "mobitz1", "Second-degree AV block, Mobitz I", "abnormal", Concept("54016002", "Mobitz type I block")
+        "vt", "Ventricular tachycardia", Priority.CRITICAL, Concept("25569003", "Ventricular tachycardia")
     ),
-    Term("pre_excitation", "Pre-excitation", "abnormal", Concept("195060002", "Ventricular pre-excitation")),
-    Term("old_infarct", "Possible old infarct", "abnormal"),
-    Term("lvh", "Left ventricular hypertrophy", "abnormal", Concept("164873001", "LV hypertrophy")),
-    Term("long_qtc", "Long QTc", "abnormal", Concept("111975006", "Prolonged QT interval")),
-    Term("wide_qrs", "Wide QRS", "abnormal"),
-    Term("st_depression", "ST depression", "abnormal", Concept("429622005", "ST depression")),
-    Term("unexplained", "Unexplained abnormality", "abnormal", Concept("102594003", "Abnormal ECG")),
-    Term("sinus", "Sinus rhythm", "routine", Concept("426783006", "Sinus rhythm")),
+    _danger("high_grade_block", "High-grade AV block", Priority.CRITICAL, Concept("233917008", "AV block")),
+    _danger("pause", "Pause", Priority.CRITICAL),
+    _danger("bradycardia", "Bradycardia", Priority.CRITICAL),
+    _danger("tachycardia", "Tachycardia", Priority.CRITICAL),
+    _danger("wide_complex_tachycardia", "Wide-complex tachycardia", Priority.CRITICAL),
+    _danger("occlusion_pattern", "Possible coronary occlusion", Priority.NEEDS_REVIEW),
+    _danger("vt_run", "Run of ventricular tachycardia", Priority.NEEDS_REVIEW),
+    _danger("hyperkalaemia", "Possible hyperkalaemia", Priority.NEEDS_REVIEW),
+    _danger("brugada", "Brugada pattern", Priority.NEEDS_REVIEW),
+    _danger("pericarditis", "Possible pericarditis", Priority.NEEDS_REVIEW),
+    _danger("j_waves", "Prominent J waves", Priority.NEEDS_REVIEW),
+    _danger("cart_statement", "The cart reports a critical finding", Priority.NEEDS_REVIEW),
+    _danger("rate_unknown", "Rate not measured", Priority.NEEDS_REVIEW),
+    Term("cart_rate", "The cart gives another rate", Priority.NEEDS_REVIEW),
+    Term("child", "Child: the limits used are for adults", Priority.NEEDS_REVIEW),
+    Term("flat_lead", "Flat lead", Priority.NEEDS_REVIEW),
+    Term("arm_lead_reversal", "Arm electrodes may be swapped", Priority.NEEDS_REVIEW),
+    Term("af", "Atrial fibrillation", Priority.ABNORMAL, Concept("49436004", "Atrial fibrillation")),
+    Term("flutter", "Atrial flutter", Priority.ABNORMAL, Concept("5370000", "Atrial flutter")),
+    Term(
+        "svt",
+        "Supraventricular tachycardia",
+        Priority.ABNORMAL,
+        Concept("6456007", "Supraventricular tachycardia"),
+    ),
+    Term("paced", "Paced rhythm", Priority.ABNORMAL, Concept("10370003", "Pacing rhythm")),
+    _danger(
+        "mobitz1",
+        "Second-degree AV block, Mobitz I",
+        Priority.ABNORMAL,
+        Concept("54016002", "Mobitz type I block"),
+    ),
+    Term(
+        "pre_excitation",
+        "Pre-excitation",
+        Priority.ABNORMAL,
+        Concept("195060002", "Ventricular pre-excitation"),
+    ),
+    Term("old_infarct", "Possible old infarct", Priority.ABNORMAL),
+    Term("lvh", "Left ventricular hypertrophy", Priority.ABNORMAL, Concept("164873001", "LV hypertrophy")),
+    Term("long_qtc", "Long QTc", Priority.ABNORMAL, Concept("111975006", "Prolonged QT interval")),
+    Term("wide_qrs", "Wide QRS", Priority.ABNORMAL),
+    Term("st_depression", "ST depression", Priority.ABNORMAL, Concept("429622005", "ST depression")),
+    Term("unexplained", "Unexplained abnormality", Priority.ABNORMAL, Concept("102594003", "Abnormal ECG")),
+    Term("sinus", "Sinus rhythm", Priority.ROUTINE, Concept("426783006", "Sinus rhythm")),
     Term(
         "first_degree_block",
         "First-degree AV block",
-        "routine",
+        Priority.ROUTINE,
         Concept("270492004", "First-degree AV block"),
     ),
-    Term("fascicular_block", "Fascicular block", "routine"),
-    Term("pvc", "Premature ventricular beats", "routine", Concept("17338001", "Ventricular premature beats")),
-    Term("pac", "Premature atrial beats", "routine", Concept("284470004", "Premature atrial contraction")),
+    Term("fascicular_block", "Fascicular block", Priority.ROUTINE),
+    Term(
+        "pvc",
+        "Premature ventricular beats",
+        Priority.ROUTINE,
+        Concept("17338001", "Ventricular premature beats"),
+    ),
+    Term(
+        "pac",
+        "Premature atrial beats",
+        Priority.ROUTINE,
+        Concept("284470004", "Premature atrial contraction"),
+    ),
     Term(
         "early_repolarization",
         "Early repolarization",
-        "routine",
+        Priority.ROUTINE,
         Concept("428417006", "Early repolarization"),
     ),
 )
 """Each is made only where it applies."""
 
 CHANGES = _table(
-    _danger("new_lbbb", "New left bundle branch block", "needs_review"),
-    _danger("new_st_elevation", "New ST elevation", "needs_review"),
-    _danger("new_st_depression", "New ST depression", "needs_review"),
-    _danger("st_shift_receded", "ST shift has receded", "needs_review"),
-    Term("new_rbbb", "New right bundle branch block", "abnormal"),
-    Term("new_av_block", "New AV block", "abnormal"),
-    Term("new_t_inversion", "New T-wave inversion", "abnormal"),
-    Term("t_inversion_gone", "Inverted T waves have turned upright", "abnormal"),
-    Term("new_af", "New atrial fibrillation or flutter", "abnormal"),
-    Term("new_pacing", "Now paced", "abnormal"),
-    Term("qrs_wider", "QRS has widened", "abnormal"),
-    Term("qtc_longer", "QTc has lengthened", "abnormal"),
-    Term("qtc_shorter", "QTc has shortened", "routine"),
-    Term("not_stated_before", "Not stated before", "routine"),
-    Term("no_longer_seen", "No longer seen", "routine"),
-    Term("as_before", "As before", "routine"),
-    Term("not_compared", "Not compared", "routine"),
-    Term("no_change", "No significant change found", "routine"),
+    _danger("new_lbbb", "New left bundle branch block", Priority.NEEDS_REVIEW),
+    _danger("new_st_elevation", "New ST elevation", Priority.NEEDS_REVIEW),
+    _danger("new_st_depression", "New ST depression", Priority.NEEDS_REVIEW),
+    _danger("st_shift_receded", "ST shift has receded", Priority.NEEDS_REVIEW),
+    Term("new_rbbb", "New right bundle branch block", Priority.ABNORMAL),
+    Term("new_av_block", "New AV block", Priority.ABNORMAL),
+    Term("new_t_inversion", "New T-wave inversion", Priority.ABNORMAL),
+    Term("t_inversion_gone", "Inverted T waves have turned upright", Priority.ABNORMAL),
+    Term("new_af", "New atrial fibrillation or flutter", Priority.ABNORMAL),
+    Term("new_pacing", "Now paced", Priority.ABNORMAL),
+    Term("qrs_wider", "QRS has widened", Priority.ABNORMAL),
+    Term("qtc_longer", "QTc has lengthened", Priority.ABNORMAL),
+    Term("qtc_shorter", "QTc has shortened", Priority.ROUTINE),
+    Term("not_stated_before", "Not stated before", Priority.ROUTINE),
+    Term("no_longer_seen", "No longer seen", Priority.ROUTINE),
+    Term("as_before", "As before", Priority.ROUTINE),
+    Term("not_compared", "Not compared", Priority.ROUTINE),
+    Term("no_change", "No significant change found", Priority.ROUTINE),
 )
 """What a comparison with the patient's prior ECG can state."""
 
@@ -154,4 +176,4 @@ CHANGES = _table(
 def term(code: str) -> Term:
     """Never fails: a result stored by another release may hold a code that this one lacks."""
     known = FINDINGS.get(code) or STATEMENTS.get(code) or CHANGES.get(code)
-    return known or Term(code, code.replace("_", " ").capitalize(), "needs_review")
+    return known or Term(code, code.replace("_", " ").capitalize(), Priority.NEEDS_REVIEW)

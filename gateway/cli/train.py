@@ -21,7 +21,6 @@ TRAINERS = {
     "wang": "pipeline.training.wang",
 }
 TUNABLE = ("ink", "text", "overlaps", "ends")
-FORMER_NAMES = {"tangles": "overlaps"}
 
 
 @commands.command()
@@ -47,7 +46,6 @@ def train(
     """Rebuild a shipped model. Set ECG_GATEWAY_WEIGHTS to the folder to use the result."""
     from pipeline.datasets.tables import TableError
 
-    model = FORMER_NAMES.get(model, model)
     if model not in TRAINERS:
         raise typer.BadParameter(f"choose from {', '.join(TRAINERS)}", param_hint="MODEL")
     if tune and model not in TUNABLE:

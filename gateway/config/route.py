@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import Field
 
 from gateway.config.values import AeTitle, Table
-from pipeline.vocabulary import Priority
+from pipeline.priority import Priority
 from storage.states import Channel
 
 T = TypeVar("T")

@@ -6,7 +6,8 @@ from pydantic import AfterValidator, Field
 
 from gateway.config.values import Table, one_of
 from gateway.text import one_line
-from pipeline.vocabulary import FINDINGS, Priority
+from pipeline.priority import Priority
+from pipeline.vocabulary import FINDINGS
 
 
 def _words(text: str) -> str:

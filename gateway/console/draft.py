@@ -6,8 +6,8 @@ from typing import Any
 from gateway.console.schemas.responses import EcgDetail
 from gateway.exports.wording import STEMI_OPEN
 from gateway.record.signing.library.matching import Line
+from pipeline.priority import Priority
 from pipeline.vocabulary import term
-from storage.records import URGENCY
 
 
 def first_draft(ecg: EcgDetail) -> dict[str, Any]:
@@ -26,9 +26,9 @@ def first_draft(ecg: EcgDetail) -> dict[str, Any]:
 
 def _why_critical(ecg: EcgDetail) -> str:
     """A signature has answered the machine, unless the signer is asked again."""
-    if ecg.overread and ecg.overread.priority == "critical":
+    if ecg.overread and ecg.overread.priority == Priority.CRITICAL:
         return "This ECG was signed as critical."
-    is_unanswered = ecg.unweighed if ecg.overread else ecg.result["priority"] == "critical"
+    is_unanswered = ecg.unweighed if ecg.overread else ecg.result["priority"] == Priority.CRITICAL
     return "The machine rates this ECG critical." if is_unanswered else ""
 
 
@@ -40,6 +40,6 @@ def _lines(result: dict[str, Any]) -> list[Line]:
         if finding["state"] == "present"
     ]
     if result["findings"]["stemi"]["state"] == "indeterminate" and result["status"] != "unreadable":
-        lines.append(Line(STEMI_OPEN, "needs_review", STEMI_OPEN, {"stemi": "indeterminate"}))
+        lines.append(Line(STEMI_OPEN, Priority.NEEDS_REVIEW, STEMI_OPEN, {"stemi": "indeterminate"}))
     lines += [Line(each["text"], each["priority"], each["text"]) for each in result["statements"]]
-    return sorted(lines, key=lambda line: URGENCY[line.priority or "routine"])
+    return sorted(lines, key=lambda line: Priority(line.priority or Priority.ROUTINE), reverse=True)

@@ -8,7 +8,7 @@ from gateway.config.destination import Destination
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.node import Runtime
-from gateway.runtime.probes import Trials
+from gateway.runtime.probes import Probes
 from storage.queues import Message
 
 Table = TypeVar("Table", bound=Destination, contravariant=True)
@@ -29,7 +29,7 @@ class Link(Protocol[Table]):
 
     @staticmethod
     @abstractmethod
-    def check(config: Config, destination: Table) -> Trials:
+    def check(config: Config, destination: Table) -> Probes:
         """What `ecg-gateway check` tries. No patient data is sent."""
 
     @staticmethod

@@ -20,12 +20,13 @@ from gateway.record.results.versions import load_result, subject_of
 from gateway.runtime.installation import open_gateway
 from gateway.text import one_line
 from pipeline.interpretation import DISCLAIMER
+from pipeline.priority import Priority
 from storage.records import Result
 
 _SECONDS_PER_FILE = 120
 _INTAKE_S = 6
 _USER = "demo"
-_PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": "routine"}
+_PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": Priority.ROUTINE}
 
 
 def run_demo(files: Sequence[Path], *, keep: bool) -> int:

@@ -10,7 +10,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from datetime import datetime
 from functools import cache
 from types import NoneType, UnionType
@@ -19,6 +19,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import cv2
 import numpy as np
 
+from pipeline.interpretation import Statement, most_urgent_first
 from pipeline.result import EcgResult
 
 VERSION = 1
@@ -44,6 +45,7 @@ def unpack(content: bytes, *, with_sheet: bool = True, with_image: bool = True) 
             document = json.loads(archive.read(_DOCUMENT))
             if document["version"] > VERSION:
                 raise ValueError("the result was stored by a newer version of ecg-gateway; upgrade this one")
+            _state_alarms(document["result"]["interpretation"])
             if not with_sheet:
                 document["result"]["reading"]["sheet"] = None
             elif not with_image and (sheet := document["result"]["reading"]["sheet"]):
@@ -51,6 +53,14 @@ def unpack(content: bytes, *, with_sheet: bool = True, with_image: bool = True) 
             return _decoded(EcgResult, document["result"], archive)
     except (zipfile.BadZipFile, zlib.error, KeyError) as error:
         raise ValueError("the stored result is damaged") from error
+
+
+def _state_alarms(interpretation: dict[str, Any]) -> None:
+    """The oldest bundles have alarms in place of statements."""
+    if not interpretation.get("statements"):
+        alarms = interpretation.get("alarms", ())
+        stated = (Statement.of(each["code"], each["evidence"], priority=each["priority"]) for each in alarms)
+        interpretation["statements"] = [asdict(each) for each in most_urgent_first(stated)]
 
 
 def stored_jpeg(content: bytes) -> bytes | None:

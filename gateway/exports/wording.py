@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gateway.subject import Comparison, Patient, Subject
-from pipeline.interpretation import Finding, Statement, urgency
+from pipeline.interpretation import Finding, Statement, most_urgent_first
+from pipeline.priority import Priority
 from pipeline.result import EcgResult, Reading
-from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, Concept, Priority, term
+from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, Concept, term
 
 PRIORITY_TITLES: dict[Priority, str] = {
-    "critical": "Critical",
-    "abnormal": "Abnormal",
-    "needs_review": "Needs review",
-    "routine": "Routine",
+    Priority.CRITICAL: "Critical",
+    Priority.ABNORMAL: "Abnormal",
+    Priority.NEEDS_REVIEW: "Needs review",
+    Priority.ROUTINE: "Routine",
 }
 STATE_WORDS = {"present": "detected", "absent": "not detected", "indeterminate": "cannot be decided"}
 STEMI_OPEN = "STEMI not ruled out"
@@ -117,17 +118,19 @@ def marked_if_old(text: str, subject: Subject | None) -> str:
 
 def stands_out(statement: Statement) -> bool:
     """Whether it is critical, abnormal or a danger that is not ruled out, and no mere doubt or remark."""
-    return statement.priority in ("critical", "abnormal") or is_open_danger(statement)
+    return statement.priority in (Priority.CRITICAL, Priority.ABNORMAL) or is_open_danger(statement)
 
 
 def is_open_danger(statement: Statement) -> bool:
-    return statement.priority == "needs_review" and term(statement.code).hints_at_danger
+    return statement.priority == Priority.NEEDS_REVIEW and term(statement.code).hints_at_danger
 
 
 def concept_of(statement: Statement) -> Concept:
     """A critical thing that is only suspected goes under our own code: SNOMED CT's would assert it."""
     known = term(statement.code)
-    if known.snomed and not (known.priority == "critical" and statement.priority == "needs_review"):
+    if known.snomed and not (
+        known.priority == Priority.CRITICAL and statement.priority == Priority.NEEDS_REVIEW
+    ):
         return known.snomed
     return Concept(statement.code, statement.text, LOCAL_SCHEME)
 
@@ -139,22 +142,23 @@ def _summary(result: EcgResult, changed: tuple[Statement, ...], confirmation: Co
     present = [
         Statement.of(name, "") for name in FINDINGS if interpretation.findings[name].state == "present"
     ]
-    news = [each for each in changed if each.priority != "routine"]
+    news = [each for each in changed if each.priority != Priority.ROUTINE]
     # "New left bundle branch block" says it all.
     said = " ".join(each.text.casefold() for each in news)
     own = [
         each
         for each in (*present, *interpretation.statements)
-        if each.priority == "critical" or (each.priority != "routine" and each.text.casefold() not in said)
+        if each.priority == Priority.CRITICAL
+        or (each.priority != Priority.ROUTINE and each.text.casefold() not in said)
     ]
-    raised = sorted([*news, *own], key=urgency)
+    raised = most_urgent_first([*news, *own])
     # A milder finding must not read as if it were the worst that the ECG may hold.
     open_question = [STEMI_OPEN] if interpretation.findings["stemi"].state == "indeterminate" else []
     if not raised and not open_question:
-        is_settled = interpretation.priority == "routine" or (confirmation and confirmation.is_final)
+        is_settled = interpretation.priority == Priority.ROUTINE or (confirmation and confirmation.is_final)
         return "None of these findings detected" if is_settled else "A clinician must read this ECG"
     names = [each.text for each in raised]
-    shown = max(1, sum(each.priority == "critical" for each in raised))
+    shown = max(1, sum(each.priority == Priority.CRITICAL for each in raised))
     while shown < len(names) and len("; ".join(names[: shown + 1] + open_question)) <= _HEADLINE_LETTERS:
         shown += 1
     more = [f"{len(names) - shown} more"] if shown < len(names) else []

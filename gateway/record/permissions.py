@@ -9,6 +9,7 @@ from gateway.record.errors import ForbiddenError, RefusedError
 from gateway.record.roles import Role, reaches
 from gateway.runtime.installation import SYSTEM
 from gateway.text import one_line
+from pipeline.priority import Priority
 
 LEAST_ROLE: dict[str, Role] = {
     "upload": "clerk",
@@ -43,7 +44,7 @@ def permit_confirming(config: Config, actor: str, role: str | None) -> None:
 
 
 def permit_discarding(priority: str, role: str | None) -> None:
-    if priority == "critical" and role is not None and not reaches(role, "clinician"):
+    if priority == Priority.CRITICAL and role is not None and not reaches(role, "clinician"):
         raise ForbiddenError("Only a clinician can discard a critical ECG.")
 
 

@@ -14,7 +14,7 @@ from gateway.text import one_line
 
 _SYSLOG_PRIORITY = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
 # These quote the values that they object to.
-_INDISCREET = (
+_LOGGERS_OF_PATIENT_DATA = (
     "pydicom",
     "pynetdicom",
     "dicomweb_client",
@@ -65,6 +65,6 @@ def set_up_logging(level: str) -> None:
     # With the log on a full disk, a line is dropped and the service goes on.
     logging.raiseExceptions = False
     logging.getLogger("gateway").setLevel(level.upper())
-    for name in _INDISCREET:
+    for name in _LOGGERS_OF_PATIENT_DATA:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.simplefilter("ignore")

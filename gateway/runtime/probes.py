@@ -1,4 +1,4 @@
-"""What `check` tries. A trial says what it found, or raises OSError."""
+"""What `check` tries. A probe says what it found, or raises OSError."""
 
 import os
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from gateway.config import Config
 from gateway.config.dicom import DicomPeer
 from gateway.runtime.dicom_association import VERIFICATION, associate
 
-Trials = dict[str, Callable[[], str]]
+Probes = dict[str, Callable[[], str]]
 """By the title of what is tried."""
 
 

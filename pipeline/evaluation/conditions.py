@@ -9,9 +9,10 @@ from rich.text import Text
 
 from pipeline.evaluation.statistics import Confusion, Proportion
 from pipeline.interpretation import Interpretation
-from pipeline.vocabulary import FINDINGS, STATEMENTS, Priority
+from pipeline.priority import Priority
+from pipeline.vocabulary import FINDINGS, STATEMENTS
 
-PRIORITIES: tuple[Priority, ...] = ("critical", "needs_review", "abnormal", "routine")
+PRIORITIES = sorted(Priority, reverse=True)
 LETHAL_RHYTHMS = frozenset({"high_grade_block", "vt", "vf", "asystole"})
 DANGERS = LETHAL_RHYTHMS | {"stemi", "occlusion_pattern", "hyperkalaemia"}
 AF_OR_FLUTTER = frozenset({"af", "flutter"})

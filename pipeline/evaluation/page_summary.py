@@ -12,6 +12,7 @@ from pipeline.evaluation.manifest import MEASURES
 from pipeline.evaluation.pages import PageScore
 from pipeline.evaluation.statistics import Confusion, Errors
 from pipeline.evaluation.tables import errors_table, figure, findings_table
+from pipeline.priority import Priority
 from pipeline.vocabulary import FINDINGS
 
 
@@ -95,10 +96,9 @@ def _clinical_tables(group: str, scores: Sequence[PageScore]) -> list[Table]:
             for name in FINDINGS
         }
         stemis = [score.priority for score in scores if score.page.labels["stemi"]]
+        missed = stemis.count(Priority.ROUTINE)
         tables.append(findings_table("", findings))
-        tables[-1].title = Text(
-            f"Findings on {group} pages; {stemis.count('routine')} of {len(stemis)} STEMIs called routine"
-        )
+        tables[-1].title = Text(f"Findings on {group} pages; {missed} of {len(stemis)} STEMIs called routine")
     tables += priority_tables(f"Priority against condition on {group} pages", [s.outcome for s in scores])
     printed = [score for score in scores if score.page.values_printed]
     errors = {

@@ -16,8 +16,8 @@ from pipeline.evaluation.manifest import MEASURES, KnownPage, read_truth
 from pipeline.evaluation.snr import page_snr_db
 from pipeline.interpretation import State
 from pipeline.overlay import draw_overlay
+from pipeline.priority import Priority
 from pipeline.result import Status
-from pipeline.vocabulary import Priority
 
 SILENTLY_WRONG_DB = 6.0
 RATE_TOLERANCE = 0.05

@@ -7,6 +7,7 @@ from itertools import permutations
 from pipeline.datasets.records import Record
 from pipeline.evaluation.statistics import Proportion
 from pipeline.interpretation import Interpretation
+from pipeline.priority import Priority
 from pipeline.serial import ATRIAL, compare
 
 NORMAL_TO_REVIEW = "Serial: a change to review between two normal records"
@@ -24,7 +25,7 @@ def score_serial(records: Sequence[Record], results: Sequence[Interpretation]) -
         for (record, found), (prior, found_before) in permutations(own, 2):
             changes = {each.code: each.priority for each in compare(found, found_before)}
             if record.conditions.get("normal") and prior.conditions.get("normal"):
-                outcomes[NORMAL_TO_REVIEW].append("needs_review" in changes.values())
+                outcomes[NORMAL_TO_REVIEW].append(Priority.NEEDS_REVIEW in changes.values())
             before = _labels(prior)
             for code, now in _labels(record).items():
                 if now and before[code] is not None:

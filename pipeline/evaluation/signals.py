@@ -15,6 +15,7 @@ from pipeline.evaluation.serial import score_serial
 from pipeline.evaluation.statistics import Confusion, Errors, Proportion
 from pipeline.evaluation.tables import errors_table, figure, findings_table
 from pipeline.interpretation import Interpretation
+from pipeline.priority import Priority
 from pipeline.recording import LEADS
 from pipeline.triage import interpret
 from pipeline.vocabulary import FINDINGS
@@ -59,7 +60,9 @@ def evaluate_signals(
     return SignalScores(
         records=len(records),
         findings=_confusions(records, direct),
-        stemi_called_routine=Proportion(sum(found.priority == "routine" for found in stemis), len(stemis)),
+        stemi_called_routine=Proportion(
+            sum(found.priority == Priority.ROUTINE for found in stemis), len(stemis)
+        ),
         outcomes=_outcomes(records, direct),
         intervals=score_intervals(records, annotations) if annotations.exists() else None,
         paper_findings=_confusions(records, printed) if paper else None,

@@ -5,10 +5,11 @@ It reads only measurements, findings and statements, so a stored or a signed res
 
 from collections.abc import Iterable, Iterator
 
-from pipeline.interpretation import Interpretation, Statement, urgency
+from pipeline.interpretation import Interpretation, Statement, most_urgent_first
+from pipeline.priority import Priority
 from pipeline.serial.intervals import qrs_widening, qtc_change
 from pipeline.serial.st_t import new_stemi, repolarization_changes, unmeasured_leads
-from pipeline.vocabulary import Priority, term
+from pipeline.vocabulary import term
 
 __all__ = ["compare", "raised_priority"]
 
@@ -49,7 +50,6 @@ COVERS = {
 }
 """The findings and statements that a change has spoken of already."""
 ABOUT_THE_READING = frozenset({"cart_rate", "child", "rate_unknown"})
-RANK: tuple[Priority, ...] = ("routine", "abnormal", "needs_review", "critical")
 
 
 def compare(current: Interpretation, prior: Interpretation) -> tuple[Statement, ...]:
@@ -71,12 +71,12 @@ def compare(current: Interpretation, prior: Interpretation) -> tuple[Statement, 
     elif all(each.code == "as_before" for each in changes):
         evidence = "Blocks, rhythm, ST levels, T-wave inversion, QRS width and QTc were compared"
         changes.insert(0, Statement.of("no_change", evidence))
-    return tuple(sorted(changes, key=urgency))
+    return most_urgent_first(changes)
 
 
 def raised_priority(priority: Priority, changes: Iterable[Statement]) -> Priority:
     """The ECG's priority in the light of its changes. A prior never lowers it."""
-    return max([priority, *(each.priority for each in changes)], key=RANK.index)
+    return max([priority, *(each.priority for each in changes)])
 
 
 def _present(found: Interpretation) -> set[str]:
@@ -125,7 +125,9 @@ def _av_grade(codes: set[str]) -> int:
 def _the_rest(current: Interpretation, prior: Interpretation, spoken_of: set[str]) -> Iterator[Statement]:
     """Findings and statements that came, stayed or went without a measured change to show for it."""
     now, before = _present(current) - spoken_of, _present(prior) - spoken_of
-    raised = {each.code for each in current.statements if each.priority != "routine"} - ABOUT_THE_READING
+    raised = {
+        each.code for each in current.statements if each.priority != Priority.ROUTINE
+    } - ABOUT_THE_READING
     unsure = {name for name, each in current.findings.items() if each.state == "indeterminate"}
     came = [_listed([code]) for code in sorted((now - before) & {*FOLLOWED, *raised})]
     came += [

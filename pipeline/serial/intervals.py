@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Interpretation, Measurements, Statement
+from pipeline.priority import Priority
 
 QRS_CHANGE_MS = 20
 """Tuned: well beyond the 12 ms within which 99 % of the normal training patients' records agree."""
@@ -36,4 +37,6 @@ def qtc_change(current: Interpretation, prior: Interpretation) -> Iterator[State
     if change_ms < 0:
         yield Statement.of("qtc_shorter", evidence)
     else:
-        yield Statement.of("qtc_longer", evidence, priority=None if qtc_ms > PROLONGED_QTC_MS else "routine")
+        yield Statement.of(
+            "qtc_longer", evidence, priority=None if qtc_ms > PROLONGED_QTC_MS else Priority.ROUTINE
+        )

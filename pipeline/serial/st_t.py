@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Interpretation, Measurements, PerLead, Statement
+from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS, LEADS
 from pipeline.territories import contiguous, territory
 
@@ -37,7 +38,9 @@ def repolarization_changes(current: Interpretation, prior: Interpretation) -> It
         # A transient STEMI is as urgent to see as a lasting one.
         after_stemi = prior.findings["stemi"].state == "present"
         evidence = f"J point {_both(now.st_j_mv, before.st_j_mv, receded)}"
-        yield Statement.of("st_shift_receded", evidence, receded, priority=None if after_stemi else "routine")
+        yield Statement.of(
+            "st_shift_receded", evidence, receded, priority=None if after_stemi else Priority.ROUTINE
+        )
     if leads := _newly_inverted(now, before):
         opening = "Deeper" if all(_t_mv(before, lead) <= INVERTED_MV for lead in leads) else "New"
         text = f"{opening} {territory(leads)} T-wave inversion"

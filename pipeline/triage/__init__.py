@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline.interpretation import Finding, Interpretation, priority_of
 from pipeline.measure.beat_analysis import beat_marks
+from pipeline.priority import Priority
 from pipeline.recording import LEADS, Recording
 from pipeline.triage.cart_opinion import cart_opinion
 from pipeline.triage.examination import Examination, examine
@@ -29,7 +30,7 @@ def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation
     findings = judge(exam)
     stated = state(exam, findings)
     findings["stemi"] = reconciled(findings["stemi"], exam, stated)
-    critical = {code for code, each in stated.items() if each.priority == "critical"}
+    critical = {code for code, each in stated.items() if each.priority == Priority.CRITICAL}
     if findings["stemi"].state == "present":
         critical.add("stemi")
         # Beside a STEMI these would only soften it.
@@ -38,7 +39,7 @@ def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation
         }
     statements = [*stated.values(), *unexplained(exam, findings, stated), *cart_opinion(exam, critical)]
     beats = beat_marks(exam.beats, exam.recording.duration_s)
-    return Interpretation(exam.measured, findings, "needs_review", beats=beats).revised(
+    return Interpretation(exam.measured, findings, Priority.NEEDS_REVIEW, beats=beats).revised(
         findings, statements, trusted=trusted
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.interpretation import Statement
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import Stretch
+from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
 from pipeline.triage.intervals import FAST_BPM, SLOW_BPM
 from pipeline.triage.ventricular_rhythms import FREQUENT_PER_MINUTE, TACHYCARDIA_BPM
@@ -58,7 +59,7 @@ def _sinus(rate: float) -> Statement:
         text = "Sinus bradycardia"
     marked = SLOW_BPM <= rate < MARKED_SLOW_BPM or MARKED_FAST_BPM < rate <= FAST_BPM
     evidence = f"A P wave leads the beats; rate {rate:.0f} bpm"
-    return Statement.of("sinus", evidence, text=text, priority="abnormal" if marked else None)
+    return Statement.of("sinus", evidence, text=text, priority=Priority.ABNORMAL if marked else None)
 
 
 def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
@@ -70,7 +71,9 @@ def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
     ventricular = stretch.ventricular | np.r_[False, stretch.ventricular[:-1]]
     if count := int(((rr_ms < PREMATURE_SHARE * before) & ~ventricular).sum()):
         frequent = count > 2 and 60 * count / stretch.seconds >= FREQUENT_PER_MINUTE
-        yield Statement.of("pac", f"{count} of {len(rr_ms)} beats", priority="abnormal" if frequent else None)
+        yield Statement.of(
+            "pac", f"{count} of {len(rr_ms)} beats", priority=Priority.ABNORMAL if frequent else None
+        )
 
 
 def _pacing(exam: Examination) -> Statement | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pipeline.interpretation import Statement
 from pipeline.measure.rhythm_analysis import LIKELY, Stretch
+from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
 
 # ACC/AHA/HRS guideline on bradycardia (Kusumoto 2018).
@@ -27,7 +28,9 @@ def av_blocks(exam: Examination) -> Iterator[Statement]:
     elif exam.conducted and not exam.atrial_tachyarrhythmia and (exam.measured.pr_ms or 0) > LONG_PR_MS:
         marked = (exam.measured.pr_ms or 0) >= MARKED_PR_MS
         yield Statement.of(
-            "first_degree_block", f"PR {exam.measured.pr_ms:.0f} ms", priority="abnormal" if marked else None
+            "first_degree_block",
+            f"PR {exam.measured.pr_ms:.0f} ms",
+            priority=Priority.ABNORMAL if marked else None,
         )
 
 
@@ -58,8 +61,10 @@ def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
         # Below the AV node, as a wide QRS suggests, it is as dangerous as Mobitz II.
         doubtful = high_grade >= POSSIBLE or exam.wide or rate < BRADYCARDIA_BPM
         evidence = f"The PR interval grows until a beat is dropped: {evidence}"
-        return Statement.of("mobitz1", evidence, priority="needs_review" if doubtful else None)
-    return Statement.of("high_grade_block", evidence, text="Possible AV block", priority="needs_review")
+        return Statement.of("mobitz1", evidence, priority=Priority.NEEDS_REVIEW if doubtful else None)
+    return Statement.of(
+        "high_grade_block", evidence, text="Possible AV block", priority=Priority.NEEDS_REVIEW
+    )
 
 
 def _slow_without_conduction(exam: Examination, stretch: Stretch) -> Statement | None:
@@ -70,5 +75,5 @@ def _slow_without_conduction(exam: Examination, stretch: Stretch) -> Statement |
         return None
     evidence = f"An even rate of {rate:.0f} bpm that follows no P wave: an escape rhythm"
     return Statement.of(
-        "high_grade_block", evidence, text="Possible complete AV block", priority="needs_review"
+        "high_grade_block", evidence, text="Possible complete AV block", priority=Priority.NEEDS_REVIEW
     )

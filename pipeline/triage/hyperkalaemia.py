@@ -6,6 +6,7 @@ from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import LIKELY
+from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS
 from pipeline.territories import in_order
 from pipeline.triage.evidence import levels
@@ -34,7 +35,7 @@ def hyperkalaemia(exam: Examination, *, block: bool) -> Statement | None:
     widened = exam.wide and not block
     if is_sine_wave(exam) and not block:
         evidence = "QRS and T run together like a sine wave. Sodium-channel blockers do the same"
-        return Statement.of("hyperkalaemia", evidence, priority="critical")
+        return Statement.of("hyperkalaemia", evidence, priority=Priority.CRITICAL)
     leads = _peaked_leads(exam, beside_other_signs=widened or rate < (SLOW_BPM if lost_p else VERY_SLOW_BPM))
     if leads:
         signs = [f"Peaked T waves: {levels({lead: exam.waves[lead].t_mv or 0 for lead in leads})}"]
@@ -43,7 +44,7 @@ def hyperkalaemia(exam: Examination, *, block: bool) -> Statement | None:
         if lost_p:
             signs.append("no P wave leads the beats")
         return Statement.of(
-            "hyperkalaemia", "; ".join(signs), leads, priority="critical" if len(signs) > 1 else None
+            "hyperkalaemia", "; ".join(signs), leads, priority=Priority.CRITICAL if len(signs) > 1 else None
         )
     if exam.beats.qrs_ms >= VERY_WIDE_MS and not block and (lost_p or _slur_ms(exam) >= SLURRED_MS):
         return Statement.of("hyperkalaemia", f"{width}, with the shape of no bundle branch block")

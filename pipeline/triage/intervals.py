@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Statement
+from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-from pipeline.vocabulary import Priority
 
 # Our choice, after the usual critical values of hospital ECG services.
 SLOW_BPM, FAST_BPM = 40, 150
@@ -20,7 +20,7 @@ def rate_statements(exam: Examination) -> Iterator[Statement]:
     rate, pause_ms = exam.measured.heart_rate_bpm, exam.beats.rhythm.longest_pause_ms
     if pause_ms >= PAUSE_MS or (pause_ms >= SHORT_PAUSE_MS and rate and rate >= SLOW_BPM):
         seconds = f"{pause_ms / 1000:.1f} s"
-        priority: Priority | None = None if pause_ms >= PAUSE_MS else "needs_review"
+        priority: Priority | None = None if pause_ms >= PAUSE_MS else Priority.NEEDS_REVIEW
         yield Statement.of("pause", f"No beat for {seconds}", text=f"Pause of {seconds}", priority=priority)
     if rate is None:
         yield Statement.of("rate_unknown", "Too few beats to measure the rate")

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import milliseconds, samples
+from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS
 from pipeline.territories import contiguous, in_order, territory
 from pipeline.triage.evidence import levels
@@ -89,7 +90,9 @@ def fascicular_block(exam: Examination) -> Iterator[Statement]:
     elif POSTERIOR_FASCICLE_DEG[0] <= axis <= POSTERIOR_FASCICLE_DEG[1] and shaped("III", ("I", "aVL")):
         evidence = f"QRS axis {axis:.0f} degrees, with rS in I and aVL; right heart strain looks the same"
         text = "Possible left posterior fascicular block"
-        yield Statement.of("fascicular_block", evidence, ("I", "III", "aVL"), text=text, priority="abnormal")
+        yield Statement.of(
+            "fascicular_block", evidence, ("I", "III", "aVL"), text=text, priority=Priority.ABNORMAL
+        )
 
 
 def pre_excitation(exam: Examination) -> Statement | None:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from pipeline.interpretation import Finding, Statement
+from pipeline.priority import Priority
 from pipeline.triage import qrs_patterns
 from pipeline.triage.atrial_rhythms import atrial_rhythms
 from pipeline.triage.av_blocks import av_blocks
@@ -55,7 +56,7 @@ def state(exam: Examination, findings: Mapping[str, Finding]) -> dict[str, State
         found += (each for each in rate_statements(exam) if not racing or each.code == "tachycardia")
     if exam.organized and not is_mostly_vt(exam):
         blocks = list(av_blocks(exam))
-        dissociated = any(each.priority == "critical" for each in blocks)
+        dissociated = any(each.priority == Priority.CRITICAL for each in blocks)
         found += [
             *blocks,
             *(each for each in atrial_rhythms(exam) if not (dissociated and each.code in ("sinus", "pac"))),

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.interpretation import Statement
 from pipeline.measure.conditioning import Mask, milliseconds
 from pipeline.measure.rhythm_analysis import Stretch
+from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
 
 # AHA/ACC/HRS guideline on ventricular arrhythmias (Al-Khatib 2018).
@@ -26,7 +27,7 @@ MOST_OF_THE_TIME = 0.65
 
 
 def ventricular_rhythms(exam: Examination) -> Iterator[Statement]:
-    yield from _chaos(exam)
+    yield from _no_organized_beats(exam)
     if exam.organized:
         yield from _wide_tachycardia(exam)
     if tachycardia := _tachycardia(exam):
@@ -60,7 +61,7 @@ def _seconds(episode: Mask) -> float:
     return milliseconds(episode.sum()) / 1000
 
 
-def _chaos(exam: Examination) -> Iterator[Statement]:
+def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
     fibrillation_s = max((_seconds(each.vf) for each in exam.stretches), default=0)
     if fibrillation_s >= SUSTAINED_S:
         evidence = (
@@ -82,7 +83,9 @@ def _wide_tachycardia(exam: Examination) -> Iterator[Statement]:
         critical = rate >= (WIDE_FAST_SINUS_BPM if exam.conducted else WIDE_FAST_BPM)
         evidence = f"Rate {rate:.0f} bpm with QRS {exam.beats.qrs_ms:.0f} ms"
         yield Statement.of(
-            "wide_complex_tachycardia", evidence, priority="critical" if critical else "abnormal"
+            "wide_complex_tachycardia",
+            evidence,
+            priority=Priority.CRITICAL if critical else Priority.ABNORMAL,
         )
 
 
@@ -131,4 +134,4 @@ def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
         paired = (stretch.ventricular[1:] & stretch.ventricular[:-1]).any()
         frequent = count > 2 and 60 * count / stretch.seconds >= FREQUENT_PER_MINUTE
         evidence = f"{count} of {len(stretch.beats)} beats" + (", some in pairs" if paired else "")
-        yield Statement.of("pvc", evidence, priority="abnormal" if frequent or paired else None)
+        yield Statement.of("pvc", evidence, priority=Priority.ABNORMAL if frequent or paired else None)

@@ -7,7 +7,7 @@ import pytest
 from pipeline.analyze import analyze_file
 from pipeline.interpretation import Finding, Interpretation, Statement
 from pipeline.recording import LEADS
-from pipeline.serial import RANK, compare, raised_priority
+from pipeline.serial import compare, raised_priority
 from pipeline.triage import interpret
 from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, RIGHT_BLOCK, changed, ecg
 from tests.support import shared
@@ -128,7 +128,7 @@ def test_no_prior_lowers_a_priority_or_repeats_a_code():
         for prior in map(read, DRAWN):
             found = compare(current, prior)
             assert 0 < len(found) == len({each.code for each in found})
-            assert RANK.index(raised_priority(current.priority, found)) >= RANK.index(current.priority)
+            assert raised_priority(current.priority, found) >= current.priority
     assert raised_priority("needs_review", [Statement.of("new_af", "")]) == "needs_review"
 
 

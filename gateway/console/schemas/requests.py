@@ -12,8 +12,9 @@ from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUT_NAMES, UNNAMED_LEAD
 from pipeline.options import METHODS, Hints, LeadBox
+from pipeline.priority import Priority
 from pipeline.recording import LEADS, Sex
-from pipeline.vocabulary import FINDINGS, Priority
+from pipeline.vocabulary import FINDINGS
 
 BOX_NAMES = (*LEADS, INVERTED_AVR, EXTRA_LEAD, UNNAMED_LEAD)
 MEASUREMENTS = tuple(PLAUSIBLE)

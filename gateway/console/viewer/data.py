@@ -16,7 +16,7 @@ from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.reports import load_machine_result
 from gateway.record.results.versions import get_ecg
 from pipeline.recording import RATE_HZ
-from pipeline.result import EcgResult, HandEdit, LeadTrace, Sheet
+from pipeline.result import EcgResult, HandEdit, LeadTrace, TracedPage
 from storage.states import Change
 
 _decoders = threading.Semaphore(2)
@@ -88,7 +88,7 @@ def _hand_edits(who: Caller, ecg_id: int, version: int, result: EcgResult) -> tu
     return result.reading.hand_edits
 
 
-def _sheet(sheet: Sheet) -> responses.Sheet:
+def _sheet(sheet: TracedPage) -> responses.Sheet:
     return responses.Sheet(
         width_px=sheet.image.shape[1],
         height_px=sheet.image.shape[0],

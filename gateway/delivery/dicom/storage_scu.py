@@ -21,7 +21,7 @@ from gateway.runtime.dicom_association import (
     associate,
 )
 from gateway.runtime.node import Runtime
-from gateway.runtime.probes import Trials, try_echo
+from gateway.runtime.probes import Probes, try_echo
 from gateway.text import one_line
 from storage.queues import Message
 
@@ -44,7 +44,7 @@ class DicomLink(Link[DicomDestination]):
         self.needs_transaction_uid = destination.storage_commitment
 
     @staticmethod
-    def check(config: Config, destination: DicomDestination) -> Trials:
+    def check(config: Config, destination: DicomDestination) -> Probes:
         return {f"DICOM destination {destination.name}": partial(try_echo, config, destination)}
 
     @staticmethod

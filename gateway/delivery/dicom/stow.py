@@ -24,7 +24,7 @@ from gateway.exports.dicom.common import item
 from gateway.record.outbox.messages import new_uid
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.probes import Trials
+from gateway.runtime.probes import Probes
 from storage.queues import Message
 
 _DICOM_JSON = "application/dicom+json"
@@ -58,7 +58,7 @@ class DicomwebLink(Link[DicomwebDestination]):
         self._client.set_http_retry_params(retry=False)
 
     @staticmethod
-    def check(config: Config, destination: DicomwebDestination) -> Trials:
+    def check(config: Config, destination: DicomwebDestination) -> Probes:
         return {f"DICOMweb destination {destination.name}": partial(_try_search, destination)}
 
     @staticmethod

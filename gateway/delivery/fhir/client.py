@@ -16,7 +16,7 @@ from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.probes import Trials
+from gateway.runtime.probes import Probes
 from gateway.text import one_line
 from storage.queues import Message
 
@@ -69,7 +69,7 @@ class FhirLink(Link[FhirDestination]):
         self._destination, self._peer = destination, HttpPeer(destination)
 
     @staticmethod
-    def check(config: Config, destination: FhirDestination) -> Trials:
+    def check(config: Config, destination: FhirDestination) -> Probes:
         return {f"FHIR destination {destination.name}": partial(_try_metadata, destination)}
 
     @staticmethod

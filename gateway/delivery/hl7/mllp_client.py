@@ -20,7 +20,7 @@ from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from gateway.runtime.probes import Trials, try_folder
+from gateway.runtime.probes import Probes, try_folder
 from gateway.runtime.tls import connect
 from storage.queues import Message
 
@@ -49,11 +49,11 @@ class Hl7Link(Link[Hl7Destination]):
         hl7apy.load_library(destination.version)
 
     @staticmethod
-    def check(config: Config, destination: Hl7Destination) -> Trials:
-        trials: Trials = {f"HL7 destination {destination.name}": partial(_try_connecting, destination)}
+    def check(config: Config, destination: Hl7Destination) -> Probes:
+        probes: Probes = {f"HL7 destination {destination.name}": partial(_try_connecting, destination)}
         if destination.pdf_folder:
-            trials[f"folder {destination.pdf_folder}"] = partial(try_folder, destination.pdf_folder)
-        return trials
+            probes[f"folder {destination.pdf_folder}"] = partial(try_folder, destination.pdf_folder)
+        return probes
 
     @staticmethod
     def render(outgoing: Outgoing, destination: Hl7Destination) -> bytes:

@@ -8,12 +8,13 @@ from gateway.exports.result_json import result_document
 from gateway.hl7.codes import CODES
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER, Statement
+from pipeline.priority import Priority
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME
 
 RETRACTED = "RETRACTED: this ECG was reported for this patient or order in error. Disregard it."
 _CRITICAL, _ABNORMAL = "AA", "A"
-_FLAGS = {"critical": _CRITICAL, "abnormal": _ABNORMAL}
+_FLAGS = {Priority.CRITICAL: _CRITICAL, Priority.ABNORMAL: _ABNORMAL}
 _MEASUREMENTS = (
     "heart_rate_bpm",
     "rr_ms",
@@ -67,7 +68,7 @@ def observations(
     if confirmation:
         # The signer's priority flags the report, and nothing in it is flagged higher.
         is_read = wording.is_interpreted(result, confirmation)
-        worst = _FLAGS.get(priority, _ABNORMAL if priority == "needs_review" and is_read else "")
+        worst = _FLAGS.get(priority, _ABNORMAL if priority == Priority.NEEDS_REVIEW and is_read else "")
     if worst and subject and subject.is_archive:
         # An EHR pages someone for AA.
         worst = _ABNORMAL
@@ -115,7 +116,7 @@ def _comparison(subject: Subject | None, codes: Mapping[str, str]) -> Iterator[O
     if subject and subject.comparison:
         yield text_line(wording.compared_with(subject.comparison))
     for each in wording.changes(subject):
-        if each.priority != "routine":
+        if each.priority != Priority.ROUTINE:
             yield Observation("CE", "impression", _statement_code(each, codes), _flag(each))
         yield text_line(wording.change_in_words(each), _flag(each))
 

@@ -20,9 +20,10 @@ from gateway.hl7.codes import CHARSETS, CODES
 from gateway.hl7.overrides import overridden
 from gateway.identity.identifiers import Components
 from gateway.subject import Patient, Subject
+from pipeline.priority import Priority
 
 log = logging.getLogger(__name__)
-_PRIORITIES = {"critical": "S", "needs_review": "A"}
+_PRIORITIES = {Priority.CRITICAL: "S", Priority.NEEDS_REVIEW: "A"}
 _ACKNOWLEDGEMENTS = {"original": ("", ""), "enhanced": ("AL", "NE"), "enhanced_application": ("AL", "AL")}
 
 

@@ -23,6 +23,7 @@ from gateway.exports.wording import (
 )
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
+from pipeline.priority import Priority
 from pipeline.recording import Recording
 from pipeline.result import EcgResult
 from pipeline.sources.channels import true_runs
@@ -81,9 +82,9 @@ def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation |
         else:
             yield f"{term(name).title}: {STATE_WORDS[finding.state]}. {finding.evidence}"
     for each in interpretation.statements:
-        if each.priority != "routine":
+        if each.priority != Priority.ROUTINE:
             yield f"Alarm: {each.text} ({PRIORITY_TITLES[each.priority].lower()}). {each.evidence}"
-    if routine := [each.text for each in interpretation.statements if each.priority == "routine"]:
+    if routine := [each.text for each in interpretation.statements if each.priority == Priority.ROUTINE]:
         yield f"Also: {'; '.join(routine)}"
     if absent:
         yield f"Not detected: {'; '.join(absent)}"

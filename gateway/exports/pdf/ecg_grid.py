@@ -13,6 +13,7 @@ from gateway.exports.pdf.fonts import draw_text, fitted, text_width
 from gateway.exports.pdf.page import BY_HAND, FAINT_INK, INK
 from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
+from pipeline.priority import Priority
 from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.result import HandEdit
 from pipeline.vocabulary import FINDINGS, term
@@ -68,7 +69,7 @@ def _tags(lead: str | None, interpretation: Interpretation) -> str:
     dangers = [
         term(each.code).title
         for each in interpretation.statements
-        if (each.priority == "critical" or is_open_danger(each))
+        if (each.priority == Priority.CRITICAL or is_open_danger(each))
         and lead in each.leads
         and len(each.leads) < len(LEADS)
     ]

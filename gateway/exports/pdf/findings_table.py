@@ -13,7 +13,8 @@ from gateway.exports import wording
 from gateway.exports.pdf.fonts import wrapped
 from gateway.exports.pdf.page import AMBER, BODY_BOTTOM, BODY_TOP, FAINT_INK, INK, RED, RIGHT, draw_line
 from gateway.subject import Subject
-from pipeline.interpretation import Finding, Statement, urgency
+from pipeline.interpretation import Finding, Statement, prominence
+from pipeline.priority import Priority
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS, term
 
@@ -58,7 +59,7 @@ def draw_findings(
     """
     changes, statement = wording.changes(subject), confirmation.statement if confirmation else ""
     prior = [wording.compared_with(subject.comparison)] if subject.comparison else []
-    prior += [f"{each.text}." for each in changes if each.priority == "routine"]
+    prior += [f"{each.text}." for each in changes if each.priority == Priority.ROUTINE]
     remarks = [
         _Row("Reading", "", statement and wording.in_one_line(statement), INK, bold=True),
         _Row("Prior", "", " ".join(prior), INK),
@@ -74,7 +75,7 @@ def draw_findings(
     ]
     statements = [
         *result.interpretation.statements,
-        *(each for each in changes if each.priority != "routine"),
+        *(each for each in changes if each.priority != Priority.ROUTINE),
     ]
     arrangements = _arrangements(wording.stated_findings(result, confirmation), statements)
     for rows, (opening, *closing), size in itertools.product(arrangements, (remarks, shortened), _SIZES):
@@ -88,7 +89,11 @@ def draw_findings(
 
 def _arrangements(findings: Mapping[str, Finding], statements: list[Statement]) -> Iterator[list[_Row]]:
     """From a row for everything, to only a list of names."""
-    ranked = sorted([*_raised_findings(findings), *_statements(statements)], key=lambda pair: pair[0])
+    ranked = sorted(
+        [*_raised_findings(findings), *_statements(statements)],
+        key=lambda pair: prominence(pair[0]),
+        reverse=True,
+    )
     rows = [row for _, row in ranked]
     absent = [
         _Row(FINDINGS[name].title, wording.STATE_WORDS["absent"], finding.evidence, FAINT_INK)
@@ -105,23 +110,27 @@ def _arrangements(findings: Mapping[str, Finding], statements: list[Statement]) 
         yield [*rows[:kept], *([_Row("Also", "", "; ".join(names), INK)] if names else []), *absent]
 
 
-def _raised_findings(findings: Mapping[str, Finding]) -> Iterator[tuple[int, _Row]]:
+def _raised_findings(findings: Mapping[str, Finding]) -> Iterator[tuple[Statement, _Row]]:
     for name, finding in findings.items():
         if finding.state != "absent":
-            stated = Statement.of(name, "", priority=None if finding.state == "present" else "needs_review")
+            stated = Statement.of(
+                name, "", priority=None if finding.state == "present" else Priority.NEEDS_REVIEW
+            )
             state = wording.STATE_WORDS[finding.state]
-            yield urgency(stated), _Row(FINDINGS[name].title, state, finding.evidence, *_style(stated))
+            yield stated, _Row(FINDINGS[name].title, state, finding.evidence, *_style(stated))
 
 
-def _statements(statements: list[Statement]) -> Iterator[tuple[int, _Row]]:
+def _statements(statements: list[Statement]) -> Iterator[tuple[Statement, _Row]]:
     for each in statements:
-        state = "noted" if each.priority == "routine" else wording.PRIORITY_TITLES[each.priority].lower()
+        state = (
+            "noted" if each.priority == Priority.ROUTINE else wording.PRIORITY_TITLES[each.priority].lower()
+        )
         title = each.text if len(each.text) <= _LONGEST_TITLE else term(each.code).title
-        yield urgency(each), _Row(title, state, each.evidence, *_style(each))
+        yield each, _Row(title, state, each.evidence, *_style(each))
 
 
 def _style(statement: Statement) -> tuple[Color, bool]:
-    return RED if statement.priority == "critical" else INK, wording.stands_out(statement)
+    return RED if statement.priority == Priority.CRITICAL else INK, wording.stands_out(statement)
 
 
 @lru_cache(maxsize=512)

@@ -30,6 +30,7 @@ from gateway.exports.result_json import printable, result_document
 from gateway.exports.wording import Confirmation
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
+from pipeline.priority import Priority
 from pipeline.result import EcgResult
 from pipeline.vocabulary import term
 
@@ -51,10 +52,10 @@ _HEADLINE_SETTINGS = (
 )
 _MORE_THAN_A_BANNER = 600
 _BANNER_COLOURS = {
-    "critical": (RED, white),
-    "abnormal": (HexColor("#ffe6b8"), INK),
-    "needs_review": (HexColor("#dce8fa"), INK),
-    "routine": (HexColor("#eceef1"), INK),
+    Priority.CRITICAL: (RED, white),
+    Priority.ABNORMAL: (HexColor("#ffe6b8"), INK),
+    Priority.NEEDS_REVIEW: (HexColor("#dce8fa"), INK),
+    Priority.ROUTINE: (HexColor("#eceef1"), INK),
 }
 _MEASUREMENT_ROWS = (
     ("Heart rate", ("heart_rate_bpm",), "/min"),
@@ -149,7 +150,7 @@ def _draw_banner(
     priority = result.interpretation.priority
     # Red calls for action now, which an archive's page does not.
     background, ink = _BANNER_COLOURS[
-        "abnormal" if subject.is_archive and priority == "critical" else priority
+        Priority.ABNORMAL if subject.is_archive and priority == Priority.CRITICAL else priority
     ]
     width = RIGHT - _BANNER_LEFT
     canvas.setFillColor(background)

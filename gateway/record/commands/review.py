@@ -29,7 +29,7 @@ from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.options import Hints
-from pipeline.vocabulary import Priority
+from pipeline.priority import Priority
 from storage.base import now
 from storage.journal import audit
 from storage.queues import CORRECTION_RANK, Job
@@ -132,7 +132,7 @@ def confirm(
         statement,
         priority,
         comment,
-        least_priority or "routine",
+        least_priority or Priority.ROUTINE,
     )
     with gateway.database.reading() as session:
         ecg = _signable(session, ecg_id, expected_version)

@@ -19,6 +19,7 @@ from gateway.record.results import critical_results, priors
 from gateway.record.results.versions import add_version, pending_job, recorded_at, repeated
 from gateway.runtime.installation import SYSTEM
 from pipeline.age import age_on
+from pipeline.priority import Priority
 from pipeline.recording import Sex
 from storage.base import now
 from storage.journal import audit
@@ -160,7 +161,7 @@ def _compare_again(session: Session, config: Config, ecgs: list[Ecg]) -> None:
         row = add_version(session, ecg, repeated(before), SYSTEM, Change.COMPARED)
         audit(session, SYSTEM, Change.COMPARED, ecg_id=ecg.id, version=ecg.version, prior=row.prior_id)
         # That nothing has changed since a prior which turned up late is not worth a message.
-        if before.comparison or any(each.priority != "routine" for each in priors.changes_in(row)):
+        if before.comparison or any(each.priority != Priority.ROUTINE for each in priors.changes_in(row)):
             _send(session, config, ecg)
 
 

@@ -13,6 +13,7 @@ from gateway.identity.patient_lookup import survivor
 from gateway.record.outbox.routing import forget_unrouted, route, substance
 from gateway.record.results.addressee import Addressee, addressee_of, for_patient, has_other_id
 from gateway.record.results.overreads import signed_version
+from pipeline.priority import Priority
 from storage.queues import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
@@ -59,7 +60,7 @@ def enqueue(session: Session, config: Config, ecg: Ecg) -> None:
     earlier = reported(session, ecg, ecg.report_number)
     if any(message.result is result for message in earlier) or _repeats_final(result, earlier):
         return
-    rank = CRITICAL_RANK if result.priority == "critical" else LIVE_RANK
+    rank = CRITICAL_RANK if result.priority == Priority.CRITICAL else LIVE_RANK
     if ecg.item.backlog:
         rank = _CRITICAL_ARCHIVE_RANK if rank == CRITICAL_RANK else _ARCHIVE_RANK
     wanted = [

@@ -10,6 +10,7 @@ from gateway.config.destination import Destination
 from gateway.config.route import Route
 from gateway.identity.identifiers import Authority
 from gateway.record.results.priors import gist
+from pipeline.priority import Priority
 from storage.queues import Message
 from storage.records import ARCHIVE_URGENCY, Ecg, Result
 from storage.routing import Unrouted
@@ -47,7 +48,7 @@ def unrouted_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
         Ecg.id.in_(select(Unrouted.ecg_id)), Ecg.state + "" == EcgState.RELEASED
     )
     for ecg_id, priority in session.execute(stranded.where(Ecg.urgency + 0 < ARCHIVE_URGENCY)):
-        what = "is critical, and no" if priority == "critical" else "has gone nowhere: no"
+        what = "is critical, and no" if priority == Priority.CRITICAL else "has gone nowhere: no"
         yield UNROUTED, str(ecg_id), f"ECG {ecg_id} {what} destination's route takes it."
     if session.scalar(stranded.where(Ecg.urgency + 0 >= ARCHIVE_URGENCY).limit(1)):
         yield UNROUTED, "backlog", "ECGs from a backlog folder have gone nowhere: no route takes them."
@@ -109,6 +110,6 @@ def _is_stranded(config: Config, result: Result, *, has_left: bool) -> bool:
         return False
     if result.report_status in SIGNED:
         return not has_left
-    if result.priority == "critical" and not is_backlog:
+    if result.priority == Priority.CRITICAL and not is_backlog:
         return True
     return not any(_fits(rule, result) for each in config.destinations for rule in each.routes or ())

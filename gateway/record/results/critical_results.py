@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.record.results.overreads import critical_codes, is_in_chart, open_criticals
 from gateway.record.results.rows import interpretation_of
+from pipeline.priority import Priority
 from storage.base import now
 from storage.critical_results import CriticalResult, response_times, unacknowledged
 from storage.journal import audit
@@ -103,7 +104,7 @@ def note_told(session: Session, kind: str, subject: str) -> None:
 def _codes(row: Result) -> set[str]:
     own = (
         (critical_codes(interpretation_of(row)) or [_SIGNED_AS_CRITICAL])
-        if row.priority == "critical"
+        if row.priority == Priority.CRITICAL
         else []
     )
     return {*own, *open_criticals(row)}

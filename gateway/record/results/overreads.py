@@ -10,6 +10,7 @@ from gateway.identity.patient_lookup import survivor
 from gateway.record.results.corrected_intervals import without_stale_figures
 from gateway.record.results.rows import interpretation_of, set_interpretation, statement_of
 from pipeline.interpretation import Finding, Interpretation
+from pipeline.priority import Priority
 from pipeline.vocabulary import FINDINGS, term
 from storage.overreads import Overread
 from storage.records import Ecg, Result
@@ -71,8 +72,8 @@ def signed_version(row: Result) -> Result:
 def critical_codes(interpretation: Interpretation) -> list[str]:
     present = (name for name, each in interpretation.findings.items() if each.state == "present")
     return [
-        *(name for name in present if name in FINDINGS and FINDINGS[name].priority == "critical"),
-        *(each.code for each in interpretation.statements if each.priority == "critical"),
+        *(name for name in present if name in FINDINGS and FINDINGS[name].priority == Priority.CRITICAL),
+        *(each.code for each in interpretation.statements if each.priority == Priority.CRITICAL),
     ]
 
 

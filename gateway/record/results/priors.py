@@ -13,6 +13,7 @@ from gateway.exports.result_json import statement_json
 from gateway.identity.claims.claim import TAGS
 from gateway.record.results.rows import interpretation_of, statement_of
 from pipeline.interpretation import Statement
+from pipeline.priority import Priority
 from pipeline.serial import compare, raised_priority
 from storage.overreads import Overread
 from storage.records import RECORDED_AT, Ecg, Item, Result
@@ -171,16 +172,18 @@ def _is_same_recording(other: Ecg, ecg: Ecg, row: Result) -> bool:
     if not all([*waves, levels]) or max(*map(median, waves), *levels) > _SAME_MV:
         return False
     # A paced heart keeps its rate, and a change in three leads moves no median.
-    return all(each.priority == "routine" for each in changes_between(second, first))
+    return all(each.priority == Priority.ROUTINE for each in changes_between(second, first))
 
 
 def _agreeing_with(overread: Overread, changes: Sequence[Statement]) -> Iterator[Statement]:
     """What a final report may say of them: nothing that its signer dismissed, outranked or may contradict."""
     for each in changes:
-        is_outranked = overread.priority == "routine" and each.priority != "routine"
+        is_outranked = overread.priority == Priority.ROUTINE and each.priority != Priority.ROUTINE
         if not (
             is_outranked
             or each.code in overread.dismissed
             or (overread.statement and each.code in _PRESUMING)
         ):
-            yield replace(each, priority="abnormal") if each.priority == "needs_review" else each
+            yield (
+                replace(each, priority=Priority.ABNORMAL) if each.priority == Priority.NEEDS_REVIEW else each
+            )

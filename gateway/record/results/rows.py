@@ -8,6 +8,7 @@ from sqlalchemy import inspect
 from gateway.exports.result_json import statement_json
 from pipeline import interpretation as said
 from pipeline.interpretation import Interpretation, Measurements
+from pipeline.priority import Priority
 from storage.base import Base
 from storage.records import Finding, LeadMeasurement, Result, Statement
 
@@ -80,12 +81,18 @@ def interpretation_of(row: Result, *, with_leads: bool = False) -> Interpretatio
             if not each.alarm_priority
         },
         stored.priority,
-        tuple(
-            said.Alarm(each.name, each.evidence, each.alarm_priority)
-            for each in stored.findings
-            if each.alarm_priority
-        ),
-        statements=tuple(statement_of(_columns(each)) for each in row.statements),
+        statements=_statements(row),
+    )
+
+
+def _statements(row: Result) -> tuple[said.Statement, ...]:
+    """Rows of schema 0002 have only their alarms."""
+    if row.statements:
+        return tuple(statement_of(_columns(each)) for each in row.statements)
+    return said.most_urgent_first(
+        said.Statement.of(each.name, each.evidence, priority=Priority(each.alarm_priority))
+        for each in row.findings
+        if each.alarm_priority
     )
 
 

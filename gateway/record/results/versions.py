@@ -15,6 +15,7 @@ from gateway.record.results.reports import confirmation_of, load_result, subject
 from gateway.record.results.rows import repeated, result_row
 from gateway.runtime.installation import Gateway
 from pipeline.options import Hints, LeadBox
+from pipeline.priority import Priority
 from storage.base import now
 from storage.queues import Job
 from storage.records import Ecg, Result, urgency_of
@@ -121,8 +122,8 @@ def _compare(session: Session, ecg: Ecg, row: Result, previous: Result | None) -
     if row.report_status not in SIGNED:
         row.comparison = priors.comparison_for(session, ecg, row)
         row.priority = priors.priority_with_changes(row)
-        if overreads.is_moved(row) and overreads.open_criticals(row) and row.priority != "critical":
-            row.priority = "needs_review"
+        if overreads.is_moved(row) and overreads.open_criticals(row) and row.priority != Priority.CRITICAL:
+            row.priority = Priority.NEEDS_REVIEW
         return
     assert previous and row.overread
     if row.overread is not previous.overread:
@@ -145,5 +146,5 @@ def _list(ecg: Ecg, row: Result) -> None:
     if recheck != ecg.recheck:
         ecg.recheck, ecg.recheck_at = recheck, now() if recheck else None
     ecg.awaits_reading = row.report_status == ReportStatus.PRELIMINARY or bool(recheck)
-    priority = "critical" if overreads.open_criticals(row) else row.priority
+    priority = Priority.CRITICAL if overreads.open_criticals(row) else row.priority
     ecg.urgency = urgency_of(priority, backlog=ecg.item.backlog)

@@ -11,11 +11,12 @@ from gateway.record.results.overreads import critical_codes, open_criticals, sig
 from gateway.record.results.rows import interpretation_of
 from gateway.record.signing import statement_text
 from pipeline.interpretation import Interpretation, State, Statement
+from pipeline.priority import Priority
 from pipeline.result import EcgResult
 from pipeline.serial import compare
-from pipeline.vocabulary import CHANGES, FINDINGS, STATEMENTS, Priority, term
+from pipeline.vocabulary import CHANGES, FINDINGS, STATEMENTS, term
 from storage.overreads import Overread
-from storage.records import URGENCY, Result
+from storage.records import Result
 from storage.states import SIGNED
 
 _CHANGE_OF = {"stemi": "new_st_elevation", "t_wave": "new_t_inversion"}
@@ -33,7 +34,7 @@ class Signing:
     statement: str | None
     priority: Priority | None
     comment: str
-    least_priority: Priority = "routine"
+    least_priority: Priority = Priority.ROUTINE
 
 
 def overread_of(
@@ -54,10 +55,12 @@ def overread_of(
 
     is_reconsidered = has_changed_a_finding or bool(signing.dismissed)
     if last and not is_reconsidered and (text or _is_same_evidence(last, current, corrected)):
-        derived: Priority = last.priority  # type: ignore[assignment]
+        derived = Priority(last.priority)
     else:
         derived = _beside_prior(revised, prior, dismissed)
-    priority = signing.priority or _most_urgent([derived, *_named(signing, text, last)])
+    priority = (
+        Priority(signing.priority) if signing.priority else max([derived, *_named(signing, text, last)])
+    )
     if not text and _outranks(priority, derived):
         # Nothing else would say why the report is flagged.
         text = signing.comment
@@ -97,8 +100,8 @@ def _check(signing: Signing, current: Result, found: Interpretation) -> None:
         raise RefusedError(
             f"Choose a finding from {', '.join(FINDINGS)}, and present, absent or indeterminate."
         )
-    if signing.priority not in (None, *get_args(Priority)):
-        raise RefusedError(f"Choose a priority from {', '.join(get_args(Priority))}.")
+    if signing.priority not in (None, *Priority):
+        raise RefusedError(f"Choose a priority from {', '.join(sorted(Priority, reverse=True))}.")
     if unknown := set(signing.dismissed) - stated - CHANGES.keys():
         raise RefusedError(f"This ECG has no alarm {min(unknown)!a}.")
     unanswered = set(open_criticals(current)) - {*signing.findings, *signing.dismissed}
@@ -185,8 +188,8 @@ def _revised(
 def _beside_prior(revised: Interpretation, prior: Result | None, dismissed: set[str]) -> Priority:
     """A change makes it abnormal, no more: the review that a change may ask for is this one."""
     changes = compare(revised, interpretation_of(prior, with_leads=True)) if prior else ()
-    has_changed = any(each.priority != "routine" and each.code not in dismissed for each in changes)
-    return _most_urgent([revised.priority, "abnormal" if has_changed else "routine"])
+    has_changed = any(each.priority != Priority.ROUTINE and each.code not in dismissed for each in changes)
+    return max([revised.priority, Priority.ABNORMAL if has_changed else Priority.ROUTINE])
 
 
 def _outranked(
@@ -194,7 +197,7 @@ def _outranked(
 ) -> dict[str, State]:
     """New states for the machine's own findings that the signer's priority leaves no room for."""
     return {
-        name: "absent" if name == "stemi" and priority == "routine" else "indeterminate"
+        name: "absent" if name == "stemi" and priority == Priority.ROUTINE else "indeterminate"
         for name, known in FINDINGS.items()
         if states[name] == "present" == found.findings[name].state
         and _outranks(known.priority, priority)
@@ -239,16 +242,19 @@ def _within(
     priority: Priority, states: Mapping[str, State], statements: Sequence[Statement]
 ) -> Sequence[Statement]:
     """A known infarct or block may be signed as merely abnormal. As routine it can only be a slip."""
-    if priority == "critical":
+    if priority == Priority.CRITICAL:
         return statements
     critical = [
-        name for name in FINDINGS if states[name] == "present" and FINDINGS[name].priority == "critical"
+        name
+        for name in FINDINGS
+        if states[name] == "present" and FINDINGS[name].priority == Priority.CRITICAL
     ]
-    critical += [each.code for each in statements if each.priority == "critical"]
-    if critical and priority == "routine":
+    critical += [each.code for each in statements if each.priority == Priority.CRITICAL]
+    if critical and priority == Priority.ROUTINE:
         raise RefusedError(f"A routine result cannot hold this: {titles(critical)}. Change one or the other.")
     return [
-        replace(each, priority="abnormal") if each.priority == "critical" else each for each in statements
+        replace(each, priority=Priority.ABNORMAL) if each.priority == Priority.CRITICAL else each
+        for each in statements
     ]
 
 
@@ -261,9 +267,4 @@ def _adds_nothing(overread: Overread, current: Result) -> bool:
 
 def _outranks(first: Priority, second: Priority) -> bool:
     """Abnormal and needs_review are flagged alike."""
-    flags = {"critical": 2, "routine": 0}
-    return flags.get(first, 1) > flags.get(second, 1)
-
-
-def _most_urgent(priorities: Iterable[Priority]) -> Priority:
-    return min(priorities, key=URGENCY.__getitem__)
+    return first > second and (first == Priority.CRITICAL or second == Priority.ROUTINE)

@@ -8,7 +8,8 @@ import re
 from collections.abc import Collection, Iterator
 
 from pipeline.cart_text.phrases import critical_phrases
-from pipeline.vocabulary import FINDINGS, STATEMENTS, Priority, term
+from pipeline.priority import Priority
+from pipeline.vocabulary import FINDINGS, STATEMENTS, term
 
 BY_DEGREE = ("bradycardia", "tachycardia", "pause")
 """Our statements of these names mean an extreme, which a clinician's "sinus bradycardia" does not."""

@@ -20,7 +20,7 @@ from gateway.intake.folder.mounts import MountWatch, mount_of
 from gateway.record.receive import check_space
 from gateway.runtime.installation import open_gateway
 from gateway.runtime.logs import describe
-from gateway.runtime.probes import Trials, try_echo, try_folder
+from gateway.runtime.probes import Probes, try_echo, try_folder
 from gateway.runtime.tls import client_context, server_context
 from gateway.service.alarms.channels import Channel, channels
 from gateway.service.alarms.notifications import notice_of
@@ -42,25 +42,25 @@ class Check:
 
 
 def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
-    trials: Trials = {
+    probes: Probes = {
         "secrets and certificates": partial(check_secrets, config),
         "database and file store": partial(_storage, config),
     }
     for folder in config.folders:
-        trials[f"folder {folder.label}"] = partial(_drop_folder, config, folder)
+        probes[f"folder {folder.label}"] = partial(_drop_folder, config, folder)
         if folder.move_to:
-            trials[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
+            probes[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
     for destination in config.destinations:
-        trials |= LINKS[type(destination)].check(config, destination)
+        probes |= LINKS[type(destination)].check(config, destination)
     if config.dicom.worklist:
-        trials["worklist"] = partial(try_echo, config, config.dicom.worklist)
+        probes["worklist"] = partial(try_echo, config, config.dicom.worklist)
     if config.web and config.web.oidc:
-        trials["identity provider"] = partial(try_provider, config.web)
+        probes["identity provider"] = partial(try_provider, config.web)
     for channel in channels(config):
-        trials[f"alarms by {channel.name}"] = (
+        probes[f"alarms by {channel.name}"] = (
             partial(_test_alarm, config, channel) if test_alarm else channel.try_out
         )
-    for what, trial in trials.items():
+    for what, trial in probes.items():
         try:
             yield Check(what, "ok", trial())
         except (OSError, ConfigError, SQLAlchemyError, SchemaError) as error:

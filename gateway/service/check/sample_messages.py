@@ -21,6 +21,7 @@ from gateway.record.outbox.messages import new_message_id, new_uid
 from gateway.runtime.installation import Gateway
 from gateway.subject import Patient, Subject
 from pipeline.interpretation import Finding, Interpretation, Measurements
+from pipeline.priority import Priority
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS
@@ -99,4 +100,4 @@ def _result() -> EcgResult:
     findings["stemi"] = Finding("present", 1.0, "This is a sample", ("V2", "V3"))
     measured = Measurements(heart_rate_bpm=60, pr_ms=160, qrs_ms=88, qt_ms=400, qtc_ms=400, qrs_axis_deg=45)
     reading = Reading("ok", None, with_st_elevation(recorded()), lead_quality=dict.fromkeys(LEADS, 1))
-    return EcgResult("sample", reading, Interpretation(measured, findings, "critical"))
+    return EcgResult("sample", reading, Interpretation(measured, findings, Priority.CRITICAL))

@@ -8,10 +8,10 @@ import numpy as np
 import pydicom.examples
 
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import Alarm, BeatMarks, Finding, Interpretation, Measurements
+from pipeline.interpretation import BeatMarks, Finding, Interpretation, Measurements, Statement
 from pipeline.options import LeadBox, Limits
 from pipeline.recording import LEADS
-from pipeline.result import EcgResult, LeadTrace, Reading, Sheet
+from pipeline.result import EcgResult, LeadTrace, Reading, TracedPage
 from pipeline.sources import read_source
 
 SUBJECT = Subject(
@@ -42,7 +42,7 @@ def printed_recording(columns=4, strips=("II",)):
 def stemi_result(recording=None, **reading_changes):
     points = np.column_stack([np.linspace(40, 360, 1250), np.full(1250, 150)]).astype(np.float32)
     trace = LeadTrace(LeadBox("I", 0.1, 0.2, 0.9, 0.8), points, 0.0, 80.0)
-    sheet = Sheet(np.full((300, 400, 3), (250, 230, 220), np.uint8), 8.0, 90, (trace,))
+    sheet = TracedPage(np.full((300, 400, 3), (250, 230, 220), np.uint8), 8.0, 90, (trace,))
     reading = Reading(
         "ok",
         None,
@@ -65,8 +65,8 @@ def stemi_result(recording=None, **reading_changes):
         "rbbb": Finding("absent", 0.01, "QRS 88 ms"),
         "t_wave": Finding("indeterminate", None, "V5 and V6 too noisy"),
     }
-    alarms = (Alarm("flat_lead", "Lead III is flat", "needs_review"),)
-    interpretation = Interpretation(measurements, findings, "critical", alarms, (BeatMarks(0.5, 0.59),))
+    flat = (Statement.of("flat_lead", "Lead III is flat"),)
+    interpretation = Interpretation(measurements, findings, "critical", (BeatMarks(0.5, 0.59),), flat)
     return EcgResult(
         "scan.jpg", replace(reading, **reading_changes), interpretation, (1,), 2, "default", {"decode": 0.1}
     )

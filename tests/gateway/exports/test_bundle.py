@@ -12,7 +12,7 @@ from gateway.delivery.hl7.obx import observations
 from gateway.exports.bundle import pack, unpack
 from gateway.exports.formats import FILE_NAMES, export_files
 from gateway.hl7.codes import CODES
-from pipeline.interpretation import Alarm, Finding
+from pipeline.interpretation import Finding, Statement
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
 
 
@@ -66,9 +66,8 @@ def test_a_result_from_another_vocabulary_exports_in_every_format():
     stored = stemi_result()
     del stored.interpretation.findings["rbbb"]
     stored.interpretation.findings["retired"] = Finding("present", 1, "From another release", ("V1",))
-    alarms = (Alarm("unheard_of", "Something else", "abnormal"),)
-    object.__setattr__(stored.interpretation, "alarms", alarms)
-    object.__setattr__(stored.interpretation, "statements", ())
+    unknown = Statement.of("unheard_of", "Something else", priority="abnormal")
+    object.__setattr__(stored.interpretation, "statements", (unknown,))
     result = unpack(pack(stored))
     files = export_files(result, SUBJECT, FILE_NAMES)
     assert files.keys() == {file for names in FILE_NAMES.values() for file in names}

@@ -13,7 +13,7 @@ from gateway.exports.pdf.report import report_pdf
 from gateway.exports.png import clean_png, overlay_png
 from gateway.exports.wording import Confirmation, headline
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import Alarm, Finding, Statement
+from pipeline.interpretation import Finding, Statement
 from pipeline.recording import LEADS, Recording
 from pipeline.vocabulary import FINDINGS
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
@@ -70,23 +70,23 @@ def test_confirmed_and_unreadable_wording():
 
 
 def test_only_a_routine_result_reassures():
-    def headline_for(priority, alarms=()):
+    def headline_for(priority, statements=()):
         findings = dict.fromkeys(FINDINGS, Finding("absent", 0, ""))
         interpretation = replace(
-            stemi_result().interpretation, findings=findings, priority=priority, alarms=alarms, statements=()
+            stemi_result().interpretation, findings=findings, priority=priority, statements=statements
         )
         return headline(replace(stemi_result(), interpretation=interpretation))
 
     assert headline_for("routine") == "None of these findings detected"
     assert headline_for("needs_review") == "A clinician must read this ECG"
-    assert headline_for("critical", (Alarm("bradycardia", "Rate 28", "critical"),)) == "Bradycardia"
+    assert headline_for("critical", (Statement.of("bradycardia", "Rate 28"),)) == "Bradycardia"
 
 
 def test_a_milder_finding_does_not_hide_an_undecided_stemi():
     result = stemi_result()
     changed = {"stemi": Finding("indeterminate", None, ""), "rbbb": Finding("present", 1, "")}
     interpretation = replace(
-        result.interpretation, findings=result.interpretation.findings | changed, alarms=(), statements=()
+        result.interpretation, findings=result.interpretation.findings | changed, statements=()
     )
     assert (
         headline(replace(result, interpretation=interpretation))

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.interpretation import Alarm, Finding
+from pipeline.interpretation import Finding, Statement
 from pipeline.recording import Recording
 from pipeline.triage import interpret, priority_of
 from pipeline.vocabulary import FINDINGS
@@ -92,13 +92,18 @@ def test_swapped_arm_electrodes(pr_ms):
         ({}, "critical", True, "critical"),
         ({"stemi": "present"}, None, False, "critical"),
         ({"stemi": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
-        ({"t_wave": "indeterminate", "rbbb": "present"}, None, True, "abnormal"),
+        ({"t_wave": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
+        ({"rbbb": "present"}, None, False, "needs_review"),
+        ({"rbbb": "present"}, None, True, "abnormal"),
         ({"t_wave": "indeterminate"}, None, True, "needs_review"),
     ],
 )
 def test_priority(states, alarm, trusted, priority):
     findings = {name: Finding(states.get(name, "absent"), None, "") for name in FINDINGS}
-    assert priority_of(findings, [Alarm("test", "", alarm)] if alarm else [], trusted=trusted) == priority
+    assert (
+        priority_of(findings, [Statement.of("test", "", priority=alarm)] if alarm else [], trusted=trusted)
+        == priority
+    )
 
 
 @settings(max_examples=40)
@@ -127,13 +132,12 @@ def test_a_recording_of_minutes():
     assert (result.measurements.heart_rate_bpm, len(result.beats), result.priority) == (60, 120, "routine")
 
 
-@pytest.mark.parametrize(
-    ("code", "priority"), [("occlusion_pattern", "needs_review"), ("flat_lead", "abnormal")]
-)
-def test_only_a_doubt_that_hints_at_danger_outranks_abnormal(code, priority):
+@pytest.mark.parametrize("code", ["child", "flat_lead", "occlusion_pattern"])
+def test_one_more_finding_never_lowers_the_priority(code):
     findings = dict.fromkeys(FINDINGS, Finding("absent", None, ""))
-    alarms = [Alarm("af", "", "abnormal"), Alarm(code, "", "needs_review")]
-    assert priority_of(findings, alarms, trusted=True) == priority
+    findings["t_wave"] = Finding("present", 1, "")
+    statements = [Statement.of("af", ""), Statement.of(code, "")]
+    assert priority_of(findings, statements, trusted=True) == "needs_review"
 
 
 def test_a_child_is_never_routine():

@@ -8,8 +8,8 @@ from typing import Literal
 from gateway.config.statements import LibraryStatement
 from pipeline.cart_text.phrases import critical_phrases
 from pipeline.interpretation import State
-from pipeline.vocabulary import FINDINGS, Priority, term
-from storage.records import URGENCY
+from pipeline.priority import Priority
+from pipeline.vocabulary import FINDINGS, term
 
 Mood = Literal["stated", "doubted", "denied", "past"]
 
@@ -60,15 +60,15 @@ def match_statement(statement: str, library: Sequence[LibraryStatement]) -> list
 def highest(lines: Sequence[Line], absent: Collection[str] = ()) -> Priority | None:
     """A line about a finding that the signer has marked `absent` was misread, and does not count."""
     lines = [line for line in lines if all(line.findings.get(name, "absent") == "absent" for name in absent)]
-    return min((line.priority for line in lines if line.priority), key=URGENCY.__getitem__, default=None)
+    return max((line.priority for line in lines if line.priority), default=None)
 
 
 def _match_line(text: str, phrases: dict[str, LibraryStatement]) -> Line:
     line = Line(text)
     for entry, mood in _mentions(text, _cart_wordings(text) | phrases):
         holds = mood in ("stated", "doubted")
-        priority = entry.priority if holds else "routine"
-        if line.priority is None or URGENCY[priority] < URGENCY[line.priority]:
+        priority = entry.priority if holds else Priority.ROUTINE
+        if line.priority is None or priority > line.priority:
             line.priority, line.words = priority, entry.text if holds else ""
         for name, state in entry.findings.items():
             implied = _implied(state, mood)
@@ -134,7 +134,7 @@ def _mood(before: str, after: str, entry: LibraryStatement) -> Mood:
     if _DENIAL_BEFORE.search(before) or _DENIAL_AFTER.match(after):
         return "denied"
     # An old block is still there; an old STEMI is not.
-    if _PAST_BEFORE.search(before) or (entry.priority == "critical" and _OLD_BEFORE.search(before)):
+    if _PAST_BEFORE.search(before) or (entry.priority == Priority.CRITICAL and _OLD_BEFORE.search(before)):
         return "past"
     return "stated"
 

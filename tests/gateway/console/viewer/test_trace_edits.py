@@ -7,7 +7,7 @@ from gateway.console.schemas.requests import Stretch
 from gateway.console.viewer.trace_edits import retouched
 from gateway.record.errors import RefusedError
 from pipeline.options import LeadBox
-from pipeline.result import LeadTrace, Sheet
+from pipeline.result import LeadTrace, TracedPage
 from tests.gateway.exports.results import cart_recording, printed_recording, stemi_result
 
 UNNAMED = (cart_recording().lead("V1"), cart_recording().lead("V5"))
@@ -28,7 +28,7 @@ TRACES = (
     trace("?", UNNAMED[1], 0, 5000, 800),
     trace("extra", UNNAMED[0], 0, 1250, 900),
 )
-RESULT = stemi_result(RECORDING, sheet=Sheet(np.zeros((1000, 2000, 3), np.uint8), 8.0, 0, TRACES))
+RESULT = stemi_result(RECORDING, sheet=TracedPage(np.zeros((1000, 2000, 3), np.uint8), 8.0, 0, TRACES))
 
 
 def raised(index, by_px=20):

@@ -13,7 +13,7 @@ from gateway.delivery.hl7.oru import Report, oru
 from gateway.delivery.link import UnsendableError
 from gateway.exports.wording import Confirmation
 from gateway.subject import Patient, Subject
-from pipeline.interpretation import DISCLAIMER, Alarm, Finding, Interpretation, Measurements
+from pipeline.interpretation import DISCLAIMER, Finding, Interpretation, Measurements, Statement
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS
 from tests.gateway.peers import field, observations, text_of
@@ -56,8 +56,10 @@ def test_a_routine_result_is_never_called_normal():
 
 
 def test_a_critical_rhythm_is_stat_without_any_finding():
-    alarms = (Alarm("bradycardia", "Rate 25 /min", "critical"),)
-    message = parsed(replace(ROUTINE, interpretation=Interpretation(MEASURED, ABSENT, "critical", alarms)))
+    slow = (Statement.of("bradycardia", "Rate 25 /min"),)
+    message = parsed(
+        replace(ROUTINE, interpretation=Interpretation(MEASURED, ABSENT, "critical", statements=slow))
+    )
     assert (observations(message)[0][2:4], field(message, "TQ1.F9")) == (("Bradycardia", "AA"), "S")
 
 
