@@ -11,8 +11,9 @@ from sqlalchemy import Connection, Executable, Table, func, insert, select, text
 
 from storage.database import Database
 from storage.files import FileStore, make_private_folder, sync_folder, write_durably
+from storage.jobs import Job
 from storage.journal import Component
-from storage.queues import Job, Message
+from storage.outbox import Message
 from storage.records import Item, Result
 from storage.schema import all_tables, upgrade
 

@@ -7,8 +7,9 @@ from sqlalchemy import ColumnElement, Select, and_, false, func, literal, or_, s
 from sqlalchemy.orm import InstrumentedAttribute, Session, selectinload
 
 from storage.critical_results import CriticalResult
+from storage.jobs import Job
 from storage.openings import open_elsewhere
-from storage.queues import Job, Message
+from storage.outbox import Message
 from storage.records import ARCHIVE_URGENCY, URGENCY, Ecg, has_priority
 from storage.register import Patient
 from storage.states import UNDELIVERED, EcgState

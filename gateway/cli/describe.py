@@ -9,7 +9,7 @@ from gateway.record.results.priors import changes_in, recorded_at
 from gateway.record.results.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from storage.journal import AuditEvent, audit
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg, has_priority
 from storage.register import Patient
 from storage.states import UNDELIVERED, WORST_FIRST, EcgState, MessageState

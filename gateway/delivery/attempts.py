@@ -17,7 +17,7 @@ from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.base import now
 from storage.journal import audit
-from storage.queues import Message
+from storage.outbox import Message
 from storage.states import MessageState
 
 log = logging.getLogger(__name__)

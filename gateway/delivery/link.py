@@ -9,7 +9,7 @@ from gateway.delivery.attempts import Outcome
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes
-from storage.queues import Message
+from storage.outbox import Message
 
 Table = TypeVar("Table", bound=Destination, contravariant=True)
 

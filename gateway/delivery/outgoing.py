@@ -12,7 +12,7 @@ from gateway.record.results.reports import confirmation_of, load_report, subject
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.result import EcgResult
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Item
 from storage.routing import site_of
 

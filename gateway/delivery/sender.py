@@ -19,7 +19,7 @@ from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
 from storage.base import now
-from storage.queues import Message, lease_message
+from storage.outbox import Message, lease_message
 from storage.states import MessageState
 
 log = logging.getLogger(__name__)

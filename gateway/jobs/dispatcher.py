@@ -25,7 +25,7 @@ from pipeline.interpretation import Interpretation
 from pipeline.result import EcgResult, Reading
 from pipeline.sources.formats import HEAD_BYTES, format_of
 from storage.base import now
-from storage.queues import BACKLOG_RANK, Job, lease_job
+from storage.jobs import BACKLOG_RANK, Job, lease_job
 from storage.records import Ecg, Item
 from storage.routing import site_of
 from storage.states import HoldCode, JobKind

@@ -17,8 +17,8 @@ from gateway.record.register.orders import note_answers
 from gateway.record.results.versions import add_version, result_row
 from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
+from storage.jobs import Job
 from storage.journal import audit
-from storage.queues import Job
 from storage.records import Ecg, Item, urgency_of
 from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 

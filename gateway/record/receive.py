@@ -26,8 +26,8 @@ from pipeline.errors import UnreadableError
 from pipeline.options import METHODS
 from pipeline.sources.formats import ZIP, format_of, is_standalone
 from storage.base import now
+from storage.jobs import BACKLOG_RANK, BURST_RANK, Job
 from storage.journal import audit
-from storage.queues import BACKLOG_RANK, BURST_RANK, Job
 from storage.records import Item
 from storage.routing import ItemSite
 from storage.states import Channel, JobKind

@@ -10,9 +10,10 @@ from sqlalchemy.orm import Session
 from gateway.config.root import MessageLog
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.base import now
+from storage.jobs import Job
 from storage.journal import Alarm, AuditEvent, Component, audit
 from storage.message_log import Exchange
-from storage.queues import Job, Message
+from storage.outbox import Message
 from storage.records import Ecg, Item, Result
 from storage.register import HeardMessage, IdentityChange, Order, Patient, Visit
 from storage.routing import Unrouted

@@ -15,7 +15,7 @@ from gateway.console.queries.criticals import attention
 from gateway.console.queries.patients import search_patients
 from gateway.console.queries.worklist import Run, Selection, list_ecgs, next_ecg
 from pipeline.vocabulary import FINDINGS
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import URGENCY, Ecg, Item, Result
 from storage.register import Patient
 from storage.worklist import FILTERS

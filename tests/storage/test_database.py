@@ -12,7 +12,8 @@ from sqlalchemy import func, insert, select, text, update
 from storage.base import now
 from storage.database import Database
 from storage.files import FileStore
-from storage.queues import Job, lease_job, release_node, renew_leases
+from storage.jobs import Job, lease_job
+from storage.queues import release_node, renew_leases
 from storage.records import Item
 from storage.schema import SchemaError, all_tables, upgrade
 

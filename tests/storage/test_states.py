@@ -1,6 +1,6 @@
 import pytest
 
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg
 from storage.states import ForbiddenStepError
 

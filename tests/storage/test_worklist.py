@@ -2,8 +2,9 @@ import pytest
 
 from storage.base import now
 from storage.critical_results import CriticalResult
+from storage.jobs import Job
 from storage.openings import LASTS, Opening, note_closed, note_open, other_readers
-from storage.queues import Job, Message
+from storage.outbox import Message
 from storage.records import URGENCY, Ecg, Item, Result
 from storage.register import Patient
 from storage.worklist import count_ecgs, find_ecgs, next_to_read, open_wards

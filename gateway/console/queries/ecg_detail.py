@@ -26,8 +26,9 @@ from gateway.record.results.reports import (
 from gateway.record.results.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
+from storage.jobs import Job
 from storage.journal import AuditEvent
-from storage.queues import Job, Message
+from storage.outbox import Message
 from storage.records import Ecg, Item, Result
 
 _LARGEST_ID = 2**63 - 1

@@ -15,7 +15,7 @@ from gateway.text import one_line
 from storage import worklist
 from storage.critical_results import CriticalResult
 from storage.openings import other_readers
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
 from storage.states import WORST_FIRST, EcgState

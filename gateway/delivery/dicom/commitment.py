@@ -9,7 +9,7 @@ from gateway.exports.dicom.common import SourceReference, item, reference
 from gateway.runtime.dicom_association import STORAGE_COMMITMENT
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import Runtime
-from storage.queues import Message
+from storage.outbox import Message
 
 RESOURCE_LIMITATION = 0x0213
 _WELL_KNOWN_INSTANCE = f"{STORAGE_COMMITMENT}.1"

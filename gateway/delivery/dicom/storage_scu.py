@@ -23,7 +23,7 @@ from gateway.runtime.dicom_association import (
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes, try_echo
 from gateway.text import one_line
-from storage.queues import Message
+from storage.outbox import Message
 
 SENT_CLASSES = (
     uid.TwelveLeadECGWaveformStorage,

@@ -25,7 +25,7 @@ from gateway.record.outbox.messages import new_uid
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes
-from storage.queues import Message
+from storage.outbox import Message
 
 _DICOM_JSON = "application/dicom+json"
 _FAILED, _OTHER_FAILURES, _STORED = "00081198", "0008119A", "00081199"

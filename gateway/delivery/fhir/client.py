@@ -18,7 +18,7 @@ from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes
 from gateway.text import one_line
-from storage.queues import Message
+from storage.outbox import Message
 
 _FHIR_JSON = "application/fhir+json"
 _HEADERS = {"Accept": _FHIR_JSON, "Content-Type": f"{_FHIR_JSON}; charset=utf-8", "Prefer": "return=minimal"}

@@ -22,7 +22,7 @@ from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes, try_folder
 from gateway.runtime.tls import connect
-from storage.queues import Message
+from storage.outbox import Message
 
 _KEEP_OPEN_S = 5
 """Many receivers serve one connection at a time."""

@@ -13,7 +13,7 @@ from gateway.identity.identifiers import Components
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.files import sync_folder, write_durably
-from storage.queues import Message
+from storage.outbox import Message
 from storage.states import MessageKind, MessageState
 
 _TAKEN = (MessageState.DELIVERED, MessageState.AWAITING)

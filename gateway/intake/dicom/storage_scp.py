@@ -23,7 +23,7 @@ from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT,
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
-from storage.queues import Message
+from storage.outbox import Message
 from storage.states import Channel
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from gateway.record.results.versions import get_ecg
 from gateway.runtime.installation import Gateway
 from storage.base import now
 from storage.journal import audit
-from storage.queues import Message
+from storage.outbox import Message
 from storage.routing import Unrouted
 from storage.states import UNDELIVERED, MessageState
 

@@ -31,8 +31,8 @@ from pipeline.interpretation import State
 from pipeline.options import Hints
 from pipeline.priority import Priority
 from storage.base import now
+from storage.jobs import CORRECTION_RANK, Job
 from storage.journal import audit
-from storage.queues import CORRECTION_RANK, Job
 from storage.records import Ecg
 from storage.states import Change, EcgState, JobKind
 

@@ -23,7 +23,7 @@ from gateway.record.register.change_set import News
 from gateway.record.results.versions import add_version, repeated
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg
 from storage.register import Alias, Order, Patient, Visit
 from storage.states import UNDELIVERED, Change, EcgState, HoldCode

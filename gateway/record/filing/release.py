@@ -22,8 +22,8 @@ from pipeline.age import age_on
 from pipeline.priority import Priority
 from pipeline.recording import Sex
 from storage.base import now
+from storage.jobs import CORRECTION_RANK, Job
 from storage.journal import audit
-from storage.queues import CORRECTION_RANK, Job
 from storage.records import Ecg
 from storage.register import Order, Patient, Study
 from storage.routing import site_of

@@ -14,7 +14,7 @@ from gateway.record.outbox.routing import forget_unrouted, route, substance
 from gateway.record.results.addressee import Addressee, addressee_of, for_patient, has_other_id
 from gateway.record.results.overreads import signed_version
 from pipeline.priority import Priority
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg, Result
 from storage.register import Patient
 from storage.states import SIGNED, TAKING_BACK, UNDELIVERED, Change, MessageKind, MessageState

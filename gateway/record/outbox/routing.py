@@ -11,7 +11,7 @@ from gateway.config.route import Route
 from gateway.identity.identifiers import Authority
 from gateway.record.results.priors import gist
 from pipeline.priority import Priority
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import ARCHIVE_URGENCY, Ecg, Result
 from storage.routing import Unrouted
 from storage.states import SIGNED, UNDELIVERED, EcgState, ReportStatus

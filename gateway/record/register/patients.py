@@ -15,7 +15,7 @@ from gateway.identity.patient_lookup import chain, rows_like, survivor
 from gateway.record.register.change_set import News
 from gateway.record.register.identity_changes import ask, merge_in_force
 from storage.base import now
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Ecg
 from storage.register import Alias, AuthorityName, Patient, Study
 from storage.states import IdentityChangeKind

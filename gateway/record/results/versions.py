@@ -17,7 +17,7 @@ from gateway.runtime.installation import Gateway
 from pipeline.options import Hints, LeadBox
 from pipeline.priority import Priority
 from storage.base import now
-from storage.queues import Job
+from storage.jobs import Job
 from storage.records import Ecg, Result, urgency_of
 from storage.states import SIGNED, Change, ReportStatus
 

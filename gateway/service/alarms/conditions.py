@@ -15,7 +15,8 @@ from gateway.record.outbox.routing import UNROUTED, unrouted_alarms
 from gateway.record.results import critical_results
 from gateway.service.alarms.record_conditions import CONTRADICTED, RECHECK, identity_alarms, recheck_alarms
 from storage.base import now
-from storage.queues import BACKLOG_RANK, BURST_RANK, Job, Message
+from storage.jobs import BACKLOG_RANK, BURST_RANK, Job
+from storage.outbox import Message
 from storage.records import URGENCY, Ecg, Item
 from storage.states import TAKING_BACK, UNDELIVERED, EcgState, MessageState
 

@@ -28,7 +28,7 @@ from pipeline.vocabulary import FINDINGS
 from storage.base import now
 from storage.database import Database
 from storage.files import FileStore
-from storage.queues import Message
+from storage.outbox import Message
 from storage.records import Item, Result
 from storage.states import MessageKind, ReportStatus
 

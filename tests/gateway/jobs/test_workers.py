@@ -7,7 +7,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.jobs.worker_process import WorkerError
 from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
-from storage.queues import lease_job
+from storage.jobs import lease_job
 from tests.gateway.jobs.poison import poisoned_worker
 from tests.gateway.peers import text_of
 from tests.gateway.rig import InlineWorker

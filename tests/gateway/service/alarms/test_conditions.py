@@ -9,7 +9,8 @@ from gateway.record.receive import Arrival, receive
 from gateway.runtime.node import Runtime
 from gateway.service.alarms.watch import AlarmWatch
 from storage.base import now
-from storage.queues import BURST_RANK, Job, Message
+from storage.jobs import BURST_RANK, Job
+from storage.outbox import Message
 from storage.states import Channel, MessageState
 from tests.gateway.samples import ecg_file, order_message, picture
 
