@@ -1,6 +1,7 @@
 """The signal that every source yields and every later stage reads."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -11,6 +12,9 @@ RATE_HZ = 500
 LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
 CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
 LEADS = LIMB_LEADS + CHEST_LEADS
+RIGHT_LEADS = ("V3R", "V4R", "V5R", "V6R")
+POSTERIOR_LEADS = ("V7", "V8", "V9")
+ADDED_LEADS = RIGHT_LEADS + POSTERIOR_LEADS
 LIMB_SUMS: tuple[dict[str, float], ...] = (
     {"I": 1, "III": 1, "II": -1},
     {"aVR": 1, "aVL": 1, "aVF": 1},
@@ -20,6 +24,18 @@ LIMB_SUMS: tuple[dict[str, float], ...] = (
 
 Samples = NDArray[np.float32]
 Sex = Literal["male", "female"]
+
+
+@dataclass(frozen=True)
+class Filters:
+    """The filters that the cart says it applied. None where it says nothing, or that one was off."""
+
+    high_pass_hz: float | None = None
+    """The lower end of the pass band, such as 0.05: the baseline filter."""
+    low_pass_hz: float | None = None
+    """The upper end, such as 150: the muscle filter."""
+    notch_hz: float | None = None
+    """The mains filter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +58,22 @@ class Recording:
     cart_rate_bpm: float | None = None
     pacing_spikes_s: tuple[float, ...] = ()
     """Seconds from the start, in order, as the cart marked them or the page shows them."""
+    filters: Filters = Filters()
+    added_mv: Mapping[str, Samples] = field(default_factory=dict)
+    """Those of ADDED_LEADS that were recorded, in that order, each as long as the twelve."""
 
     def lead(self, name: str) -> Samples:
-        return self.samples_mv[LEADS.index(name)]
+        """One of the twelve, or an added lead that was recorded."""
+        return self.added_mv[name] if name in self.added_mv else self.samples_mv[LEADS.index(name)]
+
+    @property
+    def lead_names(self) -> tuple[str, ...]:
+        """The twelve, read or not, and then the added leads that were recorded."""
+        return LEADS + tuple(self.added_mv)
 
     @property
     def leads_read(self) -> tuple[str, ...]:
+        """Those of the twelve that have samples."""
         return tuple(name for name in LEADS if np.isfinite(self.lead(name)).any())
 
     @property

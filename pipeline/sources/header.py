@@ -26,3 +26,5 @@ class Header:
     visit: str = ""
     acquired_at: datetime | None = None
     """Without an offset it is the cart's local time."""
+    is_damaged: bool = False
+    """Its checksum fails, so any value above may be wrong. The samples have a checksum of their own."""
