@@ -6,18 +6,16 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from sqlalchemy import select, update
+from sqlalchemy import update
 
 from gateway.exports.bundle import pack
 from gateway.identity.claims.claim import from_json
-from gateway.identity.resolve import resolve
 from gateway.intake.dicom.modality_worklist import ask_worklist
 from gateway.jobs.save_results import abandon, record
+from gateway.jobs.task_for_job import task_for
 from gateway.jobs.task_types import FoundEcg, Task
 from gateway.jobs.worker_process import WorkerError, WorkerProcess
-from gateway.record.filing.release import demographics, demographics_of
 from gateway.record.receive import too_large_reason
-from gateway.record.results.versions import hints_of
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
@@ -26,9 +24,7 @@ from pipeline.result import EcgResult, Reading
 from pipeline.sources.formats import HEAD_BYTES, format_of
 from storage.base import now
 from storage.jobs import BACKLOG_RANK, Job, lease_job
-from storage.records import Ecg, Item
-from storage.routing import site_of
-from storage.states import HoldCode, JobKind
+from storage.records import Item
 
 log = logging.getLogger(__name__)
 _LOST_LEASES = 10
@@ -100,7 +96,7 @@ class Dispatcher:
             raise WorkerError("stopped the service each time it was read")
         if job.ecg_id is None and not item.backlog:
             ask_worklist(runtime, from_json(item.claims))
-        task = self._task(job, item)
+        task = task_for(runtime.gateway, job, item)
         # To the pipeline a store that is not mounted would look like a bad file.
         with task.path.open("rb") as file:
             # A WFDB header names further files, and received text must never choose what is opened.
@@ -110,35 +106,6 @@ class Dispatcher:
                 ]
         is_last_try = job.crashes > 0 and job.crashes + 1 >= runtime.config.workers.tries
         return self._page_by_page(task) if is_last_try and job.ecg_id is None else self._worker.run(task)
-
-    def _task(self, job: Job, item: Item) -> Task:
-        files, config = self._runtime.gateway.files, self._runtime.config
-        original = files.path(item.file_key or "")
-        with self._runtime.database.reading() as session:
-            if job.ecg_id is None:
-                claims = from_json(item.claims)
-                issuer = site_of(session, item.id).issuer
-                found = resolve(
-                    session, config, claims, item.received_at, backlog=item.backlog, issuer=issuer
-                )
-                at = found.claim.acquired_at or item.received_at
-                age, sex = (
-                    (None, None)
-                    if found.hold_code == HoldCode.CONFLICT
-                    else demographics(found.patient, claims, at)
-                )
-                return Task(original, age_years=age, sex=sex, method=item.method)
-            ecg = session.get_one(Ecg, job.ecg_id)
-            age, sex = demographics_of(ecg)
-            if job.kind == JobKind.TRIAGE:
-                bundle = files.path(job.options.get("bundle_key", ecg.current.bundle_key))
-                return Task(bundle, triage_only=True, age_years=age, sex=sex)
-            others = session.scalars(select(Ecg.pages).where(Ecg.item_id == item.id, Ecg.id != ecg.id)).all()
-            last_read = max((number for pages in others for number in pages), default=0)
-            # An ECG without pages stands for the part of its file that could not be decoded.
-            rest = tuple(range(last_read + 1, config.limits.max_pages + 1)) if last_read else None
-            hints = hints_of(job.options["hints"])
-            return Task(original, False, age, sex, job.options["method"], hints, tuple(ecg.pages) or rest)
 
     def _page_by_page(self, task: Task) -> list[FoundEcg]:
         """Sets aside only the pages that fail, and keeps the ECGs on the others."""
