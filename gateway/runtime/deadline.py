@@ -14,7 +14,8 @@ class OverdueError(Exception):
     """The work has not finished. It still may."""
 
 
-def within(seconds: float, work: Callable[[], T]) -> T:
+def within(seconds: float, work: Callable[[], T], places: threading.Semaphore = _places) -> T:
+    """Runs `work` in a thread, which takes one of `places`, and waits for it no longer than `seconds`."""
     future: Future[T] = Future()
 
     def run() -> None:
@@ -23,9 +24,9 @@ def within(seconds: float, work: Callable[[], T]) -> T:
         except Exception as error:  # noqa: BLE001  The caller gets it.
             future.set_exception(error)
         finally:
-            _places.release()
+            places.release()
 
-    if not _places.acquire(blocking=False):
+    if not places.acquire(blocking=False):
         raise OverdueError
     # Not a pool's thread, which the process would wait for when it exits.
     threading.Thread(target=run, name="with deadline", daemon=True).start()
