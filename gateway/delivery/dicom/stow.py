@@ -1,15 +1,14 @@
 """Sends objects to one DICOMweb destination by STOW-RS."""
 
-import io
 import json
+import secrets
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from typing import Any
 
 from defusedxml import ElementTree
-from dicomweb_client import DICOMwebClient
-from pydicom import Dataset, dcmread
+from pydicom import Dataset
 from requests import Response
 
 from gateway.config import Config, ConfigError
@@ -28,34 +27,23 @@ from gateway.runtime.probes import Probes
 from storage.outbox import Message
 
 _DICOM_JSON = "application/dicom+json"
-_FAILED, _OTHER_FAILURES, _STORED = "00081198", "0008119A", "00081199"
-_INSTANCE_UID, _WARNING_REASON, _FAILURE_REASON = "00081155", "00081196", "00081197"
+_FAILED = "00081198"
+_OTHER_FAILURES = "0008119A"
+_STORED = "00081199"
+_INSTANCE_UID = "00081155"
+_WARNING_REASON = "00081196"
+_FAILURE_REASON = "00081197"
 _PROCESSING_FAILURE = 0x0110
-_NEVER_CHUNKED = 2**62
-"""Many proxies refuse a request without a length."""
+_AZURE_ALREADY_STORED = 45070
+"""Each object has a UID of its own, so this means that an earlier try arrived and its answer was lost."""
 Sequences = dict[str, list[dict[str, Any]]]
 """For the tag of each sequence, its items as the first value of each of their tags."""
 
 
-class _Peer(HttpPeer):
-    """dicomweb-client drops the answer to a refusal and overlooks a partial failure, so it is kept here."""
-
-    answer: Response
-
-    def request(self, method: Any, url: Any, **options: Any) -> Response:  # type: ignore[override]
-        # The client's own Host header lacks the port.
-        options["headers"] = options.get("headers", {}) | {"Host": None, "Accept": _DICOM_JSON}
-        self.answer = super().request(method, url, **options)
-        empty = Response()
-        empty.status_code, empty.raw = HTTPStatus.OK, io.BytesIO()
-        return empty
-
-
 class DicomwebLink(Link[DicomwebDestination]):
     def __init__(self, runtime: Runtime, destination: DicomwebDestination) -> None:
-        self._peer = _Peer(destination)
-        self._client = DICOMwebClient(destination.url, self._peer, chunk_size=_NEVER_CHUNKED)
-        self._client.set_http_retry_params(retry=False)
+        self._peer = HttpPeer(destination)
+        self._url = f"{destination.url}/studies"
 
     @staticmethod
     def check(config: Config, destination: DicomwebDestination) -> Probes:
@@ -69,20 +57,28 @@ class DicomwebLink(Link[DicomwebDestination]):
         self._peer.reach()
 
     def send(self, message: Message, payload: bytes) -> Outcome:
+        boundary = secrets.token_hex()
+        content_type = f'multipart/related; type="application/dicom"; boundary={boundary}'
+        body = b"%b%b%b" % (
+            f"--{boundary}\r\nContent-Type: application/dicom\r\n\r\n".encode(),
+            payload,
+            f"\r\n--{boundary}--\r\n".encode(),
+        )
+        headers = {"Accept": _DICOM_JSON, "Content-Type": content_type}
         try:
-            self._client.store_instances([dcmread(io.BytesIO(payload))])
+            response = self._peer.post(self._url, data=body, headers=headers)
         except (OSError, ConfigError) as error:
             return Outcome("unanswered", describe(error))
-        return answered(_outcome(self._peer.answer, message.message_id), self._peer.answer)
-
-    def close(self) -> None:
-        self._peer.close()
+        return answered(_outcome(response, message.message_id), response)
 
 
 def _outcome(response: Response, instance_uid: str) -> Outcome:
-    status, answer = response.status_code, _sequences(response.content)
+    status = response.status_code
+    answer = _sequences(response.content)
     if answer and (failed := answer.get(_FAILED) or answer.get(_OTHER_FAILURES)):
         reason = _code(failed[0].get(_FAILURE_REASON)) or _PROCESSING_FAILURE
+        if reason == _AZURE_ALREADY_STORED:
+            return Outcome("delivered", "the archive had it already")
         verdict = store_outcome(item(Status=reason)).verdict
         if verdict == "delivered" or reason == _PROCESSING_FAILURE:
             verdict = "rejected"

@@ -81,6 +81,7 @@ def test_a_failure_in_the_answer_is_a_failure_whatever_its_status(request):
         (202, as_xml("00081198", "00081197", 0x0122), "parked"),
         (409, failed(0xA700), "unanswered"),
         (409, failed(0x0110), "rejected"),
+        (409, failed(45070), "delivered"),
         (202, b"", "rejected"),
         (200, stored("1.2.3"), "rejected"),
         (200, b"<html><p>Sign in</html>", "rejected"),
@@ -88,5 +89,5 @@ def test_a_failure_in_the_answer_is_a_failure_whatever_its_status(request):
     ]:
         archive.answers.append((status, body))
         assert link.send(SimpleNamespace(message_id=uid), dicom_bytes(dataset)).verdict == verdict, body
-    assert len(archive.requests) == 12 and dicom_bytes(dataset) in archive.requests[0].body
+    assert len(archive.requests) == 13 and dicom_bytes(dataset) in archive.requests[0].body
     assert archive.requests[0].headers["Host"] == f"127.0.0.1:{archive.port}"
