@@ -26,14 +26,27 @@ Endpoint = Annotated[WebAddress, AfterValidator(_endpoint)]
 
 
 class OAuth(Table):
-    """The client credentials grant of RFC 6749."""
+    """The client credentials grant of RFC 6749, with a secret or with `private_key_jwt` (RFC 7523)."""
 
     token_url: Endpoint
     client_id: str
-    client_secret: Secret
     scope: str = ""
+    client_secret: Secret | None = None
     secret_in: Literal["header", "body"] = "header"
+    private_key: Secret | None = None
+    """In PEM."""
+    key_id: str | None = None
+    algorithm: Literal["RS256", "RS384", "RS512", "PS256", "PS384", "ES256", "ES384"] | None = None
+    """Without one, RS384 or the ECDSA of the key's curve, as SMART Backend Services asks."""
     tls: ClientTls | None = None
+
+    @model_validator(mode="after")
+    def _one_credential(self) -> Self:
+        if bool(self.client_secret) == bool(self.private_key):
+            raise ValueError("give either client_secret or private_key")
+        if self.client_secret and (self.key_id or self.algorithm):
+            raise ValueError("key_id and algorithm go with private_key")
+        return self
 
 
 class HttpDestination(Destination):
