@@ -71,7 +71,8 @@ if $has_systemd; then
   [ -z "$weights" ] || export "${weights?}"
 fi
 
-# The new release is built and tried beside the old one, so a failure here leaves the service as it was.
+# The new release is built beside the old one and tried with the site's configuration, so a failure here
+# leaves the service as it was.
 home=$root/opt/ecg-gateway
 mkdir -p "$home/releases"
 release=$(mktemp -d "$home/releases/$(date -u +%Y%m%dT%H%M%SZ)-XXX")
@@ -87,7 +88,7 @@ version=$("$release/bin/ecg-gateway" --version)
 echo "Trying $version ..."
 trial=(self-test)
 [ ! -e "$config" ] || trial+=(--config "$config")
-"$release/bin/ecg-gateway" "${trial[@]}" || fail "the new release failed its self-test"
+"$release/bin/ecg-gateway" "${trial[@]}" || fail "the new release would not start; mend what it names above, and run this again"
 trap - EXIT
 
 install -D -m 644 "$deploy/ecg-gateway.service" "$root/etc/systemd/system/ecg-gateway.service"

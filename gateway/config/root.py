@@ -13,6 +13,7 @@ from gateway.config.alarms import Alarms
 from gateway.config.destination import Destination
 from gateway.config.dicom import Dicom
 from gateway.config.dicomweb import Dicomweb
+from gateway.config.exposure import unguarded_listeners
 from gateway.config.fhir import Fhir
 from gateway.config.folders import Folder
 from gateway.config.hl7 import Hl7
@@ -171,6 +172,12 @@ class Config(Table):
     def _stow_has_listener(self) -> Self:
         if self.dicomweb.intake and not self.web:
             raise ValueError("dicomweb.intake needs a [web] table")
+        return self
+
+    @model_validator(mode="after")
+    def _listeners_are_guarded(self) -> Self:
+        if faults := list(unguarded_listeners(self.dicom, self.hl7, self.dicomweb, self.web)):
+            raise ValueError("; ".join(faults))
         return self
 
     @model_validator(mode="after")

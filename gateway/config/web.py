@@ -14,7 +14,8 @@ class Web(Listener):
     public_url: WebAddress | None = None
     sign_in_hours: Amount = 8
     sign_in_idle_minutes: Amount = 30
-    admins_confirm: bool = True
+    admins_confirm: bool = False
+    allow_unencrypted: bool = False
     trusted_proxies: tuple[Network, ...] = ()
     max_connections: Count = 200
     oidc: Oidc | None = None

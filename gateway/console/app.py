@@ -7,6 +7,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gateway.config.exposure import is_in_clear
 from gateway.console import assets, message_pages, pages
 from gateway.console.api import (
     admin,
@@ -66,8 +67,7 @@ def install(app: FastAPI, gateway: Gateway) -> None:
         app.include_router(router)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.add_middleware(_ProtectiveHeaders)
-    settings = web_settings(gateway)
-    if not (settings.tls or settings.trusted_proxies or routes.is_loopback(settings.host)):
+    if is_in_clear(web_settings(gateway)):
         log.warning("web.tls is not set: passwords and patient data will cross the network unencrypted")
 
 

@@ -1,7 +1,7 @@
 """Who may do what to the record, and what needs a reason.
 
 A role of None is the operator at the command line. That person can read and write the database anyway, so
-no role limits them, and a script of theirs that gives no reason is recorded as having given none.
+no role limits them, and they need give no reason.
 """
 
 from gateway.config import Config
@@ -23,11 +23,13 @@ LEAST_ROLE: dict[str, Role] = {
     "confirm": "clinician",
 }
 MAX_COMMENT = 4000
-NO_REASON = "No reason was given on the command line."
 
 
 def may_confirm(config: Config, role: str) -> bool:
-    return role == "clinician" or (role == "admin" and (config.web is None or config.web.admins_confirm))
+    """Whether the role may sign, acknowledge, and discard a critical ECG. Each stops an escalation."""
+    if role == "admin":
+        return bool(config.web and config.web.admins_confirm)
+    return role == "clinician"
 
 
 def permit(action: str, actor: str, role: str | None) -> None:
@@ -35,6 +37,13 @@ def permit(action: str, actor: str, role: str | None) -> None:
         raise RefusedError("Only a named person can do this.")
     if role is not None and not reaches(role, LEAST_ROLE[action]):
         raise ForbiddenError(f"This needs the role {LEAST_ROLE[action]}, and yours is {role}.")
+
+
+def permit_clinician(config: Config, act: str, actor: str, role: str | None) -> None:
+    """For what only a clinician may do. `act` ends the refusal, as in "sign a result"."""
+    if role is not None and not may_confirm(config, role):
+        raise ForbiddenError(f"Only a clinician can {act}.")
+    permit("confirm", actor, role)
 
 
 def permit_confirming(config: Config, actor: str, role: str | None) -> None:
@@ -59,4 +68,4 @@ def checked_reason(comment: str, role: str | None) -> str:
     reason = checked_comment(comment)
     if not reason and role is not None:
         raise RefusedError("Say why, in the comment.")
-    return reason or NO_REASON
+    return reason

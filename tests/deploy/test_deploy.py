@@ -61,9 +61,11 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     (folder,) = load_config(config).folders
     assert stat.S_IMODE((root / folder.path.relative_to("/")).stat().st_mode) == 0o2770
 
-    config.write_text("# edited\n")
-    broken = install("1.1", "print(*sys.argv[1:]); return 'self-test' in sys.argv")
-    assert broken.returncode != 0 and f"self-test --config {config}" in broken.stdout
+    open_listener = '[dicom]\nhost = "0.0.0.0"\n'
+    config.write_text(open_listener)
+    real = f"[{sys.executable!r}, '-m', 'gateway', *sys.argv[1:]], cwd={str(DEPLOY.parent)!r}"
+    broken = install("1.1", f"import subprocess; return subprocess.call({real})")
+    assert broken.returncode != 0 and "dicom.allowed_addresses" in broken.stderr
     assert "nothing was changed" in broken.stderr
     assert run(program).stdout == "one\n"
     assert len(list((root / "opt/ecg-gateway/releases").iterdir())) == 1
@@ -71,7 +73,7 @@ def test_install_then_failed_upgrade_then_upgrade(tmp_path):
     assert install("1.2", "print('two')").returncode == 0
     assert run(program).stdout == "two\n"
     assert run(root / "opt/ecg-gateway/previous/bin/ecg-gateway").stdout == "one\n"
-    assert config.read_text() == "# edited\n"
+    assert config.read_text() == open_listener
 
 
 def test_the_example_configuration_is_safe_as_it_stands():
