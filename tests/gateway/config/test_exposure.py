@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli import app
+from gateway.cli import build_app
 from gateway.config import ConfigError, parse_config
 
 TLS = {"certificate": "gateway.pem", "key": "gateway.key"}
@@ -45,7 +45,7 @@ def test_the_console_beyond_loopback_needs_tls_or_a_proxy():
 def test_check_names_every_open_listener_at_once(tmp_path):
     config = tmp_path / "config.toml"
     config.write_text("".join(f'[{table}]\nhost = "::"\n' for table in ("dicom", "hl7.listener", "web")))
-    checked = CliRunner().invoke(app, ["check", "--config", str(config)])
+    checked = CliRunner().invoke(build_app(), ["check", "--config", str(config)])
     assert checked.exit_code == 2
     for key in ("dicom.allowed_addresses", "hl7.listener.allowed_addresses", "web.tls"):
         assert key in checked.output
