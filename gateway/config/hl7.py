@@ -1,5 +1,6 @@
 """The `[hl7]` table: the listener and the destinations."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -59,6 +60,11 @@ class Hl7Destination(Destination):
     @property
     def retracts_with(self) -> MessageKind:
         return MessageKind.RETRACTION
+
+    def pdf_path(self, message_id: str) -> Path:
+        """Where the PDF that this message points to lies in `pdf_folder`."""
+        assert self.pdf_folder
+        return self.pdf_folder / f"{message_id}.pdf"
 
     @field_validator("pdf_type")
     @classmethod

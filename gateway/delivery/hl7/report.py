@@ -13,7 +13,6 @@ from gateway.identity.identifiers import Components
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.files import sync_folder, write_durably
-from storage.outbox import Message
 from storage.states import MessageKind, MessageState
 
 _TAKEN = (MessageState.DELIVERED, MessageState.AWAITING)
@@ -56,7 +55,7 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
     elif destination.pdf == "embed":
         pdf = outgoing.report_pdf()
     elif destination.pdf == "link" and destination.pdf_folder:
-        path = _pdf_path(destination.pdf_folder, message)
+        path = destination.pdf_path(message.message_id)
         write_durably(path, outgoing.report_pdf(), 0o640)
         pdf_link = _link(destination, path)
     return Report(
@@ -88,17 +87,13 @@ def _withdraw_pdfs(outgoing: Outgoing, destination: Hl7Destination) -> str | Non
     """Removes the PDF of every version, and returns the pointer that the receiver has for the last."""
     if not destination.pdf_folder:
         return None
-    paths = [_pdf_path(destination.pdf_folder, each) for each in outgoing.earlier]
+    paths = [destination.pdf_path(each.message_id) for each in outgoing.earlier]
     for path in paths:
         path.unlink(missing_ok=True)
     if destination.pdf != "link" or not paths:
         return None
     sync_folder(destination.pdf_folder)
     return _link(destination, paths[-1])
-
-
-def _pdf_path(folder: Path, message: Message) -> Path:
-    return folder / f"{message.message_id}.pdf"
 
 
 def _link(destination: Hl7Destination, path: Path) -> str:
