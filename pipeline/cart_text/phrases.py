@@ -1,42 +1,13 @@
-"""The words in which carts report an acute infarct or a critical rhythm, and their heart rate."""
+"""Finds the phrases in which a cart reports something critical, and leaves out those that it denies."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
-_WALL = (
-    r"(?:(?:extensive|anterior|inferior|lateral|posterior|septal|antero\w+|infero\w+|myocardial|wall)[\s-]+)*"
-)
-_PHRASES = {
-    "stemi": (
-        rf"acute\s+{_WALL}(?:infarct\w*|MI\b|ST[\s-]+elevation)",
-        r"\bSTEMI\b|\bST[\s-]+elevation\s+MI\b|ST\s+elevation\s+MI\s+criteria",
-        r"infarct\w*\s*,?\s*\(?(?:(?:possibly|probably)\s+)?acute",
-        rf"{_WALL}injury\s+(?:pattern|or\s+acute)",
-        r"akute[rn]?\s+(?:\w+\s+)?\w*infarkt|infarkt\s*,?\s*(?:\w+\s+)?akut",
-        r"infarctus(?:\s+\w+){0,3}\s*,?\s+aigu|infarto(?:\s+\w+){0,2}\s*,?\s+(?:agudo|acuto)",
-    ),
-    "vt": (
-        r"(?<![a-z])(?<!supra )(?<!supra-)ventricular\s+(?:tachycardia|flutter|fibrillation)",
-        r"wide[\s-]+(?:QRS|complex)\s+tachycardia|torsades?\b|\basystol\w+",
-        r"kammer(?:tachykardie|flimmern)|\bventrikul(?:ä|ae?)re\s+tachykardie",
-        r"(?:tachycardie|fibrillation)\s+ventriculaire|(?:taquicardia|fibrilaci.n)\s+ventricular",
-    ),
-    "high_grade_block": (
-        r"(?:complete|third[\s-]+degree|3rd[\s-]+degree|high[\s-]+grade|[23]:1)\s+(?:heart|A-?V)\s+block",
-        r"A-?V[\s-]+block\s*,?\s*(?:complete|III\b|3rd|third)|mobitz\s+(?:type\s+)?(?:II\b|2)",
-        r"(?:2nd|second)[\s-]+degree\s+A-?V\s+block\s+with\s+[234]:1",
-    ),
-}
-_PATTERNS = {kind: re.compile("|".join(phrases), re.IGNORECASE) for kind, phrases in _PHRASES.items()}
-# The reason for the request is no reading.
-_REQUEST = re.compile(r"\b(?:test\s+(?:reason|ind)|reason|indication)s?[ :]+[^\n*]*", re.IGNORECASE)
-# What a cart says was there before, or is not there.
-_DENIED_BEFORE = re.compile(
-    r"(?:\b(?:no|non(?!-?\s?sustained)|not(?!\s+(?:rule|exclude))|keine?|sin|replaced|sub|history\s+of)\b)"
-    r"[\s:-]*(?:\w+\s+){0,2}$",
-    re.IGNORECASE,
-)
-_DENIED_AFTER = re.compile(r"\W*(?:\w+\s+){0,2}no\s+longer", re.IGNORECASE)
+from pipeline import cart_wording
+
+_GAP = r"[\s,:(/'-]*+"
+_CONTEXT_LETTERS = 120
 _RATE = re.compile(
     r"\b(?:vent\w*\.?\s*(?:rate|freq\w*\.?)|heart\s*rate|(?<!atrial )(?<!sample )rate|HR|HF|FC)"
     r"(?:\s*\(\w+\)[\s:=]*(\d{2,3})\b|[\s:=]*(\d{2,3})\s*(?:bpm|/\s*min|lpm))",
@@ -44,15 +15,56 @@ _RATE = re.compile(
 )
 
 
+def _compiled(*phrases: str) -> re.Pattern[str]:
+    """A space stands for any gap or none, since OCR drops spaces and carts wrap their lines."""
+    return re.compile("|".join(f"(?:{phrase.replace(' ', _GAP)})" for phrase in phrases))
+
+
+_CRITICAL = {kind: _compiled(*phrases) for kind, phrases in cart_wording.CRITICAL.items()}
+_BANNER = _compiled(*cart_wording.BANNERS)
+_BLOCK_BY_RATIO = _compiled(*cart_wording.BLOCK_BY_RATIO)
+_FAST_ATRIA = _compiled(*cart_wording.FAST_ATRIA)
+_DENIED_BEFORE = _compiled(*(rf"(?:{phrase}) \Z" for phrase in cart_wording.DENIED_BEFORE))
+_DENIED_AFTER = _compiled(*cart_wording.DENIED_AFTER)
+_UNFINISHED_LINE = _compiled(rf"(?:{cart_wording.LINKING_WORDS}) \Z")
+_REQUEST = _compiled(rf"(?:{cart_wording.REQUEST_LABELS})[^\n*>]*")
+
+
 def critical_phrases(text: str) -> Iterator[tuple[str, str]]:
-    """Each as the finding or statement that it amounts to, and the cart's words."""
-    for line in _REQUEST.sub("", text).splitlines():
-        for kind, pattern in _PATTERNS.items():
-            for match in pattern.finditer(line):
-                if not (
-                    _DENIED_BEFORE.search(line[: match.start()]) or _DENIED_AFTER.match(line, match.end())
-                ):
-                    yield kind, " ".join(match[0].split())
+    """Yields the code of the finding or statement that each phrase amounts to, and the cart's words."""
+    text = unicodedata.normalize("NFC", "\n".join(text.splitlines()))
+    plain = _REQUEST.sub(lambda request: "*" * len(request[0]), _folded(text))
+    found = [(kind, match) for kind, pattern in _CRITICAL.items() for match in _asserted(pattern, plain)]
+    # The AV node is meant to let only every second or fourth flutter wave through.
+    if not _asserted(_FAST_ATRIA, plain):
+        found += [("high_grade_block", match) for match in _asserted(_BLOCK_BY_RATIO, plain)]
+    if not found:
+        found = [("cart_statement", match) for match in _asserted(_BANNER, plain)]
+    for kind, match in found:
+        yield kind, " ".join(text[match.start() : match.end()].split()).strip(" ,:-")
+
+
+def _folded(text: str) -> str:
+    """Lower case without accents, letter for letter, so that a place in it is the same place in `text`."""
+    letters = (unicodedata.normalize("NFD", letter.lower())[0] for letter in text)
+    return re.sub("[\u2010-\u2015]", "-", "".join(letters)).replace("\u2019", "'")
+
+
+def _asserted(pattern: re.Pattern[str], plain: str) -> list[re.Match[str]]:
+    return [
+        match
+        for match in pattern.finditer(plain)
+        if not _DENIED_BEFORE.search(_opening(plain, match.start()))
+        and not _DENIED_AFTER.match(plain, match.end())
+    ]
+
+
+def _opening(plain: str, position: int) -> str:
+    """The statement up to `position`: its line, and the line before if that breaks off in mid-sentence."""
+    *earlier, line = plain[max(0, position - _CONTEXT_LETTERS) : position].split("\n")
+    if earlier and _UNFINISHED_LINE.search(earlier[-1]):
+        return f"{earlier[-1]} {line}"
+    return line
 
 
 def printed_rate_bpm(text: str) -> float | None:

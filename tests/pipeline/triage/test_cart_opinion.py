@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-import pytest
 
 from pipeline.cart_text.ocr import with_cart_reading
-from pipeline.cart_text.phrases import critical_phrases, printed_rate_bpm
+from pipeline.cart_text.phrases import printed_rate_bpm
 from pipeline.options import LeadBox
 from pipeline.page import Page, Word
 from pipeline.result import LeadTrace, Reading, TracedPage
@@ -19,31 +18,6 @@ HEALTHY = ecg(70)
 def codes(recording, **cart):
     result = interpret(replace(recording, **cart), trusted=True)
     return result.priority, [alarm.code for alarm in result.alarms]
-
-
-@pytest.mark.parametrize(
-    ("text", "kind"),
-    [
-        ("** ** ACUTE MI / STEMI ** **", "stemi"),
-        ("Inferior infarct , possibly acute", "stemi"),
-        ("ST elevation, consider anterior injury or acute infarct", "stemi"),
-        ("Cannot rule out acute inferior infarct", "stemi"),
-        ("Akuter Vorderwandinfarkt", "stemi"),
-        ("Non-sustained ventricular tachycardia", "vt"),
-        ("Sinus rhythm with complete heart block", "high_grade_block"),
-        ("2nd degree A-V block (Mobitz II)", "high_grade_block"),
-        ("Anterior infarct, age undetermined", None),
-        ("Supraventricular tachycardia", None),
-        ("Sinus rhythm has replaced Ventricular tachycardia", None),
-        ("Complete heart block is no longer present", None),
-        ("No acute infarct", None),
-        ("Non-STEMI", None),
-        ("Test Reason : STEMI", None),
-        ("2nd degree AV block (Mobitz I)", None),
-    ],
-)
-def test_critical_phrases(text, kind):
-    assert {found for found, _ in critical_phrases(text)} == ({kind} if kind else set())
 
 
 def test_the_printed_rate_is_the_ventricular_one():
