@@ -216,6 +216,11 @@ class Result(Base):
     def prior_id(self) -> int | None:
         return self.comparison["prior_id"] if self.comparison else None
 
+    @property
+    def report_number(self) -> str:
+        """Empty while the ECG is held."""
+        return self.addressee.get("report_number", "")
+
 
 class Finding(Base):
     """One of the four findings, or an alarm, which is always `present`."""

@@ -33,6 +33,8 @@ class Outcome:
     peer_text: str | None = None
     answer: str = field(default="", compare=False)
     """The peer's whole answer, for the message log."""
+    retry_after_s: float = 0
+    """How long the peer asks to be sent nothing at all."""
 
 
 def back_off_s(settings: Delivery, failures: int, ceiling_s: float = 0) -> float:
@@ -60,7 +62,7 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
         message.state, message.due_at = MessageState.AWAITING, now() + timedelta(seconds=wait_s)
     elif verdict in ("rejected", "unanswered"):
         # A message that hangs its receiver must leave the others most of the time.
-        delay_s = back_off_s(settings, message.attempts, 4 * wait_s)
+        delay_s = max(back_off_s(settings, message.attempts, 4 * wait_s), outcome.retry_after_s)
         message.state, message.due_at = MessageState.PENDING, now() + timedelta(seconds=delay_s)
         log.warning("%s: %s; next try in %g s", what, outcome.problem, round(delay_s, 1))
     else:

@@ -8,6 +8,7 @@ from sqlalchemy import select
 
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
+from gateway.identity.identifiers import Components
 from gateway.record.results.reports import confirmation_of, load_report, subject_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
@@ -34,6 +35,8 @@ class Outgoing:
     facility: str = ""
     """That of the folder or caller that the ECG came from."""
     replaces_comparison: bool = False
+    repeats_danger: bool = False
+    """It is critical only for what this chart has been told already, and so is not STAT."""
 
     @cached_property
     def result(self) -> EcgResult:
@@ -42,6 +45,16 @@ class Outgoing:
     @property
     def created_at(self) -> datetime:
         return self.message.result.created_at.astimezone(self.gateway.config.zone)
+
+    @property
+    def order(self) -> dict[str, Components]:
+        """Fields of the patient, the visit and the order that are given back as they came."""
+        return self.message.sent_to["details"]
+
+    @property
+    def first_study_uid(self) -> str:
+        """The study that this destination first had the report in. A new date brings a new study."""
+        return self.earlier[0].sent_to["study_uid"] if self.earlier else self.subject.study_uid
 
     @property
     def notes(self) -> list[str]:

@@ -149,9 +149,10 @@ class Sender:
             health.ok("destination", name, has_worked=verdict in ("delivered", "awaiting"))
         self._failures = self._failures + 1 if verdict in ("unreachable", "unanswered") else 0
         in_a_row = self._failures - (0 if verdict == "unreachable" else _UNANSWERED_IN_A_ROW - 1)
-        if outcome and in_a_row > 0:
+        if outcome and (in_a_row > 0 or outcome.retry_after_s):
             health.problem("destination", name, outcome.problem or verdict)
-            self._resume_at = time.monotonic() + back_off_s(self._runtime.config.delivery, in_a_row)
+            pause_s = max(back_off_s(self._runtime.config.delivery, in_a_row), outcome.retry_after_s)
+            self._resume_at = time.monotonic() + pause_s
 
     def _resend_unconfirmed(self) -> None:
         overdue = select(Message).where(

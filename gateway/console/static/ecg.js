@@ -257,7 +257,7 @@ async function show(next, signedId) {
   const address = `/ecgs/${id}`;
   const before = station;
   before.close();
-  let { page, parts } = takeAhead(next, before.ecg.patientKey);
+  let { page, parts } = await takeAhead(next, before.ecg.patientKey);
   if (id !== before.ecg.id) goOnTo(id);
   try {
     page ??= await pageOf(address);

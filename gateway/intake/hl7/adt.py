@@ -11,7 +11,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.intake.hl7.fields import patient_notice, visit_notice
 from gateway.intake.hl7.mrg import EVENTS as MRG_EVENTS
 from gateway.intake.hl7.mrg import apply_mrg, question_mrg
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.merges import unlink
 from gateway.record.register.patients import find_registered, register
 from gateway.record.register.visits import VisitEvent, keep_visit
@@ -39,23 +39,27 @@ _REGISTRATIONS = ("A01", "A04", "A05", "A14", "A28")
 _UNLINK = "A37"
 
 
-def apply_adt(session: Session, config: Config, message: Received, news: News) -> None:
+def apply_adt(session: Session, config: Config, message: Received, changes: ChangeSet) -> None:
     """An event that says nothing of identities or visits is accepted: refusing it would stall the sender."""
-    event, groups = news.event, list(patient_groups(message))
+    event, groups = changes.event, list(patient_groups(message))
     has_mrg = any(segment.name == "MRG" for segment in message.segments)
     if event in MRG_EVENTS and (has_mrg or event not in _VISIT_EVENTS):
         if not groups:
             raise Hl7Error(100, "this event needs a PID and an MRG segment")
         for group in groups:
-            apply_mrg(session, config, group, news)
+            apply_mrg(session, config, group, changes)
     elif event == _UNLINK:
-        _unlink(session, config, groups, news)
+        _unlink(session, config, groups, changes)
     if event in (*_VISIT_EVENTS, *_PERSON_EVENTS):
         for group in groups or [message]:
-            _apply_patient(session, config, group, news)
+            _apply_patient(session, config, group, changes)
     if event not in MRG_EVENTS and has_mrg:
         question_mrg(
-            session, config, message, news, "It has an MRG segment, and its event is not one that we apply."
+            session,
+            config,
+            message,
+            changes,
+            "It has an MRG segment, and its event is not one that we apply.",
         )
 
 
@@ -67,15 +71,15 @@ def patient_groups(message: Received) -> Iterator[Received]:
             yield Received((message.header, *message.segments[start:end]))
 
 
-def _apply_patient(session: Session, config: Config, group: Received, news: News) -> None:
+def _apply_patient(session: Session, config: Config, group: Received, changes: ChangeSet) -> None:
     pid = group.first("PID")
     notice = patient_notice(config, pid)
-    patient = register(session, config.identity, notice, news, is_fresh=news.event in _REGISTRATIONS)
-    if event := _VISIT_EVENTS.get(news.event):
+    patient = register(session, config.identity, notice, changes, is_fresh=changes.event in _REGISTRATIONS)
+    if event := _VISIT_EVENTS.get(changes.event):
         keep_visit(session, config.identity, patient, event, visit_notice(config, pid, group.first("PV1")))
 
 
-def _unlink(session: Session, config: Config, groups: list[Received], news: News) -> None:
+def _unlink(session: Session, config: Config, groups: list[Received], changes: ChangeSet) -> None:
     if len(groups) != 2:
         raise Hl7Error(100, "an A37 needs two PID segments")
     notices = [patient_notice(config, group.first("PID")) for group in groups]
@@ -83,6 +87,6 @@ def _unlink(session: Session, config: Config, groups: list[Received], news: News
         find_registered(session, config.identity, replace(each, details=Claim())) for each in notices
     )
     if first and second:
-        unlink(session, news, first, second)
+        unlink(session, changes, first, second)
     for notice in notices:
-        register(session, config.identity, notice, news)
+        register(session, config.identity, notice, changes)

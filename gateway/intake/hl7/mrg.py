@@ -18,7 +18,7 @@ from gateway.identity.identifiers import (
 from gateway.identity.patient_lookup import rows_like, survivor
 from gateway.intake.hl7.fields import best_first, identifiers, patient_notice, whole
 from gateway.record.register import account_moves
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import ask
 from gateway.record.register.merges import merge, prior_patient
 from gateway.record.register.patients import PatientNotice, register
@@ -36,7 +36,7 @@ _OTHER_ID_FIELDS = {4: 2, 2: 4}
 """The external and the alternate ID: the field of MRG with the old one, and that of PID with the new."""
 
 
-def apply_mrg(session: Session, config: Config, group: Received, news: News) -> None:
+def apply_mrg(session: Session, config: Config, group: Received, changes: ChangeSet) -> None:
     """`group` has one PID."""
     segments = [segment for segment in group.segments if segment.name == "MRG"]
     if not segments:
@@ -45,23 +45,29 @@ def apply_mrg(session: Session, config: Config, group: Received, news: News) -> 
     for position, mrg in enumerate(segments):
         pid, pv1 = group.first("PID"), visits[position] if position < len(visits) else group.first("PV1")
         present = {"account": whole(pid, 18, 6), "visit": whole(pv1, 19, 6)}
-        if news.event in _RETIRING:
-            patient: Patient | None = _retire(session, config, pid, mrg, news)
+        if changes.event in _RETIRING:
+            patient: Patient | None = _retire(session, config, pid, mrg, changes)
         else:
-            patient = _move_or_keep(session, config, patient_notice(config, pid), mrg, present, news)
+            patient = _move_or_keep(session, config, patient_notice(config, pid), mrg, present, changes)
         for field, new in present.items():
             old = whole(mrg, _PRIOR_NUMBERS[field], 6)
             if patient and old and new and old != new:
-                account_moves.renumber(session, news, patient, field, old, new)
+                account_moves.renumber(session, changes, patient, field, old, new)
 
 
-def question_mrg(session: Session, config: Config, message: Received, news: News, question: str) -> None:
+def question_mrg(
+    session: Session, config: Config, message: Received, changes: ChangeSet, question: str
+) -> None:
     """Asks a person about each MRG segment that says more than that the patient is who they are."""
     present = identifiers(message.first("PID"), 3)
     for mrg in (segment for segment in message.segments if segment.name == "MRG"):
         named = identifiers(mrg, 1)
         others = [each for each in named if each not in present]
-        if others or any(whole(mrg, field) for field in range(2, 7)) or (not named and news.event in EVENTS):
+        if (
+            others
+            or any(whole(mrg, field) for field in range(2, 7))
+            or (not named and changes.event in EVENTS)
+        ):
             rows = [
                 row
                 for each in others
@@ -69,12 +75,12 @@ def question_mrg(session: Session, config: Config, message: Received, news: News
                 if not row.reissued_at
             ]
             for row in rows:
-                ask(session, news, question, row)
+                ask(session, changes, question, row)
             if not rows:
-                ask(session, news, question)
+                ask(session, changes, question)
 
 
-def _retire(session: Session, config: Config, pid: Segment, mrg: Segment, news: News) -> Patient:
+def _retire(session: Session, config: Config, pid: Segment, mrg: Segment, changes: ChangeSet) -> Patient:
     rules, listed, named = config.identity, identifiers(pid, 3), identifiers(mrg, 1)
     if not named or all(each in listed for each in named):
         # Up to version 2.3 the chart's own number may stand in the fields for an external ID.
@@ -82,7 +88,7 @@ def _retire(session: Session, config: Config, pid: Segment, mrg: Segment, news: 
             if old := identifiers(mrg, old_field):
                 new = identifiers(pid, new_field)
                 if new and listed and new[0].value not in {each.value for each in listed}:
-                    return _change_other_id(session, config, pid, old[0], news)
+                    return _change_other_id(session, config, pid, old[0], changes)
                 listed, named = listed or new, old
                 break
     if not named:
@@ -104,7 +110,7 @@ def _retire(session: Session, config: Config, pid: Segment, mrg: Segment, news: 
         best_first(config, retired),
         key=lambda each: not _are_of_a_kind(session, config, each, surviving.identifier),
     )
-    return merge(session, rules, _RETIRING[news.event], retired, surviving, news)
+    return merge(session, rules, _RETIRING[changes.event], retired, surviving, changes)
 
 
 def _are_of_a_kind(session: Session, config: Config, first: Identifier, second: Identifier) -> bool:
@@ -112,14 +118,19 @@ def _are_of_a_kind(session: Session, config: Config, first: Identifier, second: 
     return plain_type(first.type) == plain_type(second.type) and issuers != Likeness.DIFFERENT
 
 
-def _change_other_id(session: Session, config: Config, pid: Segment, old: Identifier, news: News) -> Patient:
+def _change_other_id(
+    session: Session, config: Config, pid: Segment, old: Identifier, changes: ChangeSet
+) -> Patient:
     """The chart's own number stays. The old ID is forgotten, unless a chart has a number like it."""
-    patient = register(session, config.identity, patient_notice(config, pid), news)
+    patient = register(session, config.identity, patient_notice(config, pid), changes)
     session.execute(delete(Alias).where(Alias.identifier == old.value, Alias.patient_id == patient.id))
     for row in rows_like(session, config.identity, old):
         if survivor(row) is not survivor(patient):
             ask(
-                session, news, "It retires an external or alternate ID that may be a chart's own number.", row
+                session,
+                changes,
+                "It retires an external or alternate ID that may be a chart's own number.",
+                row,
             )
     return patient
 
@@ -130,30 +141,32 @@ def _move_or_keep(
     notice: PatientNotice,
     mrg: Segment,
     present: dict[str, Components],
-    news: News,
+    changes: ChangeSet,
 ) -> Patient | None:
     """The patient whose account or visit it is now; None if a person has to say."""
     rules, named = config.identity, best_first(config, identifiers(mrg, 1))
-    patient = register(session, rules, notice, news)
-    source = prior_patient(session, rules, named[0], notice, news, create=True) if named else patient
+    patient = register(session, rules, notice, changes)
+    source = prior_patient(session, rules, named[0], notice, changes, create=True) if named else patient
     if source is None:
         return None
     is_same = survivor(source) is survivor(patient)
-    if news.event in _RENUMBERING:
+    if changes.event in _RENUMBERING:
         if not is_same:
             ask(
                 session,
-                news,
+                changes,
                 "It changes the number of an account or a visit, but names two patients.",
                 source,
             )
         return patient if is_same else None
     if not named:
         raise Hl7Error(101, "MRG-1 holds no usable patient ID")
-    numbers = {field: whole(mrg, _PRIOR_NUMBERS[field], 6) or present[field] for field in _MOVING[news.event]}
+    numbers = {
+        field: whole(mrg, _PRIOR_NUMBERS[field], 6) or present[field] for field in _MOVING[changes.event]
+    }
     field = next((field for field, number in numbers.items() if number), None)
     if field is None:
         raise Hl7Error(101, "the message names no account or visit to move")
     if not is_same:
-        account_moves.move(session, news, source, patient, field, numbers[field])
+        account_moves.move(session, changes, source, patient, field, numbers[field])
     return patient

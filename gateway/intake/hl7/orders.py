@@ -12,7 +12,7 @@ from gateway.identity.identifiers import Components, text_at
 from gateway.identity.order_lookup import is_ecg_order, may_be_ecg_order
 from gateway.identity.patient_lookup import survivor
 from gateway.intake.hl7.fields import identifiers, patient_notice, time_of, visit_notice, whole
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.orders import OrderEvent, OrderNotice, add_order, known_orders, update_order
 from gateway.record.register.patients import find_registered, register
 from gateway.text import one_line
@@ -42,7 +42,7 @@ _OTHER_REQUESTS = ("RXO", "RXE", "RQD", "ODS", "ODT")
 
 
 def apply_orders(
-    session: Session, config: Config, settings: Hl7Listener, message: Received, news: News
+    session: Session, config: Config, settings: Hl7Listener, message: Received, changes: ChangeSet
 ) -> None:
     groups = list(_groups(message))
     if not groups:
@@ -51,13 +51,15 @@ def apply_orders(
         raise Hl7Error(100, "the order has more than one PID segment")
     # Any order says who its patient is, and triage needs their age and sex.
     if not settings.order_codes and identifiers(message.first("PID"), 3):
-        register(session, config.identity, patient_notice(config, message.first("PID")), news)
+        register(session, config.identity, patient_notice(config, message.first("PID")), changes)
     for group in groups:
         if not any(segment.name in _OTHER_REQUESTS for segment in group.segments):
-            _apply(session, config, settings, group, news)
+            _apply(session, config, settings, group, changes)
 
 
-def _apply(session: Session, config: Config, settings: Hl7Listener, group: Received, news: News) -> None:
+def _apply(
+    session: Session, config: Config, settings: Hl7Listener, group: Received, changes: ChangeSet
+) -> None:
     notice, pid, request = _notice(config, settings, group), group.first("PID"), group.first("OBR")
     if not notice.numbers:
         raise Hl7Error(101, "the order has no placer, filler or accession number")
@@ -73,14 +75,14 @@ def _apply(session: Session, config: Config, settings: Hl7Listener, group: Recei
         # A cancellation that overtakes its order is kept, whatever it leaves unsaid.
         is_kept = is_wanted or (notice.is_ecg is None and notice.event in _ENDING)
         if is_kept:
-            patient: Patient | None = register(session, config.identity, person, news, is_fresh=is_new)
+            patient: Patient | None = register(session, config.identity, person, changes, is_fresh=is_new)
         else:
             patient = find_registered(session, config.identity, person)
         order = next((each for each in known if patient and each.patient is survivor(patient)), None)
         if order is None and patient and is_kept and (notice.is_ecg is not None or not known):
             order = add_order(session, patient, notice)
     if order:
-        update_order(session, order, notice, news)
+        update_order(session, order, notice, changes)
 
 
 def _groups(message: Received) -> Iterator[Received]:

@@ -8,7 +8,7 @@ from gateway.intake.hl7.adt import apply_adt
 from gateway.intake.hl7.mrg import question_mrg
 from gateway.intake.hl7.orders import apply_orders
 from gateway.record.filing.reconsider import reconsider
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from storage.register import HeardMessage
@@ -21,8 +21,8 @@ def apply_message(gateway: Gateway, settings: Hl7Listener, message: Received) ->
     config, header = gateway.config, message.header
     if (header.value(11).upper() or "P") not in config.hl7.processing_ids:
         raise Hl7Error(202, f"MSH-11 must be {' or '.join(sorted(config.hl7.processing_ids))} here")
-    kind, news = header.value(9), _news(message)
-    if kind != "ADT" and (kind, news.event) not in _ORDERS:
+    kind, changes = header.value(9), _change_set(message)
+    if kind != "ADT" and (kind, changes.event) not in _ORDERS:
         raise Hl7Error(200, "only ORM, OMG, ADT and ACK messages are accepted")
     sha256 = hashlib.sha256(ascii([segment.fields for segment in message.segments]).encode()).hexdigest()
     with gateway.database.writing() as session:
@@ -30,11 +30,11 @@ def apply_message(gateway: Gateway, settings: Hl7Listener, message: Received) ->
             return
         session.add(HeardMessage(sha256=sha256))
         if kind == "ADT":
-            apply_adt(session, config, message, news)
+            apply_adt(session, config, message, changes)
         else:
-            apply_orders(session, config, settings, message, news)
-            question_mrg(session, config, message, news, "It is an order with an MRG segment.")
-        reconsider(session, config, news)
+            apply_orders(session, config, settings, message, changes)
+            question_mrg(session, config, message, changes, "It is an order with an MRG segment.")
+        reconsider(session, config, changes)
 
 
 def ask_about_refused(gateway: Gateway, message: Received, error: Hl7Error) -> None:
@@ -42,9 +42,9 @@ def ask_about_refused(gateway: Gateway, message: Received, error: Hl7Error) -> N
     is_ours = (message.header.value(11).upper() or "P") in gateway.config.hl7.processing_ids
     if is_ours and any(segment.name == "MRG" for segment in message.segments):
         with gateway.database.writing() as session:
-            question_mrg(session, gateway.config, message, _news(message), f"It was refused: {error}.")
+            question_mrg(session, gateway.config, message, _change_set(message), f"It was refused: {error}.")
 
 
-def _news(message: Received) -> News:
+def _change_set(message: Received) -> ChangeSet:
     event = message.header.value(9, 2) or message.first("EVN").value(1)
-    return News(event=one_line(event).upper()[:20], message_id=one_line(message.header.value(10))[:200])
+    return ChangeSet(event=one_line(event).upper()[:20], message_id=one_line(message.header.value(10))[:200])

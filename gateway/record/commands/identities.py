@@ -13,7 +13,7 @@ from gateway.record.errors import NotFoundError, RefusedError, StaleError
 from gateway.record.filing.reconsider import reconsider
 from gateway.record.register import merges
 from gateway.record.register.account_moves import move_back
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import end, merge_in_force
 from gateway.runtime.installation import Gateway
 from storage.register import IdentityChange, Patient
@@ -60,16 +60,16 @@ def undo(
     permissions.permit("unmerge", actor, role)
     comment = permissions.checked_reason(comment, role)
     with gateway.database.writing() as session:
-        change, news = _in_force(session, change_id), News(actor, "unmerge")
+        change, changes = _in_force(session, change_id), ChangeSet(actor, "unmerge")
         if change.kind == IdentityChangeKind.QUESTION or change.source is None:
             raise RefusedError(f"Change {change_id} is a question, and changed nothing. Dismiss it.")
         if change.kind == IdentityChangeKind.MOVE:
-            move_back(session, news, change, comment)
+            move_back(session, changes, change, comment)
         elif change.source.reissued_at:
             raise RefusedError("That ID has been given to another patient since. Assign the ECGs one by one.")
         else:
-            merges.unmerge(session, news, change.source, comment)
-        return reconsider(session, gateway.config, news)
+            merges.unmerge(session, changes, change.source, comment)
+        return reconsider(session, gateway.config, changes)
 
 
 def dismiss(
@@ -79,11 +79,11 @@ def dismiss(
     permissions.permit("unmerge", actor, role)
     comment = permissions.checked_reason(comment, role)
     with gateway.database.writing() as session:
-        change, news = _in_force(session, change_id), News(actor)
+        change, changes = _in_force(session, change_id), ChangeSet(actor)
         if change.kind != IdentityChangeKind.QUESTION:
             raise RefusedError(f"Change {change_id} is not a question. It can be undone with unmerge.")
-        end(session, news, change, comment)
-        reconsider(session, gateway.config, news)
+        end(session, changes, change, comment)
+        reconsider(session, gateway.config, changes)
 
 
 def _in_force(session: Session, change_id: int) -> IdentityChange:

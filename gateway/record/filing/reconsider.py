@@ -19,7 +19,7 @@ from gateway.record.filing.release import (
     retract,
 )
 from gateway.record.outbox.messages import charts_reached, last_final, readdress
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.results.versions import add_version, repeated
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
@@ -31,12 +31,12 @@ from storage.states import UNDELIVERED, Change, EcgState, HoldCode
 _MOVED = "The account or visit that this ECG belongs to has been moved to another patient."
 
 
-def reconsider(session: Session, config: Config, news: News) -> list[int]:
+def reconsider(session: Session, config: Config, changes: ChangeSet) -> list[int]:
     """Returns those of the ECGs concerned that are contradicted."""
-    if not (news.patients or news.numbers):
+    if not (changes.patients or changes.numbers):
         return []
-    rows = families(session, news.patients)
-    ecgs = _concerned(session, rows, news)
+    rows = families(session, changes.patients)
+    ecgs = _concerned(session, rows, changes)
     visits = (
         session.scalars(select(Visit).where(Visit.patient_id.in_([row.id for row in rows]))).all()
         if ecgs
@@ -45,7 +45,7 @@ def reconsider(session: Session, config: Config, news: News) -> list[int]:
     standing = {ecg: _standing(ecg) for ecg in ecgs}
     # The released go first: one that is taken back may free an order for one that is held.
     for ecg in [ecg for ecg in ecgs if ecg.state == EcgState.RELEASED]:
-        _review(session, config, ecg, news, visits)
+        _review(session, config, ecg, changes, visits)
     for ecg in ecgs:
         if _awaits_news(session, ecg):
             _try_again(session, config, ecg)
@@ -65,14 +65,14 @@ def _standing(ecg: Ecg) -> object:
     return ecg.state, ecg.patient, bool(ecg.contradiction)
 
 
-def _concerned(session: Session, rows: list[Patient], news: News) -> list[Ecg]:
+def _concerned(session: Session, rows: list[Patient], changes: ChangeSet) -> list[Ecg]:
     ids = [row.id for row in rows]
     values = {row.identifier for row in rows}
     values |= {*session.scalars(select(Alias.identifier).where(Alias.patient_id.in_(ids)))}
     ordered = select(Order.accession, Order.placer_number, Order.filler_number).where(
         Order.patient_id.in_(ids)
     )
-    numbers = news.numbers | {number for order in session.execute(ordered) for number in order if number}
+    numbers = changes.numbers | {number for order in session.execute(ordered) for number in order if number}
     tests = (
         Ecg.patient_id.in_(ids),
         Ecg.named_patient_id.in_(ids),
@@ -105,18 +105,18 @@ def _grounds(ecg: Ecg) -> list[Claim]:
     return from_json(ecg.claims if ecg.assigned_claims is None else ecg.assigned_claims)
 
 
-def _review(session: Session, config: Config, ecg: Ecg, news: News, visits: Sequence[Visit]) -> None:
+def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visits: Sequence[Visit]) -> None:
     """A merge leaves sent results alone: the EHR that merged the charts has moved them itself."""
     assert ecg.patient and ecg.named_patient
     reached, chart = charts_reached(session, ecg), survivor(ecg.named_patient)
     ecg.patient = reached[-1] if reached else survivor(ecg.patient)
     claims = [claim for claim in _grounds(ecg) if claim.source != PRINTED]
-    is_displaced = ecg.id in news.displaced
+    is_displaced = ecg.id in changes.displaced
     if is_displaced:
         reason: str | None = _MOVED
     elif {*reached, ecg.patient} != {chart}:
         reason = "The merge that put this ECG in this chart has been undone or replaced."
-    elif reached and {chart, ecg.named_patient} & news.replaced:
+    elif reached and {chart, ecg.named_patient} & changes.replaced:
         reason = "The patient with this ID is now said to be someone else."
     else:
         reason = against_patient(session, config, ecg.named_patient, claims)

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from gateway.identity.identifiers import Components, text_at
 from gateway.identity.patient_lookup import survivor
 from gateway.identity.visit_lookup import same_number, visit_named, visits_of
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import ask, end, note
 from storage.journal import audit
 from storage.records import Ecg
@@ -26,7 +26,7 @@ class _Holdings:
 
 
 def renumber(
-    session: Session, news: News, patient: Patient, field: str, old: Components, new: Components
+    session: Session, changes: ChangeSet, patient: Patient, field: str, old: Components, new: Components
 ) -> None:
     """`field` is account or visit. A visit that is merged into another leaves that one as it is."""
     held = _holdings(session, survivor(patient))
@@ -45,11 +45,11 @@ def renumber(
         if ecg.encounter and same_number(ecg.encounter.get(field), old):
             ecg.encounter = ecg.encounter | {field: new}
             ecg.visit = text_at(ecg.encounter.get("visit"))
-    news.patients.add(patient)
+    changes.patients.add(patient)
 
 
 def move(
-    session: Session, news: News, source: Patient, target: Patient, field: str, number: Components
+    session: Session, changes: ChangeSet, source: Patient, target: Patient, field: str, number: Components
 ) -> None:
     held = _holdings(session, survivor(source))
     visits = [visit for visit in held.visits if same_number(visit.details.get(field), number)]
@@ -64,28 +64,28 @@ def move(
         "visits": [[visit.id, visit.patient_id] for visit in visits],
         "orders": [[order.id, order.named_patient_id or order.patient_id] for order in orders],
     }
-    change = note(session, news, IdentityChangeKind.MOVE, source, target, moved=moved)
-    audit(session, news.actor, "account_moved", change=change.id)
+    change = note(session, changes, IdentityChangeKind.MOVE, source, target, moved=moved)
+    audit(session, changes.actor, "account_moved", change=change.id)
     for visit in visits:
         visit.patient = target
     for order in orders:
         order.named_patient, order.patient = target, survivor(target)
     for ecg in held.ecgs:
         if ecg.order in orders or belongs(ecg.encounter or {}):
-            news.displaced.add(ecg.id)
+            changes.displaced.add(ecg.id)
     unplaced = (
         order for order in held.orders if order not in orders and not _is_placed(order, field, held.visits)
     )
     if any(order.state == OrderState.OPEN for order in unplaced):
         ask(
             session,
-            news,
+            changes,
             f"It moves a patient's {field}, and an open order of theirs may belong to it.",
             source,
         )
 
 
-def move_back(session: Session, news: News, change: IdentityChange, comment: str) -> None:
+def move_back(session: Session, changes: ChangeSet, change: IdentityChange, comment: str) -> None:
     """What has been moved on since stays where it is."""
     for visit_id, patient_id in change.moved["visits"]:
         if (visit := session.get(Visit, visit_id)) and visit.patient_id == change.target_id:
@@ -94,7 +94,7 @@ def move_back(session: Session, news: News, change: IdentityChange, comment: str
         if (order := session.get(Order, order_id)) and order.named_patient_id == change.target_id:
             order.named_patient = session.get_one(Patient, patient_id)
             order.patient = survivor(order.named_patient)
-    end(session, news, change, comment)
+    end(session, changes, change, comment)
 
 
 def _is_placed(order: Order, field: str, visits: Sequence[Visit]) -> bool:

@@ -9,7 +9,7 @@ FEED = "hl7"
 
 
 @dataclass
-class News:
+class ChangeSet:
     """Filled while the changes are made. `reconsider` then draws the consequences for the ECGs."""
 
     actor: str = FEED
@@ -23,3 +23,6 @@ class News:
     """Of the orders that have changed."""
     displaced: set[int] = field(default_factory=set)
     """The ECGs of an account or visit that was moved to another patient."""
+
+
+News = ChangeSet

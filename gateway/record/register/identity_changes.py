@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.identity.patient_lookup import open_questions
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from storage.base import now
 from storage.journal import audit
 from storage.register import IdentityChange, Patient
@@ -17,35 +17,39 @@ RETIRING = (IdentityChangeKind.MERGE, IdentityChangeKind.ID_CHANGE)
 
 def note(
     session: Session,
-    news: News,
+    changes: ChangeSet,
     kind: IdentityChangeKind,
     source: Patient | None,
     target: Patient | None,
     **more: Any,
 ) -> IdentityChange:
     change = IdentityChange(
-        kind=kind, event=news.event, message_id=news.message_id, source=source, target=target, **more
+        kind=kind, event=changes.event, message_id=changes.message_id, source=source, target=target, **more
     )
     session.add(change)
     session.flush()
-    news.patients |= {row for row in (source, target) if row}
+    changes.patients |= {row for row in (source, target) if row}
     return change
 
 
-def end(session: Session, news: News, change: IdentityChange, comment: str) -> None:
-    change.ended_at, change.ended_by, change.comment = now(), news.actor, comment
-    news.patients |= {row for row in (change.source, change.target) if row}
-    audit(session, news.actor, "identity_change_ended", change=change.id, kind=change.kind)
+def end(session: Session, changes: ChangeSet, change: IdentityChange, comment: str) -> None:
+    change.ended_at, change.ended_by, change.comment = now(), changes.actor, comment
+    changes.patients |= {row for row in (change.source, change.target) if row}
+    audit(session, changes.actor, "identity_change_ended", change=change.id, kind=change.kind)
 
 
 def ask(
-    session: Session, news: News, question: str, about: Patient | None = None, other: Patient | None = None
+    session: Session,
+    changes: ChangeSet,
+    question: str,
+    about: Patient | None = None,
+    other: Patient | None = None,
 ) -> None:
     """Raises an alarm, and holds the new ECGs of `about`, until a person has looked into the message."""
     if about and any(each.question == question for each in open_questions(session, [about])):
         return
-    change = note(session, news, IdentityChangeKind.QUESTION, about, other, question=question)
-    audit(session, news.actor, "identity_question", change=change.id)
+    change = note(session, changes, IdentityChangeKind.QUESTION, about, other, question=question)
+    audit(session, changes.actor, "identity_question", change=change.id)
 
 
 def merge_in_force(session: Session, retired: Patient) -> IdentityChange | None:

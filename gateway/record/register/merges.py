@@ -10,7 +10,7 @@ from gateway.config.identity import Identity
 from gateway.identity.demographics import corroborates, is_someone_else
 from gateway.identity.identifiers import Identifier, Likeness, plain_type
 from gateway.identity.patient_lookup import chain, families, open_questions, rows_like, survivor
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import ask, end, merge_in_force, note
 from gateway.record.register.patients import PatientNotice, register
 from storage.journal import audit
@@ -26,25 +26,31 @@ def merge(
     kind: IdentityChangeKind,
     retired: Sequence[Identifier],
     surviving: PatientNotice,
-    news: News,
+    changes: ChangeSet,
 ) -> Patient:
     """Retires the first of the IDs, and those of the others that are known here. Returns the survivor."""
     sources = []
     for position, identifier in enumerate(retired):
-        row = prior_patient(session, rules, identifier, surviving, news, create=position == 0)
+        row = prior_patient(session, rules, identifier, surviving, changes, create=position == 0)
         if row and _is_repeated(session, rules, row, surviving):
-            ask(session, news, "It repeats a change from before this ID was given to someone else.", row)
+            ask(session, changes, "It repeats a change from before this ID was given to someone else.", row)
         elif row:
             sources.append(row)
-    target = register(session, rules, surviving, news, is_fresh=True, absorbing=sources)
+    target = register(session, rules, surviving, changes, is_fresh=True, absorbing=sources)
     for source in sources:
         if source is not target:
-            _retire(session, news, kind, source, target)
+            _retire(session, changes, kind, source, target)
     return target
 
 
 def prior_patient(
-    session: Session, rules: Identity, named: Identifier, present: PatientNotice, news: News, *, create: bool
+    session: Session,
+    rules: Identity,
+    named: Identifier,
+    present: PatientNotice,
+    changes: ChangeSet,
+    *,
+    create: bool,
 ) -> Patient | None:
     """The row that an MRG segment names. If that cannot be known, a person is asked and there is none."""
     whole = (
@@ -66,14 +72,14 @@ def prior_patient(
     if len(fitting) == 1:
         return fitting[0]
     for row in rows:
-        ask(session, news, _UNSURE, row)
-    return register(session, rules, PatientNotice(whole), news) if create and not rows else None
+        ask(session, changes, _UNSURE, row)
+    return register(session, rules, PatientNotice(whole), changes) if create and not rows else None
 
 
-def unmerge(session: Session, news: News, retired: Patient, comment: str) -> None:
+def unmerge(session: Session, changes: ChangeSet, retired: Patient, comment: str) -> None:
     """The ID is a chart again, and the orders that named it return to it."""
     former = survivor(retired)
-    _end_merge(session, news, retired, comment)
+    _end_merge(session, changes, retired, comment)
     # A merge from before the history overwrote whom these orders named.
     unknown = select(Order).where(Order.patient_id == former.id, Order.named_patient_id.is_(None))
     for order in session.scalars(unknown).all():
@@ -83,32 +89,34 @@ def unmerge(session: Session, news: News, retired: Patient, comment: str) -> Non
     _refile_orders(session, retired)
 
 
-def unlink(session: Session, news: News, first: Patient, second: Patient) -> None:
+def unlink(session: Session, changes: ChangeSet, first: Patient, second: Patient) -> None:
     """The hospital says that these are two people."""
     for retired, other in ((first, second), (second, first)):
         if other in chain(retired)[1:]:
-            unmerge(session, news, retired, f"Unlinked by {news.event}.")
+            unmerge(session, changes, retired, f"Unlinked by {changes.event}.")
             return
     if first is not second and survivor(first) is survivor(second):
         for row in (first, second):
-            ask(session, news, "It parts two IDs that were both merged into a third.", row, survivor(row))
+            ask(session, changes, "It parts two IDs that were both merged into a third.", row, survivor(row))
 
 
-def _retire(session: Session, news: News, kind: IdentityChangeKind, source: Patient, target: Patient) -> None:
+def _retire(
+    session: Session, changes: ChangeSet, kind: IdentityChangeKind, source: Patient, target: Patient
+) -> None:
     for question in open_questions(session, [source]):
         if question.target is target:
-            end(session, news, question, f"Settled by {news.event}.")
+            end(session, changes, question, f"Settled by {changes.event}.")
     if source.merged_into is target:
         return
     # The newest message counts: its survivor is a chart again, and its retired ID leaves any earlier one.
     for row in (target, source) if source in chain(target) else (source,):
         if row.merged_into:
-            unmerge(session, news, row, f"Replaced by {news.event}.")
+            unmerge(session, changes, row, f"Replaced by {changes.event}.")
     source.merged_into = target
-    change = note(session, news, kind, source, target)
+    change = note(session, changes, kind, source, target)
     audit(
         session,
-        news.actor,
+        changes.actor,
         "patients_merged",
         change=change.id,
         retired=source.identifier,
@@ -117,10 +125,10 @@ def _retire(session: Session, news: News, kind: IdentityChangeKind, source: Pati
     _refile_orders(session, target)
 
 
-def _end_merge(session: Session, news: News, retired: Patient, comment: str) -> None:
+def _end_merge(session: Session, changes: ChangeSet, retired: Patient, comment: str) -> None:
     for change in (merge_in_force(session, retired), *open_questions(session, [retired])):
         if change and change.target:
-            end(session, news, change, comment)
+            end(session, changes, change, comment)
     retired.merged_into = None
     session.flush()
 

@@ -13,7 +13,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.identity.identifiers import Components, may_be_one, text_at
 from gateway.identity.order_lookup import is_for_ecg, namespace_of
 from gateway.identity.patient_lookup import survivor
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from storage.base import now
 from storage.journal import audit
 from storage.records import Ecg
@@ -84,9 +84,9 @@ def add_order(session: Session, patient: Patient, notice: OrderNotice) -> Order:
     return order
 
 
-def update_order(session: Session, order: Order, notice: OrderNotice, news: News) -> None:
-    news.numbers |= notice.numbers | {getattr(order, name) for name in _NUMBERS if getattr(order, name)}
-    news.patients.add(order.patient)
+def update_order(session: Session, order: Order, notice: OrderNotice, changes: ChangeSet) -> None:
+    changes.numbers |= notice.numbers | {getattr(order, name) for name in _NUMBERS if getattr(order, name)}
+    changes.patients.add(order.patient)
     for name in (*_NUMBERS, "visit", "study_uid"):
         if value := getattr(notice, name):
             setattr(order, name, value)
@@ -103,10 +103,12 @@ def update_order(session: Session, order: Order, notice: OrderNotice, news: News
     _step(order, OrderEvent.RESUME if is_listed_again else notice.event)
     session.flush()
     if not notice.from_worklist:
-        audit(session, news.actor, "order", order_row=order.id, state=order.state)
+        audit(session, changes.actor, "order", order_row=order.id, state=order.state)
 
 
-def suspend_unlisted(session: Session, listed: Collection[Order | None], asked: Claim, news: News) -> None:
+def suspend_unlisted(
+    session: Session, listed: Collection[Order | None], asked: Claim, changes: ChangeSet
+) -> None:
     """The worklist was asked for this patient or this accession, and `listed` is all that it has."""
     patients = select(Patient.id).where(Patient.identifier == asked.patient_id)
     fits = (
@@ -117,7 +119,7 @@ def suspend_unlisted(session: Session, listed: Collection[Order | None], asked: 
     for order in session.scalars(select(Order).where(fits, Order.from_worklist)).all():
         if order not in listed and order.state == OrderState.OPEN:
             order.state = OrderState.SUSPENDED
-            news.patients.add(order.patient)
+            changes.patients.add(order.patient)
 
 
 def note_answers(session: Session, order: Order) -> None:

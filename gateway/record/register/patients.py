@@ -12,7 +12,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.identity.demographics import corroborates, has_details, is_someone_else
 from gateway.identity.identifiers import Identifier, Likeness, own_authority, plain_type
 from gateway.identity.patient_lookup import chain, rows_like, survivor
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import ask, merge_in_force
 from storage.base import now
 from storage.outbox import Message
@@ -81,7 +81,7 @@ def register(
     session: Session,
     rules: Identity,
     notice: PatientNotice,
-    news: News,
+    changes: ChangeSet,
     *,
     is_fresh: bool = False,
     absorbing: Collection[Patient] = (),
@@ -93,18 +93,18 @@ def register(
     """
     patient = find_registered(session, rules, notice)
     if patient and patient.merged_into and not {*absorbing} & {*chain(patient)}:
-        patient = _under_retired_id(session, patient, notice.details, news, is_fresh)
+        patient = _under_retired_id(session, patient, notice.details, changes, is_fresh)
     patient = patient or first_registered(session, rules, notice.identifier)
     before = _state(patient)
     if is_someone_else(patient, notice.details):
-        news.replaced.add(patient)
+        changes.replaced.add(patient)
     _take_identifier(session, rules, patient, notice.identifier)
     for name in notice.cleared:
         setattr(patient, name, "" if name in NAMES else None)
     update_patient(patient, notice.details, overwrite=True)
     patient.registered, patient.updated_at = True, now()
     if _add_aliases(session, patient, notice.aliases) or _state(patient) != before:
-        news.patients.add(patient)
+        changes.patients.add(patient)
     return patient
 
 
@@ -130,7 +130,7 @@ def _absorb(session: Session, bare: Patient, patient: Patient) -> None:
 
 
 def _under_retired_id(
-    session: Session, row: Patient, details: Claim, news: News, is_fresh: bool
+    session: Session, row: Patient, details: Claim, changes: ChangeSet, is_fresh: bool
 ) -> Patient | None:
     """None if the ID has been given to another person."""
     if not is_someone_else(survivor(row), details):
@@ -142,11 +142,11 @@ def _under_retired_id(
         is_reissued = merge is not None and merge.kind == IdentityChangeKind.ID_CHANGE
     if is_reissued:
         row.reissued_at = now()
-        news.patients.add(row)
+        changes.patients.add(row)
         return None
     if is_fresh or not has_details(row):
         question = "It uses a retired ID for someone other than the patient into whom that ID was merged."
-        ask(session, news, question, row, survivor(row))
+        ask(session, changes, question, row, survivor(row))
     return row
 
 
