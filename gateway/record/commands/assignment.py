@@ -15,6 +15,7 @@ from gateway.record.outbox.messages import charts_reached, readdress
 from gateway.record.register.patients import update_patient
 from gateway.record.results.versions import add_version, get_ecg, repeated
 from gateway.runtime.installation import Gateway
+from pipeline.priority import Priority
 from storage.journal import audit
 from storage.records import Ecg
 from storage.states import Change, EcgState, HoldCode, OrderState
@@ -122,8 +123,8 @@ def withdraw(
     comment = permissions.checked_reason(comment, role)
     with gateway.database.writing() as session:
         ecg = get_ecg(session, ecg_id, expected_version)
-        if discard:
-            permissions.permit_discarding(ecg.priority, role)
+        if discard and ecg.priority == Priority.CRITICAL:
+            permissions.permit_clinician(gateway.config, "discard a critical ECG", actor, role)
         if ecg.state == EcgState.RELEASED:
             retract(session, gateway.config, ecg, actor, comment)
         hold(session, ecg, HoldCode.WITHDRAWN, "A person took this ECG back.", actor)

@@ -122,7 +122,7 @@ def confirm(
     follows from the rest, and is at least `least_priority`. The caller vouches that `actor` is a signed-in
     person. Returns the new version.
     """
-    permissions.permit_confirming(gateway.config, actor, role)
+    permissions.permit_clinician(gateway.config, "sign a result", actor, role)
     comment = permissions.checked_comment(comment)
     statement = None if statement is None else permissions.checked_comment(statement, "statement")
     signing = Signing(
@@ -166,7 +166,7 @@ def acknowledge(
     gateway: Gateway, ecg_id: int, *, actor: str, role: str | None = None, comment: str = ""
 ) -> None:
     """Takes on a critical result in `actor`'s name. If somebody else was quicker, their name stays."""
-    permissions.permit("acknowledge", actor, role)
+    permissions.permit_clinician(gateway.config, "acknowledge a critical ECG", actor, role)
     comment = permissions.checked_comment(comment)
     with gateway.database.writing() as session:
         ecg = get_ecg(session, ecg_id)

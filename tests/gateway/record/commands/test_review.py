@@ -3,7 +3,6 @@ from datetime import date
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record import permissions
 from gateway.record.commands import review
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError
 from gateway.record.results.versions import previous_ecg
@@ -165,4 +164,4 @@ def test_the_rules_hold_whoever_calls(rig):
     with pytest.raises(RefusedError, match="why you overrule"):
         review.confirm(rig.gateway, 1, overrule={"stemi": "absent"}, **by)
     review.withdraw(rig.gateway, 1, **by)
-    assert rig.ecg().current.comment == permissions.NO_REASON
+    assert rig.ecg().current.comment == ""
