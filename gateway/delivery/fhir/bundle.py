@@ -80,7 +80,13 @@ def _voided(resource: Resource) -> Resource:
 def _key(outgoing: Outgoing, name: str) -> Resource:
     """Order numbers recur, and so do ECG numbers after a restore; with the study and the file they cannot."""
     subject = outgoing.subject
-    parts = (outgoing.item.sha256, outgoing.message.ecg_id, subject.study_uid, subject.filler_number, name)
+    parts = (
+        outgoing.item.sha256,
+        outgoing.message.ecg_id,
+        outgoing.first_study_uid,
+        subject.filler_number,
+        name,
+    )
     return {"system": _URI, "value": uuid.uuid5(_NAMESPACE, json.dumps(parts)).urn}
 
 

@@ -65,7 +65,7 @@ def _segments(
     status = destination.preliminary_status if report.status == "P" else report.status
     priority = (
         "R"
-        if status == "W" or subject.is_archive
+        if status == "W" or subject.is_archive or report.repeats_danger
         else _PRIORITIES.get(report.result.interpretation.priority, "R")
     )
     timing, reported_at = ("", "", "", "", "", priority), timestamp(report.reported_at)

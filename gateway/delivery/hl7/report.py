@@ -35,6 +35,8 @@ class Report:
     pdf: bytes | None = None
     pdf_link: str | None = None
     facility: str = ""
+    repeats_danger: bool = False
+    """The chart has had each of its dangers as STAT already."""
     document: str = ""
     """What is added to the filler number to number this document, where each has a number of its own."""
     parent_document: str | None = None
@@ -65,11 +67,12 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
         status=message.result.report_status,
         confirmation=outgoing.confirmation,
         notes=outgoing.notes,
-        order=message.sent_to["details"],
+        order=outgoing.order,
         link=web.link(message.ecg_id) if web else None,
         pdf=pdf,
         pdf_link=pdf_link,
         facility=outgoing.facility,
+        repeats_danger=outgoing.repeats_danger,
         **(_document_numbers(outgoing) if destination.replace_with == "T10" else {}),
     )
 
