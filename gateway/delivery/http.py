@@ -11,11 +11,11 @@ from urllib.parse import urlsplit
 import requests
 
 from gateway.config import ConfigError
-from gateway.config.http import HttpDestination
+from gateway.config.http import HttpDestination, OAuth
 from gateway.config.values import ClientTls
 from gateway.delivery.attempts import Outcome, Verdict
-from gateway.delivery.oauth import fetch_token
-from gateway.runtime.http import BoundedSession
+from gateway.delivery.oauth import TokenRefusedError, fetch_token
+from gateway.runtime.http import BoundedSession, retry_after_s
 from gateway.runtime.tls import connect
 
 _REACHED_FOR_S = 1
@@ -41,10 +41,10 @@ def verdict_of(status: int) -> Verdict:
 
 
 def answered(outcome: Outcome, response: requests.Response) -> Outcome:
-    """Headers are left out, since they may hold cookies."""
-    return replace(
-        outcome, answer=f"HTTP {response.status_code}\n{response.content.decode(errors='replace')}".strip()
-    )
+    """Adds the answer, without its headers, which may hold cookies, and the wait that a refusal asks for."""
+    text = f"HTTP {response.status_code}\n{response.content.decode(errors='replace')}".strip()
+    wait_s = 0 if outcome.verdict in ("delivered", "parked") else retry_after_s(response)
+    return replace(outcome, answer=text, retry_after_s=wait_s)
 
 
 class HttpPeer(BoundedSession):
@@ -54,7 +54,7 @@ class HttpPeer(BoundedSession):
         super().__init__(destination.tls, destination.timeout_s)
         self._destination = destination
         self._authorization: str | None = None
-        self._expires_at = self._answered_at = -math.inf
+        self._expires_at = self._answered_at = self._ask_token_at = -math.inf
 
     def reach(self) -> None:
         """Raises OSError if the peer is away, before a message counts as one that may have arrived."""
@@ -82,13 +82,22 @@ class HttpPeer(BoundedSession):
         if time.monotonic() < self._expires_at:
             return
         if destination.oauth:
-            token, life_s = fetch_token(destination.oauth, destination)
+            token, life_s = self._fetch_token(destination.oauth)
             self._authorization = _bearer(token)
         elif destination.token:
             self._authorization = _bearer(destination.token.read())
         elif destination.username and destination.password:
             self._authorization = _basic(destination.username, destination.password.read())
         self._expires_at = time.monotonic() + life_s * _TOKEN_MARGIN
+
+    def _fetch_token(self, oauth: OAuth) -> tuple[str, float]:
+        if time.monotonic() < self._ask_token_at:
+            raise OSError(0, "the OAuth server has asked to be left alone for a while")
+        try:
+            return fetch_token(oauth, self._destination)
+        except TokenRefusedError as refusal:
+            self._ask_token_at = time.monotonic() + refusal.retry_after_s
+            raise
 
 
 def _bearer(token: str) -> str:

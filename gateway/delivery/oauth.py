@@ -13,13 +13,19 @@ from requests import Response
 
 from gateway.config import ConfigError
 from gateway.config.http import HttpDestination, OAuth
-from gateway.runtime.http import BoundedSession
+from gateway.runtime.http import BoundedSession, retry_after_s
 
 _TOKEN_LIFE_S = 300
 """For a token that does not state its own."""
 _ASSERTION_LIFE_S = 240
 """SMART Backend Services allows five minutes, by the server's clock."""
 _ECDSA = {"P-256": "ES256", "P-384": "ES384", "P-521": "ES512"}
+
+
+class TokenRefusedError(OSError):
+    def __init__(self, response: Response) -> None:
+        super().__init__(0, f"the OAuth server answered with HTTP status {response.status_code}")
+        self.retry_after_s = retry_after_s(response)
 
 
 def fetch_token(oauth: OAuth, destination: HttpDestination) -> tuple[str, float]:
@@ -43,7 +49,7 @@ def fetch_token(oauth: OAuth, destination: HttpDestination) -> tuple[str, float]
 
 def _require_success(response: Response) -> Response:
     if response.status_code != HTTPStatus.OK:
-        raise OSError(0, f"the OAuth server answered with HTTP status {response.status_code}")
+        raise TokenRefusedError(response)
     return response
 
 

@@ -18,6 +18,8 @@ from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.tls import client_context
 
 _MAX_ANSWER_BYTES = 32 * MEGABYTE
+_LONGEST_WAIT_S = 3600
+"""A peer's wrong clock or setting must not stop deliveries for days."""
 _places = threading.BoundedSemaphore(256)
 """Apart from those of the database, so that an alarm about a database that hangs still gets out."""
 
@@ -58,6 +60,14 @@ class BoundedSession(requests.Session):
             raise TimeoutError from None
         except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
             raise _socket_error(error) from None
+
+
+def retry_after_s(response: requests.Response) -> float:
+    """The seconds that its Retry-After asks for, as a number or a date. 0 without a valid one."""
+    try:
+        return min(urllib3.Retry().parse_retry_after(response.headers["Retry-After"]), _LONGEST_WAIT_S)
+    except (KeyError, ValueError, OverflowError, urllib3.exceptions.InvalidHeader):
+        return 0
 
 
 class _Exchange(HTTPAdapter):

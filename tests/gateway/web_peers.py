@@ -18,12 +18,16 @@ MRN = "https://example.org/mrn"
 
 
 class WebPeer:
-    """`answers` holds (status, body) pairs that go before the proper answer."""
+    """`answers` holds (status, body) pairs that go before the proper answer. All have `headers`."""
 
     def __init__(self, tls=None):
-        self.port, self.requests, self.answers = free_port(), [], []
+        self.port = free_port()
+        self.requests = []
+        self.answers = []
+        self.headers = {"Location": "/elsewhere"}
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}/base"
-        self._tls, self._server = tls, None
+        self._tls = tls
+        self._server = None
 
     def start(self):
         peer = self
@@ -35,7 +39,8 @@ class WebPeer:
                 status, body = peer.answers.pop(0) if peer.answers else peer.answer(self)
                 content = body if isinstance(body, bytes) else json.dumps(body).encode()
                 self.send_response(status)
-                self.send_header("Location", "/elsewhere")
+                for header in peer.headers.items():
+                    self.send_header(*header)
                 self.send_header("Content-Length", str(len(content)))
                 self.end_headers()
                 self.wfile.write(content)
@@ -63,7 +68,9 @@ class FhirServer(WebPeer):
 
     def __init__(self, patients=(f"{MRN}|T1", f"{MRN}|T2"), tls=None):
         super().__init__(tls)
-        self.patients, self.resources, self.tokens = patients, {}, 0
+        self.patients = patients
+        self.resources = {}
+        self.tokens = 0
 
     def table(self, **more):
         return {"name": "fhir", "url": self.url, "patient_system": MRN, **more}
@@ -81,7 +88,7 @@ class FhirServer(WebPeer):
             self.tokens += 1
             return 200, {"access_token": f"token{self.tokens}", "expires_in": 600}
         if request.path == "/base/metadata":
-            return 200, {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1"}
+            return 200, capabilities()
         Bundle.model_validate_json(request.body)
         entries = json.loads(request.body)["entry"]
         for entry in entries:
@@ -101,6 +108,13 @@ class FhirServer(WebPeer):
 def _alternatives(url):
     searched = unquote(url.partition("?identifier=")[2])
     return [re.sub(r"\\(.)", r"\1", each) for each in re.split(r"(?<!\\),", searched)]
+
+
+def capabilities(bundles="transaction", writes="update", **of_each_type):
+    offer = {"interaction": [{"code": "read"}, {"code": writes}], **of_each_type}
+    types = [{"type": name, **offer} for name in ("DiagnosticReport", "Observation")]
+    rest = {"mode": "server", "interaction": [{"code": bundles}], "resource": types}
+    return {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1", "rest": [rest]}
 
 
 def transaction_response(*statuses):

@@ -74,6 +74,18 @@ def test_a_secret_can_go_in_the_body_and_an_answer_without_a_token_is_an_error(s
             sign_in(server, **oauth)
 
 
+def test_a_token_endpoint_that_asks_for_a_pause_gets_it(server, monkeypatch):
+    monkeypatch.setenv("SECRET", "s")
+    oauth = {"token_url": f"{server.url}/token", "client_id": "gw", "client_secret": {"env": "SECRET"}}
+    peer = HttpPeer(FhirDestination(**server.table(oauth=oauth)))
+    server.headers["Retry-After"] = "60"
+    server.answers.append((429, b""))
+    for words in ("HTTP status 429", "left alone"):
+        with pytest.raises(OSError, match=words):
+            peer.reach()
+    assert len(server.requests) == 1
+
+
 @pytest.mark.parametrize("given", [(), ("client_secret", "private_key")])
 def test_oauth_takes_one_credential(given):
     oauth = {"token_url": "https://example.org/token", "client_id": "gw"}
