@@ -18,6 +18,14 @@ class UnsendableError(Exception):
     """This message cannot be written for this destination. It is parked with these words."""
 
 
+def stored_payload(outgoing: Outgoing, earlier: Message) -> bytes | None:
+    """The bytes of an earlier message, or None if their file is gone: a retraction must go out even so."""
+    try:
+        return outgoing.gateway.files.read(earlier.payload_key or "")
+    except FileNotFoundError:
+        return None
+
+
 class Link(Protocol[Table]):
     """The way to one destination. It belongs to that destination's sender, and so to one thread."""
 

@@ -1,76 +1,51 @@
 """Posts transactions to one FHIR server."""
 
+from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
-from typing import Literal
 
-from pydantic import BaseModel, Field, ValidationError
 from requests import Response
 
 from gateway.config import Config, ConfigError
 from gateway.config.fhir import FhirDestination
 from gateway.delivery.attempts import Outcome
-from gateway.delivery.fhir.bundle import transaction
-from gateway.delivery.http import HttpPeer, answered, verdict_of
+from gateway.delivery.fhir.answers import FHIR_JSON, NotDeliveredError, locations
+from gateway.delivery.fhir.bundle import bundle_bytes, stored_entries, transaction
+from gateway.delivery.fhir.capabilities import try_capabilities
+from gateway.delivery.fhir.leftovers import leftover_entries, may_have_leftovers
+from gateway.delivery.fhir.resources import OBSERVATION_PATH, REPORT, VOID, Resource
+from gateway.delivery.http import HttpPeer, answered
 from gateway.delivery.link import Link
 from gateway.delivery.outgoing import Outgoing
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes
-from gateway.text import one_line
 from storage.outbox import Message
 
-_FHIR_JSON = "application/fhir+json"
-_HEADERS = {"Accept": _FHIR_JSON, "Content-Type": f"{_FHIR_JSON}; charset=utf-8", "Prefer": "return=minimal"}
-
-
-class _Details(BaseModel):
-    text: str = ""
-
-
-class _Issue(BaseModel):
-    diagnostics: str = ""
-    details: _Details = _Details()
-
-
-class _OperationOutcome(BaseModel):
-    issue: list[_Issue] = []
-
-    @property
-    def words(self) -> str | None:
-        texts = (text for each in self.issue for text in (each.details.text, each.diagnostics))
-        return one_line(" ".join(texts))[:500] or None
-
-
-class _EntryResponse(BaseModel):
-    status: str = Field(pattern=r"^\d{3}")
-    outcome: _OperationOutcome = _OperationOutcome()
-
-
-class _Entry(BaseModel):
-    response: _EntryResponse
-
-
-class _TransactionResponse(BaseModel):
-    type: Literal["transaction-response"]
-    entry: list[_Entry]
-
-
-class _Request(BaseModel):
-    entry: list[object]
-
-
-class _Capabilities(BaseModel):
-    version: str = Field(alias="fhirVersion", pattern=r"^[\w.-]{1,30}$")
+_HEADERS = {"Accept": FHIR_JSON, "Content-Type": f"{FHIR_JSON}; charset=utf-8", "Prefer": "return=minimal"}
+_PART_SIZE = 8
+"""The most entries that Medplum takes in a transaction that has a conditional one."""
+_MAYBE_TOO_LARGE = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+_MAYBE_NO_SUCH_PATIENT = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.NOT_FOUND,
+    HTTPStatus.PRECONDITION_FAILED,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+)
+_OBSERVATIONS_UNKNOWN = (
+    "the report is retracted, but its Observations may remain: what was sent is no longer stored here, "
+    "and the server allows no search"
+)
 
 
 class FhirLink(Link[FhirDestination]):
     def __init__(self, runtime: Runtime, destination: FhirDestination) -> None:
-        self._destination, self._peer = destination, HttpPeer(destination)
+        self._url = destination.url
+        self._peer = HttpPeer(destination)
 
     @staticmethod
     def check(config: Config, destination: FhirDestination) -> Probes:
-        return {f"FHIR destination {destination.name}": partial(_try_metadata, destination)}
+        return {f"FHIR destination {destination.name}": partial(try_capabilities, destination)}
 
     @staticmethod
     def render(outgoing: Outgoing, destination: FhirDestination) -> bytes:
@@ -80,46 +55,70 @@ class FhirLink(Link[FhirDestination]):
         self._peer.reach()
 
     def send(self, message: Message, payload: bytes) -> Outcome:
+        entries = stored_entries(payload)
         try:
-            response = self._peer.post(self._destination.url, data=payload, headers=_HEADERS)
+            leftovers = (
+                leftover_entries(self._peer, self._url, entries) if may_have_leftovers(entries) else []
+            )
+            outcome = answered(Outcome("delivered"), self._deliver([*entries, *(leftovers or ())]))
+        except NotDeliveredError as error:
+            return error.outcome
         except (OSError, ConfigError) as error:
             return Outcome("unanswered", describe(error))
-        return answered(_outcome(response, len(_Request.model_validate_json(payload).entry)), response)
+        if leftovers is None and all(map(_is_report, entries)):
+            return replace(outcome, verdict="parked", problem=_OBSERVATIONS_UNKNOWN)
+        return outcome
 
-    def close(self) -> None:
-        self._peer.close()
-
-
-def _outcome(response: Response, entries: int) -> Outcome:
-    """Status 200 alone proves nothing: a proxy's sign-in page has it, and some servers apply only a part."""
-    status = response.status_code
-    if status >= HTTPStatus.MULTIPLE_CHOICES:
+    def _deliver(self, entries: list[Resource]) -> Response:
+        """A retraction must also arrive when the server has merged the patient away, or never had them."""
         try:
-            words = _OperationOutcome.model_validate_json(response.content).words
-        except ValidationError:
-            words = None
-        return Outcome(verdict_of(status), f"HTTP status {status}", words)
-    try:
-        answers = [each.response for each in _TransactionResponse.model_validate_json(response.content).entry]
-    except ValidationError:
-        return Outcome("rejected", f"HTTP status {status} came without a transaction response")
-    for answer in answers:
-        if (status := int(answer.status[:3])) >= HTTPStatus.MULTIPLE_CHOICES:
-            return Outcome(verdict_of(status), f"an entry got status {status}", answer.outcome.words)
-    if len(answers) != entries:
-        return Outcome("rejected", f"{len(answers)} of {entries} entries were answered")
-    return Outcome("delivered")
+            return self._post_whole_or_in_parts(entries)
+        except NotDeliveredError as error:
+            is_retraction = all(each["resource"]["status"] == VOID for each in entries)
+            unlinked = list(map(_without_patient_search, entries))
+            if not is_retraction or error.status not in _MAYBE_NO_SUCH_PATIENT or unlinked == entries:
+                raise
+        return self._post_whole_or_in_parts(unlinked)
+
+    def _post_whole_or_in_parts(self, entries: list[Resource]) -> Response:
+        response = self._post(entries)
+        if response.status_code in _MAYBE_TOO_LARGE and len(entries) > _PART_SIZE:
+            return self._post_in_parts(entries)
+        locations(response, len(entries))
+        return response
+
+    def _post_in_parts(self, entries: list[Resource]) -> Response:
+        """The report goes in the last part, at one stroke with its headline and first findings."""
+        ordered = sorted(entries, key=_is_report, reverse=True)
+        parts = [ordered[start : start + _PART_SIZE] for start in range(0, len(ordered), _PART_SIZE)]
+        paths: dict[str, str] = {}
+        for part in reversed(parts):
+            response = self._post([_with_known_paths(each, paths) for each in part])
+            for entry, location in zip(part, locations(response, len(part)), strict=True):
+                if "fullUrl" in entry:
+                    path = OBSERVATION_PATH.search(location)
+                    paths[entry["fullUrl"]] = path[0] if path else entry["request"]["url"]
+        return response
+
+    def _post(self, entries: list[Resource]) -> Response:
+        return self._peer.post(self._url, data=bundle_bytes(entries), headers=_HEADERS)
 
 
-def _try_metadata(destination: FhirDestination) -> str:
-    with HttpPeer(destination) as peer:
-        response = peer.get(f"{destination.url}/metadata", headers={"Accept": _FHIR_JSON})
-    if response.status_code != HTTPStatus.OK:
-        raise OSError(0, f"its metadata got HTTP status {response.status_code}")
-    try:
-        version = _Capabilities.model_validate_json(response.content).version
-    except ValidationError:
-        raise OSError(0, "its metadata is no CapabilityStatement") from None
-    if not version.startswith("4."):
-        raise OSError(0, f"it speaks FHIR {version}, not R4")
-    return f"{destination.url} speaks FHIR {version}"
+def _is_report(entry: Resource) -> bool:
+    return entry["resource"]["resourceType"] == REPORT
+
+
+def _with_known_paths(entry: Resource, paths: dict[str, str]) -> Resource:
+    """A placeholder holds only within its own transaction."""
+    resource = entry["resource"]
+    if "result" not in resource:
+        return entry
+    result = [{"reference": paths.get(each["reference"], each["reference"])} for each in resource["result"]]
+    return entry | {"resource": resource | {"result": result}}
+
+
+def _without_patient_search(entry: Resource) -> Resource:
+    subject = dict(entry["resource"]["subject"])
+    if "?" in subject.get("reference", ""):
+        del subject["reference"]
+    return entry | {"resource": entry["resource"] | {"subject": subject}}

@@ -22,20 +22,21 @@ def patient_reference(
     reference = {"type": "Patient", "identifier": {"system": system, "value": patient.id}}
     if destination.patient_reference == "logical":
         return reference
-    return {"reference": search_url("Patient", system, patient.id), **reference}
+    return {"reference": f"Patient?identifier={search_token(system, patient.id)}", **reference}
 
 
-def search_url(resource_type: str, system: str, value: str) -> str:
-    return f"{resource_type}?identifier={_literal(system)}|{_literal(value)}"
+def search_token(system: str, value: str) -> str:
+    return f"{search_literal(system)}|{search_literal(value)}"
 
 
-def _literal(text: str) -> str:
+def search_literal(text: str) -> str:
     """Unescaped, a comma in an ID would mean "or", and find another patient."""
     return quote(re.sub(r"([\\,$|])", r"\\\1", text), safe=":/")
 
 
 def _system(patient: Patient, destination: FhirDestination, rules: Identity) -> str:
-    authority, own = Authority(patient.issuer, patient.issuer_oid).comparable, own_authority(rules).comparable
+    authority = Authority(patient.issuer, patient.issuer_oid).comparable
+    own = own_authority(rules).comparable
     suffix = "" if is_record_number(patient.id_type) else f"^{patient.id_type}"
     keys = [name + suffix for name in (authority.oid, authority.namespace) if name] or [suffix]
     for key in keys:

@@ -1,13 +1,14 @@
 """What the DiagnosticReport and its Observations say. The words and codes are those of the ORU."""
 
 import base64
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from gateway.delivery.hl7.obx import Observation, coded, observations
+from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations
 from gateway.delivery.outgoing import Outgoing
 from gateway.exports.wording import Confirmation, ecg_time
 from gateway.hl7.codes import CODES
@@ -16,7 +17,14 @@ from pipeline.recording import RATE_HZ, Recording
 from pipeline.vocabulary import LOCAL_SCHEME
 
 Resource = dict[str, Any]
-_UCUM, _MDC = "http://unitsofmeasure.org", "urn:iso:std:iso:11073:10101"
+REPORT = "DiagnosticReport"
+OBSERVATION = "Observation"
+OBSERVATION_PATH = re.compile(r"\bObservation/[A-Za-z0-9][A-Za-z0-9.-]{0,63}")
+"""Finds the relative address in a server's own, which may be absolute or name a version."""
+VOID = "entered-in-error"
+_KEPT_WHEN_VOID = ("resourceType", "identifier", "category", "code", "effectiveDateTime", "subject", "issued")
+_UCUM = "http://unitsofmeasure.org"
+_MDC = "urn:iso:std:iso:11073:10101"
 _TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
 _SYSTEMS = {
     "LN": "http://loinc.org",
@@ -37,7 +45,8 @@ def statements_of(outgoing: Outgoing) -> list[Observation]:
 
 def common_part(outgoing: Outgoing) -> Resource:
     """The times, order, facility and visit, which the report and each Observation repeat."""
-    subject, zone = outgoing.subject, outgoing.gateway.config.zone
+    subject = outgoing.subject
+    zone = outgoing.gateway.config.zone
     recorded_at = ecg_time(outgoing.result, subject)[0] or outgoing.created_at
     part: Resource = {
         "effectiveDateTime": _instant(
@@ -55,8 +64,22 @@ def common_part(outgoing: Outgoing) -> Resource:
     return part
 
 
+def report_heading(subject: Subject) -> Resource:
+    """What a report has whatever its result."""
+    return {
+        "identifier": _numbers(subject),
+        "category": [_concept("v2-0074", "EC")],
+        "code": _from_hl7(CODES["study"]),
+    }
+
+
+def filler_identifier(report: Resource) -> Resource:
+    return next(each for each in report["identifier"] if each.get("type") == _concept("v2-0203", "FILL"))
+
+
 def report_part(outgoing: Outgoing, said: list[Observation], *, with_pdf: bool) -> Resource:
-    web, confirmation = outgoing.gateway.config.web, outgoing.confirmation
+    web = outgoing.gateway.config.web
+    confirmation = outgoing.confirmation
     forms = []
     if with_pdf:
         data = base64.b64encode(outgoing.report_pdf()).decode()
@@ -64,9 +87,6 @@ def report_part(outgoing: Outgoing, said: list[Observation], *, with_pdf: bool) 
     if link := web and web.link(outgoing.message.ecg_id):
         forms.append({"contentType": "text/html", "title": "The ECG in the review console", "url": link})
     part = {
-        "identifier": _numbers(outgoing.subject),
-        "category": [_concept("v2-0074", "EC")],
-        "code": _from_hl7(CODES["study"]),
         "resultsInterpreter": [_signer(confirmation)] if confirmation and confirmation.is_final else [],
         "conclusion": "\n".join(each.value[0] for each in said if each.value_type == "TX"),
         "conclusionCode": [_from_hl7(each.value) for each in said if each.value_type == "CE"],
@@ -89,6 +109,24 @@ def observation_parts(said: list[Observation], recording: Recording | None) -> I
         yield "waveforms", _waveforms(recording)
 
 
+def observation_category(code: Resource) -> list[Resource]:
+    """R4 holds every heart rate to its vital signs profile."""
+    is_heart_rate = code["coding"][0]["code"] == coded(CODES["heart_rate_bpm"])[0]
+    names = ("vital-signs", "procedure") if is_heart_rate else ("procedure",)
+    return [_concept("observation-category", name) for name in names]
+
+
+def voided(resource: Resource) -> Resource:
+    """Marks it as entered in error, and drops its values for viewers that overlook the status."""
+    kept = {name: resource[name] for name in _KEPT_WHEN_VOID if name in resource} | {"status": VOID}
+    if resource["resourceType"] == REPORT:
+        return kept | {"conclusion": RETRACTED}
+    return kept | {
+        "category": observation_category(resource["code"]),
+        "dataAbsentReason": _concept("data-absent-reason", "error"),
+    }
+
+
 def _signer(signed: Confirmation) -> Resource:
     known = {"type": "Practitioner", "identifier": _identifier("PRN", signed.provider_id)}
     return (known if signed.provider_id else {}) | {"display": signed.by}
@@ -96,8 +134,8 @@ def _signer(signed: Confirmation) -> Resource:
 
 def _observation(said: Observation, **value: Any) -> Resource:
     flag = {"interpretation": [_concept("v3-ObservationInterpretation", said.flag)]} if said.flag else {}
-    category = [_concept("observation-category", "procedure")]
-    return {"category": category, "code": _from_hl7(CODES[said.code]), **value, **flag}
+    code = _from_hl7(CODES[said.code])
+    return {"category": observation_category(code), "code": code, **value, **flag}
 
 
 def _waveforms(recording: Recording) -> Resource:
@@ -114,11 +152,8 @@ def _waveforms(recording: Recording) -> Resource:
         }
         code = _mdc(_ECG_POTENTIAL + _LEAD_NUMBERS[lead], f"MDC_ECG_ELEC_POTL_{lead.upper()}")
         components.append({"code": code | {"text": lead}, "valueSampledData": sampled})
-    return {
-        "category": [_concept("observation-category", "procedure")],
-        "code": _mdc(_ECG_POTENTIAL, "MDC_ECG_ELEC_POTL"),
-        "component": components,
-    }
+    code = _mdc(_ECG_POTENTIAL, "MDC_ECG_ELEC_POTL")
+    return {"category": observation_category(code), "code": code, "component": components}
 
 
 def _numbers(subject: Subject) -> list[Resource]:

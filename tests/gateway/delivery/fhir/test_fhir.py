@@ -1,7 +1,9 @@
 import base64
 import json
 import ssl
+import time
 from dataclasses import replace
+from email.utils import formatdate
 
 import numpy as np
 import pytest
@@ -20,10 +22,15 @@ from gateway.identity.claims.claim import Claim
 from gateway.record.commands import review
 from gateway.subject import Patient
 from tests.gateway.samples import ecg_file, picture
-from tests.gateway.web_peers import MRN, FhirServer, transaction_response
+from tests.gateway.waiting import until
+from tests.gateway.web_peers import MRN, FhirServer, capabilities, transaction_response
 
 ALONE = {"dicom": {"destinations": []}, "hl7": {"destinations": []}}
-TWO_ENTRIES = json.dumps({"entry": [{}, {}]}).encode()
+ENTRY = {
+    "resource": {"identifier": [{"system": "urn:test"}], "status": "final", "subject": {}},
+    "request": {"url": "Observation?identifier=1"},
+}
+TWO_ENTRIES = json.dumps({"entry": [ENTRY, ENTRY]}).encode()
 
 
 @pytest.fixture
@@ -125,6 +132,7 @@ def test_only_a_whole_transaction_response_is_a_delivery(server):
         (200, transaction_response("201 Created"), "rejected"),
         (200, b"<html>Sign in</html>", "rejected"),
         (302, b"", "parked"),
+        (400, b"", "rejected"),
         (401, b"", "unreachable"),
         (412, b"[]", "rejected"),
         (429, b"", "unanswered"),
@@ -136,6 +144,51 @@ def test_only_a_whole_transaction_response_is_a_delivery(server):
     assert link.send(None, TWO_ENTRIES).problem == "Connection refused"
     with pytest.raises(ConnectionRefusedError):
         link.open()
+
+
+def test_a_refusal_waits_as_long_as_it_asks_but_an_hour_at_most(server):
+    link = link_to(server)
+    for status, header, wait_s in [
+        (429, "120", 120),
+        (503, formatdate(time.time() + 600, usegmt=True), 600),
+        (503, formatdate(time.time() - 600, usegmt=True), 0),
+        (503, "9" * 400, 3600),
+        (503, "soon", 0),
+        (503, "Fri, 31 Dec 99999999999 23:59:59 GMT", 0),
+        (302, "120", 0),
+    ]:
+        server.headers["Retry-After"] = header
+        server.answers.append((status, b""))
+        assert link.send(None, TWO_ENTRIES).retry_after_s == pytest.approx(wait_s, rel=0.1), header
+
+
+def test_a_report_waits_for_its_patient_but_a_retraction_needs_none(make_rig, server):
+    tables = {"delivery": {"max_rejections": 1000}, "fhir": {"destinations": [server.table()]}}
+    rig = make_rig(**ALONE, **tables).start(ehr=False, pacs=False)
+    rig.upload(picture(), Claim(patient_id="T9"))
+    until(lambda: len(server.requests) > 1)
+    server.patients = [f"{MRN}|T9"]
+    rig.settle()
+    assert server.reports() == [("T9", "preliminary")]
+    server.patients = []
+    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
+    rig.settle()
+    assert server.reports() == [("T9", "entered-in-error")]
+
+
+@pytest.mark.parametrize(
+    ("offer", "words"),
+    [
+        ({"bundles": "batch"}, "offers no transactions;"),
+        ({"writes": "create"}, "offers no update of DiagnosticReport, no update of Observation;"),
+        ({"conditionalUpdate": False}, "no conditional update of DiagnosticReport"),
+    ],
+)
+def test_check_names_what_the_server_does_not_offer(server, offer, words):
+    (probe,) = FhirLink.check(None, FhirDestination(**server.table())).values()
+    server.answers.append((200, capabilities(**offer)))
+    with pytest.raises(OSError, match=words):
+        probe()
 
 
 def test_an_oauth_token_is_kept_until_it_is_refused(server, monkeypatch):
