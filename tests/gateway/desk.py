@@ -116,7 +116,7 @@ class _Worker:
     def make_ready(self, patience_s=0):
         return True
 
-    def run(self, task):
+    def run(self, task, on_progress=None):
         data = task.path.read_bytes()
         shows = unpack(data).source if task.triage_only else data.decode().partition(":")[2]
         if task.hints and task.hints.limb_gain_mm_mv == 5:

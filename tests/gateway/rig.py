@@ -39,8 +39,8 @@ class InlineWorker:
     def make_ready(self, patience_s=0):
         return True
 
-    def run(self, task):
-        return run_task(self._config, task, lambda: None)
+    def run(self, task, on_progress=lambda: None):
+        return run_task(self._config, task, on_progress)
 
     def close(self):
         pass
