@@ -2,14 +2,18 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import Select, delete, exists, select
+from sqlalchemy import Select, Text, cast, delete, exists, select
 from sqlalchemy.orm import Session
 
 from gateway.config.root import MessageLog
 from gateway.runtime.installation import SYSTEM, Gateway
+from gateway.runtime.mounts import require_mounted
 from storage.base import now
+from storage.critical_results import CriticalResult
+from storage.files import sync_folder
 from storage.jobs import Job
 from storage.journal import Alarm, AuditEvent, Component, audit
 from storage.message_log import Exchange
@@ -36,23 +40,11 @@ _NAMING_A_PATIENT = (
 
 def remove_expired(gateway: Gateway, stopping: threading.Event | None = None) -> int:
     """Returns how many items went. Works in small transactions, so that intake never waits long."""
-    settings, removed = gateway.config.retention, 0
+    settings = gateway.config.retention
+    removed = 0
     if settings.days:
-        cutoff, after_id = now() - timedelta(days=settings.days), 0
-        while not (stopping and stopping.is_set()):
-            with gateway.database.reading() as session:
-                batch = session.scalars(
-                    _expired(cutoff).where(Item.id > after_id).order_by(Item.id).limit(_BATCH)
-                ).all()
-            if not batch:
-                break
-            after_id = batch[-1].id
-            with gateway.database.writing() as session:
-                for item in session.scalars(
-                    _expired(cutoff).where(Item.id.in_([each.id for each in batch]))
-                ).all():
-                    _remove(gateway, session, item)
-                    removed += 1
+        cutoff = now() - timedelta(days=settings.days)
+        removed = _remove_items(gateway, cutoff, stopping or threading.Event())
         with gateway.database.writing() as session:
             _forget_unused(session, cutoff)
     with gateway.database.bookkeeping() as session:
@@ -69,12 +61,54 @@ def remove_expired(gateway: Gateway, stopping: threading.Event | None = None) ->
     return removed
 
 
+def _remove_items(gateway: Gateway, cutoff: datetime, stopping: threading.Event) -> int:
+    removed = 0
+    kept = 0
+    after_id = 0
+    while not stopping.is_set():
+        with gateway.database.reading() as session:
+            query = _expired(cutoff).where(Item.id > after_id).order_by(Item.id).limit(_BATCH)
+            batch = {item.id: _message_ids(session, item) for item in session.scalars(query).all()}
+        if not batch:
+            break
+        after_id = max(batch)
+        # Outside the transaction, since a share may hang.
+        done = [item_id for item_id, message_ids in batch.items() if _remove_pdfs(gateway, message_ids)]
+        kept += len(batch) - len(done)
+        with gateway.database.writing() as session:
+            for item in session.scalars(_expired(cutoff).where(Item.id.in_(done))).all():
+                _remove(gateway, session, item)
+                removed += 1
+    if kept:
+        log.warning("retention keeps %d items until their PDFs can be removed from pdf_folder", kept)
+    return removed
+
+
+def _message_ids(session: Session, item: Item) -> Sequence[str]:
+    return session.scalars(select(Message.message_id).join(Ecg).where(Ecg.item_id == item.id)).all()
+
+
+def _remove_pdfs(gateway: Gateway, message_ids: Sequence[str]) -> bool:
+    """False if any may be left. It looks in every `pdf_folder`, since a destination may have been renamed."""
+    try:
+        for destination in gateway.config.hl7.destinations:
+            if destination.pdf_folder and message_ids:
+                require_mounted(gateway.config, destination.pdf_folder)
+                for message_id in message_ids:
+                    destination.pdf_path(message_id).unlink(missing_ok=True)
+                sync_folder(destination.pdf_folder)
+    except OSError:
+        return False
+    return True
+
+
 def _expired(cutoff: datetime) -> Select[Item]:
     of_item = Ecg.item_id == Item.id
     return select(Item).where(
         Item.received_at < cutoff,
         ~exists().where(Job.item_id == Item.id),
         ~exists().where(of_item, (Ecg.state == EcgState.HELD) | Ecg.contradiction.is_not(None)),
+        ~exists().where(of_item, CriticalResult.ecg_id == Ecg.id, CriticalResult.closed_at.is_(None)),
         ~exists().where(of_item, Ecg.recheck_at.is_not(None)),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
         ~exists().where(of_item, Unrouted.ecg_id == Ecg.id),
@@ -92,6 +126,11 @@ def _remove(gateway: Gateway, session: Session, item: Item) -> None:
 
 def _forget_unused(session: Session, cutoff: datetime) -> None:
     """A merge is kept for good, since old paper keeps turning up under the retired ID."""
+    # The subject of an alarm about an ECG is its number, or begins with it.
+    is_about_a_waiting_result = exists().where(
+        CriticalResult.closed_at.is_(None),
+        (Alarm.subject + " ").like(cast(CriticalResult.ecg_id, Text) + " %"),
+    )
     unsynchronized = {"synchronize_session": False}
     for statement in (
         delete(Order).where(Order.ordered_at < cutoff, ~exists().where(Ecg.order_id == Order.id)),
@@ -100,6 +139,6 @@ def _forget_unused(session: Session, cutoff: datetime) -> None:
             Patient.updated_at < cutoff,
             *(~exists().where(column == Patient.id) for column in _NAMING_A_PATIENT),
         ),
-        delete(Alarm).where(Alarm.cleared_at < cutoff),
+        delete(Alarm).where(Alarm.cleared_at < cutoff, ~is_about_a_waiting_result),
     ):
         session.execute(statement, execution_options=unsynchronized)

@@ -8,6 +8,7 @@ from gateway.record.results.versions import load_result
 from gateway.record.retention import remove_expired
 from storage.backup import back_up, restore
 from storage.base import now
+from storage.journal import Alarm
 from storage.schema import all_tables
 from tests.gateway.peers import patient_id
 from tests.gateway.samples import adt_message, ecg_file, order_message
@@ -36,6 +37,43 @@ def test_retention_removes_only_what_is_old_and_done_with(make_rig, either_datab
     assert len(rig.sql("SELECT id FROM audit WHERE action = 'received'")) == 6
 
 
+def test_a_critical_ecg_stays_with_its_alarms_until_it_is_acknowledged(
+    make_rig, either_database, monkeypatch
+):
+    rig = make_rig(database=either_database, retention={"days": 30})
+    rig.read(ecg_file("T1", stemi=True))
+    deliveries.cancel(rig.gateway, actor="operator", ecg_id=1)
+    with rig.gateway.database.writing() as session:
+        for subject in ("1", "1 ehr", "11 ehr", "queue"):
+            session.add(Alarm(kind="any", subject=subject, text="", unsent=[], cleared_at=now()))
+    monkeypatch.setattr("gateway.record.retention.now", lambda: now() + timedelta(days=31))
+    assert remove_expired(rig.gateway) == 0
+    assert rig.sql("SELECT subject FROM alarms ORDER BY id") == [("1",), ("1 ehr",)]
+    review.acknowledge(rig.gateway, 1, actor="Dr Test", role="clinician")
+    assert remove_expired(rig.gateway) == 1 and not rig.sql("SELECT id FROM alarms")
+
+
+def test_the_pdfs_go_with_their_ecg_which_stays_while_the_share_is_away(make_rig, tmp_path, monkeypatch):
+    share = tmp_path / "share"
+    share.mkdir()
+    (share / "not ours.pdf").touch()
+    tables = {"retention": {"days": 30}, "to_ehr": {"pdf": "link", "pdf_folder": str(share)}}
+    with make_rig(**tables).start() as sending:
+        sending.upload(ecg_file("T1"))
+        sending.upload(ecg_file("T2", stemi=True))
+        sending.settle()
+    assert len(list(share.iterdir())) == 3
+    tables["to_ehr"]["name"] = "renamed"
+    rig = make_rig(**tables)
+    monkeypatch.setattr("gateway.record.retention.now", lambda: now() + timedelta(days=31))
+    share.rename(tmp_path / "away")
+    assert remove_expired(rig.gateway) == 0
+    (tmp_path / "away").rename(share)
+    assert remove_expired(rig.gateway) == 1
+    ((kept,),) = rig.sql("SELECT message_id FROM outbox WHERE destination = 'ehr'")
+    assert {path.stem for path in share.iterdir()} == {"not ours", kept}
+
+
 def contents(rig):
     with rig.gateway.database.reading() as session:
         tables = all_tables().sorted_tables
@@ -48,10 +86,8 @@ def contents(rig):
 def test_a_backup_carries_everything_to_the_other_database_where_work_goes_on(
     make_rig, tmp_path, source, target
 ):
-    old, new = (
-        make_rig("old", database=database_table(source)),
-        make_rig("new", database=database_table(target)),
-    )
+    old = make_rig("old", database=database_table(source))
+    new = make_rig("new", database=database_table(target))
     old.hear(order_message())
     old.read(ecg_file("T1", stemi=True))
     old.hear(adt_message("A40", "T2", retired="T1"))
