@@ -30,7 +30,7 @@ class CriticalResult(Base):
     """When the ECG was received; for a further critical result of it, when that was raised."""
     raised_at: Mapped[Now]
     escalate_at: Mapped[datetime | None]
-    """None where the site notifies nobody."""
+    """None if it was raised while nobody could be told. Then it raises no alarm."""
     notified_at: Mapped[datetime | None]
     escalated_at: Mapped[datetime | None]
     """When a channel first took the escalation, as `notified_at` is for the first notice."""
@@ -44,7 +44,10 @@ class CriticalResult(Base):
 
     @property
     def response_s(self) -> float | None:
-        return (self.acknowledged_at - self.received_at).total_seconds() if self.acknowledged_at else None
+        if self.acknowledged_at is None:
+            return None
+        # The clock may have been set back in between.
+        return max(0.0, (self.acknowledged_at - self.received_at).total_seconds())
 
 
 @dataclass(frozen=True)

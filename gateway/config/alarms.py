@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gateway.config.values import Amount, ClientTls, Host, Port, Secret, Table, web_address
+from gateway.config.values import Amount, ClientTls, Host, Name, Port, Secret, Table, web_address
 
 
 class Email(Table):
@@ -26,10 +26,12 @@ class Email(Table):
 class Channels(Table):
     webhook: str | Secret | None = None
     email: Email | None = None
+    apprise: tuple[Secret, ...] = ()
+    """Each holds one Apprise URL."""
 
     @property
     def has_channel(self) -> bool:
-        return bool(self.webhook or self.email)
+        return bool(self.webhook or self.email or self.apprise)
 
     @field_validator("webhook")
     @classmethod
@@ -37,9 +39,40 @@ class Channels(Table):
         return web_address(value) if isinstance(value, str) else value
 
 
+class Ward(Channels):
+    """The channels for the critical results of some wards."""
+
+    names: Annotated[tuple[Name, ...], Field(min_length=1)]
+    escalation: Channels = Field(default_factory=Channels)
+
+    @model_validator(mode="after")
+    def _names_a_channel(self) -> Self:
+        if not (self.has_channel or self.escalation.has_channel):
+            raise ValueError("needs webhook, email, apprise or escalation")
+        return self
+
+
 class Critical(Channels):
     acknowledge_s: Amount = 600
     escalation: Channels = Field(default_factory=Channels)
+    wards: tuple[Ward, ...] = ()
+
+    def table_of(self, ward: str) -> Ward | None:
+        """The table that names this ward."""
+        for table in self.wards:
+            if _comparable(ward) in map(_comparable, table.names):
+                return table
+        return None
+
+    @model_validator(mode="after")
+    def _each_ward_is_named_once(self) -> Self:
+        for table in self.wards:
+            for name in table.names:
+                if not name.strip():
+                    raise ValueError("wards has a blank name")
+                if self.table_of(name) is not table:
+                    raise ValueError(f"two tables of wards name {name!r}")
+        return self
 
 
 class Alarms(Channels):
@@ -48,10 +81,29 @@ class Alarms(Channels):
     unread_s: Amount = 600
     held_s: Amount = 3600
     unrouted_backlog: bool = True
-    critical: Critical | None = None
+    critical: Critical = Field(default_factory=Critical)
+
+    @property
+    def notifies_critical_results(self) -> bool:
+        return self.has_channel or self.critical.has_channel
+
+    @property
+    def nobody_is_told(self) -> str | None:
+        """What goes untold for want of a channel, and what to do, for `check` and Status."""
+        if self.has_channel:
+            return None
+        untold = "of a critical ECG or of any other alarm"
+        if self.critical.has_channel:
+            untold = "when a result is not delivered or the gateway has a fault"
+        return f"Nobody will be told {untold}. Set webhook, email or apprise under [alarms]."
 
     @model_validator(mode="after")
-    def _somebody_is_notified(self) -> Self:
-        if self.critical and not (self.critical.has_channel or self.has_channel):
-            raise ValueError("critical needs a webhook or email, its own or that of [alarms]")
+    def _every_ward_has_a_channel(self) -> Self:
+        if "critical" in self.model_fields_set and not self.notifies_critical_results:
+            reason = ", for the ECGs of other wards and of none" if self.critical.wards else ""
+            raise ValueError(f"critical needs webhook, email or apprise, its own or that of [alarms]{reason}")
         return self
+
+
+def _comparable(ward: str) -> str:
+    return " ".join(ward.split()).casefold()

@@ -24,10 +24,12 @@ from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.live_status import LiveStatusListener
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
-from gateway.service.alarms.channels import channels
-from gateway.service.alarms.in_memory import LocalAlarms
+from gateway.runtime.pdf_folders import watch_pdf_folders
+from gateway.service.alarms.channels import channels, check_apprise_urls
+from gateway.service.alarms.critical_sender import CriticalSender
+from gateway.service.alarms.in_memory import StorageWatch
 from gateway.service.alarms.notifications import notify_due
-from gateway.service.alarms.watch import AlarmWatch
+from gateway.service.alarms.watch import AlarmWatch, CriticalWatch
 from gateway.service.check.preflight import check_secrets
 from gateway.service.heartbeat import Heartbeat
 from storage.queues import release_node
@@ -37,6 +39,8 @@ _DRAIN_S = 20
 _FLUSH_S = 5
 _RETENTION_S = 3600
 _STUCK_S = 300
+_CRITICAL_PAUSE_S = 0.25
+"""How soon a critical result is noticed."""
 
 
 class Listening(Protocol):
@@ -55,6 +59,8 @@ class Service:
         self._new_worker = new_worker
         self._heartbeat = Heartbeat(self.runtime)
         self._live_status = LiveStatusListener(gateway.config, self.runtime.live_status)
+        self._critical_watch = CriticalWatch(self.runtime)
+        self._critical_sender = CriticalSender(self.runtime)
         self._stopped = threading.Event()
         self._listeners: list[Listening] = []
         self._folders: list[FolderIntake] = []
@@ -71,8 +77,10 @@ class Service:
         self.stop()
 
     def start(self) -> None:
-        runtime, config = self.runtime, self.runtime.config
+        runtime = self.runtime
+        config = runtime.config
         check_secrets(config)
+        check_apprise_urls(config)
         # Binding comes first: if it fails, this node is running already and its leases are not ours to free.
         self._bind_listeners()
         release_node(runtime.database, runtime.node)
@@ -85,6 +93,7 @@ class Service:
             self._produce(f"folder {folder.label}", self._folders[-1].step)
         if config.dicom.worklist:
             self._support("worklist", WorklistWatch(runtime).step, pause_s=POLL_S)
+        self._support("pdf folders", partial(watch_pdf_folders, runtime), pause_s=5 * POLL_S)
         self._support("heartbeat", self._heartbeat.beat, pause_s=min(POLL_S, config.workers.lease_s / 4))
         self._start_alarms()
         self._support(
@@ -118,6 +127,11 @@ class Service:
         self._stopped.set()
         self.runtime.database.changed.notify()
         _join([*self._producing, *self._supporting], _FLUSH_S)
+        if self._supporting:
+            # The last files in hand may have been critical.
+            with suppress(*STORAGE_TROUBLE, OverdueError):
+                within(_FLUSH_S, self._notify_critical_results)
+        self._critical_sender.finish(_FLUSH_S)
         for sender in self._senders:
             sender.close()
         self._live_status.stop()
@@ -125,14 +139,35 @@ class Service:
             within(_DRAIN_S, self._heartbeat.sign_off)
 
     def _start_alarms(self) -> None:
-        local = LocalAlarms(self.runtime)
-        self._support("local alarms", local.step, pause_s=POLL_S / 2)
-        self._support("alarms", AlarmWatch(self.runtime, local).review, pause_s=POLL_S)
-        if channels(self.runtime.config):
-            self._support("notifications", partial(notify_due, self.runtime))
+        runtime = self.runtime
+        storage = StorageWatch(runtime)
+        watch = AlarmWatch(runtime)
+        in_memory = {
+            "storage": storage.outages,
+            "unwritten": watch.unwritten,
+            "unwritten critical": self._critical_watch.unwritten,
+        }
+
+        def review_storage() -> None:
+            storage.review()
+            runtime.local_alarms = tuple(alarm for each in in_memory.values() for alarm in each.alarms())
+
+        self._support("critical results", self._critical_watch.review, pause_s=_CRITICAL_PAUSE_S)
+        self._support("storage alarms", review_storage, pause_s=POLL_S / 2)
+        self._support("alarms", watch.review, pause_s=POLL_S)
+        if channels(runtime.config):
+            self._support("critical notices", self._critical_sender.step, pause_s=_CRITICAL_PAUSE_S / 5)
+            self._support("notices", partial(notify_due, runtime))
+            for name, alarms in in_memory.items():
+                self._support(f"{name} notices", alarms.send_due, pause_s=POLL_S / 2)
+
+    def _notify_critical_results(self) -> None:
+        self._critical_watch.review()
+        self._critical_sender.send_due()
 
     def _bind_listeners(self) -> None:
-        runtime, config = self.runtime, self.runtime.config
+        runtime = self.runtime
+        config = runtime.config
         if config.dicom.listen:
             self._bind("dicom", config.dicom, config.dicom.port, partial(DicomListener, runtime))
         if hl7 := config.hl7.listener:

@@ -1,6 +1,6 @@
 """Raises a critical result for each live critical ECG, and keeps it until a named person acknowledges it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 
 from sqlalchemy import select
@@ -17,23 +17,17 @@ from storage.records import Ecg, Result
 from storage.states import SIGNED, EcgState
 
 __all__ = [
-    "ESCALATION",
-    "KINDS",
-    "NOTICE",
     "acknowledge_waiting",
-    "critical_alarms",
-    "note_told",
     "note_version",
     "of_ecg",
     "response_times",
     "start_clock",
     "unacknowledged",
 ]
-NOTICE, ESCALATION = KINDS = ("critical_result", "critical_unacknowledged")
 _SIGNED_AS_CRITICAL = "overread"
 """The code of a result that is critical by its signer's word alone."""
 _STILL_NEWS = timedelta(hours=24)
-"""A site that turns notices on is not paged for what was raised longer ago."""
+"""A result that was raised while nobody could be told is notified when its ECG changes within this time."""
 
 
 def of_ecg(session: Session, ecg_id: int) -> Sequence[CriticalResult]:
@@ -45,14 +39,16 @@ def note_version(session: Session, ecg: Ecg, row: Result, previous: Result | Non
     """Called for each version. One that has been raised waits for a person, even if the machine recants."""
     if ecg.item.backlog:
         return
-    codes, is_void = _codes(row), ecg.state in (EcgState.DUPLICATE, EcgState.DISCARDED)
+    codes = _codes(row)
+    is_void = ecg.state in (EcgState.DUPLICATE, EcgState.DISCARDED)
     raised = of_ecg(session, ecg.id) if previous else []
     waiting = next((each for each in raised if each.closed_at is None), None)
     patient_row = ecg.patient.id if ecg.patient and ecg.state == EcgState.RELEASED else None
     for each in raised:
         each.patient_id = patient_row if each is waiting else each.patient_id or patient_row
     if waiting:
-        waiting.codes, waiting.closed_at = sorted({*waiting.codes, *codes}), now() if is_void else None
+        waiting.codes = sorted({*waiting.codes, *codes})
+        waiting.closed_at = now() if is_void else None
     elif codes and not is_void and _is_news(session, ecg, row, previous, raised):
         received_at = now() if raised or row.overread else ecg.received_at
         session.add(
@@ -61,53 +57,28 @@ def note_version(session: Session, ecg: Ecg, row: Result, previous: Result | Non
 
 
 def start_clock(session: Session, config: Config, ecg: Ecg) -> None:
-    """Has the ECG's waiting critical result notified, where the site wants that."""
-    settings = config.alarms.critical
-    if settings is None:
+    """Has the ECG's waiting critical result notified and escalated, if the site has any channel."""
+    if not config.alarms.notifies_critical_results:
         return
     for each in of_ecg(session, ecg.id):
         if not (each.closed_at or each.escalate_at) and each.raised_at > now() - _STILL_NEWS:
-            each.escalate_at = now() + timedelta(seconds=settings.acknowledge_s)
+            each.escalate_at = now() + timedelta(seconds=config.alarms.critical.acknowledge_s)
 
 
 def acknowledge_waiting(session: Session, ecg: Ecg, actor: str, comment: str = "") -> None:
     for each in of_ecg(session, ecg.id):
         if each.closed_at is None:
             each.closed_at = each.acknowledged_at = now()
-            each.acknowledged_by, each.comment = actor, comment
+            each.acknowledged_by = actor
+            each.comment = comment
             audit(session, actor, "acknowledged", ecg_id=ecg.id, critical_result=each.id)
 
 
-def critical_alarms(session: Session, config: Config) -> Iterator[tuple[str, str, str]]:
-    """Kind, subject and text, without patient data."""
-    if config.alarms.critical is None:
-        return
-    waiting = select(CriticalResult).where(CriticalResult.closed_at.is_(None))
-    for each in session.scalars(waiting.where(CriticalResult.escalate_at.is_not(None))):
-        subject = f"{each.ecg_id} result {each.id}"
-        yield NOTICE, subject, f"ECG {each.ecg_id} is critical. Read it and acknowledge it."
-        if each.escalate_at and each.escalate_at <= now():
-            yield (
-                ESCALATION,
-                subject,
-                f"ECG {each.ecg_id} is critical, and nobody has acknowledged it in time.",
-            )
-
-
-def note_told(session: Session, kind: str, subject: str) -> None:
-    """A channel has taken this alarm."""
-    if kind in KINDS and (row := session.get(CriticalResult, int(subject.rpartition(" ")[2]))):
-        column = "notified_at" if kind == NOTICE else "escalated_at"
-        setattr(row, column, getattr(row, column) or now())
-
-
 def _codes(row: Result) -> set[str]:
-    own = (
-        (critical_codes(interpretation_of(row)) or [_SIGNED_AS_CRITICAL])
-        if row.priority == Priority.CRITICAL
-        else []
-    )
-    return {*own, *open_criticals(row)}
+    codes = set(open_criticals(row))
+    if row.priority == Priority.CRITICAL:
+        codes.update(critical_codes(interpretation_of(row)) or [_SIGNED_AS_CRITICAL])
+    return codes
 
 
 def _is_news(
@@ -128,6 +99,6 @@ def _is_news(
     if row.report_status in SIGNED:
         known |= _codes(row) - set(open_criticals(row))
     # This also keeps quiet an ECG that was critical before there were critical results.
-    if not is_released or previous.addressee.get("report_number") == ecg.report_number:
+    if not is_released or previous.report_number == ecg.report_number:
         known |= _codes(previous)
     return bool(_codes(row) - known)

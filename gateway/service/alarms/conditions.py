@@ -1,10 +1,12 @@
-"""Everything in the record and the queues that waits for a person, or has waited too long.
+"""Finds in the record and the queues what waits for a person, or has waited too long.
 
-Pages from a backlog folder are history. None of them pages anybody, whatever it shows.
+Each such condition is an alarm while it lasts. To add one, yield it from `waiting`; if it is about one ECG,
+begin its subject with the ECG's number and list its kind in `_ABOUT_AN_ECG`, which gives its notice a link.
+
+ECGs from a backlog folder are history. None of them raises an alarm, whatever it shows.
 """
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
@@ -12,25 +14,25 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.record.outbox.messages import LIVE_RANK
 from gateway.record.outbox.routing import UNROUTED, unrouted_alarms
-from gateway.record.results import critical_results
+from gateway.service.alarms.critical_conditions import CRITICAL_KINDS
 from gateway.service.alarms.record_conditions import CONTRADICTED, RECHECK, identity_alarms, recheck_alarms
-from storage.base import now
+from gateway.service.alarms.stopwatch import Stopwatch
 from storage.jobs import BACKLOG_RANK, BURST_RANK, Job
 from storage.outbox import Message
 from storage.records import URGENCY, Ecg, Item
 from storage.states import TAKING_BACK, UNDELIVERED, EcgState, MessageState
 
 Condition = tuple[str, str, str]
-"""Kind, subject and text."""
+"""Kind, subject and text, without patient data."""
+URGENT_KINDS = ("critical_held", "critical_undelivered", "retraction_undelivered")
+"""Their notices go before those of other conditions."""
 _ABOUT_AN_ECG = (
-    "critical_held",
+    *CRITICAL_KINDS,
+    *URGENT_KINDS,
     "doubtful_held",
-    "critical_undelivered",
-    "retraction_undelivered",
     CONTRADICTED,
     UNROUTED,
     RECHECK,
-    *critical_results.KINDS,
 )
 _ON_ITS_WAY = (MessageState.PENDING, MessageState.AWAITING)
 _BURST_PATIENCE = 6
@@ -43,19 +45,22 @@ def ecg_of(kind: str, subject: str) -> int | None:
     return int(number) if kind in _ABOUT_AN_ECG and number.isdecimal() else None
 
 
-def waiting(session: Session, config: Config, destinations: list[str]) -> Iterator[Condition]:
-    yield from critical_results.critical_alarms(session, config)
+def waiting(
+    session: Session, config: Config, destinations: list[str], stopwatch: Stopwatch | None = None
+) -> Iterator[Condition]:
+    """All but the critical results, which have a watch of their own."""
+    stopwatch = stopwatch or Stopwatch()
     yield from recheck_alarms(session)
-    yield from _held(session, config)
+    yield from _held(session, config, stopwatch)
     yield from identity_alarms(session)
     yield from unrouted_alarms(session)
-    yield from _unread(session, config)
+    yield from _unread(session, config, stopwatch)
     for destination in destinations:
-        yield from _urgent_messages(session, config, destination)
-        yield from _other_messages(session, config, destination)
+        yield from _urgent_messages(session, config, destination, stopwatch)
+        yield from _other_messages(session, config, destination, stopwatch)
 
 
-def _held(session: Session, config: Config) -> Iterator[Condition]:
+def _held(session: Session, config: Config, stopwatch: Stopwatch) -> Iterator[Condition]:
     # Archive pages have urgencies of their own, after these.
     held = select(Ecg.id).where(Ecg.state == EcgState.HELD)
     for ecg_id in session.scalars(held.where(Ecg.urgency == URGENCY["critical"])):
@@ -64,19 +69,21 @@ def _held(session: Session, config: Config) -> Iterator[Condition]:
         text = f"ECG {ecg_id} is held until it has a patient, and a STEMI or other danger is not ruled out."
         yield "doubtful_held", str(ecg_id), text
     others = held.where(Ecg.urgency.in_((URGENCY["abnormal"], URGENCY["routine"])))
-    if _any(session, others.where(Ecg.received_at < _ago(config.alarms.held_s))):
+    if _any(session, others.where(stopwatch.has_waited(Ecg.received_at, config.alarms.held_s))):
         yield "held", "queue", "Live ECGs have been waiting too long for a patient."
 
 
-def _unread(session: Session, config: Config) -> Iterator[Condition]:
+def _unread(session: Session, config: Config, stopwatch: Stopwatch) -> Iterator[Condition]:
     patience_s = config.alarms.unread_s
     for rank, wait_s in ((BURST_RANK, patience_s), (BACKLOG_RANK, _BURST_PATIENCE * patience_s)):
-        if _any(session, select(Job.id).where(Job.rank < rank, Job.created_at < _ago(wait_s))):
+        if _any(session, select(Job.id).where(Job.rank < rank, stopwatch.has_waited(Job.created_at, wait_s))):
             yield "unread", "queue", "Live ECGs have been waiting too long to be read."
 
 
-def _urgent_messages(session: Session, config: Config, destination: str) -> Iterator[Condition]:
-    is_late = Message.created_at < _ago(config.alarms.critical_undelivered_s)
+def _urgent_messages(
+    session: Session, config: Config, destination: str, stopwatch: Stopwatch
+) -> Iterator[Condition]:
+    is_late = stopwatch.has_waited(Message.created_at, config.alarms.critical_undelivered_s)
     stuck = select(Message.ecg_id).where(
         Message.destination == destination,
         Message.state.in_(UNDELIVERED),
@@ -93,13 +100,13 @@ def _urgent_messages(session: Session, config: Config, destination: str) -> Iter
         yield "retraction_undelivered", f"{ecg_id} {destination}", text
 
 
-def _other_messages(session: Session, config: Config, destination: str) -> Iterator[Condition]:
-    ours, patience_s = (
-        select(Message.id).where(Message.destination == destination),
-        config.alarms.undelivered_s,
-    )
+def _other_messages(
+    session: Session, config: Config, destination: str, stopwatch: Stopwatch
+) -> Iterator[Condition]:
+    ours = select(Message.id).where(Message.destination == destination)
+    patience_s = config.alarms.undelivered_s
     on_its_way = ours.where(Message.state.in_(_ON_ITS_WAY))
-    live = on_its_way.where(Message.rank <= LIVE_RANK, Message.created_at < _ago(patience_s))
+    live = on_its_way.where(Message.rank <= LIVE_RANK, stopwatch.has_waited(Message.created_at, patience_s))
     # A large backlog may take days. It is stuck only if what is next in line keeps failing.
     first_in_line = on_its_way.where(Message.state == MessageState.PENDING).order_by(
         Message.rank, Message.due_at
@@ -107,7 +114,7 @@ def _other_messages(session: Session, config: Config, destination: str) -> Itera
     stalled = ours.where(
         Message.id == first_in_line.limit(1).correlate(None).scalar_subquery(),
         Message.last_error.is_not(None),
-        Message.created_at < _ago(max(patience_s, _BACKLOG_PATIENCE_S)),
+        stopwatch.has_waited(Message.created_at, max(patience_s, _BACKLOG_PATIENCE_S)),
     )
     if _any(session, live.join(Ecg).join(Item).where(~Item.backlog)) or _any(session, stalled):
         yield "undelivered", destination, f"Results for {destination} have been waiting for too long."
@@ -121,7 +128,3 @@ def _other_messages(session: Session, config: Config, destination: str) -> Itera
 
 def _any(session: Session, query: Select[int]) -> bool:
     return session.scalar(query.limit(1)) is not None
-
-
-def _ago(seconds: float) -> datetime:
-    return now() - timedelta(seconds=seconds)

@@ -2,19 +2,16 @@
 
 import logging
 import os
-import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass
 from pathlib import Path
 
 from gateway.config import Config
 from gateway.runtime.health import Health
 from gateway.runtime.node import Runtime, storage_fault
-from gateway.service.alarms.channels import everybody
-from gateway.service.alarms.notifications import next_try_at, notice_of, tell
+from gateway.service.alarms.notifications import Owed, owed_to_everybody, retry_wait_s, tell
 from storage.base import now
 from storage.snapshot import OpenAlarm, Part
 
@@ -32,62 +29,68 @@ _REMIND_OF_START_S = 3600
 @dataclass
 class _Open:
     alarm: OpenAlarm
-    unsent: list[str]
-    due_at: datetime = field(default_factory=now)
+    owed: Owed
+    due_at: float = 0
+    """By the monotonic clock."""
 
 
-class LocalAlarms:
-    """Those about the storage itself, and those that could not be written to it."""
+class AlarmsInMemory:
+    """A set of open alarms, and the sender of their notices."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._troubled: dict[Key, tuple[float, float]] = {}
-        """When each problem of the storage was first and last seen."""
-        self._outages: dict[Key, _Open] = {}
-        self._unwritten: dict[Key, _Open] = {}
-        self._lock = threading.Lock()
+        self._open: dict[Key, _Open] = {}
 
-    def step(self) -> None:
-        config, health = self._runtime.config, self._runtime.health
-        self._review_storage()
-        with self._lock:
-            alarms = [*self._outages.values(), *self._unwritten.values()]
-        self._runtime.local_alarms = tuple(each.alarm for each in alarms)
-        if due := [each for each in alarms if each.unsent and each.due_at <= now()]:
-            missed = tell(config, health, [(notice_of(config, each.alarm), each.unsent) for each in due])
-            for each, unsent in zip(due, missed, strict=True):
-                each.unsent, each.due_at = unsent, next_try_at(config, each.alarm.raised_at)
+    def replace(self, alarms: Iterable[tuple[OpenAlarm, Owed]]) -> None:
+        """Makes these the open ones. One that was open already keeps its list of who has been told."""
+        given = {(alarm.kind, alarm.subject): _Open(alarm, owed) for alarm, owed in alarms}
+        self._open = {key: self._open.get(key, each) for key, each in given.items()}
 
-    def stand_in(self, alarms: Iterable[tuple[OpenAlarm, list[str]]]) -> None:
-        """Takes over these alarms, each with those it has yet to reach, in place of any taken over before."""
-        with self._lock:
-            self._unwritten = {
-                (alarm.kind, alarm.subject): self._unwritten.get((alarm.kind, alarm.subject))
-                or _Open(alarm, unsent)
-                for alarm, unsent in alarms
-            }
+    def alarms(self) -> list[OpenAlarm]:
+        return [each.alarm for each in self._open.values()]
 
     def unsent(self) -> dict[Key, list[str]]:
-        """For each alarm that it stands in for."""
-        with self._lock:
-            return {key: each.unsent for key, each in self._unwritten.items()}
+        """For each alarm, those who have yet to be told."""
+        return {key: list(each.owed.unsent) for key, each in self._open.items()}
 
-    def _review_storage(self) -> None:
+    def send_due(self) -> None:
+        config = self._runtime.config
+        due = [each for each in self._open.values() if each.owed.unsent and each.due_at <= time.monotonic()]
+        if not due:
+            return
+        outcomes = tell(config, self._runtime.health, [each.owed for each in due])
+        for each, missed in zip(due, outcomes, strict=True):
+            each.owed = Owed(each.owed.notice, missed)
+            each.due_at = time.monotonic() + retry_wait_s(config, each.alarm.raised_at)
+
+
+class StorageWatch:
+    """Raises the alarms about this node's disk and its database."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._first_seen: dict[Key, float] = {}
+        self._last_seen: dict[Key, float] = {}
+        self._raised: dict[Key, tuple[OpenAlarm, Owed]] = {}
+        self.outages = AlarmsInMemory(runtime)
+
+    def review(self) -> None:
         clock = time.monotonic()
         for part in self._runtime.health.parts():
             if part.kind in STORAGE_KINDS and part.problem:
                 alarm = alarm_about(part)
-                key = alarm.kind, alarm.subject
-                since = self._troubled.get(key, (clock,))[0]
-                self._troubled[key] = since, clock
-                if clock - since >= _PATIENCE_S and key not in self._outages:
-                    self._outages[key] = _Open(alarm, everybody(self._runtime.config))
+                key = (alarm.kind, alarm.subject)
+                self._last_seen[key] = clock
+                if clock - self._first_seen.setdefault(key, clock) >= _PATIENCE_S and key not in self._raised:
+                    self._raised[key] = (alarm, owed_to_everybody(self._runtime.config, alarm))
                     log.critical("ALARM %s: %s", alarm.kind, alarm.text)
-        for key, (_, last_seen) in list(self._troubled.items()):
+        for key, last_seen in list(self._last_seen.items()):
             if clock - last_seen > _CALM_S:
-                del self._troubled[key]
-                if ended := self._outages.pop(key, None):
-                    log.info("alarm cleared: %s", ended.alarm.text)
+                del self._first_seen[key], self._last_seen[key]
+                if key in self._raised:
+                    alarm, _ = self._raised.pop(key)
+                    log.info("alarm cleared: %s", alarm.text)
+        self.outages.replace(self._raised.values())
 
 
 def alarm_about(part: Part) -> OpenAlarm:
@@ -102,14 +105,14 @@ def report_failed_start(config: Config, error: BaseException) -> None:
     """systemd tries again every few seconds, so a file's age keeps this to once an hour."""
     marker = _start_marker(config)
     with suppress(OSError):
-        if time.time() - marker.stat().st_mtime < _REMIND_OF_START_S:
+        if abs(time.time() - marker.stat().st_mtime) < _REMIND_OF_START_S:
             return
     kind, name, problem = storage_fault(error)
     alarm = alarm_about(Part(config.node_name, kind, name, f"the gateway cannot start: {problem}", None))
     log.critical("ALARM %s: %s", alarm.kind, alarm.text)
-    recipients = everybody(config)
-    (missed,) = tell(config, Health(config.node_name), [(notice_of(config, alarm), recipients)])
-    if len(missed) < len(recipients):
+    owed = owed_to_everybody(config, alarm)
+    (missed,) = tell(config, Health(config.node_name), [owed])
+    if len(missed) < len(owed.unsent):
         with suppress(OSError):
             marker.touch()
 

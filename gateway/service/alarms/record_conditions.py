@@ -9,7 +9,8 @@ from storage.records import ARCHIVE_URGENCY, Ecg
 from storage.register import IdentityChange
 from storage.states import IdentityChangeKind
 
-CONTRADICTED, QUESTION = KINDS = ("contradicted", "identity_question")
+CONTRADICTED = "contradicted"
+QUESTION = "identity_question"
 RECHECK = "recheck"
 
 
@@ -23,7 +24,7 @@ def recheck_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
 
 
 def identity_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
-    """Kind, subject and text, without patient data. Archive pages wait in the worklist and page nobody."""
+    """Kind, subject and text, without patient data. Archive pages wait in the worklist and raise no alarm."""
     for ecg_id, urgency, reason in session.execute(
         select(Ecg.id, Ecg.urgency, Ecg.contradiction).where(Ecg.contradiction > "")
     ):

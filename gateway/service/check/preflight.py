@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -11,19 +12,20 @@ from pydantic import BaseModel
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.config import Config, ConfigError
-from gateway.config.folders import Folder
+from gateway.config.exposure import is_in_clear
 from gateway.config.route import Route
 from gateway.config.values import LOOPBACK, ClientTls, Secret, ServerTls
 from gateway.console.auth.oidc import try_provider
 from gateway.delivery.kinds import LINKS
-from gateway.intake.folder.mounts import MountWatch, mount_of
 from gateway.record.receive import check_space
 from gateway.runtime.installation import open_gateway
 from gateway.runtime.logs import describe
+from gateway.runtime.mounts import require_mounted
 from gateway.runtime.probes import Probes, try_echo, try_folder
 from gateway.runtime.tls import client_context, server_context
-from gateway.service.alarms.channels import Channel, channels
-from gateway.service.alarms.notifications import notice_of
+from gateway.service.alarms.channels import channels
+from gateway.service.alarms.channels.base import Channel
+from gateway.service.alarms.notice import TEST, notice_of
 from storage import states
 from storage.base import now
 from storage.schema import SchemaError
@@ -47,9 +49,9 @@ def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
         "database and file store": partial(_storage, config),
     }
     for folder in config.folders:
-        probes[f"folder {folder.label}"] = partial(_drop_folder, config, folder)
+        probes[f"folder {folder.label}"] = partial(_mounted_folder, config, folder.path, folder.mounted)
         if folder.move_to:
-            probes[f"folder {folder.move_to}"] = partial(try_folder, folder.move_to)
+            probes[f"folder {folder.move_to}"] = partial(_mounted_folder, config, folder.move_to)
     for destination in config.destinations:
         probes |= LINKS[type(destination)].check(config, destination)
     if config.dicom.worklist:
@@ -73,7 +75,7 @@ def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
             f"read by {found}" if found else "not read from scans: Tesseract is not installed",
         )
     if test_alarm and not channels(config):
-        yield Check("test alarm", "FAILED", "set alarms.webhook or alarms.email")
+        yield Check("test alarm", "FAILED", "set alarms.webhook, alarms.email or alarms.apprise")
     yield from warnings_about(config)
 
 
@@ -82,11 +84,12 @@ def warnings_about(config: Config) -> Iterator[Check]:
     if not config.destinations:
         yield Check("destinations", "warning", "there is none, so results reach no EHR or PACS")
     yield from _folders_without_route(config)
-    if not config.alarms.has_channel:
-        yield Check("alarms", "warning", "there is no webhook or email, so nobody is told of one")
-    if config.alarms.critical and not config.alarms.critical.escalation.has_channel:
+    yield from _gaps_in_alarms(config)
+    if config.web and is_in_clear(config.web):
         yield Check(
-            "critical results", "warning", "without an escalation table, the same channels are told twice"
+            "web",
+            "warning",
+            "allow_unencrypted is set, so passwords and patient data cross the network in clear",
         )
     for server in (*config.fhir.destinations, *config.dicomweb.destinations):
         address = urlsplit(server.url)
@@ -109,6 +112,22 @@ def warnings_about(config: Config) -> Iterator[Check]:
                 f"table 0211 of version {each.version} lacks UNICODE UTF-8, so a strict receiver may refuse"
                 ' MSH-18; if it does, set charset = "8859/1" or "ASCII"',
             )
+
+
+def _gaps_in_alarms(config: Config) -> Iterator[Check]:
+    alarms = config.alarms
+    if alarms.nobody_is_told:
+        yield Check("alarms", "warning", alarms.nobody_is_told)
+    if not alarms.notifies_critical_results:
+        return
+    if not alarms.critical.escalation.has_channel:
+        yield Check(
+            "escalation", "warning", "without [alarms.critical.escalation], the same channels are told twice"
+        )
+    if not (config.web and config.web.public_url):
+        yield Check("notices", "warning", "without web.public_url, they have no link to the ECG")
+    if alarms.critical.wards and not config.hl7.listener:
+        yield Check("wards", "warning", "without hl7.listener, no ECG has a ward")
 
 
 def _folders_without_route(config: Config) -> Iterator[Check]:
@@ -150,14 +169,12 @@ def _storage(config: Config) -> str:
     return f"{gateway.database.engine.name}, {gateway.files.free_bytes() / 1e9:.1f} GB free"
 
 
-def _drop_folder(config: Config, folder: Folder) -> str:
-    found = try_folder(folder.path)
-    if unmounted := MountWatch(config, folder).missing(mount_of(folder.path)):
-        raise OSError(0, unmounted)
-    return found
+def _mounted_folder(config: Config, path: Path, mounted: bool | None = None) -> str:
+    require_mounted(config, path, mounted=mounted)
+    return try_folder(path)
 
 
 def _test_alarm(config: Config, channel: Channel) -> str:
-    alarm = OpenAlarm("test", "test", "This is a test of the alarms. Nothing needs doing.", now())
+    alarm = OpenAlarm(TEST, TEST, "This is a test of the alarms. Nothing needs doing.", now())
     channel.send(notice_of(config, alarm), channel.recipients)
     return f"a test alarm went to {', '.join(channel.recipients)}"

@@ -23,7 +23,8 @@ def check(rig, monkeypatch):
 
 
 def test_each_alarm_channel_is_tried_and_only_a_test_alarm_is_sent(check, request):
-    hook, server = Webhook(request, 404), MailServer(request)
+    hook = Webhook(request, 404)
+    server = MailServer(request)
     alive = {"webhook": hook.url, "email": server.table}
     dead = {"webhook": f"http://127.0.0.1:{free_port()}/", "email": server.table | {"port": free_port()}}
     assert check(alarms=dead, status=1).count("Connection refused") == 2
@@ -43,7 +44,7 @@ def test_each_alarm_channel_is_tried_and_only_a_test_alarm_is_sent(check, reques
 def test_utf_8_in_an_old_version_gets_a_warning_and_passes(rig, check, settings, warns):
     rig.ehr.start()
     output = check(hl7={"destinations": [rig.tables["hl7"]["destinations"][0] | settings]})
-    assert ("MSH-18" in output) == warns and "warning alarms" in output
+    assert ("MSH-18" in output) == warns and "warning alarms: Nobody will be told of a critical ECG" in output
 
 
 def test_a_file_name_or_a_sidecar_can_be_tried(rig, check, tmp_path):

@@ -35,11 +35,15 @@ def alarms(rig):
 
 
 def test_a_held_critical_ecg_raises_one_alarm_everywhere_without_patient_data(make_rig, request, caplog):
-    hook, server = Webhook(request, 500), MailServer(request)
-    posts, webhook, email = hook.posts, hook.url, server.table
+    hook = Webhook(request, 500)
+    server = MailServer(request)
+    pager = Webhook(request)
+    posts = hook.posts
     caplog.set_level(logging.DEBUG, "gateway")
     web = {"port": free_port(), "public_url": "https://ecg.example"}
-    rig = make_rig(alarms={"webhook": webhook, "email": email}, web=web).start()
+    rig = make_rig(
+        alarms={"webhook": hook.url, "email": server.table, "critical": {"webhook": pager.url}}, web=web
+    ).start()
     rig.upload(ecg_file("MRN4711", stemi=True, PatientName="Private^Ann"), Claim(patient_id="MRN4712"))
     rig.upload(ecg_file())
     until(lambda: len(posts) == 2 and not rig.sql("SELECT id FROM alarms WHERE notify_at IS NOT NULL"))
@@ -48,8 +52,8 @@ def test_a_held_critical_ecg_raises_one_alarm_everywhere_without_patient_data(ma
     assert len(mails) == 1 and "ECG 1 is critical" in mails[0] and "ALARM critical_held" in caplog.text
     assert metric(rig, "alarms", kind="critical_held") == metric(rig, "held", critical="true") == 1
     review.assign(rig.gateway, 1, Claim(patient_id="MRN4711"), actor="clerk", expected_version=1)
-    until(lambda: not alarms(rig) and rig.ehr.accepted)
-    said = str([posts, mails, caplog.text, get(rig, "/metrics").text, get(rig, "/healthz").text])
+    until(lambda: alarms(rig) == ["critical_result"] and rig.ehr.accepted and pager.posts)
+    said = str([posts, pager.posts, mails, caplog.text, get(rig, "/metrics").text, get(rig, "/healthz").text])
     assert "MRN471" not in said and "Private" not in said
 
 

@@ -6,9 +6,9 @@ from typer.testing import CliRunner
 
 from gateway.cli import build_app
 from gateway.runtime.node import Runtime
-from gateway.service.alarms.in_memory import LocalAlarms, forget_failed_start, report_failed_start
+from gateway.service.alarms.in_memory import forget_failed_start, report_failed_start
 from gateway.service.alarms.notifications import notify_due
-from gateway.service.alarms.watch import AlarmWatch
+from gateway.service.alarms.watch import AlarmWatch, CriticalWatch
 from storage.database import UNAVAILABLE
 from tests.gateway.alarm_peers import MailServer, Webhook
 from tests.gateway.isolation import isolated
@@ -31,7 +31,8 @@ def status(config_file):
 
 
 def test_a_database_that_is_down_is_told_of_and_shown(make_rig, request):
-    hook, server = Webhook(request), MailServer(request)
+    hook = Webhook(request)
+    server = MailServer(request)
     rig = make_rig(database=database_table("postgresql"), alarms={"webhook": hook.url, "email": server.table})
     config_file = rig.start().config_file()
     postgres().stop()
@@ -75,21 +76,35 @@ def test_an_alarm_that_cannot_be_written_is_sent_all_the_same_and_only_once(make
     rig = make_rig(alarms={"webhook": hook.url})
     rig.read(ecg_file(stemi=True))
     runtime = Runtime(rig.gateway)
-    local = LocalAlarms(runtime)
-    watch = AlarmWatch(runtime, local)
+    watch = AlarmWatch(runtime)
     with monkeypatch.context() as outage, pytest.raises(UNAVAILABLE):
         outage.setattr(rig.gateway.database, "writing", full)
         watch.review()
-    local.step()
+    watch.unwritten.send_due()
     assert hook.kinds() == ["critical_held"]
     watch.review()
-    local.step()
+    watch.unwritten.send_due()
     notify_due(runtime)
-    assert (len(hook.posts), rig.sql("SELECT kind FROM alarms"), runtime.local_alarms) == (
+    assert (len(hook.posts), rig.sql("SELECT kind FROM alarms"), watch.unwritten.alarms()) == (
         1,
         [("critical_held",)],
-        (),
+        [],
     )
+
+
+def test_a_critical_result_does_not_wait_for_a_database_that_is_locked(make_rig, request, monkeypatch):
+    hook = Webhook(request)
+    rig = make_rig(alarms={"webhook": hook.url})
+    rig.read(ecg_file("T1", stemi=True))
+    watch = CriticalWatch(Runtime(rig.gateway))
+    with monkeypatch.context() as impatience, rig.gateway.database.writing():
+        impatience.setattr("gateway.service.alarms.watch._WRITE_S", 0.05)
+        watch.review()
+        watch.unwritten.send_due()
+        assert hook.kinds() == ["critical_result"]
+    until(lambda: watch.review() or not watch.unwritten.alarms())
+    assert rig.sql("SELECT kind, notify_at FROM alarms") == [("critical_result", None)]
+    assert rig.sql("SELECT id FROM critical_results WHERE notified_at IS NOT NULL")
 
 
 def test_failing_starts_are_told_of_once(make_rig, request):

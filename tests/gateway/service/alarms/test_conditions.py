@@ -1,4 +1,6 @@
+import time
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import select
@@ -19,7 +21,7 @@ from tests.gateway.samples import ecg_file, order_message, picture
 def alarms_after(monkeypatch):
     def review_later(rig, seconds):
         later = now() + timedelta(seconds=seconds)
-        monkeypatch.setattr("gateway.service.alarms.conditions.now", lambda: later)
+        monkeypatch.setattr("gateway.service.alarms.stopwatch.now", lambda: later)
         AlarmWatch(Runtime(rig.gateway)).review()
         return set(rig.sql("SELECT kind, subject FROM alarms WHERE cleared_at IS NULL"))
 
@@ -78,3 +80,29 @@ def test_an_order_that_contradicts_a_result_alarms(rig, alarms_after):
     change(rig, Message, state=MessageState.DELIVERED, payload_key="sent")
     rig.hear(order_message("T2", accession="A1", name="Other^Bea"))
     assert alarms_after(rig, 0) == {("contradicted", "1")}
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_what_was_queued_before_the_clock_was_set_back_alarms_in_its_time(rig, monkeypatch, restarts):
+    rig.read(ecg_file("T1", stemi=True))
+    rig.upload(ecg_file("T2"))
+    watch = AlarmWatch(Runtime(rig.gateway))
+
+    def set_clocks(waited_s):
+        stopwatch = "gateway.service.alarms.stopwatch"
+        monkeypatch.setattr(f"{stopwatch}.now", lambda: now() + timedelta(seconds=waited_s - 3600))
+        monkeypatch.setattr(
+            f"{stopwatch}.time", SimpleNamespace(monotonic=lambda: time.monotonic() + waited_s)
+        )
+
+    def kinds_after(waited_s):
+        set_clocks(waited_s)
+        watch.review()
+        return {kind for (kind,) in rig.sql("SELECT kind FROM alarms WHERE cleared_at IS NULL")}
+
+    set_clocks(1000)
+    if restarts:
+        watch = AlarmWatch(Runtime(rig.gateway))
+    assert kinds_after(1000) == kinds_after(1060) == set()
+    assert kinds_after(1130) == {"critical_undelivered"}
+    assert kinds_after(1610) == {"critical_undelivered", "unread"}

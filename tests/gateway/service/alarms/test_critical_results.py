@@ -11,8 +11,9 @@ from gateway.record.commands import review
 from gateway.record.errors import ForbiddenError, RefusedError
 from gateway.record.results import critical_results
 from gateway.runtime.node import Runtime
-from gateway.service.alarms.notifications import notify_due
-from gateway.service.alarms.watch import AlarmWatch
+from gateway.service.alarms import critical_conditions
+from gateway.service.alarms.critical_sender import CriticalSender
+from gateway.service.alarms.watch import CriticalWatch
 from gateway.service.check.preflight import run_checks
 from storage.base import now
 from tests.gateway.alarm_peers import MailServer, Webhook
@@ -29,16 +30,19 @@ def waiting(desk):
 def test_a_critical_ecg_is_notified_at_once_and_escalated_once_whichever_node_looks(
     make_rig, either_database, request, monkeypatch
 ):
-    admins, ward, server = Webhook(request), Webhook(request, 500), MailServer(request)
+    admins = Webhook(request)
+    ward = Webhook(request, 500)
+    server = MailServer(request)
     critical = {"webhook": ward.url, "escalation": {"email": server.table}}
     rig = make_rig(database=either_database, alarms={"webhook": admins.url, "critical": critical})
-    monkeypatch.setattr(rig.gateway.database.changed, "wait", lambda *_: None)
 
     def look():
         """As a node that has just started."""
         runtime = Runtime(rig.gateway)
-        AlarmWatch(runtime).review()
-        notify_due(runtime)
+        CriticalWatch(runtime).review()
+        sender = CriticalSender(runtime)
+        sender.send_due()
+        sender.finish(60)
         return not rig.sql("SELECT id FROM alarms WHERE notify_at IS NOT NULL")
 
     for name in ("T1", "T2"):
@@ -49,7 +53,8 @@ def test_a_critical_ecg_is_notified_at_once_and_escalated_once_whichever_node_lo
     review.acknowledge(rig.gateway, 1, actor="Dr One", role="clinician")
     review.acknowledge(rig.gateway, 1, actor="Dr Two", role="clinician")
     later = now() + timedelta(seconds=601)
-    monkeypatch.setattr(critical_results, "now", lambda: later)
+    for module in (critical_results, critical_conditions):
+        monkeypatch.setattr(module, "now", lambda: later)
     assert look() and look()
     assert ["ECG 2 is critical, and nobody" in mail["Subject"] for mail in server.to("ward")] == [True]
     assert (len(ward.posts), admins.posts) == (3, []) and "T2" not in str(ward.posts)
@@ -70,24 +75,25 @@ def test_a_critical_ecg_is_notified_at_once_and_escalated_once_whichever_node_lo
 
 
 def test_check_tries_every_channel_and_a_site_must_name_one(make_rig, request):
-    ward, chief = Webhook(request), Webhook(request)
+    ward = Webhook(request)
+    chief = Webhook(request)
     rig = make_rig(alarms={"critical": {"webhook": ward.url, "escalation": {"webhook": chief.url}}})
     passed = {each.what for each in run_checks(rig.config, test_alarm=True) if each.verdict == "ok"}
     assert {"alarms by critical webhook", "alarms by escalation webhook"} <= passed
     assert ward.kinds() == chief.kinds() == ["test"]
-    with pytest.raises(ConfigError, match="critical needs a webhook or email"):
+    with pytest.raises(ConfigError, match="critical needs webhook, email or apprise"):
         parse_config({"alarms": {"critical": {}}})
 
 
-def test_without_the_setting_it_waits_in_the_console_and_pages_nobody_even_later(desk):
+def test_without_a_channel_it_waits_in_the_console_and_pages_nobody_even_later(desk):
     desk.scan("1", shows="stemi")
     desk.scan("2", shows="stemi", backlog=True)
     desk.scan("3", shows="lbbb")
     desk.scan(shows="vt")
     assert waiting(desk) == [1, 4]
-    turned_on = parse_config({"alarms": {"webhook": "http://127.0.0.1:1/", "critical": {}}})
+    turned_on = parse_config({"alarms": {"webhook": "http://127.0.0.1:1/"}})
     with desk.gateway.database.reading() as session:
-        assert list(critical_results.critical_alarms(session, turned_on)) == []
+        assert list(critical_conditions.CriticalConditions(turned_on).find(session, [])) == []
     with pytest.raises(ForbiddenError):
         review.acknowledge(desk.gateway, 1, actor="clerk", role="clerk")
     with pytest.raises(RefusedError, match="no critical result"):
