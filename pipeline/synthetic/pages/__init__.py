@@ -10,8 +10,8 @@ from pipeline.recording import Recording
 from pipeline.synthetic.pages.capture import capture, clouds
 from pipeline.synthetic.pages.compose import PageFormat, compose_page
 from pipeline.synthetic.pages.drawing import Font
+from pipeline.synthetic.pages.fonts import PLAIN_FONT
 from pipeline.synthetic.pages.habits import Habits
-from pipeline.synthetic.pages.lettering import PLAIN_FONT
 from pipeline.synthetic.pages.render import Stationery, print_window, random_stationery
 
 MM_PER_INCH = 25.4
@@ -27,7 +27,7 @@ def print_page(
     habits: Habits | None = None,
     seed: int = 0,
 ) -> Page:
-    """A whole page through one of `capture.CAPTURES`. Its font is bundled, so it is the same anywhere."""
+    """A whole page through one of `capture.CAPTURES`."""
     rng = np.random.default_rng(seed)
     page = page or PageFormat()
     habits = habits or Habits(row_pitch_mm=max(140 / len(page.rows), 20), font=Font(PLAIN_FONT, 2.6))
@@ -37,7 +37,7 @@ def print_page(
     window = (0, 0, size_px[0] / px_per_mm, size_px[1] / px_per_mm)
     image, _ = print_window(drawing, stationery or Stationery(), window, size_px)
     if kind != "clean":
-        image = capture(_misplace(image, kind == "photo", rng), kind, px_per_mm, rng)
+        image = capture(misplace(image, kind == "photo", rng), kind, px_per_mm, rng)
     return Page(image, dpi=dpi)
 
 
@@ -47,7 +47,7 @@ def print_and_scan(recording: Recording, seed: int) -> Page:
     return print_page(recording, kind="scan", stationery=stationery, seed=seed)
 
 
-def _misplace(image: Image, by_hand: bool, rng: np.random.Generator) -> Image:
+def misplace(image: Image, by_hand: bool, rng: np.random.Generator) -> Image:
     """A scanner turns the page a little. A phone adds perspective, curl and a desk."""
     height, width = image.shape[:2]
     margin = round(width * (0.08 if by_hand else 0.03))

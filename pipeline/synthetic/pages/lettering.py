@@ -2,23 +2,17 @@
 
 import string
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
-import reportlab
 
 from pipeline.digitize.detect.label_network import GAIN_TOKENS, SPEED_NUMBERS
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR
 from pipeline.recording import CHEST_LEADS
 from pipeline.synthetic.pages.drawing import Font, log_uniform, pick
-from pipeline.synthetic.pages.typesetting import BY_HAND, SMALL, STRUCK_OUT, capital_px
+from pipeline.synthetic.pages.fonts import HANDWRITING_FONT, random_font_path
+from pipeline.synthetic.pages.typesetting import BY_HAND, SMALL, STRUCK_OUT
 
 Pieces = tuple[tuple[str, str], ...]
-HANDWRITING_FAMILIES = ("breip", "fifthhorseman")
-BUNDLED_FONTS = Path(reportlab.__file__).parent / "fonts"
-PLAIN_FONT = str(BUNDLED_FONTS / "Vera.ttf")
-UNSUITABLE_FONTS = ("D050000L", "Symbol", "Math", "unifont_", "Z003", "Thin")
 REPORT_TEXT = (
     "Sinus rhythm|Vent. rate|BPM|PR interval|QRS duration|QT/QTc|P-R-T axes|ms|Abnormal ECG|Name:|ID:|"
     "Male|Female|yr|Unconfirmed|Technician|Referred by|Room|Page 1 of 1|Filter|Lead Off|Inferior infarct|"
@@ -41,34 +35,16 @@ class Spelling:
 STANDARD_SPELLING = Spelling()
 
 
-@cache
-def font_paths() -> tuple[str, ...]:
-    """Fonts of this machine, each family equally likely, with reportlab's own as the least there can be."""
-    families: dict[str, list[str]] = {}
-    for folder in (BUNDLED_FONTS, Path("/usr/share/fonts")):
-        for path in sorted(folder.rglob("*.[ot]tf")):
-            if not any(word in path.name for word in UNSUITABLE_FONTS) and capital_px(str(path)) > 30:
-                slanted = any(word in path.stem for word in ("Italic", "Oblique", "It", "BI"))
-                families.setdefault(path.parent.name, []).extend([str(path)] * (1 if slanted else 8))
-    shares = {
-        name: 400 if name.startswith(("liberation", "dejavu", "urw", "free")) else 60 for name in families
-    }
-    return tuple(
-        paths[i * len(paths) // shares[name]] for name, paths in families.items() for i in range(shares[name])
-    )
-
-
 def random_font(rng: np.random.Generator) -> Font:
     stretch = log_uniform(rng, 0.65, 1.4) if rng.random() < 0.4 else 1
     spacing = pick(rng, *[0] * 7, rng.uniform(0, 0.35), rng.uniform(0, 0.35), rng.uniform(0.3, 0.7))
-    hands = [path for path in set(font_paths()) if Path(path).parent.name in HANDWRITING_FAMILIES]
     return Font(
-        pick(rng, *font_paths()),
+        random_font_path(rng),
         log_uniform(rng, 1.6, 4.2),
         stretch,
         spacing,
         pick(rng, 0, rng.uniform(0.1, 0.4), rng.uniform(0.1, 0.4)),
-        pick(rng, *sorted(hands), None),
+        pick(rng, HANDWRITING_FONT, None),
     )
 
 

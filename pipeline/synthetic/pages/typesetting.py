@@ -15,7 +15,7 @@ SMALL = "_"
 """Before a character, makes it a subscript or a small capital."""
 BY_HAND = "^"
 """Before a character, has it written by hand."""
-STRUCK_OUT = "#"
+STRUCK_OUT = "\N{BALLOT X}"
 """Scribbles over all that stands before it."""
 
 
@@ -43,6 +43,12 @@ def set_text(text: Text, px_per_mm: float) -> tuple[Image, list[float]]:
     zoom = mm_per_px * px_per_mm
     ink = cv2.resize(line, None, fx=zoom * text.font.stretch, fy=zoom, interpolation=cv2.INTER_AREA)
     return ink, [edge * mm_per_px * text.font.stretch for edge in edges]
+
+
+def text_width_mm(characters: str, font: Font) -> float:
+    """How far `set_text` advances over characters without marks."""
+    width_px = sum(_glyph(font.path, each)[1] + font.spacing * GLYPH_PX for each in characters)
+    return width_px * font.height_mm / GLYPH_PX * font.stretch
 
 
 def _marked_glyph(font: Font, character: str, mark: str) -> tuple[Image, float]:
@@ -76,9 +82,7 @@ def _glyph(path: str, character: str) -> tuple[Image, float]:
 
 @cache
 def _face(path: str) -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(path, 100 * GLYPH_PX / capital_px(path), layout_engine=ImageFont.Layout.BASIC)
-
-
-def capital_px(path: str) -> float:
-    """The height of an H at size 100: zero in a font without Latin letters."""
-    return -ImageFont.truetype(path, 100).getbbox("H", anchor="ls")[1]
+    """At the size that makes an H as high as GLYPH_PX. The basic layout needs no library of the machine."""
+    face = ImageFont.truetype(path, 100, layout_engine=ImageFont.Layout.BASIC)
+    capital_px = -face.getbbox("H", anchor="ls")[1]
+    return face.font_variant(size=100 * GLYPH_PX / capital_px)

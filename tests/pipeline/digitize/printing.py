@@ -15,8 +15,8 @@ from pipeline.sources import read_source
 from pipeline.synthetic.pages import print_page
 from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from pipeline.synthetic.pages.drawing import Font
+from pipeline.synthetic.pages.fonts import PLAIN_FONT
 from pipeline.synthetic.pages.habits import Habits
-from pipeline.synthetic.pages.lettering import PLAIN_FONT
 
 
 @cache

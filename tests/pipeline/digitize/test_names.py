@@ -10,7 +10,8 @@ from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD, Layout
 from pipeline.recording import LEADS
 from pipeline.synthetic.pages.compose import PageFormat
 from pipeline.synthetic.pages.drawing import Font
-from pipeline.synthetic.pages.lettering import PLAIN_FONT, Spelling
+from pipeline.synthetic.pages.fonts import PLAIN_FONT
+from pipeline.synthetic.pages.lettering import Spelling
 from tests.pipeline.digitize.printing import habits, kinds, printed, signal, snr_db, with_image, with_leads
 from tests.support import shared
 
