@@ -51,10 +51,27 @@ def random_format(rng: np.random.Generator) -> PageFormat:
 
 
 def compose_page(recording: Recording, page: PageFormat, habits: Habits, rng: np.random.Generator) -> Drawing:
+    """A page whose header is filled with random words."""
+    indent_mm = rng.uniform(8, 14)
+    header_mm = rng.uniform(18, 40)
+    drawing = compose_rows(recording, page, habits, (indent_mm, header_mm), rng)
+    scale = (page.speed_mm_s, page.gains_mm_mv) if page.scale_text else None
+    add_margins(drawing, header_mm, scale, habits, rng)
+    return drawing
+
+
+def compose_rows(
+    recording: Recording,
+    page: PageFormat,
+    habits: Habits,
+    corner_mm: tuple[float, float],
+    rng: np.random.Generator,
+) -> Drawing:
+    """A page with the traces, their names and pulses, below and to the right of the corner."""
     rows = page.rows
+    indent, header = corner_mm
     pulse_mm = habits.pulse_mm(page.speed_mm_s)
-    left = rng.uniform(8, 14) + (0 if habits.pulse_at_right else pulse_mm)
-    header = rng.uniform(18, 40)
+    left = indent + (0 if habits.pulse_at_right else pulse_mm)
     first_baseline = header + max(habits.row_pitch_mm * rng.uniform(0.5, 0.8), 15)
     height = first_baseline + habits.row_pitch_mm * (len(rows) - 0.5) + rng.uniform(14, 22)
     width = ROW_MM + pulse_mm + 24
@@ -71,9 +88,6 @@ def compose_page(recording: Recording, page: PageFormat, habits: Habits, rng: np
             for start, heights_mm in _pulses(leads, page, habits):
                 width_mm = habits.pulse_width_s * page.speed_mm_s
                 add_pulse(drawing, (left + start, baseline), heights_mm, width_mm, habits, rng)
-    add_margins(
-        drawing, header, (page.speed_mm_s, page.gains_mm_mv) if page.scale_text else None, habits, rng
-    )
     return drawing
 
 
