@@ -1,13 +1,13 @@
 """An Excel workbook: the result, the amplitudes of each lead, the samples and the statements."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
 from gateway.exports.csv_and_wfdb import sample_cells
@@ -27,6 +27,7 @@ from pipeline.recording import LEADS, Recording
 from pipeline.result import EcgResult
 from pipeline.vocabulary import term
 
+_NOT_IN_XML = re.compile(r"[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _SIGNAL_SHEET = "xl/worksheets/sheet3.xml"
 _STATEMENT_COLUMNS = ("code", "text", "priority", "evidence", "leads")
 
@@ -101,7 +102,7 @@ def _cell(sheet: Any, value: Any) -> Any:
     """Text stays text: openpyxl would store a name that starts with = as a formula."""
     if not isinstance(value, str):
         return WriteOnlyCell(sheet, value)
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
     cell.data_type = "s"
     cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
     return cell

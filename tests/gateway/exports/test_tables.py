@@ -2,6 +2,7 @@ import csv
 import io
 import json
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import openpyxl
@@ -12,6 +13,7 @@ from gateway.exports.csv_and_wfdb import signal_csv, wfdb_files
 from gateway.exports.excel import workbook_xlsx
 from gateway.exports.formats import FILE_NAMES, export_files, parse_formats
 from gateway.exports.result_json import result_json
+from gateway.exports.wording import Confirmation
 from gateway.subject import Patient, Subject
 from pipeline.recording import LEADS, Recording
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
@@ -101,3 +103,13 @@ def test_format_lists():
     assert parse_formats("all") == tuple(FILE_NAMES)
     with pytest.raises(ValueError, match="unknown format 'doc'"):
         parse_formats("json,doc")
+
+
+def test_a_workbook_opens_whatever_characters_a_statement_holds():
+    awkward = "".join(map(chr, [*range(0x20), 0x7F, 0x85, 0xD800, 0xDFFF, 0xFFFE, 0xFFFF]))
+    signed = Confirmation(
+        "Dr Test", datetime(2026, 1, 2, tzinfo=UTC), statement=f"Sinus{awkward}rhythm \U0001fac0"
+    )
+    content = workbook_xlsx(stemi_result(), SUBJECT, confirmation=signed)
+    words = openpyxl.load_workbook(io.BytesIO(content))["Result"]["B2"].value.replace("\x7f", " ").split()
+    assert words == ["Sinus", "rhythm", "\U0001fac0"]
