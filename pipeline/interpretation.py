@@ -11,23 +11,25 @@ DISCLAIMER = "Triage support only, not a cleared medical device."
 
 State = Literal["present", "absent", "indeterminate"]
 PerLead = Mapping[str, float | None]
+Rounded = int | float
+"""Naming `int` keeps 160 from coming back from a stored result as 160.0."""
 
 
 @dataclass(frozen=True)
 class Measurements:
     """None stands for what could not be measured. Amplitudes are relative to the QRS-onset level."""
 
-    heart_rate_bpm: float | None = None
-    rr_ms: float | None = None
-    pr_ms: float | None = None
-    qrs_ms: float | None = None
-    qt_ms: float | None = None
-    qtc_ms: float | None = None
+    heart_rate_bpm: Rounded | None = None
+    rr_ms: Rounded | None = None
+    pr_ms: Rounded | None = None
+    qrs_ms: Rounded | None = None
+    qt_ms: Rounded | None = None
+    qtc_ms: Rounded | None = None
     """Bazett's formula."""
-    qtc_fridericia_ms: float | None = None
-    p_axis_deg: float | None = None
-    qrs_axis_deg: float | None = None
-    t_axis_deg: float | None = None
+    qtc_fridericia_ms: Rounded | None = None
+    p_axis_deg: Rounded | None = None
+    qrs_axis_deg: Rounded | None = None
+    t_axis_deg: Rounded | None = None
     st_j_mv: PerLead = field(default_factory=dict)
     st_j60_mv: PerLead = field(default_factory=dict)
     p_mv: PerLead = field(default_factory=dict)

@@ -6,18 +6,15 @@ field that is renamed or changes its meaning needs a new VERSION that still read
 
 import io
 import json
-import math
 import zipfile
 import zlib
-from collections.abc import Mapping
-from dataclasses import asdict, fields, is_dataclass
-from datetime import datetime
-from functools import cache
-from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pipeline.interpretation import Statement, most_urgent_first
 from pipeline.result import EcgResult
@@ -27,11 +24,19 @@ _DOCUMENT = "result.json"
 _JPEG_QUALITY = 80
 
 
+class _Document(BaseModel):
+    model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=True, ser_json_inf_nan="constants")
+
+    version: int
+    result: EcgResult
+
+
 def pack(result: EcgResult) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        document = {"version": VERSION, "result": _encoded(result, archive)}
-        _add(archive, _DOCUMENT, json.dumps(document, separators=(",", ":"), allow_nan=False).encode())
+        document = _Document.model_construct(version=VERSION, result=result)
+        values = document.model_dump(mode="json", fallback=partial(_stored, archive), warnings=False)
+        _add(archive, _DOCUMENT, json.dumps(values, separators=(",", ":")).encode())
     return content.getvalue()
 
 
@@ -42,17 +47,20 @@ def unpack(content: bytes, *, with_sheet: bool = True, with_image: bool = True) 
     """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            document = json.loads(archive.read(_DOCUMENT))
-            if document["version"] > VERSION:
-                raise ValueError("the result was stored by a newer version of ecg-gateway; upgrade this one")
-            _state_alarms(document["result"]["interpretation"])
-            if not with_sheet:
-                document["result"]["reading"]["sheet"] = None
-            elif not with_image and (sheet := document["result"]["reading"]["sheet"]):
-                sheet["image"]["file"] = None
-            return _decoded(EcgResult, document["result"], archive)
+            loaded = partial(_loaded, archive, with_image=with_sheet and with_image)
+            document = json.loads(archive.read(_DOCUMENT), object_hook=loaded)
+        if document["version"] > VERSION:
+            raise ValueError("the result was stored by a newer version of ecg-gateway; upgrade this one")
+        _state_alarms(document["result"]["interpretation"])
+        if not with_sheet:
+            document["result"]["reading"]["sheet"] = None
+        return _Document.model_validate(document).result
     except (zipfile.BadZipFile, zlib.error, KeyError) as error:
         raise ValueError("the stored result is damaged") from error
+    except ValidationError as error:
+        # Pydantic's own message quotes the values, which may name the patient.
+        field = ".".join(map(str, error.errors()[0]["loc"]))
+        raise ValueError(f"the stored result is damaged at {field}") from None
 
 
 def _state_alarms(interpretation: dict[str, Any]) -> None:
@@ -76,62 +84,31 @@ def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
     archive.writestr(zipfile.ZipInfo(name), content, compression, compresslevel=1)
 
 
-def _encoded(value: Any, archive: zipfile.ZipFile) -> Any:
-    if is_dataclass(value):
-        return {field.name: _encoded(getattr(value, field.name), archive) for field in fields(value)}
-    if isinstance(value, np.ndarray):
-        return _encoded_array(value, archive)
-    if isinstance(value, Mapping):
-        return {key: _encoded(item, archive) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_encoded(item, archive) for item in value]
-    if isinstance(value, datetime):
-        return value.isoformat()
+def _stored(archive: zipfile.ZipFile, value: np.ndarray | np.generic) -> Any:
+    """Puts an array into the archive, and returns the entry that stands for it in the document."""
     if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _encoded_array(array: np.ndarray, archive: zipfile.ZipFile) -> dict[str, Any]:
+        return value.item()
     number = len(archive.filelist)
-    if array.dtype == np.uint8:
-        bgr = cv2.cvtColor(array, cv2.COLOR_RGB2BGR)
-        name, content = (
-            f"{number}.jpg",
-            cv2.imencode(".jpg", bgr, (cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY))[1],
-        )
+    if value.dtype == np.uint8:
+        name = f"{number}.jpg"
+        bgr = cv2.cvtColor(value, cv2.COLOR_RGB2BGR)
+        content = cv2.imencode(".jpg", bgr, (cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY))[1]
     else:
+        name = f"{number}.f32"
         # All first bytes, then all second bytes and so on: neighbouring floats share their high bytes.
-        name, content = f"{number}.f32", np.ascontiguousarray(array, "<f4").view(np.uint8).reshape(-1, 4).T
+        content = np.ascontiguousarray(value, "<f4").view(np.uint8).reshape(-1, 4).T
     _add(archive, name, content.tobytes())
-    return {"file": name, "shape": array.shape}
+    return {"file": name, "shape": value.shape}
 
 
-def _decoded(hint: Any, value: Any, archive: zipfile.ZipFile) -> Any:
-    if value is None:
-        return None
-    kind, arguments = get_origin(hint) or hint, get_args(hint)
-    if kind in (Union, UnionType):
-        return _decoded(next(option for option in arguments if option is not NoneType), value, archive)
-    if is_dataclass(kind):
-        hints = _field_hints(hint)
-        return hint(**{name: _decoded(hints[name], value[name], archive) for name in hints if name in value})
-    if kind is np.ndarray:
-        return _decoded_array(value, archive)
-    if kind in (Mapping, dict):
-        return {key: _decoded(arguments[1], item, archive) for key, item in value.items()}
-    if kind is tuple:
-        return tuple(_decoded(arguments[0], item, archive) for item in value)
-    return datetime.fromisoformat(value) if kind is datetime else value
-
-
-def _decoded_array(entry: dict[str, Any], archive: zipfile.ZipFile) -> np.ndarray:
-    if entry["file"] is None:
+def _loaded(archive: zipfile.ZipFile, entry: dict[str, Any], *, with_image: bool) -> Any:
+    """The array that an entry of the document stands for. Any other object stays as it is."""
+    if entry.keys() != {"file", "shape"}:
+        return entry
+    is_image = entry["file"].endswith(".jpg")
+    if is_image and not with_image:
         return np.broadcast_to(np.uint8(255), entry["shape"])
     content = np.frombuffer(archive.read(entry["file"]), np.uint8)
-    if entry["file"].endswith(".jpg"):
+    if is_image:
         return cv2.cvtColor(cv2.imdecode(content, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
     return content.reshape(4, -1).T.copy().view("<f4").reshape(entry["shape"])
-
-
-_field_hints = cache(get_type_hints)

@@ -29,7 +29,7 @@ def assert_same(found, expected):
         for pair in zip(found, expected, strict=True):
             assert_same(*pair)
     else:
-        assert found == (expected if expected == expected else None)
+        assert found == expected or (found != found and expected != expected)
 
 
 def test_every_field_survives():
@@ -38,6 +38,19 @@ def test_every_field_survives():
     for result in (stemi_result(recording, gain_assumed=True), unreadable_result()):
         assert_same(unpack(pack(result)), result)
     assert unpack(pack(stemi_result()), with_sheet=False).reading.sheet is None
+
+
+def test_whole_numbers_stay_whole_and_any_file_name_survives():
+    stored = replace(stemi_result(), source="M\udcfcller.png")
+    measured = replace(stored.interpretation.measurements, pr_ms=160, qt_ms=np.float32(400.5))
+    opened = unpack(
+        pack(replace(stored, interpretation=replace(stored.interpretation, measurements=measured)))
+    )
+    assert opened.source == stored.source
+    assert (
+        f"{opened.interpretation.measurements.pr_ms} {opened.interpretation.measurements.qt_ms}"
+        == "160 400.5"
+    )
 
 
 def edited(change):
@@ -56,6 +69,8 @@ def test_a_bundle_from_before_a_field_existed_gets_its_default():
 def test_newer_and_damaged_bundles_are_named_as_such():
     with pytest.raises(ValueError, match="newer version"):
         unpack(edited(lambda document: document.update(version=2)))
+    with pytest.raises(ValueError, match=r"damaged at result\.reading\.status$"):
+        unpack(edited(lambda document: document["result"]["reading"].update(status="Tester, Ann")))
     whole = pack(stemi_result())
     for damaged in (whole[:-100], whole[:100] + bytes(50) + whole[150:]):
         with pytest.raises(ValueError, match="damaged"):
