@@ -1,46 +1,53 @@
-"""Reads the text files that people and scanners write, in the encodings they use."""
+"""Bytes into text, for the files that people, scanners and carts write."""
 
-import codecs
+import json
+import re
 
-# UTF-32's marks begin like UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+from charset_normalizer import from_bytes
+from charset_normalizer.constant import IANA_SUPPORTED
+from charset_normalizer.utils import iana_name
 
-
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that the bytes themselves show: by a byte-order mark, or by UTF-16's zero bytes."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
+_WORD_BEYOND_ASCII = re.compile(rb"(?<!\w)\w*+[\x80-\xff][\w\x80-\xff]*")
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 
 
-def decode_text(data: bytes, fallback: str | None = None) -> str:
-    """Text with plain line ends. `fallback` is the code page to use if it is neither marked nor UTF-8."""
-    marked = marked_encoding(data)
+def decode_text(data: bytes, code_page: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else `code_page`, with plain line ends. Raises ValueError without one."""
+    encoding = json.detect_encoding(data)
+    if code_page and encoding == "utf-8":
+        encoding = utf8_or(code_page, data)
     try:
-        text = data.decode(marked or "utf-8")
+        text = data.decode(encoding, "replace" if code_page else "strict")
     except UnicodeDecodeError as error:
-        if marked or not fallback:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(f"line {line} is neither UTF-8 nor UTF-16") from None
-        text = data.decode(fallback, errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is neither UTF-8 nor UTF-16") from None
+    return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def utf8_or(code_page: str, data: bytes) -> str:
+    """Names the one of the two that the bytes are in. Systems often write UTF-8 under an older label."""
+    if data.isascii():
+        return code_page
+    # Among much ASCII, one garbled name would weigh too little. No text is too odd to be a name.
+    words = b" ".join(_WORD_BEYOND_ASCII.findall(data))
+    best = from_bytes(words, cp_isolation=["utf_8", code_page], threshold=100).best()
+    return "utf-8" if best and best.encoding == "utf_8" else code_page
+
+
+def declared_code_page(xml: bytes) -> str | None:
+    """The code page that an XML declaration names. Latin-1 stands for Windows-1252, as in browsers."""
+    declared = _XML_DECLARATION.match(xml)
+    name = iana_name(declared[1].decode(), strict=False) if declared else ""
+    if name in ("latin_1", "ascii"):
+        return "cp1252"
+    return name if name in IANA_SUPPORTED and not name.startswith("utf") else None
 
 
 def decode_head(data: bytes) -> str:
-    """Never fails, so it suits a file's beginning, which may end within a letter or not be text at all."""
-    marked = marked_encoding(data)
-    return data.decode(marked, errors="replace") if marked else decode_text(data, "latin-1")
+    """The beginning of a file, which may end within a letter or not be text at all."""
+    return data.decode(json.detect_encoding(data), "replace")
 
 
-def text_lines(data: bytes) -> list[str]:
-    """The trimmed, non-empty lines of a text file or of its beginning, whichever editor saved it."""
-    return [line.strip() for line in decode_head(data).splitlines() if line.strip(" \t\x1a")]
+def text_lines(text: str) -> list[str]:
+    """The lines that hold anything, trimmed."""
+    return [line.strip() for line in text.splitlines() if line.strip(" \t\x1a")]

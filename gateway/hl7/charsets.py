@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from contextlib import suppress
 
 from gateway.hl7.builder import escaped
 from gateway.hl7.codes import CHARSETS
+from pipeline.text_encoding import utf8_or
 
 _MULTIBYTE = {"GB180302000": "gb18030", "GB18030": "gb18030", "BIG5": "big5", "KSX1001": "euc_kr"}
 _OTHER_NAMES = {"UNICODE": "utf-8", "USASCII": "ascii", "ISOIR6": "ascii", "ISOIR192": "utf-8"}
@@ -15,11 +15,9 @@ _OTHER_NAMES |= {
     "LATIN2": "iso8859-2",
     "LATIN9": "iso8859-15",
 }
-_WINDOWS_PAGE = {1: 1252, 2: 1250, 5: 1251, 6: 1256, 7: 1253, 8: 1255, 9: 1254, 13: 1257, 15: 1252}
-"""For a part of ISO 8859, the Windows code page that senders use under its name."""
+_WINDOWS_PAGES = {1: 1252, 2: 1250, 5: 1251, 6: 1256, 7: 1253, 8: 1255, 9: 1254, 13: 1257, 15: 1252}
+_WINDOWS_TWIN = {f"iso8859-{part}": f"cp{page}" for part, page in _WINDOWS_PAGES.items()}
 _C1_BYTES = re.compile(rb"[\x80-\x9f]")
-# Two capitals of a code page can be one UTF-8 character by chance, but hardly a Latin letter or a word.
-_LONE_RARE_CHARACTER = re.compile(r"(?<![^\0-\x7f])[^\0-\u021b\u1e00-\u20cf](?![^\0-\x7f])")
 
 
 def codec_named(name: str) -> str | None:
@@ -35,17 +33,13 @@ def codec_named(name: str) -> str | None:
 
 
 def codec_used(data: bytes, named: str) -> str:
-    """The named codec, unless the bytes show one of the two usual mix-ups."""
-    if data.isascii() or named in _MULTIBYTE.values():
+    """The named codec. Under the name of a one-byte set, senders also write UTF-8 or its Windows twin."""
+    if named in _MULTIBYTE.values():
         return named
-    with suppress(UnicodeDecodeError):
-        if not _LONE_RARE_CHARACTER.search(data.decode("utf-8")):
-            return "utf-8"
-    family, _, part = named.partition("-")
     # ISO 8859 has only control codes there, which no message holds. Windows has letters.
-    if family == "iso8859" and int(part) in _WINDOWS_PAGE and _C1_BYTES.search(data):
-        return f"cp{_WINDOWS_PAGE[int(part)]}"
-    return named
+    if named in _WINDOWS_TWIN and _C1_BYTES.search(data):
+        named = _WINDOWS_TWIN[named]
+    return utf8_or(named, data)
 
 
 def encode(text: str, charset: str) -> bytes:

@@ -1,7 +1,6 @@
 """The patient and the time of a DICOM object or worklist entry, from its tags."""
 
 import re
-from contextlib import suppress
 from datetime import date, datetime
 
 from pydicom.dataset import Dataset
@@ -10,24 +9,24 @@ from pydicom.valuerep import DA, DT
 
 from pipeline.age import DAYS_PER_YEAR, age_at_ecg
 from pipeline.recording import Sex
+from pipeline.text_encoding import decode_text
 
 _YEARS_PER_UNIT = {"Y": 1, "M": 1 / 12, "W": 7 / DAYS_PER_YEAR, "D": 1 / DAYS_PER_YEAR}
 _SEXES: dict[str, Sex] = {"M": "male", "F": "female"}
+_LATIN_1 = ("", "iso8859", ["iso8859"], ["latin_1"])
+"""What pydicom has read a dataset in, if it names no character set or ISO_IR 100."""
 
 
 def tag_text(dataset: Dataset, keyword: str) -> str:
     """A backslash in a value makes pydicom split it; here it is put together again."""
     value = dataset.get(keyword)
-    parts = value if isinstance(value, MultiValue | list) else [] if value is None else [value]
-    return _as_meant("\\".join(str(part) for part in parts)).strip()
-
-
-def _as_meant(text: str) -> str:
-    """Devices write UTF-8 or Windows-1252 without saying so, and pydicom then reads Latin-1."""
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeError):
-            return text.encode("latin-1").decode(encoding)
-    return text
+    if value is None:
+        return ""
+    text = "\\".join(map(str, value)) if isinstance(value, MultiValue | list) else str(value)
+    # Devices write UTF-8 or Windows-1252 without saying so, and pydicom then reads Latin-1.
+    if not text.isascii() and dataset.original_character_set in _LATIN_1 and max(text) <= "\xff":
+        text = decode_text(text.encode("latin-1"), "cp1252")
+    return text.strip()
 
 
 def first_item(dataset: Dataset, keyword: str) -> Dataset:

@@ -67,7 +67,7 @@ def is_mail(head: bytes) -> bool:
 
 
 def is_wfdb_header(head: bytes) -> bool:
-    lines = [line for line in text_lines(head) if not line.startswith("#")]
+    lines = [line for line in text_lines(decode_head(head)) if not line.startswith("#")]
     return len(lines) > 1 and bool(
         re.fullmatch(_WFDB_RECORD_LINE, lines[0]) and re.fullmatch(_WFDB_SIGNAL_LINE, lines[1])
     )

@@ -13,7 +13,7 @@ from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
 from pipeline.sources.channels import Channel, lead_named, mv_per_unit, recording_from
 from pipeline.sources.refusals import CUT_OFF, check_bytes, check_duration, refusing_damage
-from pipeline.text_encoding import text_lines
+from pipeline.text_encoding import decode_text, text_lines
 
 _MAX_HEADER_BYTES = 1 << 20
 _OLDEST_YEARS = 130
@@ -59,7 +59,7 @@ def _recording(path: Path, limits: Limits) -> Recording:
 def _lines(header: Path) -> tuple[list[str], str]:
     """The record and signal lines, and the comments."""
     with header.open("rb") as file:
-        lines = text_lines(file.read(_MAX_HEADER_BYTES))
+        lines = text_lines(decode_text(file.read(_MAX_HEADER_BYTES), "cp1252"))
     comments = "\n".join(line for line in lines if line.startswith("#"))
     return [line for line in lines if not line.startswith("#")], comments
 

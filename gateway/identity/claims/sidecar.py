@@ -14,7 +14,7 @@ from defusedxml.ElementTree import fromstring
 from gateway.config.folders import Folder
 from gateway.identity.claims.claim import NUMBERS, Claim, claim_from_fields
 from gateway.identity.claims.file_names import is_stock_name
-from pipeline.text_encoding import decode_text
+from pipeline.text_encoding import declared_code_page, decode_text
 
 SOURCE = "sidecar"
 SUFFIXES = (".json", ".xml", ".csv")
@@ -49,7 +49,6 @@ _MOST_REPEATED = 10_000_000
 _REPEATED_IN_XML = re.compile(r"""(?<=xmlns)[\w:.-]{0,200}\s{0,200}=\s*["'][^"'<]*|<!ATTLIST[^<]*""")
 _PLACEHOLDER = re.compile(r"\$?\{.*\}|\$\(.*\)|%.*%|<.*>|\[.*\]|\$\w+\$?")
 _SPREADSHEET_NUMBER = re.compile(r"(?i)\d([.,]\d+)?e\+\d+|\d+[.,]00?|\d{1,3}(,\d{3})+")
-_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
 
 
 def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Claim:
@@ -72,18 +71,10 @@ def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Cla
 
 
 def _text(data: bytes, folder: Folder) -> str:
-    declared = _XML_DECLARATION.match(data)
     try:
-        return decode_text(data, folder.sidecar_encoding or _code_page(declared)).strip()
-    except LookupError:
-        raise ValueError("it declares an unknown encoding") from None
+        return decode_text(data, folder.sidecar_encoding or declared_code_page(data)).strip()
     except ValueError as error:
-        cause = "it cannot be decoded" if isinstance(error, UnicodeError) else error
-        raise ValueError(f"{cause}; set sidecar_encoding for this folder") from None
-
-
-def _code_page(declared: re.Match[bytes] | None) -> str | None:
-    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+        raise ValueError(f"{error}; set sidecar_encoding for this folder") from None
 
 
 def _key(name: str) -> str:
@@ -137,7 +128,8 @@ def _json_entries(value: Any, parent: str, name: str) -> Iterator[Entry]:
 
 
 def _xml_entries(element: Element, parent: str) -> Iterator[Entry]:
-    tag, text = _key(element.tag), element.text or ""
+    tag = _key(element.tag)
+    text = element.text or ""
     attributes = {_key(name): value for name, value in element.attrib.items()}
     yield parent, tag, attributes.get("value", text)
     yield from ((_enclosing(parent, tag), name, value) for name, value in attributes.items())
@@ -220,7 +212,8 @@ def _values(entries: list[Entry], names: Mapping[str, str], folder: Folder) -> d
     values: dict[str, str] = {}
     is_about_a_person = _is_about_a_person(entries, names)
     for parent, name, text in entries:
-        field, value = _field(parent, name, names), re.sub(r"""^(?:'|="(.*)"$)""", r"\1", text.strip())
+        field = _field(parent, name, names)
+        value = re.sub(r"""^(?:'|="(.*)"$)""", r"\1", text.strip())
         if not field or not value or _PLACEHOLDER.fullmatch(value):
             continue
         if field == "patient_id" and is_stock_name(value):

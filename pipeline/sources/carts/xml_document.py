@@ -1,9 +1,7 @@
 """A cart's XML as a tree whose names are in lower case and without namespaces."""
 
 import base64
-import codecs
 import re
-from contextlib import suppress
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import AttributesImpl
@@ -14,16 +12,16 @@ from defusedxml import sax
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.sources.carts.cart import within_size
-from pipeline.text_encoding import decode_text, marked_encoding
+from pipeline.text_encoding import declared_code_page, decode_text
 
 # Elements and attributes. A fully annotated ECG has some 20,000; each costs about 300 bytes in the tree.
 _MAX_NODES = 400_000
-_MAX_LINES, _MAX_DEPTH = 1_000_000, 64
+_MAX_LINES = 1_000_000
+_MAX_DEPTH = 64
 _TOO_MANY_ELEMENTS = "The XML file has far more elements than a resting ECG. Export it again."
 _DOCTYPE = re.compile(r"<!DOCTYPE[^\[>]*+(\[.*?\]\s*+)?>", re.DOTALL)
 _DECLARATION = re.compile(r"\A[\s\ufeff]*(<\?xml\s[^>]*\?>)?")
-_NOT_ALLOWED_IN_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]")
-_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_NOT_ALLOWED_IN_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _TAIL_LETTERS = 1024
 
 
@@ -94,17 +92,7 @@ def listed_numbers(text: str | None) -> np.ndarray:
 
 
 def _text(data: bytes) -> str:
-    """The declared encoding counts last: exports are often saved again in another and keep the label."""
-    fallback = "cp1252"
-    if declared := re.search(rb"""encoding\s*=\s*["']([\w-]+)""", data[:200]):
-        with suppress(LookupError):
-            name = codecs.lookup(declared[1].decode()).name
-            fallback = fallback if name.startswith("utf") or name in ("ascii", "iso8859-1") else name
-    if fallback == "cp1252" and not marked_encoding(data):
-        # Systems paste Windows text into UTF-8 files. The letters around it stay as they are.
-        text = within_size(data).decode(errors="surrogateescape").translate(_STRAY_BYTES)
-    else:
-        text = decode_text(within_size(data), fallback)
+    text = decode_text(within_size(data), declared_code_page(data) or "cp1252")
     return _NOT_ALLOWED_IN_XML.sub(" ", _DECLARATION.sub("", text))
 
 

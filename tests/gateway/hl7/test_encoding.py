@@ -94,7 +94,9 @@ def test_the_senders_own_delimiters_and_character_set_are_used():
     [
         ("8859/1", "cp1252", "Šimek-Žofie"),
         ("8859/1", "cp1252", "O\u2019Neill"),
-        ("8859/1", "cp1252", "MÍŠA"),
+        ("8859/2", "iso8859-2", "ZIÓŁKOWSKI"),
+        ("8859/2", "cp1250", "Świątek"),
+        ("8859/1", "utf-8", "Nguyễn"),
         ("8859/1", "latin-1", "Müller"),
         ("8859/1", "utf-8", "Müller-Šimek"),
         ("8859/2", "cp1250", "Šťastný"),

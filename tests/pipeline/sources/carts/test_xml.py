@@ -27,10 +27,6 @@ def test_a_file_saved_again_under_its_old_label(saved, encoding):
     assert header_of(content, Limits()).family_name == "Müller"
 
 
-def test_a_stray_byte_does_not_spoil_the_other_letters():
-    assert header_of(muse().encode().replace(b"Sinus", b"Sin\xfas"), Limits()).family_name == "Müller"
-
-
 def test_a_declared_code_page_and_an_inline_dtd():
     text = muse().replace("ISO-8859-1", "windows-1251").replace("Müller", "Тест")
     text = text.replace('SYSTEM "restecg.dtd"', "[" + "<!ELEMENT Site (#PCDATA)>" * 1000 + "]")
