@@ -7,12 +7,13 @@ from typing import Any
 from sqlalchemy import ForeignKey, Index, Select, exists, or_, select
 from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship, validates
 
-from storage.base import NEVER_REUSE_IDS, Base, Id, Now, Zero
+from storage.addressee import Addressee, AddresseeJson
+from storage.base import NEVER_REUSE_IDS, Base, Id, Zero
 from storage.database import Database
 from storage.leases import NOW, Leased, available, lease_next
 from storage.records import Ecg, Result
 from storage.register import Patient
-from storage.states import MESSAGE_STEPS, TAKING_BACK, MessageKind, MessageState, stepped
+from storage.states import MESSAGE_STEPS, TAKING_BACK, MessageKind, MessageState, Removal, stepped
 
 
 class Message(Leased, Base):
@@ -22,13 +23,14 @@ class Message(Leased, Base):
     __table_args__ = (Index("ix_outbox_next", "state", "destination", "rank", "due_at"), NEVER_REUSE_IDS)
 
     id: Mapped[Id]
-    created_at: Mapped[Now]
     ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), index=True)
     result_id: Mapped[int] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), index=True)
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
     """The chart that it is for; for a retraction, the one that the report went to."""
-    addressee: Mapped[dict[str, Any] | None]
+    addressee: Mapped[Addressee | None] = mapped_column(AddresseeJson)
     """In place of the result's, once the patient or the order has changed."""
+    prior_id: Mapped[int | None] = mapped_column(index=True)
+    """The ECG that it tells of as the prior."""
     destination: Mapped[str]
     kind: Mapped[MessageKind]
     message_id: Mapped[str] = mapped_column(index=True)
@@ -45,14 +47,17 @@ class Message(Leased, Base):
     peer_text: Mapped[str | None]
     """In the peer's words, which may name the patient."""
     delivered_at: Mapped[datetime | None]
+    removal: Mapped[Removal | None] = mapped_column(index=True)
 
     ecg: Mapped[Ecg] = relationship()
     result: Mapped[Result] = relationship()
     patient: Mapped[Patient | None] = relationship()
 
     @property
-    def sent_to(self) -> dict[str, Any]:
-        return self.addressee or self.result.addressee
+    def sent_to(self) -> Addressee:
+        addressee = self.addressee or self.result.addressee
+        assert addressee
+        return addressee
 
     @validates("state")
     def _step(self, _column: str, wanted: str) -> MessageState:

@@ -14,7 +14,8 @@ def renew_leases(database: Database, leases: list[str], lease_s: float) -> None:
     with database.bookkeeping() as session:
         for table in (Job, Message):
             until = now() + timedelta(seconds=lease_s)
-            session.execute(update(table).where(table.lease.in_(leases)).values(lease_until=until))
+            held = update(table).where(table.lease.in_(leases))
+            session.execute(held.values(lease_until=until, leased_at=now()))
 
 
 def release_node(database: Database, node: str) -> None:

@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, ForeignKey, Index, UniqueConstraint, func
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
+from storage.addressee import Addressee, AddresseeJson
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
 from storage.overreads import Overread
 from storage.register import Order, Patient
@@ -78,7 +79,7 @@ class Ecg(Base):
     hold_reason: Mapped[str | None]
     duplicate_of_id: Mapped[int | None]
     contradiction: Mapped[str | None] = mapped_column(index=True)
-    """What later news says against a result that was sent. Until a person decides, no more of it leaves."""
+    """What the register now says against a sent result. Until a person decides, no more of it leaves."""
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"))
     """The chart that it is filed in."""
     named_patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
@@ -101,6 +102,10 @@ class Ecg(Base):
     """None if the source does not say when it was recorded."""
     is_redated: Mapped[bool] = mapped_column(default=False)
     """A person has set `acquired_at`, and no reading of the file changes it."""
+    awaits_sending: Mapped[bool] = mapped_column(default=False)
+    """Its newest version has yet to be compared with what the destinations hold."""
+    triage_failed: Mapped[bool] = mapped_column(default=False)
+    """Its newest version could not be triaged for its patient's age and sex, and goes out as it is."""
     prior_id: Mapped[int | None] = mapped_column(index=True)
     """The ECG that it is compared with."""
     version: Mapped[Zero]
@@ -170,8 +175,10 @@ class Result(Base):
     change: Mapped[Change]
     comment: Mapped[Blank]
     report_status: Mapped[ReportStatus]
-    addressee: Mapped[dict[str, Any]]
-    """The patient and order as they stood at this version; empty while the ECG is held."""
+    addressee: Mapped[Addressee | None] = mapped_column(AddresseeJson, nullable=False)
+    """The patient and order as they stood at this version; None while the ECG is held."""
+    acquired_at: Mapped[datetime | None]
+    """The ECG's at this version."""
     bundle_key: Mapped[str]
     """The signal, page and interpretation in the file store."""
     hints: Mapped[dict[str, Any]]
@@ -197,6 +204,8 @@ class Result(Base):
     p_axis_deg: Mapped[float | None]
     qrs_axis_deg: Mapped[float | None]
     t_axis_deg: Mapped[float | None]
+    beat_times_s: Mapped[list[Any] | None]
+    """The QRS onsets, by which a second scan of the paper is known."""
     overread_id: Mapped[int | None]
     """Every version from a signature on has one."""
     machine_critical: Mapped[list[Any]] = mapped_column(default=list)
@@ -219,7 +228,7 @@ class Result(Base):
     @property
     def report_number(self) -> str:
         """Empty while the ECG is held."""
-        return self.addressee.get("report_number", "")
+        return self.addressee.report_number if self.addressee else ""
 
 
 class Finding(Base):
@@ -239,7 +248,7 @@ class Finding(Base):
 
 
 class Statement(Base):
-    """What is said beside the four findings, most urgent first. Older results have only their alarms."""
+    """What is said beside the four findings, most urgent first."""
 
     __tablename__ = "statements"
 

@@ -82,6 +82,8 @@ class Change(StrEnum):
     REDATED = "redated"
     COMPARED = "compared"
     """Its prior is another ECG now, or none, or was read differently."""
+    REVERTED = "reverted"
+    """A person went back to the trace of an older version."""
     RESTORED = "restored"
     """The upgrade put back a signature that a later version of release 1.0.0 had displaced."""
 
@@ -111,6 +113,15 @@ class MessageState(StrEnum):
     CANCELLED = "cancelled"
 
 
+class Removal(StrEnum):
+    """Of a DICOM object that lies in an archive under the wrong patient, order or date."""
+
+    ASKED = "asked"
+    DONE = "done"
+    UNKNOWN = "unknown"
+    """It was misfiled before removals were recorded."""
+
+
 STORED_ENUMS = (
     Channel,
     EcgState,
@@ -123,6 +134,7 @@ STORED_ENUMS = (
     JobKind,
     MessageKind,
     MessageState,
+    Removal,
 )
 SIGNED = (ReportStatus.FINAL, ReportStatus.CORRECTED)
 UNDELIVERED = (MessageState.PENDING, MessageState.AWAITING, MessageState.PARKED)

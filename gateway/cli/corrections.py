@@ -163,12 +163,13 @@ def cancel(
 
 
 def _report(gateway: "Gateway", ecg_id: int, version: int) -> None:
-    from gateway.record.outbox.messages import left_in_archives
+    from gateway.record.outbox.holdings import holdings_of
     from gateway.record.results.versions import get_ecg
 
     with gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
         state = f"a duplicate of ECG {ecg.duplicate_of_id}" if ecg.state == EcgState.DUPLICATE else ecg.state
         typer.echo(f"ECG {ecg_id} is {state}, at version {version}.")
-        for message in left_in_archives(session, ecg):
-            typer.echo(f"Remove from {message.destination}, where it is misfiled: {message.message_id}")
+        for holding in holdings_of(session, gateway.config, ecg):
+            for uid in holding.objects_to_remove:
+                typer.echo(f"Remove from {holding.destination}, where it is misfiled: {uid}")

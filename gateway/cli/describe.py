@@ -1,11 +1,14 @@
 """The record as plain data, for the command line."""
 
+from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import or_, select
 from sqlalchemy.orm import selectinload
 
-from gateway.record.results.priors import changes_in, recorded_at
+from gateway.record.outbox.holdings import holdings_of
+from gateway.record.results.dating import recorded_at
+from gateway.record.results.priors import changes_in
 from gateway.record.results.versions import get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from storage.journal import AuditEvent, audit
@@ -47,7 +50,8 @@ def list_ecgs(
 def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]:
     with gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
-        result, patient = ecg.current, ecg.patient
+        result = ecg.current
+        patient = ecg.patient
         messages = session.scalars(select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id))
         about = or_(
             AuditEvent.ecg_id == ecg.id, (AuditEvent.item_id == ecg.item_id) & AuditEvent.ecg_id.is_(None)
@@ -78,6 +82,7 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
                 _pick(each, "version created_at created_by change report_status comment")
                 for each in ecg.results
             ],
+            "holdings": [asdict(each) for each in holdings_of(session, gateway.config, ecg)],
             "messages": [
                 _pick(each, "destination kind message_id state attempts last_error peer_text")
                 for each in messages

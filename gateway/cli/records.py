@@ -76,7 +76,16 @@ def show(
     zone = gateway.config.zone
     tables = [
         document.pop(name)
-        for name in ("claims", "findings", "statements", "changes", "versions", "messages", "audit")
+        for name in (
+            "claims",
+            "findings",
+            "statements",
+            "changes",
+            "versions",
+            "holdings",
+            "messages",
+            "audit",
+        )
     ]
     document |= document.pop("result")
     print_table(

@@ -27,7 +27,7 @@ class Archive(Destination):
     grouping: Literal["single", "columns"] = "single"
     send_source: bool = False
     send_report: bool = False
-    send_rejection_notes: bool = False
+    send_rejection_notes: bool = True
 
     @property
     def takes(self) -> tuple[MessageKind, ...]:

@@ -9,8 +9,6 @@ from gateway.config.values import Name, Table
 class DicomwebDestination(HttpDestination, Archive):
     protocol = "dicomweb"
 
-    send_rejection_notes: bool = True
-
 
 class DicomwebCaller(Site):
     user: Name

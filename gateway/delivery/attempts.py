@@ -45,8 +45,10 @@ def back_off_s(settings: Delivery, failures: int, ceiling_s: float = 0) -> float
 
 def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcome, wait_s: float = 0) -> None:
     """`wait_s` is how long to await a confirmation, or how long an unanswered attempt took."""
-    settings, verdict = runtime.config.delivery, outcome.verdict
-    message.last_error, message.peer_text = outcome.problem, outcome.peer_text
+    settings = runtime.config.delivery
+    verdict = outcome.verdict
+    message.last_error = outcome.problem
+    message.peer_text = outcome.peer_text
     runtime.metrics.deliveries.labels(message.destination, verdict).inc()
     if runtime.config.message_log and (verdict not in ("unreachable", "skipped") or outcome.answer):
         _log_attempt(runtime, session, message, outcome)
@@ -59,11 +61,13 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
         verdict = "parked" if message.rejections >= settings.max_rejections else verdict
     what = f"ECG {message.ecg_id}: {message.kind} {message.message_id} for {message.destination}"
     if verdict == "awaiting":
-        message.state, message.due_at = MessageState.AWAITING, now() + timedelta(seconds=wait_s)
+        message.state = MessageState.AWAITING
+        message.due_at = now() + timedelta(seconds=wait_s)
     elif verdict in ("rejected", "unanswered"):
         # A message that hangs its receiver must leave the others most of the time.
         delay_s = max(back_off_s(settings, message.attempts, 4 * wait_s), outcome.retry_after_s)
-        message.state, message.due_at = MessageState.PENDING, now() + timedelta(seconds=delay_s)
+        message.state = MessageState.PENDING
+        message.due_at = now() + timedelta(seconds=delay_s)
         log.warning("%s: %s; next try in %g s", what, outcome.problem, round(delay_s, 1))
     else:
         message.state = MessageState.CANCELLED if verdict == "skipped" else MessageState(verdict)
@@ -83,7 +87,8 @@ def settle(runtime: Runtime, session: Session, message: Message, outcome: Outcom
 
 def _log_attempt(runtime: Runtime, session: Session, message: Message, outcome: Outcome) -> None:
     protocols = {each.name: each.protocol for each in runtime.config.destinations}
-    protocol, text = protocols.get(message.destination, ""), ""
+    protocol = protocols.get(message.destination, "")
+    text = ""
     if message.payload_key:
         # The file may be gone, or from when the name was another kind of destination's.
         with suppress(OSError, ValueError, InvalidDicomError):
@@ -96,7 +101,7 @@ def _log_attempt(runtime: Runtime, session: Session, message: Message, outcome: 
         peer=message.destination,
         kind=message.kind,
         message_id=message.message_id,
-        patient_id=message.sent_to["patient"]["id"],
+        patient_id=message.sent_to.patient.id,
         ecg_id=message.ecg_id,
         outcome=outcome.verdict,
         problem=outcome.problem or "",

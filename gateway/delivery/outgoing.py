@@ -9,13 +9,16 @@ from sqlalchemy import select
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
 from gateway.identity.identifiers import Components
-from gateway.record.results.reports import confirmation_of, load_report, subject_of
+from gateway.record.outbox.entries import repeats_danger
+from gateway.record.outbox.messages import DICOM_OBJECTS
+from gateway.record.results.reports import confirmation_of, load_report, outline, subject_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.outbox import Message
 from storage.records import Item
 from storage.routing import site_of
+from storage.states import TAKING_BACK
 
 _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
 _OTHER_PRIOR = "The last version of this report was compared with another ECG. Disregard that comparison."
@@ -37,10 +40,17 @@ class Outgoing:
     replaces_comparison: bool = False
     repeats_danger: bool = False
     """It is critical only for what this chart has been told already, and so is not STAT."""
+    from_rows: EcgResult | None = None
+    """For a retraction, which must leave even if the stored result is gone."""
 
     @cached_property
     def result(self) -> EcgResult:
-        return load_report(self.gateway, self.message.result, with_sheet=False)
+        try:
+            return load_report(self.gateway, self.message.result, with_sheet=False)
+        except FileNotFoundError:
+            if self.from_rows is None:
+                raise
+            return self.from_rows
 
     @property
     def created_at(self) -> datetime:
@@ -49,17 +59,17 @@ class Outgoing:
     @property
     def order(self) -> dict[str, Components]:
         """Fields of the patient, the visit and the order that are given back as they came."""
-        return self.message.sent_to["details"]
+        return self.message.sent_to.details
 
     @property
     def first_study_uid(self) -> str:
         """The study that this destination first had the report in. A new date brings a new study."""
-        return self.earlier[0].sent_to["study_uid"] if self.earlier else self.subject.study_uid
+        return self.earlier[0].sent_to.study_uid if self.earlier else self.subject.study_uid
 
     @property
     def notes(self) -> list[str]:
         """Doubts about the time and the identity."""
-        cautions = self.message.sent_to["cautions"]
+        cautions = list(self.message.sent_to.cautions)
         notes = [_SCAN_TIME, *cautions] if self.subject.is_scan_time else cautions
         return [*notes, _OTHER_PRIOR] if self.replaces_comparison else notes
 
@@ -76,23 +86,26 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
             Message.id < message.id,
             Message.payload_key.is_not(None),
         )
-        number = _report_number(message)
-        earlier = [
-            each for each in session.scalars(sent.order_by(Message.id)) if _report_number(each) == number
-        ]
-        item, subject = message.ecg.item, subject_of(gateway, message.result, message.sent_to)
-        result, told = message.result, [each.result.prior_id for each in earlier if each.kind == message.kind]
+        sent_before = session.scalars(sent.order_by(Message.id)).all()
+        earlier = [each for each in sent_before if _is_same_report(each, message)]
+        row = message.result
+        told_priors = [each.result.prior_id for each in earlier if each.kind == message.kind]
         return Outgoing(
             gateway,
             message,
-            item,
-            subject,
+            message.ecg.item,
+            subject_of(gateway, row, message.sent_to),
             earlier,
-            confirmation_of(gateway, result),
-            site_of(session, item.id).facility,
-            replaces_comparison=bool(told) and told[-1] not in (None, result.prior_id),
+            confirmation_of(gateway, row),
+            site_of(session, message.ecg.item_id).facility,
+            replaces_comparison=bool(told_priors) and told_priors[-1] not in (None, row.prior_id),
+            repeats_danger=repeats_danger(message, sent_before),
+            from_rows=outline(row) if message.kind in TAKING_BACK else None,
         )
 
 
-def _report_number(message: Message) -> str | None:
-    return message.result.addressee.get("report_number")
+def _is_same_report(earlier: Message, message: Message) -> bool:
+    """For an archive, a report that has got another study is a new one."""
+    if earlier.result.report_number != message.result.report_number:
+        return False
+    return earlier.kind not in DICOM_OBJECTS or earlier.sent_to.study_uid == message.sent_to.study_uid

@@ -13,14 +13,15 @@ from gateway.delivery.attempts import Outcome, back_off_s, settle
 from gateway.delivery.kinds import LINKS
 from gateway.delivery.link import UnsendableError
 from gateway.delivery.outgoing import load_outgoing
-from gateway.record.outbox.messages import is_overtaken, new_uid
+from gateway.record.outbox.messages import DICOM_OBJECTS, is_overtaken, new_uid
 from gateway.record.outbox.pauses import is_paused
 from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.logs import describe
 from gateway.runtime.node import POLL_S, Runtime
 from storage.base import now
+from storage.leases import clock, is_due
 from storage.outbox import Message, lease_message
-from storage.states import MessageState
+from storage.states import TAKING_BACK, MessageKind, MessageState
 
 log = logging.getLogger(__name__)
 _UNANSWERED_IN_A_ROW = 3
@@ -28,7 +29,8 @@ _UNANSWERED_IN_A_ROW = 3
 
 class Sender:
     def __init__(self, runtime: Runtime, destination: Destination) -> None:
-        self._runtime, self._destination = runtime, destination
+        self._runtime = runtime
+        self._destination = destination
         self._link = LINKS[type(destination)](runtime, destination)
         self._failures = 0
         self._resume_at = 0.0
@@ -39,7 +41,8 @@ class Sender:
 
     def step(self) -> None:
         runtime = self._runtime
-        seen, pause_s = runtime.database.changed.count, self._resume_at - time.monotonic()
+        seen = runtime.database.changed.count
+        pause_s = self._resume_at - time.monotonic()
         message = None
         if not self._heed_pause() and pause_s <= 0:
             message = lease_message(
@@ -78,13 +81,16 @@ class Sender:
 
     def _heed_pause(self) -> bool:
         """Whether an admin has paused the destination, which then shows among the node's parts."""
-        health, name = self._runtime.health, self._destination.name
-        was_paused, self._is_paused = self._is_paused, is_paused(self._runtime.gateway, name)
+        health = self._runtime.health
+        name = self._destination.name
+        was_paused = self._is_paused
+        self._is_paused = is_paused(self._runtime.gateway, name)
         if self._is_paused:
             health.problem("destination", name, "paused")
         elif was_paused:
             health.ok("destination", name, has_worked=False)
-            self._failures, self._resume_at = 0, 0.0
+            self._failures = 0
+            self._resume_at = 0.0
         return self._is_paused
 
     def _attempt(self, message: Message) -> Outcome | None:
@@ -110,7 +116,13 @@ class Sender:
 
     def _payload(self, message: Message) -> bytes | None:
         gateway = self._runtime.gateway
-        if message.payload_key:
+        is_dicom = message.kind in (*DICOM_OBJECTS, MessageKind.REJECTION_NOTE)
+        if is_dicom != (MessageKind.WAVEFORM in self._destination.takes):
+            raise UnsendableError("it was queued when this name was another kind of destination's")
+        # A retraction whose bytes are gone is written again.
+        if message.payload_key and (
+            message.kind not in TAKING_BACK or gateway.files.path(message.payload_key).exists()
+        ):
             return gateway.files.read(message.payload_key)
         outgoing = load_outgoing(gateway, message.id)
         payload = self._link.render(outgoing, self._destination)
@@ -143,7 +155,8 @@ class Sender:
                     self._settle(session, message, outcome, wait_s)
 
     def _note(self, outcome: Outcome | None) -> None:
-        health, name = self._runtime.health, self._destination.name
+        health = self._runtime.health
+        name = self._destination.name
         verdict = outcome.verdict if outcome else "skipped"
         if verdict in ("delivered", "awaiting", "parked", "rejected"):
             health.ok("destination", name, has_worked=verdict in ("delivered", "awaiting"))
@@ -158,13 +171,14 @@ class Sender:
         overdue = select(Message).where(
             Message.state == MessageState.AWAITING,
             Message.destination == self._destination.name,
-            Message.due_at < now(),
+            is_due(Message),
         )
         with self._runtime.database.reading() as session:
-            if session.scalar(overdue.limit(1)) is None:
+            if session.scalar(overdue.limit(1), clock()) is None:
                 return
         with self._runtime.database.bookkeeping() as session:
-            for message in session.scalars(overdue.limit(100).with_for_update(skip_locked=True)).all():
+            batch = overdue.limit(100).with_for_update(skip_locked=True)
+            for message in session.scalars(batch, clock()).all():
                 self._settle(session, message, Outcome("rejected", "it was received but never confirmed"))
 
 

@@ -11,15 +11,23 @@ from gateway.config import Config
 from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, combined, from_json, to_json
 from gateway.jobs.multi_ecg_files import attribute
 from gateway.jobs.task_types import FoundEcg
-from gateway.record.filing.release import hold, identify, publish, resolve_ecg, retract
-from gateway.record.outbox.messages import enqueue
-from gateway.record.register.orders import note_answers
-from gateway.record.results.versions import add_version, result_row
+from gateway.record.filing.dates import set_date
+from gateway.record.filing.identify import (
+    deciding_claims,
+    hold,
+    identify,
+    may_be_identified_again,
+    resolve_ecg,
+    retract,
+)
+from gateway.record.filing.reconcile import changing
+from gateway.record.results.rows import result_row
+from gateway.record.results.versions import add_version, touch
 from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.jobs import Job
 from storage.journal import audit
-from storage.records import Ecg, Item, urgency_of
+from storage.records import Ecg, Item, Result, urgency_of
 from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
 
 log = logging.getLogger(__name__)
@@ -30,18 +38,22 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
     with runtime.database.reading() as session:
         item = session.get_one(Item, leased.item_id)
     keys = [runtime.gateway.files.put_derived(item.sha256, each.bundle) for each in found]
-    with runtime.database.writing() as session:
+    with changing(runtime.gateway) as session:
         job = _finish(session, leased)
         if job is None:
             return
-        item, ecgs = job.item, list[Ecg]()
+        reading = found[0].result.reading
+        if job.ecg and job.ecg.status != "unreadable" and reading.status == "unreadable":
+            _give_up(session, job, reading.reason or "The ECG could not be read.")
+            return
+        item = job.item
+        ecgs: list[Ecg] = []
         claims = attribute(from_json(item.claims), found, shared_identity=item.shared_identity)
         for each, key, own in zip(found, keys, claims, strict=True):
             if job.ecg and not ecgs:
                 ecgs.append(_renew(session, config, job, job.ecg, each, key, own))
             else:
                 ecgs.append(_add_ecg(session, config, item, each, key, own, job.options.get("hints", {})))
-            publish(session, config, ecgs[-1])
     for ecg, each in zip(ecgs, found, strict=True):
         log.info(
             "item %d: ECG %d version %d is %s, %s, %s",
@@ -60,12 +72,22 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
 
 def abandon(runtime: Runtime, leased: Job, reason: str) -> None:
     """Gives up a second reading. The result in hand stands, and goes out if it was waiting for this."""
-    with runtime.database.writing() as session:
-        job = _finish(session, leased)
-        if job and job.ecg:
-            audit(session, SYSTEM, "reprocess_failed", ecg_id=job.ecg.id, reason=reason)
-            if job.ecg.state == EcgState.RELEASED:
-                enqueue(session, runtime.config, job.ecg)
+    with changing(runtime.gateway) as session:
+        if job := _finish(session, leased):
+            _give_up(session, job, reason)
+
+
+def _give_up(session: Session, job: Job, reason: str) -> None:
+    if ecg := job.ecg:
+        audit(session, SYSTEM, "reprocess_failed", ecg_id=ecg.id, reason=reason)
+        ecg.triage_failed |= _change_of(job) == Change.RETRIAGED
+        touch(session, ecg)
+
+
+def _change_of(job: Job) -> Change:
+    if job.kind == JobKind.REPROCESS:
+        return Change.REPROCESSED
+    return Change.CORRECTED if job.options else Change.RETRIAGED
 
 
 def _finish(session: Session, leased: Job) -> Job | None:
@@ -99,12 +121,13 @@ def _add_ecg(
         report_status=ReportStatus.PRELIMINARY,
     )
     _describe(ecg, item, found, claims)
+    ecg.acquired_at = _stated(claims).acquired_at
     session.add(ecg)
     session.flush()
     audit(
         session, SYSTEM, "analyzed", item_id=item.id, ecg_id=ecg.id, status=row.status, priority=row.priority
     )
-    identify(session, config, ecg, resolve_ecg(session, config, ecg))
+    identify(session, config, ecg, resolve_ecg(session, config, ecg), row=row)
     add_version(session, ecg, row, SYSTEM, Change.ANALYZED)
     return ecg
 
@@ -113,27 +136,23 @@ def _renew(
     session: Session, config: Config, job: Job, ecg: Ecg, found: FoundEcg, key: str, claims: list[Claim]
 ) -> Ecg:
     row = result_row(found.result, key, job.options.get("hints", ecg.current.hints))
-    change = (
-        Change.REPROCESSED
-        if job.kind == JobKind.REPROCESS
-        else Change.CORRECTED
-        if job.options
-        else Change.RETRIAGED
-    )
+    change = _change_of(job)
     if job.kind == JobKind.REPROCESS:
         before = from_json(ecg.claims)
-        news = [
+        new_claims = [
             claim
             for claim in claims
             if claim not in before and (claim.source in (BARCODE, PRINTED) or claim.problem)
         ]
-        _describe(ecg, job.item, found, before + news)
-        was_unread, ecg.status = ecg.status == "unreadable", row.status
-        if news or was_unread:
-            _identify_again(session, config, ecg, news)
+        _describe(ecg, job.item, found, before + new_claims)
+        was_unread = ecg.status == "unreadable"
+        ecg.status = row.status
+        if new_claims or was_unread or ecg.state == EcgState.DUPLICATE:
+            _identify_again(session, config, ecg, row, new_claims)
+        acquired_at = _stated(before + new_claims).acquired_at
+        if acquired_at != ecg.acquired_at and not ecg.is_redated:
+            set_date(session, config, ecg, acquired_at, SYSTEM)
     add_version(session, ecg, row, job.actor, change, job.comment)
-    if ecg.order:
-        note_answers(session, ecg.order)
     audit(
         session,
         job.actor,
@@ -146,28 +165,28 @@ def _renew(
     return ecg
 
 
-def _identify_again(session: Session, config: Config, ecg: Ecg, news: list[Claim]) -> None:
+def _identify_again(session: Session, config: Config, ecg: Ecg, row: Result, new_claims: list[Claim]) -> None:
     """A page that could not be read the first time may now turn out to name its patient, or another."""
     if ecg.state == EcgState.RELEASED and ecg.patient:
         chart = ecg.patient
         present = Claim(
             "record", chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid, id_type=chart.id_type
         )
-        found = resolve_ecg(session, config, ecg, [present, *news])
-        if news and found.hold_code == HoldCode.CONFLICT:
-            retract(session, config, ecg, SYSTEM, found.hold_reason or "")
+        found = resolve_ecg(session, config, ecg, [present, *new_claims])
+        if new_claims and found.hold_code == HoldCode.CONFLICT:
+            retract(session, ecg, SYSTEM, found.hold_reason or "")
             hold(session, ecg, HoldCode.WITHDRAWN, found.hold_reason or "", SYSTEM)
-    elif ecg.state == EcgState.DUPLICATE or (
-        ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN
-    ):
-        identify(session, config, ecg, resolve_ecg(session, config, ecg))
+    elif ecg.state == EcgState.DUPLICATE or may_be_identified_again(ecg):
+        identify(session, config, ecg, resolve_ecg(session, config, ecg, deciding_claims(ecg)), row=row)
 
 
 def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> None:
-    stated = combined(claim for claim in claims if claim.source != PRINTED)
-    ecg.pages, ecg.claims = list(found.result.pages), to_json(claims)
+    ecg.pages = list(found.result.pages)
+    ecg.claims = to_json(claims)
     ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
     ecg.was_decoded = bool(found.content_hash)
-    ecg.claimed_patient_id = stated.patient_id
-    if not ecg.is_redated:
-        ecg.acquired_at = stated.acquired_at
+    ecg.claimed_patient_id = _stated(claims).patient_id
+
+
+def _stated(claims: list[Claim]) -> Claim:
+    return combined(claim for claim in claims if claim.source != PRINTED)

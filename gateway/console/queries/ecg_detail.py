@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from sqlalchemy import or_, select
-from sqlalchemy.orm import Session
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.queries.criticals import critical_result
@@ -12,7 +11,8 @@ from gateway.console.queries.worklist import summaries
 from gateway.console.schemas import responses
 from gateway.exports.result_json import result_document
 from gateway.record.errors import NotFoundError
-from gateway.record.outbox.messages import last_final, left_in_archives
+from gateway.record.outbox.holdings import holdings_of, is_to_remove
+from gateway.record.outbox.messages import messages_of
 from gateway.record.results import critical_results
 from gateway.record.results.overreads import open_criticals
 from gateway.record.results.priors import previous_ecg
@@ -23,7 +23,7 @@ from gateway.record.results.reports import (
     load_result,
     subject_of,
 )
-from gateway.record.results.versions import get_ecg, pending_job
+from gateway.record.results.versions import get_ecg, last_final, pending_job, version_of
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from storage.jobs import Job
@@ -46,13 +46,6 @@ class Trail(BaseModel):
     limit: int = Field(default=100, ge=1, le=1000)
 
 
-def version_of(ecg: Ecg, version: int | None) -> Result:
-    found = next((row for row in ecg.results if row.version == (version or ecg.version)), None)
-    if found is None:
-        raise NotFoundError(f"ECG {ecg.id} has no version {version}.")
-    return found
-
-
 def audit_view(who: Caller, row: Result, part: str, *, ahead: bool) -> None:
     who.audit("viewed", row.ecg_id, part=part, version=row.version, **({"ahead": True} if ahead else {}))
 
@@ -62,10 +55,13 @@ def describe_ecg(
 ) -> responses.EcgDetail:
     with who.gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
-        row, previous = version_of(ecg, version), previous_ecg(session, ecg)
+        row = version_of(ecg, version)
+        previous = previous_ecg(session, ecg)
+        messages = messages_of(session, ecg)
         result = load_result(who.gateway, row, with_sheet=False)
         machine = load_machine_result(who.gateway, row, with_sheet=False) if row.overread else result
-        subject, source = subject_of(who.gateway, row), {"source": ecg.item.file_name}
+        subject = subject_of(who.gateway, row)
+        source = {"source": ecg.item.file_name}
         detail = responses.EcgDetail(
             **dict(summaries(who, session, [ecg])[0]),
             shown_version=row.version,
@@ -92,8 +88,11 @@ def describe_ecg(
             claims=ecg.claims,
             cautions=ecg.cautions,
             versions=[_version(each) for each in ecg.results],
-            deliveries=[_delivery(each) for each in _messages(session, ecg)],
-            misfiled=[_delivery(each) for each in left_in_archives(session, ecg)],
+            deliveries=[_delivery(each) for each in messages],
+            misfiled=[_delivery(each) for each in messages if is_to_remove(each)],
+            holdings=list(
+                map(responses.Holding.model_validate, holdings_of(session, who.gateway.config, ecg))
+            ),
         )
     audit_view(who, row, "record", ahead=ahead)
     return detail
@@ -116,7 +115,7 @@ def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
             being_read=being_read,
             failure=last.detail.get("reason") if last and last.at > ecg.current.created_at else None,
             acknowledged_by=(critical[-1].acknowledged_by or None) if critical else None,
-            deliveries={message.id: message.state for message in _messages(session, ecg)},
+            deliveries={message.id: message.state for message in messages_of(session, ecg)},
         )
 
 
@@ -156,12 +155,8 @@ def read_audit_trail(who: Caller, trail: Trail) -> responses.Events:
     return events
 
 
-def _messages(session: Session, ecg: Ecg) -> list[Message]:
-    return list(session.scalars(select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id)))
-
-
 def _version(row: Result) -> responses.Version:
-    patient_id = row.addressee.get("patient", {}).get("id")
+    patient_id = row.addressee.patient.id if row.addressee else None
     return responses.Version.model_validate(row).model_copy(update={"patient_id": patient_id})
 
 

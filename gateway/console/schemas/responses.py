@@ -244,6 +244,20 @@ class Delivery(Answer):
     delivered_at: datetime | None
 
 
+class Holding(Answer):
+    """One report at one destination, as far as that destination's answers show."""
+
+    destination: str
+    state: str
+    """nothing, current or outdated; for a report that was taken back, misfiled, retracted or removed."""
+    patient_id: str
+    version: int
+    report_status: str
+    is_configured: bool
+    objects_to_remove: list[str]
+    """The SOP Instance UIDs that a person has to remove from this archive."""
+
+
 class EcgDetail(EcgSummary):
     shown_version: int
     """The version that `result`, `hints` and `shown_headline` are of."""
@@ -281,7 +295,8 @@ class EcgDetail(EcgSummary):
     versions: list[Version]
     deliveries: list[Delivery]
     misfiled: list[Delivery]
-    """Objects sent to an archive under another patient, which must be removed there."""
+    """Objects sent to an archive under another patient, order or date, which must be removed there."""
+    holdings: list[Holding]
 
 
 class Progress(Answer):

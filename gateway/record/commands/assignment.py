@@ -10,10 +10,13 @@ from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.resolve import Resolution
 from gateway.record import permissions
 from gateway.record.errors import RefusedError
-from gateway.record.filing.release import hold, identify, publish, resolve_ecg, retract
-from gateway.record.outbox.messages import charts_reached, readdress
+from gateway.record.filing.demographics import first_patient_id
+from gateway.record.filing.identify import end_report, hold, identify, resolve_ecg, retract
+from gateway.record.filing.reconcile import changing
+from gateway.record.outbox.messages import charts_reached
 from gateway.record.register.patients import update_patient
-from gateway.record.results.versions import add_version, get_ecg, repeated
+from gateway.record.results.rows import repeated
+from gateway.record.results.versions import add_version, get_ecg
 from gateway.runtime.installation import Gateway
 from pipeline.priority import Priority
 from storage.journal import audit
@@ -40,9 +43,9 @@ def assign(
     claim = replace(patient, source=PERSON).cleaned()
     if not claim.identifies:
         raise RefusedError(claim.problem or "Give a patient ID, an accession number or an order number.")
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         ecg = get_ecg(session, ecg_id, expected_version)
-        found, grounds = _resolve_assignment(session, gateway, ecg, claim)
+        found, claims = _resolve_assignment(session, gateway, ecg, claim)
         names_other_order = (claim.accession or claim.order_number) and (
             found.order is not ecg.order or (not found.order and claim.accession != ecg.accession)
         )
@@ -53,16 +56,15 @@ def assign(
             update_patient(found.patient, claim, overwrite=not found.patient.registered)
             if not session.is_modified(found.patient):
                 raise RefusedError(f"ECG {ecg_id} is already assigned to this patient.")
-            ecg.assigned_claims = to_json(grounds)
+            ecg.assigned_claims = to_json(claims)
         else:
             if ecg.state == EcgState.RELEASED:
-                retract(session, gateway.config, ecg, actor, comment)
+                retract(session, ecg, actor, comment)
             identify(session, gateway.config, ecg, found, actor)
-            ecg.assigned_claims = to_json(grounds)
+            ecg.assigned_claims = to_json(claims)
         add_version(session, ecg, repeated(ecg.current), actor, Change.ASSIGNED, comment)
         audit(session, actor, "assigned", ecg_id=ecg.id, version=ecg.version, patient_row=ecg.patient_id)
-        publish(session, gateway.config, ecg)
-        return ecg.version
+    return ecg.version
 
 
 def keep(
@@ -77,31 +79,34 @@ def keep(
     """Decides that a contradicted ECG is in the right chart after all. Returns the new version."""
     permissions.permit("assign", actor, role)
     comment = permissions.checked_reason(comment, role)
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         ecg = get_ecg(session, ecg_id, expected_version)
         if not ecg.contradiction:
             raise RefusedError(f"Nothing contradicts ECG {ecg_id}.")
         _keep(session, gateway.config, ecg, actor, comment)
         add_version(session, ecg, repeated(ecg.current), actor, Change.ASSIGNED, comment)
-        publish(session, gateway.config, ecg)
-        return ecg.version
+    return ecg.version
 
 
 def _keep(session: Session, config: Config, ecg: Ecg, actor: str, comment: str) -> None:
     """What went to another chart as well, or under an order that is not this patient's, is sent anew."""
-    chart, order = ecg.patient, ecg.order
+    chart = ecg.patient
+    order = ecg.order
     assert chart
-    word = Claim(PERSON, chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid, id_type=chart.id_type)
+    decision = Claim(
+        PERSON, chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid, id_type=chart.id_type
+    )
     numbers = Claim(accession=ecg.accession, order_number=ecg.placer_number)
     if order:
         is_misfiled = order.patient is not chart or order.state == OrderState.CANCELLED
     else:
         is_misfiled = bool(rivals(orders_by_number(session, numbers), numbers, chart))
     if is_misfiled or {*charts_reached(session, ecg)} - {chart}:
-        retract(session, config, ecg, actor, comment)
-        identify(session, config, ecg, Resolution(word, chart, None if is_misfiled else order), actor)
-    ecg.named_patient, ecg.contradiction, ecg.assigned_claims = chart, None, to_json([word])
-    readdress(session, ecg)
+        end_report(session, ecg, actor, comment)
+        identify(session, config, ecg, Resolution(decision, chart, None if is_misfiled else order), actor)
+    ecg.named_patient = chart
+    ecg.contradiction = None
+    ecg.assigned_claims = to_json([decision])
     audit(session, actor, "kept", ecg_id=ecg.id, patient_row=chart.id)
 
 
@@ -121,33 +126,33 @@ def withdraw(
     """
     permissions.permit("withdraw", actor, role)
     comment = permissions.checked_reason(comment, role)
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         ecg = get_ecg(session, ecg_id, expected_version)
         if discard and ecg.priority == Priority.CRITICAL:
             permissions.permit_clinician(gateway.config, "discard a critical ECG", actor, role)
         if ecg.state == EcgState.RELEASED:
-            retract(session, gateway.config, ecg, actor, comment)
+            retract(session, ecg, actor, comment)
         hold(session, ecg, HoldCode.WITHDRAWN, "A person took this ECG back.", actor)
         if discard:
-            ecg.state, ecg.hold_code, ecg.hold_reason = EcgState.DISCARDED, None, None
+            ecg.state = EcgState.DISCARDED
+            ecg.hold_code = ecg.hold_reason = None
             audit(session, actor, "discarded", ecg_id=ecg.id)
         add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment)
-        publish(session, gateway.config, ecg)
-        return ecg.version
+    return ecg.version
 
 
 def _resolve_assignment(
     session: Session, gateway: Gateway, ecg: Ecg, claim: Claim
 ) -> tuple[Resolution, list[Claim]]:
-    """The person's word decides. The file's name and order are kept as far as they agree with it."""
+    """The person's claim decides. The file's name and order are kept as far as they agree with it."""
     alone = resolve_ecg(session, gateway.config, ecg, [claim])
     if alone.hold_code:
         raise RefusedError(
             "No such order has arrived." if alone.hold_code == HoldCode.NO_ORDER else alone.hold_reason
         )
     identifier = alone.patient.identifier if alone.patient else claim.patient_id
-    # Details that came without an ID may be those of the patient from whom the ECG is being taken.
-    fitting = (identifier,) if any(row.addressee for row in ecg.results) else (identifier, "")
+    # Details that came without an ID are those of the patient whom it first went to.
+    fitting = (identifier, "") if first_patient_id(ecg) in (None, identifier) else (identifier,)
     support = [
         each for each in from_json(ecg.claims) if each.source != PRINTED and each.patient_id in fitting
     ]

@@ -13,17 +13,25 @@ from sqlalchemy.orm import Session
 from gateway.record import permissions
 from gateway.record.commands.assignment import assign, keep, withdraw
 from gateway.record.errors import RefusedError, StaleError
-from gateway.record.filing.release import publish
-from gateway.record.outbox.messages import enqueue
+from gateway.record.filing.dates import set_date
+from gateway.record.filing.reconcile import changing
 from gateway.record.receive import check_method
 from gateway.record.results import critical_results
 from gateway.record.results.corrected_intervals import Corrections
+from gateway.record.results.dating import is_scan_time, recorded_at
 from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.overreads import applied, critical_codes
-from gateway.record.results.priors import is_scan_time, previous_ecg, recorded_at
+from gateway.record.results.priors import previous_ecg
 from gateway.record.results.reports import load_machine_result
-from gateway.record.results.rows import interpretation_of, repeated, set_interpretation
-from gateway.record.results.versions import add_version, get_ecg, hints_json, pending_job, store_bundle
+from gateway.record.results.rows import interpretation_of, repeated, result_row, set_interpretation
+from gateway.record.results.versions import (
+    add_version,
+    get_ecg,
+    hints_json,
+    pending_job,
+    store_bundle,
+    version_of,
+)
 from gateway.record.signing.overread import Signing, overread_of
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
@@ -87,7 +95,8 @@ def correct(
     comment = permissions.checked_comment(comment)
     with gateway.database.reading() as session:
         ecg = _idle_ecg(session, ecg_id, expected_version)
-        sha256, before = ecg.item.sha256, load_machine_result(gateway, ecg.current, with_sheet=False)
+        sha256 = ecg.item.sha256
+        before = load_machine_result(gateway, ecg.current, with_sheet=False)
     key = store_bundle(gateway, sha256, with_edits_marked(corrected, before))
     with gateway.database.writing() as session:
         _queue(
@@ -98,6 +107,43 @@ def correct(
             comment,
             {"bundle_key": key},
         )
+
+
+def restore_version(
+    gateway: Gateway,
+    ecg_id: int,
+    version: int,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    comment: str = "",
+) -> int:
+    """Makes an older version's trace and machine result the newest. Returns the new version.
+
+    The patient, the date and any signature stay as they are now.
+    """
+    permissions.permit("correct", actor, role)
+    comment = permissions.checked_comment(comment)
+    with gateway.database.reading() as session:
+        ecg = _idle_ecg(session, ecg_id, expected_version)
+        newest = ecg.current
+        old = version_of(ecg, version)
+    if old.bundle_key == newest.bundle_key:
+        raise RefusedError(f"The newest version has the trace of version {version} already.")
+    try:
+        machine = load_machine_result(gateway, old, with_sheet=False)
+    except FileNotFoundError:
+        raise RefusedError(
+            f"The stored result of version {version} is missing from the file store."
+        ) from None
+    with changing(gateway) as session:
+        ecg = _idle_ecg(session, ecg_id, newest.version)
+        add_version(
+            session, ecg, result_row(machine, old.bundle_key, old.hints), actor, Change.REVERTED, comment
+        )
+        audit(session, actor, Change.REVERTED, ecg_id=ecg.id, version=ecg.version, to_version=version)
+    return ecg.version
 
 
 def confirm(
@@ -136,16 +182,20 @@ def confirm(
     )
     with gateway.database.reading() as session:
         ecg = _signable(session, ecg_id, expected_version)
-        current, prior = ecg.current, previous_ecg(session, ecg)
+        current = ecg.current
+        prior = previous_ecg(session, ecg)
         machine = load_machine_result(gateway, current, with_sheet=False)
         overread, is_overruled = overread_of(
             signing, current, machine, prior.current if prior and current.leads else None
         )
         stood = interpretation_of(current).findings
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         ecg = _signable(session, ecg_id, current.version)
-        overread.ecg_id, overread.version, overread.patient_id = ecg.id, ecg.version + 1, ecg.patient_id
-        overread.signer, overread.provider_id = actor, one_line(provider_id)
+        overread.ecg_id = ecg.id
+        overread.version = ecg.version + 1
+        overread.patient_id = ecg.patient_id
+        overread.signer = actor
+        overread.provider_id = one_line(provider_id)
         row = repeated(ecg.current)
         set_interpretation(row, applied(overread, machine.interpretation))
         row.overread = overread
@@ -156,10 +206,7 @@ def confirm(
         critical_results.acknowledge_waiting(session, ecg, actor)
         add_version(session, ecg, row, actor, change, comment)
         audit(session, actor, change, ecg_id=ecg.id, version=ecg.version, findings=changed)
-        # It does not wait for a triage that newer details of the patient may call for.
-        enqueue(session, gateway.config, ecg)
-        publish(session, gateway.config, ecg)
-        return ecg.version
+    return ecg.version
 
 
 def acknowledge(
@@ -194,7 +241,7 @@ def redate(
     if not _FIRST_ECG_YEAR <= acquired_at.year <= now().year + 1:
         raise RefusedError(f"No ECG that is here was recorded in the year {acquired_at.year}.")
     acquired_at = acquired_at.replace(tzinfo=acquired_at.tzinfo or gateway.config.zone).astimezone(UTC)
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         ecg = _idle_ecg(session, ecg_id, expected_version)
         born = ecg.patient and ecg.patient.birth_date
         if acquired_at > ecg.received_at + _CLOCKS_DIFFER:
@@ -204,11 +251,11 @@ def redate(
         if acquired_at == ecg.acquired_at and not is_scan_time(ecg):
             raise RefusedError(f"ECG {ecg_id} has that time already.")
         times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
-        ecg.acquired_at, ecg.is_redated = acquired_at, True
+        ecg.is_redated = True
+        set_date(session, gateway.config, ecg, acquired_at, actor)
         add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
         audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)
-        publish(session, gateway.config, ecg)
-        return ecg.version
+    return ecg.version
 
 
 def _idle_ecg(session: Session, ecg_id: int, expected_version: int | None) -> Ecg:

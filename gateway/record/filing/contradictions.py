@@ -12,7 +12,7 @@ from gateway.identity.identifiers import Identifier
 from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.patient_lookup import chain, charts, look_up, survivor
 from gateway.identity.visit_lookup import visit_named
-from gateway.record.register.orders import note_answers
+from gateway.record.filing.placement import answer_order
 from storage.base import now
 from storage.records import Ecg
 from storage.register import Patient, Visit
@@ -62,7 +62,5 @@ def against_order(session: Session, ecg: Ecg, claim: Claim, *, has_left: bool) -
         return "The order that this ECG names belongs to another patient."
     own = [each for each in orders if each.patient is ecg.patient and each.state != OrderState.SUSPENDED]
     if order is None and len(own) == 1:
-        ecg.order = own[0]
-        ecg.accession, ecg.placer_number = own[0].accession or ecg.accession, own[0].placer_number
-        note_answers(session, own[0])
+        answer_order(session, ecg, own[0])
     return None

@@ -1,4 +1,4 @@
-"""Draws the consequences of news for the ECGs: releases held ones, redirects unsent ones, flags sent ones."""
+"""Applies a change in the register to its ECGs: releases held ones, moves unsent ones, flags sent ones."""
 
 from collections.abc import Sequence
 
@@ -6,21 +6,24 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PRINTED, Claim, combined, from_json
+from gateway.identity.claims.claim import PRINTED, combined
 from gateway.identity.patient_lookup import families, survivor
+from gateway.record.filing.comparisons import compare_again
 from gateway.record.filing.contradictions import against_order, against_patient, against_visit
-from gateway.record.filing.release import (
-    compare_around,
+from gateway.record.filing.identify import (
+    deciding_claims,
     hold,
     identify,
-    needs_triage,
-    publish,
+    may_be_identified_again,
     resolve_ecg,
     retract,
 )
-from gateway.record.outbox.messages import charts_reached, last_final, readdress
+from gateway.record.filing.placement import set_visit
+from gateway.record.filing.reconcile import reconcile
+from gateway.record.outbox.messages import charts_reached
 from gateway.record.register.change_set import ChangeSet
-from gateway.record.results.versions import add_version, repeated
+from gateway.record.results.rows import repeated
+from gateway.record.results.versions import add_version, last_final, touch
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
 from storage.outbox import Message
@@ -32,7 +35,7 @@ _MOVED = "The account or visit that this ECG belongs to has been moved to anothe
 
 
 def reconsider(session: Session, config: Config, changes: ChangeSet) -> list[int]:
-    """Returns those of the ECGs concerned that are contradicted."""
+    """Ends a transaction on the register, and reconciles. Returns those of its ECGs that are in doubt."""
     if not (changes.patients or changes.numbers):
         return []
     rows = families(session, changes.patients)
@@ -42,25 +45,25 @@ def reconsider(session: Session, config: Config, changes: ChangeSet) -> list[int
         if ecgs
         else []
     )
-    standing = {ecg: _standing(ecg) for ecg in ecgs}
+    before = {ecg: _chart_membership(ecg) for ecg in ecgs}
     # The released go first: one that is taken back may free an order for one that is held.
     for ecg in [ecg for ecg in ecgs if ecg.state == EcgState.RELEASED]:
         _review(session, config, ecg, changes, visits)
     for ecg in ecgs:
-        if _awaits_news(session, ecg):
+        if _may_be_released(session, ecg):
             _try_again(session, config, ecg)
-    waiting = select(Message).where(Message.patient_id.in_([row.id for row in rows]))
-    undelivered = (message for message in session.scalars(waiting).all() if message.state in UNDELIVERED)
-    for ecg in dict.fromkeys(message.ecg for message in undelivered):
-        if readdress(session, ecg) and ecg.state == EcgState.RELEASED and needs_triage(ecg):
-            publish(session, config, ecg)
+    for message in session.scalars(select(Message).where(Message.patient_id.in_([row.id for row in rows]))):
+        if message.state in UNDELIVERED:
+            touch(session, message.ecg)
     for ecg in ecgs:
-        if _standing(ecg) != standing[ecg]:
-            compare_around(session, config, ecg)
+        if _chart_membership(ecg) != before[ecg]:
+            touch(session, ecg)
+            compare_again(session, ecg, ecg)
+    reconcile(session, config)
     return [ecg.id for ecg in ecgs if ecg.contradiction]
 
 
-def _standing(ecg: Ecg) -> object:
+def _chart_membership(ecg: Ecg) -> object:
     """What decides whose prior it can be."""
     return ecg.state, ecg.patient, bool(ecg.contradiction)
 
@@ -83,34 +86,29 @@ def _concerned(session: Session, rows: list[Patient], changes: ChangeSet) -> lis
     return sorted(session.scalars(select(Ecg).where(or_(*tests))), key=lambda ecg: ecg.id)
 
 
-def _awaits_news(session: Session, ecg: Ecg) -> bool:
+def _may_be_released(session: Session, ecg: Ecg) -> bool:
     if ecg.state == EcgState.DUPLICATE and ecg.named_patient:
         ecg.patient = survivor(ecg.named_patient)
         original = session.get(Ecg, ecg.duplicate_of_id)
         return original is not None and original.patient is not ecg.patient
-    return ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN
+    return may_be_identified_again(ecg)
 
 
 def _try_again(session: Session, config: Config, ecg: Ecg) -> None:
-    identify(session, config, ecg, resolve_ecg(session, config, ecg, _grounds(ecg)))
+    identify(session, config, ecg, resolve_ecg(session, config, ecg, deciding_claims(ecg)))
     if ecg.state != EcgState.HELD:
         add_version(session, ecg, repeated(ecg.current), SYSTEM, Change.ASSIGNED)
-        publish(session, config, ecg)
     elif ecg.assigned_claims is not None:
         ecg.hold_code = HoldCode.WITHDRAWN
-
-
-def _grounds(ecg: Ecg) -> list[Claim]:
-    """What its identity rests on."""
-    return from_json(ecg.claims if ecg.assigned_claims is None else ecg.assigned_claims)
 
 
 def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visits: Sequence[Visit]) -> None:
     """A merge leaves sent results alone: the EHR that merged the charts has moved them itself."""
     assert ecg.patient and ecg.named_patient
-    reached, chart = charts_reached(session, ecg), survivor(ecg.named_patient)
+    reached = charts_reached(session, ecg)
+    chart = survivor(ecg.named_patient)
     ecg.patient = reached[-1] if reached else survivor(ecg.patient)
-    claims = [claim for claim in _grounds(ecg) if claim.source != PRINTED]
+    claims = [claim for claim in deciding_claims(ecg) if claim.source != PRINTED]
     is_displaced = ecg.id in changes.displaced
     if is_displaced:
         reason: str | None = _MOVED
@@ -126,12 +124,12 @@ def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visi
         return
     if reached or last_final(ecg):
         if is_displaced or against_visit(ecg, visits):
-            ecg.encounter, ecg.visit = {}, ""
+            set_visit(ecg, {})
         if not ecg.contradiction:
             ecg.contradiction = reason
             audit(session, SYSTEM, "contradicted", ecg_id=ecg.id, reason=reason)
         return
-    retract(session, config, ecg, SYSTEM, reason)
+    retract(session, ecg, SYSTEM, reason)
     # Its ID says one patient, and its account another.
     if is_displaced and any(claim.patient_id for claim in claims):
         hold(session, ecg, HoldCode.WITHDRAWN, reason, SYSTEM)

@@ -1,6 +1,7 @@
-"""Which destinations get a version of a result, and which ECGs have none."""
+"""What each destination should hold of a result, and which ECGs go nowhere."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -9,28 +10,61 @@ from gateway.config import Config
 from gateway.config.destination import Destination
 from gateway.config.route import Route
 from gateway.identity.identifiers import Authority
-from gateway.record.results.priors import gist
+from gateway.record.outbox.entries import Entry, entry_of
+from gateway.record.results.overreads import signed_version
 from pipeline.priority import Priority
 from storage.outbox import Message
 from storage.records import ARCHIVE_URGENCY, Ecg, Result
 from storage.routing import Unrouted
-from storage.states import SIGNED, UNDELIVERED, EcgState, ReportStatus
+from storage.states import SIGNED, EcgState, MessageKind, ReportStatus
 
 UNROUTED = "unrouted"
 
 
-def route(session: Session, config: Config, ecg: Ecg, earlier: Sequence[Message]) -> list[Destination]:
-    """The destinations of the newest version. `earlier` are the messages of the same report."""
-    result = ecg.current
-    told = {
-        each.destination: each.result for each in earlier if each.payload_key or each.state in UNDELIVERED
-    }
-    chosen = [each for each in config.destinations if _takes(each, result, told.get(each.name))]
-    if chosen or not _is_stranded(config, result, has_left=bool(told)):
-        forget_unrouted(session, ecg)
-    else:
-        session.merge(Unrouted(ecg_id=ecg.id))
-    return chosen
+@dataclass(frozen=True)
+class Share:
+    """What one destination should hold, by one kind of message."""
+
+    destination: str
+    kind: MessageKind
+    entry: Entry
+    with_signature: bool
+    """It also wants a confirmation that changes nothing."""
+
+
+def shares_of(config: Config, row: Result, told: Sequence[Message]) -> list[Share]:
+    """What each destination should hold of this version. `told` are the messages of the same report."""
+    assert row.addressee
+    entry = entry_of(row, row.addressee)
+    shares = []
+    for destination in config.destinations:
+        # What a destination has been told must not go stale there, whatever its routes say now.
+        if not (_takes(destination, row) or any(each.destination == destination.name for each in told)):
+            continue
+        wants_signature = row.report_status == ReportStatus.CORRECTED or _takes_status(destination, row)
+        shares += [
+            Share(destination.name, kind, entry, wants_signature and kind != MessageKind.WAVEFORM)
+            for kind in destination.takes
+            if _has_content_for(kind, row)
+        ]
+    # Nor where it is no longer configured. That message cannot leave, and raises an alarm.
+    names = {each.name for each in config.destinations}
+    gone = dict.fromkeys(
+        (each.destination, each.kind) for each in told if each.destination not in names and each.payload_key
+    )
+    return shares + [Share(name, kind, entry, with_signature=False) for name, kind in gone]
+
+
+def is_unrouted(config: Config, row: Result, shares: Sequence[Share]) -> bool:
+    """Whether it goes nowhere, but should. It may wait for a route's signature, unless it is critical."""
+    is_backlog = row.ecg.item.backlog
+    if shares or not config.destinations or (is_backlog and not config.alarms.unrouted_backlog):
+        return False
+    if any(_takes(each, row) for each in config.destinations):
+        return False
+    if row.report_status in SIGNED or (row.priority == Priority.CRITICAL and not is_backlog):
+        return True
+    return not any(_fits(rule, row) for each in config.destinations for rule in each.routes or ())
 
 
 def forget_unrouted(session: Session, ecg: Ecg) -> bool:
@@ -54,42 +88,32 @@ def unrouted_alarms(session: Session) -> Iterator[tuple[str, str, str]]:
         yield UNROUTED, "backlog", "ECGs from a backlog folder have gone nowhere: no route takes them."
 
 
-def _takes(destination: Destination, result: Result, last_told: Result | None) -> bool:
+def _takes(destination: Destination, row: Result) -> bool:
     routes = destination.routes
-    if not routes:
-        return True
-    status = "final" if result.report_status in SIGNED else "preliminary"
-    if any(_fits(each, result) and each.status in (None, status) for each in routes):
-        return True
-    if last_told is None:
-        return False
-    # What a destination has been told must not go stale there, even if its routes would no longer take it.
-    wants_status = any(each.status in (None, status) for each in routes)
-    return wants_status or (status == "final" and _corrects(result, last_told))
+    return not routes or any(_fits(each, row) and each.status in (None, _status(row)) for each in routes)
 
 
-def _corrects(signed: Result, told: Result) -> bool:
-    return signed.report_status == ReportStatus.CORRECTED or substance(signed) != substance(told)
+def _takes_status(destination: Destination, row: Result) -> bool:
+    routes = destination.routes
+    return not routes or any(each.status in (None, _status(row)) for each in routes)
 
 
-def substance(result: Result) -> object:
-    """What a report says of the ECG, apart from who has signed it and their comment."""
-    overread = result.overread
-    return (
-        (overread.bundle_key, overread.statement, overread.measurements)
-        if overread
-        else (result.bundle_key, "", {}),
-        result.priority,
-        {each.name: each.state for each in result.findings},
-        {each.code for each in result.statements},
-        gist(result.comparison),
-    )
+def _status(row: Result) -> str:
+    return "final" if row.report_status in SIGNED else "preliminary"
+
+
+def _has_content_for(kind: MessageKind, row: Result) -> bool:
+    if kind == MessageKind.SOURCE:
+        return bool(row.ecg.pages)
+    return kind != MessageKind.WAVEFORM or bool(signed_version(row).leads)
 
 
 def _fits(rule: Route, result: Result) -> bool:
-    """But for its status."""
-    item, patient = result.ecg.item, result.addressee["patient"]
-    issuers = {patient.get("issuer"), patient.get("issuer_oid")} - {"", None} or {""}
+    """Whether the route takes the result, whatever its status."""
+    assert result.addressee
+    item = result.ecg.item
+    patient = result.addressee.patient
+    issuers = {patient.issuer, patient.issuer_oid} - {""} or {""}
     return (
         rule.takes_source(item.channel, item.origin)
         and rule.backlog in (None, item.backlog)
@@ -101,15 +125,3 @@ def _fits(rule: Route, result: Result) -> bool:
 def _names(issuer: str) -> set[str]:
     authority = Authority.written(issuer)
     return {authority.namespace, authority.oid} - {""} or {""}
-
-
-def _is_stranded(config: Config, result: Result, *, has_left: bool) -> bool:
-    """A result may wait for the signature that a route asks for, unless it is critical."""
-    is_backlog = result.ecg.item.backlog
-    if not config.destinations or (is_backlog and not config.alarms.unrouted_backlog):
-        return False
-    if result.report_status in SIGNED:
-        return not has_left
-    if result.priority == Priority.CRITICAL and not is_backlog:
-        return True
-    return not any(_fits(rule, result) for each in config.destinations for rule in each.routes or ())

@@ -3,49 +3,31 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from statistics import median
 from typing import Any
 
 from sqlalchemy import Select, select, tuple_
 from sqlalchemy.orm import Session, contains_eager, joinedload
 
 from gateway.exports.result_json import statement_json
-from gateway.identity.claims.claim import TAGS
+from gateway.record.results.dating import is_scan_time, is_undated, recorded_at
+from gateway.record.results.rescans import may_be_same_paper
 from gateway.record.results.rows import interpretation_of, statement_of
 from pipeline.interpretation import Statement
 from pipeline.priority import Priority
-from pipeline.serial import compare, raised_priority
+from pipeline.serial import compare
 from storage.overreads import Overread
 from storage.records import RECORDED_AT, Ecg, Item, Result
 from storage.register import Patient
 from storage.states import SIGNED, EcgState
 
-# Two scans of one sheet agree to within these. Two recordings of one heart seldom have the same rate.
-_SAME_RR_SHARE, _SAME_MV = 0.01, 0.05
 _NEAREST = 6
 """How many ECGs are tried in either direction: the very next may be a second scan of the same sheet."""
 _PRESUMING = ("no_change", "no_longer_seen", "not_stated_before")
 """These speak of what a reading lacks, and a clinician's own words may hold it."""
 
 
-def recorded_at(ecg: Ecg) -> datetime:
-    return ecg.acquired_at or ecg.received_at
-
-
-def is_scan_time(ecg: Ecg) -> bool:
-    """Whether `recorded_at` is only when the paper was scanned or received."""
-    # The tags of a DICOM image tell when the paper was scanned.
-    stated = any("acquired_at" in each and (each["source"] != TAGS or not ecg.pages) for each in ecg.claims)
-    return not (stated or ecg.is_redated)
-
-
-def is_undated(ecg: Ecg) -> bool:
-    """A live scan is about as old as its ECG. An archive's page may be of any age."""
-    return ecg.item.backlog and is_scan_time(ecg)
-
-
 def ecgs_of(session: Session, patient: Patient) -> list[Ecg]:
-    """The ECGs in a chart, newest first. Archive pages without a date come last."""
+    """The ECGs in a chart, newest first. Backlog pages without a date come last."""
     query = select(Ecg).where(Ecg.patient_id == patient.id).options(joinedload(Ecg.item))
     released = (ecg for ecg in session.scalars(query) if ecg.state == EcgState.RELEASED)
     return sorted(released, key=_place, reverse=True)
@@ -104,11 +86,6 @@ def rests_on_a_prior(session: Session, ecg: Ecg, row: Result) -> bool:
     return _may_be_prior(prior, ecg, row) and _naming(prior).items() <= row.comparison.items()
 
 
-def gist(comparison: dict[str, Any] | None) -> object:
-    """What it says, without the evidence."""
-    return comparison and (comparison["prior_id"], {each["text"] for each in comparison["changes"]})
-
-
 def changes_in(row: Result) -> tuple[Statement, ...]:
     return tuple(map(statement_of, row.comparison["changes"])) if row.comparison else ()
 
@@ -119,8 +96,10 @@ def priority_alone(row: Result) -> str:
     return row.comparison["priority_alone"] if row.comparison else row.priority
 
 
-def priority_with_changes(row: Result) -> str:
-    return raised_priority(row.priority, changes_in(row))  # type: ignore[arg-type]
+def pressing_changes(row: Result) -> set[str]:
+    """The codes of the changes that call for as much haste as the ECG does by itself, or for more."""
+    least = max(Priority(priority_alone(row)), Priority.ABNORMAL)
+    return {each.code for each in changes_in(row) if each.priority >= least}
 
 
 def _readable_in_chart(ecg: Ecg) -> Select[Ecg]:
@@ -149,30 +128,10 @@ def _may_be_prior(other: Ecg, ecg: Ecg, row: Result) -> bool:
         return False
     if other.status == "unreadable" or is_undated(ecg) or _place(other) >= _place(ecg):
         return False
-    # That a live ECG is newer than an undated archive page is safe to assume. Of another such page it is not.
+    # That a live ECG is newer than an undated backlog page is safe to assume. Of another such page it is not.
     if is_undated(other) and ecg.item.backlog:
         return False
-    return not _is_same_recording(other, ecg, row)
-
-
-def _is_same_recording(other: Ecg, ecg: Ecg, row: Result) -> bool:
-    """A sheet that is scanned twice would make everything new on it look old."""
-    if other.acquired_at != ecg.acquired_at and not (is_scan_time(other) or is_scan_time(ecg)):
-        return False
-    first, second = other.current, row
-    if not (first.rr_ms and second.rr_ms) or abs(first.rr_ms / second.rr_ms - 1) > _SAME_RR_SHARE:
-        return False
-    theirs = {each.lead: each for each in first.leads}
-
-    def gaps_mv(name: str) -> list[float]:
-        pairs = ((getattr(each, name), getattr(theirs.get(each.lead), name, None)) for each in second.leads)
-        return [abs(one - two) for one, two in pairs if one is not None and two is not None]
-
-    waves, levels = [gaps_mv(name) for name in ("r_mv", "s_mv", "t_mv")], gaps_mv("st_j60_mv")
-    if not all([*waves, levels]) or max(*map(median, waves), *levels) > _SAME_MV:
-        return False
-    # A paced heart keeps its rate, and a change in three leads moves no median.
-    return all(each.priority == Priority.ROUTINE for each in changes_between(second, first))
+    return not may_be_same_paper(other, ecg, row)
 
 
 def _agreeing_with(overread: Overread, changes: Sequence[Statement]) -> Iterator[Statement]:

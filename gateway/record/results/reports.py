@@ -1,17 +1,18 @@
 """One version as the outputs tell it: its result, its signer and its subject."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 
 from gateway.exports.wording import Confirmation, headline
 from gateway.identity.identifiers import Components, text_at
 from gateway.record.results import priors
-from gateway.record.results.addressee import Addressee, patient_in
+from gateway.record.results.dating import is_scan_time
 from gateway.record.results.overreads import applied, is_moved, open_criticals
 from gateway.record.results.rows import interpretation_of
 from gateway.runtime.installation import Gateway
-from gateway.subject import Comparison, Subject
+from gateway.subject import Comparison, Patient, Subject
 from pipeline.result import EcgResult, Reading
+from storage.addressee import Addressee
 from storage.records import Result
 from storage.states import SIGNED, ReportStatus
 
@@ -25,7 +26,8 @@ def load_report(gateway: Gateway, row: Result, *, with_sheet: bool = True) -> Ec
     """What the outputs say. Once it is signed, that is the signer's reading on the trace that they saw."""
     overread = row.overread
     result = _unpacked(gateway, overread.bundle_key if overread else row.bundle_key, with_sheet)
-    reading, interpretation = result.reading, result.interpretation
+    reading = result.reading
+    interpretation = result.interpretation
     if overread:
         interpretation = applied(overread, interpretation)
     if overread and reading.recording:
@@ -65,34 +67,41 @@ def confirmation_of(gateway: Gateway, row: Result) -> Confirmation | None:
 
 def subject_of(gateway: Gateway, result: Result, addressee: Addressee | None = None) -> Subject:
     """The patient and order that this version, or one message of it, is for. Blank while the ECG is held."""
-    addressee, ecg, zone = addressee or result.addressee, result.ecg, gateway.config.zone
-    details = addressee.get("details", {})
-    provider = details.get("ordering_provider", [])
+    ecg = result.ecg
+    zone = gateway.config.zone
     comparison = None
     if stored := result.comparison:
         prior_at = datetime.fromisoformat(stored["prior_at"]).astimezone(zone) if stored["prior_at"] else None
         comparison = Comparison(
             stored["prior_id"], prior_at, stored["is_scan_time"], priors.changes_in(result)
         )
-    return Subject(
-        patient=patient_in(addressee),
-        accession=addressee.get("accession", ""),
-        placer_number=addressee.get("placer_number", ""),
-        filler_number=addressee.get("report_number", ""),
-        visit_number=addressee.get("visit", ""),
-        ordering_provider="^".join(provider[1:4]).rstrip("^"),
-        study_uid=addressee.get("study_uid", ""),
-        acquired_at=priors.recorded_at(ecg).astimezone(zone),
-        is_scan_time=priors.is_scan_time(ecg),
+    unfiled = Subject(
+        acquired_at=(result.acquired_at or ecg.received_at).astimezone(zone),
+        is_scan_time=result.acquired_at is None or is_scan_time(ecg),
         is_archive=ecg.item.backlog,
-        placer_namespace=_namespace(details.get("placer"), addressee.get("placer_number")),
-        filler_namespace=_namespace(details.get("filler"), addressee.get("report_number")),
         comparison=comparison,
+    )
+    addressee = addressee or result.addressee
+    if addressee is None:
+        return unfiled
+    details = addressee.details
+    return replace(
+        unfiled,
+        patient=Patient(**asdict(addressee.patient)),
+        accession=addressee.accession,
+        placer_number=addressee.placer_number,
+        filler_number=addressee.report_number,
+        visit_number=addressee.visit,
+        ordering_provider="^".join(details.get("ordering_provider", [])[1:4]).rstrip("^"),
+        study_uid=addressee.study_uid,
+        placer_namespace=_namespace(details.get("placer"), addressee.placer_number),
+        filler_namespace=_namespace(details.get("filler"), addressee.report_number),
     )
 
 
 def _confirmation(row: Result) -> Confirmation | None:
-    overread, is_final = row.overread, row.report_status in SIGNED
+    overread = row.overread
+    is_final = row.report_status in SIGNED
     if overread is None or row.report_status == ReportStatus.RETRACTED:
         return None
     return Confirmation(
@@ -109,7 +118,7 @@ def _confirmation(row: Result) -> Confirmation | None:
     )
 
 
-def _namespace(as_ordered: Components | None, number: str | None) -> str:
+def _namespace(as_ordered: Components | None, number: str) -> str:
     return text_at(as_ordered, 1) if text_at(as_ordered) == number else ""
 
 

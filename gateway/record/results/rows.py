@@ -8,7 +8,6 @@ from sqlalchemy import inspect
 from gateway.exports.result_json import statement_json
 from pipeline import interpretation as said
 from pipeline.interpretation import Interpretation, Measurements
-from pipeline.priority import Priority
 from storage.base import Base
 from storage.records import Finding, LeadMeasurement, Result, Statement
 
@@ -22,7 +21,8 @@ _OWN_TO_A_ROW = ("id", "ecg_id", "result_id", "created_at")
 
 def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> Result:
     """The part of a version that the pipeline decides."""
-    reading, measured = result.reading, result.interpretation.measurements
+    reading = result.reading
+    measured = result.interpretation.measurements
     recording = reading.recording
     leads = [
         LeadMeasurement(
@@ -46,6 +46,7 @@ def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> R
         age_years=_plain(recording.age_years) if recording else None,
         sex=recording.sex if recording else None,
         leads=leads,
+        beat_times_s=[_plain(each.qrs_onset_s) for each in result.interpretation.beats],
         machine_critical=[],
     )
     set_interpretation(row, result.interpretation)
@@ -81,18 +82,7 @@ def interpretation_of(row: Result, *, with_leads: bool = False) -> Interpretatio
             if not each.alarm_priority
         },
         stored.priority,
-        statements=_statements(row),
-    )
-
-
-def _statements(row: Result) -> tuple[said.Statement, ...]:
-    """Rows of schema 0002 have only their alarms."""
-    if row.statements:
-        return tuple(statement_of(_columns(each)) for each in row.statements)
-    return said.most_urgent_first(
-        said.Statement.of(each.name, each.evidence, priority=Priority(each.alarm_priority))
-        for each in row.findings
-        if each.alarm_priority
+        statements=tuple(statement_of(_columns(each)) for each in row.statements),
     )
 
 

@@ -10,12 +10,12 @@ from gateway.identity.identifiers import text_at
 from gateway.record.errors import NotFoundError, StaleError
 from gateway.record.results import critical_results, overreads, priors
 from gateway.record.results.addressee import addressee_of
-from gateway.record.results.priors import previous_ecg, recorded_at
+from gateway.record.results.priors import previous_ecg
 from gateway.record.results.reports import confirmation_of, load_result, subject_of
-from gateway.record.results.rows import repeated, result_row
 from gateway.runtime.installation import Gateway
 from pipeline.options import Hints, LeadBox
 from pipeline.priority import Priority
+from pipeline.serial import raised_priority
 from storage.base import now
 from storage.jobs import Job
 from storage.records import Ecg, Result, urgency_of
@@ -24,21 +24,7 @@ from storage.states import SIGNED, Change, ReportStatus
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
 
-__all__ = [
-    "add_version",
-    "confirmation_of",
-    "get_ecg",
-    "hints_json",
-    "hints_of",
-    "load_result",
-    "pending_job",
-    "previous_ecg",
-    "recorded_at",
-    "repeated",
-    "result_row",
-    "store_bundle",
-    "subject_of",
-]
+__all__ = ["confirmation_of", "load_result", "previous_ecg", "subject_of"]
 
 
 def get_ecg(session: Session, ecg_id: int, expected_version: int | None = None) -> Ecg:
@@ -53,9 +39,35 @@ def get_ecg(session: Session, ecg_id: int, expected_version: int | None = None) 
     return ecg
 
 
+def version_of(ecg: Ecg, version: int | None) -> Result:
+    """None stands for the newest."""
+    if version is None:
+        return ecg.current
+    if not 1 <= version <= ecg.version:
+        raise NotFoundError(f"ECG {ecg.id} has no version {version}.")
+    return ecg.results[version - 1]
+
+
 def pending_job(session: Session, ecg: Ecg) -> Job | None:
     """The work that is about to give this ECG a new version."""
     return session.scalars(select(Job).where(Job.ecg_id == ecg.id).limit(1)).first()
+
+
+def changed_ecgs(session: Session) -> dict[Ecg, None]:
+    """The ECGs that this transaction has yet to reconcile, in the order of their first change."""
+    changed: dict[Ecg, None] = session.info.setdefault("changed_ecgs", {})
+    return changed
+
+
+def touch(session: Session, ecg: Ecg) -> None:
+    """Has the ECG reconciled at the end of the transaction, though it gets no version."""
+    changed_ecgs(session)[ecg] = None
+
+
+def last_final(ecg: Ecg) -> Result | None:
+    """The last version that stood as signed for the present patient and order."""
+    signed = (row for row in reversed(ecg.results) if row.report_status in SIGNED)
+    return next((row for row in signed if row.report_number == ecg.report_number), None)
 
 
 def store_bundle(gateway: Gateway, sha256: str, result: "EcgResult") -> str:
@@ -83,26 +95,35 @@ def add_version(
     *,
     is_retraction: bool = False,
 ) -> Result:
-    """`row` is the machine's, or a repeated one. Only a row with a new overread replaces what was signed."""
+    """Records the ECG as it is now, with the machine's new row or a repeated one.
+
+    Only a row with a new overread replaces what was signed.
+    """
     previous = ecg.results[-1] if ecg.results else None
     if previous and previous.overread and row.overread is None:
         overreads.keep_overread(row, previous)
-    row.version, row.created_by, row.change, row.comment = ecg.version + 1, actor, change, comment
+    row.version = ecg.version + 1
+    row.created_by = actor
+    row.change = change
+    row.comment = comment
     row.addressee = addressee_of(ecg)
     if is_retraction:
-        row.report_status, row.priority, row.comparison = (
-            ReportStatus.RETRACTED,
-            priors.priority_alone(row),
-            None,
-        )
+        # It repeats the report that it ends, with the date that that had.
+        row.report_status = ReportStatus.RETRACTED
+        row.priority = priors.priority_alone(row)
+        row.comparison = None
     else:
+        row.acquired_at = ecg.acquired_at
         row.report_status = _report_status(session, ecg, row)
         _compare(session, ecg, row, previous)
     ecg.version += 1
     ecg.results.append(row)
-    _list(ecg, row)
+    ecg.awaits_sending = True
+    ecg.triage_failed = False
+    _copy_for_worklist(ecg, row)
     session.flush()
     critical_results.note_version(session, ecg, row, previous)
+    touch(session, ecg)
     return row
 
 
@@ -112,7 +133,7 @@ def _report_status(session: Session, ecg: Ecg, row: Result) -> ReportStatus:
     previous = ecg.current
     if previous.report_status not in SIGNED:
         return ReportStatus.FINAL
-    is_amended = row.overread is not previous.overread or row.change == Change.REDATED
+    is_amended = row.overread is not previous.overread or row.acquired_at != previous.acquired_at
     return ReportStatus.CORRECTED if is_amended else previous.report_status
 
 
@@ -121,7 +142,7 @@ def _compare(session: Session, ecg: Ecg, row: Result, previous: Result | None) -
     row.priority = priors.priority_alone(row)
     if row.report_status not in SIGNED:
         row.comparison = priors.comparison_for(session, ecg, row)
-        row.priority = priors.priority_with_changes(row)
+        row.priority = raised_priority(Priority(row.priority), priors.changes_in(row))
         if overreads.is_moved(row) and overreads.open_criticals(row) and row.priority != Priority.CRITICAL:
             row.priority = Priority.NEEDS_REVIEW
         return
@@ -138,13 +159,16 @@ def _compare(session: Session, ecg: Ecg, row: Result, previous: Result | None) -
             row.report_status = ReportStatus.CORRECTED
 
 
-def _list(ecg: Ecg, row: Result) -> None:
-    """Repeats in the ECG's own row what the worklist asks for."""
-    ecg.status, ecg.priority, ecg.report_status = row.status, row.priority, row.report_status
-    ecg.prior_id, ecg.ward = row.prior_id, text_at(row.addressee.get("details", {}).get("location"))
+def _copy_for_worklist(ecg: Ecg, row: Result) -> None:
+    ecg.status = row.status
+    ecg.priority = row.priority
+    ecg.report_status = row.report_status
+    ecg.prior_id = row.prior_id
+    ecg.ward = text_at(row.addressee.details.get("location")) if row.addressee else ""
     recheck = overreads.recheck_of(row)
     if recheck != ecg.recheck:
-        ecg.recheck, ecg.recheck_at = recheck, now() if recheck else None
+        ecg.recheck = recheck
+        ecg.recheck_at = now() if recheck else None
     ecg.awaits_reading = row.report_status == ReportStatus.PRELIMINARY or bool(recheck)
     priority = Priority.CRITICAL if overreads.open_criticals(row) else row.priority
     ecg.urgency = urgency_of(priority, backlog=ecg.item.backlog)

@@ -45,7 +45,7 @@ def test_an_operators_day(make_rig, either_database):
     run(rig, "reprocess 1 --gain 5")
     rig.settle()
     sent = [(patient_id(message), observations(message)[0][-1]) for message in rig.ehr.accepted]
-    assert sent == [("T1", "P"), ("T1", "W"), ("T2", "P"), ("T2", "P")]
+    assert sent == [("T1", "P"), ("T1", "W"), ("T2", "P")]
     shown = json.loads(run(rig, "show 1 --json"))
     assert shown["versions"][-1]["change"] == "reprocessed" and "viewed" in str(shown["audit"])
     assert "discarded" in run(rig, "withdraw 1 --discard")

@@ -14,6 +14,12 @@ def in_turn(*answers):
     return lambda _message: left.pop(0) if len(left) > 1 else left[0]
 
 
+def sign_twice(rig, ecg):
+    """Leaves a final and a corrected report waiting, in place of the preliminary one."""
+    for version in (1, 2):
+        review.confirm(rig.gateway, ecg.id, actor="Dr Test", expected_version=version, comment="Seen")
+
+
 def test_an_unclear_answer_leads_to_the_same_bytes_again(make_rig):
     ehr = Ehr(in_turn("late", "wrong", "garbled", "hang_up", "XX", "AR", "AA"))
     rig = make_rig(ehr=ehr, to_ehr={"timeout_s": 0.7})
@@ -61,14 +67,13 @@ def test_critical_results_go_first_and_a_dead_pacs_delays_nothing(rig):
     )
 
 
-def test_versions_of_one_ecg_arrive_in_order_and_an_outdated_one_is_not_retried(make_rig):
+def test_signed_versions_arrive_in_order_and_an_outdated_one_is_not_retried(make_rig):
     rig = make_rig(ehr=Ehr(in_turn("AR", "AR", "AE", "AA")))
-    rig.read(ecg_file("T1"))
-    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
+    sign_twice(rig, rig.read(ecg_file("T1")))
     rig.start().settle()
-    assert [field(message, "OBR.F25") for message in rig.ehr.messages] == ["P", "P", "P", "F"]
+    assert [field(message, "OBR.F25") for message in rig.ehr.messages] == ["F", "F", "F", "C"]
     assert deliveries.retry(rig.gateway, actor="operator") == 0
-    assert rig.outbox() == [("oru", "cancelled"), ("oru", "delivered")]
+    assert rig.outbox() == [("oru", "cancelled"), ("oru", "cancelled"), ("oru", "delivered")]
 
 
 def test_an_ehr_that_was_restarted_gets_the_next_result(rig):
@@ -150,22 +155,20 @@ def test_a_retraction_removes_the_linked_pdf_of_every_version_and_no_other(make_
     reports = tmp_path / "reports"
     reports.mkdir()
     rig = make_rig(to_ehr={"pdf": "link", "pdf_folder": str(reports)})
-    rig.read(ecg_file("T1"))
+    sign_twice(rig, rig.read(ecg_file("T1")))
     rig.read(ecg_file("T2"))
-    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
     rig.start().settle()
     assert len(list(reports.iterdir())) == 3
-    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=2, comment="Wrong patient")
+    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=3, comment="Wrong patient")
     rig.ehr.wait(4)
     assert [path.stem for path in reports.iterdir()] == [field(rig.ehr.of("T2")[0], "MSH.F10")]
 
 
 def test_an_unconfirmed_version_is_not_sent_again_after_a_newer_one(make_rig):
-    ehr = Ehr(lambda message: "CA AA" if field(message, "OBR.F25") == "F" else "CA")
+    ehr = Ehr(lambda message: "CA AA" if field(message, "OBR.F25") == "C" else "CA")
     rig = make_rig(ehr=ehr, to_ehr={"acknowledgement": "enhanced_application", "confirmation_timeout_s": 1})
-    rig.read(ecg_file("T1"))
-    review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=1)
+    sign_twice(rig, rig.read(ecg_file("T1")))
     rig.start().settle()
     statuses = [field(message, "OBR.F25") for message in ehr.messages]
-    assert statuses == sorted(statuses, reverse=True)
-    assert rig.outbox() == [("oru", "cancelled"), ("oru", "delivered")]
+    assert statuses == sorted(statuses, reverse=True) and {*statuses} == {"F", "C"}
+    assert rig.outbox() == [("oru", "cancelled"), ("oru", "cancelled"), ("oru", "delivered")]

@@ -22,7 +22,8 @@ from gateway.hl7.er7 import Hl7Error
 from gateway.identity.claims.claim import Claim
 from gateway.identity.patient_lookup import survivor
 from gateway.record.commands import deliveries, identities, review
-from gateway.record.filing import release
+from gateway.record.filing import placement, reconcile
+from gateway.record.outbox.reconcile import _Outbox
 from gateway.record.register import merges
 from gateway.service.alarms.conditions import ecg_of, waiting
 from storage.records import Ecg
@@ -322,13 +323,12 @@ def reuse_a_retracted_number(monkeypatch):
     def faulty(session, order):
         return "" if session.scalar(select(Ecg.id).where(Ecg.order_id == order.id)) else order.filler_number
 
-    monkeypatch.setattr(release, "take_filler_number", faulty)
+    monkeypatch.setattr(placement, "take_filler_number", faulty)
     monkeypatch.setattr("gateway.delivery.sender.is_overtaken", lambda session, message: False)
 
 
 def leave_messages_as_they_are(monkeypatch):
-    for module in ("filing.reconsider", "commands.deliveries"):
-        monkeypatch.setattr(f"gateway.record.{module}.readdress", lambda *_, **__: False)
+    monkeypatch.setattr(_Outbox, "readdress", lambda outbox: None)
 
 
 def let_the_machine_have_the_last_word(monkeypatch):
@@ -336,7 +336,7 @@ def let_the_machine_have_the_last_word(monkeypatch):
 
 
 def leave_comparisons_as_they_are(monkeypatch):
-    monkeypatch.setattr(release, "_compare_again", lambda *_: None)
+    monkeypatch.setattr(reconcile, "compare_again", lambda *_: None)
 
 
 MERGE = ("merge_or_change_id", "12", "A40")

@@ -48,7 +48,8 @@ def test_moving_a_sent_result_retracts_it_and_issues_new_numbers(rig):
     assert "RETRACTED" in text_of(retraction) and "Bob" not in str(retraction)
     assert field(first, "OBR.F3") == field(retraction, "OBR.F3") != field(moved, "OBR.F3")
     assert "Ann" not in str(moved)
-    old, new = rig.pacs.stored
+    old, note, new = rig.pacs.stored
+    assert (note.Modality, note.StudyInstanceUID) == ("KO", old.StudyInstanceUID)
     assert (new.PatientID, new.PatientSex, "PatientAge" in new) == ("T2", "", False)
     for uid in ("StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID"):
         assert old[uid].value != new[uid].value

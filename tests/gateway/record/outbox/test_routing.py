@@ -36,6 +36,7 @@ class Hospitals:
         config = parse_config(settings | dict(tables))
         self.gateway = Gateway(config, self.desk.gateway.database, self.desk.gateway.files)
         self._monkeypatch.setattr(self.desk._dispatcher._runtime, "config", config)
+        self._monkeypatch.setattr(self.desk._dispatcher._runtime, "gateway", self.gateway)
 
     def scan(self, origin, patient_id="1", *, channel=Channel.FOLDER, data="ecg", backlog=False, **stated):
         arrival = Arrival(channel, origin, "", [Claim("sidecar", patient_id, **stated)], backlog)
@@ -101,7 +102,7 @@ def test_corrections_and_retractions_follow_the_result_and_not_the_routes(hospit
     )
     review.confirm(hospitals.gateway, 1, expected_version=2, **SIGNING)
     assert hospitals.queued(1).endswith("bill:F ehr:C pager:C")
-    assert len(hospitals.desk.sent()) == 3
+    assert len(hospitals.desk.sent()) == 2
     review.withdraw(hospitals.gateway, 1, expected_version=3, **SIGNING)
     assert hospitals.queued(1).endswith("pager:C ehr:W")
 

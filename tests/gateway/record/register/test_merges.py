@@ -198,7 +198,7 @@ def test_what_has_not_arrived_follows_a_merge_and_keeps_its_signature(desk, answ
     deliveries.retry(desk.gateway, actor="operator", rebuild=True)
     (oru,) = desk.sent()
     assert (addressed(oru), raw(oru, "OBR", 25), raw(oru, "OBR", 32)) == (("2", ""), "F", "&Dr Test")
-    assert raw(oru, "OBR", 3) == desk.ecg().results[0].addressee["report_number"]
+    assert raw(oru, "OBR", 3) == desk.ecg().results[0].report_number
 
 
 def test_an_unsent_retraction_follows_a_merge_and_its_undoing(desk):

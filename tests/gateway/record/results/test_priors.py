@@ -53,7 +53,7 @@ def test_a_comparison_that_has_lost_its_prior_is_redone_however_old_it_is(desk, 
     for shows in ("sinus", "lbbb", "lbbb"):
         scan(desk, shows)
     later = now() + timedelta(days=9)
-    monkeypatch.setattr("gateway.record.filing.release.now", lambda: later)
+    monkeypatch.setattr("gateway.record.filing.comparisons.now", lambda: later)
     if leave == "move":
         review.assign(desk.gateway, 2, Claim(patient_id="2"), **CLERK)
     else:

@@ -121,7 +121,7 @@ def test_without_a_priority_the_words_can_raise_it_and_only_a_denial_lowers_it(d
 def test_a_comment_alone_is_a_comment_as_it_always_was(desk):
     desk.scan("1", shows="stemi")
     oru = sign(desk, comment="Agreed")
-    assert head(oru) == ("F", "S", "Suspected STEMI", "AA")
+    assert head(oru) == ("F", "R", "Suspected STEMI", "AA")
     assert "Comment: Agreed" in text_of(oru) and "Left bundle branch block: not detected" in text_of(oru)
 
 
@@ -197,8 +197,8 @@ def test_signing_again_keeps_what_is_not_given(desk):
         sign(desk)
     with pytest.raises(RefusedError, match="Give it again"):
         sign(desk, overrule={"lbbb": "present"}, comment="Missed")
-    assert head(sign(desk, comment="Phoned the ward")) == ("C", "S", BLOCK, "AA")
-    assert head(sign(desk, measurements={"qt_ms": 410})) == ("C", "S", BLOCK, "AA")
+    assert head(sign(desk, comment="Phoned the ward")) == ("C", "R", BLOCK, "AA")
+    assert head(sign(desk, measurements={"qt_ms": 410})) == ("C", "R", BLOCK, "AA")
     assert head(sign(desk, statement="Sinus rhythm", priority="routine")) == ("C", "R", "Sinus rhythm", "")
 
 
@@ -214,7 +214,7 @@ def test_a_reading_moves_with_its_ecg_but_is_final_only_in_the_chart_it_was_sign
     assert (head(desk.sent()[1]), asked(desk)) == (("F", "S", "Anterior STEMI", "AA"), [])
     review.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
     desk.sent()
-    assert (head(sign(desk)), asked(desk)) == (("F", "S", "Anterior STEMI", "AA"), [])
+    assert (head(sign(desk)), asked(desk)) == (("F", "R", "Anterior STEMI", "AA"), [])
 
 
 def test_a_stemi_that_was_set_aside_for_one_patient_is_open_again_for_another(desk):
@@ -233,7 +233,7 @@ def test_a_signature_follows_its_patient_through_a_merge_and_to_another_order(de
     desk.hear("A40", pid("2", BOB), mrg("1"))
     desk.hear("ORM", pid("2", BOB), request("P7"))
     review.assign(desk.gateway, 1, Claim(order_number="P7"), **CLERK)
-    assert (head(desk.sent()[-1]), asked(desk)) == (("F", "S", BLOCK, "AA"), [])
+    assert (head(desk.sent()[-1]), asked(desk)) == (("F", "R", BLOCK, "AA"), [])
 
 
 def test_a_corrected_date_is_sent_under_the_signature_and_outlasts_reprocessing(desk):
