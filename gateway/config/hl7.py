@@ -36,7 +36,7 @@ class Hl7Destination(Destination):
     pdf_folder: FilePath | None = None
     codes: dict[str, str] = Field(default_factory=dict)
     message: Literal["ORU^R01", "MDM^T02"] = "ORU^R01"
-    replace_with: Literal["T02", "T10"] = "T02"
+    replace_with: Literal["T02", "T10"] = "T10"
     """The event of an MDM that replaces an earlier one."""
     style: Literal["coded", "text"] = "coded"
     fields: dict[str, str] = Field(default_factory=dict)
@@ -99,7 +99,8 @@ class Hl7Destination(Destination):
 
     @model_validator(mode="after")
     def _only_documents_are_replaced(self) -> Self:
-        if self.replace_with == "T10" and self.message != "MDM^T02":
+        is_asked_for = "replace_with" in self.model_fields_set and self.replace_with == "T10"
+        if is_asked_for and self.message != "MDM^T02":
             raise ValueError('replace_with needs message = "MDM^T02"')
         return self
 

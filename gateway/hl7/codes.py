@@ -21,7 +21,7 @@ CODES = {
     "qrs_axis_deg": "8632-2^QRS axis^LN",
     "t_axis_deg": "8638-9^T wave axis^LN",
     **{name: hl7_code(term.concept) for name, term in (FINDINGS | STATEMENTS | CHANGES).items()},
-    "study_uid": "110180^Study Instance UID^DCM",
+    "study_uid": "113014^DICOM Study^DCM",
     "report": "11524-6^EKG study^LN",
     "link": "LINK^Link to the ECG^L",
     "unit_bpm": "/min^^UCUM",

@@ -4,6 +4,7 @@ import socket
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import hl7apy
 
@@ -19,6 +20,7 @@ from gateway.delivery.readable import hl7_text
 from gateway.hl7.er7 import Hl7Error, parse
 from gateway.hl7.mllp import Connection
 from gateway.runtime.logs import describe
+from gateway.runtime.mounts import require_mounted
 from gateway.runtime.node import Runtime
 from gateway.runtime.probes import Probes, try_folder
 from gateway.runtime.tls import connect
@@ -39,9 +41,15 @@ def _try_connecting(destination: Hl7Destination) -> str:
     return f"{destination.host} port {destination.port} takes connections"
 
 
+def _try_pdf_folder(config: Config, folder: Path) -> str:
+    require_mounted(config, folder)
+    return try_folder(folder)
+
+
 class Hl7Link(Link[Hl7Destination]):
     def __init__(self, runtime: Runtime, destination: Hl7Destination) -> None:
-        self._runtime, self._destination = runtime, destination
+        self._runtime = runtime
+        self._destination = destination
         self._two_answers = destination.acknowledgement == "enhanced_application"
         self._connection: Connection | None = None
         self._keep_until = 0.0
@@ -52,7 +60,9 @@ class Hl7Link(Link[Hl7Destination]):
     def check(config: Config, destination: Hl7Destination) -> Probes:
         probes: Probes = {f"HL7 destination {destination.name}": partial(_try_connecting, destination)}
         if destination.pdf_folder:
-            probes[f"folder {destination.pdf_folder}"] = partial(try_folder, destination.pdf_folder)
+            probes[f"folder {destination.pdf_folder}"] = partial(
+                _try_pdf_folder, config, destination.pdf_folder
+            )
         return probes
 
     @staticmethod
@@ -98,7 +108,8 @@ class Hl7Link(Link[Hl7Destination]):
             self.close()
 
     def close(self) -> None:
-        connection, self._connection = self._connection, None
+        connection = self._connection
+        self._connection = None
         if connection:
             connection.socket.close()
 

@@ -1,19 +1,19 @@
-"""The result message: ORU^R01, or MDM^T02 with the same content."""
+"""The result message: ORU^R01, or an MDM with the same content."""
 
 import base64
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 from gateway.config.hl7 import Hl7Destination
 from gateway.delivery.hl7.document import document_header, event_of
 from gateway.delivery.hl7.obx import RETRACTED, Observation, coded, observations, text_line
+from gateway.delivery.hl7.person_name import split_name
 from gateway.delivery.hl7.report import Report
 from gateway.delivery.hl7.site_style import in_words, template_values
 from gateway.delivery.link import UnsendableError
 from gateway.exports.dicom.common import SEX_CODES
-from gateway.exports.wording import ecg_time, is_interpreted
+from gateway.exports.wording import is_interpreted
 from gateway.hl7.builder import Fields, Value, build, er7_text, site_segment, structure_fault, timestamp
 from gateway.hl7.charsets import encode
 from gateway.hl7.codes import CHARSETS, CODES
@@ -29,7 +29,7 @@ _ACKNOWLEDGEMENTS = {"original": ("", ""), "enhanced": ("AL", "NE"), "enhanced_a
 
 def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
     _check_identifiers(report.subject, destination.charset)
-    said = _observations(report, destination, CODES | destination.codes)
+    said = _observations(report, destination)
     segments = list(_segments(report, destination, message_id, said))
     if destination.fields:
         segments = list(overridden(segments, destination.fields, template_values(report, said, message_id)))
@@ -48,37 +48,34 @@ def oru(report: Report, destination: Hl7Destination, message_id: str) -> bytes:
 
 
 def _check_identifiers(subject: Subject, charset: str) -> None:
-    patient = subject.patient
+    patient = subject.patient or Patient("")
+    numbers = (subject.accession, subject.placer_number, subject.filler_number, subject.visit_number)
     try:
-        f"{patient and patient.id + patient.issuer} {subject.accession} {subject.placer_number}".encode(
-            CHARSETS[charset]
-        )
+        "".join((patient.id, patient.issuer, *numbers)).encode(CHARSETS[charset])
     except UnicodeEncodeError:
-        raise UnsendableError(f"the patient ID or order number cannot be written in {charset}") from None
+        raise UnsendableError(
+            f"the patient ID, order or visit number cannot be written in {charset}"
+        ) from None
 
 
 def _segments(
     report: Report, destination: Hl7Destination, message_id: str, said: list[Observation]
 ) -> Iterator[tuple[str, Fields]]:
-    subject, codes = report.subject, CODES | destination.codes
+    subject = report.subject
     order = report.order
     status = destination.preliminary_status if report.status == "P" else report.status
-    priority = (
-        "R"
-        if status == "W" or subject.is_archive or report.repeats_danger
-        else _PRIORITIES.get(report.result.interpretation.priority, "R")
-    )
-    timing, reported_at = ("", "", "", "", "", priority), timestamp(report.reported_at)
-    observed_at = timestamp(ecg_time(report.result, subject)[0] or report.reported_at)
-    placer = _numbered(subject.placer_number, report.order.get("placer"))
-    filler = _numbered(subject.filler_number, report.order.get("filler"))
+    priority = _PRIORITIES.get(report.urgency, "R")
+    timing = ("", "", "", "", "", priority)
+    reported_at = timestamp(report.reported_at)
+    placer = _numbered(subject.placer_number, order.get("placer"))
+    filler = _numbered(subject.filler_number, order.get("filler"))
     provider = order.get("ordering_provider", "")
 
     yield "MSH", _header(destination, message_id, reported_at, report)
     if "EVN" in destination.segments:
-        yield "EVN", {1: event_of(report), 2: reported_at}
+        yield "EVN", {1: event_of(report, destination), 2: reported_at}
     yield "PID", _patient(subject, order.get("patient_identifier")) | {18: order.get("account", "")}
-    visit = _numbered(subject.visit_number, report.order.get("visit"))
+    visit = _numbered(subject.visit_number, order.get("visit"))
     yield "PV1", {1: "1", 2: order.get("patient_class") or "U", 3: order.get("location", ""), 19: visit}
     if "ORC" in destination.segments:
         yield "ORC", {1: "RE", 2: placer, 3: filler, 7: timing, 12: provider}
@@ -86,38 +83,71 @@ def _segments(
         1: "1",
         2: placer,
         3: filler,
-        4: order.get("service") or coded(codes["study"]),
-        7: observed_at,
+        4: order.get("service") or coded((CODES | destination.codes)["study"]),
+        7: timestamp(report.recorded_at),
     }
     request |= {16: provider, 18: subject.accession, 22: reported_at, 24: "EC", 27: timing}
     # OBR-25 has no code for a retraction, and its X could cancel the order.
     request[25] = "C" if status == "W" else status
+    if signer := report.signer:
+        request[32] = [(signer.provider_id, *split_name(signer.by))]
     if "OBR" in destination.segments:
-        signer = report.signer
-        yield "OBR", request | ({32: [(signer.provider_id, signer.by)]} if signer else {})
+        yield "OBR", request
     if "TQ1" in destination.segments:
         yield "TQ1", {1: "1", 9: priority}
     if "TXA" in destination.segments:
-        yield "TXA", document_header(report, destination.version, request)
-    unread = report.status == "P" and not is_interpreted(report.result, report.confirmation)
-    repeats: Counter[str] = Counter()
-    for number, each in enumerate(in_words(said, codes) if destination.style == "text" else said, 1):
-        code = coded(codes[each.code])
-        repeats[codes[each.code]] += 1
-        fields: dict[int, Value] = {
-            1: str(number),
+        yield "TXA", document_header(report, destination, request)
+    rows = list(_result_rows(report, destination, said, status))
+    if status == "W":
+        rows[1:1] = _withdrawn_rows(report, destination)
+    repeats: Counter[Value] = Counter()
+    for number, row in enumerate(rows, 1):
+        repeats[row[3]] += 1
+        yield "OBX", dict(sorted({1: str(number), 4: str(repeats[row[3]]), 14: request[7], **row}.items()))
+
+
+def _result_rows(
+    report: Report, destination: Hl7Destination, said: list[Observation], status: str
+) -> Iterator[Fields]:
+    """The fields of each OBX that differ from one to the next."""
+    codes = CODES | destination.codes
+    is_unread = (
+        report.status == "P" and report.result and not is_interpreted(report.result, report.confirmation)
+    )
+    for each in in_words(said, codes) if destination.style == "text" else said:
+        yield {
             2: each.value_type,
-            3: code,
-            4: str(repeats[codes[each.code]]),
+            3: coded(codes[each.code]),
             5: each.value,
+            6: coded(codes.get(each.unit, "")),
+            8: each.flag,
+            11: "X" if is_unread and each.code == "impression" else status,
         }
-        fields |= {6: coded(codes.get(each.unit, "")), 8: each.flag, 14: observed_at}
-        yield "OBX", fields | {11: "X" if unread and each.code == "impression" else status}
+
+
+def _withdrawn_rows(report: Report, destination: Hl7Destination) -> Iterator[Fields]:
+    """Repeats each OBX that the receiver has after the first, under the code that it was sent with.
+
+    A document is read as a whole, so the one that replaces it repeats only pointers. The console's link is
+    emptied, since the ECG behind it may be another patient's by now.
+    """
+    sent = [each for each in (report.replaced.segments if report.replaced else ()) if each.name == "OBX"]
+    for each in sent[1:]:
+        value_type = each.value(2)
+        if (value_type == "ED" and report.pdf) or ("TXA" in destination.segments and value_type != "RP"):
+            continue
+        is_emptied = value_type == "ED" or bool(report.link and report.link in each.value(5))
+        value = "" if is_emptied else each.parts(5)
+        yield {2: value_type, 3: tuple(each.parts(3)), 5: value, 6: each.parts(6), 11: "W"}
 
 
 def _header(destination: Hl7Destination, message_id: str, sent_at: str, report: Report) -> Fields:
     accept, application = _ACKNOWLEDGEMENTS[destination.acknowledgement]
-    kind = ("MDM", event_of(report)) if "EVN" in destination.segments else coded(destination.message)
+    kind = (
+        ("MDM", event_of(report, destination))
+        if "EVN" in destination.segments
+        else coded(destination.message)
+    )
     return {
         3: coded(destination.sending_application),
         4: coded(report.facility or destination.sending_facility),
@@ -161,17 +191,19 @@ def _numbered(number: str, as_ordered: Components | None) -> Value:
     return as_ordered if as_ordered and as_ordered[0] == number else number
 
 
-def _observations(report: Report, destination: Hl7Destination, codes: Mapping[str, str]) -> list[Observation]:
-    found = list(observations(report.result, codes, report.notes, report.confirmation, report.subject))
-    if report.subject.study_uid:
-        found.append(Observation("ST", "study_uid", report.subject.study_uid))
+def _observations(report: Report, destination: Hl7Destination) -> list[Observation]:
     pdf_type = coded(destination.pdf_type)
-    if report.link and report.status != "W":
-        found.append(Observation("RP", "link", (report.link, "ECGGW", "TEXT", "HTML")))
+    if report.result is None:
+        found = [text_line(RETRACTED)]
+    else:
+        codes = CODES | destination.codes
+        found = list(observations(report.result, codes, report.notes, report.confirmation, report.subject))
+        if report.subject.study_uid:
+            found.append(Observation("ST", "study_uid", report.subject.study_uid))
+        if report.link:
+            found.append(Observation("RP", "link", (report.link, "ECGGW", "TEXT", "HTML")))
     if report.pdf_link:
         found.append(Observation("RP", "report", (report.pdf_link, *pdf_type)))
-    if report.status == "W":
-        return [text_line(RETRACTED), *(replace(each, flag="") for each in found[1:])]
     if report.pdf:
         found.append(
             Observation("ED", "report", (*pdf_type, "Base64", base64.b64encode(report.pdf).decode()))

@@ -1,28 +1,32 @@
-"""Gathers what an ORU says beside the result: notes, links and the PDF."""
+"""Gathers what an ORU says beside the result: notes, links, the PDF and the message that it replaces."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from pathlib import Path
-from typing import Any
 
 from gateway.config.hl7 import Hl7Destination
+from gateway.delivery.hl7.pdfs import file_pdf, remove_pdfs, retraction_pdf
+from gateway.delivery.link import stored_payload
 from gateway.delivery.outgoing import Outgoing
-from gateway.exports.wording import Confirmation
+from gateway.exports.wording import Confirmation, ecg_time
+from gateway.hl7.er7 import Received, parse
 from gateway.identity.identifiers import Components
 from gateway.subject import Subject
+from pipeline.priority import Priority
 from pipeline.result import EcgResult
-from storage.files import sync_folder, write_durably
+from storage.outbox import Message
 from storage.states import MessageKind, MessageState
 
 _TAKEN = (MessageState.DELIVERED, MessageState.AWAITING)
+_NO_PDF = "This report has no PDF: its folder could not be written, and an urgent result does not wait."
 
 
 @dataclass(frozen=True)
 class Report:
     """One version of a result, with all that is said beside it."""
 
-    result: EcgResult
+    result: EcgResult | None
+    """None in a retraction."""
     subject: Subject
     reported_at: datetime
     status: str = "P"
@@ -37,9 +41,11 @@ class Report:
     facility: str = ""
     repeats_danger: bool = False
     """The chart has had each of its dangers as STAT already."""
+    replaced: Received | None = None
+    """The message that the receiver has for this report, if its bytes are still stored."""
     document: str = ""
     """What is added to the filler number to number this document, where each has a number of its own."""
-    parent_document: str | None = None
+    parent_document: str = ""
     """The same of the document that it replaces."""
 
     @property
@@ -47,57 +53,68 @@ class Report:
         """Only of a final or corrected report."""
         return self.confirmation if self.confirmation and self.confirmation.is_final else None
 
+    @property
+    def recorded_at(self) -> datetime:
+        known = ecg_time(self.result, self.subject)[0] if self.result else self.subject.acquired_at
+        return known or self.reported_at
+
+    @property
+    def urgency(self) -> Priority:
+        if self.result is None or self.subject.is_archive or self.repeats_danger:
+            return Priority.ROUTINE
+        return self.result.interpretation.priority
+
 
 def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
     """With `pdf = "link"` this writes the PDF into its folder, or for a retraction removes those written."""
-    message, web = outgoing.message, outgoing.gateway.config.web
-    pdf = pdf_link = None
-    if message.kind == MessageKind.RETRACTION:
-        pdf_link = _withdraw_pdfs(outgoing, destination)
-    elif destination.pdf == "embed":
-        pdf = outgoing.report_pdf()
-    elif destination.pdf == "link" and destination.pdf_folder:
-        path = destination.pdf_path(message.message_id)
-        write_durably(path, outgoing.report_pdf(), 0o640)
-        pdf_link = _link(destination, path)
-    return Report(
-        result=outgoing.result,
+    message = outgoing.message
+    web = outgoing.gateway.config.web
+    is_retraction = message.kind == MessageKind.RETRACTION
+    parent = _parent(outgoing)
+    payload = parent and stored_payload(outgoing, parent)
+    report = Report(
+        result=None if is_retraction else outgoing.result,
         subject=outgoing.subject,
         reported_at=outgoing.created_at,
-        status=message.result.report_status,
-        confirmation=outgoing.confirmation,
+        status="W" if is_retraction else message.result.report_status,
+        confirmation=None if is_retraction else outgoing.confirmation,
         notes=outgoing.notes,
         order=outgoing.order,
         link=web.link(message.ecg_id) if web else None,
-        pdf=pdf,
-        pdf_link=pdf_link,
         facility=outgoing.facility,
         repeats_danger=outgoing.repeats_danger,
-        **(_document_numbers(outgoing) if destination.replace_with == "T10" else {}),
+        replaced=parse(payload, lenient=True) if payload else None,
+        document=_document_suffix(message, outgoing.earlier),
+        parent_document=_document_suffix(parent, outgoing.earlier) if parent else "",
     )
+    if is_retraction:
+        remove_pdfs(outgoing, destination)
+    if destination.pdf == "embed":
+        return replace(report, pdf=retraction_pdf() if is_retraction else outgoing.report_pdf())
+    if destination.pdf == "link" and not is_retraction:
+        return _with_filed_pdf(report, outgoing, destination)
+    return report
 
 
-def _document_numbers(outgoing: Outgoing) -> dict[str, Any]:
-    """A retraction cancels the last document that the receiver has taken, or else may have."""
+def _with_filed_pdf(report: Report, outgoing: Outgoing, destination: Hl7Destination) -> Report:
+    try:
+        return replace(report, pdf_link=file_pdf(outgoing, destination))
+    except OSError:
+        if report.urgency != Priority.CRITICAL:
+            raise
+        return replace(report, notes=[*report.notes, _NO_PDF])
+
+
+def _parent(outgoing: Outgoing) -> Message | None:
+    """The last message that the receiver has taken. A retraction also goes for one that it only may have."""
     held = [each for each in outgoing.earlier if each.state in _TAKEN]
-    parent = f".{held[-1].result.version}" if held else None
-    if outgoing.message.kind == MessageKind.RETRACTION:
-        return {"document": parent or f".{outgoing.earlier[-1].result.version}"}
-    return {"document": f".{outgoing.message.result.version}", "parent_document": parent}
+    if not held and outgoing.message.kind == MessageKind.RETRACTION:
+        held = outgoing.earlier
+    return held[-1] if held else None
 
 
-def _withdraw_pdfs(outgoing: Outgoing, destination: Hl7Destination) -> str | None:
-    """Removes the PDF of every version, and returns the pointer that the receiver has for the last."""
-    if not destination.pdf_folder:
-        return None
-    paths = [destination.pdf_path(each.message_id) for each in outgoing.earlier]
-    for path in paths:
-        path.unlink(missing_ok=True)
-    if destination.pdf != "link" or not paths:
-        return None
-    sync_folder(destination.pdf_folder)
-    return _link(destination, paths[-1])
-
-
-def _link(destination: Hl7Destination, path: Path) -> str:
-    return destination.pdf_link + path.name if destination.pdf_link else str(path)
+def _document_suffix(message: Message, earlier: list[Message]) -> str:
+    """The version's number, and a count if that version has gone out before."""
+    version = message.result.version
+    repeats = sum(each.id < message.id and each.result.version == version for each in earlier)
+    return f".{version}.{repeats}" if repeats else f".{version}"

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from gateway.delivery.hl7.obx import Observation, coded, text_line
 from gateway.delivery.hl7.report import Report
 from gateway.exports.dicom.common import SEX_CODES
-from gateway.exports.wording import ecg_time
 from gateway.hl7.builder import timestamp
 from gateway.hl7.overrides import MEASUREMENT_NAMES
 from gateway.subject import Patient
@@ -18,25 +17,17 @@ def in_words(said: Iterable[Observation], codes: Mapping[str, str]) -> Iterator[
         if each.value_type in ("TX", "ED"):
             yield each
         elif each.value_type != "CE":
-            code, value = (
-                coded(codes[each.code]),
-                each.value if isinstance(each.value, str) else each.value[0],
-            )
-            title, unit = code[1] if code[1:] else code[0], coded(codes.get(each.unit, ""))[0]
+            code = coded(codes[each.code])
+            title = code[1] if code[1:] else code[0]
+            value = each.value if isinstance(each.value, str) else each.value[0]
+            unit = coded(codes.get(each.unit, ""))[0]
             yield text_line(f"{title}: {value} {unit}".strip(), each.flag)
 
 
 def template_values(report: Report, said: list[Observation], message_id: str) -> dict[str, str]:
     """For each of `overrides.VALUE_NAMES`. `said` is in the coded style. A retraction reports no findings."""
-    subject, interpretation = report.subject, report.result.interpretation
+    subject = report.subject
     patient = subject.patient or Patient("")
-    measured = {each.code: each.value[0] for each in said if each.value_type == "NM"}
-    unstated = report.confirmation.unstated if report.confirmation else ()
-    found = {
-        "priority": interpretation.priority,
-        **{name: "" if name in unstated else interpretation.findings[name].state for name in FINDINGS},
-        **{name: measured.get(name, "") for name in MEASUREMENT_NAMES},
-    }
     return {
         "patient_id": patient.id,
         "issuer": patient.issuer,
@@ -51,12 +42,25 @@ def template_values(report: Report, said: list[Observation], message_id: str) ->
         "study_uid": subject.study_uid,
         "facility": coded(report.facility)[0],
         "message_id": message_id,
-        "recorded_at": timestamp(ecg_time(report.result, subject)[0] or report.reported_at),
+        "recorded_at": timestamp(report.recorded_at),
         "reported_at": timestamp(report.reported_at),
         "result_status": report.status,
         "confirmed_by": report.signer.by if report.signer else "",
         "provider_id": report.signer.provider_id if report.signer else "",
         "link": report.link if report.link and report.status != "W" else "",
         "headline": said[0].value[0],
-        **(dict.fromkeys(found, "") if report.status == "W" else found),
+        **_findings(report, said),
+    }
+
+
+def _findings(report: Report, said: list[Observation]) -> dict[str, str]:
+    if report.result is None:
+        return dict.fromkeys(("priority", *FINDINGS, *MEASUREMENT_NAMES), "")
+    interpretation = report.result.interpretation
+    measured = {each.code: each.value[0] for each in said if each.value_type == "NM"}
+    unstated = report.confirmation.unstated if report.confirmation else ()
+    return {
+        "priority": interpretation.priority,
+        **{name: "" if name in unstated else interpretation.findings[name].state for name in FINDINGS},
+        **{name: measured.get(name, "") for name in MEASUREMENT_NAMES},
     }

@@ -43,7 +43,9 @@ class _Sample(Outgoing):
 def sample_messages(config: Config, destination: Destination) -> Iterator[tuple[MessageKind, str]]:
     """Raises UnsendableError. A source object would be the scan itself, and is left out."""
     with tempfile.TemporaryDirectory() as scratch, closing(Database(f"sqlite:///{scratch}/db")) as database:
-        gateway, subject = Gateway(config, database, FileStore(Path(scratch))), _subject(config, destination)
+        scratch_config = config.model_copy(update={"data_dir": Path(scratch)})
+        gateway = Gateway(scratch_config, database, FileStore(Path(scratch)))
+        subject = _subject(config, destination)
         if isinstance(destination, Hl7Destination) and destination.pdf_folder:
             link = destination.pdf_link or f"{destination.pdf_folder}/"
             destination = destination.model_copy(update={"pdf_folder": Path(scratch), "pdf_link": link})

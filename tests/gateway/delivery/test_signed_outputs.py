@@ -20,13 +20,12 @@ from gateway.delivery.outgoing import load_outgoing
 from gateway.exports.formats import FILE_NAMES, export_files
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.wording import Confirmation
-from gateway.identity.claims.claim import Claim
 from gateway.record.commands import review
 from gateway.record.results.reports import headline_of, load_machine_result, load_report, load_result
 from gateway.record.results.versions import get_ecg
 from pipeline.result import HandEdit
 from storage.base import now
-from tests.gateway.desk import TABLES, Desk, raw
+from tests.gateway.desk import raw
 from tests.gateway.exports.results import SUBJECT, stemi_result, unreadable_result
 from tests.gateway.exports.test_report import only_page, text_of
 from tests.gateway.peers import observations
@@ -68,7 +67,9 @@ def test_every_style_of_hl7(signed, settings):
     text = oru(report_for(outgoing, destination), destination, "M1").decode()
     assert parse_message(text).validate()
     message = hl7.parse(text)
-    assert observations(message)[0][2:] == (STATEMENT, "AA", "F") and raw(message, "OBR", 32) == "D7&Dr Test"
+    assert (
+        observations(message)[0][2:] == (STATEMENT, "AA", "F") and raw(message, "OBR", 32) == "D7&Test&&&&Dr"
+    )
     assert "STEMI: detected" not in text and "ST elevation" not in text and "QTc has lengthened" in text
 
 
@@ -128,19 +129,3 @@ def test_none_of_a_long_statement_is_lost(result, words):
     if content := export_files(result(), SUBJECT, ["dicom"], confirmation=signed).get("waveform.dcm"):
         notes = pydicom.dcmread(io.BytesIO(content)).WaveformAnnotationSequence
         assert "Word199" in "".join(each.get("UnformattedTextValue", "") for each in notes)
-
-
-def test_a_document_can_replace_its_parent_and_is_cancelled_by_its_own_number(make_rig):
-    desk = Desk(make_rig(to_ehr={"message": "MDM^T02", "replace_with": "T10", "pdf": "none"}, **TABLES))
-    sent = [desk.scan("1", shows="sinus")]
-    review.confirm(desk.gateway, 1, **BY)
-    sent += desk.sent()
-    review.assign(desk.gateway, 1, Claim(patient_id="2"), **BY)
-    sent += desk.sent()[:1]
-    number = raw(sent[0], "OBR", 3)
-    assert [(raw(each, "EVN", 1), raw(each, "TXA", 12), raw(each, "TXA", 13)) for each in sent] == [
-        ("T02", f"{number}.1", ""),
-        ("T10", f"{number}.2", f"{number}.1"),
-        ("T02", f"{number}.2", ""),
-    ]
-    assert "|MDM^T10^MDM_T02|" in str(sent[1])

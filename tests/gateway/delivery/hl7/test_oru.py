@@ -76,7 +76,7 @@ def test_each_version_validates(version):
     text = written(settings={"version": version, "charset": "8859/1"}, **options).decode()
     assert text.endswith("\r") and parse_message(text).validate()
     assert field(hl7.parse(text), "MSH.F12") == version
-    assert field(hl7.parse(text), "OBR.F32.R1.C1.S2") == "Dr Test"
+    assert str(hl7.parse(text).segment("OBR")[32]) == "&Test&&&&Dr"
 
 
 @settings(max_examples=15)
@@ -117,6 +117,34 @@ def test_a_message_that_fails_the_structure_check_is_written_whole_with_a_warnin
     message = parsed(settings={"sending_facility": "a^b^c^one too many"})
     assert str(message.segment("MSH")[4]) == "a^b^c^one too many"
     assert "MSH_4" in caplog.text and "too many" not in caplog.text
+
+
+def test_the_study_has_ihes_code_unless_the_site_names_its_own():
+    assert ("ST", "113014", "1.2.3", "", "P") in observations(parsed())
+    own = {"codes": {"study_uid": "110180^Study Instance UID^DCM"}}
+    assert ("ST", "110180", "1.2.3", "", "P") in observations(parsed(settings=own))
+
+
+@pytest.mark.parametrize(
+    ("name", "components"),
+    [
+        ("Ann Test", "Test&Ann"),
+        ("a.test", "a.test"),
+        ("Test,Ann  B.", "Test&Ann&B."),
+        ("García López, María", "García López&María"),
+        ("Prof. Dr. Ann B. van der Test", "van der Test&Ann&B.&&Prof. Dr."),
+        ("Dr van Test", "van Test&&&&Dr"),
+        ("Al Test Jr., M.D., FACC", "Test&Al&&Jr.&&M.D. FACC"),
+        ("Test, Ann, MD", "Test&Ann&&&&MD"),
+        ("Test, MD", "Test&&&&&MD"),
+        ("ANH DO", "DO&ANH"),
+        ("Doctor", "Doctor"),
+        (",", ""),
+    ],
+)
+def test_the_signer_is_named_in_components(name, components):
+    message = parsed(status="F", confirmation=Confirmation(name, NOON, provider_id="D7"))
+    assert str(message.segment("OBR")[32]) == f"D7&{components}".rstrip("&")
 
 
 def test_digits_in_a_numeric_component_keep_their_leading_zeros():

@@ -1,11 +1,8 @@
 import pytest
-from hl7apy.parser import parse_message
 
 from gateway.config import ConfigError, parse_config
-from gateway.delivery.hl7.obx import RETRACTED
-from gateway.exports.wording import Confirmation
 from gateway.subject import Patient
-from tests.gateway.delivery.hl7.test_oru import NOON, parsed, written
+from tests.gateway.delivery.hl7.test_oru import parsed
 from tests.gateway.desk import raw
 from tests.gateway.peers import field, observations, text_of
 
@@ -73,19 +70,3 @@ def test_the_text_style_says_everything_in_words_and_keeps_the_flags():
         "https://ecg.example/ecgs/1",
     )
     assert all(line in text_of(message) for line in lines) and "76388001" not in str(message)
-
-
-@pytest.mark.parametrize("version", ["2.3", "2.4", "2.5.1"])
-def test_a_document_keeps_its_number_from_the_machines_reading_to_its_retraction(version):
-    settings = {"message": "MDM^T02", "version": version, "charset": "8859/1"}
-    signed = {"status": "F", "confirmation": Confirmation("Dr Test", NOON)}
-    assert parse_message(written(settings=settings, pdf=b"%PDF", **signed).decode()).validate()
-    versions = [parsed(settings=settings, pdf=b"%PDF", **more) for more in ({}, signed, {"status": "W"})]
-    assert [tuple(raw(each, "TXA", number) for number in (12, 17, 19)) for each in versions] == [
-        ("F1", "PA", "AV"),
-        ("F1", "LA", "AV"),
-        ("F1", "PA", "CA" if version >= "2.4" else "OB"),
-    ]
-    assert [field(versions[0], f"MSH.F9.R1.C{number}") for number in (1, 2)] == ["MDM", "T02"]
-    assert observations(versions[0])[-1][0] == "ED" and "Dr Test" in raw(versions[1], "TXA", 22)
-    assert observations(versions[2])[0][2:] == (RETRACTED, "", "W")
