@@ -25,6 +25,7 @@ from pipeline.priority import Priority
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS
+from storage.addressee import AddressedPatient, Addressee
 from storage.base import now
 from storage.database import Database
 from storage.files import FileStore
@@ -52,7 +53,7 @@ def sample_messages(config: Config, destination: Destination) -> Iterator[tuple[
         version = Result(
             created_at=now(),
             report_status=ReportStatus.PRELIMINARY,
-            addressee={"details": {}, "cautions": []},
+            addressee=Addressee(AddressedPatient("SAMPLE1")),
         )
         for kind in destination.takes:
             message = Message(ecg_id=1, result=version, kind=kind, message_id=new_message_id(kind))
