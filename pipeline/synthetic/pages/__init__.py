@@ -47,7 +47,9 @@ def print_and_scan(recording: Recording, seed: int) -> Page:
     return print_page(recording, kind="scan", stationery=stationery, seed=seed)
 
 
-def misplace(image: Image, by_hand: bool, rng: np.random.Generator) -> Image:
+def misplace(
+    image: Image, by_hand: bool, rng: np.random.Generator, interpolation: int = cv2.INTER_CUBIC
+) -> Image:
     """A scanner turns the page a little. A phone adds perspective, curl and a desk."""
     height, width = image.shape[:2]
     margin = round(width * (0.08 if by_hand else 0.03))
@@ -59,11 +61,11 @@ def misplace(image: Image, by_hand: bool, rng: np.random.Generator) -> Image:
     )
     desk = (70, 60, 50) if by_hand else (250, 250, 250)
     homography = cv2.getPerspectiveTransform(corners, placed.astype(np.float32))
-    image = cv2.warpPerspective(image, homography, size, flags=cv2.INTER_CUBIC, borderValue=desk)
+    image = cv2.warpPerspective(image, homography, size, flags=interpolation, borderValue=desk)
     if not by_hand:
         return image
     x, y = (
         grid + clouds(image.shape, width / 3, rng) * (width / 500)
         for grid in np.indices(size[::-1], np.float32)[::-1]
     )
-    return cv2.remap(image, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    return cv2.remap(image, x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)

@@ -32,7 +32,8 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
         points = stroke_mm * px_per_mm + rng.random(2) * (width, height)
         cv2.polylines(written_on, [np.int32(points * 8)], False, pen, thickness, cv2.LINE_AA, 3)
     if rng.random() < 0.12:
-        centre, size = rng.random(2) * (width, height), rng.uniform(8, 40, 2) * px_per_mm
+        centre = rng.random(2) * (width, height)
+        size = rng.uniform(8, 40, 2) * px_per_mm
         outline = (tuple(centre), tuple(size), rng.uniform(-20, 20))
         if rng.random() < 0.5:
             cv2.ellipse(marks, outline, pen, thickness, cv2.LINE_AA)
@@ -46,7 +47,8 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
         if rng.random() < 0.5:
             cv2.polylines(marks, line, False, grey, thickness + int(rng.integers(3)), cv2.LINE_AA, 3)
         else:  # A soft fold casts a shadow, which a 1-bit scan turns into a ragged black band.
-            shadow, reach_px = np.full_like(image, 255), rng.uniform(0.4, 1.8) * px_per_mm
+            shadow = np.full_like(image, 255)
+            reach_px = rng.uniform(0.4, 1.8) * px_per_mm
             cv2.polylines(
                 shadow, line, False, (int(rng.integers(50, 215)),) * 3, round(reach_px), cv2.LINE_8, 3
             )
@@ -65,29 +67,30 @@ def handle(image: Image, px_per_mm: float, rng: np.random.Generator) -> Image:
 
 
 def capture(image: Image, kind: str, px_per_mm: float, rng: np.random.Generator) -> Image:
-    """Optics, light, noise and compression. Geometry is the caller's."""
+    """Optics, light, noise and compression. Geometry is the caller's. For one bit, grey will do."""
     if kind == "clean":
         return _compress(image, int(rng.integers(45, 98))) if rng.random() < 0.4 else image
     blur_px = min(log_uniform(rng, 0.35, 1.5 if kind == "photo" else 1.1), 0.17 * px_per_mm)
     light = cv2.GaussianBlur(image, (0, 0), blur_px).astype(np.float32)
     if kind == "bilevel":
-        return _to_one_bit(cv2.cvtColor(light, cv2.COLOR_RGB2GRAY), px_per_mm, rng)
+        grey = light if light.ndim == 2 else cv2.cvtColor(light, cv2.COLOR_RGB2GRAY)
+        return _to_one_bit(grey, px_per_mm, rng)
     if kind == "photo":
-        light = _light_unevenly(light, px_per_mm, rng)
+        _light_unevenly(light, px_per_mm, rng)
     if rng.random() < 0.3:
         sharpening = rng.uniform(0.3, 1.3)
         light = cv2.addWeighted(light, 1 + sharpening, cv2.GaussianBlur(light, (0, 0), 1.4), -sharpening, 0)
-    light += (rng.standard_normal(light.shape[:2], np.float32) * rng.uniform(0.5, 6))[..., None]
+    noise = rng.standard_normal(light.shape[:2], np.float32)
+    noise *= rng.uniform(0.5, 6)
+    _add_to_each_colour(light, noise)
     curve = 255 * (np.arange(256) / 255) ** log_uniform(rng, 0.7, 1.7)
-    image = cv2.LUT(cv2.convertScaleAbs(np.maximum(light, 0)), curve.astype(np.uint8))
+    image = cv2.LUT(cv2.convertScaleAbs(np.maximum(light, 0, out=light)), curve.astype(np.uint8))
     if rng.random() < 0.25:
         image = cv2.cvtColor(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
     return _compress(image, int(rng.integers(40, 95)))
 
 
-def _light_unevenly(
-    light: NDArray[np.float32], px_per_mm: float, rng: np.random.Generator
-) -> NDArray[np.float32]:
+def _light_unevenly(light: NDArray[np.float32], px_per_mm: float, rng: np.random.Generator) -> None:
     shadow = np.clip(clouds(light.shape, 60 * px_per_mm, rng) * log_uniform(rng, 1, 20), 0, 1) * rng.uniform(
         0, 0.55
     )
@@ -95,10 +98,16 @@ def _light_unevenly(
     veil = rng.uniform(0, 0.25) + np.clip(clouds(light.shape, 40 * px_per_mm, rng) - 0.8, 0, 1) * pick(
         rng, 0, 0, 0.5
     )
-    lit = cv2.multiply(
-        light, cv2.merge([brightness * (1 - veil) * np.float32(cast) for cast in rng.uniform(0.8, 1, 3)])
-    )
-    return lit + (255 * veil * brightness)[..., None]
+    unveiled = brightness * (1 - veil)
+    for colour, cast in enumerate(rng.uniform(0.8, 1, 3)):
+        light[..., colour] *= unveiled * np.float32(cast)
+    _add_to_each_colour(light, 255 * veil * brightness)
+
+
+def _add_to_each_colour(light: NDArray[np.float32], grey: NDArray[np.float32]) -> None:
+    """Several times quicker than broadcasting over a last axis of three."""
+    for colour in range(3):
+        light[..., colour] += grey
 
 
 def _to_one_bit(grey: NDArray[np.float32], px_per_mm: float, rng: np.random.Generator) -> Image:
@@ -106,7 +115,7 @@ def _to_one_bit(grey: NDArray[np.float32], px_per_mm: float, rng: np.random.Gene
     contrast = max(paper - darkest, 60)
     threshold = paper - contrast * (rng.uniform(0.1, 0.55) + 0.04 * clouds(grey.shape, 50 * px_per_mm, rng))
     noise = rng.standard_normal(grey.shape, np.float32) * contrast * log_uniform(rng, 0.015, 0.14)
-    page = np.where(grey + noise > threshold, np.uint8(255), np.uint8(0))
+    page = (grey + noise > threshold).view(np.uint8) * np.uint8(255)
     return cv2.cvtColor(page, cv2.COLOR_GRAY2RGB)
 
 

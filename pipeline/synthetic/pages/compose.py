@@ -97,7 +97,8 @@ def printed_samples(recording: Recording, page: PageFormat) -> Recording:
     for leads in page.rows:
         for column, lead in enumerate(leads):
             if lead != EXTRA_LEAD:
-                index, span = LEADS.index(lead.lstrip("-")), _span(column, len(leads), page)
+                index = LEADS.index(lead.lstrip("-"))
+                span = _span(column, len(leads), page)
                 shown[index, span] = recording.samples_mv[index, span]
     return replace(recording, samples_mv=shown)
 

@@ -84,7 +84,9 @@ def _other_name(rng: np.random.Generator) -> str:
 
 def scale_statement(speed_mm_s: float, gains_mm_mv: tuple[float, float], rng: np.random.Generator) -> Pieces:
     form = pick(rng, "{:g}", "{:g}", "{:g}", "{:.1f}", "{:.1f}", "{:.2f}")
-    point, space, gap = pick(rng, ".", ".", ".", ","), pick(rng, "", " "), " " * int(rng.integers(1, 5))
+    point = pick(rng, ".", ".", ".", ",")
+    space = pick(rng, "", " ")
+    gap = " " * int(rng.integers(1, 5))
 
     def number(value: float, tokens: dict[str, float]) -> tuple[str, str]:
         text = f"{value:g}" if value % 1 else form.format(value)

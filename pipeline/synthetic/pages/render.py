@@ -13,6 +13,8 @@ from pipeline.synthetic.pages.typesetting import set_text
 
 Colour = tuple[float, float, float]
 Coverage = NDArray[np.float32]
+_BAND_ROWS = 32
+"""So many rows of a page stay in the processor's cache while they are coloured."""
 GRID_COLOURS = (
     *(
         (255, 0, 0),
@@ -115,20 +117,28 @@ def print_window(
     zoom = np.divide(fine_size, np.subtract(window_mm[2:], window_mm[:2]))
     _draw_curves(fine, drawing, stationery, window_mm, zoom)
     edges = _draw_furniture(fine, drawing, stationery, window_mm, zoom)
-    ink = cv2.resize(fine, size_px, interpolation=cv2.INTER_AREA).astype(np.float32) / 255
+    ink = cv2.resize(fine, size_px, interpolation=cv2.INTER_AREA).astype(np.float32)
+    ink /= 255
     if stationery.jagged:
         ink = (ink > min(0.5, 0.42 * stationery.pen_mm * size_px[0] / (window_mm[2] - window_mm[0]))).astype(
             np.float32
         )
     ink *= stationery.ink_strength if fading is None else stationery.ink_strength * fading
     grid = _grid(drawing.grid_mm, stationery, window_mm, size_px)
-    channels = [
-        (paper + (line - paper) * grid) * (1 - ink * np.float32(1 - pen / 255))
-        for paper, line, pen in np.array(
-            [stationery.paper_rgb, stationery.grid_rgb, stationery.ink_rgb], np.float32
-        ).T
-    ]
-    return cv2.convertScaleAbs(cv2.merge(channels)), edges
+    return _colour(grid, ink, stationery), edges
+
+
+def _colour(grid: Coverage, ink: Coverage, stationery: Stationery) -> Image:
+    colours = np.array([stationery.paper_rgb, stationery.grid_rgb, stationery.ink_rgb], np.float32)
+    image = np.empty((*ink.shape, 3), np.uint8)
+    for top in range(0, len(image), _BAND_ROWS):
+        band = slice(top, top + _BAND_ROWS)
+        channels = [
+            (paper + (line - paper) * grid[band]) * (1 - ink[band] * np.float32(1 - pen / 255))
+            for paper, line, pen in colours.T
+        ]
+        image[band] = cv2.merge([cv2.convertScaleAbs(channel) for channel in channels])
+    return image
 
 
 def _draw_curves(
@@ -188,19 +198,22 @@ def _grid(grid_mm: Box, stationery: Stationery, window_mm: Box, size_px: tuple[i
         return share[None, :] if axis == 0 else share[:, None]
 
     def ruling(kind: str, pitch_mm: float, width_mm: float) -> Coverage:
+        if kind == "none":
+            return np.zeros(size_px[::-1], np.float32)
         if kind == "dots" and pitch_mm == 1:
             return lines(0, 1, 2 * width_mm) * lines(1, 1, 2 * width_mm)
         along_mm = (0.5, 0.25) if kind == "dots" else (1, 1)
         upright = lines(0, pitch_mm, width_mm) * lines(1, *along_mm)
         level = lines(1, pitch_mm, width_mm) * lines(0, *along_mm)
-        return np.maximum(upright, level) * (kind != "none")
+        return np.maximum(upright, level, out=upright)
 
-    major = ruling(stationery.major, 5, stationery.major_width_mm) * np.float32(stationery.major_strength)
+    major = ruling(stationery.major, 5, stationery.major_width_mm)
+    major *= np.float32(stationery.major_strength)
     if stationery.halftone:
         major = np.minimum(major * _screen(stationery, window_mm, size_px), 1)
-    return np.maximum(
-        major, ruling(stationery.minor, 1, stationery.minor_width_mm) * np.float32(stationery.minor_strength)
-    )
+    minor = ruling(stationery.minor, 1, stationery.minor_width_mm)
+    minor *= np.float32(stationery.minor_strength)
+    return np.maximum(major, minor, out=major)
 
 
 def _screen(stationery: Stationery, window_mm: Box, size_px: tuple[int, int]) -> Coverage:

@@ -21,7 +21,10 @@ STRUCK_OUT = "\N{BALLOT X}"
 
 def set_text(text: Text, px_per_mm: float) -> tuple[Image, list[float]]:
     """The text's ink, two capitals high, and where each piece starts and the last ends, in mm."""
-    placed, edges, cursor, mark = [], [4.0], 0.0, ""
+    placed = []
+    edges = [4.0]
+    cursor = 0.0
+    mark = ""
     for characters, _ in text.pieces:
         for character in characters:
             if character in (SMALL, BY_HAND):
@@ -33,7 +36,8 @@ def set_text(text: Text, px_per_mm: float) -> tuple[Image, list[float]]:
             else:
                 glyph, advance = _marked_glyph(text.font, character, mark)
                 placed.append((int(cursor), glyph))
-                cursor, mark = cursor + max(advance + text.font.spacing * GLYPH_PX, 4), ""
+                cursor += max(advance + text.font.spacing * GLYPH_PX, 4)
+                mark = ""
         edges.append(cursor + 4)
     line = np.zeros((2 * GLYPH_PX, int(cursor) + 2 * GLYPH_PX), np.uint8)
     for left, glyph in placed:
@@ -63,7 +67,8 @@ def _marked_glyph(font: Font, character: str, mark: str) -> tuple[Image, float]:
 
 def _scribble(width_px: int, rng: np.random.Generator) -> Image:
     count = int(rng.integers(5, 12))
-    along, across = np.linspace(0, 1, count), np.arange(count) % 2
+    along = np.linspace(0, 1, count)
+    across = np.arange(count) % 2
     points = np.column_stack([along, across] if rng.random() < 0.5 else [across, along])
     points = (points + rng.normal(0, 0.16, points.shape)) * (width_px, 1.1 * GLYPH_PX) + (4, 0.45 * GLYPH_PX)
     canvas = np.zeros((2 * GLYPH_PX, width_px + 20), np.uint8)
