@@ -75,7 +75,8 @@ def _twins(patient: Patient, next_id: str, rng: Random) -> list[Patient]:
     if rng.random() < 0.4:
         first, second = names.similar_given_names(patient.language, rng)
     else:
-        first = second = (patient.given_name, patient.sex)
+        first = (patient.given_name, patient.sex)
+        second = first
         while second[0] == first[0]:
             sex = rng.choice(_SEXES)
             second = (names.given_name(patient.language, sex, rng), sex)

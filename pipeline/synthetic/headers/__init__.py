@@ -4,13 +4,14 @@ from dataclasses import replace
 from random import Random
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from pipeline.layouts import layouts_named
-from pipeline.page import Page
+from pipeline.page import Image, Page
 from pipeline.recording import Recording
 from pipeline.synthetic.headers import stickers
-from pipeline.synthetic.headers.columns import FIXED_TEXT, Block, piece_boxes, plain_text, set_bands
+from pipeline.synthetic.headers.columns import Block, plain_text, set_bands
 from pipeline.synthetic.headers.content import CartText, PrintOut, Sticker, StickerTruth, Truth
 from pipeline.synthetic.headers.styles import Style, random_style
 from pipeline.synthetic.headers.values import cart_values, decoy_values, shown_text
@@ -57,7 +58,7 @@ def print_out(
         label = stickers.print_label(sticker.identity, wording.language, cart.recorded_at, text_rng)
         over_header = text_rng.random() < 0.3 if sticker.over_header is None else sticker.over_header
         centre = stickers.find_place(label, drawing, texts, over_header, text_rng)
-        covered = frozenset(token for token, box in piece_boxes(texts) if label.covers(box, centre))
+        covered = stickers.covered_keys(label, centre, texts)
     drawing.texts.extend(texts)
 
     px_per_mm = dpi / MM_PER_INCH
@@ -67,9 +68,16 @@ def print_out(
     if label:
         stickers.stick_on(image, label, centre, px_per_mm)
     if kind != "clean":
-        image = capture(misplace(image, kind == "photo", rng), kind, px_per_mm, rng)
-    truth = _truth(cart, style, texts, covered - {FIXED_TEXT}, label.truth if label else None)
+        image = _captured(image, kind, px_per_mm, rng)
+    truth = _truth(cart, style, texts, covered, label.truth if label else None)
     return PrintOut(Page(image, dpi=dpi), truth)
+
+
+def _captured(image: Image, kind: str, px_per_mm: float, rng: np.random.Generator) -> Image:
+    """Saves time where the optics' blur or the one bit would hide the difference."""
+    if kind == "bilevel":
+        image = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+    return capture(misplace(image, kind == "photo", rng, cv2.INTER_LINEAR), kind, px_per_mm, rng)
 
 
 def _with_defaults(cart: CartText, style: Style) -> CartText:

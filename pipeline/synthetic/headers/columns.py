@@ -3,6 +3,7 @@
 A header or footer is a stack of bands. A band maps each column's distance from the left margin, in mm, to its
 lines. In a line, `{key}` is a value, `<key>` a label with its colon, and `[key]` one without. `{key.form}` is
 the same value in another form. Tabs line up the cells of a column, and a value may run over several lines.
+Two spaces or a tab end a phrase. One that lacks a value is left out, but for its `<label>` in some styles.
 """
 
 import re
@@ -17,6 +18,7 @@ from pipeline.synthetic.pages.typesetting import text_width_mm
 Band = Mapping[float, Sequence[str]]
 FIXED_TEXT = "other"
 _SLOT = re.compile(r"(\{[\w.]+\}|<\w+>|\[\w+\])")
+_PHRASE = re.compile(r".+?(?: {2,}|$)")
 _COLUMN_GAP_MM = 5
 
 
@@ -74,13 +76,13 @@ def set_bands(
         bands = [{left * 0.97: lines for left, lines in band.items()} for band in bands]
 
 
-def piece_boxes(texts: Sequence[Text]) -> Iterator[tuple[str, Box]]:
-    """The token of each piece of the texts, and the box around its capitals."""
+def piece_boxes(texts: Sequence[Text]) -> Iterator[tuple[str, str, Box]]:
+    """The characters and token of each piece of the texts, and the box around its capitals."""
     for text in texts:
         left = text.left_mm
         for characters, token in text.pieces:
             right = left + text_width_mm(characters, text.font)
-            yield token, (left, text.baseline_mm - text.font.height_mm, right, text.baseline_mm)
+            yield characters, token, (left, text.baseline_mm - text.font.height_mm, right, text.baseline_mm)
             left = right
 
 
@@ -90,13 +92,28 @@ def plain_text(pieces: Pieces) -> str:
 
 def _fill(line: str, values: Mapping[str, str], wording: Wording, empty_labels: bool) -> list[list[Pieces]]:
     """The rows of cells that a line of the template gives: none if it has nothing to say."""
-    keys = [slot[1:-1] for slot in _SLOT.findall(line) if slot.startswith("{")]
+    keys = _keys(line)
     if keys and not any(values.get(key) for key in keys) and not (empty_labels and "<" in line):
         return []
     if len(keys) == 1 and "\n" in values.get(keys[0], ""):
         parts = values[keys[0]].split("\n")
         return [row for part in parts for row in _fill(line, {keys[0]: part}, wording, empty_labels)]
-    return [[_fill_cell(cell, values, wording) for cell in line.split("\t")]]
+    cells = [_without_gaps(cell, values, empty_labels) for cell in line.split("\t")]
+    return [[_fill_cell(cell, values, wording) for cell in cells]]
+
+
+def _keys(template: str) -> list[str]:
+    return [slot[1:-1] for slot in _SLOT.findall(template) if slot.startswith("{")]
+
+
+def _without_gaps(cell: str, values: Mapping[str, str], empty_labels: bool) -> str:
+    kept = []
+    for phrase in _PHRASE.findall(cell):
+        if all(values.get(key) for key in _keys(phrase)):
+            kept.append(phrase)
+        elif empty_labels:
+            kept.extend(f"{slot}    " for slot in _SLOT.findall(phrase) if slot.startswith("<"))
+    return "".join(kept).rstrip()
 
 
 def _fill_cell(cell: str, values: Mapping[str, str], wording: Wording) -> Pieces:
@@ -106,7 +123,7 @@ def _fill_cell(cell: str, values: Mapping[str, str], wording: Wording) -> Pieces
         if not _SLOT.fullmatch(part):
             pieces.append((part, FIXED_TEXT))
         elif part.startswith("{"):
-            pieces.append((values.get(key, ""), key.partition(".")[0]))
+            pieces.append((values[key], key.partition(".")[0]))
         else:
             colon = wording.after_label if part.startswith("<") else ""
             pieces.append((wording.words[key] + colon, FIXED_TEXT))

@@ -53,7 +53,7 @@ class CartText:
 class Sticker:
     identity: Identity
     over_header: bool | None = None
-    """Whether it covers some of the cart's text, or lies on free paper. None leaves that to the seed."""
+    """Whether it seeks out the cart's text or keeps to free paper. None leaves that to the seed."""
 
 
 @dataclass(frozen=True)

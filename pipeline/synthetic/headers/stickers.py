@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from reportlab.graphics.barcode.code128 import Code128
 
-from pipeline.page import Image
+from pipeline.page import Image, Points
 from pipeline.synthetic.headers.columns import (
     FIXED_TEXT,
     Band,
@@ -47,6 +47,7 @@ _WIDEST_TEXT_MM = 70
 _MARGIN_MM = 3
 _DOTS_PER_MM = 16
 _CLEARANCE_MM = 1
+_PLACES_TRIED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Label:
     paper_rgb: tuple[int, int, int]
     truth: StickerTruth
 
-    def outline_mm(self, centre_mm: tuple[float, float] = (0, 0)) -> np.ndarray:
+    def outline_mm(self, centre_mm: tuple[float, float] = (0, 0)) -> Points:
         """Its four corners once it is turned, clockwise from its own top left."""
         half = np.array([self.drawing.width_mm, self.drawing.height_mm]) / 2
         corners = half * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
@@ -90,10 +91,10 @@ def print_label(identity: Identity, language: str, around: datetime | None, rng:
         bars=bars,
         texts=block.at(_MARGIN_MM, _MARGIN_MM + (bars_height + 1.5 if bars_first else 0)),
     )
-    shown = shown_identity(identity, {token for token, _ in piece_boxes(block.texts)})
+    shown = shown_identity(identity, {token for _, token, _ in piece_boxes(block.texts)})
     truth = StickerTruth(
         shown,
-        shown.birth_date and wording.date(shown.birth_date),
+        wording.date(shown.birth_date) if shown.birth_date else None,
         barcode,
         turn_deg=rng.choice((0, 0, 0, 0, 0, 0, 90, -90)) + rng.triangular(-6, 6),
         lines=tuple(plain_text(text.pieces) for text in block.texts),
@@ -107,12 +108,12 @@ def find_place(
     """A centre that leaves the traces and their names free. The paper grows until there is one."""
     width, height = (np.ceil(np.ptp(label.outline_mm(), axis=0)).astype(int) + 2 * _CLEARANCE_MM).tolist()
     footprint = np.ones((height, width), np.uint8)
-    value_boxes = [box for token, box in piece_boxes(margin_texts) if token != FIXED_TEXT]
+    value_boxes = [box for _, token, box in piece_boxes(margin_texts) if token != FIXED_TEXT]
     while True:
         taken = _occupied(page, page.texts if over_header else page.texts + margin_texts)
         blocked = cv2.dilate(taken, footprint, borderValue=(1,))
         free = np.argwhere(blocked == 0)[:, ::-1]
-        centres = [(float(x), float(y)) for x, y in rng.choices(free, k=40)] if len(free) else []
+        centres = [(float(x), float(y)) for x, y in rng.choices(free, k=_PLACES_TRIED)] if len(free) else []
         if over_header:
             centres.sort(key=lambda centre: not any(label.covers(box, centre) for box in value_boxes))
         if centres:
@@ -121,6 +122,17 @@ def find_place(
             page.width_mm += 6
         else:
             page.height_mm += 6
+
+
+def covered_keys(label: Label, centre_mm: tuple[float, float], texts: list[Text]) -> frozenset[str]:
+    """The values of which the sticker touches some part that is not printed again elsewhere."""
+    printed = set()
+    in_sight = set()
+    for characters, token, box in piece_boxes(texts):
+        printed.add((characters, token))
+        if not label.covers(box, centre_mm):
+            in_sight.add((characters, token))
+    return frozenset(token for _, token in printed - in_sight) - {FIXED_TEXT}
 
 
 def stick_on(image: Image, label: Label, centre_mm: tuple[float, float], px_per_mm: float) -> None:
@@ -162,6 +174,6 @@ def _occupied(page: Drawing, texts: list[Text]) -> Image:
             np.column_stack([curve.x_mm, curve.y_mm]).astype(np.int32)
         )
         cv2.rectangle(taken, (left, top), (left + width, top + height), (1,), cv2.FILLED)
-    for _, box in piece_boxes(texts):
+    for _, _, box in piece_boxes(texts):
         cv2.rectangle(taken, (int(box[0]), int(box[1])), (int(box[2]) + 1, int(box[3]) + 1), (1,), cv2.FILLED)
     return taken

@@ -109,7 +109,7 @@ def _mixed_bands(rng: Random) -> tuple[list[Band], list[Band]]:
         in_footer.append("patient_id")
     decoys = rng.sample(_DECOYS, rng.randrange(5))
     arrangement = rng.choice(("beside", "beside", "table", "above", "in a row", "unlabelled"))
-    findings = [_MEASUREMENTS, ["{statements}", "<compared> {compared}", "<confirmed> {confirmed}"]]
+    findings = [_MEASUREMENTS, ["{statements}", "[compared] {compared}", "<confirmed> {confirmed}"]]
     header: list[Band] = []
     if rng.random() < 0.4:
         header.append({rng.uniform(0, 90): ["{hospital}"], 170: ["[title]"]})
