@@ -7,13 +7,14 @@ import signal
 import time
 from contextlib import ExitStack
 
-from gateway.config import Config
+from gateway.config import Config, ConfigError
 from gateway.runtime.installation import STORAGE_TROUBLE, open_gateway
 from gateway.runtime.logs import set_up_logging
 from gateway.service import systemd
 from gateway.service.alarms.in_memory import forget_failed_start, report_failed_start
 from gateway.service.check.preflight import warnings_about
 from gateway.service.daemon import Service
+from storage.schema import SchemaError
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,11 @@ def serve(config: Config) -> bool:
         except STORAGE_TROUBLE as error:
             report_failed_start(config, error)
             raise
+        except (ConfigError, SchemaError) as error:
+            # Whoever starts it by hand sees the error, and the real service may well be running.
+            if systemd.has_started_us():
+                report_failed_start(config, error)
+            raise
         forget_failed_start(config)
         # pynetdicom collects garbage every few seconds, which would walk through all that is imported.
         gc.freeze()
@@ -44,10 +50,10 @@ def serve(config: Config) -> bool:
                 systemd.notify("WATCHDOG=1")
                 fed_at = time.monotonic()
             time.sleep(0.1)
-        log.log(
-            logging.INFO if signalled else logging.CRITICAL,
-            "stopping" if signalled else "a thread has died or is stuck",
-        )
+        if signalled:
+            log.info("stopping")
+        else:
+            log.critical("a thread has died or is stuck")
         systemd.notify("STOPPING=1")
     log.info("stopped")
     return bool(signalled)

@@ -13,5 +13,9 @@ def notify(state: str) -> None:
             channel.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
 
 
+def has_started_us() -> bool:
+    return "NOTIFY_SOCKET" in os.environ
+
+
 def watchdog_interval_s() -> float:
     return min(1, int(os.environ.get("WATCHDOG_USEC", 10**7)) / 3e6)

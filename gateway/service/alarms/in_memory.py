@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gateway.config import Config
 from gateway.runtime.health import Health
+from gateway.runtime.installation import STORAGE_TROUBLE
 from gateway.runtime.node import Runtime, storage_fault
 from gateway.service.alarms.notifications import Owed, owed_to_everybody, retry_wait_s, tell
 from storage.base import now
@@ -102,16 +103,20 @@ def alarm_about(part: Part) -> OpenAlarm:
 
 
 def report_failed_start(config: Config, error: BaseException) -> None:
-    """systemd tries again every few seconds, so a file's age keeps this to once an hour."""
+    """Sends an alarm. systemd tries again every few seconds, so a file's age keeps this to once an hour."""
     marker = _start_marker(config)
     with suppress(OSError):
         if abs(time.time() - marker.stat().st_mtime) < _REMIND_OF_START_S:
             return
-    kind, name, problem = storage_fault(error)
-    alarm = alarm_about(Part(config.node_name, kind, name, f"the gateway cannot start: {problem}", None))
+    node = config.node_name
+    if isinstance(error, STORAGE_TROUBLE):
+        kind, name, problem = storage_fault(error)
+        alarm = alarm_about(Part(node, kind, name, f"the gateway cannot start: {problem}", None))
+    else:
+        alarm = OpenAlarm("node", node, f"Node {node} cannot start, and reads no ECG: {error}", now())
     log.critical("ALARM %s: %s", alarm.kind, alarm.text)
     owed = owed_to_everybody(config, alarm)
-    (missed,) = tell(config, Health(config.node_name), [owed])
+    (missed,) = tell(config, Health(node), [owed])
     if len(missed) < len(owed.unsent):
         with suppress(OSError):
             marker.touch()

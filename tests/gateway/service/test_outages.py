@@ -1,14 +1,17 @@
 import json
+import socket
 import subprocess
 
 import pytest
 from typer.testing import CliRunner
 
 from gateway.cli import build_app
+from gateway.config import ConfigError
 from gateway.runtime.node import Runtime
 from gateway.service.alarms.in_memory import forget_failed_start, report_failed_start
 from gateway.service.alarms.notifications import notify_due
 from gateway.service.alarms.watch import AlarmWatch, CriticalWatch
+from gateway.service.serve import serve
 from storage.database import UNAVAILABLE
 from tests.gateway.alarm_peers import MailServer, Webhook
 from tests.gateway.isolation import isolated
@@ -116,3 +119,21 @@ def test_failing_starts_are_told_of_once(make_rig, request):
     forget_failed_start(config)
     report_failed_start(config, OSError(28, "No space left on device"))
     assert len(hook.posts) == 3
+
+
+def test_a_service_that_cannot_listen_tells_somebody_unless_it_was_started_by_hand(
+    make_rig, request, monkeypatch, tmp_path
+):
+    for name in ("os.umask", "signal.signal", "set_up_logging"):
+        monkeypatch.setattr(f"gateway.service.serve.{name}", lambda *_: None)
+    hook = Webhook(request)
+    config = make_rig(alarms={"webhook": hook.url}).config
+    with socket.create_server(("127.0.0.1", config.dicom.port)):
+        monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
+        with pytest.raises(ConfigError):
+            serve(config)
+        assert not hook.posts
+        monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "systemd"))
+        with pytest.raises(ConfigError):
+            serve(config)
+    assert hook.kinds() == ["node"] and "cannot listen on 127.0.0.1" in hook.posts[0]["text"]
