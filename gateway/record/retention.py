@@ -21,7 +21,7 @@ from storage.outbox import Message
 from storage.records import Ecg, Item, Result
 from storage.register import HeardMessage, IdentityChange, Order, Patient, Visit
 from storage.routing import Unrouted
-from storage.states import UNDELIVERED, EcgState, VisitState
+from storage.states import UNDELIVERED, EcgState, Removal, VisitState
 
 log = logging.getLogger(__name__)
 _BATCH = 20
@@ -111,6 +111,7 @@ def _expired(cutoff: datetime) -> Select[Item]:
         ~exists().where(of_item, CriticalResult.ecg_id == Ecg.id, CriticalResult.closed_at.is_(None)),
         ~exists().where(of_item, Ecg.recheck_at.is_not(None)),
         ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.state.in_(UNDELIVERED)),
+        ~exists().where(of_item, Message.ecg_id == Ecg.id, Message.removal == Removal.ASKED),
         ~exists().where(of_item, Unrouted.ecg_id == Ecg.id),
         ~exists().where(of_item, Result.ecg_id == Ecg.id, Result.created_at >= cutoff),
     )

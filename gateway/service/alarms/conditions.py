@@ -12,6 +12,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
+from gateway.record.outbox.holdings import MISFILED, misfiled_alarms
 from gateway.record.outbox.messages import LIVE_RANK
 from gateway.record.outbox.routing import UNROUTED, unrouted_alarms
 from gateway.service.alarms.critical_conditions import CRITICAL_KINDS
@@ -31,6 +32,7 @@ _ABOUT_AN_ECG = (
     *URGENT_KINDS,
     "doubtful_held",
     CONTRADICTED,
+    MISFILED,
     UNROUTED,
     RECHECK,
 )
@@ -53,6 +55,7 @@ def waiting(
     yield from recheck_alarms(session)
     yield from _held(session, config, stopwatch)
     yield from identity_alarms(session)
+    yield from misfiled_alarms(session, config)
     yield from unrouted_alarms(session)
     yield from _unread(session, config, stopwatch)
     for destination in destinations:

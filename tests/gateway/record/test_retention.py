@@ -1,7 +1,7 @@
 from datetime import timedelta
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from gateway.record.commands import deliveries, review
 from gateway.record.results.versions import load_result
@@ -9,6 +9,7 @@ from gateway.record.retention import remove_expired
 from storage.backup import back_up, restore
 from storage.base import now
 from storage.journal import Alarm
+from storage.outbox import Message
 from storage.schema import all_tables
 from tests.gateway.peers import patient_id
 from tests.gateway.samples import adt_message, ecg_file, order_message
@@ -51,6 +52,20 @@ def test_a_critical_ecg_stays_with_its_alarms_until_it_is_acknowledged(
     assert rig.sql("SELECT subject FROM alarms ORDER BY id") == [("1",), ("1 ehr",)]
     review.acknowledge(rig.gateway, 1, actor="Dr Test", role="clinician")
     assert remove_expired(rig.gateway) == 1 and not rig.sql("SELECT id FROM alarms")
+
+
+def test_an_ecg_stays_while_an_archive_has_it_under_the_wrong_patient(make_rig, monkeypatch):
+    rig = make_rig(retention={"days": 30})
+    rig.read(ecg_file("T1"))
+    with rig.gateway.database.writing() as session:
+        session.execute(update(Message).values(state="delivered", payload_key="sent"))
+    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="A test", discard=True)
+    deliveries.cancel(rig.gateway, actor="operator", ecg_id=1)
+    monkeypatch.setattr("gateway.record.retention.now", lambda: now() + timedelta(days=31))
+    assert remove_expired(rig.gateway) == 0
+    with rig.gateway.database.writing() as session:
+        session.execute(update(Message).values(removal="done"))
+    assert remove_expired(rig.gateway) == 1
 
 
 def test_the_pdfs_go_with_their_ecg_which_stays_while_the_share_is_away(make_rig, tmp_path, monkeypatch):

@@ -62,8 +62,9 @@ def test_a_retraction_that_does_not_arrive_alarms(make_rig, either_database, ala
     rig.read(ecg_file("T1"))
     change(rig, Message, state=MessageState.DELIVERED, payload_key="sent")
     review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="Wrong patient")
-    assert alarms_after(rig, 60) == set()
-    assert alarms_after(rig, 130) == {("retraction_undelivered", "1 ehr")}
+    assert alarms_after(rig, 60) == {("misfiled", "1 pacs")}
+    undelivered = {("retraction_undelivered", "1 ehr"), ("retraction_undelivered", "1 pacs")}
+    assert alarms_after(rig, 130) == {("misfiled", "1 pacs"), *undelivered}
 
 
 def test_an_unconfirmed_result_and_the_tail_of_a_burst_do_not_wait_for_ever(rig, alarms_after):

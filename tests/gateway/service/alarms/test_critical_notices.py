@@ -1,7 +1,7 @@
 """Who is told of a critical result, and that nothing holds the notice up."""
 
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -156,6 +156,21 @@ def test_a_clock_set_back_puts_off_neither_the_notice_nor_the_escalation(
     Node(rig).look()
     assert hook.kinds()[2:] == ["critical_unacknowledged"]
     assert len(rig.sql("SELECT id FROM alarms WHERE cleared_at IS NULL")) == 2
+
+
+def test_stemis_that_were_queued_when_the_clock_was_set_back_are_sent_notified_and_escalated(
+    make_rig, request, monkeypatch
+):
+    hook = Webhook(request)
+    rig = make_rig(alarms={"webhook": hook.url, "critical": {"acknowledge_s": 0.3}})
+    rig.read(ecg_file("T1", stemi=True))
+    Node(rig).watch.review()
+    rig.upload(ecg_file("T2", stemi=True))
+    set_back = SimpleNamespace(now=lambda zone: datetime.now(zone) - timedelta(hours=1))
+    monkeypatch.setattr("storage.base.datetime", set_back)
+    rig.start()
+    until(lambda: len(rig.ehr.accepted) == 2 and len(hook.posts) == 4)
+    assert sorted(hook.kinds()) == ["critical_result"] * 2 + ["critical_unacknowledged"] * 2
 
 
 def test_a_notice_that_reaches_nobody_is_escalated_early_and_ends_with_the_acknowledgement(
