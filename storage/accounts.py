@@ -36,6 +36,10 @@ class SignIn(Base):
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     created_at: Mapped[Now]
     active_at: Mapped[Now]
+    sealed_grant: Mapped[str | None]
+    """The identity provider's tokens, encrypted with the cookie's secret, which only the browser has."""
+    rechecked_at: Mapped[datetime | None]
+    """When the identity provider was last asked whether the person still has a role."""
 
     user: Mapped[User] = relationship()
 
