@@ -7,7 +7,7 @@ import re
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from typing import Any
 from storage.states import MessageState
 
 SILENT_AFTER = timedelta(seconds=30)
+REFUSALS_SHOWN_FOR = timedelta(days=4)
+"""Long enough to be seen after a holiday weekend."""
 Query = Callable[[str], Sequence[Any]]
 
 
@@ -42,6 +44,28 @@ class Outbox:
     parked: int = 0
     oldest_at: datetime | None = None
     """When the oldest pending or awaiting message was queued."""
+    rejected: int = 0
+    """The parked messages, and the pending ones that the peer has turned down before."""
+    last_error: str | None = None
+    """Of the newest of those."""
+    paused_by: str | None = None
+    paused_at: datetime | None = None
+
+    @property
+    def undelivered(self) -> int:
+        return self.pending + self.awaiting + self.parked
+
+
+@dataclass(frozen=True)
+class Refusal:
+    listener: str
+    address: str
+    caller: str
+    reason: str
+    cause: str
+    count: int
+    first_at: datetime
+    last_at: datetime
 
 
 @dataclass(frozen=True)
@@ -63,14 +87,7 @@ class Snapshot:
     held_critical: int
     outboxes: tuple[Outbox, ...]
     alarms: tuple[OpenAlarm, ...]
-
-    @property
-    def running(self) -> bool:
-        return any(part.kind == "node" and not part.problem for part in self.parts)
-
-    @property
-    def healthy(self) -> bool:
-        return self.running and not self.alarms and not any(part.problem for part in self.parts)
+    refusals: tuple[Refusal, ...]
 
 
 def take_snapshot(query: Query, destinations: Sequence[str]) -> Snapshot:
@@ -89,6 +106,7 @@ def take_snapshot(query: Query, destinations: Sequence[str]) -> Snapshot:
         held_critical=held.get(0, 0),
         outboxes=tuple(_outboxes(query, destinations)),
         alarms=tuple(OpenAlarm(kind, subject, text, _time(at)) for kind, subject, text, at in alarms),
+        refusals=tuple(_refusals(query, taken_at)),
     )
 
 
@@ -125,13 +143,35 @@ def _outboxes(query: Query, destinations: Sequence[str]) -> Iterator[Outbox]:
         "SELECT destination, state, count(*), min(created_at) FROM outbox"
         " WHERE state IN ('pending', 'awaiting', 'parked') GROUP BY state, destination"
     )
-    for name in dict.fromkeys([*destinations, *(row[0] for row in rows)]):
+    rejections = query(
+        "SELECT destination, count(*), max(id) FROM outbox WHERE state IN ('pending', 'parked')"
+        " AND (state = 'parked' OR rejections > 0) GROUP BY destination"
+    )
+    outboxes = {}
+    for name in dict.fromkeys([*destinations, *(row[0] for row in (*rows, *rejections))]):
         counts = {state: count for each, state, count, _ in rows if each == name}
         waiting = [_time(at) for each, state, _, at in rows if each == name and state != MessageState.PARKED]
-        yield Outbox(name, oldest_at=min(waiting, default=None), **counts)
+        outboxes[name] = Outbox(name, oldest_at=min(waiting, default=None), **counts)
+    for name, count, newest_id in rejections:
+        for (error,) in query(f"SELECT last_error FROM outbox WHERE id = {newest_id:d}"):
+            outboxes[name] = replace(outboxes[name], rejected=count, last_error=error or "no cause is known")
+    for name, actor, since in query("SELECT destination, actor, since FROM pauses"):
+        if name in outboxes:
+            outboxes[name] = replace(outboxes[name], paused_by=actor, paused_at=_time(since))
+    yield from outboxes.values()
+
+
+def _refusals(query: Query, taken_at: datetime) -> Iterator[Refusal]:
+    rows = query(
+        "SELECT listener, address, caller, reason, cause, count, first_at, last_at FROM refusals"
+        " ORDER BY first_at DESC"
+    )
+    for listener, address, caller, reason, cause, count, first_at, last_at in rows:
+        if taken_at - _time(last_at) < REFUSALS_SHOWN_FOR:
+            yield Refusal(listener, address, caller, reason, cause, count, _time(first_at), _time(last_at))
 
 
 def _time(value: datetime | str) -> datetime:
-    return (
-        datetime.fromisoformat(value).replace(tzinfo=UTC) if isinstance(value, str) else value.astimezone(UTC)
-    )
+    if isinstance(value, str):
+        return datetime.fromisoformat(value).replace(tzinfo=UTC)
+    return value.astimezone(UTC)

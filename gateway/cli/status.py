@@ -1,9 +1,10 @@
 """`status`."""
 
-import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -14,12 +15,16 @@ from gateway.cli.common import (
     ConfigFile,
     configuration,
     fail,
+    opened,
+    operator,
+    print_json,
     print_table,
 )
 
 if TYPE_CHECKING:
     from gateway.config import Config
     from gateway.runtime.live_status import LiveStatus
+    from gateway.runtime.problems import StatusProblem
     from storage.snapshot import Snapshot
 
 commands = typer.Typer()
@@ -27,13 +32,22 @@ _PATIENCE_S = 10
 
 
 @commands.command()
-def status(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
-    """Show the nodes, queues, destinations and alarms."""
+def status(
+    config: ConfigFile = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+    dismiss_refusals: Annotated[
+        bool, typer.Option("--dismiss-refusals", help="First forget the callers and messages refused so far.")
+    ] = False,
+) -> None:
+    """Show what is wrong and what to do about it, then the queues and the nodes."""
     from gateway.config import ConfigError
     from gateway.runtime.deadline import OverdueError, within
     from gateway.runtime.live_status import ask_node
+    from gateway.runtime.problems import status_of
     from storage.snapshot import SnapshotError
 
+    if dismiss_refusals:
+        _dismiss_refusals(config)
     settings = configuration(config)
     live = ask_node(settings)
     try:
@@ -41,24 +55,30 @@ def status(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None
     except ConfigError as error:
         fail(error, WRONG_CALL)
     except (SnapshotError, OverdueError) as error:
-        _without_database(live, f"cannot read the database ({str(error) or 'no answer in time'})", as_json)
-    snapshot = live.added_to(snapshot) if live else snapshot
+        problem = f"cannot read the database ({str(error) or 'no answer in time'})"
+        _without_database(settings, live, problem, as_json)
+    found = status_of(settings, live.added_to(snapshot) if live else snapshot)
     if as_json:
-        _print_json({"running": snapshot.running, "healthy": snapshot.healthy, **asdict(snapshot)})
+        print_json(asdict(found))
         return
-    state = "running" if snapshot.healthy else "running, needs attention"
-    typer.echo(f"Service: {state if snapshot.running else 'not running'}")
-    oldest = f" (oldest {_ago(snapshot.oldest_live_job_at)})" if snapshot.live_jobs else ""
-    typer.echo(f"Waiting to be read: {snapshot.live_jobs} live{oldest}, {snapshot.backlog_jobs} backlog")
-    typer.echo(f"Held for identity: {snapshot.held}, of them critical: {snapshot.held_critical}")
-    _print_alarms(snapshot)
-    if snapshot.outboxes:
+    state = "running" if found.healthy else "running, needs attention"
+    typer.echo(f"Service: {state if found.running else 'not running'}")
+    oldest = f" (oldest {_ago(found.oldest_live_job_at)})" if found.live_jobs else ""
+    typer.echo(f"Waiting to be read: {found.live_jobs} live{oldest}, {found.backlog_jobs} backlog")
+    typer.echo(f"Held for identity: {found.held}, of them critical: {found.held_critical}")
+    _print_problems(settings, found.problems)
+    if found.outboxes:
         typer.echo()
-        rows = [
-            [o.destination, o.pending, o.awaiting, o.parked, _ago(o.oldest_at)] for o in snapshot.outboxes
-        ]
+        rows = [[o.destination, o.pending, o.awaiting, o.parked, _ago(o.oldest_at)] for o in found.outboxes]
         print_table([["DESTINATION", "PENDING", "AWAITING", "PARKED", "OLDEST"], *rows])
-    _print_parts(snapshot)
+    _print_parts(found)
+
+
+def _dismiss_refusals(config: Path) -> None:
+    with opened(config) as gateway:
+        from gateway.runtime.refusals import dismiss_refusals
+
+        dismiss_refusals(gateway, actor=operator())
 
 
 def _read_database(settings: "Config") -> "Snapshot":
@@ -68,25 +88,29 @@ def _read_database(settings: "Config") -> "Snapshot":
         return take_snapshot(query, [destination.name for destination in settings.destinations])
 
 
-def _without_database(live: "LiveStatus | None", problem: str, as_json: bool) -> NoReturn:
+def _without_database(settings: "Config", live: "LiveStatus | None", problem: str, as_json: bool) -> NoReturn:
+    from gateway.runtime.problems import node_problems
+
     if live is None:
         fail(f"{problem}. Has the service been started, and may this user read it?")
+    problems = node_problems(live.parts, live.alarms)
     if as_json:
-        _print_json({"running": True, "healthy": False, "taken_at": datetime.now(UTC), **asdict(live)})
+        state = {"running": True, "healthy": False, "taken_at": datetime.now(UTC)}
+        print_json(state | asdict(live) | {"problems": [asdict(each) for each in problems]})
     else:
         typer.echo("Service: running, needs attention")
-        _print_alarms(live)
+        _print_problems(settings, problems)
         _print_parts(live)
     fail(f"{problem}, so the queues are not shown")
 
 
-def _print_json(document: object) -> None:
-    typer.echo(json.dumps(document, indent=2, default=datetime.isoformat))
-
-
-def _print_alarms(state: "Snapshot | LiveStatus") -> None:
-    for alarm in state.alarms:
-        typer.echo(f"ALARM {_ago(alarm.raised_at)}: {alarm.text}")
+def _print_problems(settings: "Config", problems: "Iterable[StatusProblem]") -> None:
+    for problem in problems:
+        heading = "ALARM" if problem.is_alarm else "PROBLEM"
+        since = f" {_ago(problem.since)}" if problem.since else ""
+        typer.echo(f"\n{heading}{since}: {problem.cause}\n  {problem.advice}")
+        if settings.web:
+            typer.echo(f"  Console: {settings.web.address(problem.link)}")
 
 
 def _print_parts(state: "Snapshot | LiveStatus") -> None:

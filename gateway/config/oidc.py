@@ -64,6 +64,7 @@ class Oidc(Table):
     provider_id_claim: Text | None = None
     always_ask: bool = True
     """On a shared computer the provider would otherwise sign the next person in as the last one."""
+    recheck_minutes: Amount = 5
     tls: ClientTls | None = None
     proxy: Endpoint | None = None
     timeout_s: Amount = 10

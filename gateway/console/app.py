@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.config.exposure import is_in_clear
-from gateway.console import assets, message_pages, pages
+from gateway.console import admin_pages, assets, pages
 from gateway.console.api import (
     admin,
     criticals,
@@ -24,7 +24,7 @@ from gateway.console.api import (
 from gateway.console.auth import routes
 from gateway.console.auth.guard import refusal
 from gateway.console.auth.sessions import web_settings
-from gateway.runtime.installation import Gateway
+from gateway.runtime.node import Runtime
 
 log = logging.getLogger(__name__)
 ROUTERS = tuple(
@@ -41,7 +41,7 @@ ROUTERS = tuple(
         identities,
         admin,
         messages,
-        message_pages,
+        admin_pages,
         dicomweb,
         openapi,
     )
@@ -61,13 +61,14 @@ _HEADERS = {
 }
 
 
-def install(app: FastAPI, gateway: Gateway) -> None:
-    app.state.gateway = gateway
+def install(app: FastAPI, runtime: Runtime) -> None:
+    app.state.runtime = runtime
+    app.state.gateway = runtime.gateway
     for router in ROUTERS:
         app.include_router(router)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.add_middleware(_ProtectiveHeaders)
-    if is_in_clear(web_settings(gateway)):
+    if is_in_clear(web_settings(runtime.gateway)):
         log.warning("web.tls is not set: passwords and patient data will cross the network unencrypted")
 
 

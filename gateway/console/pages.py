@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
+from gateway.console.ahead import WhoPerhapsAhead
 from gateway.console.auth.guard import Who, guarded_router, needs
 from gateway.console.draft import first_draft
-from gateway.console.queries import criticals, ecg_detail, identities, patients, worklist
+from gateway.console.queries import audit, criticals, ecg_detail, identities, patients, worklist
 from gateway.console.rendering import page
-from gateway.console.schemas import responses
+from gateway.console.schemas.audit import Event, Trail
 from gateway.console.schemas.requests import BOX_NAMES
 from gateway.record.results.corrected_intervals import PLAUSIBLE
-from gateway.runtime.status import snapshot
 from pipeline.layouts import LAYOUT_NAMES
 from pipeline.options import METHODS
 from pipeline.recording import LEADS
@@ -49,14 +49,13 @@ def worklist_page(request: Request, who: Who, selection: Annotated[worklist.Sele
 @router.get("/ecgs/{ecg_id}", openapi_extra=needs("viewer"))
 def ecg_page(
     request: Request,
-    who: Who,
+    who: WhoPerhapsAhead,
     ecg_id: int,
     version: int | None = None,
     compare: int | None = None,
-    ahead: bool = False,
 ) -> Response:
-    ecg = ecg_detail.describe_ecg(who, ecg_id, version, ahead=ahead)
-    trail = ecg_detail.audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, limit=500))
+    ecg = ecg_detail.describe_ecg(who, ecg_id, version)
+    trail = audit.audit_trail(who, Trail(ecg_id=ecg_id, limit=500))
     series = patients.series_beside(who, ecg, compare)
     return page(
         request,
@@ -93,7 +92,12 @@ def patient_page(request: Request, who: Who, key: int) -> Response:
 def critical_results_page(
     request: Request, who: Who, period: Annotated[criticals.Period, Query()]
 ) -> Response:
-    return page(request, "critical_results.html", report=criticals.response_times(who, period))
+    report = criticals.response_times(who, period)
+    fingerprint = _digest(report.model_dump_json())
+    if request.headers.get("x-showing") == fingerprint:
+        return Response(status_code=204)
+    criticals.audit_report(who, report)
+    return page(request, "critical_results.html", report=report, fingerprint=fingerprint)
 
 
 @router.get("/upload", openapi_extra=needs("clerk"))
@@ -103,34 +107,23 @@ def upload_page(request: Request, who: Who) -> Response:
 
 @router.get("/identities", openapi_extra=needs("clerk"))
 def identities_page(request: Request, who: Who, search: Annotated[identities.Search, Query()]) -> Response:
-    return page(request, "identities.html", search=search, found=identities.list_changes(who, search))
-
-
-@router.get("/status", openapi_extra=needs("admin"))
-def status_page(request: Request, who: Who) -> Response:
-    return page(request, "status.html", status=snapshot(who.gateway))
-
-
-@router.get("/audit", openapi_extra=needs("admin"))
-def audit_page(
-    request: Request,
-    who: Who,
-    user: Annotated[str, Query(max_length=200)] = "",
-    ecg: Annotated[str, Query(pattern="^([1-9][0-9]{0,17})?$")] = "",
-    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
-) -> Response:
-    trail = ecg_detail.Trail(user=user, ecg_id=int(ecg) if ecg else None, before=before)
-    return page(request, "audit.html", trail=trail, found=ecg_detail.read_audit_trail(who, trail))
+    found = identities.list_changes(who, search)
+    fingerprint = _digest(found.model_dump_json())
+    if request.headers.get("x-showing") == fingerprint:
+        return Response(status_code=204)
+    identities.audit_listing(who, found)
+    return page(request, "identities.html", search=search, found=found, fingerprint=fingerprint)
 
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def _without_repeated_views(events: list[responses.Event]) -> list[responses.Event]:
-    """Opening an ECG is recorded once for each part of it that is fetched."""
-    return [
-        event
-        for event, newer in zip(events, [None, *events], strict=False)
-        if not (newer and event.action == newer.action == "viewed" and event.actor == newer.actor)
-    ]
+def _without_repeated_views(events: list[Event]) -> list[Event]:
+    """Opening an ECG, or fetching it ahead, is recorded once for each part of it."""
+    kept: list[Event] = []
+    for event in events:
+        repeats = kept and (kept[-1].action, kept[-1].actor) == (event.action, event.actor)
+        if not (repeats and event.action in ("viewed", "fetched_ahead")):
+            kept.append(event)
+    return kept

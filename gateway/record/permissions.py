@@ -9,7 +9,6 @@ from gateway.record.errors import ForbiddenError, RefusedError
 from gateway.record.roles import Role, reaches
 from gateway.runtime.installation import SYSTEM
 from gateway.text import one_line
-from pipeline.priority import Priority
 
 LEAST_ROLE: dict[str, Role] = {
     "upload": "clerk",
@@ -44,17 +43,6 @@ def permit_clinician(config: Config, act: str, actor: str, role: str | None) -> 
     if role is not None and not may_confirm(config, role):
         raise ForbiddenError(f"Only a clinician can {act}.")
     permit("confirm", actor, role)
-
-
-def permit_confirming(config: Config, actor: str, role: str | None) -> None:
-    permit("confirm", actor, role)
-    if role is not None and not may_confirm(config, role):
-        raise ForbiddenError("Only a clinician can confirm a result here.")
-
-
-def permit_discarding(priority: str, role: str | None) -> None:
-    if priority == Priority.CRITICAL and role is not None and not reaches(role, "clinician"):
-        raise ForbiddenError("Only a clinician can discard a critical ECG.")
 
 
 def checked_comment(comment: str, what: str = "comment") -> str:

@@ -71,7 +71,9 @@ class Health:
         with self._lock:
             overdue = [key for key, deadline in self._deadlines.items() if time.monotonic() > deadline]
         for kind, name in overdue:
-            self.problem(kind, name, "does not answer")
+            self.problem(
+                kind, name, "is locked or does not answer" if kind == "database" else "does not answer"
+            )
         with self._lock:
             return list(self._parts.values())
 

@@ -11,6 +11,8 @@ from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.live_status import LiveStatus
 from gateway.runtime.logs import describe
 from gateway.runtime.metrics import Metrics
+from gateway.runtime.problems import Status, status_of
+from gateway.runtime.refusals import Refusals
 from gateway.runtime.status import snapshot
 from storage.base import now
 from storage.snapshot import OpenAlarm, Part
@@ -34,6 +36,7 @@ class Runtime:
         self.database = gateway.database
         self.node = gateway.config.node_name
         self.health = Health(self.node)
+        self.refusals = Refusals()
         self.local_alarms: tuple[OpenAlarm, ...] = ()
         """The open alarms that this node keeps in memory."""
         self.metrics = Metrics(self.health, lambda: snapshot(gateway), self.live_status, gateway.database)
@@ -44,6 +47,13 @@ class Runtime:
     def live_status(self) -> LiveStatus:
         parts = [part for part in self.health.parts() if part.kind != "database" or part.problem]
         return LiveStatus((Part(self.node, "node", self.node, "", now()), *parts), self.local_alarms)
+
+    def status(self) -> Status:
+        """Of all nodes. What this one cannot write to the database is taken from its memory."""
+        stored = snapshot(self.gateway)
+        if self.health.has_problem("database") or self.health.has_problem("disk"):
+            stored = self.live_status().added_to(stored)
+        return status_of(self.config, stored)
 
     @contextmanager
     def holding(self, lease: str | None) -> Iterator[None]:

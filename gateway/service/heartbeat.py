@@ -21,7 +21,9 @@ class Heartbeat:
         self._runtime = runtime
         self.beaten_at = time.monotonic()
         self._reported: list[object] = []
-        self._report_due = self._renewal_due = self._write_due = 0.0
+        self._report_due = 0.0
+        self._renewal_due = 0.0
+        self._write_due = 0.0
 
     def beat(self) -> None:
         self.beaten_at = time.monotonic()
@@ -42,11 +44,13 @@ class Heartbeat:
             runtime.storage_failed(error)
 
     def _renew_and_report(self) -> None:
-        runtime, lease_s = self._runtime, self._runtime.config.workers.lease_s
+        runtime = self._runtime
+        lease_s = runtime.config.workers.lease_s
         if time.monotonic() >= self._renewal_due and (leases := list(runtime.leases.copy())):
             renew_leases(runtime.database, leases, lease_s)
             self._renewal_due = time.monotonic() + lease_s / 4
-        if time.monotonic() >= self._report_due or self._problems() != self._reported:
+        has_news = runtime.refusals.has_news or self._problems() != self._reported
+        if has_news or time.monotonic() >= self._report_due:
             self._report()
             runtime.health.ok("database", "database")
 
@@ -61,7 +65,8 @@ class Heartbeat:
         return [(p.kind, p.name, p.problem, bool(p.last_ok_at)) for p in self._runtime.health.parts()]
 
     def _report(self) -> None:
-        node, problems = self._runtime.node, self._problems()
+        node = self._runtime.node
+        problems = self._problems()
         with self._runtime.database.bookkeeping() as session:
             session.execute(delete(Component).where(Component.node == node))
             session.add(Component(node=node, kind="node", name=node, last_ok_at=now()))
@@ -70,4 +75,6 @@ class Heartbeat:
                 for p in self._runtime.health.parts()
                 if p.kind != "database"
             )
-        self._reported, self._report_due = problems, time.monotonic() + _REPORT_S
+            self._runtime.refusals.save(session)
+        self._reported = problems
+        self._report_due = time.monotonic() + _REPORT_S

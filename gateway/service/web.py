@@ -15,6 +15,7 @@ from gateway.config.values import address_allowed
 from gateway.config.web import Web
 from gateway.console.app import install
 from gateway.runtime.node import Runtime
+from gateway.runtime.refusals import Peer
 from gateway.runtime.tls import server_context
 
 
@@ -28,7 +29,9 @@ def web_app(runtime: Runtime) -> FastAPI:
         troubled = sorted({part.kind for part in parts if part.problem})
         works = runtime.health.can_work() and not runtime.stopping.is_set()
         ready = sum(part.kind == "worker" and bool(part.last_ok_at) and not part.problem for part in parts)
-        status = "failing" if not works else "degraded" if troubled else "ok"
+        status = "degraded" if troubled else "ok"
+        if not works:
+            status = "failing"
         return JSONResponse(
             {"status": status, "troubled": troubled, "workers_ready": ready}, 200 if works else 503
         )
@@ -37,13 +40,15 @@ def web_app(runtime: Runtime) -> FastAPI:
     def metrics() -> Response:
         return Response(generate_latest(runtime.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    install(app, runtime.gateway)
+    install(app, runtime)
     return app
 
 
 class WebListener:
     def __init__(self, runtime: Runtime, settings: Web) -> None:
-        self._app, self._settings = web_app(runtime), settings
+        self._app = web_app(runtime)
+        self._settings = settings
+        self._refusals = runtime.refusals
         config = uvicorn.Config(
             self._admit,
             interface="asgi3",
@@ -73,9 +78,12 @@ class WebListener:
         receive: Callable[[], Awaitable[Any]],
         send: Callable[[Any], Awaitable[None]],
     ) -> None:
-        allowed = scope["type"] == "lifespan" or self._is_allowed((scope.get("client") or ("",))[0])
-        app = self._app if allowed else PlainTextResponse("This address is not allowed.", 403)
-        await app(scope, receive, send)
+        address = (scope.get("client") or ("",))[0]
+        if scope["type"] == "lifespan" or self._is_allowed(address):
+            await self._app(scope, receive, send)
+            return
+        self._refusals.note(Peer("web", address), "address", "it is not in allowed_addresses")
+        await PlainTextResponse("This address is not allowed.", 403)(scope, receive, send)
 
     def _is_allowed(self, address: str) -> bool:
         try:

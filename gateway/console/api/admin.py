@@ -2,15 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Request, Response
+from fastapi.responses import StreamingResponse
 
 from gateway.console.api import api_router
-from gateway.console.auth.guard import Who, needs
-from gateway.console.queries import ecg_detail
+from gateway.console.auth.guard import Who, needs, runtime_of
+from gateway.console.queries import audit
 from gateway.console.schemas import requests, responses
+from gateway.console.schemas.audit import AuditSearch, Events, Trail
 from gateway.record.commands import deliveries
-from gateway.runtime.status import snapshot
-from storage.snapshot import Snapshot
+from gateway.runtime import refusals
+from gateway.runtime.problems import Status
 
 router = api_router("Operating")
 
@@ -22,9 +24,16 @@ def get_account(who: Who) -> responses.Account:
 
 
 @router.get("/status", openapi_extra=needs("admin"))
-def get_status(who: Who) -> Snapshot:
-    """The listeners, folders, destinations, queues and alarms of all nodes."""
-    return snapshot(who.gateway)
+def get_status(request: Request) -> Status:
+    """What is wrong and what to do; and the parts, queues, alarms and refused callers of all nodes."""
+    return runtime_of(request).status()
+
+
+@router.post("/status/dismiss-refusals", openapi_extra=needs("admin"))
+def dismiss_refusals(request: Request, who: Who) -> Status:
+    """Takes the refused callers and messages off the status, until they are refused again."""
+    refusals.dismiss_refusals(who.gateway, actor=who.actor)
+    return runtime_of(request).status()
 
 
 @router.post("/deliveries/retry", openapi_extra=needs("admin"))
@@ -40,6 +49,18 @@ def cancel_deliveries(who: Who, body: requests.Messages) -> responses.Count:
 
 
 @router.get("/audit", openapi_extra=needs("admin"))
-def get_audit(who: Who, trail: Annotated[ecg_detail.Trail, Query()]) -> responses.Events:
-    """The whole audit trail. Reading it is itself audited."""
-    return ecg_detail.read_audit_trail(who, trail)
+def get_audit(who: Who, trail: Annotated[Trail, Query()]) -> Events:
+    """The audit trail, by patient, person, ECG and days. Reading it is itself audited."""
+    return audit.read_audit_trail(who, trail)
+
+
+@router.get(
+    "/audit/export",
+    openapi_extra=needs("admin"),
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {}}}},
+)
+def export_audit(who: Who, search: Annotated[AuditSearch, Query()]) -> Response:
+    """All the events that fit, as CSV. The export is itself audited."""
+    headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
+    return StreamingResponse(audit.export_audit_trail(who, search), headers=headers, media_type="text/csv")

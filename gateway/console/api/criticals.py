@@ -36,4 +36,6 @@ def acknowledge(
 @router.get("/critical-results", openapi_extra=needs("viewer"))
 def list_critical_results(who: Who, period: Annotated[criticals.Period, Query()]) -> responses.ResponseTimes:
     """The live critical ECGs of a period, with the times from receipt to acknowledgement."""
-    return criticals.response_times(who, period)
+    report = criticals.response_times(who, period)
+    criticals.audit_report(who, report)
+    return report

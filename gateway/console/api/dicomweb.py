@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse
 from python_multipart.multipart import parse_options_header
 
 from gateway.console.api import api_router
-from gateway.console.auth.guard import Who, needs
+from gateway.console.auth.guard import Who, needs, runtime_of
 from gateway.console.auth.sessions import Caller
 from gateway.intake.dicom.stow import Sender, parts_of, store_instances
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, TooLargeError
@@ -42,6 +42,8 @@ async def _store(request: Request, who: Caller, study_uid: str | None) -> Respon
         raise HTTPException(
             HTTPStatus.UNSUPPORTED_MEDIA_TYPE, 'Send multipart/related; type="application/dicom".'
         )
+    runtime = runtime_of(request)
+    sender = Sender(who.name, who.actor, who.address)
     body = await request.body()
     try:
         parts = await run_in_threadpool(
@@ -50,10 +52,9 @@ async def _store(request: Request, who: Caller, study_uid: str | None) -> Respon
     except TooLargeError:
         raise
     except RefusedError as error:
+        runtime.refusals.note(sender.peer, "content", str(error))
         raise HTTPException(HTTPStatus.BAD_REQUEST, str(error)) from None
-    answer = await run_in_threadpool(
-        store_instances, who.gateway, parts, Sender(who.name, who.actor), study_uid
-    )
+    answer = await run_in_threadpool(store_instances, runtime, parts, sender, study_uid)
     if "FailedSOPSequence" not in answer:
         status = HTTPStatus.OK
     else:

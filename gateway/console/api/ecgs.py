@@ -4,17 +4,17 @@ from typing import Annotated, Any
 
 from fastapi import Query, Response
 
+from gateway.console.ahead import WhoPerhapsAhead
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.queries import downloads, ecg_detail, worklist
+from gateway.console.queries import audit, downloads, ecg_detail, worklist
 from gateway.console.schemas import responses
+from gateway.console.schemas.audit import Events, Trail
 from gateway.console.viewer import data as viewer_data
 from gateway.record.results import versions
 
 router = api_router("Viewing")
 AnyVersion = Annotated[int | None, Query(ge=1, description="The newest if left out.")]
-
-Ahead = Annotated[bool, Query(description="It is fetched before anyone looks. The audit trail says so.")]
 
 
 def _binary(media_type: str) -> dict[str, Any]:
@@ -35,6 +35,14 @@ def get_ecg(who: Who, ecg_id: int, version: AnyVersion = None) -> responses.EcgD
     return ecg_detail.describe_ecg(who, ecg_id, version)
 
 
+@router.post("/ecgs/{ecg_id}/shown", openapi_extra=needs("viewer"))
+def note_shown(who: Who, ecg_id: int, version: AnyVersion = None) -> None:
+    """Records the view of an ECG that was fetched ahead. The console shows it only after this."""
+    with who.gateway.database.reading() as session:
+        row = versions.version_of(versions.get_ecg(session, ecg_id), version)
+    who.audit("viewed", ecg_id, part="record", version=row.version)
+
+
 @router.get("/ecgs/{ecg_id}/progress", openapi_extra=needs("viewer"))
 def get_progress(who: Who, ecg_id: int) -> responses.Progress:
     """Poll this after a change, until `being_read` is false. It holds no patient data."""
@@ -42,15 +50,15 @@ def get_progress(who: Who, ecg_id: int) -> responses.Progress:
 
 
 @router.get("/ecgs/{ecg_id}/signal", openapi_extra=needs("viewer"))
-def get_signal(who: Who, ecg_id: int, version: AnyVersion = None, ahead: Ahead = False) -> responses.Signal:
+def get_signal(who: WhoPerhapsAhead, ecg_id: int, version: AnyVersion = None) -> responses.Signal:
     """The samples, wave marks, median beats and hand edits, and where each trace lies on the page."""
-    return viewer_data.signal_of(who, ecg_id, version, ahead=ahead)
+    return viewer_data.signal_of(who, ecg_id, version)
 
 
 @router.get("/ecgs/{ecg_id}/sheet.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
-def get_sheet(who: Who, ecg_id: int, version: AnyVersion = None, ahead: Ahead = False) -> Response:
+def get_sheet(who: WhoPerhapsAhead, ecg_id: int, version: AnyVersion = None) -> Response:
     """The straightened page."""
-    return Response(viewer_data.sheet_jpeg(who, ecg_id, version, ahead=ahead), media_type="image/jpeg")
+    return Response(viewer_data.sheet_jpeg(who, ecg_id, version), media_type="image/jpeg")
 
 
 @router.get("/ecgs/{ecg_id}/original.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
@@ -75,8 +83,8 @@ def download_file(
 @router.get("/ecgs/{ecg_id}/audit", openapi_extra=needs("viewer"))
 def get_ecg_audit(
     who: Who, ecg_id: int, before: Annotated[int | None, Query(ge=1, lt=2**63)] = None
-) -> responses.Events:
+) -> Events:
     """Who saw and changed this ECG."""
     with who.gateway.database.reading() as session:
         versions.get_ecg(session, ecg_id)
-    return ecg_detail.read_audit_trail(who, ecg_detail.Trail(ecg_id=ecg_id, before=before))
+    return audit.read_audit_trail(who, Trail(ecg_id=ecg_id, before=before))

@@ -20,7 +20,9 @@ def list_identity_changes(
     who: Who, search: Annotated[identities.Search, Query()]
 ) -> responses.IdentityChanges:
     """The open questions, then the merges, changes of ID and moves, newest first."""
-    return identities.list_changes(who, search)
+    found = identities.list_changes(who, search)
+    identities.audit_listing(who, found)
+    return found
 
 
 @router.post("/patients/unmerge", openapi_extra=needs(LEAST_ROLE["unmerge"]))

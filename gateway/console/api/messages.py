@@ -6,7 +6,7 @@ from fastapi import Query, Response
 
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.queries import messages
+from gateway.console.queries import deliveries, messages
 from gateway.console.schemas.requests import Body, Name
 from gateway.record.outbox import pauses
 
@@ -45,20 +45,20 @@ def download_message(who: Who, entry_id: int) -> Response:
 
 
 @router.get("/destinations", openapi_extra=needs("admin"))
-def list_destinations(who: Who) -> list[messages.DestinationState]:
+def list_destinations(who: Who) -> list[deliveries.DestinationState]:
     """Each destination, and whether it is paused."""
-    return messages.list_destinations(who)
+    return deliveries.list_destinations(who.gateway)
 
 
 @router.post("/deliveries/pause", openapi_extra=needs("admin"))
-def pause_destination(who: Who, body: OneDestination) -> list[messages.DestinationState]:
+def pause_destination(who: Who, body: OneDestination) -> list[deliveries.DestinationState]:
     """Stops sending to a destination. Its messages queue, the critical ones too."""
     pauses.pause(who.gateway, body.destination, actor=who.actor)
-    return messages.list_destinations(who)
+    return deliveries.list_destinations(who.gateway)
 
 
 @router.post("/deliveries/resume", openapi_extra=needs("admin"))
-def resume_destination(who: Who, body: OneDestination) -> list[messages.DestinationState]:
+def resume_destination(who: Who, body: OneDestination) -> list[deliveries.DestinationState]:
     """Sends to a paused destination again."""
     pauses.resume(who.gateway, body.destination, actor=who.actor)
-    return messages.list_destinations(who)
+    return deliveries.list_destinations(who.gateway)

@@ -17,17 +17,21 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from gateway.config.root import MEGABYTE
-from gateway.console.auth import sessions
+from gateway.console.auth import oidc_recheck, sessions
 from gateway.console.auth.sessions import Caller
 from gateway.console.rendering import page
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError, TooLargeError
 from gateway.record.roles import Role
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
+from gateway.runtime.node import Runtime, storage_fault
+from gateway.runtime.refusals import Peer
 
 API = "/api/v1"
-ROLE_KEY, UPLOAD_KEY = "x-role", "x-upload"
+ROLE_KEY = "x-role"
+UPLOAD_KEY = "x-upload"
 SIGN_IN_COOKIE = "ecg_sign_in"
-_VISITOR_BYTES, _BODY_BYTES = 16_384, 4 * MEGABYTE
+_VISITOR_BYTES = 16_384
+_BODY_BYTES = 4 * MEGABYTE
 _STATUS_OF = {
     ForbiddenError: 403,
     NotFoundError: 404,
@@ -35,7 +39,7 @@ _STATUS_OF = {
     TooLargeError: 413,
     sessions.ThrottledError: 429,
 }
-_STORAGE_DOWN = "The database or the disk is not available just now. Try again shortly."
+_OLD_PAGE = "The request did not come from a current page of this console. Reload it."
 
 
 def needs(role: Role | Literal["visitor"], *, upload: bool = False) -> dict[str, Any]:
@@ -47,7 +51,8 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         # A route that names no role stops the service from starting.
         terms = self.openapi_extra or {}
-        role, handle = terms[ROLE_KEY], super().get_route_handler()
+        role = terms[ROLE_KEY]
+        handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
             limit = _VISITOR_BYTES if role == "visitor" else _BODY_BYTES
@@ -59,13 +64,15 @@ class GuardedRoute(APIRoute):
                     await _admit(request, role)
                 return await handle(request)
             except HTTPException as error:
-                return refusal(request, error.status_code, error.detail)
+                response = refusal(request, error.status_code, error.detail)
+                response.headers.update(error.headers or {})
+                return response
             except RequestValidationError as error:
                 return refusal(request, 422, _faults(error))
             except RefusedError as error:
                 return refusal(request, status_of(error), str(error))
-            except STORAGE_TROUBLE:
-                return refusal(request, 503, _STORAGE_DOWN)
+            except STORAGE_TROUBLE as error:
+                return refusal(request, 503, _storage_down(request, error))
 
         return guarded
 
@@ -87,23 +94,38 @@ def gateway_of(request: Request) -> Gateway:
     return gateway
 
 
+def runtime_of(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
 def address_of(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
+def is_encrypted(request: Request) -> bool:
+    """Even a proxy that is not declared is believed in this, since it only makes the cookies stricter."""
+    return "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
+
+
 def cookie_name(request: Request, name: str) -> str:
     """Browsers take a __Host- cookie only from this very host over TLS, never from a sibling domain."""
-    return f"__Host-{name}" if request.url.scheme == "https" else name
+    return f"__Host-{name}" if is_encrypted(request) else name
 
 
 def read_cookie(request: Request, name: str) -> str:
     return request.cookies.get(cookie_name(request, name), "")
 
 
+def check_origin(request: Request) -> None:
+    if request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
+        raise HTTPException(403, _OLD_PAGE)
+
+
 def check_csrf(request: Request, given: object, expected: str) -> None:
-    from_elsewhere = request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
-    if from_elsewhere or not expected or not hmac.compare_digest(str(given).encode(), expected.encode()):
-        raise HTTPException(403, "The request did not come from a current page of this console. Reload it.")
+    check_origin(request)
+    if not (expected and _is_same(given, expected)):
+        raise HTTPException(403, _OLD_PAGE)
 
 
 def status_of(error: RefusedError) -> int:
@@ -125,7 +147,14 @@ def refusal(request: Request, status: int, message: str) -> Response:
 async def _admit(request: Request, role: str) -> None:
     caller = await run_in_threadpool(_identify, request)
     if caller is None:
+        if request.url.path.startswith(f"{API}/dicomweb/"):
+            peer = Peer("dicomweb", address_of(request))
+            runtime_of(request).refusals.note(peer, "token", "its API token is missing, wrong or expired")
         raise HTTPException(401, "Sign in, or send a valid API token.")
+    page_token = request.headers.get("x-csrf-token", caller.csrf_token)
+    if caller.token_id is None and not _is_same(page_token, caller.csrf_token):
+        # A tab from an earlier sign-in would show one name while the audit trail took another.
+        raise HTTPException(403, _OLD_PAGE, {"X-Reload": "1"})
     request.state.caller = caller
     if not caller.may(role):
         await run_in_threadpool(
@@ -140,17 +169,38 @@ async def _admit(request: Request, role: str) -> None:
 
 
 def _identify(request: Request) -> Caller | None:
-    gateway, address = gateway_of(request), address_of(request)
+    gateway = gateway_of(request)
+    address = address_of(request)
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer" and request.url.path.startswith(API):
         return sessions.caller_of_token(gateway, token.strip(), address)
     secret = read_cookie(request, SIGN_IN_COOKIE)
     active = "x-unattended" not in request.headers
-    return sessions.caller_of_cookie(gateway, secret, address, active=active) if secret else None
+    caller = sessions.caller_of_cookie(gateway, secret, address, active=active) if secret else None
+    can_recheck = caller and caller.by_oidc and not runtime_of(request).health.has_problem("database")
+    if can_recheck and oidc_recheck.recheck_if_due(gateway, secret):
+        return sessions.caller_of_cookie(gateway, secret, address, active=active)
+    return caller
+
+
+def _is_same(given: object, expected: str) -> bool:
+    return hmac.compare_digest(str(given).encode(errors="replace"), expected.encode())
+
+
+def _storage_down(request: Request, error: BaseException) -> str:
+    """The cause can name a host or an account, so only an admin is told it."""
+    kind, _, problem = storage_fault(error)
+    caller: Caller | None = getattr(request.state, "caller", None)
+    cause = f" ({problem})" if caller and caller.may("admin") else ""
+    return (
+        f"The {kind} is not available just now{cause}. Try again shortly."
+        " On the server, ecg-gateway status says what to do."
+    )
 
 
 def _limited(request: Request, limit: int) -> Request:
-    declared, received = request.headers.get("content-length", ""), 0
+    declared = request.headers.get("content-length", "")
+    received = 0
 
     def check(size: int) -> None:
         if size > limit:

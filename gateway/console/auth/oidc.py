@@ -6,9 +6,9 @@ restart, and nobody is sent to a provider that is away.
 
 import hmac
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
@@ -25,8 +25,9 @@ from requests import HTTPError
 from gateway.config import ConfigError
 from gateway.config.oidc import is_confidential
 from gateway.config.web import Web
-from gateway.console.auth.oidc_claims import Claims, is_complete
-from gateway.delivery.http import BoundedSession
+from gateway.console.auth.oidc_claims import Claims, groups_in, is_enough_to_sign_in
+from gateway.console.auth.oidc_grant import Grant
+from gateway.runtime.http import BoundedSession
 from gateway.runtime.logs import describe
 from gateway.text import one_line
 
@@ -37,6 +38,8 @@ _ALGORITHMS = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "E
 _CLOCK_SKEW_S = 120
 _NEEDED_ENDPOINTS = ("authorization_endpoint", "token_endpoint", "jwks_uri")
 _CLIENT_REFUSED = ("invalid_client", "unauthorized_client")
+_TOKEN_REFUSED = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+_GRANT_REFUSED = ("invalid_grant", "access_denied", "interaction_required", "login_required")
 
 
 class ProviderError(OSError):
@@ -46,6 +49,10 @@ class ProviderError(OSError):
         super().__init__(0, cause)
         self.code = code
         """OAuth's name for the error, if the provider gave one."""
+
+
+class GrantEndedError(ProviderError):
+    """The provider no longer honours a sign-in's tokens."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +82,46 @@ def authorization_url(web: Web, attempt: Attempt) -> str:
         return provider.authorization_url(attempt)
 
 
-def redeem(web: Web, attempt: Attempt, code: str) -> Claims:
+def redeem(web: Web, attempt: Attempt, code: str) -> tuple[Claims, Grant]:
     """What the provider vouches for about whoever came back with this code."""
     with _reached(web) as provider:
         tokens = provider.tokens(attempt, code)
-        return provider.completed(provider.verified(attempt, tokens), tokens)
+        claims = provider.verified(tokens, attempt.nonce)
+        access_token = str(tokens.get("access_token") or "")
+        user_info = provider.user_info_beside(claims, access_token)
+        refresh_token = str(tokens.get("refresh_token") or "")
+        # A token that UserInfo has not taken now would pass for a revoked one later.
+        grant = Grant(
+            claims["sub"], access_token if user_info else "", refresh_token, provider.has_groups(user_info)
+        )
+        return user_info | claims, grant
+
+
+def ask_again(web: Web, grant: Grant, keep: Callable[[Grant], None]) -> Claims | None:
+    """What the provider says of the person now, or None if it does not say what groups they are in.
+
+    Raises GrantEndedError. New tokens go to `keep` at once, since the old ones may be spent.
+    """
+    with _reached(web) as provider:
+        claims: Claims = {}
+        if grant.refresh_token:
+            tokens = provider.refreshed(grant.refresh_token)
+            grant = replace(
+                grant,
+                access_token=grant.access_token and str(tokens.get("access_token") or ""),
+                refresh_token=str(tokens.get("refresh_token") or grant.refresh_token),
+            )
+            keep(grant)
+            if tokens.get("id_token"):
+                claims = provider.verified(tokens, nonce=None)
+                if claims["sub"] != grant.subject:
+                    raise GrantEndedError("its new ID token is about somebody else")
+        if provider.has_groups(claims):
+            return claims
+        user_info = provider.user_info(grant.subject, grant.access_token)
+        if claims or grant.user_info_has_groups or provider.has_groups(user_info):
+            return {"sub": grant.subject} | user_info | claims
+        return None
 
 
 def try_provider(web: Web) -> str:
@@ -98,9 +140,7 @@ def try_provider(web: Web) -> str:
 def _reached(web: Web) -> Iterator["_Provider"]:
     assert web.oidc
     try:
-        with BoundedSession(web.oidc.tls, web.oidc.timeout_s) as session:
-            if web.oidc.proxy:
-                session.proxies = {"https": web.oidc.proxy}
+        with BoundedSession(web.oidc.tls, web.oidc.timeout_s, proxy=web.oidc.proxy) as session:
             yield _Provider(web, session)
     except ProviderError:
         raise
@@ -111,7 +151,8 @@ def _reached(web: Web) -> Iterator["_Provider"]:
 class _Provider:
     def __init__(self, web: Web, session: BoundedSession) -> None:
         assert web.oidc
-        self._settings, self._session = web.oidc, session
+        self._settings = web.oidc
+        self._session = session
         self._client = OAuth2Client(
             session,
             web.oidc.client_id,
@@ -137,20 +178,28 @@ class _Provider:
         return str(url)
 
     def tokens(self, attempt: Attempt, code: str) -> dict[str, Any]:
-        url, auth = self._endpoint("token_endpoint"), self._client_auth()
+        return self._fetch_tokens(
+            "the code", grant_type="authorization_code", code=code, code_verifier=attempt.code_verifier
+        )
+
+    def refreshed(self, refresh_token: str) -> dict[str, Any]:
         try:
-            return dict(
-                self._client.fetch_token(
-                    url,
-                    grant_type="authorization_code",
-                    code=code,
-                    code_verifier=attempt.code_verifier,
-                    auth=auth,
-                )
+            # With no scope, it is the one that was granted, which may be less than we asked for.
+            return self._fetch_tokens(
+                "the refresh token", grant_type="refresh_token", refresh_token=refresh_token, scope=None
             )
+        except ProviderError as error:
+            if error.code in _GRANT_REFUSED:
+                raise GrantEndedError(str(error.strerror)) from None
+            raise
+
+    def _fetch_tokens(self, offered: str, **fields: str | None) -> dict[str, Any]:
+        try:
+            url = self._endpoint("token_endpoint")
+            return dict(self._client.fetch_token(url, auth=self._client_auth(), **fields))
         except OAuth2Error as error:
             name = one_line(str(error.error))[:40]
-            refused = "client_id, client_secret or secret_in" if name in _CLIENT_REFUSED else "the code"
+            refused = "client_id, client_secret or secret_in" if name in _CLIENT_REFUSED else offered
             raise ProviderError(f"it refused {refused} ({name})", name) from None
         except HTTPError as error:
             status = getattr(error.response, "status_code", None)
@@ -165,16 +214,17 @@ class _Provider:
         except (JoseError, ValueError, KeyError, TypeError, AttributeError):
             raise ProviderError("its keys cannot be read") from None
 
-    def verified(self, attempt: Attempt, tokens: dict[str, Any]) -> Claims:
+    def verified(self, tokens: dict[str, Any], nonce: str | None) -> Claims:
         if not isinstance(tokens.get("id_token"), str):
             raise ProviderError("it gave no ID token")
-        keys, client_id = self.keys(), self._settings.client_id
+        keys = self.keys()
+        client_id = self._settings.client_id
         required = {
             "iss": {"essential": True, "value": self.issuer},
             "aud": {"essential": True, "value": client_id},
             "sub": {"essential": True},
         }
-        sent = {"nonce": attempt.nonce, "client_id": client_id, "access_token": tokens.get("access_token")}
+        sent = {"nonce": nonce, "client_id": client_id, "access_token": tokens.get("access_token")}
         try:
             registry = JWSRegistry(algorithms=_ALGORITHMS, strict_check_header=False)
             token = jwt.decode(tokens["id_token"], keys, registry=registry)
@@ -190,20 +240,26 @@ class _Provider:
             raise ProviderError("the sub of its ID token is not one line of text")
         return token.claims
 
-    def completed(self, claims: Claims, tokens: dict[str, Any]) -> Claims:
+    def has_groups(self, claims: Claims) -> bool:
+        return groups_in(self._settings, claims) is not None
+
+    def user_info_beside(self, claims: Claims, access_token: str) -> Claims:
         """Some providers keep the ID token short, and tell the rest at their UserInfo endpoint."""
-        if is_complete(self._settings, claims) or "userinfo_endpoint" not in self._metadata:
-            return claims
-        bearer = {"Authorization": f"Bearer {tokens.get('access_token')}"}
         try:
-            more = self._get(self._endpoint("userinfo_endpoint"), "UserInfo", bearer)
+            return self.user_info(claims["sub"], access_token)
         except OSError:
-            if is_complete(self._settings, claims, to_sign_in=True):
-                return claims
+            if is_enough_to_sign_in(self._settings, claims):
+                return {}
             raise
-        if more.get("sub") != claims["sub"]:
+
+    def user_info(self, subject: str, access_token: str) -> Claims:
+        if not (access_token and "userinfo_endpoint" in self._metadata):
+            return {}
+        bearer = {"Authorization": f"Bearer {access_token}"}
+        claims = self._get(self._endpoint("userinfo_endpoint"), "UserInfo", bearer)
+        if claims.get("sub") != subject:
             raise ProviderError("its UserInfo is about somebody else than its ID token")
-        return more | claims
+        return claims
 
     def _client_auth(self) -> OAuth2ClientAuth:
         settings = self._settings
@@ -225,7 +281,9 @@ class _Provider:
     def _get(self, url: str, what: str, headers: dict[str, str] | None = None) -> dict[str, Any]:
         response = self._session.get(url, headers={"Accept": "application/json"} | (headers or {}))
         if response.status_code != HTTPStatus.OK:
-            raise ProviderError(f"the request for its {what} got HTTP status {response.status_code}")
+            cause = f"the request for its {what} got HTTP status {response.status_code}"
+            is_token_refused = headers and response.status_code in _TOKEN_REFUSED
+            raise GrantEndedError(cause) if is_token_refused else ProviderError(cause)
         try:
             document = response.json()
         except ValueError:

@@ -21,10 +21,12 @@ class Person:
     provider_id: str
     groups_named: bool
     """False points to a fault in the set-up, rather than to a person who is in the wrong groups."""
+    has_too_many_groups: bool
+    """Entra ID leaves the groups out beyond 200, and says where they could be fetched instead."""
 
 
 def person_of(settings: Oidc, claims: Claims) -> Person:
-    groups = _groups(settings, claims)
+    groups = groups_in(settings, claims)
     earned = [role for role in ROLES if any(each in (groups or ()) for each in getattr(settings.roles, role))]
     given_and_family = f"{_text(claims, 'given_name')} {_text(claims, 'family_name')}".strip()
     return Person(
@@ -34,14 +36,13 @@ def person_of(settings: Oidc, claims: Claims) -> Person:
         role=earned[-1] if earned else None,
         provider_id=_text(claims, settings.provider_id_claim) if settings.provider_id_claim else "",
         groups_named=groups is not None,
+        has_too_many_groups=groups is None and _points_elsewhere(settings, claims),
     )
 
 
-def is_complete(settings: Oidc, claims: Claims, *, to_sign_in: bool = False) -> bool:
-    """Whether all that we use is there; with `to_sign_in`, only all that we cannot do without."""
+def is_enough_to_sign_in(settings: Oidc, claims: Claims) -> bool:
     person = person_of(settings, claims)
-    has_extras = person.full_name and (person.provider_id or not settings.provider_id_claim)
-    return bool(person.groups_named and person.name and (to_sign_in or has_extras))
+    return bool((person.groups_named or person.has_too_many_groups) and person.name)
 
 
 def _name(settings: Oidc, claims: Claims) -> str:
@@ -49,10 +50,19 @@ def _name(settings: Oidc, claims: Claims) -> str:
     return next(filter(None, (_text(claims, each) for each in candidates)), "")
 
 
-def _groups(settings: Oidc, claims: Claims) -> list[str] | None:
+def groups_in(settings: Oidc, claims: Claims) -> list[str] | None:
     """Some providers give a lone group as text rather than as a list of one."""
     value = _value(claims, settings.groups_claim)
-    return None if value is None else [str(each) for each in (value if isinstance(value, list) else [value])]
+    if value is None:
+        return None
+    return [str(each) for each in value] if isinstance(value, list) else [str(value)]
+
+
+def _points_elsewhere(settings: Oidc, claims: Claims) -> bool:
+    elsewhere = claims.get("_claim_names")
+    return (isinstance(elsewhere, dict) and settings.groups_claim in elsewhere) or bool(
+        claims.get("hasgroups")
+    )
 
 
 def _text(claims: Claims, name: str) -> str:

@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 from gateway.config.oidc import Oidc
 from gateway.console.auth import accounts, sessions
 from gateway.console.auth.oidc_claims import Person
+from gateway.console.auth.oidc_grant import Grant
 from gateway.record.errors import ForbiddenError
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.accounts import User
@@ -17,21 +18,26 @@ _NAME = re.compile(r"[^\s()]{1,128}")
 _REFUSALS = {
     "disabled": "Your account is disabled in this console.",
     "no_groups_claim": "The identity provider named no groups for you, so you have no role in this console.",
+    "group_overage": (
+        "You are in too many groups (over 200) for the identity provider to name them, so you have no role in"
+        " this console. The way out is to assign app roles at the provider, and to set"
+        ' web.oidc.groups_claim = "roles".'
+    ),
     "no_role": "You are in no group that may use this console.",
     "no_name": "The identity provider gave no user name that this console can use.",
     "name_taken": "Your user name already belongs to another account in this console.",
 }
 
 
-def sign_in(gateway: Gateway, settings: Oidc, person: Person, address: str) -> str:
+def sign_in(gateway: Gateway, settings: Oidc, person: Person, grant: Grant, address: str) -> str:
     """Returns the secret for the cookie. The provider's word replaces the role and name that we had."""
     with gateway.database.writing() as session:
         user = accounts.find_linked_user(session, settings, person.subject)
         reason = _reason_to_refuse(session, person, user)
         if reason is None:
             user = user or _added(session, settings, person)
-            _bring_up_to_date(session, user, person)
-            return sessions.begin(session, gateway, user, address, by="oidc")
+            bring_up_to_date(session, user, person)
+            return sessions.begin(session, gateway, user, address, grant, by="oidc")
         if user:
             accounts.end_sign_ins(session, user)
         # Not under their name alone, which may be another user's.
@@ -51,6 +57,8 @@ def sign_in(gateway: Gateway, settings: Oidc, person: Person, address: str) -> s
 def _reason_to_refuse(session: Session, person: Person, user: User | None) -> str | None:
     if user and user.disabled:
         return "disabled"
+    if person.has_too_many_groups:
+        return "group_overage"
     if person.role is None:
         return "no_role" if person.groups_named else "no_groups_claim"
     if user:
@@ -74,7 +82,7 @@ def _added(session: Session, settings: Oidc, person: Person) -> User:
     return user
 
 
-def _bring_up_to_date(session: Session, user: User, person: Person) -> None:
+def bring_up_to_date(session: Session, user: User, person: Person) -> None:
     """A claim that is missing leaves what an administrator may have set."""
     assert person.role
     user.full_name = person.full_name or user.full_name

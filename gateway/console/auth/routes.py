@@ -4,6 +4,8 @@ import logging
 import re
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Annotated
 from urllib.parse import quote, unquote, urlencode
 
@@ -19,9 +21,11 @@ from gateway.console.auth.guard import (
     Who,
     address_of,
     check_csrf,
+    check_origin,
     cookie_name,
     gateway_of,
     guarded_router,
+    is_encrypted,
     needs,
     read_cookie,
     status_of,
@@ -30,6 +34,8 @@ from gateway.console.auth.oidc_claims import person_of
 from gateway.console.auth.passwords import MIN_LENGTH
 from gateway.console.rendering import page
 from gateway.record.errors import NotFoundError, RefusedError
+from gateway.runtime.deadline import OverdueError, within
+from gateway.runtime.installation import STORAGE_TROUBLE
 
 log = logging.getLogger(__name__)
 router = guarded_router(include_in_schema=False)
@@ -38,6 +44,7 @@ Wanted = Annotated[str, Query(alias="next")]
 _FORM_COOKIE = "ecg_form"
 _ATTEMPT_S = 15 * 60
 """The time that a person has at the identity provider."""
+_SIGN_OUT_S = 3
 _OWN_PATH = re.compile(r"/(?!/)[\w/?&=%.+*~-]{0,1000}", re.ASCII)
 
 
@@ -61,7 +68,8 @@ def sign_in(
 
 @router.get(oidc.START_PATH, openapi_extra=needs("visitor"))
 async def start_oidc(request: Request, wanted: Wanted = "/") -> Response:
-    web, attempt = _web_with_oidc(request), oidc.Attempt()
+    web = _web_with_oidc(request)
+    attempt = oidc.Attempt()
 
     def start() -> Response:
         response = RedirectResponse(oidc.authorization_url(web, attempt), 303)
@@ -76,7 +84,8 @@ async def start_oidc(request: Request, wanted: Wanted = "/") -> Response:
 async def finish_oidc(request: Request, state: str = "", code: str = "", error: str = "") -> Response:
     web = _web_with_oidc(request)
     secret, _, quoted = read_cookie(request, _attempt_cookie(state)).partition(".")
-    attempt, wanted = oidc.Attempt(secret), unquote(quoted)
+    attempt = oidc.Attempt(secret)
+    wanted = unquote(quoted)
     is_ours = bool(secret) and attempt.state == state
 
     def finish() -> Response:
@@ -87,18 +96,22 @@ async def finish_oidc(request: Request, state: str = "", code: str = "", error: 
             raise RefusedError(f"The identity provider did not sign you in{named}.")
         if not (is_ours and code):
             raise RefusedError("This sign-in took too long, or began in another browser. Try again.")
-        person = person_of(web.oidc, oidc.redeem(web, attempt, code))
-        signed_in = oidc_users.sign_in(gateway_of(request), web.oidc, person, address_of(request))
+        claims, grant = oidc.redeem(web, attempt, code)
+        person = person_of(web.oidc, claims)
+        signed_in = oidc_users.sign_in(gateway_of(request), web.oidc, person, grant, address_of(request))
         return _signed_in(request, signed_in, wanted)
 
     response = await _with_provider(request, wanted, finish)
     return _with_cookie(request, response, _attempt_cookie(state), "") if is_ours else response
 
 
-@router.post("/sign-out", openapi_extra=needs("viewer"))
-def sign_out(request: Request, who: Who) -> Response:
-    sessions.sign_out(who.gateway, read_cookie(request, SIGN_IN_COOKIE))
-    who.audit("signed_out")
+@router.post("/sign-out", openapi_extra=needs("visitor"))
+def sign_out(request: Request) -> Response:
+    """Needs neither a current page nor the database: whoever leaves a shared computer must be out."""
+    check_origin(request)
+    if secret := read_cookie(request, SIGN_IN_COOKIE):
+        with suppress(OverdueError, *STORAGE_TROUBLE):
+            within(_SIGN_OUT_S, partial(sessions.sign_out, gateway_of(request), secret, address_of(request)))
     return _with_cookie(request, RedirectResponse("/sign-in", 303), SIGN_IN_COOKIE, "")
 
 
@@ -157,7 +170,7 @@ def _own_path(wanted: str) -> str:
 
 def _signed_in(request: Request, secret: str, wanted: str) -> Response:
     # On a shared computer, whoever was signed in before is signed out.
-    sessions.sign_out(gateway_of(request), read_cookie(request, SIGN_IN_COOKIE))
+    sessions.sign_out(gateway_of(request), read_cookie(request, SIGN_IN_COOKIE), address_of(request))
     return _with_cookie(request, RedirectResponse(_own_path(wanted), 303), SIGN_IN_COOKIE, secret)
 
 
@@ -181,7 +194,7 @@ def _with_cookie(
         cookie_name(request, name),
         value,
         max_age=life_s if value else 0,
-        secure=request.url.scheme == "https",
+        secure=is_encrypted(request),
         httponly=True,
         samesite="lax",
     )

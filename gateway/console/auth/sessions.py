@@ -2,28 +2,38 @@
 
 import hmac
 import secrets
+import threading
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import Update, delete, select, update
 from sqlalchemy.orm import Session
 
 from gateway.config.web import Web
 from gateway.console.auth.accounts import find_user, plain_name
+from gateway.console.auth.oidc_grant import Grant
 from gateway.console.auth.passwords import digest, is_right
 from gateway.record import permissions
 from gateway.record.errors import RefusedError
 from gateway.record.roles import ROLES, reaches
-from gateway.runtime.installation import Gateway
+from gateway.runtime.deadline import OverdueError, within
+from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from storage.accounts import ApiToken, PasswordAttempt, SignIn, User
 from storage.base import now
 from storage.journal import audit
+from storage.records import Ecg
+from storage.register import Patient
 
 THROTTLE_WINDOW = timedelta(minutes=15)
 # The first limit is the one that people meet. It is per address, so that one PC cannot lock a doctor out.
-TRIES_PER_NAME_AND_ADDRESS, TRIES_PER_NAME, TRIES_PER_ADDRESS = 5, 20, 50
+TRIES_PER_NAME_AND_ADDRESS = 5
+TRIES_PER_NAME = 20
+TRIES_PER_ADDRESS = 50
 _NOTE_USE_EVERY = timedelta(seconds=20)
+_NOTE_USE_S = 1
+_noting_use = threading.BoundedSemaphore(8)
 
 
 class WrongPasswordError(RefusedError):
@@ -49,6 +59,8 @@ class Caller:
     provider_id: str = ""
     """What the EHR knows a signer by."""
     by_oidc: bool = False
+    is_ahead: bool = False
+    """What is read for this request is not shown yet."""
 
     @property
     def actor(self) -> str:
@@ -65,7 +77,11 @@ class Caller:
         """Raises if it cannot be recorded, so that nothing is ever shown off the record."""
         detail |= {"address": self.address} | ({"token": self.token_id} if self.token_id else {})
         with self.gateway.database.bookkeeping() as session:
-            audit(session, self.actor, action, ecg_id=ecg_id, **detail)
+            if ecg_id and not detail.get("patient_id"):
+                # The trail must still say whose it was once retention has removed the ECG.
+                its_patient = select(Patient.identifier).join(Ecg, Ecg.patient_id == Patient.id)
+                detail["patient_id"] = session.scalar(its_patient.where(Ecg.id == ecg_id))
+            audit(session, self.actor, "fetched_ahead" if self.is_ahead else action, ecg_id=ecg_id, **detail)
 
 
 def web_settings(gateway: Gateway) -> Web:
@@ -99,25 +115,33 @@ def sign_in(gateway: Gateway, name: str, password: str, address: str) -> str:
         return begin(session, gateway, user, address)
 
 
-def begin(session: Session, gateway: Gateway, user: User, address: str, **detail: Any) -> str:
+def begin(
+    session: Session, gateway: Gateway, user: User, address: str, grant: Grant | None = None, **detail: Any
+) -> str:
     """For a user who has proved who they are. Returns the secret for the cookie."""
     secret = secrets.token_urlsafe(32)
     expired = SignIn.created_at < now() - timedelta(hours=web_settings(gateway).sign_in_hours)
     session.execute(delete(SignIn).where(expired))
-    session.add(SignIn(secret_hash=digest(secret), user=user))
+    session.add(
+        SignIn(secret_hash=digest(secret), user=user, sealed_grant=grant.sealed(secret) if grant else None)
+    )
     user.signed_in_at = now()
     audit(session, _caller(gateway, user, address).actor, "signed_in", address=address, **detail)
     return secret
 
 
-def sign_out(gateway: Gateway, secret: str) -> None:
+def sign_out(gateway: Gateway, secret: str, address: str) -> None:
+    """Ends the sign-in, if there is one."""
     with gateway.database.bookkeeping() as session:
-        session.execute(delete(SignIn).where(SignIn.secret_hash == digest(secret)))
+        if row := session.get(SignIn, digest(secret)):
+            audit(session, _caller(gateway, row.user, address).actor, "signed_out", address=address)
+            session.execute(delete(SignIn).where(SignIn.secret_hash == row.secret_hash))
 
 
 def caller_of_cookie(gateway: Gateway, secret: str, address: str, *, active: bool) -> Caller | None:
     """A page that only refreshes itself is not `active`, and so does not keep a sign-in alive."""
-    settings, key = web_settings(gateway), digest(secret)
+    settings = web_settings(gateway)
+    key = digest(secret)
     idle_limit = timedelta(minutes=settings.sign_in_idle_minutes)
     with gateway.database.reading() as session:
         row = session.get(SignIn, key)
@@ -127,8 +151,7 @@ def caller_of_cookie(gateway: Gateway, secret: str, address: str, *, active: boo
     if idle > idle_limit or now() - row.created_at > timedelta(hours=settings.sign_in_hours):
         return None
     if active and idle > min(_NOTE_USE_EVERY, idle_limit / 10):
-        with gateway.database.bookkeeping() as session:
-            session.execute(update(SignIn).where(SignIn.secret_hash == key).values(active_at=now()))
+        _note_use(gateway, update(SignIn).where(SignIn.secret_hash == key).values(active_at=now()))
     csrf_token = hmac.new(secret.encode(), b"csrf", "sha256").hexdigest()
     return _caller(gateway, row.user, address, csrf_token=csrf_token)
 
@@ -139,10 +162,20 @@ def caller_of_token(gateway: Gateway, secret: str, address: str) -> Caller | Non
         if token is None or token.user.disabled or token.expires_at < now():
             return None
     if token.used_at is None or now() - token.used_at > _NOTE_USE_EVERY:
-        with gateway.database.bookkeeping() as session:
-            session.execute(update(ApiToken).where(ApiToken.id == token.id).values(used_at=now()))
+        _note_use(gateway, update(ApiToken).where(ApiToken.id == token.id).values(used_at=now()))
     role = next(each for each in ROLES if each in (token.role, token.user.role))
     return replace(_caller(gateway, token.user, address), role=role, token_id=token.id)
+
+
+def _note_use(gateway: Gateway, change: Update) -> None:
+    """Does not wait for a locked database, or an admin could not ask the status what is wrong."""
+
+    def write() -> None:
+        with gateway.database.bookkeeping() as session:
+            session.execute(change)
+
+    with suppress(OverdueError, *STORAGE_TROUBLE):
+        within(_NOTE_USE_S, write, _noting_use)
 
 
 def _caller(gateway: Gateway, user: User, address: str, csrf_token: str = "") -> Caller:
@@ -170,7 +203,8 @@ def _count_attempt(gateway: Gateway, name_hash: str, address: str) -> None:
 
 
 def _check_tries(session: Session, name_hash: str, address: str) -> None:
-    by_name, by_address = PasswordAttempt.name_hash == name_hash, PasswordAttempt.address == address
+    by_name = PasswordAttempt.name_hash == name_hash
+    by_address = PasswordAttempt.address == address
     recent = PasswordAttempt.at >= now() - THROTTLE_WINDOW
     rows = session.execute(select(by_name, by_address).where(recent, by_name | by_address)).all()
     if (

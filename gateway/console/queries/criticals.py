@@ -16,7 +16,8 @@ from storage.overreads import Overread
 from storage.records import Ecg
 
 _NAMED = 5
-_USUAL_DAYS, _MOST_DAYS = 30, 366
+_USUAL_DAYS = 30
+_MOST_DAYS = 366
 Day = Annotated[date, Field(ge=date(2000, 1, 1), lt=date(3000, 1, 1))]
 
 
@@ -55,6 +56,7 @@ def attention(who: Caller) -> responses.Attention:
 
 
 def response_times(who: Caller, period: Period) -> responses.ResponseTimes:
+    """Follow it with `audit_report` if it is shown."""
     zone = who.gateway.config.zone
     until = period.until or now().astimezone(zone).date()
     since = period.since or until - timedelta(days=_USUAL_DAYS - 1)
@@ -66,10 +68,13 @@ def response_times(who: Caller, period: Period) -> responses.ResponseTimes:
     with who.gateway.database.reading() as session:
         times = critical_results.response_times(session, start, end)
         results = [critical_result(each) for each in times.results]
-    who.audit("listed", None, show="critical_results", since=str(since), until=str(until))
     return responses.ResponseTimes.model_validate(
         vars(times) | {"since": since, "until": until, "results": results}
     )
+
+
+def audit_report(who: Caller, report: responses.ResponseTimes) -> None:
+    who.audit("listed", None, show="critical_results", since=str(report.since), until=str(report.until))
 
 
 def critical_result(row: CriticalResult) -> responses.CriticalResult:

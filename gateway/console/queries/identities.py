@@ -24,14 +24,18 @@ class Search(BaseModel):
 
 
 def list_changes(who: Caller, search: Search) -> responses.IdentityChanges:
+    """Follow it with `audit_listing` if it is shown."""
     asked, rest = identities.list_changes(
         who.gateway, search.patient_id, before=search.before, limit=_PAGE + 1
     )
     shown = [*asked, *rest[:_PAGE]]
-    who.audit("identity_changes_listed", changes=[change.id for change in shown])
     return responses.IdentityChanges(
         changes=list(map(_change, shown)), next=shown[-1].id if len(rest) > _PAGE else None
     )
+
+
+def audit_listing(who: Caller, found: responses.IdentityChanges) -> None:
+    who.audit("identity_changes_listed", changes=[change.id for change in found.changes])
 
 
 def _change(row: IdentityChange) -> responses.IdentityChange:

@@ -1,27 +1,20 @@
-"""The message log and the destinations, for admins. Every look at the log is audited."""
+"""The message log, for admins. Every look at it is audited."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Select, or_, select
 from sqlalchemy.orm import defer
 
 from gateway.console.auth.sessions import Caller
+from gateway.console.schemas.audit import Number, Words
 from gateway.record.errors import NotFoundError
 from gateway.record.message_log import FAILURES, Direction
-from gateway.runtime.status import snapshot
-from gateway.text import one_line
 from storage.message_log import Exchange
 from storage.records import Ecg
-from storage.routing import Pause
 
 _LARGEST_ID = 2**63 - 1
-Words = Annotated[str, Field(max_length=200), AfterValidator(one_line)]
-Number = Annotated[
-    Annotated[int, Field(ge=1, le=_LARGEST_ID)] | None, BeforeValidator(lambda value: value or None)
-]
-"""A form sends an empty field as well."""
 
 
 class MessageSearch(BaseModel):
@@ -64,21 +57,15 @@ class LoggedMessages(BaseModel):
     next: int | None
 
 
-class DestinationState(BaseModel):
-    name: str
-    protocol: str
-    undelivered: int
-    paused: bool
-    paused_by: str | None
-    paused_at: datetime | None
-
-
 def list_messages(who: Caller, search: MessageSearch) -> LoggedMessages:
     with who.gateway.database.reading() as session:
         rows = session.scalars(_matching(search).limit(search.limit + 1)).all()
         found = [LoggedMessage.model_validate(row) for row in rows[: search.limit]]
     filters = search.model_dump(exclude_defaults=True)
-    who.audit("messages_listed", None, filters=filters, messages=[each.id for each in found])
+    patient_ids = sorted({each.patient_id for each in found if each.patient_id})
+    who.audit(
+        "messages_listed", filters=filters, messages=[each.id for each in found], patient_ids=patient_ids
+    )
     return LoggedMessages(
         enabled=bool(who.gateway.config.message_log),
         messages=found,
@@ -97,26 +84,6 @@ def message_content(who: Caller, entry_id: int) -> tuple[str, bytes]:
     if not _has_content(who, row):
         raise NotFoundError(f"Only the text of message {entry_id} is kept.")
     return row.protocol, who.gateway.files.read(row.payload_key or "")
-
-
-def list_destinations(who: Caller) -> list[DestinationState]:
-    outboxes = {each.destination: each for each in snapshot(who.gateway).outboxes}
-    with who.gateway.database.reading() as session:
-        pauses = {each.destination: each for each in session.scalars(select(Pause))}
-    states = []
-    for each in who.gateway.config.destinations:
-        outbox, pause = outboxes[each.name], pauses.get(each.name)
-        states.append(
-            DestinationState(
-                name=each.name,
-                protocol=each.protocol,
-                undelivered=outbox.pending + outbox.awaiting + outbox.parked,
-                paused=pause is not None,
-                paused_by=pause.actor if pause else None,
-                paused_at=pause.since if pause else None,
-            )
-        )
-    return states
 
 
 def _matching(search: MessageSearch) -> Select[Exchange]:
@@ -143,7 +110,7 @@ def _entry(who: Caller, entry_id: int, action: str) -> Exchange:
         row = session.get(Exchange, entry_id) if 0 < entry_id <= _LARGEST_ID else None
     if row is None:
         raise NotFoundError(f"There is no message {entry_id}.")
-    who.audit(action, row.ecg_id, message=row.id)
+    who.audit(action, row.ecg_id, message=row.id, patient_id=row.patient_id)
     return row
 
 

@@ -7,7 +7,6 @@ from sqlalchemy import and_, func, or_, select
 from sqlalchemy.orm import Session
 
 from gateway.console.auth.sessions import Caller
-from gateway.console.queries.ecg_detail import version_of
 from gateway.console.queries.worklist import patient_of, summaries
 from gateway.console.schemas import responses
 from gateway.console.schemas.requests import MEASUREMENTS
@@ -16,7 +15,7 @@ from gateway.identity.patient_lookup import charts, look_up
 from gateway.record.errors import NotFoundError, RefusedError
 from gateway.record.results import priors
 from gateway.record.results.reports import headline_of
-from gateway.record.results.versions import get_ecg
+from gateway.record.results.versions import get_ecg, version_of
 from gateway.text import one_line
 from storage.records import RECORDED_AT, Ecg
 from storage.register import Patient
@@ -38,7 +37,8 @@ class Series:
 
 
 def look_up_patients(who: Caller, patient_id: str, issuer: str) -> list[responses.Patient]:
-    patient_id, issuer = one_line(patient_id), one_line(issuer)
+    patient_id = one_line(patient_id)
+    issuer = one_line(issuer)
     with who.gateway.database.reading() as session:
         found = look_up(
             session, who.gateway.config.identity, Identifier(patient_id, Authority.written(issuer))
@@ -100,11 +100,13 @@ def series_beside(who: Caller, ecg: responses.EcgDetail, compared_id: int | None
 
 def compare(who: Caller, ecg_id: int, other_id: int, version: int | None = None) -> responses.EcgPair:
     with who.gateway.database.reading() as session:
-        ecg, other = get_ecg(session, ecg_id), get_ecg(session, other_id)
+        ecg = get_ecg(session, ecg_id)
+        other = get_ecg(session, other_id)
         in_chart = ecg.state != EcgState.HELD and other.state == EcgState.RELEASED
         if ecg is other or not in_chart or ecg.patient_id != other.patient_id:
             raise RefusedError(f"ECGs {ecg_id} and {other_id} are not two ECGs of one patient.")
-        row, (ours, theirs) = version_of(ecg, version), summaries(who, session, [ecg, other])
+        row = version_of(ecg, version)
+        ours, theirs = summaries(who, session, [ecg, other])
         newest_first = [each.id for each in priors.ecgs_of(session, other.patient)] if other.patient else []
         is_earlier = ecg_id not in newest_first or newest_first.index(ecg_id) < newest_first.index(other_id)
         later, earlier = (row, other.current) if is_earlier else (other.current, row)
@@ -133,7 +135,7 @@ def _matching_keys(session: Session, search: str) -> list[int]:
     has_ecg = select(Ecg.id).where(Ecg.patient_id == Patient.id, _IS_RELEASED).exists()
     numbered = session.scalars(select(Patient).where(Patient.identifier.in_({search, search.upper()})))
     keys = [row.id for row in charts(list(numbered))]
-    if wanted := _name_parts(search):
+    if wanted := name_parts(search):
         is_like = and_(*(Patient.search_name.contains(part, autoescape=True) for part in wanted))
         # Neither database takes accents off without an extension, so those names are sifted here.
         may_match = or_(is_like, Patient.search_name.regexp_match(_ACCENTED))
@@ -141,7 +143,7 @@ def _matching_keys(session: Session, search: str) -> list[int]:
             select(Patient.id, Patient.search_name).where(may_match, has_ecg).order_by(Patient.search_name)
         )
         for key, name in session.execute(named):
-            parts = _name_parts(name)
+            parts = name_parts(name)
             if key not in keys and all(any(part.startswith(each) for part in parts) for each in wanted):
                 keys.append(key)
             if len(keys) > MOST_FOUND:
@@ -149,16 +151,15 @@ def _matching_keys(session: Session, search: str) -> list[int]:
     return keys
 
 
-def _name_parts(name: str) -> list[str]:
-    def bare(letter: str) -> str:
-        first = unicodedata.normalize("NFD", letter)[0]
-        return (
-            first
-            if first.isascii()
-            else ""
-            if unicodedata.combining(letter) and letter < "\u0370"
-            else letter
-        )
+def name_parts(name: str) -> list[str]:
+    """Its words, without case or accents."""
+    folded = "".join(map(_bare, name.casefold().translate(_STRUCK_LETTERS)))
+    return folded.translate(str.maketrans(",-'\u2019()", "      ")).split()
 
-    folded = "".join(map(bare, name.casefold().translate(_STRUCK_LETTERS)))
-    return folded.translate(str.maketrans(",-'\u2019", "    ")).split()
+
+def _bare(letter: str) -> str:
+    first = unicodedata.normalize("NFD", letter)[0]
+    if first.isascii():
+        return first
+    is_latin_accent = unicodedata.combining(letter) and letter < "\u0370"
+    return "" if is_latin_accent else letter

@@ -1,6 +1,6 @@
 // Fetches the next ECG while this one is being read, so that signing need not wait for it.
 
-import { get, picture, request } from "./api.js";
+import { get, picture, post, request } from "./api.js";
 
 // Who has it open, and the patient's other ECGs, change without a new version.
 const FRESH_MS = 120_000;
@@ -25,13 +25,17 @@ export async function fetchAhead(id, { withSheet }) {
   held = { id, version, patientKey, page, parts, at: Date.now() };
 }
 
-/** Its page, if that still holds, and its signal and picture by address. Each is handed out once. */
-export function takeAhead({ id, version }, lastPatientKey) {
+/** Records the view, then gives its page, if that still holds, and its signal and picture by address. */
+export async function takeAhead({ id, version }, lastPatientKey) {
   if (held?.id !== id || held.version !== version) return {};
   const { page, parts, at, patientKey } = held;
   held = null;
-  // What was just signed may be this one's prior.
-  return { parts, page: Date.now() - at < FRESH_MS && patientKey !== lastPatientKey ? page : null };
+  // What was just signed may be this one's prior. A page that is fetched anew is recorded as that.
+  if (Date.now() - at >= FRESH_MS || patientKey === lastPatientKey) return { parts };
+  return post(`/ecgs/${id}/shown?version=${version}`, {}).then(
+    () => ({ parts, page }),
+    () => ({ parts }),
+  );
 }
 
 function drop() {

@@ -3,9 +3,23 @@
 const csrfToken = document.querySelector('meta[name="csrf-token"]').content;
 const PATIENCE_MS = 15_000;
 let attended = false;
+let submittedAt = -Infinity;
 
 for (const type of ["pointerdown", "keydown", "wheel"]) {
   addEventListener(type, () => (attended = true), { capture: true, passive: true });
+}
+
+addEventListener("submit", (event) => {
+  if (!event.defaultPrevented && event.target.method === "post") submittedAt = performance.now();
+});
+
+/** The sign-in has ended or is another one now, so the patient's data leaves the screen. */
+async function startAfresh() {
+  // Changing the password ends the sign-in too, and a reload would cut off the answer to that form.
+  await pause(Math.max(0, submittedAt + PATIENCE_MS - performance.now()));
+  document.body.replaceChildren();
+  location.reload();
+  return new Promise(() => {});
 }
 
 export class Refusal extends Error {
@@ -30,12 +44,7 @@ export async function request(url, { background = false, headers = {}, ...option
   } catch {
     throw new Refusal("The gateway cannot be reached.", 0);
   }
-  if (response.status === 401) {
-    // The sign-in has ended, so the patient's data leaves the screen.
-    document.body.replaceChildren();
-    location.reload();
-    return new Promise(() => {});
-  }
+  if (response.status === 401 || response.headers.has("X-Reload")) return startAfresh();
   if (!response.ok) {
     const answer = await response.json().catch(() => ({}));
     throw new Refusal(

@@ -7,14 +7,13 @@ import threading
 from dataclasses import asdict
 
 from gateway.console.auth.sessions import Caller
-from gateway.console.queries.ecg_detail import audit_view, version_of
 from gateway.console.schemas import responses
 from gateway.console.viewer.median_beats import median_beats
 from gateway.exports.bundle import stored_jpeg, unpack
 from gateway.record.errors import NotFoundError, RefusedError
 from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.reports import load_machine_result
-from gateway.record.results.versions import get_ecg
+from gateway.record.results.versions import get_ecg, version_of
 from pipeline.recording import RATE_HZ
 from pipeline.result import EcgResult, HandEdit, LeadTrace, TracedPage
 from storage.states import Change
@@ -23,10 +22,11 @@ _decoders = threading.Semaphore(2)
 _CANNOT_SHOW = "The original cannot be shown as a picture. Download it instead."
 
 
-def signal_of(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> responses.Signal:
-    bundle, version = _viewed(who, ecg_id, version, "signal", ahead)
+def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal:
+    bundle, version = _viewed(who, ecg_id, version, "signal")
     result = unpack(bundle, with_image=False)
-    recording, sheet = result.reading.recording, result.reading.sheet
+    recording = result.reading.recording
+    sheet = result.reading.sheet
     return responses.Signal(
         version=version,
         rate_hz=RATE_HZ,
@@ -42,8 +42,8 @@ def signal_of(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> 
     )
 
 
-def sheet_jpeg(who: Caller, ecg_id: int, version: int | None, *, ahead: bool) -> bytes:
-    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page", ahead)[0])
+def sheet_jpeg(who: Caller, ecg_id: int, version: int | None) -> bytes:
+    jpeg = stored_jpeg(_viewed(who, ecg_id, version, "page")[0])
     if jpeg is None:
         raise NotFoundError(f"ECG {ecg_id} has no straightened page.")
     return jpeg
@@ -53,7 +53,8 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
     """Only this ECG's pages: the others in its file may be other patients'."""
     with who.gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
-        key, pages = ecg.item.file_key, ecg.pages
+        key = ecg.item.file_key
+        pages = ecg.pages
     if key is None or not pages:
         raise NotFoundError(_CANNOT_SHOW)
     limits = who.gateway.config.limits
@@ -71,10 +72,10 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
     return done.stdout
 
 
-def _viewed(who: Caller, ecg_id: int, version: int | None, part: str, ahead: bool) -> tuple[bytes, int]:
+def _viewed(who: Caller, ecg_id: int, version: int | None, part: str) -> tuple[bytes, int]:
     with who.gateway.database.reading() as session:
         row = version_of(get_ecg(session, ecg_id), version)
-    audit_view(who, row, part, ahead=ahead)
+    who.audit("viewed", ecg_id, part=part, version=row.version)
     return who.gateway.files.read(row.bundle_key), row.version
 
 
@@ -99,7 +100,8 @@ def _sheet(sheet: TracedPage) -> responses.Sheet:
 
 
 def _trace(trace: LeadTrace) -> responses.Trace:
-    box, (x_px, y_px) = trace.box, trace.points_px.T
+    box = trace.box
+    x_px, y_px = trace.points_px.T
     return responses.Trace(
         lead=box.lead,
         box=(box.left, box.top, box.right, box.bottom),

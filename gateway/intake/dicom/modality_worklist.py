@@ -18,7 +18,7 @@ from gateway.identity.claims.dicom_tags import claim_from_dataset
 from gateway.identity.identifiers import Identifier
 from gateway.identity.patient_lookup import survivor
 from gateway.record.filing.reconsider import reconsider
-from gateway.record.register.change_set import News
+from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.orders import (
     OrderEvent,
     OrderNotice,
@@ -123,26 +123,27 @@ def _find(config: Config, peer: Worklist, keyword: str, value: str) -> Iterator[
 
 
 def _keep(runtime: Runtime, answers: dict[tuple[str, str], list[Dataset]]) -> None:
-    config, news = runtime.config, News(_ACTOR)
+    config = runtime.config
+    changes = ChangeSet(_ACTOR)
     with runtime.database.writing() as session:
         listed = [
-            _keep_entry(session, config, entry, news) for entries in answers.values() for entry in entries
+            _keep_entry(session, config, entry, changes) for entries in answers.values() for entry in entries
         ]
         for keyword, value in answers:
             asked = Claim(accession=value) if keyword == "AccessionNumber" else Claim(patient_id=value)
-            suspend_unlisted(session, listed, asked, news)
-        reconsider(session, config, news)
+            suspend_unlisted(session, listed, asked, changes)
+        reconsider(session, config, changes)
 
 
-def _keep_entry(session: Session, config: Config, entry: Dataset, news: News) -> Order | None:
+def _keep_entry(session: Session, config: Config, entry: Dataset, changes: ChangeSet) -> Order | None:
     claim = claim_from_dataset(entry, config.zone)
     notice = _notice(config, entry, claim)
     if not (claim.patient_id and notice.numbers):
         return None
-    patient = register(session, config.identity, PatientNotice(Identifier.of_claim(claim), claim), news)
+    patient = register(session, config.identity, PatientNotice(Identifier.of_claim(claim), claim), changes)
     known = (order for order in known_orders(session, config, notice) if order.patient is survivor(patient))
     order = next(known, None) or add_order(session, patient, notice)
-    update_order(session, order, notice, news)
+    update_order(session, order, notice, changes)
     return order
 
 

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from functools import partial
+from typing import Any
 
 from pydicom import Dataset, uid
 from pynetdicom import AE, evt
@@ -23,6 +24,7 @@ from gateway.runtime.dicom_association import MAX_PDU_BYTES, STORAGE_COMMITMENT,
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
+from gateway.runtime.refusals import Reason
 from storage.outbox import Message
 from storage.states import Channel
 
@@ -54,7 +56,12 @@ ACCEPTED_SYNTAXES = (
     uid.JPEGLSNearLossless,
     uid.JPEG2000,
 )
-_OUT_OF_RESOURCES, _CANNOT_UNDERSTAND, _TOO_LARGE = 0xA700, 0xC000, 0xC001
+_OUT_OF_RESOURCES = 0xA700
+_CANNOT_UNDERSTAND = 0xC000
+_TOO_LARGE = 0xC001
+_REJECTED_BY_US = 1
+"""The source of an A-ASSOCIATE-RJ that is about a title (PS3.8, 9.3.4)."""
+_UNKNOWN_CALLING_TITLE = 3
 _DRAIN_S = 5
 _STORE_S = 15
 """Half of the 30 s after which senders commonly give up on an answer."""
@@ -65,14 +72,18 @@ _SPARE_PLACES = 8
 
 class DicomListener:
     def __init__(self, runtime: Runtime) -> None:
-        settings, limits = runtime.config.dicom, runtime.config.limits
-        self._runtime, self._admission = runtime, Admission(runtime, "dicom", settings, _SPARE_PLACES)
+        settings = runtime.config.dicom
+        limits = runtime.config.limits
+        self._runtime = runtime
+        self._admission = Admission(runtime, "dicom", settings, _SPARE_PLACES)
         entity = AE(settings.ae_title)
         entity.require_called_aet = True
         entity.require_calling_aet = list(settings.allowed_ae_titles)
-        entity.maximum_associations, entity.maximum_pdu_size = limits.max_connections, MAX_PDU_BYTES
+        entity.maximum_associations = limits.max_connections
+        entity.maximum_pdu_size = MAX_PDU_BYTES
         entity.acse_timeout = min(HANDSHAKE_S, limits.idle_s)
-        entity.dimse_timeout = entity.network_timeout = limits.idle_s
+        entity.dimse_timeout = limits.idle_s
+        entity.network_timeout = limits.idle_s
         entity.add_supported_context(VERIFICATION)
         entity.add_supported_context(STORAGE_COMMITMENT, scu_role=False, scp_role=True)
         for sop_class in ACCEPTED_CLASSES:
@@ -80,6 +91,7 @@ class DicomListener:
         handlers: list = [
             (evt.EVT_REQUESTED, _choose_contexts, [settings]),
             (evt.EVT_REJECTED, self._on_rejected),
+            (evt.EVT_ACCEPTED, self._on_accepted),
             (evt.EVT_C_STORE, self._on_store),
             (evt.EVT_N_EVENT_REPORT, on_report, [runtime]),
         ]
@@ -107,23 +119,44 @@ class DicomListener:
             association.kill()
 
     def _on_rejected(self, event: evt.Event) -> None:
-        request, answer = event.assoc.requestor.primitive, event.assoc.acceptor.primitive
-        titles = f"{request.calling_ae_title} calling {request.called_ae_title}"  # type: ignore[union-attr]
-        self._admission.refuse(event.assoc.requestor.address, "association", f"{titles}: {answer.reason_str}")  # type: ignore[union-attr]
+        request: Any = event.assoc.requestor.primitive
+        answer: Any = event.assoc.acceptor.primitive
+        reason: Reason
+        if answer.result_source != _REJECTED_BY_US:
+            reason = "connections"
+            why = "limits.max_connections is reached"
+        elif answer.diagnostic == _UNKNOWN_CALLING_TITLE:
+            reason = "calling_title"
+            why = f"the title {request.calling_ae_title} is not in allowed_ae_titles"
+        else:
+            reason = "called_title"
+            why = (
+                f"{request.calling_ae_title} calls the AE title {request.called_ae_title},"
+                f" and ours is {self._runtime.config.dicom.ae_title}"
+            )
+        self._admission.refuse(event.assoc.requestor.address, reason, why, request.calling_ae_title)
+
+    def _on_accepted(self, event: evt.Event) -> None:
+        requestor = event.assoc.requestor
+        if event.assoc.accepted_contexts:
+            self._admission.note_admitted(requestor.address, requestor.ae_title)
+        else:
+            why = "it offers no SOP class and transfer syntax that we accept"
+            self._admission.refuse(requestor.address, "sop_class", why, requestor.ae_title)
 
     def _on_store(self, event: evt.Event) -> int | Dataset:
         """Success means that the object is on disk and its job committed. Nothing is decoded here."""
-        runtime, caller = self._runtime, event.assoc.requestor.ae_title
+        runtime = self._runtime
+        caller = event.assoc.requestor.ae_title
         try:
-            data, instance_uid = event.encoded_dataset(), str(event.file_meta.MediaStorageSOPInstanceUID)
+            data = event.encoded_dataset()
+            instance_uid = str(event.file_meta.MediaStorageSOPInstanceUID)
             if runtime.health.is_hung("database", "database"):
                 raise OverdueError
             patience_s = _STORE_S + len(data) / _SLOW_DISK_BYTES_PER_S
             item_id = within(patience_s, partial(self._store, data, instance_uid, caller))
         except OverdueError:
-            return self._refuse(
-                event, _OUT_OF_RESOURCES, "storage", "storage does not answer; try again later"
-            )
+            return self._put_off(event, "storage", "storage does not answer; try again later")
         except BadDicomError as error:
             return self._refuse(event, _CANNOT_UNDERSTAND, "content", str(error))
         except TooLargeError:
@@ -132,12 +165,10 @@ class DicomListener:
             )
         except STORAGE_TROUBLE as error:
             runtime.storage_failed(error)
-            return self._refuse(
-                event, _OUT_OF_RESOURCES, "storage", "storage is full or unavailable; try again later"
-            )
+            return self._put_off(event, "storage", "storage is full or unavailable; try again later")
         except Exception as error:
             log.error("dicom: storing met an unexpected fault", exc_info=error)
-            return self._refuse(event, _OUT_OF_RESOURCES, "fault", describe(error))
+            return self._put_off(event, "fault", describe(error))
         if item_id is not None:
             runtime.metrics.received.labels("dicom").inc()
             log.info("item %d came from %s by C-STORE", item_id, caller)
@@ -151,18 +182,23 @@ class DicomListener:
         )
         return receive(self._runtime.gateway, data, arrival)
 
-    def _refuse(self, event: evt.Event, status: int, reason: str, why: str) -> Dataset:
-        self._admission.refuse(event.assoc.requestor.address, reason, why)
-        if status != _OUT_OF_RESOURCES:
-            log_refused_file(
-                self._runtime.gateway,
-                Channel.DICOM,
-                event.assoc.requestor.ae_title,
-                message_id=str(event.file_meta.MediaStorageSOPInstanceUID),
-                problem=why,
-                answer=f"Status {status:04X}",
-            )
+    def _refuse(self, event: evt.Event, status: int, reason: Reason, why: str) -> Dataset:
+        requestor = event.assoc.requestor
+        self._admission.refuse(requestor.address, reason, why, requestor.ae_title)
+        log_refused_file(
+            self._runtime.gateway,
+            Channel.DICOM,
+            requestor.ae_title,
+            message_id=str(event.file_meta.MediaStorageSOPInstanceUID),
+            problem=why,
+            answer=f"Status {status:04X}",
+        )
         return item(Status=status, ErrorComment=why[:64])
+
+    def _put_off(self, event: evt.Event, reason: str, why: str) -> Dataset:
+        """For a fault of ours, after which the sender should try again."""
+        self._admission.count_refusal(event.assoc.requestor.address, reason, why)
+        return item(Status=_OUT_OF_RESOURCES, ErrorComment=why[:64])
 
 
 def is_our_own(gateway: Gateway, instance_uid: str) -> bool:

@@ -13,19 +13,28 @@ from gateway.intake.dicom.storage_scp import ACCEPTED_CLASSES, ACCEPTED_SYNTAXES
 from gateway.record.errors import RefusedError, TooLargeError
 from gateway.record.message_log import log_refused_file
 from gateway.record.receive import Arrival, receive
-from gateway.runtime.installation import Gateway
+from gateway.runtime.node import Runtime
+from gateway.runtime.refusals import Peer
 from pipeline.sources.dicom import open_dataset
 from pipeline.sources.dicom_tags import tag_text
 from storage.states import Channel
 
 log = logging.getLogger(__name__)
-_CANNOT_UNDERSTAND, _CLASS_REFUSED, _SYNTAX_REFUSED, _OTHER_STUDY = 0xC000, 0x0122, 0xC122, 0xA900
+_CANNOT_UNDERSTAND = 0xC000
+_CLASS_REFUSED = 0x0122
+_SYNTAX_REFUSED = 0xC122
+_OTHER_STUDY = 0xA900
 
 
 @dataclass(frozen=True)
 class Sender:
     user: str
     actor: str
+    address: str
+
+    @property
+    def peer(self) -> Peer:
+        return Peer("dicomweb", self.address, self.user)
 
 
 def parts_of(body: bytes, boundary: bytes, most: int) -> list[bytes]:
@@ -56,9 +65,9 @@ def parts_of(body: bytes, boundary: bytes, most: int) -> list[bytes]:
     return [bytes(each) for each in parts]
 
 
-def store_instances(gateway: Gateway, parts: list[bytes], sender: Sender, study_uid: str | None) -> Dataset:
+def store_instances(runtime: Runtime, parts: list[bytes], sender: Sender, study_uid: str | None) -> Dataset:
     """The Store Instances Response. An object is listed as stored once its job is committed."""
-    answers = [_store(gateway, each, sender, study_uid) for each in parts]
+    answers = [_store(runtime, each, sender, study_uid) for each in parts]
     sequences = {
         "ReferencedSOPSequence": [each for each in answers if "FailureReason" not in each],
         "FailedSOPSequence": [each for each in answers if "FailureReason" in each],
@@ -66,12 +75,14 @@ def store_instances(gateway: Gateway, parts: list[bytes], sender: Sender, study_
     return item(RetrieveURL=None, **{name: items for name, items in sequences.items() if items})
 
 
-def _store(gateway: Gateway, data: bytes, sender: Sender, study_uid: str | None) -> Dataset:
+def _store(runtime: Runtime, data: bytes, sender: Sender, study_uid: str | None) -> Dataset:
+    gateway = runtime.gateway
     answer = item(ReferencedSOPClassUID="", ReferencedSOPInstanceUID="")
 
     def failed(reason: int, why: str) -> Dataset:
         answer.FailureReason = reason
         log.warning("an object by STOW-RS was refused: %s", why)
+        runtime.refusals.note(sender.peer, "content", why)
         log_refused_file(
             gateway,
             Channel.DICOMWEB,
@@ -88,7 +99,8 @@ def _store(gateway: Gateway, data: bytes, sender: Sender, study_uid: str | None)
         return failed(_CANNOT_UNDERSTAND, str(error))
     header = open_dataset(data, gateway.config.limits.for_pipeline(), header_only=True)
     answer.ReferencedSOPClassUID = valid_uid(tag_text(header, "SOPClassUID"))
-    answer.ReferencedSOPInstanceUID = instance_uid = valid_uid(tag_text(header, "SOPInstanceUID"))
+    instance_uid = valid_uid(tag_text(header, "SOPInstanceUID"))
+    answer.ReferencedSOPInstanceUID = instance_uid
     if not (instance_uid and answer.ReferencedSOPClassUID):
         return failed(_CANNOT_UNDERSTAND, "it is no DICOM object with valid UIDs")
     if answer.ReferencedSOPClassUID not in ACCEPTED_CLASSES:

@@ -41,7 +41,7 @@ class Console:
 
 
 def csrf_in(page):
-    return re.search(r'name="csrf" value="([^"]+)"', page.text)[1]
+    return re.search(r'name="csrf(?:" value|-token" content)="([^"]+)"', page.text)[1]
 
 
 def sign_in(client, name, password=PASSWORD, **fields):

@@ -51,7 +51,7 @@ def test_an_ecg_from_upload_to_corrected_result(make_rig, either_database):
 def test_no_change_is_taken_from_someone_who_looked_at_an_older_version(console):
     console.rig.read(ecg_file("T1"))
     console.with_token("clinician").post(f"{ECG}/confirm", json={"version": 1})
-    late = console.with_token("admin")
+    late = console.with_token("clinician")
     for action, body in {
         "assign": {"patient_id": "T2"},
         "withdraw": {},
@@ -67,19 +67,22 @@ def test_no_change_is_taken_from_someone_who_looked_at_an_older_version(console)
 
 
 def test_who_may_sign_and_who_may_discard_a_critical_ecg(make_rig):
-    console = Console(make_rig(web={"admins_confirm": False}))
+    console = Console(make_rig())
     console.rig.read(ecg_file("T1", stemi=True))
     assert console.with_token("admin").post(f"{ECG}/confirm", json={"version": 1}).status_code == 403
-    assert "data-signs" not in console.signed_in("admin").get("/ecgs/1").text
+    admins_page = console.signed_in("admin").get("/ecgs/1").text
+    assert "data-signs" not in admins_page and "Acknowledge</button>" not in admins_page
     discard = {"version": 1, "discard": True, "comment": "Simulator"}
-    assert console.with_token("clerk").post(f"{ECG}/withdraw", json=discard).status_code == 403
+    for role in ("clerk", "admin"):
+        assert console.with_token(role).post(f"{ECG}/withdraw", json=discard).status_code == 403
     doctor = console.signed_in("clinician")
     assert doctor.post(f"{ECG}/withdraw", json=discard).status_code == 200
     assert console.rig.ecg().state == "discarded"
     assert "first filed under patient ID <bdi>T1</bdi>" in doctor.get("/ecgs/1").text
 
 
-def test_bad_requests_are_told_the_cause(console):
+def test_bad_requests_are_told_the_cause(make_rig):
+    console = Console(make_rig(web={"admins_confirm": True}))
     console.rig.read(ecg_file("T1"))
     admin, box = console.with_token("admin"), {"lead": "I", "left": 0.5, "top": 0, "right": 0.4, "bottom": 1}
     for action, body, cause in (

@@ -12,14 +12,15 @@ from tests.gateway.samples import ecg_file
 
 LEAST_ROLE = {
     "visitor": """GET /healthz, GET /metrics, GET /sign-in, POST /sign-in, GET /static/public/{name},
-        GET /sign-in/oidc, GET /sign-in/oidc/callback""",
-    "viewer": """GET /, GET /ecgs/{ecg_id}, GET /account, POST /account, POST /sign-out, GET /static/{name},
+        GET /sign-in/oidc, GET /sign-in/oidc/callback, POST /sign-out""",
+    "viewer": """GET /, GET /ecgs/{ecg_id}, GET /account, POST /account, GET /static/{name},
         GET /api, GET ~/openapi.json, GET ~/me, GET ~/ecgs, GET ~/ecgs/{ecg_id}, GET ~/ecgs/{ecg_id}/progress,
         GET ~/ecgs/{ecg_id}/signal, GET ~/ecgs/{ecg_id}/sheet.jpg, GET ~/ecgs/{ecg_id}/original.jpg,
         GET ~/ecgs/{ecg_id}/files/{kind}, GET ~/ecgs/{ecg_id}/audit, GET /patients, GET /patients/{key},
         GET ~/patients/search, GET ~/patients/{key}/ecgs, GET /ecgs/{ecg_id}/comparison,
         GET ~/ecgs/{ecg_id}/comparison, GET /critical-results, GET ~/critical-results, GET ~/attention,
-        GET ~/next, POST ~/ecgs/{ecg_id}/presence, GET ~/statements, POST ~/statements/match""",
+        GET ~/next, POST ~/ecgs/{ecg_id}/presence, GET ~/statements, POST ~/statements/match,
+        POST ~/ecgs/{ecg_id}/shown""",
     "clerk": """GET /upload, POST ~/uploads, GET ~/uploads/{upload_id}, GET ~/patients,
         POST ~/dicomweb/studies, POST ~/dicomweb/studies/{study_id},
         POST ~/ecgs/{ecg_id}/assign, POST ~/ecgs/{ecg_id}/withdraw, POST ~/ecgs/{ecg_id}/keep,
@@ -31,7 +32,7 @@ LEAST_ROLE = {
     "admin": """GET /status, GET /audit, GET ~/status, GET ~/audit, POST ~/deliveries/retry,
         POST ~/deliveries/cancel, POST ~/deliveries/pause, POST ~/deliveries/resume, GET ~/destinations,
         GET /messages, GET /messages/{entry_id}, GET ~/messages, GET ~/messages/{entry_id},
-        GET ~/messages/{entry_id}/content""",
+        GET ~/messages/{entry_id}/content, GET /queues, GET ~/audit/export, POST ~/status/dismiss-refusals""",
 }
 ROUTES = {
     tuple(route.replace("~", API).split()): role
@@ -74,11 +75,12 @@ def test_a_visitor_is_refused_everywhere(console):
 
 
 @pytest.mark.parametrize("role", ROLES)
-def test_a_role_gets_exactly_as_far_as_it_may(console, role):
+def test_a_role_gets_exactly_as_far_as_it_may(make_rig, role):
+    console = Console(make_rig(web={"admins_confirm": True}))
     console.rig.read(ecg_file("T1"))
     token, refused = console.with_token(role), 0
     browser = console.signed_in(role)
-    for method, path in sorted(GUARDED, key=lambda route: route[1] == "/sign-out"):
+    for method, path in GUARDED:
         too_low = ROLES.index(role) < ROLES.index(GUARDED[method, path])
         for client in (browser, token) if path.startswith(API) else (browser,):
             status = call(client, method, path).status_code
@@ -98,7 +100,7 @@ def test_every_change_from_a_browser_needs_its_own_csrf_token(console):
         for method, path in GUARDED:
             if method == "POST":
                 assert browser.post(re.sub(r"{\w+_id}", "1", path), headers=headers).status_code == 403, path
-    assert browser.post("/sign-out", data={"csrf": own}).status_code == 303
+    assert browser.post("/account", data={"csrf": own}).status_code == 422
 
 
 def test_every_answer_carries_the_policy_and_patient_data_is_never_cached(console):

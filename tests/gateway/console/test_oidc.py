@@ -8,6 +8,7 @@ import time
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from datetime import timedelta
 
 import flask
 import httpx
@@ -16,6 +17,7 @@ import trustme
 from joserfc import jwt
 from joserfc.jwk import OctKey, RSAKey
 from playwright.sync_api import expect
+from sqlalchemy import update
 from typer.testing import CliRunner
 
 from gateway.cli import build_app
@@ -23,6 +25,8 @@ from gateway.config import ConfigError, parse_config
 from gateway.console.auth import accounts
 from gateway.record.errors import RefusedError
 from gateway.service.check.preflight import run_checks
+from storage.accounts import SignIn
+from storage.base import now
 from tests.gateway.console.browsing import PATIENCE_MS
 from tests.gateway.console.callers import API, PASSWORD, Console, csrf_in, sign_in
 from tests.gateway.console.identity_provider import IdentityProvider, query_of
@@ -420,3 +424,58 @@ def test_in_chromium_from_a_link_to_the_provider_and_back(site, browser):
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
     page.close()
     assert not breaches
+
+
+def test_too_many_groups_are_named_as_the_cause_and_app_roles_get_in(make_site, provider):
+    overage = {"_claim_names": {"groups": "src1"}, "_claim_sources": {"src1": {"endpoint": provider.url}}}
+    provider.alter[TOKEN] = reissued(groups=None, roles=["cardiology"], **overage)
+    provider.knows("s1", preferred_username="ann")
+    site = make_site()
+    refused = site.enter()[1].text
+    assert "too many groups" in refused and "app roles" in refused and "groups_claim" in refused
+    assert site.rig.sql("SELECT 1 FROM audit WHERE detail LIKE '%group_overage%'")
+    assert me(make_site("roles", groups_claim="roles").enter()[0]) == ("ann", "clinician")
+
+
+def after(site, browser, minutes):
+    earlier = now() - timedelta(minutes=minutes)
+    with site.gateway.database.bookkeeping() as session:
+        session.execute(update(SignIn).values(created_at=earlier, rechecked_at=earlier))
+    return me(browser)
+
+
+def without(name):
+    return lambda answer: {key: value for key, value in answer.items() if key != name}
+
+
+@pytest.mark.parametrize(
+    ("gives_refresh_token", "leaving"),
+    [(True, {"groups": ["canteen"]}), (True, None), (False, {}), (False, None)],
+)
+def test_a_leavers_open_sign_in_ends(site, provider, gives_refresh_token, leaving):
+    if not gives_refresh_token:
+        provider.alter[TOKEN] = without("refresh_token")
+    browser, _ = site.enter()
+    assert after(site, browser, 90) == ("ann", "clinician")
+    provider.knows("s1", **ANN | {"groups": ["wards"]})
+    assert after(site, browser, 4) == ("ann", "clinician")
+    assert after(site, browser, 6) == ("ann", "viewer")
+    if leaving is None:
+        provider.http.post("/users/s1/revoke-tokens").raise_for_status()
+    else:
+        provider.knows("s1", preferred_username="Ann", **leaving)
+    assert after(site, browser, 6) is None
+    assert len(site.audited("sign_in_ended")) == 1 and not site.rig.sql("SELECT 1 FROM sign_ins")
+
+
+def test_a_sign_in_outlasts_an_outage_but_not_a_provider_that_will_not_say(site, provider):
+    tokens = {}
+    provider.alter[TOKEN] = lambda answer: tokens.update(answer) or without("refresh_token")(answer)
+    provider.alter["/userinfo"] = without("groups")
+    browser, _ = site.enter()
+    assert tokens["access_token"] not in str(site.rig.sql("SELECT * FROM sign_ins"))
+    assert after(site, browser, 59)
+    provider.alter[DESCRIPTION] = lambda answer: ("Down", 503)
+    assert after(site, browser, 61)
+    del provider.alter[DESCRIPTION]
+    assert after(site, browser, 61) is None

@@ -74,7 +74,9 @@ def test_criticals_wait_oldest_first_and_their_times_are_reported(console):
     assert [doctor.get(f"{API}/next?{skip}").json()["id"] for skip in ("", "skip=1&skip=2")] == [1, 3]
 
     first = doctor.post(f"{ECG}/acknowledge", json={"comment": "ED told"}).json()
-    assert admin.post(f"{ECG}/acknowledge").json() == first and first["acknowledged_by"] == "clinician"
+    assert admin.post(f"{ECG}/acknowledge").status_code == 403
+    again = console.with_token("clinician").post(f"{ECG}/acknowledge", json={"comment": "Again"})
+    assert again.json() == first and first["acknowledged_by"] == "clinician"
     assert doctor.post(f"{API}/ecgs/3/acknowledge").status_code == 422
     report = doctor.get(f"{API}/critical-results").json()
     assert (report["acknowledged"], report["waiting"], report["median_s"] // 3600) == (1, 1, 2)

@@ -230,7 +230,9 @@ def test_twenty_are_signed_by_keyboard_alone_and_no_held_or_doubled_key_signs_an
         keys.press("Control+Enter")
     expect(page.locator("#done")).to_contain_text("Nothing else in this list")
     rig.settle()
-    assert rig.sql("SELECT 1 FROM audit WHERE action = 'viewed' AND detail LIKE '%ahead%'")
+    assert rig.sql("SELECT 1 FROM audit WHERE action = 'fetched_ahead'")
+    seen = rig.sql("SELECT DISTINCT ecg_id FROM audit WHERE action = 'viewed' AND detail LIKE '%record%'")
+    assert set(seen) >= {(number,) for number in range(2, 22)}
     finals = [oru for oru in rig.ehr.accepted if field(oru, "OBR.F25") != "P"]
     assert [patient_id(oru) for oru in finals] == [f"T{number}" for number in range(2, 22)]
     assert [("fascicular" in text_of(oru), "|210|" in str(oru)) for oru in finals] == [

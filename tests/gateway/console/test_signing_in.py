@@ -120,6 +120,7 @@ def test_changing_ones_password_needs_the_old_one_and_ends_other_sign_ins(consol
     for fault in ({"current": "wrong"}, {"again": "other"}, {"new": "short", "again": "short"}):
         assert here.post("/account", data=change | fault).status_code == 422
     assert here.post("/account", data=change).status_code == 303
+    del here.headers["X-CSRF-Token"]
     assert is_in(here) and not is_in(elsewhere)
     assert sign_in(console.visitor(), "viewer").status_code == 401
     assert sign_in(console.visitor(), "viewer", "cafe\u0301 on the corner").status_code == 303
@@ -144,7 +145,12 @@ def test_over_tls_the_cookie_is_bound_to_the_host(make_rig, tmp_path, request):
 
 
 def test_without_tls_the_network_is_warned_of(make_rig, caplog):
-    console = Console(make_rig(web={"host": "192.0.2.9"}))
+    console = Console(make_rig(web={"host": "192.0.2.9", "allow_unencrypted": True}))
     assert "web.tls is not set" in caplog.text
     assert "not encrypted" in console.visitor("192.0.2.1").get("/sign-in").text
     assert "not encrypted" not in console.visitor().get("/sign-in").text
+
+
+def test_behind_a_proxy_that_is_not_declared_the_cookie_is_still_secure(console):
+    cookie = console.visitor().get("/sign-in", headers={"X-Forwarded-Proto": "https"}).headers["set-cookie"]
+    assert cookie.startswith("__Host-") and "Secure" in cookie
