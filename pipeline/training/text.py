@@ -76,7 +76,7 @@ def train(
         return np.hstack(images), np.hstack(frames)
 
     def next_losses() -> dict[str, Tensor]:
-        while len(statements) < min(steps, 300) or rng.random() < 0.4:
+        while not names or len(statements) < min(steps, 300) or rng.random() < 0.4:
             for line in printed_lines(recordings, rng):
                 (names if len(line.tokens) == 1 else statements).append(line)
         rows = [row(names, NAMES_IN_ROW) for _ in range(NAME_ROWS)]
@@ -106,7 +106,8 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
     drawing.texts.clear()
     baseline = corner[1] + 6
     while baseline < corner[1] + height_mm:
-        font, left = lettering.random_font(rng), corner[0] + rng.uniform(2, 6)
+        font = lettering.random_font(rng)
+        left = corner[0] + rng.uniform(2, 6)
         if rng.random() < 0.6:
             limb = pick(rng, 10, 10, 20, *GAIN_TOKENS.values())
             gains = (limb, pick(rng, limb, limb, limb, *[max(limb / 2, 2.5)] * 2))
@@ -129,7 +130,8 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
             own_font = replace(font, spacing=-rng.uniform(0.04, 0.16)) if is_narrow else font
             drawing.texts.append(Text(pieces, left, baseline, own_font))
             if is_name and rng.random() < 0.3:
-                x, top = left - rng.uniform(-0.2, 1.5), baseline - rng.uniform(2, 7)
+                x = left - rng.uniform(-0.2, 1.5)
+                top = baseline - rng.uniform(2, 7)
                 drawing.bars.append(
                     Bar(
                         (x - log_uniform(rng, 0.15, 0.7), top, x, top + rng.uniform(5, 9)),
@@ -151,7 +153,8 @@ def printed_lines(recordings: Sequence[Recording], rng: np.random.Generator) -> 
         centre = (text.baseline_mm - corner[1]) * window.px_per_mm - capital / 2
         edges_px = (np.array(edges) + text.left_mm - corner[0]) * window.px_per_mm
         if edges and centre + capital < WINDOW_PX[1] and edges_px[1] < WINDOW_PX[0]:
-            top, left = max(int(centre - 1.6 * capital), 0), max(int(edges_px[0] - 3 * capital), 0)
+            top = max(int(centre - 1.6 * capital), 0)
+            left = max(int(edges_px[0] - 3 * capital), 0)
             image = window.image[
                 top : int(centre + 1.6 * capital), left : int(edges_px[-1] + 3 * capital)
             ].copy()
