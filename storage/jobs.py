@@ -1,30 +1,41 @@
 """The work queue."""
 
-from functools import cache
+from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index, Select, select
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy import ForeignKey, Index, select
+from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
-from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
+from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Zero
 from storage.database import Database
-from storage.leases import Leased, available, lease_next
+from storage.leases import Leased, available, clock, lease_next
 from storage.records import Ecg, Item
 from storage.states import JobKind
 
 CORRECTION_RANK = 0
+SINGLE_RANK = 1
 BURST_RANK = 20
+LONG_RANK = 50
+"""A file that turned out to have many pages."""
 BACKLOG_RANK = 100
+_BURST = timedelta(seconds=10)
+_BURST_FILES = 3
+"""More from one source within `_BURST` are a burst."""
+_HEAP_JOBS = 8
+"""Two workers read so many in about five seconds. The last of more would wait too long for its turn."""
+_OLDEST_EVERY = 3
 
 
 class Job(Leased, Base):
-    """Work for a worker process. The row is deleted when its result is committed."""
+    """Work for a worker process. The row is deleted when its result is committed.
+
+    A first reading's `created_at` is when its file arrived.
+    """
 
     __tablename__ = "jobs"
     __table_args__ = (Index(None, "rank", "id"), Index(None, "created_at"), NEVER_REUSE_IDS)
 
     id: Mapped[Id]
-    created_at: Mapped[Now]
     kind: Mapped[JobKind]
     rank: Mapped[int]
     """Lower goes first."""
@@ -39,12 +50,46 @@ class Job(Leased, Base):
     ecg: Mapped[Ecg | None] = relationship()
 
 
-def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool) -> Job | None:
-    return lease_next(database, _next_job(backlog), node, lease_s)
+def live_rank(session: Session, origin: str, received_at: datetime) -> int:
+    """A burst ranks behind a single ECG from anywhere else."""
+    close_by = Job.created_at.between(received_at - _BURST, received_at + _BURST)
+    others = select(Job.id).join(Item).where(close_by, Item.origin == origin).limit(_BURST_FILES)
+    count = len(session.scalars(others).all())
+    return BURST_RANK if count == _BURST_FILES else SINGLE_RANK + count
 
 
-# It is asked for several times a second, and takes longer to build than to run.
-@cache
-def _next_job(backlog: bool) -> Select[Any]:
-    query = select(Job).where(*available(Job)).order_by(Job.rank, Job.id)
-    return (query if backlog else query.where(Job.rank < BACKLOG_RANK)).limit(1)
+def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool, turn: int = 1) -> Job | None:
+    """Leases the next job. `turn` counts the caller's jobs, from 1.
+
+    In a heap the newest goes first, and on every third turn the oldest, so that none waits for ever.
+    """
+    with database.reading() as session:
+        live_jobs = len(session.scalars(_SOME_LIVE, clock()).all())
+    if not live_jobs:
+        if not backlog:
+            return None
+        query = _BY_RANK
+    elif turn % _OLDEST_EVERY == 0:
+        query = _OLDEST_LIVE
+    elif live_jobs > _HEAP_JOBS:
+        query = _NEWEST_LIVE
+    else:
+        query = _LIVE_BY_RANK
+    job: Job | None = lease_next(database, query, node, lease_s)
+    return job
+
+
+def lease_newer_job(database: Database, node: str, lease_s: float, *, than: Job) -> Job | None:
+    """Leases a live job that came after that one, and is known neither to be long nor to end its worker."""
+    query = _NEWEST_LIVE.where(Job.created_at > than.created_at, Job.rank < LONG_RANK, Job.crashes == 0)
+    job: Job | None = lease_next(database, query, node, lease_s)
+    return job
+
+
+# These are asked several times a second, and take longer to build than to run.
+_BY_RANK = select(Job).where(*available(Job)).order_by(Job.rank, Job.id).limit(1)
+_LIVE = select(Job).where(*available(Job), Job.rank < BACKLOG_RANK).limit(1)
+_SOME_LIVE = _LIVE.with_only_columns(Job.id).limit(_HEAP_JOBS + 1)
+_LIVE_BY_RANK = _LIVE.order_by(Job.rank, Job.id)
+_NEWEST_LIVE = _LIVE.order_by(Job.rank, Job.created_at.desc(), Job.id.desc())
+_OLDEST_LIVE = _LIVE.order_by(Job.rank > CORRECTION_RANK, Job.created_at, Job.id)

@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -12,8 +12,9 @@ from pathlib import Path
 from gateway.batch.inputs import companions
 from gateway.batch.ledger import Entry, Ledger
 from gateway.batch.summary import Row
-from gateway.batch.task import Output, Settings, Task, failure
+from gateway.batch.task import Output, Settings, Task, lost_output
 from gateway.batch.workers import Workers, WorkersError
+from gateway.runtime.child_process import NoWorkerError
 
 _ATTEMPTS = 2
 _TASKS_PER_WORKER = 2
@@ -44,10 +45,12 @@ class Run:
         """Only a few tasks are under way at a time, however long the list."""
         pending = self._pending()
         running: dict[Future[list[Output]], _Attempt] = {}
-        capacity, recount_at = 0, 0.0
+        capacity = 0
+        recount_at = 0.0
         while True:
             if time.monotonic() >= recount_at:
-                capacity, recount_at = _TASKS_PER_WORKER * workers.count(), time.monotonic() + _RECOUNT_S
+                capacity = _TASKS_PER_WORKER * workers.count()
+                recount_at = time.monotonic() + _RECOUNT_S
             while len(running) < capacity and (attempt := next(pending, None)):
                 running[workers.submit(attempt.task)] = attempt
             if not running:
@@ -61,22 +64,17 @@ class Run:
                         again = _Attempt(attempt.task, attempt.fingerprint, attempt.number + 1)
                         running[workers.submit(again.task)] = again
                     else:
-                        self._keep(attempt, [failure(attempt.task, self._why_lost())])
+                        self._keep(attempt, [lost_output(attempt.task)])
                 except CancelledError as error:
                     raise WorkersError("lost the scheduler; the same command goes on from here") from error
-                except (BrokenExecutor, ImportError) as error:
-                    raise WorkersError(f"the workers failed: {error}") from error
-
-    def _why_lost(self) -> str:
-        return (
-            f"A page of this file crashed its worker or took over {self.page_timeout_s} s, twice. "
-            "Scan it again, or split the file."
-        )
+                except (NoWorkerError, ImportError) as error:
+                    raise WorkersError(f"a worker failed: {error}") from error
 
     def _pending(self) -> Iterator[_Attempt]:
         recipe = f"{version('ecg-gateway')} {self.settings}"
         for path in self.ledger.enrolled():
-            fingerprint, entry = _fingerprint(path, recipe), self.ledger.entry(path)
+            fingerprint = _fingerprint(path, recipe)
+            entry = self.ledger.entry(path)
             unchanged = entry and entry.fingerprint and entry.fingerprint == fingerprint and not self.force
             if entry and unchanged and all((self.out / file).exists() for file in entry.files):
                 self.report(entry.rows, True)
@@ -89,7 +87,8 @@ class Run:
         if earlier := self.ledger.entry(path):
             self.ledger.record(path, Entry("", earlier.files, []))
             self._remove(earlier.files)
-        files, rows = [], []
+        files = []
+        rows = []
         for number, output in enumerate(outputs, 1):
             folder = self.ledger.folder(path, number)
             (self.out / folder).mkdir(exist_ok=True)

@@ -1,17 +1,17 @@
-"""Where tasks run: in processes on this machine, or on a Dask cluster."""
+"""Where tasks run: on this machine, or on a Dask cluster."""
 
 import multiprocessing
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from gateway.batch.inputs import companions
-from gateway.batch.task import Output, Task, run_task, warm_up
+from gateway.batch.task import Children, Output, Task, run_task
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CONNECT_TIMEOUT_S = 10
+_CLUSTER_CHILDREN = Children()
+"""Those of this process, if it is a Dask worker. They stay warm from task to task."""
 
 
 class WorkersError(Exception):
@@ -22,22 +22,19 @@ class WorkersError(Exception):
 class Workers:
     submit: Callable[[Task], Future[list[Output]]]
     count: Callable[[], int]
-    lost: type[Exception]
-    """What a task's future raises if its worker died."""
+    lost: tuple[type[Exception], ...] = ()
+    """What a task's future raises if a cluster loses the worker that had it."""
 
 
 @contextmanager
 def local_workers(jobs: int) -> Iterator[Workers]:
-    from pebble import ProcessExpired, ProcessPool
-
-    # The libraries size their thread pools as they load, before warm_up can tell them.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    pool = ProcessPool(jobs, initializer=warm_up, context=multiprocessing.get_context("spawn"))
+    children = Children()
+    pool = ThreadPoolExecutor(jobs)
     try:
-        yield Workers(lambda task: pool.schedule(run_task, [task]), lambda: jobs, ProcessExpired)
+        yield Workers(lambda task: pool.submit(run_task, task, children), lambda: jobs)
     finally:
-        pool.stop()
-        pool.join()
+        children.close()
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
@@ -54,10 +51,16 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     with client:
         executor = client.get_executor(pure=False)
         yield Workers(
-            lambda task: executor.submit(run_task, _with_contents(task)),
+            lambda task: executor.submit(_run_on_cluster, _with_contents(task)),
             lambda: max(1, len(client.nthreads())),
-            KilledWorker,
+            (KilledWorker,),
         )
+
+
+def _run_on_cluster(task: Task) -> list[Output]:
+    # Dask's nanny marks its workers as daemons, which may have no children. Ours end with their parent.
+    multiprocessing.current_process().daemon = False
+    return run_task(task, _CLUSTER_CHILDREN)
 
 
 def _with_contents(task: Task) -> Task:

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime
 from functools import partial
 
 from sqlalchemy import select, update
@@ -26,13 +26,11 @@ from pipeline.errors import UnreadableError
 from pipeline.options import METHODS
 from pipeline.sources.formats import ZIP, format_of, is_standalone
 from storage.base import now
-from storage.jobs import BACKLOG_RANK, BURST_RANK, Job
+from storage.jobs import BACKLOG_RANK, SINGLE_RANK, Job, live_rank
 from storage.journal import audit
 from storage.records import Item
 from storage.routing import ItemSite
 from storage.states import Channel, JobKind
-
-_BURST = timedelta(seconds=10)
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,10 @@ class Arrival:
     instance_uid: str = ""
     folder: Folder | None = None
     """Its rules for names and sidecars also go for the members of a ZIP file."""
+    at: datetime | None = None
+    """When it came, if that was before now: a folder does not take a heap in its order of arrival."""
+    goes_ahead: bool = False
+    """It came amid a heap from the same source, but is no part of it."""
 
 
 def accept_upload(
@@ -114,11 +116,9 @@ def _unpacked(gateway: Gateway, data: bytes, arrival: Arrival) -> list[tuple[byt
             scans = scans_in(
                 data, arrival.claims, gateway.config, arrival.folder, shared_identity=arrival.shared_identity
             )
+            member = replace(arrival, goes_ahead=arrival.goes_ahead and len(scans) == 1)
             return [
-                (
-                    scan.data,
-                    replace(arrival, file_name=f"{arrival.file_name}/{scan.name}", claims=scan.claims),
-                )
+                (scan.data, replace(member, file_name=f"{arrival.file_name}/{scan.name}", claims=scan.claims))
                 for scan in scans
             ]
     return [(data, arrival)]
@@ -152,7 +152,9 @@ def check_method(method: str) -> None:
 def _add_item(
     session: Session, config: Config, arrival: Arrival, sha256: str, size_bytes: int, key: str | None
 ) -> int:
-    file_name, origin, claims = one_line(arrival.file_name), one_line(arrival.origin), to_json(arrival.claims)
+    file_name = one_line(arrival.file_name)
+    origin = one_line(arrival.origin)
+    claims = to_json(arrival.claims)
     site = config.site_of(arrival.channel, arrival.origin)
     identity = [sha256, file_name, claims, *filter(None, [site.issuer])]
     fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
@@ -169,7 +171,9 @@ def _add_item(
         audit(session, arrival.actor, "received_again", item_id=known, channel=arrival.channel, origin=origin)
         log_arrival(item_id=known, answer=f"It repeats item {known}.")
         return known
+    received_at = arrival.at or now()
     item = Item(
+        received_at=received_at,
         channel=arrival.channel,
         origin=origin,
         file_name=file_name,
@@ -182,17 +186,17 @@ def _add_item(
         method=arrival.method,
         shared_identity=arrival.shared_identity,
     )
-    rank = BACKLOG_RANK if arrival.backlog else _live_rank(session, origin)
-    session.add_all([item, Job(kind=JobKind.ANALYZE, rank=rank, item=item, actor=SYSTEM)])
+    if arrival.backlog:
+        rank = BACKLOG_RANK
+    elif arrival.goes_ahead:
+        rank = SINGLE_RANK
+    else:
+        rank = live_rank(session, origin, received_at)
+    job = Job(created_at=received_at, kind=JobKind.ANALYZE, rank=rank, item=item, actor=SYSTEM)
+    session.add_all([item, job])
     session.flush()
     if site.issuer or site.facility:
         session.add(ItemSite(item_id=item.id, issuer=site.issuer, facility=site.facility))
     audit(session, arrival.actor, "received", item_id=item.id, channel=arrival.channel, origin=origin)
     log_arrival(item_id=item.id, answer=f"Stored as item {item.id}, of {size_bytes} bytes.")
     return item.id
-
-
-def _live_rank(session: Session, origin: str) -> int:
-    """Each file of a burst ranks behind the last, so a single ECG from anywhere else goes first."""
-    recent = select(Job.id).join(Item).where(Job.created_at > now() - _BURST, Item.origin == origin)
-    return 1 + len(session.scalars(recent.limit(BURST_RANK - 1)).all())

@@ -73,8 +73,8 @@ class _Repeater(InlineWorker):
 
     found = None
 
-    def run(self, task):
-        self.found = self.found or super().run(task)
+    def run(self, task, on_progress):
+        self.found = self.found or super().run(task, on_progress)
         return [replace(each, content_hash=secrets.token_hex()) for each in self.found]
 
 

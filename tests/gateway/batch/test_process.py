@@ -11,6 +11,7 @@ import time
 import zipfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pydicom
@@ -35,7 +36,7 @@ class Batch:
     def __init__(self, folder):
         self.inputs, self.out, self.log = folder / "in", folder / "out", folder / "log"
         self.log.touch()
-        stand_in = str(Path(__file__).with_name("stand_in"))
+        stand_in = f"{Path(__file__).with_name('stand_in')}{os.pathsep}{Path(__file__).parents[3]}"
         self.environment = os.environ | {"PYTHONPATH": stand_in, "STAND_IN_LOG": str(self.log)}
 
     def add(self, files):
@@ -99,12 +100,13 @@ def test_the_real_pipeline_on_a_mixed_folder(batch):
     assert waveform.ReferencedInstanceSequence[0].ReferencedSOPInstanceUID == scan.SOPInstanceUID
 
 
-def test_each_file_in_a_zip_file_keeps_its_own_patient(tmp_path, monkeypatch):
+def test_each_file_in_a_zip_file_keeps_its_own_patient(tmp_path):
     with zipfile.ZipFile(tmp_path / "ward.zip", "w") as archive:
         archive.writestr("a.xml", writers.muse(patient="<PatientID>T7</PatientID>"))
         archive.writestr("b/c.scp", writers.scp())
-    monkeypatch.setattr(task.signal, "alarm", lambda seconds: None)
-    outputs = task.run_task(task.Task(tmp_path / "ward.zip", task.Settings(("json", "dicom")), 60))
+    inline = SimpleNamespace(call=lambda function, _limit_s: function(list))
+    work = task.Task(tmp_path / "ward.zip", task.Settings(("json", "dicom")), 60)
+    outputs = task.run_task(work, SimpleNamespace(own=lambda: inline))
     rows = [(each.row["zip_member"], each.row["patient_id"], each.row["status"]) for each in outputs]
     assert rows == [("a.xml", "T7", "ok"), ("b/c.scp", "T1", "ok")]
     assert json.loads(outputs[1].files["result.json"])["source"] == "ward.zip/b/c.scp"
@@ -170,12 +172,16 @@ def test_an_interrupted_run_resumes(batch, stop, status):
     assert [name for name, _ in batch.started()].count("a.png") == 1
 
 
-def test_a_crash_a_hang_or_a_fault_costs_only_its_own_file(batch):
-    batch.add({"a.png": "crash", "b.png": "hang", "c.png": "raise", "d.pdf": "slow " * 6})
+def test_a_crash_a_hang_or_a_fault_costs_only_its_own_page(batch):
+    batch.add({"a.pdf": "one crash three raise", "b.pdf": "hang two", "c.pdf": "slow " * 6})
     assert batch.run("--page-timeout", "2", "--jobs", "2") == 1
-    assert [row["status"] for row in batch.summary().values()] == ["unreadable"] * 3 + ["ok"] * 6
-    assert "took over 2 s" in batch.result("b.png")["reason"]
-    assert "ZeroDivisionError" in batch.result("c.png")["reason"]
+    rows = batch.summary()
+    unread = {name: row["pages"] for name, row in rows.items() if row["status"] != "ok"}
+    assert (unread, len(rows)) == ({"a.pdf.2": "2", "a.pdf.4": "4", "b.pdf": "1"}, 12)
+    assert batch.result("a.pdf.3")["assumptions"][0] == "three"
+    assert "stopped the program" in batch.result("a.pdf.2")["reason"]
+    assert "ZeroDivisionError" in batch.result("a.pdf.4")["reason"]
+    assert "limit of 2 s" in batch.result("b.pdf")["reason"]
 
 
 def free_port():
@@ -183,9 +189,10 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def test_a_dask_cluster_finishes_although_a_worker_is_killed(batch, tmp_path):
+def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(batch, tmp_path):
     pytest.importorskip("distributed")
     batch.add({f"{number:02}.png": "wait" if number > 3 else "ok" for number in range(12)})
+    batch.add({"00.png": "ok crash"})
     address = f"tcp://127.0.0.1:{free_port()}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *local]
@@ -209,8 +216,8 @@ def test_a_dask_cluster_finishes_although_a_worker_is_killed(batch, tmp_path):
         victim, its_file = waiting().popitem()
         processes[victim].kill()
         Path(f"{batch.log}.go").touch()
-        assert client.wait() == 0
-    assert [row["status"] for row in batch.summary().values()] == ["ok"] * 12
+        assert client.wait() == 1
+    assert [row["status"] for row in batch.summary().values()] == ["ok", "unreadable"] + ["ok"] * 11
     assert [name for name, _ in batch.started()].count(its_file) == 2
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 from types import SimpleNamespace
 
-from gateway.jobs.worker_process import WorkerProcess, work
+from gateway.jobs.worker_process import WorkerProcess
 from pipeline.interpretation import Interpretation
 from pipeline.result import EcgResult, Reading
 from pipeline.sources import read_source
@@ -32,11 +32,10 @@ def unread(reason, pages):
     return EcgResult("test", Reading("unreadable", reason), Interpretation.not_possible(""), pages)
 
 
-def poisoned_work(connection, config):
-    # Standing in for the whole module spares each replacement the seconds that torch takes to load.
-    sys.modules["pipeline.analyze"] = SimpleNamespace(iter_results=iter_results, triaged=None, warm_up=list)
-    work(connection, config)
-
-
-def poisoned_worker(config):
-    return WorkerProcess(config, poisoned_work)
+class PoisonedWorker(WorkerProcess):
+    @staticmethod
+    def prepare(config):
+        # Standing in for the whole module spares each replacement the seconds that torch takes to load.
+        stand_in = SimpleNamespace(iter_results=iter_results, triaged=None, warm_up=list)
+        sys.modules["pipeline.analyze"] = stand_in
+        WorkerProcess.prepare(config)

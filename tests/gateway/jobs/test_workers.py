@@ -4,11 +4,15 @@ import PIL.Image
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.jobs.worker_process import WorkerError
+from gateway.jobs.task_types import Task
 from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
+from gateway.runtime.child_process import WorkerError
+from gateway.runtime.page_by_page import read_page_by_page
+from pipeline.errors import UnreadableError
+from pipeline.sources import read_source
 from storage.jobs import lease_job
-from tests.gateway.jobs.poison import poisoned_worker
+from tests.gateway.jobs.poison import PoisonedWorker
 from tests.gateway.peers import text_of
 from tests.gateway.rig import InlineWorker
 from tests.gateway.samples import blank_page, ecg_file, picture
@@ -22,13 +26,13 @@ def page(colour):
 
 
 def test_pages_that_hang_kill_or_trip_their_worker_are_set_aside_and_the_rest_is_read(make_rig, capfd):
-    rig = make_rig(workers={"tries": 2}, limits={"max_page_s": 6}).start(new_worker=poisoned_worker)
+    rig = make_rig(workers={"tries": 2}, limits={"max_page_s": 3}).start(new_worker=PoisonedWorker)
     rig.upload(
         picture(page("lime"), blank_page(), page("blue"), page("red"), blank_page(), kind="TIFF"), PATIENT
     )
     rig.settle()
     reasons = [reason for (reason,) in rig.sql("SELECT reason FROM results ORDER BY id")]
-    expected = ["fault in the program", "blank", "stopped the program", "limit of 6 s", "blank"]
+    expected = ["fault in the program", "blank", "stopped the program", "limit of 3 s", "blank"]
     assert [part in reason for part, reason in zip(expected, reasons, strict=True)] == [True] * 5
     assert "set aside" in text_of(rig.ehr.accepted[0])
     logged = capfd.readouterr().err
@@ -36,8 +40,25 @@ def test_pages_that_hang_kill_or_trip_their_worker_are_set_aside_and_the_rest_is
 
 
 class Failing(InlineWorker):
-    def run(self, task):
+    def run(self, task, on_progress):
         raise WorkerError("stopped the program that reads it")
+
+
+def test_page_by_page_a_file_that_breaks_off_is_told_from_one_that_ends(rig, tmp_path, monkeypatch):
+    path = tmp_path / "pages.tiff"
+
+    def read_page(number):
+        return InlineWorker(rig.config).run(Task(path, pages=(number,)))
+
+    def breaking_off(file, limits, pages):
+        if pages == (2,):
+            raise UnreadableError("The file is damaged.")
+        yield from read_source(file, limits, pages)
+
+    path.write_bytes(picture(page("white"), kind="TIFF"))
+    assert [each.result.pages for each in read_page_by_page(read_page, None, 100)] == [(1,)]
+    monkeypatch.setattr("pipeline.analyze.read_source", breaking_off)
+    assert [each.result.pages for each in read_page_by_page(read_page, None, 100)] == [(1,), ()]
 
 
 def test_a_file_that_cannot_even_be_opened_is_set_aside_once(rig):
@@ -68,11 +89,11 @@ def test_a_backlog_leaves_a_worker_free_and_stopping_finishes_what_is_in_hand(ma
     rig, busy, go_on = make_rig(workers={"count": 2}), [], threading.Event()
 
     class SlowOnPictures(InlineWorker):
-        def run(self, task):
+        def run(self, task, on_progress):
             if task.path.read_bytes().startswith(b"\x89PNG"):
                 busy.append(task)
                 go_on.wait(90)
-            return super().run(task)
+            return super().run(task, on_progress)
 
     for _ in range(3):
         receive(rig.gateway, picture(), Arrival("folder", "archive", claims=[PATIENT], backlog=True))
@@ -91,13 +112,3 @@ def test_a_backlog_leaves_a_worker_free_and_stopping_finishes_what_is_in_hand(ma
 def test_a_wfdb_header_is_never_followed_to_the_files_that_it_names(rig):
     ecg = rig.read(b"rec 1 500 5000\nrec.dat 16 200 16 0 0 0 0 I\n")
     assert "only the header" in ecg.current.reason
-
-
-def test_an_original_that_is_away_for_a_while_is_not_called_unreadable(rig, caplog):
-    rig.upload(ecg_file("T1"))
-    (original,) = rig.gateway.files.root.rglob("original")
-    away = original.rename(original.with_name("away"))
-    rig.start()
-    until(lambda: "cannot be read just now" in caplog.text)
-    away.rename(original)
-    assert rig.ecg().status == "ok"

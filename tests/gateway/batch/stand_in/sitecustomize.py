@@ -1,6 +1,6 @@
 """Replaces the pipeline in every process that has this folder on its PYTHONPATH.
 
-A worker then starts in a moment, and does what the words in its input file say.
+A worker then starts in a moment, and does what the words in its input file say: one for each page.
 """
 
 import os
@@ -19,13 +19,15 @@ def unreadable_result(source, reason):
     return EcgResult(source, Reading("unreadable", reason), Interpretation.not_possible(reason))
 
 
-def iter_results(path, *, on_page, **options):
+def iter_results(path, *, pages, on_page, **options):
     from pipeline.result import Reading
 
     with Path(os.environ["STAND_IN_LOG"]).open("a", errors="replace") as log:
-        print(path.name, os.getpid(), file=log)
+        print(path.name, os.getppid(), file=log)
     results = []
-    for word in path.read_text().split():
+    for number, word in enumerate(path.read_text().split(), 1):
+        if pages and number not in pages:
+            continue
         on_page(None)
         if word == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
@@ -36,9 +38,9 @@ def iter_results(path, *, on_page, **options):
         while word == "wait" and not Path(os.environ["STAND_IN_LOG"] + ".go").exists():
             time.sleep(0.05)
         reading = Reading("ok", assumptions=(word, str(options["hints"]), options["method"]))
-        results.append(replace(unreadable_result(path.name, ""), reading=reading))
-    return results
+        results.append(replace(unreadable_result(path.name, ""), reading=reading, pages=(number,)))
+    return results or [unreadable_result(path.name, "The file has no such page.")]
 
 
 analyze = sys.modules["pipeline.analyze"] = types.ModuleType("pipeline.analyze")
-vars(analyze).update(iter_results=iter_results, unreadable_result=unreadable_result, warm_up=lambda: None)
+vars(analyze).update(iter_results=iter_results, warm_up=lambda: None)
