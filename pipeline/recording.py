@@ -1,7 +1,7 @@
 """The signal that every source yields and every later stage reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
 
@@ -36,6 +36,17 @@ class Filters:
     """The upper end, such as 150: the muscle filter."""
     notch_hz: float | None = None
     """The mains filter."""
+
+    @classmethod
+    def stated(
+        cls, high_pass_hz: float | None, low_pass_hz: float | None, notch_hz: float | None
+    ) -> "Filters":
+        """Leaves out what no such filter can be, as the 0 that carts write for one that is off."""
+        return cls(_within(high_pass_hz, 0.001, 5), _within(low_pass_hz, 10, 5000), _within(notch_hz, 15, 65))
+
+
+def _within(value: float | None, lowest: float, highest: float) -> float | None:
+    return float(value) if value and lowest <= value <= highest else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +83,16 @@ class Recording:
         return LEADS + tuple(self.added_mv)
 
     @property
+    def all_samples_mv(self) -> Samples:
+        """A row for each of `lead_names`."""
+        return np.vstack([self.samples_mv, *self.added_mv.values()]) if self.added_mv else self.samples_mv
+
+    def with_all_samples(self, samples_mv: Samples) -> "Recording":
+        """With other rows in place of `all_samples_mv`."""
+        added_mv = dict(zip(self.added_mv, samples_mv[len(LEADS) :], strict=True))
+        return replace(self, samples_mv=samples_mv[: len(LEADS)], added_mv=added_mv)
+
+    @property
     def leads_read(self) -> tuple[str, ...]:
         """Those of the twelve that have samples."""
         return tuple(name for name in LEADS if np.isfinite(self.lead(name)).any())
@@ -79,3 +100,9 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.samples_mv.shape[1] / RATE_HZ
+
+
+def true_runs(mask: np.ndarray, shortest: int = 1) -> list[tuple[int, int]]:
+    """Start and end (exclusive) of each stretch where the mask holds."""
+    runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return [(start, end) for start, end in runs[runs[:, 1] - runs[:, 0] >= shortest].tolist()]

@@ -3,16 +3,24 @@
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
-from pipeline.recording import CHEST_LEADS, LEADS
+from pipeline.recording import ADDED_LEADS, CHEST_LEADS, LEADS, POSTERIOR_LEADS, RIGHT_LEADS
 
 INFERIOR = ("II", "III", "aVF")
 HIGH_LATERAL = ("I", "aVL")
 SEPTAL = ("V1", "V2", "V3")
-CONTIGUOUS = (HIGH_LATERAL, ("II", "aVF"), ("III", "aVF"), ("II", "III"), *pairwise(CHEST_LEADS))
+CONTIGUOUS = (
+    HIGH_LATERAL,
+    ("II", "aVF"),
+    ("III", "aVF"),
+    ("II", "III"),
+    *pairwise(CHEST_LEADS),
+    *pairwise(RIGHT_LEADS),
+    *pairwise(POSTERIOR_LEADS),
+)
 
 
 def in_order(leads: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(set(leads), key=LEADS.index))
+    return tuple(sorted(set(leads), key=(LEADS + ADDED_LEADS).index))
 
 
 def contiguous(leads: Iterable[str]) -> tuple[str, ...]:
@@ -32,6 +40,8 @@ def territory(leads: Iterable[str]) -> str:
         "anterior": given & {*SEPTAL, "V4"},
         "inferior": given & set(INFERIOR),
         "lateral": given & {*HIGH_LATERAL, "V5", "V6"},
+        "posterior": given & set(POSTERIOR_LEADS),
+        "right ventricular": given & set(RIGHT_LEADS),
     }
     return " and ".join(wall for wall, facing in walls.items() if facing)
 

@@ -13,7 +13,7 @@ _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["'
 
 def decode_text(data: bytes, code_page: str | None = None) -> str:
     """UTF-8, UTF-16 or UTF-32, or else `code_page`, with plain line ends. Raises ValueError without one."""
-    encoding = json.detect_encoding(data)
+    encoding: str = json.detect_encoding(data)
     if code_page and encoding == "utf-8":
         encoding = utf8_or(code_page, data)
     try:

@@ -147,6 +147,7 @@ STATEMENTS = _table(
         Priority.ROUTINE,
         Concept("428417006", "Early repolarization"),
     ),
+    Term("baseline_filter", "High-pass filter may bend the ST segment", Priority.ROUTINE),
 )
 """Each is made only where it applies."""
 

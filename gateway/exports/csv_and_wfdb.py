@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pipeline.recording import LEADS, RATE_HZ, Recording
+from pipeline.recording import RATE_HZ, Recording
 
 _LARGEST_SAMPLE = 32767
 _WFDB_MISSING = -32768
@@ -12,18 +12,18 @@ _WFDB_MISSING = -32768
 
 def signal_csv(recording: Recording) -> bytes:
     rows = sample_cells(recording, "{}", "")
-    lines = [",".join(("time_s", *LEADS)), *map(",".join, rows), ""]
+    lines = [",".join(("time_s", *recording.lead_names)), *map(",".join, rows), ""]
     return "\n".join(lines).encode()
 
 
 def sample_cells(recording: Recording, filled: str, empty: str) -> list[list[str]]:
     """One row of text for each instant: seconds, then each lead in mV, put into the `filled` template."""
-    samples = recording.samples_mv.T
+    samples = recording.all_samples_mv.T
     read = np.isfinite(samples)
     # Far fewer values than samples occur, and formatting is the slow part.
     values, places = np.unique(np.round(samples[read] * 1e4).astype(np.int64), return_inverse=True)
     cell = filled.replace("{}", "%.4f")
-    cells = np.full((len(samples), 1 + len(LEADS)), empty, object)
+    cells = np.full((len(samples), 1 + samples.shape[1]), empty, object)
     cells[:, 1:][read] = np.array([cell % value for value in (values / 1e4).tolist()], object)[places]
     cells[:, 0] = _time_cells(len(samples), filled)
     return cells.tolist()
@@ -38,7 +38,7 @@ def _time_cells(count: int, filled: str) -> np.ndarray:
 
 def whole_microvolts(recording: Recording) -> tuple[np.ndarray, int]:
     """16-bit samples, 0 where nothing was read, and the microvolts that one step stands for."""
-    microvolts = np.nan_to_num(recording.samples_mv, posinf=0, neginf=0) * 1000
+    microvolts = np.nan_to_num(recording.all_samples_mv, posinf=0, neginf=0) * 1000
     step_uv = max(1, int(np.ceil(np.abs(microvolts).max(initial=0) / _LARGEST_SAMPLE)))
     return np.round(microvolts / step_uv).astype("<i2"), step_uv
 
@@ -49,9 +49,9 @@ def wfdb_files(recording: Recording, name: str = "signal") -> dict[str, bytes]:
     Written here because the wfdb package writes only to disk and takes a second to import.
     """
     stored, step_uv = whole_microvolts(recording)
-    stored[~np.isfinite(recording.samples_mv)] = _WFDB_MISSING
-    lines = [f"{name} {len(LEADS)} {RATE_HZ} {stored.shape[1]}"]
-    for lead, row in zip(LEADS, stored, strict=True):
+    stored[~np.isfinite(recording.all_samples_mv)] = _WFDB_MISSING
+    lines = [f"{name} {len(stored)} {RATE_HZ} {stored.shape[1]}"]
+    for lead, row in zip(recording.lead_names, stored, strict=True):
         checksum = int(row.sum(dtype=np.int64)) % 65536
         lines.append(f"{name}.dat 16 {1000 / step_uv:.10g}(0)/mV 16 0 {row[0]} {checksum} 0 {lead}")
     if recording.age_years is not None:

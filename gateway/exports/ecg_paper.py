@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
-from pipeline.sources.channels import true_runs
+from pipeline.recording import LEADS, RATE_HZ, Recording, Samples, true_runs
 
 SPEED_MM_S = 25
 GAIN_MM_MV = 10
@@ -51,6 +50,16 @@ def arrange(recording: Recording) -> list[Panel]:
     # Whole seconds, so that a few more samples do not take the strip from lead II.
     lead, samples = max(candidates, key=lambda pair: round(np.isfinite(pair[1]).sum() / RATE_HZ))
     return [*panels, _panel(lead, samples, 3, 0, _STRIP_SAMPLES)]
+
+
+def arrange_added(recording: Recording) -> list[Panel]:
+    """The added leads, on a sheet of their own: as strips, or in two columns if there are over four."""
+    rows = HEIGHT_MM // ROW_MM
+    length = _STRIP_SAMPLES if len(recording.added_mv) <= rows else _STRIP_SAMPLES // 2
+    return [
+        _panel(lead, samples, index % rows, index // rows, length)
+        for index, (lead, samples) in enumerate(recording.added_mv.items())
+    ]
 
 
 def marks(panels: list[Panel]) -> list[Line]:

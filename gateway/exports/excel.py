@@ -42,14 +42,14 @@ def workbook_xlsx(result: EcgResult, subject: Subject, *, confirmation: Confirma
     leads = _sheet(workbook, "Leads", ("lead", "quality", *per_lead))
     for lead, facts in document["leads"].items():
         leads.append([lead, facts["quality"], *(values.get(lead) for values in per_lead.values())])
-    _sheet(workbook, "Signal", ("time_s", *LEADS))
+    recording = result.reading.recording
+    _sheet(workbook, "Signal", ("time_s", *(recording.lead_names if recording else LEADS)))
     statements = _sheet(workbook, "Statements", _STATEMENT_COLUMNS, (26, 40, 14, 90, 24))
     for each in document["statements"]:
         values = each | {"leads": " ".join(each["leads"])}
         statements.append([_cell(statements, values[name]) for name in _STATEMENT_COLUMNS])
     content = io.BytesIO()
     workbook.save(content)
-    recording = result.reading.recording
     return _with_samples(content, recording) if recording else content.getvalue()
 
 

@@ -23,13 +23,15 @@ _SUBPIXEL_BITS = 4
 _INK = (20, 20, 20)
 _WHITE_FINE_BOLD = ((255, 255, 255), (252, 222, 222), (242, 168, 168))
 _INK_LEVELS = 16
-_HEADING_LETTERS, _HEADING_WIDTH = 64, 0.8
+_HEADING_LETTERS = 64
+_HEADING_WIDTH = 0.8
 """The picture's width in letter heights; and the share of it to fill, since fonts differ in width."""
 
 
 def overlay_png(result: EcgResult, heading: str = "") -> bytes | None:
     """A digital recording has no page, so it is drawn instead. None if there is nothing to show."""
-    sheet, recording = result.reading.sheet, result.reading.recording
+    sheet = result.reading.sheet
+    recording = result.reading.recording
     if sheet is None:
         return clean_png(recording, heading) if recording else None
     picture = draw_overlay(sheet)
@@ -46,10 +48,20 @@ def clean_png(recording: Recording, heading: str = "") -> bytes:
 
 
 def draw_paper(recording: Recording, footer: str) -> PIL.Image.Image:
-    """The grid, traces and lead names inside a white margin, as a palette image."""
+    """The grid, traces and lead names inside a white margin, as a palette image. Added leads stand below."""
+    sheets = [_sheet(ecg_paper.arrange(recording), footer)]
+    if recording.added_mv:
+        sheets.append(_sheet(ecg_paper.arrange_added(recording), footer))
+    picture = PIL.Image.fromarray(np.vstack(sheets))
+    shades = np.linspace(_WHITE_FINE_BOLD, _INK, _INK_LEVELS, axis=1)
+    picture.putpalette(shades.round().astype(np.uint8).tobytes())
+    return picture
+
+
+def _sheet(panels: list[ecg_paper.Panel], footer: str) -> Image:
+    """The palette entry of each pixel."""
     grid = _grid()
     ink = np.zeros_like(grid)
-    panels = ecg_paper.arrange(recording)
     lines = [line for panel in panels for line in panel.lines] + ecg_paper.marks(panels)
     scaled = [
         np.round((line + _MARGIN_MM) * PX_PER_MM * 2**_SUBPIXEL_BITS).astype(np.int32) for line in lines
@@ -61,10 +73,7 @@ def draw_paper(recording: Recording, footer: str) -> PIL.Image.Image:
         name = (panel.lead or "Unnamed lead") + ("" if panel.lines else "  not read")
         _write(lettered, name, panel.left_mm + 1.5, panel.baseline_mm - 11, 3.6)
     _write(lettered, footer, 0, ecg_paper.HEIGHT_MM + 3.8, 3)
-    picture = PIL.Image.fromarray(grid + np.asarray(lettered) // (256 // _INK_LEVELS))
-    shades = np.linspace(_WHITE_FINE_BOLD, _INK, _INK_LEVELS, axis=1)
-    picture.putpalette(shades.round().astype(np.uint8).tobytes())
-    return picture
+    return grid + np.asarray(lettered) // (256 // _INK_LEVELS)
 
 
 @cache

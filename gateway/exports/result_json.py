@@ -9,7 +9,7 @@ from typing import Any
 from gateway.exports.wording import Confirmation
 from gateway.subject import Comparison, Subject
 from pipeline.interpretation import DISCLAIMER, Measurements, Statement
-from pipeline.recording import LEADS
+from pipeline.recording import ADDED_LEADS, LEADS, Filters
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
 
@@ -20,7 +20,9 @@ def result_document(
     result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
 ) -> dict[str, Any]:
     """Plain JSON values only; what could not be measured is None."""
-    reading, interpretation, recording = result.reading, result.interpretation, result.reading.recording
+    reading = result.reading
+    interpretation = result.interpretation
+    recording = reading.recording
     findings = {name: interpretation.findings[name] for name in FINDINGS}
     return {
         "schema": SCHEMA,
@@ -56,6 +58,7 @@ def result_document(
             "statements": list(recording.cart_statements) if recording else [],
             "heart_rate_bpm": _number(recording.cart_rate_bpm, 0) if recording else None,
         },
+        "filters": asdict(recording.filters if recording else Filters()),
         "assumptions": list(reading.assumptions),
         **({"hand_edits": list(map(asdict, reading.hand_edits))} if reading.hand_edits else {}),
         "age_years": _number(recording.age_years, 1) if recording else None,
@@ -115,7 +118,7 @@ def _measurements(measurements: Measurements) -> dict[str, Any]:
 
 
 def _per_lead(values: Mapping[str, float | None]) -> dict[str, float | None]:
-    return {name: _number(values[name], 3) for name in LEADS if name in values}
+    return {name: _number(values[name], 3) for name in LEADS + ADDED_LEADS if name in values}
 
 
 def _number(value: float | None, decimals: int) -> float | None:

@@ -1,8 +1,11 @@
 """The measurements that a cart prints, from the analysis of the beats."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pipeline.interpretation import Measurements, PerLead
+from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.recording import LEADS
 
@@ -17,15 +20,17 @@ LEAD_VECTORS = {
 }
 
 
-def summarize(found: BeatAnalysis) -> Measurements:
-    rr_ms, marks = found.rhythm.rr_ms, found.marks if found.waves else None
+def summarize(found: BeatAnalysis, added_waves: Mapping[str, Waves | None] | None = None) -> Measurements:
+    waves = {**dict.fromkeys(LEADS), **found.waves, **(added_waves or {})}
+    rr_ms = found.rhythm.rr_ms
+    marks = found.marks if found.waves else None
     qt_ms = marks.qt_ms if marks else None
 
     def corrected(root: int) -> float | None:
         return _whole(qt_ms / (rr_ms / 1000) ** (1 / root)) if qt_ms and rr_ms else None
 
     def per_lead(name: str) -> PerLead:
-        values = {lead: getattr(found.waves.get(lead), name, None) for lead in LEADS}
+        values = {lead: getattr(each, name, None) for lead, each in waves.items()}
         return {lead: None if value is None else round(value, 3) + 0.0 for lead, value in values.items()}
 
     return Measurements(

@@ -17,7 +17,8 @@ MOST_MODELS = 12
 SAME_SHAPE = 0.14
 """The share of two beats' joint energy that may lie in their difference."""
 # Tuned: how far the ST level of a disturbed beat lies from the usual, in mV and in the other beats' scatter.
-DISTURBED_MV, DISTURBED_SCATTERS = 0.07, 4
+DISTURBED_MV = 0.07
+DISTURBED_SCATTERS = 4
 T_WAVE_SEEN_MS = 360
 OUTVOTING_BEATS = 3
 """From this many on, the trimmed mean leaves a disturbed beat out by itself."""
@@ -91,6 +92,12 @@ def _template(traces: Traces, rhythm: Rhythm, group: Group, guide: Template | No
     )
 
 
+def averaged_at(shown: Samples, centres: Indices) -> tuple[Samples, Samples]:
+    """Each row's average of beats that other leads have found, and the standard error of its ST level."""
+    pieces = cut(shown - _baseline(shown, centres), centres)
+    return middle_mean(pieces), _scatter(pieces)
+
+
 def _is_disturbed(pieces: Samples) -> Mask:
     levels = _st_levels(pieces)
     strays = np.nan_to_num(np.abs(levels - middle_mean(levels)))
@@ -126,7 +133,8 @@ def _dominant(
     energy = np.einsum("blk,blk->bl", shapes, shapes) + 1e-9
     models = np.unique(np.linspace(0, len(beats) - 1, MOST_MODELS).round().astype(int))
     unlike = 1 - 2 * (shapes @ shapes[models, MOST_LAG].T) / (energy[..., None] + energy[models, MOST_LAG])
-    distance, lags = unlike.min(axis=1), unlike.argmin(axis=1) - MOST_LAG
+    distance = unlike.min(axis=1)
+    lags = unlike.argmin(axis=1) - MOST_LAG
     # In noise even beats of one kind differ, so the limit follows each model's nearest neighbours.
     usual = np.median(np.sort(distance, axis=0)[min(1, len(beats) - 1)]) if len(beats) > 3 else 0.08
     alike = distance <= np.clip(2.5 * usual, SAME_SHAPE, 0.5) * np.where(early | ~approved, 0.6, 1)[:, None]
@@ -143,11 +151,13 @@ def _baseline(shown: Samples, centres: Indices) -> Samples:
     """A curve through the same point before each QRS. Unlike a high-pass filter, it leaves the ST alone."""
     before = samples(100)
     levels = cut(shown, centres, before, samples(40)).mean(axis=2)
-    knots, time = centres - before + samples(20), np.arange(shown.shape[1])
+    knots = centres - before + samples(20)
+    time = np.arange(shown.shape[1])
     baseline = np.zeros(shown.shape, np.float32)
     for known in map(np.array, set(map(tuple, np.isfinite(levels.T).tolist()))):
         rows = (np.isfinite(levels.T) == known).all(axis=1)
-        x, y = knots[known], levels.T[rows][:, known]
+        x = knots[known]
+        y = levels.T[rows][:, known]
         if len(x) < 2:
             baseline[rows] = y if len(x) else 0
             continue

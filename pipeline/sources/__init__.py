@@ -48,7 +48,12 @@ def read_source(path: Path, limits: Limits, pages: Sequence[int] | None = None) 
 
     Raises UnreadableError, before the first page if the file is cut off or over a limit.
     """
-    yield from _checked_format(path, limits).reader.read(path, limits, pages)
+    from pipeline.recording import Recording
+    from pipeline.signal_checks import checked_recording
+
+    parts = _checked_format(path, limits).reader.read(path, limits, pages)
+    # Not a loop, whose variable would keep a large page in memory while the next is decoded.
+    yield from map(lambda part: checked_recording(part) if isinstance(part, Recording) else part, parts)  # noqa: C417
 
 
 def _checked_format(path: Path, limits: Limits) -> SourceFormat:

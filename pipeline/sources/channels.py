@@ -3,17 +3,20 @@
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from pipeline.errors import UnreadableError
-from pipeline.recording import LEADS, LIMB_LEADS, RATE_HZ, Recording, Samples
+from pipeline.limb_leads import derived_limb_lead
+from pipeline.recording import ADDED_LEADS, LEADS, LIMB_LEADS, RATE_HZ, Recording, Samples, true_runs
 from pipeline.sources.refusals import CUT_OFF, check_duration
 
 INVERTED_AVR = "-aVR"
-LEAD_NUMBERS = dict(zip(LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
+LEAD_NUMBERS = dict(
+    zip(LEADS + ADDED_LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8, 11, 12, 13, 14, 9, 66, 67), strict=True)
+)
 """The same in SCP-ECG, MFER and the last part of DICOM's SCPECG and MDC codes."""
 LEAD_BY_NUMBER = {number: lead for lead, number in LEAD_NUMBERS.items()} | {65: INVERTED_AVR}
 
@@ -27,14 +30,11 @@ _UNIT_WORDS = {
     "nano": "n",
 }
 _SPELLINGS = (
-    {name.upper(): name for name in (*LEADS, INVERTED_AVR)}
+    {name.upper(): name for name in (*LEADS, *ADDED_LEADS, INVERTED_AVR)}
     | {f"D{name}": name for name in ("I", "II", "III")}
     | {"D1": "I", "D2": "II", "D3": "III"}
-    | {f"C{number}": f"V{number}" for number in range(1, 7)}
-)
-# Each limb lead as so much of I and so much of II. Any two of them give the other four.
-_LIMB_VECTORS = dict(
-    zip(LIMB_LEADS, ((1, 0), (0, 1), (-1, 1), (-0.5, -0.5), (1, -0.5), (-0.5, 1)), strict=True)
+    | {f"C{number}": f"V{number}" for number in range(1, 10)}
+    | {form.format(number): f"V{number}R" for form in ("C{}R", "RV{}", "VR{}") for number in range(3, 7)}
 )
 _MAX_CHANNELS = 12_000
 
@@ -53,7 +53,7 @@ class Channel:
 
 
 def lead_named(label: str) -> str | None:
-    """The standard lead that a label such as "avr", "DII" or "Lead I (Einthoven)" stands for."""
+    """The lead that a label such as "avr", "DII" or "Lead I (Einthoven)" stands for."""
     bare = re.sub(r"\(.*\)|LEAD|ECG|EKG|[\s_,:]", "", label.upper().replace("\N{MINUS SIGN}", "-"))
     return _SPELLINGS.get(bare)
 
@@ -66,16 +66,13 @@ def mv_per_unit(unit: str) -> float | None:
     return _MV_PER_UNIT.get(symbol)
 
 
-def true_runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    """Start and end (exclusive) of each stretch where the mask holds."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
 def recording_from(channels: Sequence[Channel]) -> Recording:
     """Where two channels hold the same lead at the same time, the longer one counts."""
     channels = [channel for channel in channels if len(channel.samples_mv)]
-    used = [channel for channel in channels if channel.lead] or channels[: len(LEADS)]
+    if any(channel.lead and channel.lead not in ADDED_LEADS for channel in channels):
+        used = [channel for channel in channels if channel.lead]
+    else:
+        used = [replace(channel, lead=None) for channel in channels[: len(LEADS)]]
     if not used:
         raise UnreadableError("The recording holds no ECG lead with a stated voltage scale. Export it again.")
     if not all(channel.rate_hz >= _MIN_RATE_HZ for channel in used):
@@ -85,24 +82,25 @@ def recording_from(channels: Sequence[Channel]) -> Recording:
     first_s = min(channel.start_s for channel in used)
     duration_s = max(channel.start_s + channel.duration_s for channel in used) - first_s
     check_duration(duration_s)
-    samples = np.full((len(LEADS), max(1, round(duration_s * RATE_HZ))), np.nan, np.float32)
+    names = LEADS + ADDED_LEADS
+    samples = np.full((len(names), max(1, round(duration_s * RATE_HZ))), np.nan, np.float32)
     unnamed = []
     for channel in sorted(used, key=lambda channel: -channel.duration_s):
         placed = _resampled(channel, channel.start_s - first_s, samples.shape[1])
         if channel.lead is None:
             unnamed.append(placed)
             continue
-        lead, sign = ("aVR", -1) if channel.lead == INVERTED_AVR else (channel.lead, 1)
-        row = samples[LEADS.index(lead)]
-        np.copyto(row, sign * placed, where=np.isnan(row))
+        row = samples[names.index(channel.lead.lstrip("-"))]
+        np.copyto(row, -placed if channel.lead == INVERTED_AVR else placed, where=np.isnan(row))
     named = {channel.lead.lstrip("-") for channel in used if channel.lead}
     doubtful = {channel.lead.lstrip("-") for channel in used if channel.lead and channel.doubtful}
     absent = [lead for lead in LIMB_LEADS if lead not in named]
     if doubtful & set(_derive_limb_leads(samples, absent)):
         doubtful.update(absent)
-    return Recording(
-        samples, tuple(unnamed), doubtful_leads=tuple(lead for lead in LEADS if lead in doubtful)
-    )
+    added_rows = zip(ADDED_LEADS, samples[len(LEADS) :], strict=True)
+    added_mv = {lead: row for lead, row in added_rows if np.isfinite(row).any()}
+    doubtful_leads = tuple(lead for lead in (*LEADS, *added_mv) if lead in doubtful)
+    return Recording(samples[: len(LEADS)], tuple(unnamed), doubtful_leads=doubtful_leads, added_mv=added_mv)
 
 
 def _derive_limb_leads(samples: Samples, absent: list[str]) -> tuple[str, ...]:
@@ -110,10 +108,8 @@ def _derive_limb_leads(samples: Samples, absent: list[str]) -> tuple[str, ...]:
     for pair in itertools.combinations(LIMB_LEADS, 2) if absent else ():
         known = samples[[LEADS.index(lead) for lead in pair]]
         if np.isfinite(known).all(axis=0).any():
-            to_i_and_ii = np.linalg.inv([_LIMB_VECTORS[lead] for lead in pair])
             for lead in absent:
-                first, second = (_LIMB_VECTORS[lead] @ to_i_and_ii).tolist()
-                samples[LEADS.index(lead)] = first * known[0] + second * known[1]
+                samples[LEADS.index(lead)] = derived_limb_lead(lead, samples, pair)
             return pair
     return ()
 

@@ -7,22 +7,23 @@ import numpy as np
 from pydicom.dataset import Dataset
 
 from pipeline.errors import UnreadableError
-from pipeline.recording import Recording, Samples
-from pipeline.sources.carts.cart import distrusted
+from pipeline.recording import Filters, Recording, Samples, true_runs
+from pipeline.sources.carts.cart import distrusted, number
 from pipeline.sources.channels import (
     LEAD_BY_NUMBER,
     Channel,
     lead_named,
     mv_per_unit,
     recording_from,
-    true_runs,
 )
 from pipeline.sources.dicom_annotations import with_annotations
-from pipeline.sources.dicom_tags import acquisition_time, first_item, patient_age, patient_sex
+from pipeline.sources.dicom_tags import acquisition_time, first_item, patient_age, patient_sex, tag_text
 from pipeline.sources.refusals import CUT_OFF, check_duration
 from pipeline.sources.timing import in_columns, without_padding
 
 OWN_GROUP_LABEL = "ECG GATEWAY"
+FILTER_KEYWORDS = ("FilterLowFrequency", "FilterHighFrequency", "NotchFilterFrequency")
+"""In the order of the fields of Filters."""
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _UNUSABLE = re.compile("INVALID|DISCONNECTED")
@@ -56,7 +57,19 @@ def read_waveform(dataset: Dataset) -> Recording:
         age_years=patient_age(dataset),
         sex=patient_sex(dataset),
         acquired_at=acquisition_time(dataset),
+        filters=_filters(definitions),
     )
+
+
+def _filters(definitions: list[Dataset]) -> Filters:
+    """Those of the first channel that states any. Some carts exchange the two ends of the pass band."""
+    for definition in definitions:
+        low, high, notch = (number(tag_text(definition, keyword)) for keyword in FILTER_KEYWORDS)
+        if low and low > (high or 0) and Filters.stated(high, low, None).low_pass_hz:
+            return Filters.stated(high, low, notch)
+        if low or high or notch:
+            return Filters.stated(low, high, notch)
+    return Filters()
 
 
 def _rhythm_groups(groups: list[_Group]) -> list[_Group]:
@@ -80,7 +93,8 @@ def _channels(group: Dataset, little_endian: bool) -> list[Channel]:
     if sample_type is None:
         raise UnreadableError("The DICOM waveform is stored as audio, not as ECG samples.")
     dtype = np.dtype(("<" if little_endian else ">") + sample_type)
-    count, width = group.NumberOfWaveformSamples, group.NumberOfWaveformChannels
+    count = group.NumberOfWaveformSamples
+    width = group.NumberOfWaveformChannels
     rate_hz = float(group.SamplingFrequency)
     check_duration(count / rate_hz)
     if (

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.recording import LEADS
-from pipeline.sources.channels import Channel, true_runs
+from pipeline.recording import LEADS, true_runs
+from pipeline.sources.channels import Channel
 
 _PAGE_S = 10
 # Between the five seconds of a 6x2 column and the whole ten.

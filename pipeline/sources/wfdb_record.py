@@ -5,12 +5,14 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.recording import Recording, Sex
+from pipeline.sources.carts.cart import CHECKSUM_FAILS, distrusted
 from pipeline.sources.channels import Channel, lead_named, mv_per_unit, recording_from
 from pipeline.sources.refusals import CUT_OFF, check_bytes, check_duration, refusing_damage
 from pipeline.text_encoding import decode_text, text_lines
@@ -46,14 +48,27 @@ def _recording(path: Path, limits: Limits) -> Recording:
         if header.n_sig != len(lines) - 1:
             raise UnreadableError(CUT_OFF)
         check_duration((header.sig_len or 0) / header.fs)
-        record = wfdb.rdrecord(record_name, return_res=32)
+        record = wfdb.rdrecord(record_name, physical=False)
+        is_damaged = _checksum_fails(header, record.d_signal)
+        record.dac(return_res=32, inplace=True)
         channels = []
         for index, line in enumerate(lines[1:]):
             scale = mv_per_unit(record.units[index])
             if scale and _states_gain(line):
                 samples = np.asarray(record.p_signal[:, index] * scale, np.float32)
                 channels.append(Channel(lead_named(record.sig_name[index] or ""), samples, record.fs))
-        return replace(recording_from(channels), age_years=_age(comments), sex=_sex(comments))
+        recording = replace(recording_from(channels), age_years=_age(comments), sex=_sex(comments))
+        return distrusted(recording, CHECKSUM_FAILS) if is_damaged else recording
+
+
+def _checksum_fails(header: Any, stored: np.ndarray) -> bool:
+    """Writers put 0 for a sum that they did not take. A skewed or averaged signal is not read as stored."""
+    if any(header.skew) or set(header.samps_per_frame) != {1}:
+        return False
+    sums = stored.sum(axis=0, dtype=np.int64).tolist()
+    return any(
+        stated and (stated - found) % 2**16 for stated, found in zip(header.checksum, sums, strict=True)
+    )
 
 
 def _lines(header: Path) -> tuple[list[str], str]:
@@ -101,7 +116,9 @@ def _age(comments: str) -> float | None:
     if not found:
         return None
     age = float(found[1])
-    return 90.0 if age == _VERY_OLD else age if age <= _OLDEST_YEARS else None
+    if age == _VERY_OLD:
+        return 90.0
+    return age if age <= _OLDEST_YEARS else None
 
 
 def _sex(comments: str) -> Sex | None:

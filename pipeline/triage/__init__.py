@@ -12,6 +12,7 @@ from pipeline.interpretation import Finding, Interpretation, priority_of
 from pipeline.measure.beat_analysis import beat_marks
 from pipeline.priority import Priority
 from pipeline.recording import LEADS, Recording
+from pipeline.triage.added_leads import with_added_leads
 from pipeline.triage.cart_opinion import cart_opinion
 from pipeline.triage.examination import Examination, examine
 from pipeline.triage.findings import judge, reconciled
@@ -29,7 +30,8 @@ def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
 def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation:
     findings = judge(exam)
     stated = state(exam, findings)
-    findings["stemi"] = reconciled(findings["stemi"], exam, stated)
+    stemi = reconciled(findings["stemi"], exam, stated)
+    findings["stemi"] = with_added_leads(stemi, exam, stated, lbbb=findings["lbbb"].state == "present")
     critical = {code for code, each in stated.items() if each.priority == Priority.CRITICAL}
     if findings["stemi"].state == "present":
         critical.add("stemi")

@@ -15,8 +15,10 @@ POSTERIOR_MV = 0.05
 BORDERLINE = 0.8
 FADE_MV = 0.03
 DEEPEST_POSTERIOR_MV = 1.5 * POSTERIOR_MV
-RBBB_DEPRESSION_MV, RBBB_SHARE_OF_LATE_R = 0.05, 0.15
+RBBB_DEPRESSION_MV = 0.05
+RBBB_SHARE_OF_LATE_R = 0.15
 UPRIGHT_T_MV = 0.05
+POSTERIOR_ADVICE = "; record V7 to V9"
 
 
 def judge_sgarbossa(found: BeatAnalysis, cause: str) -> Finding:
@@ -72,5 +74,5 @@ def judge_posterior(found: BeatAnalysis, *, rbbb: bool) -> Finding:
     upright_t = any((waves[lead].t_high_mv or 0) >= UPRIGHT_T_MV for lead in deep)
     state: State = "present" if deep and confined and upright_t and not rbbb else "indeterminate"
     opening = "Posterior pattern" if state == "present" else "Possible posterior infarct"
-    evidence = f"{opening}: J point {levels({lead: waves[lead].st_j_mv for lead in leads})}; record V7 to V9"
+    evidence = f"{opening}: J point {levels({lead: waves[lead].st_j_mv for lead in leads})}{POSTERIOR_ADVICE}"
     return Finding(state, score_of(septal / SHIFT_MV, state), evidence, leads)

@@ -1,11 +1,12 @@
 """All that was measured and scored in one recording, for the rules to judge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pipeline.interpretation import Measurements
+from pipeline.measure.added_leads import measure_added_leads
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import WIDE_PACED_MS, WIDE_QRS_MS, BeatAnalysis, analyze_beats
 from pipeline.measure.intervals_and_axes import summarize
@@ -31,6 +32,8 @@ class Examination:
     findings: Mapping[str, Score]
     """The classifier's, for each of CLASSIFIED."""
     shapes: Mapping[str, Score]
+    added_waves: Mapping[str, Waves | None] = field(default_factory=dict)
+    """Apart from `waves`, since the rules for the twelve leads do not hold for them."""
 
     @property
     def waves(self) -> Mapping[str, Waves]:
@@ -56,7 +59,8 @@ class Examination:
 
     def vote(self, finding: str) -> Score:
         """Two networks score the blocks and the T wave. Their errors differ, so their mean is steadier."""
-        one, other = self.findings[finding], self.shapes[finding]
+        one = self.findings[finding]
+        other = self.shapes[finding]
         return Score((one.value + other.value) / 2, (one.threshold + other.threshold) / 2)
 
     def rhythm_score(self, name: str) -> float:
@@ -65,7 +69,8 @@ class Examination:
     @property
     def atrial_tachyarrhythmia(self) -> str | None:
         """`af` or `flutter`. Plain P waves at an unhurried rate outweigh a doubtful score."""
-        af, flutter = self.rhythm_score("af"), self.rhythm_score("flutter")
+        af = self.rhythm_score("af")
+        flutter = self.rhythm_score("flutter")
         unhurried = (self.measured.heart_rate_bpm or 0) < FAST_ENOUGH_TO_HIDE_FLUTTER_BPM
         if af + flutter < (SURE_FLUTTER if self.conducted and unhurried else LIKELY):
             return None
@@ -75,7 +80,11 @@ class Examination:
 def examine(recording: Recording) -> Examination:
     beats = analyze_beats(recording)
     stretches = analyze_rhythm(beats.traces, beats.rhythm)
-    exam = Examination(recording, beats, stretches, summarize(beats), classify(beats), score_shapes(beats))
+    added_waves = measure_added_leads(recording, beats)
+    measured = summarize(beats, added_waves)
+    exam = Examination(
+        recording, beats, stretches, measured, classify(beats), score_shapes(beats), added_waves
+    )
     if exam.measured.pr_ms is None and exam.waves and exam.conducted and not exam.atrial_tachyarrhythmia:
         # A P wave this early lies outside the averaged beat. Middle to middle is about onset to onset.
         pr_ms = round(float(np.nanmedian(stretches[0].lead_in_ms)))

@@ -17,6 +17,8 @@ from pipeline.triage.occlusion import occlusion_pattern, st_depression
 from pipeline.triage.ventricular_rhythms import is_mostly_vt, ventricular_rhythms
 
 ADULT_YEARS = 18
+ST_BENDING_HZ = 0.5
+"""From here on a high-pass filter that shifts the phase distorts the ST segment."""
 NAME_A_RHYTHM = {
     "sinus",
     "af",
@@ -49,7 +51,7 @@ EXPLAIN_A_SHAPE = {
 
 
 def state(exam: Examination, findings: Mapping[str, Finding]) -> dict[str, Statement]:
-    found = [*ventricular_rhythms(exam), *electrode_faults(exam), *_child(exam)]
+    found = [*ventricular_rhythms(exam), *electrode_faults(exam), *_child(exam), *_baseline_filter(exam)]
     if exam.organized:
         # The beat network misses beats of VT and VF, which would read as pauses and a slow rate.
         racing = any(each.code == "vt" for each in found)
@@ -74,9 +76,23 @@ def _child(exam: Examination) -> Iterator[Statement]:
         )
 
 
+def _baseline_filter(exam: Examination) -> Iterator[Statement]:
+    """Routine, because most carts' filters keep the phase and do no harm, and none says whether it does."""
+    high_pass_hz = exam.recording.filters.high_pass_hz
+    if high_pass_hz and high_pass_hz >= ST_BENDING_HZ:
+        evidence = "Such a filter can raise or lower the ST segment. If that matters, record again at 0.05 Hz"
+        yield Statement.of(
+            "baseline_filter",
+            evidence,
+            text=f"High-pass filter of {high_pass_hz:g} Hz may bend the ST segment",
+        )
+
+
 def _shapes(exam: Examination, present: Collection[str]) -> Iterator[Statement]:
-    lbbb, rbbb = "lbbb" in present, "rbbb" in present
-    pre_excited, potassium = qrs_patterns.pre_excitation(exam), hyperkalaemia(exam, block=lbbb or rbbb)
+    lbbb = "lbbb" in present
+    rbbb = "rbbb" in present
+    pre_excited = qrs_patterns.pre_excitation(exam)
+    potassium = hyperkalaemia(exam, block=lbbb or rbbb)
     yield from filter(None, (pre_excited, potassium))
     yield from long_qt(exam)
     if lbbb or exam.paced or pre_excited:

@@ -16,7 +16,9 @@ from pipeline.triage.qrs_patterns import has_lvh_voltage
 
 # Fourth Universal Definition of myocardial infarction (Thygesen 2018).
 LIMIT_MV = 0.1
-V2_V3_WOMEN_MV, V2_V3_MEN_MV, V2_V3_YOUNG_MEN_MV = 0.15, 0.2, 0.25
+V2_V3_WOMEN_MV = 0.15
+V2_V3_MEN_MV = 0.2
+V2_V3_YOUNG_MEN_MV = 0.25
 YOUNG_YEARS = 40
 # Tuned: shares of a lead's limit.
 BORDERLINE = 0.85
@@ -26,8 +28,11 @@ STEADY = 0.7
 NEARLY_EXCESSIVE = 0.6
 LONE = 2
 # Tuned: the elevation that each mV of a negative QRS explains. All are under Smith's 25 % for LBBB.
-USUAL_SHARE, THICK_OR_WIDE_SHARE, LEFT_BLOCK_SHARE = 0.1, 0.15, 0.2
-SURE_INJURY, CERTAIN_INJURY = 0.9, 0.99
+USUAL_SHARE = 0.1
+THICK_OR_WIDE_SHARE = 0.15
+LEFT_BLOCK_SHARE = 0.2
+SURE_INJURY = 0.9
+CERTAIN_INJURY = 0.99
 NARROWER_MS = 10
 FALL_TOLERANCE_MV = 0.02
 DECIDING = tuple(lead for lead in LEADS if lead != "aVR")
@@ -72,7 +77,8 @@ def _judged(found: BeatAnalysis, limits: Mapping[str, float], *, injury: float, 
 
 def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injury: float) -> Finding:
     """Where the network is sure of an `injury`, a deep QRS or the error of paper is no excuse."""
-    waves, injured = found.waves, injury >= SURE_INJURY
+    waves = found.waves
+    injured = injury >= SURE_INJURY
     plain = {lead: _sustained_mv(waves[lead]) / limit for lead, limit in limits.items()}
     share = 0 if injured and found.qrs_ms < WIDE_QRS_MS else _secondary_share(found)
     beyond = {
@@ -118,6 +124,11 @@ def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injury: floa
     return Finding(
         "absent", score_of(strength, "absent"), f"No J-point elevation in two contiguous leads{nearest}"
     )
+
+
+def share_of_limit(waves: Waves, limit: float, found: BeatAnalysis) -> float:
+    """How much of its limit a lead's elevation reaches, once a deep or wide QRS is allowed for."""
+    return _sustained_mv(waves) / max(limit, _secondary_mv(waves, _secondary_share(found)))
 
 
 def _sustained_mv(waves: Waves) -> float:

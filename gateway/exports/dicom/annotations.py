@@ -24,9 +24,8 @@ from gateway.exports.wording import (
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
 from pipeline.priority import Priority
-from pipeline.recording import Recording
+from pipeline.recording import Recording, true_runs
 from pipeline.result import EcgResult
-from pipeline.sources.channels import true_runs
 from pipeline.vocabulary import LOCAL_SCHEME, term
 
 _ALL_CHANNELS = [1, 0]

@@ -1,6 +1,6 @@
 """A result as a DICOM ECG waveform object."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime
 from functools import lru_cache
 from typing import Literal
@@ -26,10 +26,10 @@ from gateway.exports.dicom.common import (
 )
 from gateway.exports.wording import Confirmation, ecg_time
 from gateway.subject import Subject
-from pipeline.recording import LEADS, RATE_HZ, Recording
+from pipeline.recording import LEADS, RATE_HZ, Filters, Recording
 from pipeline.result import EcgResult, Reading
 from pipeline.sources.channels import LEAD_NUMBERS
-from pipeline.sources.dicom_waveform import OWN_GROUP_LABEL
+from pipeline.sources.dicom_waveform import FILTER_KEYWORDS, OWN_GROUP_LABEL
 
 _TWELVE_LEAD_SAMPLES = 16384
 _TWELVE_LEAD_CHANNELS = 13
@@ -43,7 +43,7 @@ _DOUBTFUL_QUALITY = 0.5
 @dataclass(frozen=True)
 class WaveformOptions:
     sop_class: Literal["12-lead", "general"] = "12-lead"
-    """A recording too long for the 12-lead class is written in the general one."""
+    """A recording with too many samples or leads for the 12-lead class is written in the general one."""
     lead_codes: Literal["SCPECG", "MDC"] = "SCPECG"
     """MDC is the current scheme; more viewers label SCPECG correctly."""
     grouping: Literal["single", "columns"] = "single"
@@ -61,14 +61,19 @@ def waveform_dataset(
     created_at: datetime | None = None,
 ) -> Dataset:
     """Raises ValueError for a result without a named lead: see `has_waveform`."""
-    recording, options = result.reading.recording, options or WaveformOptions()
+    recording = result.reading.recording
+    options = options or WaveformOptions()
     if recording is None or not recording.leads_read:
         raise ValueError("no lead was read, so there is no waveform")
-    fits = options.sop_class == "12-lead" and recording.samples_mv.shape[1] <= _TWELVE_LEAD_SAMPLES
+    fits = (
+        options.sop_class == "12-lead"
+        and recording.samples_mv.shape[1] <= _TWELVE_LEAD_SAMPLES
+        and len(recording.lead_names) <= _TWELVE_LEAD_CHANNELS
+    )
     sop_class = TwelveLeadECGWaveformStorage if fits else GeneralECGWaveformStorage
-    groups = _columns(recording) if options.grouping == "columns" else []
+    groups = _columns(recording) if options.grouping == "columns" and not recording.added_mv else []
     if not 1 < len(groups) <= _MAX_GROUPS[sop_class]:
-        groups = [Group(LEADS, 0, recording.samples_mv.shape[1])]
+        groups = [Group(recording.lead_names, 0, recording.samples_mv.shape[1])]
 
     dataset = new_object(sop_class, subject, uids or Uids(), ecg_time(result, subject)[0], created_at)
     dataset.PatientSex = dataset.PatientSex or SEX_CODES[recording.sex]
@@ -88,12 +93,15 @@ def waveform_dataset(
 
     stored, step_uv = whole_microvolts(recording)
     # Viewers draw padding as signal, so it has to be 0; a measured 0 gives way by one step.
-    stored[(stored == 0) & np.isfinite(recording.samples_mv)] = 1
+    stored[(stored == 0) & np.isfinite(recording.all_samples_mv)] = 1
     dataset.WaveformSequence = []
     for group in groups:
         statuses = tuple((lead, _status(lead, result.reading)) for lead in group.leads)
-        channels = _channels(statuses, bool(result.reading.layout), step_uv, options)
-        dataset.WaveformSequence.append(_multiplex_group(group, channels, stored, timed=len(groups) > 1))
+        channels = _channels(statuses, bool(result.reading.layout), step_uv, recording.filters, options)
+        rows = [recording.lead_names.index(lead) for lead in group.leads]
+        dataset.WaveformSequence.append(
+            _multiplex_group(group, channels, stored[rows], timed=len(groups) > 1)
+        )
     dataset.WaveformAnnotationSequence = annotations(result, recording, subject, groups, confirmation)
     return keep_encoded(dataset)
 
@@ -107,7 +115,8 @@ def _columns(recording: Recording) -> list[Group]:
     groups: list[Group] = []
     for lead in recording.leads_read:
         read = np.flatnonzero(np.isfinite(recording.lead(lead)))
-        start, end = int(read[0]), int(read[-1]) + 1
+        start = int(read[0])
+        end = int(read[-1]) + 1
         for index, group in enumerate(groups):
             both = Group((*group.leads, lead), min(start, group.start), max(end, group.end))
             if min(end, group.end) - max(start, group.start) > _SAME_COLUMN_OVERLAP * both.length:
@@ -145,18 +154,24 @@ def _multiplex_group(group: Group, channels: RawDataElement, stored: np.ndarray,
     entry[channels.tag] = channels
     if timed:
         entry.MultiplexGroupTimeOffset = str(group.start * 1000 // RATE_HZ)
-    rows = [LEADS.index(lead) for lead in group.leads]
     entry.add_new("WaveformPaddingValue", "OW", bytes(2))
-    entry.add_new("WaveformData", "OW", stored[rows, group.start : group.end].T.tobytes())
+    entry.add_new("WaveformData", "OW", stored[:, group.start : group.end].T.tobytes())
     return keep_encoded(entry)
 
 
 @lru_cache(maxsize=64)
 def _channels(
-    statuses: tuple[tuple[str, str], ...], is_paper: bool, step_uv: int, options: WaveformOptions
+    statuses: tuple[tuple[str, str], ...],
+    is_paper: bool,
+    step_uv: int,
+    filters: Filters,
+    options: WaveformOptions,
 ) -> RawDataElement:
     """Most ECGs have the same, and they take half the time of the whole object."""
     channels = [_channel(lead, status, is_paper, step_uv, options) for lead, status in statuses]
+    for keyword, hertz in zip(FILTER_KEYWORDS, astuple(filters), strict=True):
+        for channel in channels if hertz else ():
+            setattr(channel, keyword, f"{hertz:g}")
     return encoded("ChannelDefinitionSequence", channels)
 
 

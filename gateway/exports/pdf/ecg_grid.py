@@ -14,7 +14,7 @@ from gateway.exports.pdf.page import BY_HAND, FAINT_INK, INK
 from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
 from pipeline.priority import Priority
-from pipeline.recording import LEADS, RATE_HZ, Recording
+from pipeline.recording import LEADS, RATE_HZ
 from pipeline.result import HandEdit
 from pipeline.vocabulary import FINDINGS, term
 
@@ -25,14 +25,13 @@ _TOLERANCE_MM = 0.05
 
 def draw_ecg(
     canvas: Canvas,
-    recording: Recording,
+    panels: list[ecg_paper.Panel],
     interpretation: Interpretation,
     left: float,
     top: float,
     edits: Sequence[HandEdit] = (),
 ) -> bool:
     """Draws with the grid's top left corner at that point. Returns whether any lead is marked."""
-    panels = ecg_paper.arrange(recording)
     tags = [_tags(panel.lead, interpretation) if index < 12 else "" for index, panel in enumerate(panels)]
     canvas.saveState()
     canvas.translate(left, top)

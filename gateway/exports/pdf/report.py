@@ -1,4 +1,4 @@
-"""The PDF report: one page, unless what a clinician signed needs more."""
+"""The PDF report: one page, unless added leads or what a clinician signed need more."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -87,21 +87,36 @@ def report_pdf(result: EcgResult, subject: Subject, *, confirmation: Confirmatio
     else:
         _draw_measurements(canvas, result, confirmation)
         is_whole = draw_findings(canvas, result, subject, confirmation)
-        edits = result.reading.hand_edits
-        marked = draw_ecg(canvas, recording, result.interpretation, LEFT * mm, from_top(_PAPER_TOP), edits)
-        scale = f"{ecg_paper.SPEED_MM_S} mm/s, {ecg_paper.GAIN_MM_MV} mm/mV"
-        footer = f"Drawn at {scale}. {wording.origin(result.reading)}"
-        if marked:
-            footer += " Shaded leads decided a finding or show a danger."
-        if edits:
-            footer += " Blue: redrawn by hand."
-        _draw_footer(canvas, footer)
+        more = f"{', '.join(recording.added_mv)}: next page. " if recording.added_mv else ""
+        _draw_paper(canvas, result, ecg_paper.arrange(recording), _PAPER_TOP, more)
+        if recording.added_mv:
+            canvas.showPage()
+            _draw_heading(canvas, result, subject, confirmation)
+            draw_line(
+                canvas, "Added leads", LEFT, BODY_TOP + 3, _STATEMENT_SIZE, RIGHT - LEFT, INK, bold=True
+            )
+            _draw_paper(canvas, result, ecg_paper.arrange_added(recording), BODY_TOP + 8)
         if confirmation and not is_whole:
             canvas.showPage()
             _draw_heading(canvas, result, subject, confirmation)
             _draw_text_pages(canvas, result, subject, confirmation, _in_full(result, subject, confirmation))
     canvas.save()
     return content.getvalue()
+
+
+def _draw_paper(
+    canvas: Canvas, result: EcgResult, panels: list[ecg_paper.Panel], top: float, note: str = ""
+) -> None:
+    """Draws the traces, and the footer that explains them."""
+    edits = result.reading.hand_edits
+    marked = draw_ecg(canvas, panels, result.interpretation, LEFT * mm, from_top(top), edits)
+    scale = f"{ecg_paper.SPEED_MM_S} mm/s, {ecg_paper.GAIN_MM_MV} mm/mV"
+    footer = f"{note}Drawn at {scale}. {wording.origin(result.reading)}"
+    if marked:
+        footer += " Shaded leads decided a finding or show a danger."
+    if edits:
+        footer += " Blue: redrawn by hand."
+    _draw_footer(canvas, footer)
 
 
 def _draw_heading(

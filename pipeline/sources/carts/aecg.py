@@ -1,6 +1,7 @@
 """HL7 annotated ECG (aECG)."""
 
 import re
+import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -11,7 +12,7 @@ import numpy as np
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.recording import Recording
+from pipeline.recording import Filters, Recording
 from pipeline.sources.carts import cart
 from pipeline.sources.carts.cart import number
 from pipeline.sources.carts.xml_document import attribute_at, is_complete, listed_numbers, parse, text_at
@@ -56,10 +57,15 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
             attribute_at(note, "value", "value") for note in notes if _code(note) == "MDC_ECG_HEART_RATE"
         )
         recording = cart.with_cart_reading(
-            cart.cart_recording(channels, header),
+            cart.cart_recording(channels, header, _filters(rhythms[0])),
             [_wording(note) for note in notes if _STATEMENT_CODE.fullmatch(_code(note))],
             number(next(filter(None, rates), "")),
             [at - first_s for series in rhythms for at in _spikes_s(series, origin)],
+        )
+    if recording.doubtful_leads and not recording.doubt:
+        leads = ", ".join(recording.doubtful_leads)
+        recording = replace(
+            recording, doubt=f"The file has lost or gained samples in {leads}. Export it again."
         )
     yield recording
     if full[1:]:
@@ -73,8 +79,10 @@ def read_header(data: bytes) -> Header:
 def _header(root: Element) -> Header:
     subject = root.find(".//trialsubject")
     person = root.find(".//subjectdemographicperson")
-    family, given = text_at(person, "name/family"), text_at(person, "name/given")
-    subject_id, issuer = attribute_at(subject, "id", "extension"), attribute_at(subject, "id", "root")
+    family = text_at(person, "name/family")
+    given = text_at(person, "name/given")
+    subject_id = attribute_at(subject, "id", "extension")
+    issuer = attribute_at(subject, "id", "root")
     # Carts that are built for wards, not trials, add an element of their own.
     own_id = text_at(person, "patientid")
     age = next((each for each in root.iter("relatedobservation") if _code(each) == _REPORTED_AGE), None)
@@ -94,6 +102,18 @@ def _header(root: Element) -> Header:
 
 def _code(element: Element) -> str:
     return attribute_at(element, "code", "code").upper()
+
+
+def _filters(series: Element) -> Filters:
+    hertz = {
+        _code(variable).removeprefix("MDC_ECG_CTL_VBL_ATTR_FILTER_"): number(
+            attribute_at(part, "value", "value")
+        )
+        for variable in series.findall("controlvariable/controlvariable")
+        for part in variable.findall("component/controlvariable")
+        if _code(part).endswith(("CUTOFF_FREQ", "NOTCH_FREQ"))
+    }
+    return Filters.stated(hertz.get("HIGH_PASS"), hertz.get("LOW_PASS"), hertz.get("NOTCH"))
 
 
 def _start(act: Element | None) -> datetime | None:
@@ -140,6 +160,9 @@ def _channels(sequence_set: Element, series: Element, origin: datetime | None) -
         if step_mv := _millivolts(sequence, "scale"):
             samples_mv = listed_numbers(sequence.findtext("value/digits")) * np.float32(step_mv)
             channels.append(Channel(_lead(sequence), samples_mv + _millivolts(sequence, "origin"), rate_hz))
+    # The leads of one set share one clock. One that has lost or gained samples is out of step from there on.
+    usual_length = statistics.mode([len(channel.samples_mv) for channel in channels] or [0])
+    channels = [replace(channel, doubtful=len(channel.samples_mv) != usual_length) for channel in channels]
     return [replace(channel, start_s=start_s) for channel in without_padding(channels)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.age import DAYS_PER_YEAR, age_at_ecg
 from pipeline.errors import UnreadableError
-from pipeline.recording import RATE_HZ, Recording, Sex
+from pipeline.recording import RATE_HZ, Filters, Recording, Sex
 from pipeline.sources.channels import Channel, recording_from
 from pipeline.sources.header import Header
 
@@ -26,12 +26,17 @@ YEARS_PER_UNIT = {
 
 # A resting ECG takes half a megabyte; ten minutes of twelve leads as XML take sixteen.
 _MAX_BYTES = 32 << 20
-_MAX_STATEMENTS, _MAX_STATEMENT_LENGTH = 60, 300
+_MAX_STATEMENTS = 60
+_MAX_STATEMENT_LENGTH = 300
 _POSSIBLE_RATES_BPM = (10, 400)
 _OLDEST_YEARS = 130
 _EARLIEST_YEAR = 1880
 _SEXES: dict[str, Sex] = {"m": "male", "male": "male", "f": "female", "female": "female"}
-_PULSE_MV, _PULSE_TOLERANCE_MV, _SHORTEST_PULSE_S, _PULSE_TAIL_S = 1, 0.012, 0.08, 1
+_PULSE_MV = 1
+_PULSE_TOLERANCE_MV = 0.012
+_SHORTEST_PULSE_S = 0.08
+_PULSE_TAIL_S = 1
+_FEWEST_LEADS_WITH_PULSE = 4
 
 
 def load(path: Path) -> bytes:
@@ -76,12 +81,13 @@ def day_of(found: datetime | None) -> date | None:
     return found.date() if found else None
 
 
-def cart_recording(channels: Sequence[Channel], header: Header) -> Recording:
+def cart_recording(channels: Sequence[Channel], header: Header, filters: Filters) -> Recording:
     return replace(
         _without_calibration_pulse(recording_from(channels)),
         age_years=age_at_ecg(header.age_years, header.birth_date, header.acquired_at),
         sex=header.sex,
         acquired_at=header.acquired_at,
+        filters=filters,
     )
 
 
@@ -99,18 +105,32 @@ def with_cart_reading(
 
 
 def distrusted(recording: Recording, doubt: str) -> Recording:
-    return replace(recording, doubtful_leads=recording.leads_read, doubt=doubt)
+    return replace(recording, doubtful_leads=(*recording.leads_read, *recording.added_mv), doubt=doubt)
 
 
 def _without_calibration_pulse(recording: Recording) -> Recording:
     """Philips carts end every lead with a 1 mV pulse, which converters keep. It would pass for a beat."""
-    tail = recording.samples_mv[np.isfinite(recording.samples_mv[:, -1]), -_PULSE_TAIL_S * RATE_HZ :]
-    if len(tail) < 2 or recording.duration_s <= _PULSE_TAIL_S:
+    tail = recording.all_samples_mv[:, -_PULSE_TAIL_S * RATE_HZ :]
+    reaches_the_end = np.isfinite(tail[:, -1])
+    if reaches_the_end.sum() < 2 or recording.duration_s <= _PULSE_TAIL_S:
         return recording
-    high = (np.abs(tail - _PULSE_MV) < _PULSE_TOLERANCE_MV).all(axis=0)
+    at_one_mv = np.abs(tail - _PULSE_MV) < _PULSE_TOLERANCE_MV
+    high = at_one_mv.sum(axis=0) >= min(reaches_the_end.sum(), _FEWEST_LEADS_WITH_PULSE)
     if high.sum() < _SHORTEST_PULSE_S * RATE_HZ:
         return recording
+    has_pulse = at_one_mv[:, high].mean(axis=1) > 0.9
+    if not has_pulse.any():
+        return recording
     # The pulse and the flat line before it are the same in every lead, as no heartbeat is.
-    differing = np.flatnonzero(np.ptp(tail[:, : high.argmax()], axis=0) > 2 * _PULSE_TOLERANCE_MV)
+    differing = np.flatnonzero(np.ptp(tail[has_pulse, : high.argmax()], axis=0) > 2 * _PULSE_TOLERANCE_MV)
     cut = tail.shape[1] - (differing[-1] + 1 if len(differing) else 0)
-    return replace(recording, samples_mv=recording.samples_mv[:, :-cut])
+    recording = recording.with_all_samples(recording.all_samples_mv[:, :-cut])
+    # The samples are stored as differences, so damage anywhere in a lead carries on into its pulse.
+    spoilt = [recording.lead_names[row] for row in np.flatnonzero(reaches_the_end & ~has_pulse)]
+    if not spoilt:
+        return recording
+    return replace(
+        recording,
+        doubtful_leads=tuple(dict.fromkeys((*recording.doubtful_leads, *spoilt))),
+        doubt=f"The calibration pulse shows that {', '.join(spoilt)} cannot be right. Export the ECG again.",
+    )

@@ -1,13 +1,13 @@
 """MFER (ISO 22077), as Nihon Kohden and Fukuda Denshi carts write it."""
 
-import codecs
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.recording import Recording, Sex
+from pipeline.recording import Filters, Recording, Sex
 from pipeline.sources.carts import cart
 from pipeline.sources.carts.mfer_frames import byte_order, rhythm_channels
 from pipeline.sources.carts.mfer_tags import Field, Tag, fields
@@ -18,12 +18,13 @@ from pipeline.text_encoding import decode_text
 _SEXES: dict[bytes, Sex] = {b"\x01": "male", b"\x02": "female"}
 # An event's words follow its code, its start and its length.
 _EVENT_TEXT_AT = 10
+_FILTER = re.compile(r"(HPF|LPF|BEF) *= *(\d+(?:\.\d+)?)")
 
 
 def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Recording]:
     with refusing_damage():
         found = _fields_of_one_ecg(cart.load(path))
-        recording = cart.cart_recording(rhythm_channels(found), _header(found))
+        recording = cart.cart_recording(rhythm_channels(found), _header(found), _filters(found))
         charset = _last_values(found).get(Tag.CHARACTER_SET, b"")
         events = [_text(each.value[_EVENT_TEXT_AT:], charset) for each in found if each.tag == Tag.EVENT]
     yield cart.with_cart_reading(recording, [text.replace("^", " ") for text in events], None)
@@ -50,14 +51,24 @@ def _last_values(found: list[Field]) -> dict[int, bytes]:
     return {each.tag: each.value for each in found if each.channel is None}
 
 
+def _filters(found: list[Field]) -> Filters:
+    """Each is a text such as HPF=0.05. BEF is the band-elimination filter."""
+    text = " ".join(each.value.decode("latin-1") for each in found if each.tag == Tag.FILTER)
+    hertz = {name: float(value) for name, value in _FILTER.findall(text.upper())}
+    return Filters.stated(hertz.get("HPF"), hertz.get("LPF"), hertz.get("BEF"))
+
+
 def _header(found: list[Field]) -> Header:
     values = _last_values(found)
-    order, charset = byte_order(values.get(Tag.BYTE_ORDER, b"")), values.get(Tag.CHARACTER_SET, b"")
+    order = byte_order(values.get(Tag.BYTE_ORDER, b""))
+    charset = values.get(Tag.CHARACTER_SET, b"")
     names = [part.strip() for part in _text(values.get(Tag.PATIENT_NAME, b""), charset).split("^")]
     # In the full form, each part of the name is followed by how it is spoken.
     family, given, middle = [*(names[::2] if len(names) > 2 else names), "", ""][:3]
-    age, time = values.get(Tag.AGE, b""), values.get(Tag.TIME, b"")
-    years, days = int.from_bytes(age[:1]), int.from_bytes(age[1:3], order)
+    age = values.get(Tag.AGE, b"")
+    time = values.get(Tag.TIME, b"")
+    years = int.from_bytes(age[:1])
+    days = int.from_bytes(age[1:3], order)
     return Header(
         patient_id=_text(values.get(Tag.PATIENT_ID, b""), charset).partition("^")[0].strip(),
         family_name=family,
@@ -74,5 +85,5 @@ def _text(value: bytes, charset: bytes) -> str:
     """Text in no named encoding that is not UTF-8 is taken for Shift JIS, as the carts are Japanese."""
     name = "iso-2022-jp" if b"\x1b$" in value else charset.decode("latin-1").strip("\0 ")
     with suppress(LookupError, ValueError):
-        return value.decode(codecs.lookup(name).name).strip("\0 \ufeff")
+        return value.decode(name).strip("\0 \ufeff")
     return decode_text(value.rstrip(b"\0"), "cp932").strip()

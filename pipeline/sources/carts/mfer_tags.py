@@ -25,6 +25,7 @@ class Tag(IntEnum):
     RESOLUTION = 0x0C
     OFFSET = 0x0D
     COMPRESSION = 0x0E
+    FILTER = 0x11
     NULL_VALUE = 0x12
     WAVEFORM = 0x1E
     CHANNEL = 0x3F

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.recording import Recording
+from pipeline.recording import Filters, Recording
 from pipeline.sources.carts import cart
 from pipeline.sources.carts.cart import number
 from pipeline.sources.carts.xml_document import from_base64, is_complete, parse, text_at
@@ -35,7 +35,7 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         leads = [(lead, _rate_hz(each)) for each in rhythms for lead in each.findall("leaddata")]
         if not leads:
             raise UnreadableError(cart.ONLY_AVERAGES)
-        recording = cart.cart_recording(_channels(leads), _header(root))
+        recording = cart.cart_recording(_channels(leads), _header(root), _filters(rhythms[0]))
         # Where every checksum differs, the writer computes them in another way.
         if {_checksum_holds(lead) for lead, _ in leads} >= {True, False}:
             recording = cart.distrusted(recording, cart.CHECKSUM_FAILS)
@@ -76,7 +76,7 @@ def _moment(day: str, clock: str, day_first: bool) -> datetime | None:
     found = _DATE.fullmatch(day)
     if not found:
         return None
-    first, second, third = int(found[1]), int(found[3]), int(found[4])
+    first, second, third = map(int, found.group(1, 3, 4))
     if len(found[1]) == 4:
         ymd = first, second, third
     else:
@@ -85,6 +85,13 @@ def _moment(day: str, clock: str, day_first: bool) -> datetime | None:
     if time and (half := re.search("[AP](?=M)", clock.upper())):
         time[0] = time[0] % 12 + (12 if half[0] == "P" else 0)
     return cart.moment(*ymd, *time)
+
+
+def _filters(waveform: Element) -> Filters:
+    hundredths, low_pass_hz, notch_hz = (
+        number(text_at(waveform, name)) for name in ("highpassfilter", "lowpassfilter", "acfilter")
+    )
+    return Filters.stated((hundredths or 0) / 100, low_pass_hz, notch_hz)
 
 
 def _rate_hz(waveform: Element) -> float:
@@ -102,8 +109,8 @@ def _channels(leads: list[tuple[Element, float]]) -> list[Channel]:
 
 
 def _channel(lead: Element, rate_hz: float) -> Channel | None:
-    step, unit = number(text_at(lead, "leadamplitudeunitsperbit")), text_at(lead, "leadamplitudeunits")
-    scale = mv_per_unit(unit)
+    step = number(text_at(lead, "leadamplitudeunitsperbit"))
+    scale = mv_per_unit(text_at(lead, "leadamplitudeunits"))
     if not step or not scale:
         return None
     size = int(text_at(lead, "leadsamplesize") or 2)

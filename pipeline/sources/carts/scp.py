@@ -4,22 +4,30 @@ import binascii
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from enum import IntEnum
 from pathlib import Path
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.recording import Recording, Sex
+from pipeline.recording import Filters, Recording, Sex
 from pipeline.sources.carts import cart
-from pipeline.sources.carts.scp_rhythm import RHYTHM, rhythm_channels
+from pipeline.sources.carts.scp_rhythm import RHYTHM, needed_sections, rhythm_channels
 from pipeline.sources.header import Header
 from pipeline.sources.refusals import CUT_OFF, MORE_FOLLOWS, refusing_damage
 from pipeline.sources.signatures import is_scp
 from pipeline.text_encoding import decode_text
 
-_POINTERS, _PATIENT, _MEASUREMENTS, _STATEMENTS, _LAST_READ_SECTION = 0, 1, 7, 8, 8
-_RECORD_HEADER_BYTES, _SECTION_HEADER_BYTES, _VERSION_AT = 6, 16, 15
+_POINTERS = 0
+_PATIENT = 1
+_MEASUREMENTS = 7
+_STATEMENTS = 8
+_RECORD_HEADER_BYTES = 6
+_SECTION_HEADER_BYTES = 16
+_VERSION_AT = 15
+_NOTCH_HZ_BY_BIT = {0b01: 60, 0b10: 50}
+_LAYOUT_DAMAGED = "The file's checksum shows that its description of the leads was damaged. Export it again."
 _SEXES: dict[bytes, Sex] = {b"\x01": "male", b"\x02": "female"}
 _AGE_UNITS = dict(enumerate(cart.YEARS_PER_UNIT, 1))
 _LANGUAGE_AT = 16
@@ -41,6 +49,9 @@ class _Tag(IntEnum):
     DEVICE = 14
     DATE = 25
     TIME = 26
+    HIGH_PASS = 27
+    LOW_PASS = 28
+    OTHER_FILTERS = 29
     TIME_ZONE = 34
     END = 255
 
@@ -51,10 +62,15 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         whole = _sections(data)
         sections = {number: section[_SECTION_HEADER_BYTES:] for number, section in whole.items()}
         tags = _tags(sections.get(_PATIENT, b""))
-        recording = cart.cart_recording(rhythm_channels(sections, data[_VERSION_AT]), _header(tags))
-        # Anonymizers leave the other checksums wrong, and some writers get them all wrong.
-        if _checksum_holds(whole[_POINTERS]) and not _checksum_holds(whole[RHYTHM]):
+        damaged = _damaged(whole)
+        if damaged & needed_sections(sections) or (_POINTERS in damaged and not _pointers_fit(data)):
+            raise UnreadableError(_LAYOUT_DAMAGED)
+        channels = rhythm_channels(sections, data[_VERSION_AT])
+        recording = cart.cart_recording(channels, _header(tags), _filters(tags))
+        if RHYTHM in damaged:
             recording = cart.distrusted(recording, cart.CHECKSUM_FAILS)
+        if _MEASUREMENTS in damaged:
+            del sections[_MEASUREMENTS]
         statements = [
             _text(each.replace(b"\0", b" "), tags) for each in _statements(sections.get(_STATEMENTS, b""))
         ]
@@ -65,7 +81,9 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
 
 
 def read_header(data: bytes) -> Header:
-    return _header(_tags(_sections(cart.within_size(data)).get(_PATIENT, b"")[_SECTION_HEADER_BYTES:]))
+    sections = _sections(cart.within_size(data))
+    header = _header(_tags(sections.get(_PATIENT, b"")[_SECTION_HEADER_BYTES:]))
+    return replace(header, is_damaged=_PATIENT in _damaged(sections))
 
 
 def is_complete(data: bytes, limits: Limits) -> bool:
@@ -78,16 +96,40 @@ def _record_bytes(data: bytes) -> int:
 
 def _sections(data: bytes) -> dict[int, bytes]:
     """Those that we read, each with its header."""
-    (size,) = struct.unpack_from("<I", data, _RECORD_HEADER_BYTES + 4)
-    pointers = data[_RECORD_HEADER_BYTES:][:size]
-    sections = {_POINTERS: pointers}
-    for position in range(_SECTION_HEADER_BYTES, len(pointers) - 9, 10):
-        number, size, start = struct.unpack_from("<HII", pointers, position)
-        if number <= _LAST_READ_SECTION and number not in sections and size > _SECTION_HEADER_BYTES:
+    sections = {_POINTERS: _pointer_section(data)}
+    for number, size, start in _pointers(data):
+        if number <= _STATEMENTS and number not in sections and size > _SECTION_HEADER_BYTES:
             sections[number] = section = data[start - 1 : start - 1 + size]
             if len(section) < size or struct.unpack_from("<H", section, 2) != (number,):
                 raise UnreadableError(CUT_OFF)
     return sections
+
+
+def _pointer_section(data: bytes) -> bytes:
+    (size,) = struct.unpack_from("<I", data, _RECORD_HEADER_BYTES + 4)
+    return data[_RECORD_HEADER_BYTES:][:size]
+
+
+def _pointers(data: bytes) -> list[tuple[int, int, int]]:
+    """The number and size of each section, and where it starts, counted from 1."""
+    section = _pointer_section(data)
+    return [
+        struct.unpack_from("<HII", section, at) for at in range(_SECTION_HEADER_BYTES, len(section) - 9, 10)
+    ]
+
+
+def _pointers_fit(data: bytes) -> bool:
+    """Whether they lead to sections of their own number and size, and miss no part of the record."""
+    found = [(number, size, start) for number, size, start in _pointers(data) if size]
+    return _RECORD_HEADER_BYTES + sum(size for _, size, _ in found) >= _record_bytes(data) and all(
+        data[start + 1 : start + 7] == struct.pack("<HI", number, size) for number, size, start in found
+    )
+
+
+def _damaged(sections: dict[int, bytes]) -> set[int]:
+    """Those whose checksum fails. Where every one does, the writer computes them in another way."""
+    failing = {number for number, section in sections.items() if not _checksum_holds(section)}
+    return set() if len(failing) == len(sections) else failing
 
 
 def _checksum_holds(section: bytes) -> bool:
@@ -134,6 +176,14 @@ def _header(tags: dict[int, bytes]) -> Header:
     )
 
 
+def _filters(tags: dict[int, bytes]) -> Filters:
+    hundredths, low_pass_hz, bits = (
+        int.from_bytes(tags.get(tag, b"")[:2], "little")
+        for tag in (_Tag.HIGH_PASS, _Tag.LOW_PASS, _Tag.OTHER_FILTERS)
+    )
+    return Filters.stated(hundredths / 100, low_pass_hz, _NOTCH_HZ_BY_BIT.get(bits & 0b11))
+
+
 def _moment(day: bytes, clock: bytes) -> datetime | None:
     return cart.moment(*struct.unpack_from("<HBB", day + bytes(4)), *clock[:3])
 
@@ -145,7 +195,8 @@ def _statements(section: bytes) -> list[bytes]:
 
 def _rate_and_spikes(section: bytes) -> tuple[float | None, list[float]]:
     """The section may end after any of its parts."""
-    rate_bpm, spikes_s = None, []
+    rate_bpm = None
+    spikes_s = []
     with suppress(struct.error):
         beat_types, spikes, rr_ms = struct.unpack_from("<BBH", section)
         rate_bpm = round(60_000 / rr_ms) if 0 < rr_ms < _NOT_MEASURED else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.recording import LEADS, LIMB_LEADS, Recording
+from pipeline.recording import LEADS, LIMB_LEADS, Filters, Recording
 from pipeline.sources.carts import cart, xli
 from pipeline.sources.carts.cart import number
 from pipeline.sources.carts.xml_document import (
@@ -43,7 +43,7 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         rate_bpm = number(text_at(reading, "*/heartrate") or text_at(root, "*/*/meanventrate"))
         starts_ms = (number(each.get("starttime", "")) for each in root.findall("*/*/pacepulses/pacepulse"))
         spikes_s = [start / 1000 for start in starts_ms if start is not None]
-        recording = cart.cart_recording(_channels(root), _header(root))
+        recording = cart.cart_recording(_channels(root), _header(root), _filters(root))
     yield cart.with_cart_reading(recording, statements, rate_bpm, spikes_s)
 
 
@@ -74,6 +74,17 @@ def _moment(text: str) -> datetime | None:
     return cart.moment(*map(int, re.findall(r"\d+", text)[:6]))
 
 
+def _filters(root: Element) -> Filters:
+    """Those of the stored samples. The report's own bandwidth is applied only in printing."""
+    high_pass, low_pass, is_notched, notch = (
+        attribute_at(root, "waveforms/parsedwaveforms", name)
+        for name in ("hipass", "lowpass", "notchfiltered", "notchfilterfreqs")
+    )
+    lowest, _, highest = text_at(root, "dataacquisition/signalcharacteristics/signalbandwidth").partition("-")
+    notch_hz = number(notch.partition(" ")[0]) if is_notched.lower() == "true" else None
+    return Filters.stated(number(high_pass or lowest), number(low_pass or highest), notch_hz)
+
+
 def _channels(root: Element) -> list[Channel]:
     waveforms = root.find("waveforms/parsedwaveforms")
     if waveforms is None or not (waveforms.text or "").strip():
@@ -97,7 +108,8 @@ def _channels(root: Element) -> list[Channel]:
     names = [lead_named(label) for label in [*labels, *[""] * count][:count]]
     signed = setting("signalsigned").lower() != "false"
     leads = _stored_leads(waveforms, names, round(duration_s * rate_hz), signed=signed)
-    step_uv, zero = number(setting("resolution", "signalresolution")), number(setting("signaloffset")) or 0
+    step_uv = number(setting("resolution", "signalresolution"))
+    zero = number(setting("signaloffset")) or 0
     if not step_uv:
         return []
     return without_padding(
@@ -117,10 +129,14 @@ def _stored_leads(
             values = listed_numbers(waveforms.text)
         else:
             values = np.frombuffer(from_base64(waveforms.text), "<i2" if signed else "<u2").astype(np.int32)
+        if len(values) % length:
+            raise UnreadableError(CUT_OFF)
         return list(values[: len(names) * length].reshape(len(names), length))
     if method != "XLI":
         raise UnreadableError("The Philips file uses a compression other than XLI. Export it uncompressed.")
-    decoded = itertools.islice(xli.decoded_leads(from_base64(waveforms.text), length), len(names))
+    decoded = list(itertools.islice(xli.decoded_leads(from_base64(waveforms.text), length), len(names)))
+    if len({len(lead) for lead in decoded}) > 1:
+        raise UnreadableError(CUT_OFF)
     leads = [lead[:length] for lead in decoded]
     if tuple(names[:6]) == LIMB_LEADS:
         xli.restore_limb_leads(leads)

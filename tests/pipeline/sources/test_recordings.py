@@ -101,7 +101,7 @@ def test_a_waveform_cut_anywhere_is_refused(path, lengths):
         assert_refused(path, "cut off")
 
 
-def write_record(folder, names=("i", "II", "AVR", "v1"), unit="uV", comments=()):
+def write_record(folder, names=("i", "AVR", "v1"), unit="uV", comments=()):
     """Two seconds at 250 Hz of a 1 mV, 5 Hz sine in every lead."""
     sine = np.sin(2 * np.pi * 5 * np.arange(500) / 250) * {"uV": 1000, "mV": 1, "mmHg": 1}[unit]
     count = len(names)

@@ -1,0 +1,29 @@
+"""Measures V3R to V6R and V7 to V9 at the beats and boundaries that the twelve leads gave."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.measure.amplitudes import Waves, levelled, measure_waves
+from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.measure.beats import SAME_BEAT_MS
+from pipeline.measure.conditioning import condition, samples
+from pipeline.measure.templates import averaged_at
+from pipeline.recording import LEADS, Recording
+
+
+def measure_added_leads(recording: Recording, found: BeatAnalysis) -> dict[str, Waves | None]:
+    """None for a lead that shows no whole beat. A flat one is left out: its electrode was not put on."""
+    if not recording.added_mv or found.marks is None or not found.waves:
+        return dict.fromkeys(recording.added_mv)
+    traces = condition(replace(recording, samples_mv=recording.all_samples_mv[len(LEADS) :], unnamed_mv=()))
+    # Each printed column lists its own beats, so a rhythm strip's come twice.
+    centres = np.sort(found.centres)
+    centres = centres[np.diff(centres, prepend=-np.inf) > samples(SAME_BEAT_MS)]
+    beat_mv, st_doubt_mv = averaged_at(np.where(traces.seen, traces.filled_mv, np.nan), centres)
+    beat_mv = levelled(beat_mv, found.marks)
+    return {
+        lead: measure_waves(beat_mv[row], found.marks, float(st_doubt_mv[row]))
+        for row, lead in enumerate(recording.added_mv)
+        if row not in traces.flat_rows
+    }
