@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
+from html import escape
 from typing import Any
 
 from gateway.config import ConfigError
@@ -25,11 +26,12 @@ class AppriseService:
 
     def send(self, notice: Notice, recipients: Sequence[str]) -> None:
         service = self._service()
-        # An SMS has 160 characters, so the link is all that is added.
-        body = f"{notice.text}\n{notice.link}" if notice.link else notice.text
-        notify = partial(
-            service.notify, body=body, title=_SENDER, notify_type=_severity(notice), body_format="text"
-        )
+        # Where a service takes no plain text, Apprise would escape the link until it is none.
+        if service.resolve_format("text") == "text":
+            content = {"body": _as_text(notice), "body_format": "text"}
+        else:
+            content = {"body": _as_html(notice), "body_format": "html"}
+        notify = partial(service.notify, title=_SENDER, notify_type=_severity(notice), **content)
         if not in_time(self, notify):
             raise NotToldError(f"{service.service_name} cannot be reached, or refuses the notice")
 
@@ -53,6 +55,16 @@ class AppriseService:
         if service is None:
             raise NotToldError("its secret does not hold one URL that Apprise can use")
         return service
+
+
+def _as_text(notice: Notice) -> str:
+    """An SMS has 160 characters, so the link is all that is added."""
+    return f"{notice.text}\n{notice.link}" if notice.link else notice.text
+
+
+def _as_html(notice: Notice) -> str:
+    link = f'<br><a href="{escape(notice.link)}">Open the ECG</a>' if notice.link else ""
+    return escape(notice.text) + link
 
 
 def _severity(notice: Notice) -> str:

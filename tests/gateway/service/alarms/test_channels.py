@@ -1,8 +1,11 @@
+import io
 import logging
 import socket
 import ssl
+from urllib.parse import unquote_plus
 
 import pytest
+import requests
 import trustme
 
 from gateway.config import ConfigError, parse_config
@@ -16,7 +19,9 @@ from tests.gateway.samples import picture
 from tests.gateway.waiting import free_port, until
 
 NOTICE = Notice("Dossier « Süd » is away.", "folder", "node south", "2026-01-01T12:00:01+00:00", "node", None)
-CRITICAL = Notice("ECG 4 is critical.", "critical_result", "4 result 1", "", "node", "https://ecg/ecgs/4")
+CRITICAL = Notice(
+    "ECG 4 is critical.", "critical_result", "4 result 1", "", "node", "https://ecg-1.example/ecgs/4"
+)
 
 
 @pytest.fixture
@@ -139,7 +144,7 @@ def test_apprise_sends_the_text_and_link_and_never_shows_its_url(request, monkey
     owed = Owed(CRITICAL, everybody(config, CRITICAL))
     assert [tell(config, health, [owed]) for _ in range(3)] == [[["apprise TEST_CHAT"]]] * 2 + [[[]]]
     assert (service.posts[2]["message"], service.posts[2]["type"]) == (
-        "ECG 4 is critical.\nhttps://ecg/ecgs/4",
+        "ECG 4 is critical.\nhttps://ecg-1.example/ecgs/4",
         "failure",
     )
     assert "refuses the notice" in caplog.text and "Token4711" not in caplog.text
@@ -163,5 +168,22 @@ def test_an_apprise_url_that_cannot_work_stops_the_start_and_is_not_shown(monkey
         (f"twilio://AC{'a' * 32}:{'b' * 32}@15555550100/15555550101", "Twilio"),
     ],
 )
-def test_the_urls_of_the_usual_services_are_known_without_calling_them(monkeypatch, url, service):
-    assert service in channels(apprise(monkeypatch, url))[0].try_out()
+def test_the_usual_services_get_the_text_and_a_link_that_is_whole(monkeypatch, url, service):
+    bodies = []
+
+    def answer(_session, request, **_options):
+        """In place of the network."""
+        bodies.append(
+            unquote_plus(request.body.decode() if isinstance(request.body, bytes) else request.body)
+        )
+        response = requests.Response()
+        response.status_code = 200
+        response.raw = io.BytesIO(b"ok")
+        return response
+
+    monkeypatch.setattr(requests.Session, "send", answer)
+    (channel,) = channels(apprise(monkeypatch, url))
+    assert service in channel.try_out() and not bodies
+    channel.send(CRITICAL, channel.recipients)
+    (body,) = bodies
+    assert "ECG 4 is critical" in body and CRITICAL.link in body and "github" not in body
