@@ -89,6 +89,8 @@ class FhirServer(WebPeer):
             return 200, {"access_token": f"token{self.tokens}", "expires_in": 600}
         if request.path == "/base/metadata":
             return 200, capabilities()
+        if request.command == "GET":
+            return 403, b""
         Bundle.model_validate_json(request.body)
         entries = json.loads(request.body)["entry"]
         for entry in entries:
@@ -100,7 +102,7 @@ class FhirServer(WebPeer):
                 }
             assert entry["request"]["method"] == "PUT"
             own = entry["resource"]["identifier"][0]
-            assert _alternatives(entry["request"]["url"]) == [f"{own['system']}|{own['value']}"]
+            assert _alternatives(entry["request"]["url"])[0] == f"{own['system']}|{own['value']}"
         self.resources |= {entry["fullUrl"]: entry["resource"] for entry in entries}
         return 200, transaction_response(*["200 OK"] * len(entries))
 

@@ -176,6 +176,19 @@ def test_a_report_waits_for_its_patient_but_a_retraction_needs_none(make_rig, se
     assert server.reports() == [("T9", "entered-in-error")]
 
 
+def test_a_retraction_that_cannot_learn_its_observations_does_not_count_as_delivered(make_rig, server):
+    rig = make_rig(**ALONE, fhir={"destinations": [server.table()]}).start(ehr=False, pacs=False)
+    rig.upload(picture(), Claim(patient_id="T1"))
+    rig.settle()
+    rig.gateway.files.path(rig.sql("SELECT payload_key FROM outbox")[0][0]).unlink()
+    server.answers += [(503, b""), (200, b"<html>Sign in</html>")]
+    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
+    rig.settle()
+    assert server.reports() == [("T1", "entered-in-error")]
+    ((problem,),) = rig.sql("SELECT last_error FROM outbox WHERE state = 'parked'")
+    assert "its Observations may remain" in problem
+
+
 @pytest.mark.parametrize(
     ("offer", "words"),
     [

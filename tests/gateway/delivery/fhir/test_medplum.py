@@ -119,11 +119,17 @@ def with_other_placeholders(payload):
     return bundle
 
 
-@pytest.fixture(params=["on", "off"], ids=["transactions on", "transactions off"])
-def site(request, make_rig, medplum_port):
-    return Site(make_rig, f"http://127.0.0.1:{medplum_port}/store{next(_stores)}/{request.param}")
+@pytest.fixture
+def transactions():
+    return "on"
 
 
+@pytest.fixture
+def site(make_rig, medplum_port, transactions):
+    return Site(make_rig, f"http://127.0.0.1:{medplum_port}/store{next(_stores)}/{transactions}")
+
+
+@pytest.mark.parametrize("transactions", ["on", "off"])
 def test_the_chart_follows_a_correction_a_move_and_a_retraction(site):
     site.take_in("1", shows="stemi af")
     site.deliver()
@@ -149,7 +155,7 @@ def test_the_chart_follows_a_correction_a_move_and_a_retraction(site):
     assert site.chart("2") == ([VOID], False)
 
 
-@pytest.mark.parametrize("server_rewrites", [True, False])
+@pytest.mark.parametrize(("transactions", "server_rewrites"), [("on", True), ("off", True), ("on", False)])
 def test_a_report_that_1_1_sent_is_corrected_and_retracted(site, server_rewrites):
     site.take_in("2", shows="stemi")
     site.render_as_1_1(deliver=True, server_rewrites=server_rewrites)

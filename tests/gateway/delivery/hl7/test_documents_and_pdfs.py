@@ -84,6 +84,13 @@ def test_a_retraction_withdraws_each_obx_under_the_code_that_it_was_sent_with(de
     assert text_of_pdf(pdf).strip() == RETRACTED
 
 
+@pytest.mark.parametrize("style", ["coded", "text"])
+def test_a_retraction_does_not_repeat_the_link_to_an_ecg_that_may_be_anothers(make_rig, style):
+    desk = Desk(make_rig(to_ehr={"style": style}, web={"public_url": "https://ecg.example"}, **TABLES))
+    assert "ecg.example" in str(desk.scan("1", shows="stemi"))
+    assert "ecg.example" not in str(withdraw(desk))
+
+
 def test_a_retraction_needs_no_stored_file(desk_with):
     desk = desk_with(**MDM)
     number = raw(desk.scan("1", shows="stemi"), "TXA", 12)
