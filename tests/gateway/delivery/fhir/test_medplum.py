@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import httpx
 import pytest
 from sqlalchemy import select
 
@@ -15,10 +14,12 @@ from gateway.delivery.outgoing import load_outgoing
 from gateway.delivery.sender import Sender
 from gateway.identity.claims.claim import Claim
 from gateway.record.commands import review
+from gateway.runtime.http import BoundedSession
 from gateway.runtime.node import Runtime
 from storage.outbox import Message
 from storage.states import MessageState
 from tests.gateway.desk import TABLES, Desk
+from tests.gateway.rig import Rig
 from tests.gateway.web_peers import MRN
 from tests.support import missing
 
@@ -26,6 +27,7 @@ MEDPLUM = Path(__file__).parents[3] / "medplum"
 BY = {"actor": "Dr Test", "comment": "Seen", "expected_version": None}
 VOID = "entered-in-error"
 ST_ELEVATION = "76388001"
+WEB = BoundedSession(None, 30)
 _stores = itertools.count()
 
 
@@ -41,12 +43,11 @@ def medplum_port():
 class Site(Desk):
     """A desk whose results also go to a store of their own on the server."""
 
-    def __init__(self, make_rig, url):
-        table = {"name": "fhir", "url": url, "patient_systems": {"HOSP": MRN}, "patient_system": MRN}
-        super().__init__(make_rig(**TABLES, fhir={"destinations": [table | {"send_report": False}]}))
+    def send_to(self, url):
         self.url = url
-        self.destination = self.rig.config.fhir.destinations[0]
+        self.destination = self.rig.config.fhir.destinations[0].model_copy(update={"url": url})
         self.fhir_sender = Sender(Runtime(self.gateway), self.destination)
+        return self
 
     def deliver(self):
         self.work()
@@ -73,12 +74,12 @@ class Site(Desk):
             # With transactions on, Medplum took only the small ones.
             url = self.url.removesuffix("/on").removesuffix("/off") + "/off"
             headers = {"X-Skip-Validation": "1"}
-            httpx.post(url, json=bundle, headers=headers, trust_env=False).raise_for_status()
+            WEB.post(url, json=bundle, headers=headers).raise_for_status()
             with self.gateway.database.bookkeeping() as session:
                 session.get_one(Message, message.id).state = MessageState.DELIVERED
 
     def held(self, kind, patient):
-        found = httpx.get(f"{self.url}/{kind}?_count=1000", trust_env=False).json().get("entry", [])
+        found = WEB.get(f"{self.url}/{kind}?_count=1000").json().get("entry", [])
         resources = (each["resource"] for each in found)
         return [each for each in resources if each["subject"]["identifier"]["value"] == patient]
 
@@ -124,9 +125,19 @@ def transactions():
     return "on"
 
 
+@pytest.fixture(scope="module")
+def shared_site(tmp_path_factory, medplum_port):
+    table = {"name": "fhir", "url": f"http://127.0.0.1:{medplum_port}", "send_report": False}
+    table |= {"patient_systems": {"HOSP": MRN}, "patient_system": MRN}
+    with Rig(tmp_path_factory.mktemp("medplum"), **TABLES, fhir={"destinations": [table]}) as rig:
+        yield Site(rig)
+
+
 @pytest.fixture
-def site(make_rig, medplum_port, transactions):
-    return Site(make_rig, f"http://127.0.0.1:{medplum_port}/store{next(_stores)}/{transactions}")
+def site(shared_site, medplum_port, transactions):
+    return shared_site.emptied().send_to(
+        f"http://127.0.0.1:{medplum_port}/store{next(_stores)}/{transactions}"
+    )
 
 
 @pytest.mark.parametrize("transactions", ["on", "off"])
@@ -200,5 +211,5 @@ def test_the_server_refuses_a_heart_rate_that_is_no_vital_sign(site):
     site.take_in("1", shows="stemi")
     site.render_as_1_1(deliver=False)
     (message,) = site.messages(MessageState.PENDING)
-    answer = httpx.post(site.url, content=site.gateway.files.read(message.payload_key), trust_env=False)
+    answer = WEB.post(site.url, data=site.gateway.files.read(message.payload_key))
     assert answer.status_code == 400 and "Observation.category" in answer.text

@@ -12,19 +12,29 @@ from gateway.record.commands import review
 from tests.gateway.desk import TABLES, Desk, raw
 from tests.gateway.exports.test_report import text_of as text_of_pdf
 from tests.gateway.peers import field, observations, text_of
+from tests.gateway.rig import Rig
 from tests.gateway.waiting import free_port
 
 BY = {"actor": "Ann Test", "expected_version": None}
 MDM = {"message": "MDM^T02", "pdf": "none"}
 
 
+@pytest.fixture(scope="module")
+def own_desk(tmp_path_factory):
+    with Rig(
+        tmp_path_factory.mktemp("documents"), web={"public_url": "https://ecg.example"}, **TABLES
+    ) as rig:
+        yield Desk(rig)
+
+
 @pytest.fixture
-def desk_with(make_rig):
-    return lambda **settings: Desk(make_rig(to_ehr=settings, **TABLES))
+def desk_with(own_desk):
+    return lambda **settings: reconfigure(own_desk.emptied(), **settings)
 
 
 def reconfigure(desk, **settings):
     desk._sender._destination = Hl7Destination(name="ehr", host="127.0.0.1", port=free_port(), **settings)
+    return desk
 
 
 def withdraw(desk):
@@ -53,7 +63,7 @@ def test_each_document_replaces_the_one_before_and_so_does_a_retraction(desk_wit
     assert [field(each, "MSH.F9.R1.C2") for each in sent] == ["T02", "T10", "T10"]
     assert all(raw(each, "TXA", 7) and raw(each, "TXA", 11) for each in sent)
     assert re.fullmatch(r"D7\^Test\^Ann\^{12}\d{14}.\d{4}", raw(sent[1], "TXA", 22))
-    assert observations(sent[2]) == [("TX", "8601-7", RETRACTED, "", "W")]
+    assert observations(sent[2]) == [("TX", "8601-7", RETRACTED, "", "W"), ("RP", "LINK", "", "", "W")]
     # Before version 2.5 hl7apy knows the structure only by its first event.
     assert all(parse_message(str(each).replace("MDM^T10", "MDM^T02")).validate() for each in sent)
 
@@ -85,8 +95,8 @@ def test_a_retraction_withdraws_each_obx_under_the_code_that_it_was_sent_with(de
 
 
 @pytest.mark.parametrize("style", ["coded", "text"])
-def test_a_retraction_does_not_repeat_the_link_to_an_ecg_that_may_be_anothers(make_rig, style):
-    desk = Desk(make_rig(to_ehr={"style": style}, web={"public_url": "https://ecg.example"}, **TABLES))
+def test_a_retraction_does_not_repeat_the_link_to_an_ecg_that_may_be_anothers(desk_with, style):
+    desk = desk_with(style=style)
     assert "ecg.example" in str(desk.scan("1", shows="stemi"))
     assert "ecg.example" not in str(withdraw(desk))
 
@@ -115,13 +125,13 @@ def test_with_the_share_away_only_an_urgent_result_goes_and_no_pdf_is_misplaced(
 
     fstab.write_text(f"//nas/ecg {folder} cifs defaults")
     urgent = desk.scan("2", shows="stemi")
-    assert "has no PDF" in text_of(urgent) and observations(urgent)[-1][0] != "RP"
+    assert "has no PDF" in text_of(urgent) and ".pdf" not in str(urgent)
     desk.take_in("3", shows="sinus")
     review.withdraw(desk.gateway, 1, **BY)
     desk.work()
     assert [desk.offer() for _ in range(2)] == [None, None] and list(folder.iterdir()) == [filed]
     assert "is not mounted" in str(desk.sql("SELECT last_error FROM outbox WHERE state = 'pending'"))
-    probe = desk.link.check(desk.rig.config, desk.rig.config.hl7.destinations[0])[f"folder {folder}"]
+    probe = desk.link.check(desk.rig.config, desk._sender._destination)[f"folder {folder}"]
     with pytest.raises(OSError, match="is not mounted"):
         probe()
 
