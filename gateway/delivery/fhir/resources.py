@@ -14,6 +14,7 @@ from gateway.exports.wording import Confirmation, ecg_time
 from gateway.hl7.codes import CODES
 from gateway.subject import Subject
 from pipeline.recording import RATE_HZ, Recording
+from pipeline.sources.channels import LEAD_NUMBERS
 from pipeline.vocabulary import LOCAL_SCHEME
 
 Resource = dict[str, Any]
@@ -33,9 +34,6 @@ _SYSTEMS = {
 }
 _ECG_POTENTIAL = 131328
 """MDC_ECG_ELEC_POTL. A lead's code is this plus its number."""
-_LEAD_NUMBERS = {"I": 1, "II": 2, "III": 61, "aVR": 62, "aVL": 63, "aVF": 64} | {
-    f"V{number}": number + 2 for number in range(1, 7)
-}
 _MICROVOLTS_PER_MV = 1000
 
 
@@ -140,7 +138,7 @@ def _observation(said: Observation, **value: Any) -> Resource:
 
 def _waveforms(recording: Recording) -> Resource:
     components = []
-    for lead in recording.leads_read:
+    for lead in (*recording.leads_read, *recording.added_mv):
         microvolts = np.rint(recording.lead(lead) * _MICROVOLTS_PER_MV)
         sampled = {
             "origin": _quantity(0, "mV"),
@@ -150,7 +148,7 @@ def _waveforms(recording: Recording) -> Resource:
             # E is SampledData's mark for a point without a valid measurement.
             "data": " ".join(str(int(each)) if np.isfinite(each) else "E" for each in microvolts),
         }
-        code = _mdc(_ECG_POTENTIAL + _LEAD_NUMBERS[lead], f"MDC_ECG_ELEC_POTL_{lead.upper()}")
+        code = _mdc(_ECG_POTENTIAL + LEAD_NUMBERS[lead], f"MDC_ECG_ELEC_POTL_{lead.upper()}")
         components.append({"code": code | {"text": lead}, "valueSampledData": sampled})
     code = _mdc(_ECG_POTENTIAL, "MDC_ECG_ELEC_POTL")
     return {"category": observation_category(code), "code": code, "component": components}

@@ -90,12 +90,14 @@ def test_one_report_is_replaced_by_each_version_and_voided_when_it_moves(make_ri
 def test_samples_keep_their_millivolts_and_times_and_a_gap_is_no_zero():
     samples = recorded().samples_mv.copy()
     samples[3, :1250] = samples[4] = np.nan
-    parts = dict(observation_parts([text_line("x")], replace(recorded(), samples_mv=samples)))
+    recording = replace(recorded(), samples_mv=samples, added_mv={"V7": samples[0]})
+    parts = dict(observation_parts([text_line("x")], recording))
     by_code = {each["code"]["coding"][0]["code"]: each for each in parts["waveforms"]["component"]}
     sampled = by_code["131390"]["valueSampledData"]
     read = np.array(sampled["data"].replace("E", "nan").split(), float) * sampled["factor"]
     np.testing.assert_allclose(read, samples[3], atol=0.00051)
-    assert (sampled["period"], sampled["origin"]["code"], len(by_code)) == (2, "mV", 11)
+    assert (sampled["period"], sampled["origin"]["code"], len(by_code)) == (2, "mV", 12)
+    assert by_code["131337"]["code"]["text"] == "V7"
 
 
 @pytest.mark.parametrize(
