@@ -31,6 +31,9 @@ class Webhook:
                 self.send_header("Location", "/elsewhere")
                 self.end_headers()
 
+            def log_message(self, *_):
+                """A stalled request ends after its test, where nothing captures the output."""
+
             def do_GET(self):
                 """What a client does that follows a redirect."""
                 self.send_response(200)
