@@ -3,7 +3,7 @@
 
 import { svg } from "./dom.js";
 import { outline } from "./lanes.js";
-import { grid, LEADS } from "./paper.js";
+import { addedLeads, grid, LEADS } from "./paper.js";
 
 const SPEED_MM_S = 50;
 const COLUMNS = 6;
@@ -48,7 +48,10 @@ export function medianScene(signal, other, { gain: chosenGain, stacked }) {
   const span = windowMs(medians);
   const [speed, gain] = [SPEED_MM_S, chosenGain].map((each) => each * (stacked ? STACKED_ENLARGEMENT : 1));
   const panelMm = ((span[1] - span[0]) * speed) / 1000;
-  const rows = stacked ? [LEADS] : [LEADS.slice(0, COLUMNS), LEADS.slice(COLUMNS)];
+  const names = [...LEADS, ...addedLeads(signal)];
+  const perRow = stacked ? names.length : COLUMNS;
+  const rows = [];
+  for (let first = 0; first < names.length; first += perRow) rows.push(names.slice(first, first + perRow));
   const [drawn, lanes, panels] = [[], [], []];
   let top = 0;
   for (const leads of rows) {
@@ -96,7 +99,8 @@ export function medianScene(signal, other, { gain: chosenGain, stacked }) {
     });
     top = bottom;
   }
-  const [width, height] = [panels.at(-1).right + MARGIN_MM, top + 10];
+  const width = Math.max(...panels.map(({ right }) => right)) + MARGIN_MM;
+  const height = top + 10;
   const scale = svg(
     "text",
     { class: "scale", x: width - MARGIN_MM, y: height - 2, "text-anchor": "end" },

@@ -8,6 +8,9 @@ const LEFT_MM = 15;
 const USUAL_SECONDS = 10;
 const POOR_QUALITY = 0.5;
 
+/** Those that a cart recorded beside the twelve, such as V7. */
+export const addedLeads = (signal) => Object.keys(signal.leads_mv).filter((lead) => !LEADS.includes(lead));
+
 const countRead = (samples) => samples.reduce((count, value) => count + (value !== null), 0);
 
 /** The column's own seconds if the lead was recorded then, or else the nearest in which it was. */
@@ -24,9 +27,9 @@ function bestStart(samples, usual, length) {
   return filled(usual) >= 0.9 * filled(best) ? usual : best;
 }
 
-/** Which samples go where: the twelve leads in columns, then the rhythm strips. */
+/** Which samples go where: the twelve leads in columns, then the rhythm strips and the added leads. */
 function arrange(signal, columns, count) {
-  const named = Object.entries(signal.leads_mv);
+  const named = Object.entries(signal.leads_mv).filter(([lead]) => LEADS.includes(lead));
   const [rows, length] = [named.length ? 12 / columns : 0, count / columns];
   const panels = (named.length ? LEADS : []).map((lead, index) => {
     const [samples, column] = [signal.leads_mv[lead] ?? [], Math.floor(index / rows)];
@@ -43,6 +46,7 @@ function arrange(signal, columns, count) {
   const longest = named.sort((a, b) => seconds(b) - seconds(a) || (b[0] === "II") - (a[0] === "II"))[0];
   const strips = signal.unnamed_mv.map((samples) => ["Unnamed lead", samples]);
   if (longest && seconds(longest) > length / signal.rate_hz + 0.5 && columns > 1) strips.unshift(longest);
+  strips.push(...addedLeads(signal).map((lead) => [lead, signal.leads_mv[lead]]));
   return panels.concat(
     strips.map(([lead, samples], index) => ({
       lead,

@@ -14,7 +14,7 @@ from gateway.record.errors import NotFoundError, RefusedError
 from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.reports import load_machine_result
 from gateway.record.results.versions import get_ecg, version_of
-from pipeline.recording import RATE_HZ
+from pipeline.recording import RATE_HZ, Recording
 from pipeline.result import EcgResult, HandEdit, LeadTrace, TracedPage
 from storage.states import Change
 
@@ -30,9 +30,7 @@ def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal
     return responses.Signal(
         version=version,
         rate_hz=RATE_HZ,
-        leads_mv={lead: responses.plain(recording.lead(lead), 3) for lead in recording.leads_read}
-        if recording
-        else {},
+        leads_mv=_leads_mv(recording) if recording else {},
         quality=dict(result.reading.lead_quality),
         unnamed_mv=[responses.plain(samples, 3) for samples in recording.unnamed_mv] if recording else [],
         beats=[responses.Beat.model_validate(beat) for beat in result.interpretation.beats],
@@ -70,6 +68,11 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
         raise RefusedError(_CANNOT_SHOW) from None
     who.audit("viewed", ecg_id, part="original")
     return done.stdout
+
+
+def _leads_mv(recording: Recording) -> dict[str, list[float | None]]:
+    recorded = (*recording.leads_read, *recording.added_mv)
+    return {lead: responses.plain(recording.lead(lead), 3) for lead in recorded}
 
 
 def _viewed(who: Caller, ecg_id: int, version: int | None, part: str) -> tuple[bytes, int]:

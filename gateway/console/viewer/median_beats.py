@@ -10,9 +10,10 @@ from pipeline.interpretation import BeatMarks
 from pipeline.measure.beats import REFRACTORY_MS, recorded_together
 from pipeline.measure.conditioning import Indices, samples
 from pipeline.measure.window import cut
-from pipeline.recording import LEADS, Recording, Samples
+from pipeline.recording import Recording, Samples
 
-BEFORE_MS, AFTER_MS = 400, 800
+BEFORE_MS = 400
+AFTER_MS = 800
 """Around the QRS onset: room for a long PR and a long QT."""
 _LEVEL_MS = (20, 4)
 """The stretch before the QRS onset that triage takes as zero."""
@@ -30,18 +31,22 @@ def median_beats(recording: Recording, beats: Sequence[BeatMarks]) -> responses.
         return round(1000 * float(np.median(lags))) if lags else None
 
     qrs_ms = mark_ms("qrs_offset_s") or 0
-    medians, counts = {}, {}
-    for rows in recorded_together(np.isfinite(recording.samples_mv)):
-        onsets = _onsets(recording.samples_mv[rows], beats, samples(qrs_ms))
+    samples_mv = recording.all_samples_mv
+    names = recording.lead_names
+    medians = {}
+    counts = {}
+    for rows in recorded_together(np.isfinite(samples_mv)):
+        onsets = _onsets(samples_mv[rows], beats, samples(qrs_ms))
         for row in rows:
-            pieces = _levelled_beats(recording.samples_mv[row], onsets, samples(qrs_ms))
+            pieces = _levelled_beats(samples_mv[row], onsets, samples(qrs_ms))
             if len(pieces):
-                medians[LEADS[row]], counts[LEADS[row]] = _median(pieces), len(pieces)
+                medians[names[row]] = _median(pieces)
+                counts[names[row]] = len(pieces)
     if not medians:
         return None
     return responses.MedianBeats(
         start_ms=-BEFORE_MS,
-        leads_mv={lead: responses.plain(medians[lead], 3) for lead in LEADS if lead in medians},
+        leads_mv={lead: responses.plain(medians[lead], 3) for lead in names if lead in medians},
         beat_counts=counts,
         p_onset_ms=mark_ms("p_onset_s"),
         p_offset_ms=mark_ms("p_offset_s"),
@@ -87,6 +92,7 @@ def _levelled_beats(lead_mv: Samples, onsets: Indices, qrs: int) -> Samples:
 
 
 def _median(pieces: Samples) -> Samples:
-    ordered, count = np.sort(pieces, axis=0), np.isfinite(pieces).sum(axis=0)
+    ordered = np.sort(pieces, axis=0)
+    count = np.isfinite(pieces).sum(axis=0)
     middle = np.take_along_axis(ordered, np.stack([(count - 1) // 2, count // 2]), axis=0)
     return np.asarray(middle.mean(axis=0))

@@ -19,7 +19,7 @@ from tests.gateway.console.browsing import (
     wait_for_version,
     wait_for_viewer,
 )
-from tests.gateway.console.callers import API, Console
+from tests.gateway.console.callers import API, PASSWORD, Console
 from tests.gateway.peers import field, patient_id, text_of
 from tests.gateway.samples import adt_message, ecg_file, picture
 
@@ -160,19 +160,20 @@ def test_calipers_keep_to_the_paper_at_any_scale_and_work_by_keyboard(rig, visit
 def test_the_second_of_two_people_is_stopped_and_an_ended_sign_in_clears_the_screen(rig, visit):
     rig.upload(ecg_file("T1", stemi=True))
     rig.ehr.wait()
-    page = visit("admin", "/ecgs/1")
+    page = visit("clinician", "/ecgs/1")
     wait_for_version(page, 1)
     page.get_by_label("Statement", exact=True).fill("No STEMI")
     page.locator("#caution input").check()
-    Console(rig).with_token("clinician").post(f"{API}/ecgs/1/confirm", json={"version": 1})
+    accounts.add_user(rig.gateway, "colleague", "clinician", PASSWORD, actor="test")
+    Console(rig).with_token("colleague").post(f"{API}/ecgs/1/confirm", json={"version": 1})
     sign(page)
-    expect(page.locator("#reading [role=alert]")).to_contain_text("was changed by clinician")
-    expect(page.locator("#news")).to_contain_text("clinician has changed this ECG")
+    expect(page.locator("#reading [role=alert]")).to_contain_text("was changed by colleague")
+    expect(page.locator("#news")).to_contain_text("colleague has changed this ECG")
     assert (rig.ecg().version, rig.ecg().priority) == (2, "critical")
     page.get_by_role("link", name="Show the newest version").click()
     wait_for_version(page, 2)
     expect(page.get_by_label("Statement", exact=True)).to_have_value("No STEMI")
-    accounts.set_disabled(rig.gateway, "admin", True, actor="test")
+    accounts.set_disabled(rig.gateway, "clinician", True, actor="test")
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
 
 

@@ -58,3 +58,8 @@ def test_each_printed_column_gives_its_own_beats(delays_s):
 def test_without_a_whole_beat_there_is_none():
     assert median_beats(Recording(SAMPLES), [replace(MARKS[0], dominant=False)]) is None
     assert median_beats(Recording(np.full_like(SAMPLES, np.nan)), MARKS) is None
+
+
+def test_an_added_lead_has_a_median_beat_too():
+    found = median_beats(Recording(SAMPLES, added_mv={"V8": SAMPLES[6]}), MARKS)
+    assert list(found.leads_mv) == [*LEADS, "V8"] and found.leads_mv["V8"] == found.leads_mv["V1"]
