@@ -18,7 +18,9 @@ from pipeline.recording import LEADS, RATE_HZ
 from pipeline.result import HandEdit
 from pipeline.vocabulary import FINDINGS, term
 
-_FINE_GRID, _BOLD_GRID, _MARKED = HexColor("#f9dede"), HexColor("#eeaaaa"), HexColor("#fff6d6")
+_FINE_GRID = HexColor("#f9dede")
+_BOLD_GRID = HexColor("#eeaaaa")
+_MARKED = HexColor("#fff6d6")
 _UNITS_PER_MM = 40
 _TOLERANCE_MM = 0.05
 
@@ -38,7 +40,8 @@ def draw_ecg(
     canvas.setFillColor(_MARKED)
     for panel, tag in zip(panels, tags, strict=True):
         if tag:
-            width, bottom = panel.right_mm - panel.left_mm, panel.baseline_mm + 13
+            width = panel.right_mm - panel.left_mm
+            bottom = panel.baseline_mm + 13
             canvas.rect(panel.left_mm * mm, -bottom * mm, width * mm, ecg_paper.ROW_MM * mm, stroke=0, fill=1)
     for step, colour, width_mm in ((1, _FINE_GRID, 0.08), (5, _BOLD_GRID, 0.16)):
         across = [
@@ -86,7 +89,8 @@ def _redrawn(panel: ecg_paper.Panel, edits: Sequence[HandEdit]) -> Iterator[ecg_
 
 
 def _label(canvas: Canvas, panel: ecg_paper.Panel, tag: str) -> None:
-    x, y = (panel.left_mm + 1.5) * mm, -(panel.baseline_mm - 12.5) * mm
+    x = (panel.left_mm + 1.5) * mm
+    y = -(panel.baseline_mm - 12.5) * mm
     name = panel.lead or "Unnamed lead"
     name_width = text_width(name, 9, bold=True)
     if tag:

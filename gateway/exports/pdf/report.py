@@ -37,8 +37,12 @@ from pipeline.vocabulary import term
 # Binary streams are a fifth smaller, which lets most reports fit one 64 KB HL7 field.
 rl_config.useA85 = 0
 
-_BANNER_LEFT, _PAPER_TOP = 171, 77
-_TITLE_SIZE, _STATEMENT_SIZE, _TEXT_SIZE, _TEXT_BOTTOM = 20, 12, 11, 186
+_BANNER_LEFT = 171
+_PAPER_TOP = 77
+_TITLE_SIZE = 20
+_STATEMENT_SIZE = 12
+_TEXT_SIZE = 11
+_TEXT_BOTTOM = 186
 _Paragraph = tuple[str, float]
 """Its text and size."""
 _RULE = HexColor("#cfd3da")
@@ -135,7 +139,8 @@ def _draw_footer(canvas: Canvas, text: str) -> None:
 
 
 def _draw_identity(canvas: Canvas, result: EcgResult, subject: Subject) -> None:
-    patient, recording = subject.patient, result.reading.recording
+    patient = subject.patient
+    recording = result.reading.recording
     moment, is_scan_time = wording.ecg_time(result, subject)
     age = recording.age_years if recording else None
     who = {
@@ -170,7 +175,8 @@ def _draw_banner(
     width = RIGHT - _BANNER_LEFT
     canvas.setFillColor(background)
     canvas.roundRect(_BANNER_LEFT * mm, from_top(26.5), width * mm, 17.5 * mm, 1.5 * mm, stroke=0, fill=1)
-    left, room = _BANNER_LEFT + 4, width - 8
+    left = _BANNER_LEFT + 4
+    room = width - 8
     draw_line(canvas, wording.PRIORITY_TITLES[priority].upper(), left, 13.4, 8, room, ink, bold=True)
     _draw_headline(canvas, wording.headline(result, subject, confirmation), left, room, ink)
     draw_line(canvas, wording.standing(confirmation), left, 24.4, 7.5, room, ink)
@@ -240,7 +246,8 @@ def _draw_text_pages(
     paragraphs: Iterable[_Paragraph],
 ) -> None:
     """Begins on the present page, and takes as many as it needs."""
-    y, room = float(BODY_TOP), RIGHT - LEFT
+    y = float(BODY_TOP)
+    room = RIGHT - LEFT
     for text, size in paragraphs:
         bold = size > _TEXT_SIZE
         for line in wrapped(text, size, room * mm, bold=bold):

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from datetime import tzinfo
 from typing import Any
@@ -72,9 +73,10 @@ def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Cla
 
 def _text(data: bytes, folder: Folder) -> str:
     try:
-        return decode_text(data, folder.sidecar_encoding or declared_code_page(data)).strip()
+        text = decode_text(data, folder.sidecar_encoding or declared_code_page(data))
     except ValueError as error:
         raise ValueError(f"{error}; set sidecar_encoding for this folder") from None
+    return unicodedata.normalize("NFC", text).strip()
 
 
 def _key(name: str) -> str:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 _PREAMBLE = b"\x40\x20MFR "
 _OPEN_LENGTH = 0x80
 _MOST_TAGS = 200_000
-_LAST_BASIC_TAG, _EXTENSION_TAGS, _PATIENT_TAGS = 0x1E, range(0x3F, 0x47), range(0x80, 0x89)
+_LAST_BASIC_TAG = 0x1E
+_EXTENSION_TAGS = range(0x3F, 0x47)
+_PATIENT_TAGS = range(0x80, 0x89)
 
 
 class Tag(IntEnum):
@@ -62,7 +64,8 @@ def fields(data: bytes) -> Iterator[Field]:
             within.pop()
         if position >= len(data) or data[position] == Tag.END:
             return
-        tag, channel = data[position], within[-1][0] if within else None
+        tag = data[position]
+        channel = within[-1][0] if within else None
         if tag == Tag.BLANK:
             if within and within[-1][1] is None and data[position + 1 : position + 2] == b"\0":
                 within.pop()
@@ -108,7 +111,8 @@ def _channel_number(data: bytes, position: int) -> tuple[int, int]:
     """Seven bits to a byte; the eighth says that another follows."""
     number = 0
     for byte in data[position : position + 4]:
-        number, position = number << 7 | byte & 0x7F, position + 1
+        number = number << 7 | byte & 0x7F
+        position = position + 1
         if byte < 0x80:
             break
     return number, position
@@ -117,7 +121,8 @@ def _channel_number(data: bytes, position: int) -> tuple[int, int]:
 def _length(data: bytes, position: int, tag: int) -> tuple[int | None, int]:
     if position >= len(data):
         raise CutOffError(tag)
-    first, position = data[position], position + 1
+    first = data[position]
+    position = position + 1
     if first <= _OPEN_LENGTH:
         return None if first == _OPEN_LENGTH else first, position
     end = position + first - _OPEN_LENGTH

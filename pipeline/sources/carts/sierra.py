@@ -40,6 +40,7 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         root = parse(cart.load(path))
         reading = root.find("interpretations/interpretation")
         statements = [text_at(each, "leftstatement") for each in root.findall("interpretations/*/statement")]
+        statements.append(text_at(reading, "severity").strip("- "))
         rate_bpm = number(text_at(reading, "*/heartrate") or text_at(root, "*/*/meanventrate"))
         starts_ms = (number(each.get("starttime", "")) for each in root.findall("*/*/pacepulses/pacepulse"))
         spikes_s = [start / 1000 for start in starts_ms if start is not None]

@@ -55,6 +55,11 @@ def test_an_added_lead_that_was_not_put_on_raises_nothing():
     assert stemi(replace(ecg(), added_mv={"V7": np.zeros(5000, np.float32)})).state == "absent"
 
 
+def test_an_added_lead_with_other_beats_rules_nothing_out():
+    later = ecg(83, st_mv={"V6": 0.2}).lead("V6")
+    assert stemi(replace(ecg(), added_mv={"V7": later, "V8": later})).state == "indeterminate"
+
+
 def test_a_filter_that_can_bend_the_st_segment_is_stated_and_raises_nothing():
     for high_pass_hz, is_stated in ((None, False), (0.16, False), (0.5, True)):
         found = interpret(replace(ecg(), filters=Filters(high_pass_hz, 40)), trusted=True)

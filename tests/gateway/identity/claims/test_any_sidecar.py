@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.config.folders import Folder
+from gateway.config.load import parse_config
 from gateway.identity.claims.claim import from_json, to_json
 from gateway.identity.claims.sidecar import read_sidecar
 from tests.fuzzing import LONG, bounded_work, damaged, made_of
@@ -73,3 +74,8 @@ def test_any_encoding_that_it_declares_gives_fields_or_a_problem():
 def test_work_grows_no_faster_than_the_sidecar(text):
     with bounded_work():
         assert_is_usable(read_sidecar(text.encode(), FOLDER))
+
+
+def test_a_decomposed_name_is_the_same_name():
+    folder = parse_config({"folders": [{"path": "/srv/scans"}]}).folders[0]
+    assert read_sidecar("MRN,Surname\n4711,Mu\u0308ller".encode(), folder).family_name == "M\xfcller"
