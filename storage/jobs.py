@@ -50,12 +50,21 @@ class Job(Leased, Base):
     ecg: Mapped[Ecg | None] = relationship()
 
 
-def live_rank(session: Session, origin: str, received_at: datetime) -> int:
-    """A burst ranks behind a single ECG from anywhere else."""
+def rank_live_job(session: Session, origin: str, received_at: datetime) -> int:
+    """Returns a new job's rank. A burst ranks behind a single ECG from anywhere else.
+
+    Once it shows to be one, its second and third files join it.
+    """
     close_by = Job.created_at.between(received_at - _BURST, received_at + _BURST)
-    others = select(Job.id).join(Item).where(close_by, Item.origin == origin).limit(_BURST_FILES)
-    count = len(session.scalars(others).all())
-    return BURST_RANK if count == _BURST_FILES else SINGLE_RANK + count
+    others = select(Job.id).join(Item).where(close_by, Item.origin == origin)
+    count = len(session.scalars(others.limit(_BURST_FILES)).all())
+    if count < _BURST_FILES:
+        return SINGLE_RANK + count
+    is_early = Job.rank.between(SINGLE_RANK + 1, BURST_RANK - 1)
+    early = select(Job).join(Item).where(is_early, Item.origin == origin)
+    for job in session.scalars(early):
+        job.rank = BURST_RANK
+    return BURST_RANK
 
 
 def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool, turn: int = 1) -> Job | None:

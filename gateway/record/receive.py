@@ -26,7 +26,7 @@ from pipeline.errors import UnreadableError
 from pipeline.options import METHODS
 from pipeline.sources.formats import ZIP, format_of, is_standalone
 from storage.base import now
-from storage.jobs import BACKLOG_RANK, SINGLE_RANK, Job, live_rank
+from storage.jobs import BACKLOG_RANK, SINGLE_RANK, Job, rank_live_job
 from storage.journal import audit
 from storage.records import Item
 from storage.routing import ItemSite
@@ -191,7 +191,7 @@ def _add_item(
     elif arrival.goes_ahead:
         rank = SINGLE_RANK
     else:
-        rank = live_rank(session, origin, received_at)
+        rank = rank_live_job(session, origin, received_at)
     job = Job(created_at=received_at, kind=JobKind.ANALYZE, rank=rank, item=item, actor=SYSTEM)
     session.add_all([item, job])
     session.flush()

@@ -18,6 +18,7 @@ PARTS = {
     "archive": batch.archive,
     "throughput": batch.throughput,
     "service": service.service,
+    "heaps": service.heaps,
 }
 
 

@@ -17,6 +17,8 @@ class Sizes:
     batch: int = field(default=60, metadata={"help": "pages for each throughput run"})
     sends: int = field(default=10, metadata={"help": "C-STOREs for each latency figure"})
     backlog: int = field(default=1000, metadata={"help": "pages in the backlog folder"})
+    heap: int = field(default=200, metadata={"help": "pages ahead of a STEMI in a live folder"})
+    files: int = field(default=20000, metadata={"help": "files around a STEMI in a live folder"})
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""The running daemon: from C-STORE to ORU, and how quickly the commands answer."""
+"""The running daemon: from C-STORE or a folder to ORU, and how quickly the commands answer."""
 
+import io
 import itertools
 import statistics
 import subprocess
@@ -9,6 +10,7 @@ import time
 import numpy as np
 import PIL.Image
 
+from gateway.demo.pages import stemi_page
 from gateway.demo.site import running_site
 from gateway.exports.dicom.source_objects import image_dataset
 from gateway.subject import Patient, Subject
@@ -41,6 +43,53 @@ def service(pages, scratch, sizes):
         name = f"C-STORE to ORU behind {sizes.backlog} pages, median"
         yield Figure(name, statistics.median(busy), "s", at_most=5)
         yield Figure("the slowest", max(busy), "s")
+
+
+def heaps(pages, scratch, sizes):
+    """A STEMI is dropped into the live folder that a heap has just been put in."""
+    stemi = stemi_page()
+    small = io.BytesIO()
+    PIL.Image.open(pages[0]).convert("L").save(small, "JPEG", quality=40)
+    cases = {
+        f"behind {sizes.heap} pages": copies(pages, sizes.heap),
+        f"among {sizes.files} files": (
+            (f"B{number:06}_page.jpg", with_comment(small.getvalue(), number))
+            for number in range(sizes.files)
+        ),
+    }
+    for number, (name, heap) in enumerate(cases.items()):
+        folder = scratch / str(number)
+        folder.mkdir()
+        with running_site(folder) as site:
+            staged = folder / "heap"
+            staged.mkdir()
+            for file_name, content in heap:
+                (staged / file_name).write_bytes(content)
+            for path in sorted(staged.iterdir()):
+                path.rename(folder / "drop" / path.name)
+            first_s = dropped_to_oru_s(site, stemi, 1)
+            second_s = dropped_to_oru_s(site, stemi, 2)
+            if not site.snapshot().live_jobs:
+                raise RuntimeError("the heap ran out before the second STEMI; raise --heap or --files")
+        yield Figure(f"STEMI dropped {name}, to ORU", first_s, "s", at_most=10)
+        yield Figure("and a second one, with the heap under way", second_s, "s", at_most=10)
+
+
+def with_comment(jpeg, number):
+    """A comment keeps it from counting as a resend."""
+    return jpeg[:2] + b"\xff\xfe\x00\x08%06d" % number + jpeg[2:]
+
+
+def dropped_to_oru_s(site, page, number):
+    image = np.array(page.convert("RGB"))
+    image[0, 0] = (number, 0, 7)  # The same pixels for a second patient would be held.
+    png = io.BytesIO()
+    PIL.Image.fromarray(image).save(png, "PNG")
+    patient_id = f"STEMI{number}"
+    start_s = time.monotonic()
+    site.drop(f"{patient_id}_page.png", png.getvalue())
+    site.wait_until(lambda: site.ehr.for_patient(patient_id), "an ORU", PATIENCE_S)
+    return site.ehr.for_patient(patient_id)[0].at_s - start_s
 
 
 def latency_s(site, pages, number):

@@ -11,15 +11,17 @@ from pathlib import Path
 from gateway.config.folders import Folder
 from gateway.intake.folder.directory import REFUSED, Directory, Entry
 from gateway.intake.folder.directory_pass import DirectoryPass, linger_s
-from gateway.intake.folder.dropped_file import DroppedFile, StorageDownError
+from gateway.intake.folder.dropped_file import DroppedFile, StorageDownError, our_storage
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.intake.folder.leftovers import LastScan, clear_away, why_left_behind
-from gateway.intake.folder.listed_file import SCANS, SIDECARS, ListedFile, Role, Taken, role_of
+from gateway.intake.folder.listed_file import SCANS, SIDECARS, ListedFile, Role, examine, role_of
+from gateway.intake.folder.set_aside import SetAside
+from gateway.intake.folder.stored_scans import StoredScans
+from gateway.intake.folder.turns import MOST_FILES, Turns, note_arrivals
 from gateway.runtime.node import Runtime
+from storage.base import now
 
 log = logging.getLogger(__name__)
-_LONGEST_PAUSE_S = 3600
-"""Between two pages of one file."""
 _IN_USE = (errno.EBUSY, errno.ETXTBSY, errno.EAGAIN)
 """How a share says that a writer on another machine has the file open."""
 
@@ -28,31 +30,68 @@ class FolderContents:
     def __init__(
         self, runtime: Runtime, folder: Folder, events: FolderEvents, show_life: Callable[[], None]
     ) -> None:
-        self._runtime, self._folder, self._events, self._show_life = runtime, folder, events, show_life
-        self._files: dict[Path, ListedFile] = {}
+        self._runtime = runtime
+        self._folder = folder
+        self._events = events
+        self._show_life = show_life
+        self._limits = runtime.config.limits.for_pipeline()
+        self._files: dict[Path, dict[str, ListedFile]] = {}
+        """By directory and name."""
         self._last_scans: dict[Path, LastScan] = {}
         """By directory and stem."""
-        self._removed: dict[Path, tuple[float, Taken]] = {}
-        """Files to which a page may yet be added, and when they went."""
-        self._set_aside: set[Path] = set()
-        self.begin_scan()
+        self._stored: StoredScans | None = None
+        self._set_aside = SetAside(runtime.config, folder)
+        self._turns = Turns(folder)
+        self._new: dict[Path, ListedFile] = {}
+        self.next_look_s = folder.scan_interval_s
+
+    @property
+    def has_more(self) -> bool:
+        """Whether the last scan left part of a heap for the next."""
+        return self._turns.has_more
 
     def begin_scan(self) -> None:
         self.errors: list[Exception] = []
         self.left_behind: list[str] = []
         self.next_look_s = self._folder.scan_interval_s
         self._present: set[Path] = set()
+        self._tried = 0
+        self._tried_s = 0.0
+        if self._stored is None:
+            with our_storage(self._runtime):
+                self._stored = StoredScans(self._runtime.gateway, self._folder)
+            self._recall_last_scans(self._stored)
+        files = [file for files in self._files.values() for file in files.values()]
+        note_arrivals(self._new, self._files)
+        self._new = {}
+        self._turns.choose(files, time.monotonic())
 
-    def advance_all(self, directory: Directory, entries: list[Entry], *, is_remote: bool) -> None:
+    def _recall_last_scans(self, stored: StoredScans) -> None:
+        """After a restart, a sidecar may still come for a scan from before it."""
+        for name, scan in stored.by_name.items():
+            age_s = (now() - scan.received_at).total_seconds()
+            if age_s < linger_s(self._folder):
+                path = self._folder.path / name
+                last = LastScan(time.monotonic() - age_s, scan.item_id, bool(scan.sidecar_claims))
+                self._last_scans |= {path.parent / key.casefold(): last for key in (path.stem, path.name)}
+
+    def advance_all(
+        self, directory: Directory, entries: list[Entry], *, is_remote: bool, can_remove: bool
+    ) -> None:
+        assert self._stored
         listed_at = time.monotonic()
-        self._present.update(directory.path / entry.name for entry in entries)
-        files = [self._listed(directory, entry, listed_at) for entry in entries]
+        self._present.add(directory.path)
+        before = self._files.get(directory.path, {})
+        files = [self._listed(directory, entry, before.get(entry.name), listed_at) for entry in entries]
+        self._files[directory.path] = {file.entry.name: file for file in files}
         last_arrival = max((file.since for file in files if file.role is not Role.TEMPORARY), default=0)
         this_pass = DirectoryPass(
             self._runtime,
             self._folder,
             self._events,
+            self._stored,
             is_remote,
+            can_remove,
             directory,
             listed_at,
             last_arrival,
@@ -60,41 +99,42 @@ class FolderContents:
         )
         scans, others = self._sorted(this_pass, files)
         sharers: dict[str, list[ListedFile]] = defaultdict(list)
-        for scan in scans:
+        for scan in scans if others else ():
             for key in scan.keys:
                 sharers[key].append(scan)
-        for scan in scans:
+        for scan in filter(self._turns.allows, scans):
             if self._runtime.stopping.is_set():
                 return
-            with self._sparing_the_rest(scan):
-                self._advance(
-                    this_pass, scan, [each for key in scan.keys for each in others.get(key, ())], sharers
-                )
+            beside = [each for key in scan.keys for each in others.get(key, ())]
+            with self._sparing_the_rest(scan), self._timing(scan):
+                self._advance(this_pass, scan, beside, sharers)
         for stem, beside in others.items():
             for file in beside:
                 if file.role is not Role.CART_XML and not _is_needed(file, sharers[stem]):
                     with self._sparing_the_rest(file):
-                        place = clear_away(this_pass, file, self._last_scans.get(directory.path / stem))
-                        self._set_aside |= {place} if place else set()
-        self.left_behind += filter(None, (why_left_behind(this_pass, file) for file in files))
+                        if place := clear_away(this_pass, file, self._last_scans.get(directory.path / stem)):
+                            self._set_aside.paths.add(place)
+        for file in files:
+            if not file.is_scan or self._turns.allows(file):
+                file.why_left_behind = why_left_behind(this_pass, file)
+        self.left_behind += [file.why_left_behind for file in files if file.why_left_behind]
+        self.errors += [file.error for file in files if file.error]
         self.next_look_s = this_pass.next_look_s
 
-    def _listed(self, directory: Directory, entry: Entry, listed_at: float) -> ListedFile:
-        path = directory.path / entry.name
-        before = self._files.get(path)
+    def _listed(
+        self, directory: Directory, entry: Entry, before: ListedFile | None, listed_at: float
+    ) -> ListedFile:
         if before and before.entry == entry:
             return before
-        file = self._files[path] = ListedFile(
-            entry,
-            role_of(self._folder, self._runtime.config.limits.for_pipeline(), directory, entry),
-            listed_at,
-            listed_at,
-        )
+        file = ListedFile(entry, role_of(self._folder, directory, entry), listed_at, listed_at)
+        self._new[directory.path / entry.name] = file
+        file.is_unexamined = file.role is Role.CART_XML
+        if file.is_unexamined and len(self._new) <= MOST_FILES:
+            examine(file, self._limits, directory)
         if before:
-            file.earlier, file.beginning = before.taken or before.earlier, before.beginning
+            file.earlier = before.taken or before.earlier
+            file.has_grown = file.earlier is not None
             file.first_seen = listed_at if before.taken else before.first_seen
-        elif path in self._removed:
-            file.earlier = file.beginning = self._removed.pop(path)[1]
         return file
 
     def _sorted(
@@ -102,7 +142,8 @@ class FolderContents:
     ) -> tuple[list[ListedFile], dict[str, list[ListedFile]]]:
         """The scans, and by stem the files that go with scans."""
         stems = {key for file in files if file.role in SCANS for key in file.keys}
-        scans, others = [], defaultdict(list)
+        scans = []
+        others = defaultdict(list)
         for file in files:
             if file.role in (Role.UNKNOWN, Role.CART_HEADER) and not file.taken:
                 file.has_had_scan |= (
@@ -112,7 +153,8 @@ class FolderContents:
                 file.role is Role.CART_HEADER
                 and this_pass.has_waited(file.since, self._folder.incomplete_wait_s)
             )
-            if file.role in SCANS or (is_alone and not file.has_had_scan):
+            file.is_scan = file.role in SCANS or (is_alone and not file.has_had_scan)
+            if file.is_scan:
                 scans.append(file)
             elif file.role is not Role.TEMPORARY:
                 others[file.stem].append(file)
@@ -127,7 +169,14 @@ class FolderContents:
         beside: list[ListedFile],
         sharers: dict[str, list[ListedFile]],
     ) -> None:
-        dropped, directory = DroppedFile(this_pass, scan), this_pass.directory
+        dropped = DroppedFile(this_pass, scan)
+        directory = this_pass.directory
+        unexamined = [file for file in beside if file.is_unexamined]
+        for file in unexamined:
+            examine(file, self._limits, directory)
+        if any(file.role is Role.CART_HEADER for file in unexamined):
+            # The next listing sorts it anew.
+            return
         if scan.taken is None:
             sidecars = [each for each in beside if _may_name(each, scan) and _is_needed(each, [scan])]
             scan.taken = dropped.take_in(sidecars if self._folder.sidecar != "off" else [])
@@ -150,29 +199,37 @@ class FolderContents:
         if scan.role is Role.CART_XML and _is_needed(scan, sharers[scan.stem]):
             return
         if dropped.remove(taken):
-            del self._files[directory.path / scan.entry.name]
-            if taken.stay_s and not scan.is_unfinished and not self._folder.backlog:
-                self._removed[directory.path / scan.entry.name] = this_pass.listed_at, taken
+            del self._files[directory.path][scan.entry.name]
 
-    def finish_scan(self) -> None:
-        clock, linger = time.monotonic(), linger_s(self._folder)
+    def finish_scan(self, *, is_mounted: bool) -> None:
+        oldest = time.monotonic() - linger_s(self._folder)
         self._files = {path: each for path, each in self._files.items() if path in self._present}
-        self._last_scans = {
-            stem: each for stem, each in self._last_scans.items() if clock - each.taken_at < linger
-        }
-        self._removed = {
-            path: each for path, each in self._removed.items() if clock - each[0] < _LONGEST_PAUSE_S
-        }
-        self._set_aside = set(filter(Path.exists, self._set_aside))
-        if self._set_aside:
+        self._last_scans = {stem: each for stem, each in self._last_scans.items() if each.taken_at > oldest}
+        self._turns.note_pace(self._tried, self._tried_s)
+        if is_mounted:
+            self._set_aside.review()
+        if self._set_aside.paths:
             self.left_behind.append(
                 f"a file that may be an ECG of an unknown format is in the subfolder {REFUSED}"
             )
 
     @contextmanager
+    def _timing(self, scan: ListedFile) -> Iterator[None]:
+        """Measures the turns in which a file was read, which are the ones that take time."""
+        start = time.monotonic()
+        compared_at = scan.compared_at
+        scan.tried_at = start
+        yield
+        if scan.compared_at != compared_at:
+            self._tried += 1
+            self._tried_s += time.monotonic() - start
+
+    @contextmanager
     def _sparing_the_rest(self, file: ListedFile) -> Iterator[None]:
         self._show_life()
+        had_error = file.error is not None
         file.is_busy = False
+        file.error = None
         try:
             yield
         except StorageDownError:
@@ -181,10 +238,10 @@ class FolderContents:
             if isinstance(error, OSError) and error.errno in _IN_USE:
                 file.is_busy = True
                 return
-            if not file.has_faulted and not isinstance(error, OSError):
+            if not had_error and not isinstance(error, OSError):
                 log.error("folder %s: a file met an unexpected fault", self._folder.label, exc_info=error)
-            file.has_faulted = True
-            self.errors.append(error)
+            # Its traceback would keep the file's content in memory.
+            file.error = error.with_traceback(None)
 
 
 def _may_name(file: ListedFile, scan: ListedFile) -> bool:

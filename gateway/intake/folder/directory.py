@@ -40,7 +40,8 @@ class Directory:
 
     def listing(self) -> tuple[list[Entry], list[str]]:
         """The ordinary files, oldest first, and the subfolders."""
-        files, folders = [], []
+        files = []
+        folders = []
         with os.scandir(self.descriptor) as entries:
             for entry in entries:
                 with suppress(FileNotFoundError):
@@ -106,8 +107,8 @@ class Directory:
             os.chmod(REFUSED, os.fstat(self.descriptor).st_mode & 0o777, dir_fd=self.descriptor)
         target = os.open(REFUSED, _NO_LINKS | os.O_DIRECTORY, dir_fd=self.descriptor)
         try:
-            taken = entry.name in os.listdir(target)  # noqa: PTH208  A descriptor has no Path.
-            name = _prefixed(secrets.token_hex(4), entry.name) if taken else entry.name
+            is_taken = os.access(entry.name, os.F_OK, dir_fd=target, follow_symlinks=False)
+            name = _prefixed(secrets.token_hex(4), entry.name) if is_taken else entry.name
             with suppress(FileNotFoundError):
                 os.rename(entry.name, name, src_dir_fd=self.descriptor, dst_dir_fd=target)
         finally:

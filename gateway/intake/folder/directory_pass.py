@@ -6,6 +6,8 @@ from gateway.config.folders import Folder
 from gateway.intake.folder.directory import Directory
 from gateway.intake.folder.fs_events import FolderEvents
 from gateway.intake.folder.listed_file import ListedFile
+from gateway.intake.folder.stored_scans import StoredScans
+from gateway.runtime.mounts import require_mounted
 from gateway.runtime.node import Runtime
 
 _LINGER = 15
@@ -23,7 +25,10 @@ class DirectoryPass:
     runtime: Runtime
     folder: Folder
     events: FolderEvents
+    stored: StoredScans
     is_remote: bool
+    can_remove: bool
+    """False while there is no `move_to` to keep the copies in."""
     directory: Directory
     listed_at: float
     last_arrival: float
@@ -35,6 +40,12 @@ class DirectoryPass:
         if left_s > 0:
             self.next_look_s = min(self.next_look_s, left_s)
         return left_s <= 0
+
+    def remove(self, file: ListedFile, item_id: int) -> None:
+        """Removes a file that has been stored, after copying it to `move_to`."""
+        if self.folder.move_to:
+            require_mounted(self.runtime.config, self.folder.move_to)
+        self.directory.remove(file.entry, self.folder.move_to, str(item_id))
 
     def is_open(self, file: ListedFile) -> bool:
         """Whether a writer is known to have it open."""

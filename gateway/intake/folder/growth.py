@@ -14,6 +14,8 @@ _UNFILLED_SHARE = 0.2
 _PDF_END = re.compile(rb"startxref\s+(\d{1,12})\s+%%EOF\s*$")
 _PDF_INDEX = re.compile(rb"\s?xref\s|(?<=\s)\d+ \d+ obj\s*<<[^>]*/XRef")
 _BLOCKS = 256
+_SMALLEST_PAGE_BYTES = 2000
+"""A reprint with a corrected name is longer by less."""
 _PATCHED_BLOCKS = 3
 """Adding a page rewrites a pointer to it, or an index that may span two blocks."""
 
@@ -26,6 +28,22 @@ def is_unfilled(data: bytes) -> bool:
 def may_grow(data: bytes) -> bool:
     found = format_of(data)
     return bool(found and found.name in _APPENDABLE) or _ends_in_zeros(data, _SECTOR_BYTES)
+
+
+def has_more_pages(earlier: bytes, data: bytes) -> bool:
+    """Whether `data` is that PDF or TIFF with more in it. This must hold however long ago it was stored."""
+    found = format_of(earlier)
+    if not found or found.name not in _APPENDABLE or is_unfilled(earlier):
+        return False
+    # Two cut-off files may have nothing but their scanner's header.
+    is_longer = _SMALLEST_PAGE_BYTES <= len(earlier) <= len(data) - _SMALLEST_PAGE_BYTES
+    return is_longer and Outline.of(earlier).is_continued_by(data)
+
+
+def lacks_its_beginning(data: bytes) -> bool:
+    """Whether it ends as a PDF does, but cannot be all of one."""
+    ends_as_pdf = _PDF_END.search(data[-_SECTOR_BYTES:]) is not None
+    return ends_as_pdf and (data.startswith(b"\0") or joined(b"", data) is None)
 
 
 def joined(earlier: bytes, rest: bytes) -> bytes | None:

@@ -34,7 +34,7 @@ def clear_away(this_pass: DirectoryPass, file: ListedFile, last: LastScan | None
 
     Scanners use names again, so a stray sidecar could give the next scan the wrong patient.
     """
-    folder, directory = this_pass.folder, this_pass.directory
+    folder = this_pass.folder
     file.has_had_scan |= last is not None
     if last and file.role in SIDECARS:
         is_done_with = file.used is not None or not last.had_sidecar
@@ -46,11 +46,16 @@ def clear_away(this_pass: DirectoryPass, file: ListedFile, last: LastScan | None
     wait_s = settle_s if is_done_with else linger_s(folder)
     if not this_pass.has_waited(since, wait_s) or this_pass.is_open(file):
         return None
-    if file.used or (last and file.role is Role.COMPANION):
-        item_id = file.used[1] if file.used else last and last.item_id
-        directory.remove(file.entry, folder.move_to, str(item_id))
+    item_id = None
+    if file.used:
+        item_id = file.used[1]
+    elif last and file.role is Role.COMPANION:
+        item_id = last.item_id
+    if item_id:
+        if this_pass.can_remove:
+            this_pass.remove(file, item_id)
         return None
-    place = directory.refuse(file.entry)
+    place = this_pass.directory.refuse(file.entry)
     what = "sidecar" if file.role in SIDECARS else "companion"
     this_pass.runtime.metrics.refused.labels("folder", f"{what}_without_scan").inc()
     log.warning(

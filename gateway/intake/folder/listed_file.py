@@ -3,6 +3,7 @@
 import fnmatch
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import Enum, auto
 
 from gateway.config.folders import Folder
@@ -20,6 +21,7 @@ from pipeline.sources.formats import (
     holds_signal,
     looks_complete,
 )
+from storage.base import now
 
 
 class Role(Enum):
@@ -53,7 +55,7 @@ class Taken:
     """How long it must lie unchanged before it is removed."""
 
 
-@dataclass
+@dataclass(eq=False)
 class ListedFile:
     """Stands for one state of the file: a change makes a new one."""
 
@@ -62,18 +64,28 @@ class ListedFile:
     since: float
     """When it was first listed as it is now."""
     first_seen: float
+    arrived_at: datetime = field(default_factory=now)
+    goes_ahead: bool = False
+    """It came amid a heap, but seems to be no part of it."""
+    is_scan: bool = False
+    """It is to be taken in, whatever its role."""
+    tried_at: float = 0
+    is_unexamined: bool = False
+    """A cart's XML that may yet turn out to be only a header."""
     is_unfinished: bool = False
     taken: Taken | None = None
     earlier: Taken | None = None
     """What was stored under this name before it changed."""
-    beginning: Taken | None = None
-    """The file of this name that was removed shortly before this one appeared."""
+    has_grown: bool = False
+    """Its writer has come back to it once, and so is likely to again."""
     is_busy: bool = False
     compared_at: float = 0
     used: tuple[float, int] | None = None
     """When a sidecar was first used, and for which item."""
     has_had_scan: bool = False
-    has_faulted: bool = False
+    error: Exception | None = None
+    """What its last try ended in."""
+    why_left_behind: str | None = None
     stem: str = field(init=False)
     keys: set[str] = field(init=False)
     """The stems of the files that go with it: scan.json and scan.jpg.json both belong to scan.jpg."""
@@ -88,7 +100,7 @@ def is_named_companion(folder: Folder, name: str) -> bool:
     return any(fnmatch.fnmatchcase(name.casefold(), each.casefold()) for each in folder.companion_patterns)
 
 
-def role_of(folder: Folder, limits: Limits, directory: Directory, entry: Entry) -> Role:
+def role_of(folder: Folder, directory: Directory, entry: Entry) -> Role:
     """Content that can be read makes a scan whatever its ending: a picture, or a cart's XML."""
     name = entry.name.lower()
     suffix = name[name.rfind(".") :] if "." in name else ""
@@ -106,11 +118,17 @@ def role_of(folder: Folder, limits: Limits, directory: Directory, entry: Entry) 
         by_name = Role.UNKNOWN
     found = content_of(directory, entry)
     if found and by_name is Role.SIDECAR and ".xml" in found.suffixes:
-        data = _read(directory, entry, limits.max_file_bytes)
-        is_header = found.refusal or (looks_complete(data, limits) and not holds_signal(data))
-        return Role.CART_HEADER if is_header else Role.CART_XML
+        return Role.CART_HEADER if found.refusal else Role.CART_XML
     # What is known only to be refused may be a scan's companion, such as the text that OCR made of it.
     return Role.SCAN if found and not found.refusal else by_name
+
+
+def examine(file: ListedFile, limits: Limits, directory: Directory) -> None:
+    """Tells a cart's XML from a mere header. That takes the whole file, so a heap has it done in turns."""
+    data = _read(directory, file.entry, limits.max_file_bytes)
+    if looks_complete(data, limits) and not holds_signal(data):
+        file.role = Role.CART_HEADER
+    file.is_unexamined = False
 
 
 def content_of(directory: Directory, entry: Entry) -> SourceFormat | None:

@@ -13,7 +13,9 @@ NO_SIDECAR = Claim(sidecar.SOURCE, problem="The sidecar that this folder require
 
 def read_sidecars(this_pass: DirectoryPass, sidecars: list[ListedFile]) -> list[Claim] | None:
     """None while one may yet be finished."""
-    folder, gateway, claims = this_pass.folder, this_pass.runtime.gateway, []
+    folder = this_pass.folder
+    gateway = this_pass.runtime.gateway
+    claims = []
     for file in sidecars:
         is_cart = file.role is Role.CART_XML
         limit = gateway.config.limits.max_file_bytes if is_cart else sidecar.MAX_BYTES + 1

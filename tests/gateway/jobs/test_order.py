@@ -86,7 +86,7 @@ def test_a_file_behind_a_zip_file_waits_for_few(queue):
             archive.writestr(f"{number}.png", picture() + b" member%d 1" % number)
     receive(queue.rig.gateway, packed.getvalue(), Arrival("dicom", "ward", "heap.zip"))
     queue.add("stemi")
-    assert queue.work(4) == ["member0", "member1", "member2", "stemi"]
+    assert queue.work(2) == ["member0", "stemi"]
 
 
 def test_a_heap_is_read_although_new_files_never_stop(queue):

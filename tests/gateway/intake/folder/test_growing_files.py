@@ -8,7 +8,7 @@ import pytest
 from PIL import TiffImagePlugin
 
 from gateway.intake.folder.fs_events import FolderEvents
-from gateway.intake.folder.mounts import Mount
+from gateway.runtime.mounts import Mount
 from tests.gateway.samples import ecg_file, picture
 from tests.gateway.waiting import until
 
@@ -62,8 +62,9 @@ def test_without_the_right_to_a_lease_events_tell_a_writer_from_a_reader(tmp_pat
     until(lambda: not events.has_writer(path))
 
 
+@pytest.mark.parametrize("restart", [False, True])
 @pytest.mark.parametrize("kind", ["PDF", "TIFF"])
-def test_a_writer_that_closes_between_pages_finds_its_file_and_keeps_its_sidecars_patient(scanner, kind):
+def test_a_writer_that_closes_between_pages_finds_its_file_and_keeps_its_patient(scanner, kind, restart):
     scan = scanner()
     path = scan.rig.drop / f"scan.{kind}"
     noise().save(path)
@@ -71,6 +72,8 @@ def test_a_writer_that_closes_between_pages_finds_its_file_and_keeps_its_sidecar
     for count in (1, 2):
         assert len(scan.after(1)) == len(scan.after(45)) == count
         add_page(path, kind)
+        if restart:
+            scan.restart()
     whole = path.read_bytes()
     scan.after(61)
     assert (scan.originals()[-1], scan.claimed(), scan.left()) == (whole, [["T1"]] * 3, [])
@@ -84,25 +87,47 @@ def add_page(path, kind):
         noise().save(file, "TIFF")
 
 
+@pytest.mark.parametrize("restart", [False, True])
 @pytest.mark.parametrize("at_offset", [False, True])
-def test_a_page_that_is_added_after_the_file_has_gone_is_joined_to_it(scanner, at_offset):
+def test_a_page_that_is_added_after_the_file_has_gone_is_joined_to_it(scanner, at_offset, restart):
     scan, (first, rest) = scanner(), page_by_page()
     path = scan.rig.drop / "T1_a.pdf"
     path.write_bytes(first)
+    path.with_suffix(".json").write_text('{"mrn": "T1"}')
     assert (scan.after(600), scan.left()) == (["T1_a.pdf"], [])
+    if restart:
+        scan.restart()
     path.write_bytes(bytes(len(first)) + rest if at_offset else rest)
+    scan.after(1)
+    if restart:
+        scan.restart()
     scan.after(61)
     assert (scan.originals(), scan.left()) == ([first, first + rest], [])
+    assert scan.claimed() == [["T1", "T1"]] * 2
 
 
-@pytest.mark.parametrize("pause_s", [5, 100])
-def test_another_scan_under_the_same_name_never_inherits_the_patient(scanner, pause_s):
+@pytest.mark.parametrize("first", [b"", bytes(9000), b"%PDF-1.4"], ids=["empty", "zeros", "header"])
+def test_an_old_file_with_nothing_in_it_gives_no_later_scan_its_patient(scanner, first):
+    scan = scanner()
+    (scan.rig.drop / "scan.pdf").write_bytes(first)
+    (scan.rig.drop / "scan.json").write_text('{"mrn": "T1"}')
+    scan.after(400)
+    scan.restart()
+    noise().save(scan.rig.drop / "scan.pdf")
+    scan.after(10)
+    assert scan.claimed() == [["T1"], []]
+
+
+@pytest.mark.parametrize(("pause_s", "restart"), [(5, False), (100, False), (5, True)])
+def test_another_scan_under_the_same_name_never_inherits_the_patient(scanner, pause_s, restart):
     scan = scanner()
     path = scan.rig.drop / "scan.pdf"
     noise().save(path)
     (scan.rig.drop / "scan.json").write_text('{"mrn": "T1"}')
     scan.after(pause_s)
     path.write_bytes(b"".join(page_by_page()))
+    if restart:
+        scan.restart()
     scan.after(pause_s)
     (scan.rig.drop / "next.pdf").write_bytes(page_by_page()[0])
     (scan.rig.drop / "next.json").write_text('{"mrn": "T2"}')

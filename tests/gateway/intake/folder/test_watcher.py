@@ -83,10 +83,13 @@ def test_a_sidecar_is_waited_for_and_goes_with_its_scan(scanner):
     assert scan.rig.ecg().patient.identifier == "T1"
 
 
-def test_a_late_sidecar_is_never_given_to_the_next_scan_of_that_name(scanner):
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_late_sidecar_is_never_given_to_the_next_scan_of_that_name(scanner, restart):
     scan = scanner()
     (scan.rig.drop / "scan.dcm").write_bytes(ecg_file())
     scan.after(1)
+    if restart:
+        scan.restart()
     (scan.rig.drop / "scan.json").write_text('{"mrn": "T1"}')
     scan.after(1)
     (scan.rig.drop / "scan.dcm").write_bytes(ecg_file())
@@ -233,6 +236,8 @@ def test_what_may_be_an_ecg_is_not_left_behind_in_silence(scanner, name, content
     scan = scanner()
     (scan.rig.drop / name).write_bytes(content)
     assert (scan.after(60), scan.problems()) == ([], {})
+    assert scan.after(600) == [] and words in scan.problems()["left_behind"]
+    scan.restart()
     assert scan.after(600) == [] and words in scan.problems()["left_behind"]
     (scan.rig.drop / scan.left()[0]).unlink()
     assert (scan.after(1), scan.problems()) == ([], {})
