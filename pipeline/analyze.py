@@ -1,7 +1,7 @@
 """A file or a picture in, one result for each ECG out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -9,11 +9,14 @@ import numpy as np
 import threadpoolctl
 import torch
 
-from pipeline.cart_text.ocr import header_reader, with_cart_reading
+from pipeline.cart_text.page_header import read_header
+from pipeline.cart_text.recognizer import recognizer
+from pipeline.cart_text.to_recording import with_header
+from pipeline.cart_text.wording import SiteWords, Wording, wording_with
 from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
 from pipeline.digitize.layout.lead_ends import end_network
-from pipeline.digitize.stages import digitize
+from pipeline.digitize.stages import analyze_page, read_page
 from pipeline.digitize.trace.overlaps import overlap_network
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
@@ -22,11 +25,42 @@ from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
+from pipeline.printed_header import PrintedHeader
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
+from pipeline.signal_checks import checked_reading
 from pipeline.sources import files_in, read_source
 from pipeline.stopwatch import Stopwatch
 from pipeline.triage import interpret
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """How the pages of one file are read."""
+
+    method: str
+    hints: Hints
+    wording: Wording
+    on_page: Callable[[Page], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+
+    def read(
+        self, part: Page | Recording | UnreadableError, stopwatch: Stopwatch
+    ) -> tuple[Reading, PrintedHeader | None]:
+        """Raises NoEcgError for a page that holds no ECG."""
+        if isinstance(part, UnreadableError):
+            return Reading("unreadable", str(part)), None
+        if isinstance(part, Recording):
+            return digital_reading(part), None
+        if self.on_page:
+            self.on_page(part)
+        analysis = analyze_page(part, self.hints, stopwatch)
+        reading = checked_reading(read_page(analysis, self.hints, tracer_for(self.method), stopwatch))
+        with stopwatch("header"):
+            return reading, read_header(part, analysis, self.wording)
 
 
 def analyze_file(
@@ -38,6 +72,7 @@ def analyze_file(
     hints: Hints | None = None,
     pages: Sequence[int] | None = None,
     limits: Limits | None = None,
+    header_words: SiteWords | None = None,
     on_page: Callable[[Page], None] | None = None,
 ) -> list[EcgResult]:
     """Reads and triages every ECG in a file.
@@ -45,12 +80,13 @@ def analyze_file(
     Args:
         path: An image, a PDF, a DICOM object, a digital recording, or a ZIP file of these.
             Its content decides, not its name.
-        age_years: The patient's age. It goes before one in the file, as does `sex`.
+        age_years: The patient's age. It goes before one in the file or on the page, as does `sex`.
         sex: "male" or "female". Where age or sex is unknown, the lower ST limits apply.
         method: "default", or one of the published tracers "mishra", "lewis", "baydoun" and "wang".
         hints: A person's corrections to the layout, scale or rotation of every page.
         pages: Only these page numbers, from 1. All pages by default.
         limits: Bounds on the file's bytes, pixels and pages. `Limits()` by default.
+        header_words: Further labels and month names for the printed header, as in `[identity.header_words]`.
         on_page: Called with each decoded page before it is digitized.
 
     Returns:
@@ -69,6 +105,7 @@ def analyze_file(
             hints=hints,
             pages=pages,
             limits=limits,
+            header_words=header_words,
             on_page=on_page,
         )
     )
@@ -84,12 +121,14 @@ def iter_results(
     hints: Hints | None = None,
     pages: Sequence[int] | None = None,
     limits: Limits | None = None,
+    header_words: SiteWords | None = None,
     on_page: Callable[[Page], None] | None = None,
 ) -> Iterator[EcgResult]:
     """As `analyze_file`, one ECG at a time, so that a long file needs no more memory than a short one."""
     limits = limits or Limits()
+    reader = _Reader(method, hints or Hints(), wording_with(header_words), on_page)
     for name, file in files_in(Path(path), limits):
-        for result in _read(name, read_source(file, limits, pages), method, hints, on_page):
+        for result in _read(name, read_source(file, limits, pages), reader):
             yield triaged(result, age_years=age_years, sex=sex)
 
 
@@ -116,7 +155,8 @@ def analyze_image(
     if image.dtype != np.uint8 or not image.size or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
         raise ValueError(f"expected a grey or RGB uint8 array, not {image.dtype} {image.shape}")
     page = Page(cv2.cvtColor(image, cv2.COLOR_GRAY2RGB) if image.ndim == 2 else image)
-    return triaged(next(_read("image", [page], method, hints, None)), age_years=age_years, sex=sex)
+    reader = _Reader(method, hints or Hints(), wording_with())
+    return triaged(next(_read("image", [page], reader)), age_years=age_years, sex=sex)
 
 
 def triaged(result: EcgResult, *, age_years: float | None = None, sex: Sex | None = None) -> EcgResult:
@@ -144,6 +184,7 @@ def warm_up() -> None:
     text_network()
     overlap_network()
     end_network()
+    recognizer()
     # Triage loads its networks as it first needs them.
     beats_mv = np.tile(
         np.sin(np.arange(5 * RATE_HZ, dtype=np.float32) * np.pi / RATE_HZ) ** 200, (len(LEADS), 1)
@@ -158,7 +199,10 @@ def unreadable_result(source: str, reason: str) -> EcgResult:
 
 
 def digital_reading(recording: Recording) -> Reading:
-    quality = {name: float(name not in recording.doubtful_leads) for name in recording.leads_read}
+    quality = {
+        name: float(name not in recording.doubtful_leads)
+        for name in (*recording.leads_read, *recording.added_mv)
+    }
     if not quality and not recording.unnamed_mv:
         return Reading("unreadable", "The recording holds none of the twelve standard leads.")
     reason = None
@@ -171,35 +215,33 @@ def digital_reading(recording: Recording) -> Reading:
     return Reading("partial" if reason else "ok", reason, recording, lead_quality=quality)
 
 
-def _read(
-    source: str,
-    parts: Iterable[Page | Recording],
-    method: str,
-    hints: Hints | None,
-    on_page: Callable[[Page], None] | None,
-) -> Iterator[EcgResult]:
+def _read(source: str, parts: Iterable[Page | Recording], reader: _Reader) -> Iterator[EcgResult]:
     """At least one result, not yet triaged. Each is held back until the next page shows that it is whole."""
-    if method not in METHODS:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    blank = replace(unreadable_result(source, "The file has no such page."), method=method)
-    held, skipped = None, 0
+    blank = replace(unreadable_result(source, "The file has no such page."), method=reader.method)
+    held = None
+    skipped = 0
+    last_skipped = None
     for part, stopwatch in _decoded(parts):
         pages = (part.number,) if isinstance(part, Page) else ()
         try:
-            reading = _reading(part, method, hints, on_page, stopwatch)
+            reading, header = reader.read(part, stopwatch)
         except NoEcgError as error:
-            blank, skipped = (
-                replace(blank, reading=Reading("unreadable", str(error)), pages=pages),
-                skipped + 1,
-            )
+            blank = replace(blank, reading=Reading("unreadable", str(error)), pages=pages)
+            skipped += 1
+            last_skipped = part
             continue
-        result = replace(blank, reading=reading, pages=pages, timings_s=stopwatch.seconds)
+        result = replace(blank, reading=reading, header=header, pages=pages, timings_s=stopwatch.seconds)
         if held and (whole := _joined(held, result)):
             result = whole
         elif held:
-            yield replace(held, skipped_pages=skipped)
+            yield with_header(replace(held, skipped_pages=skipped))
         held = result
-    yield replace(held, skipped_pages=skipped) if held else replace(blank, skipped_pages=max(skipped - 1, 0))
+    if held:
+        yield with_header(replace(held, skipped_pages=skipped))
+        return
+    # The page stands for the file now, and may be another patient's letter.
+    header = read_header(last_skipped, None, reader.wording) if isinstance(last_skipped, Page) else None
+    yield replace(blank, header=header, skipped_pages=max(skipped - 1, 0))
 
 
 def _decoded(
@@ -220,25 +262,6 @@ def _decoded(
         yield part, stopwatch
 
 
-def _reading(
-    part: Page | Recording | UnreadableError,
-    method: str,
-    hints: Hints | None,
-    on_page: Callable[[Page], None] | None,
-    stopwatch: Stopwatch,
-) -> Reading:
-    if isinstance(part, UnreadableError):
-        return Reading("unreadable", str(part))
-    if isinstance(part, Recording):
-        return digital_reading(part)
-    if on_page:
-        on_page(part)
-    with header_reader(part) as reader:
-        reading = digitize(part, hints, tracer_for(method), stopwatch.seconds)
-        with stopwatch("print"):
-            return with_cart_reading(reading, part, reader)
-
-
 def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:
     if (
         not second.pages
@@ -249,4 +272,5 @@ def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:
     timings_s = {
         stage: seconds + first.timings_s.get(stage, 0) for stage, seconds in second.timings_s.items()
     }
-    return replace(first, reading=whole, pages=first.pages + second.pages, timings_s=timings_s)
+    header = first.header and second.header and first.header + second.header
+    return replace(first, reading=whole, header=header, pages=first.pages + second.pages, timings_s=timings_s)

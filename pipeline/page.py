@@ -26,6 +26,8 @@ class Word:
     text: str
     box_px: tuple[float, float, float, float]
     """Left, top, right, bottom."""
+    is_visible: bool = True
+    """False for the text that a scanner lays over its picture, to make it searchable."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Literal
 from pipeline.interpretation import Interpretation
 from pipeline.options import LeadBox
 from pipeline.page import Image, Points
+from pipeline.printed_header import PrintedHeader
 from pipeline.recording import Recording
 
 Status = Literal["ok", "partial", "unreadable"]
@@ -120,3 +121,5 @@ class EcgResult:
     """Which of `pipeline.options.METHODS` traced the page."""
     timings_s: Mapping[str, float] = field(default_factory=dict)
     """Seconds spent in each stage. They vary from run to run, so result.json leaves them out."""
+    header: PrintedHeader | None = None
+    """What is printed on its pages, the patient's name and ID among it. None for a digital recording."""

@@ -1,123 +1,158 @@
-"""What the cart printed on a page: a PDF's own text, or the header as Tesseract reads it, if installed."""
+"""Reads the lines of text on a page, whichever way they run."""
 
-import logging
-import os
-import shutil
-import subprocess
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, closing, nullcontext, suppress
-from dataclasses import replace
-from itertools import pairwise
-from weakref import WeakKeyDictionary
+import re
+from dataclasses import dataclass
 
 import cv2
+import numpy as np
 
-from pipeline.cart_text.phrases import critical_phrases, printed_rate_bpm
-from pipeline.page import Image, Page, Word
-from pipeline.result import Reading, TracedPage
+from pipeline.cart_text.bands import MAP_STEP_PX, Band
+from pipeline.cart_text.canvas import Canvas
+from pipeline.cart_text.dates import with_digits
+from pipeline.cart_text.lines import TextLine
+from pipeline.cart_text.recognizer import recognizer
+from pipeline.cart_text.turned_text import turned_bands, unread_areas
+from pipeline.cart_text.wording import folded
+from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.page import Image
+from pipeline.printed_header import LEGIBLE, SURE
 
-log = logging.getLogger(__name__)
-
-_TIMEOUT_S = 20
-_OCR_PX_PER_MM = 8
-_LEAST_HEADER_MM = 2
-# Shares of the page's height. Carts print their text above the traces, a little of it among the first row.
-_MOST_HEADER, _INTO_FIRST_ROW = 0.4, 0.03
-_FAILED = "the print on a page was not read: tesseract failed (%s)"
-_header_texts: WeakKeyDictionary[TracedPage, str] = WeakKeyDictionary()
-
-
-class HeaderReader:
-    """Tesseract, started ahead of need: it loads its model, most of its time, while the page is traced."""
-
-    def __init__(self) -> None:
-        self.process: subprocess.Popen[bytes] | None = None
-        if program := shutil.which("tesseract"):
-            try:
-                self.process = subprocess.Popen(
-                    [program, "stdin", "stdout", "--psm", "11", "-c", "tessedit_do_invert=0"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env={**os.environ, "OMP_THREAD_LIMIT": "1"},
-                )
-            except OSError as error:
-                log.warning(_FAILED, type(error).__name__)
-
-    def read(self, picture: Image) -> str:
-        """Once only. Empty if Tesseract is missing or fails."""
-        if self.process is None:
-            return ""
-        try:
-            output, _ = self.process.communicate(cv2.imencode(".pgm", picture)[1].tobytes(), _TIMEOUT_S)
-        except (subprocess.SubprocessError, OSError) as error:
-            log.warning(_FAILED, type(error).__name__)
-            return ""
-        if self.process.returncode:
-            log.warning(_FAILED, f"status {self.process.returncode}")
-            return ""
-        return output.decode(errors="replace")
-
-    def close(self) -> None:
-        if self.process:
-            with suppress(BrokenPipeError), self.process:
-                self.process.kill()
+_MOST_LENGTH_MM = 4000
+"""Bounds the time spent on a page full of text. The fullest headers have a third of this."""
+_CLEAR = 0.93
+"""The mean confidence from which a line is surely the right way up."""
+_SETTLED = 0.95
+_LONGEST_NAME = 40
+_LEAST_SIGNS_TO_TURN = 5
+_NUMBER = re.compile(
+    r"\d{4,}|\d\d?[:.]\d\d(?:[:.]\d\d)?(?![\d~-])|\d\d?[-/.]\d\d?[-/.]\d+|\d\d?(?=[- ]?[A-Za-z]{3}[- ]?\d)"
+)
+"""An ID, a time of day or a date. The cart's measurements are not worth a second look."""
 
 
-def header_reader(page: Page) -> AbstractContextManager[HeaderReader | None]:
-    return nullcontext() if _is_typeset(page) else closing(HeaderReader())
+@dataclass(frozen=True)
+class _Look:
+    """How a line is shown to the recognizer."""
+
+    rows: int
+    capital_rows: float
+    stretch: float
 
 
-def _is_typeset(page: Page) -> bool:
-    return bool(page.words and page.strokes)
+_QUICK = _Look(24, 15, 1.15)
+"""A third of the cost of the size that the network was trained at, and as good on most print."""
+_CLOSER = (_Look(32, 20, 1.1), _Look(48, 28, 1))
 
 
-def with_cart_reading(reading: Reading, page: Page, reader: HeaderReader | None = None) -> Reading:
-    """Keeps only the rate and the critical phrases: the rest of a header names the patient."""
-    if reading.recording is None or reading.sheet is None:
-        return reading
-    text = text_of(page.words) if page.words else ""
-    if not _is_typeset(page):
-        text += "\n" + header_text(reading.sheet, reader)
-    phrases = tuple(dict.fromkeys(phrase for _, phrase in critical_phrases(text)))
-    recording = replace(reading.recording, cart_statements=phrases, cart_rate_bpm=printed_rate_bpm(text))
-    return replace(reading, recording=recording)
+def read_lines(canvas: Canvas, bands: list[Band], known_ink: Image) -> list[TextLine]:
+    """Reads the bands, and then any turned text in the ink that they and the mask `known_ink` leave."""
+    bands = _within_budget(bands)
+    upright = {band: _read(canvas, band) for band in bands}
+    explained = known_ink.copy()
+    for band, line in upright.items():
+        if line.mean_confidence >= _CLEAR:
+            paint(explained, band)
+    turned: dict[Band, TextLine] = {}
+    for area in unread_areas(canvas, explained):
+        turned |= _turned_lines(canvas, area, upright)
+    covered = np.zeros_like(explained)
+    for band in turned:
+        paint(covered, band)
+    kept = [line for band, line in upright.items() if not is_painted(covered, band)]
+    return [line for line in (*kept, *turned.values()) if line.mean_confidence >= LEGIBLE]
 
 
-def text_of(words: Sequence[Word]) -> str:
-    """Words that stand apart go on separate lines, as OCR gives them."""
-    text = words[0].text
-    for before, word in pairwise(words):
-        _, top, right, bottom = before.box_px
-        left, word_top, _, word_bottom = word.box_px
-        is_near = abs(left - right) < bottom - top and word_top < bottom and word_bottom > top
-        text += (" " if is_near else "\n") + word.text
-    return text
+def paint(mask: Image, band: Band) -> None:
+    """Marks a line in a mask of the size of the map of text."""
+    outline = band.outline_px(margin=0.5) / MAP_STEP_PX
+    cv2.fillConvexPoly(mask, outline.round().astype(np.int32), 1)
 
 
-def header_text(page: TracedPage, reader: HeaderReader | None = None) -> str:
-    """Empty if Tesseract is missing or fails. It is kept with the page, for the check of the printed ID."""
-    if page not in _header_texts:
-        header = _header(page)
-        with closing(reader or HeaderReader()) as reader:
-            _header_texts[page] = "" if header is None else reader.read(header)
-    return _header_texts[page]
+def is_painted(mask: Image, band: Band) -> bool:
+    """Whether most of a line lies on the marks."""
+    along = np.linspace(-0.45, 0.45, 9)[:, None] * band.length_px * band.direction
+    points = ((band.middle_px + along) / MAP_STEP_PX).astype(int).clip(0, np.array(mask.shape[::-1]) - 1)
+    return bool(mask[points[:, 1], points[:, 0]].mean() > 0.6)
 
 
-def _header(page: TracedPage) -> Image | None:
-    if not page.traces:
-        return None
-    share = min(_MOST_HEADER, min(trace.box.top for trace in page.traces) + _INTO_FIRST_ROW)
-    height = int(page.image.shape[0] * share)
-    if height < _LEAST_HEADER_MM * _OCR_PX_PER_MM:
-        return None
-    scale = min(2, _OCR_PX_PER_MM / (page.px_per_mm or _OCR_PX_PER_MM))
-    return cv2.resize(
-        without_grid(page.image[:height]), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA
+def _within_budget(bands: list[Band]) -> list[Band]:
+    """From the top, where a letter names its patient."""
+    bands = sorted(bands, key=lambda band: band.middle_px[1])
+    lengths_mm = np.cumsum([band.length_px for band in bands]) / PX_PER_MM
+    return bands[: np.searchsorted(lengths_mm, _MOST_LENGTH_MM)]
+
+
+def _turned_lines(
+    canvas: Canvas, area: tuple[slice, slice], upright: dict[Band, TextLine]
+) -> dict[Band, TextLine]:
+    """The lines of a sticker that lies on its side or its head. Each way up is tried on its longest line."""
+    rows, columns = area
+    poorly_read = [
+        band
+        for band, line in upright.items()
+        if line.mean_confidence < _CLEAR
+        and columns.start <= band.middle_px[0] < columns.stop
+        and rows.start <= band.middle_px[1] < rows.stop
+    ]
+    sideways = turned_bands(canvas, area)
+    ways_up = (sideways, _reversed(sideways), _reversed(poorly_read))
+    trials = [(_read_longest(canvas, bands), bands) for bands in ways_up if bands]
+    confidence, bands = max(trials, key=lambda trial: trial[0], default=(0, []))
+    if confidence < _CLEAR:
+        return {}
+    lines = {band: _read(canvas, band) for band in bands}
+    return {
+        band: line for band, line in lines.items() if len(line.text) > 2 and line.mean_confidence > SURE - 0.1
+    }
+
+
+def _reversed(bands: list[Band]) -> list[Band]:
+    return [band.reversed() for band in bands]
+
+
+def _read_longest(canvas: Canvas, bands: list[Band]) -> float:
+    """The confidence of the better of the two longest lines, since one may be a barcode."""
+    longest = sorted(bands, key=lambda band: -band.length_px / band.height_px)[:2]
+    lines = (_look_at(canvas, band.middle_part(12), _QUICK) for band in longest)
+    return max((line.mean_confidence for line in lines if len(line.text) >= _LEAST_SIGNS_TO_TURN), default=0)
+
+
+def _read(canvas: Canvas, band: Band) -> TextLine:
+    """Looks again, more closely, at a line whose numbers or name are in doubt. Two like readings win."""
+    readings = [_look_at(canvas, band, _QUICK)]
+    if _key_confidence(readings[0]) >= _SETTLED or readings[0].mean_confidence < LEGIBLE:
+        return readings[0]
+    for look in _CLOSER:
+        readings.append(_look_at(canvas, band, look))
+        agreeing = [each for each in readings if _key_text(each) == _key_text(readings[-1])]
+        if len(agreeing) > 1:
+            return max(agreeing, key=_key_confidence)
+    return max(readings, key=_key_confidence)
+
+
+def _key_text(line: TextLine) -> str:
+    """What two readings must have in common: the digits of a line with a number, or else its letters."""
+    signs = r"\d" if _NUMBER.search(line.text) else "[a-z]"
+    return "".join(re.findall(signs, with_digits(folded(line.text))))
+
+
+def _key_confidence(line: TextLine) -> float:
+    """The lowest confidence in what may identify: a number, or a short line with a comma."""
+    numbers = [line.part(*match.span()).weakest for match in _NUMBER.finditer(line.text)]
+    if numbers:
+        return min(numbers)
+    may_be_name = "," in line.text and len(line.text) < _LONGEST_NAME
+    return line.weakest if may_be_name else min(1, line.mean_confidence + 1 - SURE)
+
+
+def _look_at(canvas: Canvas, band: Band, look: _Look) -> TextLine:
+    picture, to_canvas = band.cut(canvas.image, look.rows, look.capital_rows, look.stretch)
+    signs = recognizer().read(picture)
+    in_picture = np.array([(sign.x_px, look.rows / 2, 1) for sign in signs]).reshape(-1, 3)
+    return TextLine(
+        "".join(sign.text for sign in signs),
+        np.array([sign.confidence for sign in signs]),
+        (in_picture @ to_canvas.T - canvas.origin_px) / PX_PER_MM,
+        band.height_px / PX_PER_MM,
+        band.direction,
     )
-
-
-def without_grid(image: Image) -> Image:
-    """In the brightest channel a coloured grid is as light as the paper."""
-    red, green, blue = cv2.split(image)
-    return cv2.max(cv2.max(red, green), blue)

@@ -40,6 +40,11 @@ class PageAnalysis:
         return _turned(self.straightened.image, self.rotation_deg)
 
     @property
+    def from_source(self) -> Matrix:
+        """The homography from the received picture to the upright page."""
+        return _turning(self.straightened.image.shape, self.rotation_deg) @ self.straightened.from_source
+
+    @property
     def names_score(self) -> float:
         return max(self.arrangement.score, 0) if self.arrangement else 0
 

@@ -1,5 +1,7 @@
 """The text that a PDF page holds as text, word by word."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
@@ -11,20 +13,31 @@ from pipeline.sources.pdf_content import Matrix
 _WORD_GAP_LETTERS = 1.5
 
 
+class _Character(NamedTuple):
+    text: str
+    box: tuple[float, ...]
+    is_visible: bool
+
+
 def page_words(page: pdfium.PdfPage, to_px: Matrix) -> tuple[Word, ...]:
     text_page = page.get_textpage()
-    words: list[list[tuple[str, tuple[float, ...]]]] = [[]]
+    words: list[list[_Character]] = [[]]
     for index in range(text_page.count_chars()):
         character = chr(min(raw.FPDFText_GetUnicode(text_page, index), 0x10FFFF))
         if character.isspace() or not character.isprintable():
             words.append([])
             continue
         box = text_page.get_charbox(index)
-        if words[-1] and _far_apart(words[-1][-1][1], box):
+        if words[-1] and _far_apart(words[-1][-1].box, box):
             words.append([])
-        words[-1].append((character, box))
+        words[-1].append(_Character(character, box, _is_visible(text_page, index)))
     text_page.close()
     return tuple(_word(characters, to_px) for characters in words if characters)
+
+
+def _is_visible(text_page: pdfium.PdfTextPage, index: int) -> bool:
+    mode = raw.FPDFTextObj_GetTextRenderMode(raw.FPDFText_GetTextObject(text_page, index))
+    return bool(mode != raw.FPDF_TEXTRENDERMODE_INVISIBLE)
 
 
 def _far_apart(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
@@ -34,7 +47,9 @@ def _far_apart(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
     return gap > _WORD_GAP_LETTERS * size
 
 
-def _word(characters: list[tuple[str, tuple[float, ...]]], to_px: Matrix) -> Word:
-    corners = np.reshape([box for _, box in characters], (-1, 2)) @ to_px[:2] + to_px[2]
+def _word(characters: list[_Character], to_px: Matrix) -> Word:
+    corners = np.reshape([each.box for each in characters], (-1, 2)) @ to_px[:2] + to_px[2]
     (left, top), (right, bottom) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
-    return Word("".join(character for character, _ in characters), (left, top, right, bottom))
+    return Word(
+        "".join(each.text for each in characters), (left, top, right, bottom), characters[0].is_visible
+    )

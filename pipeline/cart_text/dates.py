@@ -1,0 +1,122 @@
+"""Finds dates and times of day in folded text. Where day and month could change places, both are kept."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, time
+from functools import cache
+
+from pipeline.cart_text.wording import Wording
+from pipeline.printed_header import DateOrder
+
+_EARLIEST_YEAR = 1901
+"""Carts print 1900 for a birth date that was not entered."""
+_DAY = r"(?P<day>[0-3]?\d)"
+# OCR may drop the space between a year and an hour.
+_THEN_NO_DIGIT = r"(?:(?![\d]|:\d)|(?=\d\d?:\d\d))"
+_YEAR = rf"(?P<year>(?:19|20)\d\d|\d\d){_THEN_NO_DIGIT}"
+_MARK = r" ?[-/.,] ?"
+_GAP = r"(?: de |[-/., ]{0,3})"
+_HALF = r"[ap]\.? ?m\b\.?"
+_CLOCK = re.compile(
+    rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?(?<!\d)(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
+    rf"(?:(?: ?[:.] ?)?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF}))?"
+)
+_DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
+_COMPACT = r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?!\d)"
+_DIGIT_AS_LETTER = re.compile(r"(?<![a-z])[oil]{1,2}(?=\d)|(?<=\d)[oil]{1,2}(?![a-z])")
+_DIGITS = str.maketrans("oil", "011")
+
+
+@dataclass(frozen=True)
+class FoundDate:
+    start: int
+    stop: int
+    days: dict[DateOrder, date]
+    has_century: bool
+
+
+@dataclass(frozen=True)
+class FoundClock:
+    start: int
+    stop: int
+    clock: time
+
+
+def with_digits(text: str) -> str:
+    """Takes an O or an l beside a digit for the digit that it looks like. The length stays."""
+    return _DIGIT_AS_LETTER.sub(lambda match: match[0].translate(_DIGITS), text)
+
+
+def find_dates(text: str, wording: Wording, *, compact_too: bool = False) -> Iterator[FoundDate]:
+    """In order. Eight digits in a row may as well be an ID, so they count only with `compact_too`."""
+    text = with_digits(text)
+    patterns = [*_patterns(wording.months), *([re.compile(_COMPACT)] if compact_too else [])]
+    matches = sorted((match for each in patterns for match in each.finditer(text)), key=lambda m: m.start())
+    end = 0
+    for match in matches:
+        if match.start() >= end and (days := _days(match.groupdict(), wording)):
+            end = match.end()
+            yield FoundDate(match.start(), end, days, len(match["year"]) == 4)
+
+
+def find_clock(text: str, *, follows_date: bool = False) -> FoundClock | None:
+    """The first time of day. Only after a date is 10.22 one."""
+    text = with_digits(text)
+    if follows_date:
+        text = _DOTTED_CLOCK.sub(r"\1:\2", text, count=1)
+    for match in _CLOCK.finditer(text):
+        hour = int(match["hour"])
+        half = match["half"] or match["half_before"]
+        if half and hour <= 12:
+            hour = hour % 12 + (12 if half.startswith("p") else 0)
+        if hour < 24:
+            return FoundClock(*match.span(), time(hour, int(match["minute"]), int(match["second"] or 0)))
+    return None
+
+
+@cache
+def _patterns(months: str) -> list[re.Pattern[str]]:
+    month = rf"(?P<month>{months})"
+    long_year = r"(?<!\d)(?P<year>(?:19|20)\d\d)"
+    return [
+        re.compile(pattern)
+        for pattern in (
+            rf"{long_year}{_MARK}(?P<month>[01]?\d){_MARK}{_DAY}{_THEN_NO_DIGIT}",
+            rf"{long_year}[-/. ]{month}[-/. ]{_DAY}{_THEN_NO_DIGIT}",
+            rf"(?<!\d){_DAY}(?:st|nd|rd|th|er)?{_GAP}{month}{_GAP}{_YEAR}",
+            rf"(?<![a-z\d]){month}[-/. ]{{0,2}}{_DAY}(?:st|nd|rd|th)?[-/., ]{{1,3}}{_YEAR}",
+            rf"(?<![\dv])(?<!\d[./-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_MARK}{_YEAR}(?![./]\d)",
+            # A faint hyphen is lost more easily than a digit, and a grid line makes a colon of a dot.
+            rf"(?<!\d)(?<!\d:)(?P<first>\d\d)[-/., ](?P<second>\d\d)[-/.,:; ]{long_year}{_THEN_NO_DIGIT}",
+        )
+    ]
+
+
+def _days(parts: dict[str, str], wording: Wording) -> dict[DateOrder, date]:
+    year = _year(parts["year"])
+    readings: dict[DateOrder, tuple[int, int, int]]
+    if "first" in parts:
+        first = int(parts["first"])
+        second = int(parts["second"])
+        readings = {"dmy": (year, second, first), "mdy": (year, first, second)}
+        if len(parts["year"]) == len(parts["first"]) == 2:
+            readings["ymd"] = (_year(parts["first"]), second, int(parts["year"]))
+    else:
+        month = int(parts["month"]) if parts["month"].isdigit() else wording.month_number(parts["month"])
+        readings = {"dmy": (year, month, int(parts["day"]))}
+    days = {}
+    for order, numbers in readings.items():
+        with suppress(ValueError):
+            if numbers[0] >= _EARLIEST_YEAR:
+                days[order] = date(*numbers)
+    return days
+
+
+def _year(digits: str) -> int:
+    """Two digits stand for the latest such year that has begun, here or in any time zone."""
+    if len(digits) == 4:
+        return int(digits)
+    latest = date.fromordinal(date.today().toordinal() + 1).year
+    return latest - (latest - int(digits)) % 100

@@ -1,0 +1,162 @@
+"""Lines of text in, the header's fields out. No template is used: labels and the values' forms decide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from pipeline.cart_text.dates import find_clock, find_dates
+from pipeline.cart_text.figures import measurements_in, settings_in
+from pipeline.cart_text.labelling import NAME_KINDS, UNKNOWN, Entry, columns_in, entries_in
+from pipeline.cart_text.lines import TextLine
+from pipeline.cart_text.names import NamePart, names_from
+from pipeline.cart_text.statements import in_reading_order, statement_columns
+from pipeline.cart_text.values import Values, words
+from pipeline.cart_text.wording import Wording, folded
+from pipeline.printed_header import (
+    DEFAULT_AGES_YEARS,
+    Label,
+    Printed,
+    PrintedDate,
+    PrintedHeader,
+    PrintedNumber,
+    PrintedSex,
+)
+
+_ABOUT_THE_PATIENT = (
+    None,
+    UNKNOWN,
+    *NAME_KINDS,
+    "patient_id",
+    "order_number",
+    "birth_date",
+    "age",
+    "sex",
+    "time",
+)
+_FARTHEST_CLOCK_MM = 40
+
+
+@dataclass
+class _Found:
+    ids: list[Printed] = field(default_factory=list)
+    order_numbers: list[Printed] = field(default_factory=list)
+    name_parts: list[NamePart] = field(default_factory=list)
+    birth_dates: list[PrintedDate] = field(default_factory=list)
+    ages: list[PrintedNumber] = field(default_factory=list)
+    sexes: list[PrintedSex] = field(default_factory=list)
+    times: list[PrintedDate] = field(default_factory=list)
+
+
+def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
+    columns = columns_in(lines, wording)
+    statements = statement_columns(columns, wording)
+    entries = entries_in([column for column in columns if column not in statements], wording)
+    found = _Found()
+    for entry in entries:
+        if entry.value.text and entry.kind not in ("staff", "other_time"):
+            _take_values(found, entry, entries, statements, wording)
+    ages, sexes = _without_defaults(found)
+    return PrintedHeader(
+        tuple(found.ids),
+        tuple(found.order_numbers),
+        tuple(names_from(found.name_parts, wording)),
+        tuple(found.birth_dates),
+        ages,
+        sexes,
+        tuple(found.times),
+        measurements_in(entries),
+        settings_in(lines),
+        tuple(words(line, "none") for line in in_reading_order(statements)),
+    )
+
+
+def _take_values(
+    found: _Found, entry: Entry, entries: Sequence[Entry], statements: Sequence[TextLine], wording: Wording
+) -> None:
+    values = Values(entry, wording)
+    dates = values.dates()
+    if entry.kind == "patient_id":
+        found.ids += values.labelled_number()
+    elif entry.kind == "order_number":
+        found.order_numbers += values.labelled_number()
+    ages = values.ages() if entry.kind in _ABOUT_THE_PATIENT else []
+    found.ages += ages
+    found.sexes += values.sexes()
+    for position, (day, part) in enumerate(dates):
+        if entry.kind == "birth_date" and position == 0:
+            found.birth_dates.append(replace(day, label="own", clock=None))
+        elif not _goes_on_from_another_time(entry, part, entries, statements, wording):
+            _sort_date(found, _with_clock(day, entry, part, entries, wording), entry, has_age=bool(ages))
+    if entry.kind in _ABOUT_THE_PATIENT:
+        label: Label = "unknown" if entry.kind == UNKNOWN else "none"
+        found.ids += values.bare_numbers(label)
+        for position, run in enumerate(values.runs_of_words()):
+            is_the_value = position == 0 and entry.kind in (*NAME_KINDS, UNKNOWN)
+            found.name_parts.append(NamePart(run, entry.kind if is_the_value else None))
+
+
+def _sort_date(found: _Found, day: PrintedDate, entry: Entry, *, has_age: bool) -> None:
+    if entry.kind == "time":
+        found.times.append(replace(day, label="own"))
+    elif day.clock is not None:
+        found.times.append(
+            replace(day, label="unknown" if entry.kind in (UNKNOWN, "uncertain_time") else "none")
+        )
+    elif entry.kind in _ABOUT_THE_PATIENT:
+        found.birth_dates.append(replace(day, label="none" if has_age else "unknown"))
+
+
+def _with_clock(
+    day: PrintedDate, entry: Entry, part: TextLine, entries: Sequence[Entry], wording: Wording
+) -> PrintedDate:
+    """Adds a time of day that stands by itself, beside or below the date or under a label of its own."""
+    if day.clock is not None:
+        return day
+    for other in entries:
+        text = folded(other.value.text)
+        clock = find_clock(text) if other.kind in (None, "time") else None
+        if clock is None or clock.start > 1 or any(find_dates(text, wording)):
+            continue
+        gap_mm = part.gap_to_mm(other.start)
+        is_near = part.is_just_above(other.value) or (gap_mm is not None and gap_mm < _FARTHEST_CLOCK_MM)
+        if is_near or entry.kind == other.kind == "time":
+            confidence = min(day.confidence, other.value.part(clock.start, clock.stop).weakest)
+            return replace(day, clock=clock.clock, confidence=round(confidence, 3))
+    return day
+
+
+def _goes_on_from_another_time(
+    entry: Entry, part: TextLine, entries: Sequence[Entry], statements: Sequence[TextLine], wording: Wording
+) -> bool:
+    """Whether a date without a label ends a sentence about a prior ECG, a confirmation or a fax."""
+    if entry.kind not in (None, UNKNOWN):
+        return False
+    about_other_times = [each.whole for each in entries if each.kind == "other_time"]
+    about_other_times += [
+        line for line in statements if wording.pattern("other_time").search(folded(line.text))
+    ]
+    for line in about_other_times:
+        gap_mm = line.gap_to_mm(part)
+        follows = line.is_just_above(entry.start) or (gap_mm is not None and gap_mm < _FARTHEST_CLOCK_MM)
+        if follows and not any(find_dates(folded(line.text), wording)):
+            return True
+    return False
+
+
+def _without_defaults(found: _Found) -> tuple[tuple[PrintedNumber, ...], tuple[PrintedSex, ...]]:
+    """A default age comes with a default sex. An age that fits the printed birth date is no default."""
+    defaults = [
+        age for age in found.ages if age.value in DEFAULT_AGES_YEARS and not _is_borne_out(age, found)
+    ]
+    if not defaults:
+        return tuple(found.ages), tuple(found.sexes)
+    return (
+        tuple(age for age in found.ages if age not in defaults),
+        tuple(each for each in found.sexes if each.sex != "male"),
+    )
+
+
+def _is_borne_out(age: PrintedNumber, found: _Found) -> bool:
+    years = [day.year for time in found.times for day in time.days.values()] or [date.today().year]
+    born = [day.year for each in found.birth_dates for day in each.days.values()]
+    return any(0 <= year - birth_year - age.value <= 1 for year in years for birth_year in born)

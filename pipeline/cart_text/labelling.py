@@ -1,0 +1,161 @@
+"""Cuts lines into entries: a value with the label before, beside or above it, or text without a label."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from pipeline.cart_text.dates import find_dates
+from pipeline.cart_text.lines import TextLine
+from pipeline.cart_text.wording import Wording, folded
+
+UNKNOWN = "unknown"
+"""The kind of a label that is not in the table."""
+NAME_KINDS = ("name", "family_name", "given_name")
+SEVERAL_FIGURES = {"qt_and_qtc": ("qt_ms", "qtc_ms"), "axes": ("p_axis_deg", "qrs_axis_deg", "t_axis_deg")}
+_UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:")
+_COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
+_DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
+_PUNCTUATION = " :=#;._"
+_FARTHEST_VALUE_MM = 45
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    kind: str | None
+    """The name of its label's list in the table; None for text without a label."""
+    value: TextLine
+    label: TextLine | None = None
+
+    @property
+    def whole(self) -> TextLine:
+        return self.label.followed_by(self.value) if self.label else self.value
+
+    @property
+    def start(self) -> TextLine:
+        return self.label or self.value
+
+
+def columns_in(lines: Sequence[TextLine], wording: Wording) -> list[TextLine]:
+    """The parts of the lines between wide gaps, from the top of the page."""
+    columns = [column for line in lines for column in line.columns() if column.text.strip(" :")]
+    columns = [part for column in columns for part in _cut_before_identity(column, wording)]
+    return sorted(columns, key=lambda column: column.middles_mm[0, 1])
+
+
+def _cut_before_identity(column: TextLine, wording: Wording) -> list[TextLine]:
+    """A sticker may begin right where one of the cart's statements ends."""
+    text = folded(column.text)
+    for start, _, kind in _labels(text, wording):
+        if kind in ("patient_id", "birth_date", *NAME_KINDS) and wording.clinical.search(text[:start]):
+            return [column.part(0, start).stripped(), column.part(start, len(text))]
+    return [column]
+
+
+def entries_in(columns: Sequence[TextLine], wording: Wording) -> list[Entry]:
+    entries = [entry for column in columns for entry in entries_of(column, wording)]
+    for find_value in (_value_beside, _value_below):
+        for entry in list(entries):
+            if entry.label and not entry.value.text:
+                other = find_value(entry.label, entries)
+                if other and other.kind is None and _can_be_value(entry, other.value, wording):
+                    entries[entries.index(entry)] = replace(entry, value=other.value)
+                    entries.remove(other)
+    return [
+        _with_further_columns(entry, entries) if entry.kind in SEVERAL_FIGURES else entry for entry in entries
+    ]
+
+
+def _with_further_columns(entry: Entry, entries: Sequence[Entry]) -> Entry:
+    """For a label whose figures stand in a column each."""
+    while entry.value.text and (other := _value_beside(entry.value, entries)):
+        if other.kind is not None or not re.fullmatch(r"[-/\d ]+", other.value.text):
+            break
+        entry = replace(entry, value=entry.value.followed_by(other.value))
+    return entry
+
+
+def entries_of(column: TextLine, wording: Wording) -> Iterator[Entry]:
+    text = folded(column.text)
+    labels = list(_labels(text, wording))
+    starts = [start for start, _, _ in labels] + [len(text)]
+    if (before := column.part(0, starts[0]).stripped(" :")).text:
+        yield Entry(None, before)
+    for (start, stop, kind), end in zip(labels, starts[1:], strict=True):
+        yield Entry(kind, column.part(stop, end).stripped(_PUNCTUATION), column.part(start, stop))
+
+
+def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
+    """The start, stop and kind of each, in order."""
+    known: list[tuple[int, int, str]] = []
+    for start, stop, kind in wording.labels_in(text):
+        colon = _COLON.match(text, stop)
+        is_within_last = known and start < known[-1][1]
+        if not is_within_last and _is_label(text, start, stop, kind, wording):
+            known.append((start, colon.end() if colon else stop, kind))
+    unknown = [
+        (*match.span(), UNKNOWN)
+        for match in _UNKNOWN_LABEL.finditer(text)
+        if not any(start < match.end() and match.start() < stop for start, stop, _ in known)
+    ]
+    end = 0
+    previous = None
+    for start, stop, kind in sorted([*known, *unknown]):
+        if not _qualifies(previous, text[end - 1 : start], kind):
+            yield start, stop, kind
+            previous = kind
+        end = stop
+
+
+def _qualifies(first: str | None, between: str, second: str) -> bool:
+    """In "Physician name:" and "compared with ECG of date", the first label says what follows."""
+    if first == "other_time" and second == "time":
+        return not re.search(r"\d", between)
+    is_adjacent = not between[1:].strip(" .'s") and between[:1] not in ":="
+    return is_adjacent and first in ("other_time", "staff", "other_number", "other_text")
+
+
+def _is_label(text: str, start: int, stop: int, kind: str, wording: Wording) -> bool:
+    """Many labels are ordinary words or family names too: Ward, Born, "age undetermined"."""
+    rest = text[stop:]
+    is_first = not text[:start].strip(" *-([")
+    if not re.search("[a-z]", text[start:stop]):
+        return False
+    if _COLON.match(rest) or (is_first and not rest.strip(" .)")):
+        return True
+    if kind in ("other_time", "staff"):
+        return not rest.startswith(",") and (is_first or kind == "staff" or any(find_dates(rest, wording)))
+    if kind in NAME_KINDS:
+        return is_first and rest.startswith(" ") and not wording.clinical.search(rest)
+    if kind == "sex":
+        return bool(rest.strip())
+    if kind in ("birth_date", "time", "uncertain_time"):
+        return bool(_DIGIT_FOLLOWS.match(rest)) or any(each.start < 3 for each in find_dates(rest, wording))
+    return bool(_DIGIT_FOLLOWS.match(rest)) and kind != "statements"
+
+
+def _value_beside(label: TextLine, entries: Sequence[Entry]) -> Entry | None:
+    gaps_mm = {entry: gap for entry in entries if (gap := label.gap_to_mm(entry.start)) is not None}
+    nearest = min(gaps_mm, key=gaps_mm.__getitem__, default=None)
+    return nearest if nearest and gaps_mm[nearest] < _FARTHEST_VALUE_MM else None
+
+
+def _value_below(label: TextLine, entries: Sequence[Entry]) -> Entry | None:
+    return next((entry for entry in entries if label.is_just_above(entry.start)), None)
+
+
+def _can_be_value(entry: Entry, value: TextLine, wording: Wording) -> bool:
+    """A label that was left empty must not take the text next to it."""
+    text = folded(value.text)
+    has_date = any(find_dates(text, wording))
+    if entry.kind in ("birth_date", "time", "uncertain_time", "other_time"):
+        return has_date or (entry.kind == "time" and ":" in text)
+    if has_date:
+        return False
+    has_digit = bool(re.search(r"\d", text))
+    if entry.kind == "sex":
+        return not has_digit and len(text.split()) == 1
+    if entry.kind in NAME_KINDS:
+        return not re.search(r"\d\d", text)
+    if entry.kind == "staff":
+        return True
+    return has_digit
