@@ -11,7 +11,7 @@ from storage.addressee import Addressee, AddresseeJson
 from storage.base import NEVER_REUSE_IDS, Base, Blank, Id, Now, Zero
 from storage.overreads import Overread
 from storage.register import Order, Patient
-from storage.states import ECG_STEPS, Change, Channel, EcgState, HoldCode, ReportStatus, stepped
+from storage.states import ECG_STEPS, Change, Channel, DateBasis, EcgState, HoldCode, ReportStatus, stepped
 
 URGENCY = {"critical": 0, "needs_review": 1, "abnormal": 2, "routine": 3}
 """Ecg.urgency for each priority: the order of a worklist."""
@@ -100,6 +100,9 @@ class Ecg(Base):
     received_at: Mapped[datetime] = mapped_column(index=True)
     acquired_at: Mapped[datetime | None]
     """None if the source does not say when it was recorded."""
+    date_basis: Mapped[DateBasis] = mapped_column(default=DateBasis.ARRIVAL)
+    is_date_in_question: Mapped[bool] = mapped_column(default=False, index=True)
+    """It came by a live channel with an old date, which no person has confirmed or corrected."""
     is_redated: Mapped[bool] = mapped_column(default=False)
     """A person has set `acquired_at`, and no reading of the file changes it."""
     awaits_sending: Mapped[bool] = mapped_column(default=False)
@@ -128,6 +131,7 @@ class Ecg(Base):
     named_patient: Mapped[Patient | None] = relationship(foreign_keys="Ecg.named_patient_id")
     order: Mapped[Order | None] = relationship()
     results: Mapped[list["Result"]] = relationship(back_populates="ecg", order_by="Result.version")
+    printed_numbers: Mapped[list["PrintedNumber"]] = relationship(cascade="all, delete-orphan")
 
     @property
     def current(self) -> "Result":
@@ -155,6 +159,15 @@ def has_priority(priority: str) -> ColumnElement[bool]:
 
 RECORDED_AT = func.coalesce(Ecg.acquired_at, Ecg.received_at)
 """The time by which a patient's ECGs are put in order."""
+
+
+class PrintedNumber(Base):
+    """A number on an ECG's page, by which the ECG is found when the feed names that patient or order."""
+
+    __tablename__ = "printed_numbers"
+
+    ecg_id: Mapped[int] = mapped_column(ForeignKey("ecgs.id", ondelete="CASCADE"), primary_key=True)
+    number: Mapped[str] = mapped_column(primary_key=True, index=True)
 
 
 class Result(Base):

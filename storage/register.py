@@ -32,11 +32,13 @@ class Patient(Identified, Base):
     family_name: Mapped[Blank]
     given_name: Mapped[Blank]
     middle_name: Mapped[Blank]
-    birth_date: Mapped[date | None]
+    birth_date: Mapped[date | None] = mapped_column(index=True)
     sex: Mapped[str | None]
     """male or female."""
     search_name: Mapped[Blank] = mapped_column(index=True)
     """Family and given name in folded case, for search by prefix."""
+    name_key: Mapped[Blank] = mapped_column(index=True)
+    """The same names in any order and without accents, to find them in a page's print."""
     registered: Mapped[bool] = mapped_column(default=False)
     """The details come from the hospital's own systems rather than from a scan."""
     merged_into_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)

@@ -31,8 +31,21 @@ class HoldCode(StrEnum):
     NO_ORDER = "no_order"
     UNKNOWN_PATIENT = "unknown_patient"
     CONFLICT = "conflict"
+    NO_DATE = "no_date"
     WITHDRAWN = "withdrawn"
     """Taken back from a patient. Only a person releases it again."""
+
+
+class DateBasis(StrEnum):
+    """What the date of an ECG rests on."""
+
+    ARRIVAL = "arrival"
+    """Only the time of its scan or receipt is known."""
+    UNSETTLED = "unsettled"
+    """The same, but the page shows that it is older."""
+    STATED = "stated"
+    """By a cart's file, a file name, a sidecar or a person."""
+    PRINTED = "printed"
 
 
 class OrderState(StrEnum):
@@ -126,6 +139,7 @@ STORED_ENUMS = (
     Channel,
     EcgState,
     HoldCode,
+    DateBasis,
     OrderState,
     VisitState,
     IdentityChangeKind,
@@ -136,6 +150,7 @@ STORED_ENUMS = (
     MessageState,
     Removal,
 )
+DATED = (DateBasis.STATED, DateBasis.PRINTED)
 SIGNED = (ReportStatus.FINAL, ReportStatus.CORRECTED)
 UNDELIVERED = (MessageState.PENDING, MessageState.AWAITING, MessageState.PARKED)
 TAKING_BACK = (MessageKind.RETRACTION, MessageKind.REJECTION_NOTE)

@@ -19,8 +19,9 @@ PIPED_WIDTH = 150
 @commands.command()
 def evaluate(
     manifest: Annotated[
-        Path, typer.Argument(exists=True, dir_okay=False, help="A CSV table of pages or of WFDB records.")
-    ],
+        Path | None,
+        typer.Argument(exists=True, dir_okay=False, help="A CSV table of pages or of WFDB records."),
+    ] = None,
     out: Annotated[
         Path,
         typer.Option(metavar="DIR", file_okay=False, help="Pages: gets the contact sheet and scores.json."),
@@ -32,7 +33,9 @@ def evaluate(
     method: Annotated[str, typer.Option(help=f"Pages: how to digitize: {', '.join(METHODS)}.")] = "default",
     jobs: Annotated[
         int | None,
-        typer.Option(min=1, help="Pages: worker processes. One for each core by default, up to 8."),
+        typer.Option(
+            min=1, help="Pages and --filing: worker processes. One for each core by default, up to 8."
+        ),
     ] = None,
     stability: Annotated[
         bool,
@@ -45,6 +48,11 @@ def evaluate(
     st_shifts: Annotated[
         int, typer.Option(min=0, help="Records: how many go through paper with a known ST shift.")
     ] = 0,
+    filing: Annotated[
+        int,
+        typer.Option(min=0, help="In place of a table: how many made pages to file by their printed header."),
+    ] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="For --filing: chooses the hospital and its pages.")] = 2,
 ) -> None:
     """Score the product on pages or records whose truth is known."""
     from rich.console import Console
@@ -53,9 +61,12 @@ def evaluate(
 
     if method not in METHODS:
         raise typer.BadParameter(f"choose from {', '.join(METHODS)}", param_hint="--method")
+    if bool(manifest) == bool(filing):
+        raise typer.BadParameter("give either a table or --filing", param_hint="MANIFEST")
     try:
-        rows = read_table(manifest)
-        if rows and all(row["file"].lower().endswith(".hea") for row in rows):
+        if manifest is None:
+            tables = _score_filing(filing, seed, jobs)
+        elif (rows := read_table(manifest)) and all(row["file"].lower().endswith(".hea") for row in rows):
             tables = _score_records(manifest, None if split == "all" else split, paper, st_shifts)
         else:
             tables = _score_pages(manifest, out, group or [], capture or [], method, jobs, stability)
@@ -93,7 +104,7 @@ def _score_pages(
     if not pages:
         raise typer.BadParameter("no page of the manifest has that group and capture")
     out.mkdir(parents=True, exist_ok=True)
-    jobs = jobs or min(os.cpu_count() or 1, 8, len(pages) // 8 + 1)
+    jobs = jobs or _jobs_for(len(pages))
     scores = list(
         track(
             score_pages(pages, method, jobs),
@@ -111,6 +122,21 @@ def _score_pages(
             list(track(changes, "Stability", len(pages), console=Console(stderr=True), transient=True))
         )
     return tables
+
+
+def _score_filing(count: int, seed: int, jobs: int | None) -> list["Table"]:
+    from rich.console import Console
+    from rich.progress import track
+
+    from gateway.evaluation.filing import score_filing
+    from gateway.evaluation.filing_tables import filing_tables
+
+    outcomes = score_filing(count, seed, jobs or _jobs_for(count))
+    return filing_tables(list(track(outcomes, "Pages", count, console=Console(stderr=True), transient=True)))
+
+
+def _jobs_for(pages: int) -> int:
+    return min(os.cpu_count() or 1, 8, pages // 8 + 1)
 
 
 def _score_records(table: Path, split: str | None, paper: bool, st_shifts: int) -> list["Table"]:

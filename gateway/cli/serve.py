@@ -40,7 +40,13 @@ def check(
     sidecar: Annotated[
         Path | None, typer.Option(help="Only say whose a scan with this sidecar would be.")
     ] = None,
-    folder: Annotated[str | None, typer.Option(help="For those two, this folder's name or path.")] = None,
+    page: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="Only say what is read on this scan, and whose it would be."
+        ),
+    ] = None,
+    folder: Annotated[str | None, typer.Option(help="For those three, this folder's name or path.")] = None,
     sample: Annotated[
         bool,
         typer.Option("--sample", help="Only print what each destination would get about a made-up patient."),
@@ -49,19 +55,19 @@ def check(
 ) -> None:
     """Try the configuration, folders, database, destinations and alarm channels."""
     if sample:
-        if test_alarm or file_name is not None or sidecar or folder:
+        if test_alarm or file_name is not None or sidecar or page or folder:
             fail("--sample can be combined only with --destination", WRONG_CALL)
         _print_samples(config, destination)
         return
     if destination:
         fail("--destination needs --sample", WRONG_CALL)
-    if file_name is not None or sidecar:
+    if file_name is not None or sidecar or page:
         if test_alarm:
-            fail("--test-alarm cannot be combined with --file-name or --sidecar", WRONG_CALL)
-        _try_identity(config, file_name, sidecar, folder)
+            fail("--test-alarm cannot be combined with --file-name, --sidecar or --page", WRONG_CALL)
+        _try_identity(config, file_name, sidecar, page, folder)
         return
     if folder:
-        fail("--folder needs --file-name or --sidecar", WRONG_CALL)
+        fail("--folder needs --file-name, --sidecar or --page", WRONG_CALL)
     settings = configuration(config)
     from gateway.runtime.logs import set_up_logging
     from gateway.service.check.preflight import run_checks
@@ -94,16 +100,22 @@ def _print_samples(config: Path, chosen: str | None) -> None:
     raise typer.Exit(0 if passed else FAILED)
 
 
-def _try_identity(config: Path, file_name: str | None, sidecar: Path | None, chosen: str | None) -> None:
+def _try_identity(
+    config: Path, file_name: str | None, sidecar: Path | None, page: Path | None, chosen: str | None
+) -> None:
     with opened(config) as gateway:
-        from gateway.service.check.identity import try_identity
+        from gateway.service.check.identity import try_identity, try_page
 
         folders = [
             each
             for each in gateway.config.folders
             if not chosen or chosen == each.name or Path(chosen) == each.path
         ]
-        if not folders:
+        if not folders and (chosen or not page):
             fail(f"there is no folder {chosen!r}" if chosen else "there is no [[folders]] table", WRONG_CALL)
+        if page:
+            for line in try_page(gateway, folders, page, file_name, sidecar):
+                typer.echo(line)
+            return
         for each in folders:
             typer.echo(f"folder {each.label}: {try_identity(gateway, each, file_name, sidecar)}")

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from pydicom.dataset import Dataset
@@ -17,6 +18,12 @@ from pipeline.sources import read_source
 from pipeline.sources.dicom import open_dataset
 from pipeline.sources.formats import DICOM, PDF, format_of_file
 
+_ADMISSION = (
+    "MSH|^~\\&|EHR|DEMO|ECGGW||20260101120000||ADT^A04|1|P|2.5.1\r"
+    "PID|1||DEMO1^^^^MR||Sample^Alex||19580314|F\r"
+    "PV1|1|E|ED\r"
+)
+
 
 @dataclass(frozen=True)
 class Sent:
@@ -24,6 +31,28 @@ class Sent:
     patient_id: str
     route: str
     at_s: float
+
+
+def feed_own_pages(site: Site) -> list[Sent]:
+    """A plain scan, which only its print identifies, and then a page by C-STORE."""
+    from gateway.demo import pages
+
+    folder = site.folder / "pages"
+    folder.mkdir()
+    site.announce(_ADMISSION)
+    recorded_at = datetime.now() - timedelta(minutes=4)
+    header = (
+        "Name: Sample, Alex",
+        "Born: 14-MAR-1958   Female",
+        f"Recorded: {recorded_at:%Y-%m-%d %H:%M:%S}",
+    )
+    plain = pages.save_page(pages.recorded_page("DEMO1", header), folder / "SCN_0001.jpg")
+    tagged = pages.save_page(pages.stemi_page("DEMO2"), folder / "synthetic-st-elevation.png")
+    site.drop(plain.name, plain.read_bytes())
+    return [
+        Sent(plain, "DEMO1", "drop folder, and filed by its print", time.monotonic()),
+        feed(site, tagged, 2),
+    ]
 
 
 def feed(site: Site, path: Path, number: int) -> Sent:

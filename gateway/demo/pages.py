@@ -1,5 +1,6 @@
 """Demo pages, printed from the real 12-lead recording that ships with pydicom."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -44,8 +45,8 @@ def with_st_elevation(recording: Recording) -> Recording:
     return replace(recording, samples_mv=(recording.samples_mv + shifts).astype(np.float32))
 
 
-def recorded_page(patient_id: str = "DEMO1") -> PIL.Image.Image:
-    return print_page(recorded(), patient_id, "Real recording, as published with pydicom")
+def recorded_page(patient_id: str = "DEMO1", details: Sequence[str] = ()) -> PIL.Image.Image:
+    return print_page(recorded(), patient_id, "Real recording, as published with pydicom", details)
 
 
 def stemi_page(patient_id: str = "DEMO2") -> PIL.Image.Image:
@@ -54,8 +55,13 @@ def stemi_page(patient_id: str = "DEMO2") -> PIL.Image.Image:
     )
 
 
-def print_page(recording: Recording, patient_id: str, remark: str) -> PIL.Image.Image:
-    """An A4 page in the 3x4+1 layout at about 200 dpi, a little askew as if from a scanner."""
+def print_page(
+    recording: Recording, patient_id: str, remark: str, details: Sequence[str] = ()
+) -> PIL.Image.Image:
+    """An A4 page in the 3x4+1 layout at about 200 dpi, a little askew as if from a scanner.
+
+    `details` are further lines of its header.
+    """
     page = PIL.Image.new("RGB", (_PAGE_MM[0] * PX_PER_MM, _PAGE_MM[1] * PX_PER_MM), "white")
     page.paste(
         draw_paper(recording, f"{ecg_paper.SCALE_TEXT}   {_FILTER_HZ} Hz"),
@@ -65,7 +71,7 @@ def print_page(recording: Recording, patient_id: str, remark: str) -> PIL.Image.
     for text, x_mm, y_mm, size_mm in (
         ("Resting 12-lead ECG", 16, 22, 6),
         (f"ID: {patient_id}", 16, 33, 4),
-        ("Name: Demo, Patient", 16, 39, 4),
+        *((line, 16, 39 + 6 * row, 4) for row, line in enumerate(details)),
         (remark, 130, 33, 4),
         ("Demonstration page, not for diagnosis", 130, 39, 4),
     ):

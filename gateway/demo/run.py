@@ -10,23 +10,22 @@ from pathlib import Path
 import pydicom
 from sqlalchemy import select
 
-from gateway.demo.feeding import Sent, feed
+from gateway.demo.feeding import Sent, feed, feed_own_pages
 from gateway.demo.site import DemoError, Site, running_site
 from gateway.exports.dicom.waveform import has_waveform
 from gateway.exports.formats import export_files
 from gateway.hl7.er7 import Received, parse
 from gateway.interrupt import interrupt_on_stop
-from gateway.record.results.versions import load_result, subject_of
+from gateway.record.results.reports import load_result, subject_of
 from gateway.runtime.installation import open_gateway
 from gateway.text import one_line
 from pipeline.interpretation import DISCLAIMER
-from pipeline.priority import Priority
-from storage.records import Result
+from storage.records import Ecg
 
 _SECONDS_PER_FILE = 120
 _INTAKE_S = 6
 _USER = "demo"
-_PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": Priority.ROUTINE}
+_PRIORITIES = {"S": "STAT", "A": "as soon as possible", "R": "routine"}
 
 
 def run_demo(files: Sequence[Path], *, keep: bool) -> int:
@@ -36,18 +35,18 @@ def run_demo(files: Sequence[Path], *, keep: bool) -> int:
     finished = False
     try:
         _say(f"{DISCLAIMER}\n\nStarting the service, an EHR and a PACS on 127.0.0.1 ...")
-        with running_site(folder) as site:
-            sent = [feed(site, path, number) for number, path in enumerate(files or _own_pages(folder), 1)]
+        # A user's own pages get made-up IDs, which differ from any that they print.
+        with running_site(folder, heeds_print=not files) as site:
+            sent = [feed(site, path, number) for number, path in enumerate(files, 1)] or feed_own_pages(site)
             site.wait_until(lambda: _is_done(site, sent), "the results", _SECONDS_PER_FILE * len(sent))
             for each in sent:
                 _tell_arrivals(site, each)
             digitized = _write_results(site)
             _tell_folders(folder)
-            if not all(site.ehr.for_patient(each.patient_id) for each in sent):
-                raise DemoError("a result did not reach the EHR")
-            # A file of the user's may be unreadable, and is then due an ORU alone.
-            if len(site.pacs.arrivals) < (digitized if files else len(sent)):
-                raise DemoError("a waveform did not reach the PACS")
+            # A held ECG is no failure where the console stays up to show it.
+            if not (keep and site.snapshot().held):
+                # A file of the user's may be unreadable, and is then due an ORU alone.
+                _check_arrivals(site, sent, digitized if files else len(sent))
             finished = True
             if keep:
                 _keep_running(site)
@@ -59,18 +58,15 @@ def run_demo(files: Sequence[Path], *, keep: bool) -> int:
     return 0
 
 
+def _check_arrivals(site: Site, sent: list[Sent], waveforms: int) -> None:
+    if not all(site.ehr.for_patient(each.patient_id) for each in sent):
+        raise DemoError("a result did not reach the EHR")
+    if len(site.pacs.arrivals) < waveforms:
+        raise DemoError("a waveform did not reach the PACS")
+
+
 def _say(text: str) -> None:
     print(text.encode(sys.stdout.encoding, errors="replace").decode(sys.stdout.encoding), flush=True)
-
-
-def _own_pages(folder: Path) -> list[Path]:
-    from gateway.demo import pages
-
-    (folder / "pages").mkdir()
-    return [
-        pages.save_page(pages.recorded_page("DEMO1"), folder / "pages" / "as-recorded.jpg"),
-        pages.save_page(pages.stemi_page("DEMO2"), folder / "pages" / "synthetic-st-elevation.png"),
-    ]
 
 
 def _is_done(site: Site, sent: list[Sent]) -> bool:
@@ -98,7 +94,7 @@ def _tell_arrivals(site: Site, sent: Sent) -> None:
         seconds = group.NumberOfWaveformSamples / group.SamplingFrequency
         _say(f"  PACS  {dataset.SOPClassUID.name}, {group.NumberOfWaveformChannels} channels, {seconds:g} s")
     if not results:
-        _say("  No result reached the EHR. One page sent for two patients is held for a person to decide.")
+        _say("  No result reached the EHR. It is held, for a person to say whose it is.")
 
 
 def _observation_lines(message: Received) -> list[str]:
@@ -117,7 +113,7 @@ def _write_results(site: Site) -> int:
     """Exports the service's own stored results, and returns how many of them have a waveform."""
     gateway, digitized = open_gateway(site.config), 0
     with gateway.database.reading() as session:
-        for row in session.scalars(select(Result)):
+        for row in (ecg.current for ecg in session.scalars(select(Ecg))):
             folder = site.folder / "results" / str(row.ecg_id)
             folder.mkdir(parents=True, exist_ok=True)
             result = load_result(gateway, row)

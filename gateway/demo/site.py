@@ -18,10 +18,12 @@ from pynetdicom import AE
 from gateway.config import Config, load_config
 from gateway.config.values import LOOPBACK
 from gateway.demo import peers
+from gateway.hl7.mllp import Connection
 from storage.snapshot import Snapshot, plain_connection, take_snapshot
 
 _START_S = 180
 _STOP_S = 40
+_MAX_ANSWER_BYTES = 1 << 16
 _CONFIG = """\
 data_dir = {data}
 
@@ -51,10 +53,14 @@ backlog = true
 
 [web]
 port = {web_port}
+admins_confirm = true
 
-# The demo makes up its patient IDs, so they differ from any that a page shows.
+[hl7.listener]
+port = {feed_port}
+
 [identity]
-printed_id = "off"
+printed_id = "{printed_id}"
+require_backlog_date = false
 
 [workers]
 count = 2
@@ -94,6 +100,14 @@ class Site:
         if status != 0:
             raise DemoError("the service did not accept the DICOM object")
 
+    def announce(self, message: str) -> None:
+        """Sends an HL7 message as the hospital's feed would, and waits for its answer."""
+        assert self.config.hl7.listener
+        with socket.create_connection((LOOPBACK, self.config.hl7.listener.port)) as feed:
+            connection = Connection(feed, _MAX_ANSWER_BYTES)
+            connection.send(message.encode(), _START_S)
+            connection.receive(_START_S)
+
     def snapshot(self) -> Snapshot:
         with plain_connection(self.config.database_url(), None) as query:
             return take_snapshot(query, ())
@@ -117,7 +131,7 @@ class Site:
 
 
 @contextmanager
-def running_site(folder: Path) -> Iterator[Site]:
+def running_site(folder: Path, *, heeds_print: bool = True) -> Iterator[Site]:
     """Enters once the workers are warm. The daemon's log is service.log in the folder."""
     with peers.ehr(folder / "ehr") as ehr, peers.pacs(folder / "pacs") as pacs:
         for name in ("drop", "backlog"):
@@ -125,10 +139,15 @@ def running_site(folder: Path) -> Iterator[Site]:
         paths = {
             name: json.dumps(str(folder / name), ensure_ascii=False) for name in ("data", "drop", "backlog")
         }
-        dicom_port, web_port = _free_ports(2)
+        dicom_port, web_port, feed_port = _free_ports(3)
         ports = {"dicom_port": dicom_port, "web_port": web_port, "ehr_port": ehr.port, "pacs_port": pacs.port}
         config_file = folder / "config.toml"
-        config_file.write_text(_CONFIG.format(**paths, **ports), encoding="utf-8")
+        config_file.write_text(
+            _CONFIG.format(
+                **paths, **ports, feed_port=feed_port, printed_id="check" if heeds_print else "off"
+            ),
+            encoding="utf-8",
+        )
         config = load_config(config_file)
         command = [sys.executable, "-P", "-m", "gateway", "serve", "--config", str(config_file)]
         environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}

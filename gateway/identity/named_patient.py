@@ -7,10 +7,9 @@ from datetime import datetime
 from sqlalchemy.orm import Session
 
 from gateway.config.identity import Identity
-from gateway.identity.claims.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.claims.claim import PERSON, Claim, combined
 from gateway.identity.demographics import corroborates, disagreement
 from gateway.identity.identifiers import Identifier
-from gateway.identity.lookalike import differences, same_shape
 from gateway.identity.patient_lookup import Lookup, chain, charts, look_up, open_questions, survivor
 from storage.register import Order, Patient
 
@@ -96,22 +95,3 @@ def check_details(patient: Patient, claims: Sequence[Claim]) -> None:
             raise ConflictError(
                 f"The {detail} from the {claim.source} is not that of the patient with this ID."
             )
-
-
-def check_printed(
-    session: Session, rules: Identity, claims: Sequence[Claim], patient: Patient | None, claim: Claim
-) -> list[str]:
-    """Carts print numbers of their own and OCR misreads, so only a clear contradiction holds a result."""
-    printed = [each.patient_id for each in claims if each.source == PRINTED]
-    ours = {claim.patient_id, patient.identifier if patient else ""} - {""}
-    numbers = ours | {claim.accession, claim.order_number, claim.visit} - {""}
-    if not printed or any(differences(text, number) == 0 for text in printed for number in numbers):
-        return []
-    for text in printed:
-        found = look_up(session, rules, replace(Identifier.of_claim(claim), value=text))
-        if patient in charts(found.certain or found.possible):
-            return []
-        clearly_other = any(same_shape(text, each) and differences(text, each) > 1 for each in ours)
-        if found.certain or clearly_other or rules.printed_id == "strict":
-            raise ConflictError("The ID printed on the page is not this patient's.")
-    return ["The ID printed on the page does not seem to be this patient's ID. Check the page."]

@@ -1,27 +1,36 @@
 """Decides whose ECG it is, or why a person has to. Reads the register and changes nothing."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
 
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PERSON, PRINTED, Claim, combined
+from gateway.identity.claims.claim import PERSON, Claim, combined, print_among
+from gateway.identity.dating import Dating, Receipt, dating_of
 from gateway.identity.named_patient import (
     ConflictError,
     check_details,
-    check_printed,
     check_questions,
     named_patient,
     sources_of,
 )
 from gateway.identity.order_lookup import is_for_ecg, is_timely, open_orders, orders_by_number, rivals
 from gateway.identity.patient_lookup import survivor
+from gateway.identity.printed.filing import (
+    NOTHING_SAYS,
+    NotIdentifiedError,
+    cautions_from,
+    check_print,
+    claim_from_print,
+    with_printed_order,
+)
+from gateway.identity.printed.suspects import Register
 from gateway.identity.sites import check_site, lacks_issuer, with_issuer
 from storage.base import now
 from storage.register import Order, Patient
-from storage.states import HoldCode, OrderState
+from storage.states import DATED, DateBasis, HoldCode, OrderState
 
 _MUST_AGREE = {
     "issuer": "issuers of the patient ID",
@@ -36,9 +45,6 @@ _NOT_IN_FORCE = {
     OrderState.CANCELLED: "was cancelled",
     OrderState.SUSPENDED: "is on hold or no longer listed",
 }
-_OLD_FOR_LIVE = timedelta(days=7)
-_AHEAD_OF_CLOCK = timedelta(days=1)
-"""More than a wrong time zone explains."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,14 @@ class Resolution:
     hold_code: HoldCode | None = None
     hold_reason: str | None = None
     """Names sources, never their values."""
-    cautions: tuple[str, ...] = ()
+    dating: Dating = field(default_factory=Dating)
+    remarks: tuple[str, ...] = ()
+    """The cautions that are not about the date."""
+    is_order_printed: bool = False
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return *self.remarks, *self.dating.cautions
 
     @property
     def patient(self) -> Patient | None:
@@ -61,86 +74,139 @@ class Resolution:
         return replace(self, hold_code=code, hold_reason=reason)
 
     def with_caution(self, caution: str) -> "Resolution":
-        return replace(self, cautions=(*self.cautions, caution))
+        return replace(self, remarks=(*self.remarks, caution))
+
+    def with_cautions_of(self, claims: Iterable[Claim]) -> "Resolution":
+        return replace(self, remarks=tuple(claim.caution for claim in claims if claim.caution))
 
 
-def resolve(
-    session: Session,
-    config: Config,
-    claims: Sequence[Claim],
-    received_at: datetime,
-    *,
-    backlog: bool = False,
-    acquired_at: datetime | None = None,
-    issuer: str = "",
-) -> Resolution:
-    """`issuer` is that of the folder or caller that the ECG came from."""
-    site_issuer = issuer if lacks_issuer(claims) else ""
+def resolve(session: Session, config: Config, claims: Sequence[Claim], receipt: Receipt) -> Resolution:
+    """Finds the ECG's patient, time and order, or the reason to hold it."""
+    site_issuer = receipt.issuer if lacks_issuer(claims) else ""
     claims = with_issuer(claims, site_issuer) if site_issuer else claims
-    rules, stated = config.identity, [claim for claim in claims if claim.source != PRINTED]
-    claim = combined(stated)
-    acquired_at = claim.acquired_at or acquired_at
-    recorded_at = acquired_at if backlog else acquired_at or received_at
-    cautions = [each.caution for each in claims if each.caution]
-    found = Resolution(claim, cautions=(*cautions, *_doubts_of_date(acquired_at, received_at, backlog)))
+    register = Register(session, config.identity, receipt.issuer)
+    today = receipt.received_at.astimezone(config.zone).date()
+    stated = [claim for claim in claims if claim.header is None]
+    printed = print_among(claims) if config.identity.printed_id != "off" else None
+    dating = dating_of(session, config, claims, receipt, None)
+    found = Resolution(combined(stated), dating=dating).with_cautions_of(stated)
     try:
         _check_agreement(stated)
-        orders = orders_by_number(session, claim)
-        named = named_patient(session, rules, stated, orders, recorded_at and min(recorded_at, received_at))
-        if not (claim.patient_id or orders):
-            return _unidentified(found)
-        named = _owner(orders, claim, named)
+        if not found.claim.identifies:
+            stated.insert(0, _named_by_print(register, printed, today))
+        known = _with_patient(session, config, replace(found, claim=combined(stated)), stated, receipt)
+        if known.hold_code:
+            return known
         if site_issuer:
-            check_site(session, rules, site_issuer, claim, named)
-        patient = named and survivor(named)
-        if named and patient:
-            check_questions(session, named, by_person=claim.source == PERSON)
-            check_details(patient, stated)
-        printed = check_printed(session, rules, claims, patient, claim)
-        known = replace(found, named=named, cautions=(*found.cautions, *printed))
-        if orders:
-            own = [order for order in orders if order.patient is patient]
-            known = _by_number(config, known, own, recorded_at, backlog)
-        # An archived page says nothing about today's orders, nor does one that names an order of its own.
-        elif patient and not (backlog or claim.accession or claim.order_number):
-            known = _by_patient(known, open_orders(session, config, patient, recorded_at or received_at))
+            check_site(session, config.identity, site_issuer, known.claim, known.named)
+        known = replace(known, dating=dating_of(session, config, claims, receipt, known.patient))
+        known = _checked_against_print(register, known, stated, printed, today)
+        known = _with_order(session, config, known, receipt)
     except ConflictError as conflict:
         return found.held(HoldCode.CONFLICT, str(conflict))
-    if claim.source == PERSON:
-        return known
-    if rules.require_known_patient and not (patient and patient.registered):
-        return found.held(
-            HoldCode.UNKNOWN_PATIENT, "The hospital's systems have not named a patient with this ID."
-        )
-    if rules.require_order and not known.order and not backlog:
-        return replace(known, claim=claim).held(HoldCode.NO_ORDER, "No single open order fits this ECG.")
-    return known
+    except NotIdentifiedError as shortfall:
+        return found.held(HoldCode.NO_IDENTITY, str(shortfall))
+    return _as_the_site_requires(config, known, receipt)
 
 
-def _doubts_of_date(acquired_at: datetime | None, received_at: datetime, backlog: bool) -> list[str]:
-    if acquired_at and acquired_at > received_at + _AHEAD_OF_CLOCK:
-        return ["The ECG's date lies in the future. Check the clock of the device."]
-    if acquired_at and acquired_at < received_at - _OLD_FOR_LIVE and not backlog:
-        days = (received_at - acquired_at).days
-        return [
-            f"The ECG's date is {days} days before it arrived. It is old, or the device's clock is wrong."
-        ]
-    return []
+def _named_by_print(register: Register, printed: Claim | None, today: date) -> Claim:
+    if printed and printed.header and printed.is_ecg and register.rules.file_by_print:
+        return claim_from_print(register, printed.header, today)
+    raise NotIdentifiedError(NOTHING_SAYS)
 
 
-def _unidentified(found: Resolution) -> Resolution:
-    if found.claim.identifies:
+def _with_patient(
+    session: Session, config: Config, found: Resolution, stated: Sequence[Claim], receipt: Receipt
+) -> Resolution:
+    claim = found.claim
+    orders = orders_by_number(session, claim)
+    recorded_at = _recorded_at(found.dating, receipt)
+    since = recorded_at and min(recorded_at, receipt.received_at)
+    named = named_patient(session, config.identity, stated, orders, since)
+    if not (claim.patient_id or orders):
         return found.held(HoldCode.NO_ORDER, "The ECG names an order that has not arrived, and no patient.")
-    return found.held(HoldCode.NO_IDENTITY, "Nothing that came with this ECG says whose it is.")
+    named = _owner(orders, claim, named)
+    if named:
+        check_questions(session, named, by_person=claim.source == PERSON)
+        check_details(survivor(named), stated)
+    return replace(found, named=named)
+
+
+def _checked_against_print(
+    register: Register, found: Resolution, stated: Sequence[Claim], printed: Claim | None, today: date
+) -> Resolution:
+    """Also takes the order whose number is printed, and settles what was said of a page without a name."""
+    header = printed.header if printed else None
+    chart = found.patient
+    evidence = check_print(register, header, chart, found.claim, today) if header else None
+    is_borne_out = bool(
+        evidence and {"ID", "order number", "name"} & {*evidence.agreeing} and not evidence.objections
+    )
+    if not is_borne_out:
+        _raise_problems(each for each in stated if each.lapses_with_own_print)
+    found = found.with_cautions_of(
+        [each for each in stated if not (is_borne_out and each.lapses_with_own_print)]
+    )
+    if header is None or evidence is None:
+        return found
+    found = replace(found, remarks=(*found.remarks, *cautions_from(evidence)))
+    if chart and not (found.claim.accession or found.claim.order_number):
+        claim = with_printed_order(register, header, chart, found.claim)
+        return replace(found, claim=claim, is_order_printed=claim != found.claim)
+    return found
+
+
+def _with_order(session: Session, config: Config, found: Resolution, receipt: Receipt) -> Resolution:
+    claim = found.claim
+    patient = found.patient
+    recorded_at = _recorded_at(found.dating, receipt)
+    own = [order for order in orders_by_number(session, claim) if order.patient is patient]
+    if found.dating.is_old and found.dating.basis != DateBasis.STATED and not found.is_order_printed:
+        # Old paper under today's cover sheet. An order that the page itself prints shows a wrong clock.
+        own = [order for order in own if recorded_at and is_timely(config, order, recorded_at)]
+        if not own:
+            claim = replace(claim, accession="", order_number="", visit="")
+            found = replace(found, claim=claim)
+    if own:
+        return _by_number(config, found, own, recorded_at, receipt.backlog)
+    # An archived page says nothing about today's orders, nor does one that names an order of its own.
+    if patient and recorded_at and not (receipt.backlog or claim.accession or claim.order_number):
+        return _by_patient(found, open_orders(session, config, patient, recorded_at))
+    return found
+
+
+def _as_the_site_requires(config: Config, found: Resolution, receipt: Receipt) -> Resolution:
+    rules = config.identity
+    patient = found.patient
+    if found.claim.source != PERSON:
+        if rules.require_known_patient and not (patient and patient.registered):
+            reason = "The hospital's systems have not named a patient with this ID."
+            return replace(found, named=None, order=None).held(HoldCode.UNKNOWN_PATIENT, reason)
+        if rules.require_order and not found.order and not receipt.backlog:
+            return found.held(HoldCode.NO_ORDER, "No single open order fits this ECG.")
+    if receipt.backlog and rules.require_backlog_date and found.dating.basis not in DATED:
+        return found.held(HoldCode.NO_DATE, "This page is from an archive, and nothing settles its date.")
+    return found
+
+
+def _recorded_at(dating: Dating, receipt: Receipt) -> datetime | None:
+    """None if it may be of any age."""
+    if dating.basis == DateBasis.UNSETTLED:
+        return None
+    return dating.acquired_at if receipt.backlog else dating.acquired_at or receipt.received_at
 
 
 def _check_agreement(claims: Sequence[Claim]) -> None:
+    _raise_problems(claim for claim in claims if not claim.lapses_with_own_print)
+    for name, title in _MUST_AGREE.items():
+        if len({getattr(claim, name) for claim in claims} - {"", None}) > 1:
+            raise ConflictError(f"Different {title} came from the {sources_of(claims, name)}.")
+
+
+def _raise_problems(claims: Iterable[Claim]) -> None:
     for claim in claims:
         if claim.problem:
             raise ConflictError(claim.problem)
-    for field, title in _MUST_AGREE.items():
-        if len({getattr(claim, field) for claim in claims} - {"", None}) > 1:
-            raise ConflictError(f"Different {title} came from the {sources_of(claims, field)}.")
 
 
 def _owner(orders: Sequence[Order], claim: Claim, named: Patient | None) -> Patient | None:

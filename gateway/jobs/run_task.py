@@ -10,11 +10,13 @@ import numpy as np
 from gateway.config import Config
 from gateway.exports.bundle import pack, unpack
 from gateway.identity.claims.claim import Claim
-from gateway.identity.claims.on_page import barcode_claims, printed_in_text, printed_in_words
+from gateway.identity.claims.on_page import barcode_claims, print_claims
+from gateway.identity.printed.evidence import AGE_SLACK_YEARS
 from gateway.jobs.task_types import FoundEcg, Task
 from pipeline.analyze import iter_results, triaged
-from pipeline.cart_text.ocr import header_text
+from pipeline.cart_text.to_recording import printed_age_years, printed_sex
 from pipeline.page import Page
+from pipeline.recording import Sex
 from pipeline.result import EcgResult
 
 
@@ -24,23 +26,20 @@ class _Seen:
 
     digest: bytes
     barcodes: list[Claim]
-    printed: list[Claim] | None
-    """None if the page has no text of its own."""
     took_s: float
 
 
 def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> list[FoundEcg]:
     if task.triage_only:
-        return [_packed(_triaged_for(unpack(task.path.read_bytes()), task))]
+        return [_packed(_triaged_for(unpack(task.path.read_bytes()), task.age_years, task.sex))]
     seen: dict[int, _Seen] = {}
 
     def on_page(page: Page) -> None:
         on_progress()
         start = time.perf_counter()
         barcodes = barcode_claims(page.image, config.identity.barcode_pattern, config.zone)
-        printed = printed_in_words(page.words) if page.words else None
         digest = hashlib.sha256(np.ascontiguousarray(page.image).data).digest()
-        seen[page.number] = _Seen(digest, barcodes, printed, time.perf_counter() - start)
+        seen[page.number] = _Seen(digest, barcodes, time.perf_counter() - start)
 
     found = []
     for result in iter_results(
@@ -51,12 +50,11 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
         hints=task.hints,
         pages=task.pages,
         limits=config.limits.for_pipeline(),
+        header_words=config.identity.header_words,
         on_page=on_page,
     ):
         on_progress()
-        found.append(
-            _found(config, task, result, [seen[number] for number in result.pages if number in seen])
-        )
+        found.append(_found(task, result, [seen[number] for number in result.pages if number in seen]))
     results = [each.result for each in found]
     covers = (_cover_pages(results, index, seen) for index in range(len(results)))
     return [
@@ -65,37 +63,38 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
     ]
 
 
-def _found(config: Config, task: Task, result: EcgResult, own: list[_Seen]) -> FoundEcg:
+def _found(task: Task, result: EcgResult, own: list[_Seen]) -> FoundEcg:
     recording = result.reading.recording
-    if recording and (recording.age_years, recording.sex) != (task.age_years, task.sex):
-        result = _triaged_for(result, task)
-    start = time.perf_counter()
-    claims = (*(claim for page in own for claim in page.barcodes), *_printed(config, result, own))
-    took_s = time.perf_counter() - start + sum(page.took_s for page in own)
+    if recording and (recording.age_years, recording.sex) != (wanted := _age_and_sex(result, task)):
+        result = _triaged_for(result, *wanted)
+    claims = (*(claim for page in own for claim in page.barcodes), *print_claims(result))
+    took_s = sum(page.took_s for page in own)
     packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
     return replace(packed, content_hash=_content_hash(result, own), claims=claims)
 
 
-def _triaged_for(result: EcgResult, task: Task) -> EcgResult:
-    """With exactly the task's age and sex: what the recording holds may be an earlier patient's."""
+def _age_and_sex(result: EcgResult, task: Task) -> tuple[float | None, Sex | None]:
+    """The task's, or else the printed ones. Where the two differ, the page may be anybody's."""
+    if result.header is None:
+        return task.age_years, task.sex
+    age_years = printed_age_years(result.header)
+    sex = printed_sex(result.header)
+    is_other_age = age_years is not None and abs(age_years - (task.age_years or age_years)) > AGE_SLACK_YEARS
+    if is_other_age or (sex and task.sex and sex != task.sex):
+        return None, None
+    return age_years if task.age_years is None else task.age_years, task.sex or sex
+
+
+def _triaged_for(result: EcgResult, age_years: float | None, sex: Sex | None) -> EcgResult:
+    """With exactly this age and sex: what the recording holds may be an earlier patient's."""
     if recording := result.reading.recording:
-        recording = replace(recording, age_years=task.age_years, sex=task.sex)
+        recording = replace(recording, age_years=age_years, sex=sex)
         result = replace(result, reading=replace(result.reading, recording=recording))
     return triaged(result)
 
 
 def _packed(result: EcgResult) -> FoundEcg:
     return FoundEcg(replace(result, reading=replace(result.reading, sheet=None)), pack(result))
-
-
-def _printed(config: Config, result: EcgResult, own: list[_Seen]) -> list[Claim]:
-    if config.identity.printed_id == "off" or not own:
-        return []
-    if in_text := [claim for page in own for claim in page.printed or ()]:
-        return in_text
-    sheet = result.reading.sheet
-    is_scan = any(page.printed is None for page in own)
-    return printed_in_text(header_text(sheet)) if is_scan and sheet and sheet.traces else []
 
 
 def _cover_pages(results: list[EcgResult], index: int, seen: dict[int, _Seen]) -> list[int]:

@@ -8,7 +8,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, combined, from_json, to_json
+from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, combined, from_json, print_among, to_json
+from gateway.identity.dating import dating_of
+from gateway.identity.printed.numbers import numbers_on, spellings
 from gateway.jobs.multi_ecg_files import attribute
 from gateway.jobs.task_types import FoundEcg
 from gateway.record.filing.dates import set_date
@@ -16,9 +18,12 @@ from gateway.record.filing.identify import (
     deciding_claims,
     hold,
     identify,
+    item_receipt,
     may_be_identified_again,
+    receipt_of,
     resolve_ecg,
     retract,
+    take_dating,
 )
 from gateway.record.filing.reconcile import changing
 from gateway.record.results.rows import result_row
@@ -27,8 +32,8 @@ from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
 from storage.jobs import Job
 from storage.journal import audit
-from storage.records import Ecg, Item, Result, urgency_of
-from storage.states import Change, EcgState, HoldCode, JobKind, ReportStatus
+from storage.records import Ecg, Item, PrintedNumber, Result, urgency_of
+from storage.states import DATED, Change, EcgState, HoldCode, JobKind, ReportStatus
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +53,10 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
             return
         item = job.item
         ecgs: list[Ecg] = []
-        claims = attribute(from_json(item.claims), found, shared_identity=item.shared_identity)
+        receipt = item_receipt(session, config, item)
+        claims = attribute(
+            session, config, from_json(item.claims), found, receipt, is_shared=item.shared_identity
+        )
         for each, key, own in zip(found, keys, claims, strict=True):
             if job.ecg and not ecgs:
                 ecgs.append(_renew(session, config, job, job.ecg, each, key, own))
@@ -121,7 +129,6 @@ def _add_ecg(
         report_status=ReportStatus.PRELIMINARY,
     )
     _describe(ecg, item, found, claims)
-    ecg.acquired_at = _stated(claims).acquired_at
     session.add(ecg)
     session.flush()
     audit(
@@ -139,19 +146,18 @@ def _renew(
     change = _change_of(job)
     if job.kind == JobKind.REPROCESS:
         before = from_json(ecg.claims)
-        new_claims = [
-            claim
-            for claim in claims
-            if claim not in before and (claim.source in (BARCODE, PRINTED) or claim.problem)
-        ]
-        _describe(ecg, job.item, found, before + new_claims)
+        fresh = [claim for claim in claims if claim.source in (BARCODE, PRINTED) or claim.problem]
+        new_claims = [claim for claim in fresh if claim not in before]
+        kept = [claim for claim in before if not (claim.header and print_among(new_claims))]
+        _describe(ecg, job.item, found, kept + new_claims)
+        if ecg.assigned_claims is not None and print_among(before):
+            # Whoever assigned it had this print before them.
+            new_claims = [claim for claim in new_claims if not claim.header]
         was_unread = ecg.status == "unreadable"
         ecg.status = row.status
         if new_claims or was_unread or ecg.state == EcgState.DUPLICATE:
             _identify_again(session, config, ecg, row, new_claims)
-        acquired_at = _stated(before + new_claims).acquired_at
-        if acquired_at != ecg.acquired_at and not ecg.is_redated:
-            set_date(session, config, ecg, acquired_at, SYSTEM)
+        _date_again(session, config, ecg)
     add_version(session, ecg, row, job.actor, change, job.comment)
     audit(
         session,
@@ -163,6 +169,14 @@ def _renew(
         priority=row.priority,
     )
     return ecg
+
+
+def _date_again(session: Session, config: Config, ecg: Ecg) -> None:
+    """A second reading may find the page's date."""
+    dating = dating_of(session, config, (), receipt_of(session, config, ecg), ecg.patient)
+    if dating.basis in DATED and dating.acquired_at != ecg.acquired_at:
+        set_date(session, config, ecg, dating.acquired_at, SYSTEM)
+        take_dating(ecg, dating)
 
 
 def _identify_again(session: Session, config: Config, ecg: Ecg, row: Result, new_claims: list[Claim]) -> None:
@@ -185,8 +199,13 @@ def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> Non
     ecg.claims = to_json(claims)
     ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
     ecg.was_decoded = bool(found.content_hash)
-    ecg.claimed_patient_id = _stated(claims).patient_id
-
-
-def _stated(claims: list[Claim]) -> Claim:
-    return combined(claim for claim in claims if claim.source != PRINTED)
+    ecg.claimed_patient_id = combined(claims).patient_id
+    numbers = {
+        text
+        for claim in claims
+        if claim.header
+        for each in numbers_on(claim.header)
+        for text in spellings(each)
+    }
+    known = {row.number: row for row in ecg.printed_numbers}
+    ecg.printed_numbers = [known.get(number) or PrintedNumber(number=number) for number in sorted(numbers)]

@@ -6,12 +6,12 @@ from sqlalchemy.orm import Session
 from gateway.identity.claims.claim import from_json
 from gateway.identity.resolve import resolve
 from gateway.jobs.task_types import Task
+from gateway.record.filing.identify import item_receipt
 from gateway.record.filing.release import demographics, demographics_of
 from gateway.record.results.versions import hints_of
 from gateway.runtime.installation import Gateway
 from storage.jobs import Job
 from storage.records import Ecg, Item
-from storage.routing import site_of
 from storage.states import HoldCode, JobKind
 
 
@@ -38,8 +38,7 @@ def task_for(gateway: Gateway, job: Job, item: Item) -> Task:
 def _first_reading(gateway: Gateway, session: Session, item: Item) -> Task:
     original = gateway.files.path(item.file_key or "")
     claims = from_json(item.claims)
-    issuer = site_of(session, item.id).issuer
-    found = resolve(session, gateway.config, claims, item.received_at, backlog=item.backlog, issuer=issuer)
+    found = resolve(session, gateway.config, claims, item_receipt(session, gateway.config, item))
     if found.hold_code == HoldCode.CONFLICT:
         return Task(original, method=item.method)
     age, sex = demographics(found.patient, claims, found.claim.acquired_at or item.received_at)

@@ -29,6 +29,6 @@ class FoundEcg:
     content_hash: str = ""
     """Of the decoded pages or samples, so the same in any wrapper. Empty if nothing could be decoded."""
     claims: tuple[Claim, ...] = ()
-    """Barcodes and the printed ID on its own pages."""
+    """Barcodes and the print on its own pages."""
     cover_claims: tuple[Claim, ...] = ()
     """Barcodes on the cover sheets that belong to it."""

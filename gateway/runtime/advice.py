@@ -35,6 +35,7 @@ BY_KIND = {
     "task": Advice(_JOURNAL),
     "unread": Advice(f"Look at the workers. {_JOURNAL}"),
     "contradicted": Advice("Look at the ECG, then keep, assign or withdraw it.", _ECG),
+    "date_question": Advice("Ask the ward whether it is today's, then confirm or correct its date.", _ECG),
     "unrouted": Advice("If it is critical, phone the ward. Add a route and restart.", _ECG),
     "recheck": Advice("Tell the signer, or another clinician.", _ECG),
     "identity_question": Advice("Undo the change, or dismiss the question.", "/identities"),

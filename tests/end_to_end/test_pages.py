@@ -11,7 +11,7 @@ from gateway.demo.pages import recorded_page
 from gateway.identity.claims.claim import Claim
 from tests.gateway.peers import observations, patient_id
 from tests.gateway.samples import picture
-from tests.support import peer, shared
+from tests.support import shared
 
 
 def test_real_scans_come_out_with_the_rate_that_the_cart_printed(rig):
@@ -45,6 +45,5 @@ def test_a_barcode_names_the_patient_and_other_barcodes_do_not(make_rig):
 
 
 def test_a_page_that_prints_another_patients_id_is_held(rig):
-    peer("tesseract")
     ecg = rig.read(picture(recorded_page("470011"), kind="JPEG", quality=85), Claim(patient_id="583920"))
     assert (ecg.state, ecg.hold_reason) == ("held", "The ID printed on the page is not this patient's.")

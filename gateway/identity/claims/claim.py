@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
-from typing import Any
+from typing import Annotated, Any
 
-from gateway.identity.claims.dates import DateOrder, parse_date, parse_time
+from pydantic import PlainSerializer, TypeAdapter
+
+from gateway.identity.claims.dates import DateOrder, both_passes, parse_date, parse_local_time
 from gateway.text import one_line
+from pipeline.printed_header import PrintedHeader
 from pipeline.recording import Sex
 
+Moment = Annotated[datetime, PlainSerializer(datetime.isoformat)]
+"""Stored with +00:00 rather than Z: a file that is sent again is known by the hash of its stored claims."""
 MAX_LENGTH = 64
 """The longest identifier that DICOM can carry."""
 TAGS = "DICOM tags"
-PRINTED = "printed ID"
+PRINTED = "print"
 BARCODE = "barcode"
 CART = "cart's file"
 PERSON = "person"
@@ -30,7 +35,7 @@ _SEXES |= {"f": "female", "female": "female", "w": "female", "woman": "female"}
 @dataclass(frozen=True)
 class Claim:
     source: str = PERSON
-    """DICOM tags, cart's file, file name, sidecar, barcode, printed ID or person."""
+    """DICOM tags, cart's file, file name, sidecar, barcode, print or person."""
     patient_id: str = ""
     issuer: str = ""
     family_name: str = ""
@@ -44,21 +49,29 @@ class Claim:
     """A placer or filler number."""
     visit: str = ""
     study_uid: str = ""
-    acquired_at: datetime | None = None
+    acquired_at: Moment | None = None
+    second_pass_at: Moment | None = None
+    """The other moment that its local time can mean, in the hour that autumn repeats."""
     caution: str = ""
     """Something that could not be used. It is reported with the result."""
     problem: str = ""
     """Why this source cannot be believed. It holds the result."""
     issuer_oid: str = ""
     id_type: str = ""
+    header: PrintedHeader | None = None
+    """What is printed on the ECG's own pages. Whom it names is for the register to say."""
+    is_ecg: bool = True
+    """False for the print of a page that holds no ECG. That can contradict, and never files."""
+    lapses_with_own_print: bool = False
+    """Its problem or caution is only that the page does not name its patient."""
 
     @property
     def identifies(self) -> bool:
-        return self.source != PRINTED and bool(self.patient_id or self.accession or self.order_number)
+        return bool(self.patient_id or self.accession or self.order_number)
 
     def cleaned(self) -> "Claim":
         texts: dict[str, Any] = {
-            name: one_line(value) for name, value in asdict(self).items() if isinstance(value, str)
+            name: one_line(value) for name, value in vars(self).items() if isinstance(value, str)
         }
         for name in NUMBERS:
             texts[name] = texts[name].translate(_FULL_WIDTH)
@@ -70,6 +83,9 @@ class Claim:
         for name in ("issuer", "issuer_oid", "id_type", "family_name", "given_name", "middle_name", "visit"):
             texts[name] = texts[name][: 2 * MAX_LENGTH]
         return replace(self, **texts)
+
+
+_CODEC = TypeAdapter(Claim)
 
 
 def claim_from_fields(
@@ -90,11 +106,17 @@ def claim_from_fields(
                 if field == "birth_date":
                     parsed[field] = parse_date(text[field], date_order)
                 else:
-                    parsed[field] = parse_time(text[field], date_order, zone)
+                    parsed |= time_fields(parse_local_time(text[field], date_order), zone)
             except ValueError as error:
                 parsed[field] = None
                 cautions.append(f"The {title} in the {source} was left out: {error}.")
     return Claim(source, caution=" ".join(cautions), **parsed).cleaned()
+
+
+def time_fields(local: datetime, zone: tzinfo | None) -> dict[str, Any]:
+    """The fields of a claim for a time of recording, which is in `zone` unless it has an offset."""
+    first, second = both_passes(local, zone)
+    return {"acquired_at": first, "second_pass_at": second}
 
 
 def claim_from_pattern(
@@ -105,34 +127,28 @@ def claim_from_pattern(
 
 
 def combined(claims: Iterable[Claim]) -> Claim:
-    """Each field from the first claim that has it."""
+    """Each field from the first claim that has it. A printed header is left out."""
     known: dict[str, Any] = {}
     for claim in claims:
-        known = _filled(claim) | known
+        if claim.header is None:
+            known = {name: value for name, value in vars(claim).items() if value not in ("", None)} | known
     return Claim(**known)
+
+
+def print_among(claims: Iterable[Claim]) -> Claim | None:
+    """The newest reading of the page's header."""
+    return next((claim for claim in reversed(list(claims)) if claim.header), None)
 
 
 def to_json(claims: Iterable[Claim]) -> list[dict[str, Any]]:
     return [
-        {
-            name: value.isoformat() if isinstance(value, date) else value
-            for name, value in _filled(claim).items()
-        }
-        for claim in claims
+        {"source": each.source} | _CODEC.dump_python(each, mode="json", exclude_defaults=True)
+        for each in claims
     ]
 
 
 def from_json(stored: Iterable[Mapping[str, Any]]) -> list[Claim]:
-    readers: dict[str, Any] = {"birth_date": date.fromisoformat, "acquired_at": datetime.fromisoformat}
-    return [
-        Claim(**{name: readers[name](value) if name in readers else value for name, value in entry.items()})
-        for entry in stored
-    ]
-
-
-def _filled(claim: Claim) -> dict[str, Any]:
-    values = {field.name: getattr(claim, field.name) for field in fields(claim)}
-    return {name: value for name, value in values.items() if value not in ("", None)}
+    return [_CODEC.validate_python(entry) for entry in stored]
 
 
 def _name_parts(name: str) -> list[str]:

@@ -27,8 +27,19 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
 
 def parse_time(text: str, order: DateOrder | None = None, zone: tzinfo | None = None) -> datetime:
     """A time without an offset is in `zone`, or else in the machine's."""
+    return both_passes(parse_local_time(text, order), zone)[0]
+
+
+def both_passes(local: datetime, zone: tzinfo | None) -> tuple[datetime, datetime | None]:
+    """The moment in UTC, and a second one if the time has no offset and lies in an hour that is repeated."""
+    first, second = (local.replace(tzinfo=local.tzinfo or zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return first, second if second > first else None
+
+
+def parse_local_time(text: str, order: DateOrder | None = None) -> datetime:
+    """With an offset only if the text gives one."""
     day, clock = _split(text, order)
-    moment = datetime.combine(day, time(), zone)
+    moment = datetime.combine(day, time())
     if clock:
         hour = int(clock["hour"])
         if clock["half"]:
@@ -38,7 +49,7 @@ def parse_time(text: str, order: DateOrder | None = None, zone: tzinfo | None = 
             moment = moment.replace(
                 tzinfo=UTC if offset.isalpha() else datetime.strptime(offset, "%z").tzinfo
             )
-    return moment.astimezone(UTC)
+    return moment
 
 
 def _split(text: str, order: DateOrder | None) -> tuple[date, re.Match[str] | None]:

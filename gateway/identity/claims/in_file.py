@@ -1,10 +1,9 @@
 """What a DICOM object or a cart's file says about its own patient."""
 
 from dataclasses import asdict
-from datetime import UTC
 
 from gateway.config import Config
-from gateway.identity.claims.claim import CART, TAGS, Claim
+from gateway.identity.claims.claim import CART, TAGS, Claim, time_fields
 from pipeline.errors import UnreadableError
 from pipeline.sources.formats import DICOM, format_of, header_of
 
@@ -30,9 +29,11 @@ def _from_header(data: bytes, config: Config) -> list[Claim]:
     if header is None:
         return []
     stated = asdict(header)
+    if stated.pop("is_damaged"):
+        stated["problem"] = "The checksum of the patient's details in the cart's file is wrong."
     if moment := header.acquired_at:
         try:
-            stated["acquired_at"] = moment.replace(tzinfo=moment.tzinfo or config.zone).astimezone(UTC)
+            stated |= time_fields(moment, config.zone)
         except (OverflowError, ValueError):
             stated["acquired_at"] = None
     return [Claim(CART, **stated).cleaned()]

@@ -1,56 +1,36 @@
-"""What the page says about its patient: barcodes, which identify, and the printed ID, which only checks."""
+"""What a page itself says about its patient: its barcodes and its print."""
 
-import re
-from collections.abc import Sequence
+from dataclasses import replace
 from datetime import tzinfo
 
+import cv2
 import zxingcpp
 
 from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, claim_from_pattern
-from pipeline.cart_text.ocr import text_of, without_grid
-from pipeline.page import Image, Word
-
-_LABELLED_ID = re.compile(
-    r"(?i)(?:\b(?P<before>[a-z]+)[ .-]?)??\b(?:(?:patient|pat\.?) ?-?(?:id|no\.?|number)|mrn|id)"
-    r"(?:\s*[:#]\s*| )(?!\d\d?-\w{1,3}-\d{4}\b|\d{4}-\d\d-\d\d\b)"
-    r"(?P<id>[a-z-]*\d[a-z\d-]*)(?![a-z\d-]*[/:.]\d)"
-)
-_NOT_THE_PATIENT = {
-    "order",
-    "device",
-    "cart",
-    "site",
-    "operator",
-    "tech",
-    "technician",
-    "visit",
-    "user",
-    "study",
-}
-_NOT_THE_PATIENT |= {"exam", "test", "physician", "doctor", "secondary", "account", "location", "room"}
-_SHORTEST_ID = 4
+from pipeline.page import Image
+from pipeline.result import EcgResult
 
 
 def barcode_claims(image: Image, pattern: str | None, zone: tzinfo | None) -> list[Claim]:
     """Paper stock and labels carry other barcodes too, so only those that fit the site's pattern count."""
     if not pattern:
         return []
-    texts = {barcode.text for barcode in zxingcpp.read_barcodes(without_grid(image))}
+    texts = {barcode.text for barcode in zxingcpp.read_barcodes(_without_grid(image))}
     claims = (claim_from_pattern(BARCODE, pattern, text, zone=zone) for text in sorted(texts))
     return [claim for claim in claims if claim]
 
 
-def printed_in_text(text: str) -> list[Claim]:
-    matches = (
-        match
-        for match in _LABELLED_ID.finditer(text)
-        if (match["before"] or "").lower() not in _NOT_THE_PATIENT
-    )
-    identifiers = dict.fromkeys(match["id"] for match in matches if len(match["id"]) >= _SHORTEST_ID)
-    claims = (Claim(PRINTED, patient_id=identifier).cleaned() for identifier in identifiers)
-    return [claim for claim in claims if claim.patient_id]
+def print_claims(result: EcgResult) -> list[Claim]:
+    """The part of the printed header that is about the patient and the time. Empty if there is none."""
+    if result.header is None:
+        return []
+    header = replace(result.header, measurements={}, settings={}, statements=())
+    if not any(vars(header).values()):
+        return []
+    return [Claim(PRINTED, header=header, is_ecg=result.reading.sheet is not None)]
 
 
-def printed_in_words(words: Sequence[Word]) -> list[Claim]:
-    """For a PDF's own text."""
-    return printed_in_text(text_of(words))
+def _without_grid(image: Image) -> Image:
+    """In the brightest channel a coloured grid is as light as the paper."""
+    red, green, blue = cv2.split(image)
+    return cv2.max(cv2.max(red, green), blue)

@@ -1,7 +1,7 @@
 """Orders from a Modality Worklist, for sites that have no HL7 order feed."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
@@ -32,6 +32,7 @@ from gateway.runtime.dicom_association import WORKLIST_FIND, associate
 from gateway.runtime.logs import describe
 from gateway.runtime.node import Runtime
 from gateway.text import one_line
+from pipeline.printed_header import PrintedHeader
 from pipeline.sources.dicom_tags import name_parts, tag_text
 from storage.base import now
 from storage.records import Ecg
@@ -51,18 +52,20 @@ _RETURN_KEYS += ("AdmissionID", "StudyInstanceUID", "RequestingPhysician", _PLAC
 _PENDING = (0xFF00, 0xFF01)
 _MOST_ENTRIES = 200
 _MOST_HELD = 100
-_WAITING = (HoldCode.NO_ORDER, HoldCode.UNKNOWN_PATIENT)
+_MOST_PRINTED = 3
+_WAITING = (HoldCode.NO_ORDER, HoldCode.UNKNOWN_PATIENT, HoldCode.NO_IDENTITY)
 _ACTOR = "worklist"
 
 
-def ask_worklist(runtime: Runtime, claims: Iterable[Claim]) -> bool:
+def ask_worklist(runtime: Runtime, claims: Sequence[Claim]) -> bool:
     """Keeps the entries that fit the claims. A worklist that is away costs an ECG only its timeout."""
     config, peer = runtime.config, runtime.config.dicom.worklist
     keys = {
         ("AccessionNumber", claim.accession) if claim.accession else ("PatientID", claim.patient_id)
         for claim in claims
-        if claim.identifies and (claim.accession or claim.patient_id)
+        if claim.accession or claim.patient_id
     }
+    keys |= {key for claim in claims if claim.header for key in _printed_keys(claim.header)}
     if not peer or not keys:
         return True
     try:
@@ -73,6 +76,12 @@ def ask_worklist(runtime: Runtime, claims: Iterable[Claim]) -> bool:
     runtime.health.ok("worklist", peer.ae_title)
     runtime.persist(lambda: _keep(runtime, answers))
     return True
+
+
+def _printed_keys(header: PrintedHeader) -> list[tuple[str, str]]:
+    ids = [each for each in header.ids if each.label == "own"] or header.ids
+    keys = [("PatientID", each.text) for each in ids[:_MOST_PRINTED]]
+    return keys + [("AccessionNumber", each.text) for each in header.order_numbers[:_MOST_PRINTED]]
 
 
 class WorklistWatch:

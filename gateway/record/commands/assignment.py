@@ -5,13 +5,14 @@ from dataclasses import replace
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PERSON, PRINTED, Claim, from_json, to_json
+from gateway.identity.claims.claim import PERSON, Claim, from_json, to_json
+from gateway.identity.dating import dating_of
 from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.resolve import Resolution
 from gateway.record import permissions
 from gateway.record.errors import RefusedError
 from gateway.record.filing.demographics import first_patient_id
-from gateway.record.filing.identify import end_report, hold, identify, resolve_ecg, retract
+from gateway.record.filing.identify import end_report, hold, identify, receipt_of, resolve_ecg, retract
 from gateway.record.filing.reconcile import changing
 from gateway.record.outbox.messages import charts_reached
 from gateway.record.register.patients import update_patient
@@ -22,6 +23,9 @@ from pipeline.priority import Priority
 from storage.journal import audit
 from storage.records import Ecg
 from storage.states import Change, EcgState, HoldCode, OrderState
+
+_ACCEPTED = (None, HoldCode.NO_DATE)
+"""An archive's page may have its patient, and still wait for its date."""
 
 
 def assign(
@@ -103,7 +107,9 @@ def _keep(session: Session, config: Config, ecg: Ecg, actor: str, comment: str) 
         is_misfiled = bool(rivals(orders_by_number(session, numbers), numbers, chart))
     if is_misfiled or {*charts_reached(session, ecg)} - {chart}:
         end_report(session, ecg, actor, comment)
-        identify(session, config, ecg, Resolution(decision, chart, None if is_misfiled else order), actor)
+        dating = dating_of(session, config, (), receipt_of(session, config, ecg), chart)
+        found = Resolution(decision, chart, None if is_misfiled else order, dating=dating)
+        identify(session, config, ecg, found, actor)
     ecg.named_patient = chart
     ecg.contradiction = None
     ecg.assigned_claims = to_json([decision])
@@ -146,15 +152,13 @@ def _resolve_assignment(
 ) -> tuple[Resolution, list[Claim]]:
     """The person's claim decides. The file's name and order are kept as far as they agree with it."""
     alone = resolve_ecg(session, gateway.config, ecg, [claim])
-    if alone.hold_code:
+    if alone.hold_code not in _ACCEPTED:
         raise RefusedError(
             "No such order has arrived." if alone.hold_code == HoldCode.NO_ORDER else alone.hold_reason
         )
     identifier = alone.patient.identifier if alone.patient else claim.patient_id
     # Details that came without an ID are those of the patient whom it first went to.
     fitting = (identifier, "") if first_patient_id(ecg) in (None, identifier) else (identifier,)
-    support = [
-        each for each in from_json(ecg.claims) if each.source != PRINTED and each.patient_id in fitting
-    ]
+    support = [each for each in from_json(ecg.claims) if not each.header and each.patient_id in fitting]
     together = resolve_ecg(session, gateway.config, ecg, [claim, *support])
-    return (alone, [claim]) if together.hold_code else (together, [claim, *support])
+    return (alone, [claim]) if together.hold_code not in _ACCEPTED else (together, [claim, *support])

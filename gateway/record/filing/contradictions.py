@@ -11,6 +11,9 @@ from gateway.identity.demographics import disagreement, has_details
 from gateway.identity.identifiers import Identifier
 from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.patient_lookup import chain, charts, look_up, survivor
+from gateway.identity.printed.evidence import Verdict, weigh_alone
+from gateway.identity.printed.names import Fit
+from gateway.identity.printed.numbers import spellings
 from gateway.identity.visit_lookup import visit_named
 from gateway.record.filing.placement import answer_order
 from storage.base import now
@@ -26,9 +29,10 @@ def against_patient(session: Session, config: Config, named: Patient, claims: li
     """Details that fit a retired row are no contradiction: an unknown patient is merged once named."""
     *retired, chart = chain(named)
     for claim in claims:
-        detail = disagreement(chart, claim)
+        is_ignored = claim.header and config.identity.printed_id == "off"
+        detail = None if is_ignored else _disagreement(chart, claim)
         if detail and not any(
-            row.registered and has_details(row) and not disagreement(row, claim) for row in retired
+            row.registered and has_details(row) and not _disagreement(row, claim) for row in retired
         ):
             return f"The {detail} from the {claim.source} is not that of the patient with this ID."
         if claim.patient_id not in ("", named.identifier):
@@ -38,6 +42,23 @@ def against_patient(session: Session, config: Config, named: Patient, claims: li
     return None
 
 
+def _disagreement(patient: Patient, claim: Claim) -> str | None:
+    """As for any source, a name that has one word in common may be the same person's."""
+    if claim.header is None:
+        return disagreement(patient, claim)
+    evidence = weigh_alone(claim.header, patient)
+    details = [each for each in evidence.details(Verdict.DIFFERS) if each != "ID"]
+    if evidence.name.fit not in (Fit.DIFFERENT, Fit.UNCLEAR):
+        details = [each for each in details if each != "name"]
+    return details[0] if details else None
+
+
+def prints_id(claims: Sequence[Claim], patient: Patient) -> bool:
+    return any(
+        patient.identifier in spellings(each) for claim in claims if claim.header for each in claim.header.ids
+    )
+
+
 def against_visit(ecg: Ecg, visits: Sequence[Visit]) -> str | None:
     own = [visit for visit in visits if survivor(visit.patient) is ecg.patient]
     if visit_named(visits, ecg.encounter or {}) and not visit_named(own, ecg.encounter or {}):
@@ -45,15 +66,18 @@ def against_visit(ecg: Ecg, visits: Sequence[Visit]) -> str | None:
     return None
 
 
-def against_order(session: Session, ecg: Ecg, claim: Claim, *, has_left: bool) -> str | None:
-    """Also gives the ECG an order that came after it, which must not be left open for the next ECG."""
+def against_order(session: Session, ecg: Ecg, claim: Claim, *, stands_alone: bool) -> str | None:
+    """Also gives the ECG an order that came after it, which must not be left open for the next ECG.
+
+    It `stands_alone` if it has been sent and has a patient ID of its own.
+    """
     assert ecg.patient
     order = ecg.order
     if order and order.patient is not ecg.patient:
         return "The order that this ECG answers is now another patient's."
-    if order and order.state == OrderState.CANCELLED and not (has_left and claim.patient_id):
+    if order and order.state == OrderState.CANCELLED and not stands_alone:
         return "The order that this ECG answers was cancelled."
-    if ecg.item.backlog or now() - ecg.received_at > _LATE_ORDER:
+    if ecg.item.backlog or ecg.is_date_in_question or now() - ecg.received_at > _LATE_ORDER:
         return None
     if order is None:
         claim = Claim(accession=ecg.accession, order_number=ecg.placer_number)

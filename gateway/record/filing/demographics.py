@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from gateway.identity.claims.claim import PRINTED, Claim, combined, from_json
+from gateway.identity.claims.claim import PRINTED, Claim, combined, from_json, print_among
+from gateway.identity.printed.evidence import Verdict, weigh_alone
 from gateway.record.results.dating import recorded_at
 from pipeline.age import age_on
+from pipeline.cart_text.to_recording import printed_age_years, printed_sex
 from pipeline.recording import Sex
 from storage.records import Ecg
 from storage.register import Patient
@@ -17,7 +19,13 @@ Demographics = tuple[float | None, Sex | None]
 def needs_triage(ecg: Ecg) -> bool:
     """Whether the newest version was triaged with another age or sex than the ECG has now."""
     row = ecg.current
-    return row.status != "unreadable" and (row.age_years, row.sex) != demographics_of(ecg)
+    age_years, sex = demographics_of(ecg)
+    # A page prints whole years, and no limit of triage lies between two birthdays.
+    return row.status != "unreadable" and (_whole(row.age_years), row.sex) != (_whole(age_years), sex)
+
+
+def _whole(age_years: float | None) -> int | None:
+    return None if age_years is None else int(age_years)
 
 
 def demographics_of(ecg: Ecg) -> Demographics:
@@ -33,7 +41,7 @@ def demographics_of(ecg: Ecg) -> Demographics:
 
 def demographics(patient: Patient | None, claims: Sequence[Claim], at: datetime) -> Demographics:
     """Age and sex from the register, or else from those claims that do not name somebody else."""
-    stated = [each for each in claims if each.source != PRINTED]
+    stated = [*claims, *_printed(patient, claims)]
     if patient:
         stated = [each for each in stated if each.patient_id in ("", patient.identifier)]
     claim = combined(stated)
@@ -41,6 +49,15 @@ def demographics(patient: Patient | None, claims: Sequence[Claim], at: datetime)
     age_years = age_on(born, at.date()) if born and born <= at.date() else claim.age_years
     sex: Sex | None = (patient and patient.sex) or claim.sex  # type: ignore[assignment]
     return age_years, sex
+
+
+def _printed(patient: Patient | None, claims: Sequence[Claim]) -> list[Claim]:
+    """The page's own age and sex, unless its print is somebody else's."""
+    printed = print_among(claims)
+    header = printed and printed.header
+    if not header or (patient and weigh_alone(header, patient).details(Verdict.DIFFERS)):
+        return []
+    return [Claim(PRINTED, age_years=printed_age_years(header), sex=printed_sex(header))]
 
 
 def first_patient_id(ecg: Ecg) -> str | None:

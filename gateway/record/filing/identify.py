@@ -6,7 +6,9 @@ from dataclasses import replace
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
+from gateway.config.folders import Folder
 from gateway.identity.claims.claim import PERSON, Claim, from_json
+from gateway.identity.dating import Dating, Receipt
 from gateway.identity.identifiers import Identifier
 from gateway.identity.resolve import Resolution, resolve
 from gateway.record.filing.duplicates import copies_of, signed_original, with_same_content
@@ -17,7 +19,7 @@ from gateway.record.results.rows import repeated
 from gateway.record.results.versions import add_version
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
-from storage.records import Ecg, Result
+from storage.records import Ecg, Item, Result
 from storage.routing import site_of
 from storage.states import Change, EcgState, HoldCode
 
@@ -31,18 +33,32 @@ def resolve_ecg(
     session: Session, config: Config, ecg: Ecg, claims: Sequence[Claim] | None = None
 ) -> Resolution:
     """Looks the ECG's claims, or these in their place, up in the register."""
-    claims = from_json(ecg.claims) if claims is None else claims
-    if ecg.is_redated:
-        claims = [replace(each, acquired_at=None) for each in claims]
-    return resolve(
-        session,
-        config,
-        claims,
-        ecg.received_at,
-        backlog=ecg.item.backlog,
-        acquired_at=ecg.acquired_at,
-        issuer=site_of(session, ecg.item.id).issuer,
+    receipt = receipt_of(session, config, ecg)
+    return resolve(session, config, receipt.came_with if claims is None else claims, receipt)
+
+
+def receipt_of(session: Session, config: Config, ecg: Ecg) -> Receipt:
+    return replace(
+        item_receipt(session, config, ecg.item),
+        received_at=ecg.received_at,
+        is_paper=bool(ecg.pages),
+        set_time=ecg.acquired_at if ecg.is_redated else None,
+        came_with=from_json(ecg.claims),
     )
+
+
+def item_receipt(session: Session, config: Config, item: Item) -> Receipt:
+    site = config.site_of(item.channel, item.origin)
+    date_order = site.date_order if isinstance(site, Folder) else None
+    return Receipt(
+        item.received_at, item.backlog, issuer=site_of(session, item.id).issuer, date_order=date_order
+    )
+
+
+def take_dating(ecg: Ecg, dating: Dating) -> None:
+    ecg.acquired_at = dating.acquired_at
+    ecg.date_basis = dating.basis
+    ecg.is_date_in_question = dating.is_old and not ecg.is_redated
 
 
 def may_be_identified_again(ecg: Ecg) -> bool:
@@ -62,6 +78,7 @@ def identify(
     claim = found.claim
     order = found.order
     actor = person or SYSTEM
+    take_dating(ecg, found.dating)
     ecg.cautions = list(found.cautions)
     ecg.accession = (order and order.accession) or claim.accession
     ecg.placer_number = order.placer_number if order else claim.order_number

@@ -9,7 +9,7 @@ from gateway.identity.patient_lookup import survivor
 from gateway.identity.visit_lookup import Encounter, encounter_for
 from gateway.record.outbox.messages import new_number, new_uid
 from gateway.record.register.orders import note_answers, take_filler_number
-from gateway.record.results.dating import recorded_at
+from gateway.record.results.dating import is_undated, recorded_at
 from storage.records import Ecg
 from storage.register import Order, Study
 from storage.states import EcgState, ReportStatus
@@ -37,7 +37,7 @@ def answer_order(session: Session, ecg: Ecg, order: Order) -> None:
 def visit_for(session: Session, config: Config, ecg: Ecg, order: Order | None, named: str) -> Encounter:
     """The order's visit, else the one that the ECG names, else the one that was going on at its date."""
     assert ecg.patient
-    live_at = None if ecg.item.backlog else recorded_at(ecg)
+    live_at = None if ecg.item.backlog or is_undated(ecg) else recorded_at(ecg)
     return encounter_for(session, config.identity, ecg.patient, order, named, live_at)
 
 

@@ -6,10 +6,10 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PRINTED, combined
+from gateway.identity.claims.claim import combined
 from gateway.identity.patient_lookup import families, survivor
 from gateway.record.filing.comparisons import compare_again
-from gateway.record.filing.contradictions import against_order, against_patient, against_visit
+from gateway.record.filing.contradictions import against_order, against_patient, against_visit, prints_id
 from gateway.record.filing.identify import (
     deciding_claims,
     hold,
@@ -27,7 +27,7 @@ from gateway.record.results.versions import add_version, last_final, touch
 from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
 from storage.outbox import Message
-from storage.records import Ecg
+from storage.records import Ecg, PrintedNumber
 from storage.register import Alias, Order, Patient, Visit
 from storage.states import UNDELIVERED, Change, EcgState, HoldCode
 
@@ -83,7 +83,9 @@ def _concerned(session: Session, rows: list[Patient], changes: ChangeSet) -> lis
         Ecg.accession.in_(numbers),
         Ecg.placer_number.in_(numbers),
     )
-    return sorted(session.scalars(select(Ecg).where(or_(*tests))), key=lambda ecg: ecg.id)
+    printing = select(Ecg).join(PrintedNumber).where(PrintedNumber.number.in_(values | numbers))
+    ecgs = {*session.scalars(select(Ecg).where(or_(*tests))), *session.scalars(printing)}
+    return sorted(ecgs, key=lambda ecg: ecg.id)
 
 
 def _may_be_released(session: Session, ecg: Ecg) -> bool:
@@ -98,7 +100,7 @@ def _try_again(session: Session, config: Config, ecg: Ecg) -> None:
     identify(session, config, ecg, resolve_ecg(session, config, ecg, deciding_claims(ecg)))
     if ecg.state != EcgState.HELD:
         add_version(session, ecg, repeated(ecg.current), SYSTEM, Change.ASSIGNED)
-    elif ecg.assigned_claims is not None:
+    elif ecg.assigned_claims is not None and ecg.hold_code != HoldCode.NO_DATE:
         ecg.hold_code = HoldCode.WITHDRAWN
 
 
@@ -108,7 +110,7 @@ def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visi
     reached = charts_reached(session, ecg)
     chart = survivor(ecg.named_patient)
     ecg.patient = reached[-1] if reached else survivor(ecg.patient)
-    claims = [claim for claim in deciding_claims(ecg) if claim.source != PRINTED]
+    claims = deciding_claims(ecg)
     is_displaced = ecg.id in changes.displaced
     if is_displaced:
         reason: str | None = _MOVED
@@ -119,7 +121,10 @@ def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visi
     else:
         reason = against_patient(session, config, ecg.named_patient, claims)
         reason = reason or against_visit(ecg, visits)
-        reason = reason or against_order(session, ecg, combined(claims), has_left=bool(reached))
+        has_id = bool(combined(claims).patient_id) or prints_id(claims, ecg.named_patient)
+        reason = reason or against_order(
+            session, ecg, combined(claims), stands_alone=bool(reached) and has_id
+        )
     if reason is None:
         return
     if reached or last_final(ecg):
@@ -131,7 +136,7 @@ def _review(session: Session, config: Config, ecg: Ecg, changes: ChangeSet, visi
         return
     retract(session, ecg, SYSTEM, reason)
     # Its ID says one patient, and its account another.
-    if is_displaced and any(claim.patient_id for claim in claims):
+    if is_displaced and any(claim.patient_id or claim.header for claim in claims):
         hold(session, ecg, HoldCode.WITHDRAWN, reason, SYSTEM)
         add_version(session, ecg, repeated(ecg.current), SYSTEM, Change.WITHDRAWN, reason)
         return

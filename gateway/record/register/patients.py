@@ -12,6 +12,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.identity.demographics import corroborates, has_details, is_someone_else
 from gateway.identity.identifiers import Identifier, Likeness, own_authority, plain_type
 from gateway.identity.patient_lookup import chain, rows_like, survivor
+from gateway.identity.printed.names import name_key
 from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import ask, merge_in_force
 from storage.base import now
@@ -58,6 +59,7 @@ def update_patient(patient: Patient, claim: Claim, *, overwrite: bool) -> None:
             setattr(patient, name, value)
             patient.updated_at = now()
     patient.search_name = f"{patient.family_name} {patient.given_name}".strip().casefold()
+    patient.name_key = name_key(patient.family_name, patient.given_name)
 
 
 def find_registered(session: Session, rules: Identity, notice: PatientNotice) -> Patient | None:

@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from gateway.identity.claims.claim import TAGS
 from storage.records import Ecg
+from storage.states import DATED, DateBasis
 
 
 def recorded_at(ecg: Ecg) -> datetime:
@@ -12,11 +12,9 @@ def recorded_at(ecg: Ecg) -> datetime:
 
 def is_scan_time(ecg: Ecg) -> bool:
     """Whether `recorded_at` is only when the paper was scanned or received."""
-    # The tags of a DICOM image tell when the paper was scanned.
-    stated = any("acquired_at" in each and (each["source"] != TAGS or not ecg.pages) for each in ecg.claims)
-    return not (stated or ecg.is_redated)
+    return not (ecg.date_basis in DATED or ecg.is_redated)
 
 
 def is_undated(ecg: Ecg) -> bool:
-    """A live scan is about as old as its ECG. A backlog page may be of any age."""
-    return ecg.item.backlog and is_scan_time(ecg)
+    """A live scan is about as old as its ECG, unless it says otherwise. A backlog page is of any age."""
+    return is_scan_time(ecg) and (ecg.item.backlog or ecg.date_basis == DateBasis.UNSETTLED)

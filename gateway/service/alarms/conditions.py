@@ -12,6 +12,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
+from gateway.record.filing.date_questions import DATE_QUESTION, date_alarms
 from gateway.record.outbox.holdings import MISFILED, misfiled_alarms
 from gateway.record.outbox.messages import LIVE_RANK
 from gateway.record.outbox.routing import UNROUTED, unrouted_alarms
@@ -32,6 +33,7 @@ _ABOUT_AN_ECG = (
     *URGENT_KINDS,
     "doubtful_held",
     CONTRADICTED,
+    DATE_QUESTION,
     MISFILED,
     UNROUTED,
     RECHECK,
@@ -55,6 +57,7 @@ def waiting(
     yield from recheck_alarms(session)
     yield from _held(session, config, stopwatch)
     yield from identity_alarms(session)
+    yield from date_alarms(session)
     yield from misfiled_alarms(session, config)
     yield from unrouted_alarms(session)
     yield from _unread(session, config, stopwatch)

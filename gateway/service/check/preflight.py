@@ -1,6 +1,5 @@
 """Tries everything that the configuration names, and sends no patient data while doing so."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -67,13 +66,6 @@ def run_checks(config: Config, *, test_alarm: bool = False) -> Iterator[Check]:
             yield Check(what, "ok", trial())
         except (OSError, ConfigError, SQLAlchemyError, SchemaError) as error:
             yield Check(what, "FAILED", str(error) if isinstance(error, SchemaError) else describe(error))
-    if config.identity.printed_id != "off":
-        found = shutil.which("tesseract")
-        yield Check(
-            "printed ID",
-            "ok",
-            f"read by {found}" if found else "not read from scans: Tesseract is not installed",
-        )
     if test_alarm and not channels(config):
         yield Check("test alarm", "FAILED", "set alarms.webhook, alarms.email or alarms.apprise")
     yield from warnings_about(config)

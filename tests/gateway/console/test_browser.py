@@ -242,13 +242,12 @@ def test_a_clerk_undoes_a_merge_and_decides_the_result_that_it_misfiled(rig, vis
     rig.upload(ecg_file("T1"))
     rig.ehr.wait()
     page = visit("clerk", "/identities")
-    for opener in ("Unmerge…", "Keep in this chart…"):
+    for opener, verb in (("Unmerge…", "Undo"), ("Keep in this chart…", "Keep and send")):
         press(page, opener)
         page.locator("dialog[open]").get_by_label("Reason").fill("Checked with admissions")
-        page.locator("dialog[open] button.primary").click()
-        if opener == "Unmerge…":
+        press(page, verb)
+        if verb == "Undo":
             page.locator(".worklist tr", has_text="Contradicted").get_by_role("link").click()
             wait_for_version(page, 1)
     wait_for_version(page, 2)
-    rig.settle()
-    assert ([patient_id(oru) for oru in rig.ehr.accepted], rig.ecg().contradiction) == (["T2"], None)
+    assert (patient_id(rig.ehr.wait(2)), rig.ecg().contradiction) == ("T2", None)

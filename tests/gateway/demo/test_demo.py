@@ -46,8 +46,9 @@ def test_the_demo_delivers_both_pages_and_stays_up_when_asked(tmp_path):
         "DEMO1",
         "DEMO2",
     ]
+    assert results["DEMO1"]["PID.F5.R1.C1"] == "Sample"
     assert len(list(folder.glob("results/*/overlay.png"))) == 2
-    assert "sent by drop folder" in told
+    assert "SCN_0001.jpg, sent by drop folder, and filed by its print" in told
     assert "sent by C-STORE" in told
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from gateway.hl7.er7 import Hl7Error
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.identity.dating import Receipt
+from gateway.record.commands import assignment
 from gateway.record.errors import RefusedError
 from gateway.service.check.whose import whose
 from storage.base import now
@@ -39,7 +40,7 @@ def test_two_authorities_keep_two_patients(desk):
     assert raw(desk.scan("7", accession="A1"), "PID", 5) == "Ames^Ann"
     for stated in ({"issuer_oid": "2.999.2"}, {"issuer": "2.999.2"}):
         assert raw(desk.scan("7", **stated), "PID", 3) == THEIRS
-    review.assign(desk.gateway, 1, Claim(patient_id="7", **details(BOB)), **BY_HAND)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="7", **details(BOB)), **BY_HAND)
     assert [raw(oru, "PID", 3) for oru in desk.sent()] == [THEIRS]
 
 
@@ -81,7 +82,7 @@ def test_an_issuer_does_not_get_an_ecg_past_the_known_patient(desk):
     desk.hear("A04", pid("7^"))
     assert desk.filed("7", issuer="HOSP", **details(BOB)) == desk.filed("7", issuer="HOSP") == "held"
     assert raw(desk.scan("7", issuer="HOSP", **details(ANN)), "PID", 3) == "7"
-    review.assign(desk.gateway, 1, Claim(patient_id="7", issuer="CLINIC", **details(BOB)), **BY_HAND)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="7", issuer="CLINIC", **details(BOB)), **BY_HAND)
     assert [raw(oru, "PID", 3) for oru in desk.sent()] == ["7^^^CLINIC^MR"]
 
 
@@ -90,7 +91,7 @@ def test_a_person_is_asked_for_more_where_the_id_only_might_be_known(make_desk):
     desk.hear("A04", pid(OURS))
     assert desk.filed("7") == "held"
     with pytest.raises(RefusedError, match="birth date"):
-        review.assign(desk.gateway, 1, Claim(patient_id="7"), **BY_HAND)
+        assignment.assign(desk.gateway, 1, Claim(patient_id="7"), **BY_HAND)
 
 
 def test_scans_alone_do_not_make_two_people_of_one_id(desk):
@@ -101,10 +102,13 @@ def test_scans_alone_do_not_make_two_people_of_one_id(desk):
 def test_a_site_can_hold_ids_that_its_feed_has_not_named(make_desk):
     desk = make_desk(identity={"require_known_patient": True})
     assert desk.filed("7") == "held" and desk.ecg().hold_code == "unknown_patient"
-    assert whose(desk.gateway, [Claim("file name", "7")]).startswith("held: The hospital")
+    assert whose(desk.gateway, [Claim("file name", "7")], Receipt(now())).startswith("held: The hospital")
     desk.hear("A04", pid("7"))
     assert list(map(addressed, desk.sent())) == [("7", "")]
-    assert whose(desk.gateway, [Claim("file name", "7")]) == "patient 7 (Ames, Ann), without an order."
+    assert (
+        whose(desk.gateway, [Claim("file name", "7")], Receipt(now()))
+        == "patient 7 (Ames, Ann), without an order."
+    )
 
 
 def test_null_clears_a_detail_and_an_empty_field_leaves_it(desk):
@@ -145,10 +149,10 @@ def test_a_live_ecg_with_an_unlikely_date_says_so(desk):
 def test_a_study_belongs_to_the_first_patient_who_was_sent_under_it(desk):
     for patient in "7", "8", "7":
         desk.scan(patient, study_uid="2.999.5")
-    review.withdraw(desk.gateway, 1, **BY_HAND)
-    review.withdraw(desk.gateway, 3, **BY_HAND)
+    assignment.withdraw(desk.gateway, 1, **BY_HAND)
+    assignment.withdraw(desk.gateway, 3, **BY_HAND)
     desk.sent()
     desk.hear("ORM", pid("9", BOB), request("P1"), "ZDS|2.999.5")
     desk.scan("9")
-    studies = [desk.ecg(number).results[0].addressee["study_uid"] for number in (1, 2, 3, 4)]
+    studies = [desk.ecg(number).results[0].addressee.study_uid for number in (1, 2, 3, 4)]
     assert [study == "2.999.5" for study in studies] == [True, False, True, False]

@@ -5,30 +5,36 @@ import PIL.Image
 import pytest
 
 from gateway.demo.pages import recorded
-from gateway.identity.claims.claim import BARCODE, PRINTED, Claim
+from gateway.identity.claims.claim import BARCODE, Claim
 from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
 from pipeline.analyze import digital_reading
 from pipeline.errors import NoEcgError
 from pipeline.result import Reading
 from tests.gateway.samples import picture
+from tests.pipeline.cart_text.typed import header_of
 
 ECG, COVER, SPOILT = 1, 2, 3
 
 
 @pytest.fixture(autouse=True)
 def stand_ins(monkeypatch):
-    def digitize(page, *_options):
+    def read_page(page, *_options):
         if page.image[0, 0, 0] == COVER:
             raise NoEcgError("No ECG.")
         return digital_reading(recorded()) if page.image[0, 0, 0] == ECG else Reading("unreadable", "Spoilt.")
 
-    def on_page(image, *_options):
-        _, barcode, printed = image[0, 0]
-        return [Claim(source, f"T{n}") for source, n in ((BARCODE, barcode), (PRINTED, printed)) if n]
+    def read_header(page, *_options):
+        printed = page.image[0, 0, 2]
+        return header_of(f"ID: T{printed}" if printed else "")
 
-    monkeypatch.setattr("pipeline.analyze.digitize", digitize)
-    monkeypatch.setattr("gateway.jobs.run_task.barcode_claims", on_page)
+    def barcodes(image, *_options):
+        return [Claim(BARCODE, f"T{image[0, 0, 1]}")] if image[0, 0, 1] else []
+
+    monkeypatch.setattr("pipeline.analyze.analyze_page", lambda page, *_options: page)
+    monkeypatch.setattr("pipeline.analyze.read_page", read_page)
+    monkeypatch.setattr("pipeline.analyze.read_header", read_header)
+    monkeypatch.setattr("gateway.jobs.run_task.barcode_claims", barcodes)
 
 
 def stack(*pages):
@@ -55,6 +61,9 @@ def patients(rig):
         ("T1", False, [(ECG,), (ECG, 1)], [None, "T1"]),
         ("T1", True, [(ECG, 1), (ECG, 2), (ECG,)], ["T1", None, None]),
         ("T1", True, [(ECG, 0, 111), (ECG, 0, 222)], [None, None]),
+        ("T111", True, [(ECG, 0, 111), (ECG, 0, 112), (ECG,)], ["T111", None, None]),
+        ("T111", True, [(ECG, 0, 222), (ECG,)], [None, None]),
+        ("T111", False, [(ECG, 0, 111), (ECG,)], ["T111", None]),
         ("", True, [(ECG, 1), (ECG,)], ["T1", None]),
         ("", True, [(ECG,), (COVER, 1)], ["T1"]),
         (

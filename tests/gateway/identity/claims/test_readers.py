@@ -14,10 +14,9 @@ from gateway.config.folders import Folder
 from gateway.identity.claims.claim import claim_from_pattern, from_json, to_json
 from gateway.identity.claims.dates import parse_date, parse_time
 from gateway.identity.claims.dicom_tags import BadDicomError, read_tags
-from gateway.identity.claims.on_page import printed_in_text, printed_in_words
 from gateway.identity.claims.sidecar import read_sidecar
-from pipeline.page import Word
 from tests.gateway.samples import ecg_file
+from tests.support import shared
 
 FOLDER = Folder(path="/srv/scans")
 IDS = st.from_regex(r"[0-9A-Z]{0,6}[1-9]", fullmatch=True)
@@ -191,19 +190,11 @@ def test_dicom_tags_are_read_in_their_character_set_and_without_a_preamble():
         read_tags(b"", parse_config({}))
 
 
-def test_only_a_labelled_patient_id_is_taken_from_the_page():
-    text = "Order ID: 55555 Ann ID:A12345 CID: 7777 Patient ID: 000987 ID: 12-05-2020 ID: 2020/05/12"
-    assert [claim.patient_id for claim in printed_in_text(text)] == ["A12345", "000987"]
-
-
-def test_a_word_qualifies_a_label_only_from_beside_it():
-    def found(left_px):
-        places = (("Order", left_px), ("ID:", 100), ("4711", 160))
-        return printed_in_words([Word(text, (left, 0, left + 40, 20)) for text, left in places])
-
-    assert (found(55), [claim.patient_id for claim in found(0)]) == ([], ["4711"])
-
-
 def test_a_sidecar_of_unknown_fields_is_mentioned_and_full_width_digits_are_digits():
     assert "recognized" in read_sidecar(b'// index\n{"mrn": "1"}', FOLDER).caution
     assert read_sidecar("MRN\n\uff11\uff12".encode(), FOLDER).patient_id == "12"
+
+
+def test_a_cart_file_whose_header_fails_its_checksum_is_held(rig):
+    ecg = rig.read(shared("faults/damaged_id.scp").read_bytes())
+    assert (ecg.state, ecg.status) == ("held", "ok") and "checksum" in ecg.hold_reason

@@ -1,0 +1,22 @@
+"""A printed header in words, for a person to check. It names the patient, so it never goes into a log."""
+
+from collections.abc import Iterator
+
+from pipeline.printed_header import Printed, PrintedHeader
+
+
+def fields_read(header: PrintedHeader) -> Iterator[tuple[str, Printed]]:
+    """Each value that was read, with a title that says what it was taken for."""
+    for number in header.ids:
+        yield "ID" if number.label == "own" else "Number", number
+    yield from (("Order", each) for each in header.order_numbers)
+    for name in header.names:
+        if name.label != "unknown":
+            yield "Name" if name.label == "own" else "Name, perhaps", name
+    for day in header.birth_dates:
+        yield "Date" if day.label == "unknown" else "Born", day
+    yield from (("Age", each) for each in header.ages)
+    yield from (("Sex", each) for each in header.sexes)
+    yield from (("Recorded", each) for each in header.times)
+    yield from {**header.measurements, **header.settings}.items()
+    yield from (("Statement", each) for each in header.statements)
