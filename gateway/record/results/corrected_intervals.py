@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from gateway.record.errors import RefusedError
+from pipeline import interval_rules
 from pipeline.interpretation import Measurements, Statement
 from pipeline.vocabulary import term
 
@@ -25,31 +26,27 @@ PLAUSIBLE = {
     "t_axis_deg": _AXIS,
 }
 """Wide enough for any living heart. They catch a slip of the keys, or seconds given for milliseconds."""
-# Triage's own limits. Its modules load torch, which the daemon must not, so a test keeps the two alike.
-SLOW_BPM, FAST_BPM, LONG_QTC_MS, VERY_WIDE_MS = 40, 150, 500, 130
-# A measured value needs none of the margin that triage leaves for its own error.
-_LONG_PR_MS, _WIDE_MS, _PROLONGED_QTC_MS = 200, 120, 480
 _ROOTS = {"qtc_ms": 2, "qtc_fridericia_ms": 3}
 _FIGURE = re.compile(r"\d ?(?:ms|bpm)\b|\baxis\b", re.IGNORECASE)
 
 
-def corrections(standing: Measurements, given: Corrections) -> dict[str, float | None]:
+def corrections(present: Measurements, given: Corrections) -> dict[str, float | None]:
     """Those of `given` that change something, with the rate, RR and QTc that follow from them."""
     for name in given.keys() - PLAUSIBLE.keys():
         raise RefusedError(f"There is no measurement {name!a}. Choose from {', '.join(PLAUSIBLE)}.")
     changed = {
         name: _checked(name, value)
         for name, value in given.items()
-        if _whole(value) != _whole(getattr(standing, name)) or (value is not None and _whole(value) is None)
+        if _whole(value) != _whole(getattr(present, name)) or (value is not None and _whole(value) is None)
     }
     for one, other in (("heart_rate_bpm", "rr_ms"), ("rr_ms", "heart_rate_bpm")):
         if one in changed and other not in changed:
             changed[other] = _whole(60_000 / value) if (value := changed[one]) else None
-    now = replace(standing, **changed)  # type: ignore[arg-type]
+    now = replace(present, **changed)  # type: ignore[arg-type]
     if changed.keys() & {"qt_ms", "qrs_ms"} and now.qt_ms and now.qrs_ms and now.qt_ms <= now.qrs_ms:
         raise RefusedError(f"A QT of {now.qt_ms:g} ms cannot hold a QRS of {now.qrs_ms:g} ms.")
     derived = _corrected_qts(now, changed)
-    return {name: value for name, value in derived.items() if value != getattr(standing, name)} | changed
+    return {name: value for name, value in derived.items() if value != getattr(present, name)} | changed
 
 
 def restated(
@@ -58,13 +55,13 @@ def restated(
     """The statements that rest on a corrected value are made anew from it."""
     statements = list(statements)
     had = {each.code for each in statements}
-    verdicts = dict(_verdicts(measured, corrected, had, has_block=has_block))
+    verdicts = _verdicts(measured, corrected, had, has_block=has_block)
     for each in statements:
         if each.code not in verdicts:
             is_stale = without_stale_figures(each.text, corrected) != each.text
             text = term(each.code).title if is_stale else each.text
             yield replace(each, text=text, evidence=without_stale_figures(each.evidence, corrected))
-    yield from (Statement.of(code, evidence) for code, evidence in verdicts.items() if evidence)
+    yield from filter(None, verdicts.values())
 
 
 def without_stale_figures(evidence: str, corrected: Corrections) -> str:
@@ -74,34 +71,33 @@ def without_stale_figures(evidence: str, corrected: Corrections) -> str:
 
 def _verdicts(
     measured: Measurements, corrected: Corrections, had: set[str], *, has_block: bool
-) -> Iterator[tuple[str, str | None]]:
-    """Each code that the corrections decide, with its evidence if it holds."""
-
-    def verdict(code: str, holds: object, evidence: str) -> tuple[str, str | None]:
-        return code, evidence if holds else None
-
-    rate, pr_ms, qrs_ms, qtc_ms = measured.heart_rate_bpm, measured.pr_ms, measured.qrs_ms, measured.qtc_ms
+) -> dict[str, Statement | None]:
+    """Each code that the corrections decide, with its statement if it holds."""
+    verdicts: dict[str, Statement | None] = {}
+    qrs_ms = measured.qrs_ms or 0
     if "heart_rate_bpm" in corrected:
-        yield verdict("bradycardia", rate and rate < SLOW_BPM, f"Rate {rate} bpm")
-        yield verdict("tachycardia", rate and rate > FAST_BPM, f"Rate {rate} bpm")
-        yield from ((code, None) for code in ("rate_unknown", "cart_rate") if rate)
+        verdicts |= dict.fromkeys(("bradycardia", "tachycardia"))
+        if rate := measured.heart_rate_bpm:
+            verdicts |= dict.fromkeys(("rate_unknown", "cart_rate"))
+            if extreme := interval_rules.extreme_rate(rate):
+                verdicts[extreme.code] = extreme
     if "pr_ms" in corrected:
-        yield verdict("first_degree_block", pr_ms and pr_ms > _LONG_PR_MS, f"PR {pr_ms} ms")
+        verdicts["first_degree_block"] = interval_rules.first_degree_block(measured.pr_ms or 0)
     if "qrs_ms" in corrected:
-        least_ms = _WIDE_MS if "wide_qrs" in had else VERY_WIDE_MS
+        least_ms = interval_rules.WIDE_QRS_MS if "wide_qrs" in had else interval_rules.VERY_WIDE_MS
         is_explained = has_block or had & {"paced", "pre_excitation", "vt"}
-        yield verdict("wide_qrs", qrs_ms and qrs_ms >= least_ms and not is_explained, f"QRS {qrs_ms} ms")
-    if corrected.keys() & _ROOTS.keys():
-        bazett, fridericia = qtc_ms or 0, measured.qtc_fridericia_ms or qtc_ms or 0
-        is_long = fridericia > LONG_QTC_MS or (bazett > LONG_QTC_MS and fridericia >= _PROLONGED_QTC_MS)
-        yield verdict("long_qtc", is_long, f"QTc {max(bazett, fridericia):g} ms")
+        verdicts["wide_qrs"] = None if is_explained else interval_rules.wide_qrs(qrs_ms, least_ms=least_ms)
+    if corrected.keys() & {"qrs_ms", *_ROOTS}:
+        verdicts["long_qtc"] = interval_rules.long_qtc(measured, qrs_ms)
+    return verdicts
 
 
 def _corrected_qts(now: Measurements, changed: Corrections) -> dict[str, float | None]:
     given = [name for name in _ROOTS if name in changed]
     if not (given or changed.keys() & {"qt_ms", "rr_ms"}):
         return {}
-    rr_s, qt_ms = (now.rr_ms or 0) / 1000, now.qt_ms
+    rr_s = (now.rr_ms or 0) / 1000
+    qt_ms = now.qt_ms
     if given:
         # The other formula must agree with the QTc that was given, whatever the QT.
         qt_ms = (changed[given[0]] or 0) * rr_s ** (1 / _ROOTS[given[0]])

@@ -5,9 +5,8 @@ from datetime import UTC, date, datetime
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.record.errors import RefusedError
-from gateway.record.results import corrected_intervals
 from gateway.record.signing import statement_text
 from gateway.service.alarms.record_conditions import recheck_alarms
 from pipeline.options import Hints
@@ -44,7 +43,7 @@ def asked(desk):
 def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, shows, state):
     desk.scan("1", shows=shows)
     sign(desk, overrule={"stemi": state}, comment="Seen at the bedside")
-    review.assign(desk.gateway, 1, Claim(patient_id="1", birth_date=date(1960, 1, 1)), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="1", birth_date=date(1960, 1, 1)), **CLERK)
     assert desk.sent() == []
     review.reprocess(desk.gateway, 1, **CLERK)
     desk.work()
@@ -61,7 +60,7 @@ def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, show
 def test_the_signer_is_asked_about_something_critical_that_they_did_not_see(desk):
     desk.scan("1", shows="stemi-in-women")
     sign(desk, statement="Early repolarization", priority="routine")
-    review.assign(desk.gateway, 1, Claim(patient_id="1", sex="female"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="1", sex="female"), **CLERK)
     assert desk.sent() == []
     ecg = desk.ecg()
     assert (ecg.report_status, ecg.priority, ecg.urgency, ecg.awaits_reading) == ("F", "routine", 0, True)
@@ -90,7 +89,7 @@ def test_the_statement_heads_the_report_and_its_priority_flags_it(desk, priority
     oru = sign(desk, statement="Atrial flutter\nR|S ^ ratio & more", priority=priority, provider_id="D&1")
     assert head(oru) == ("F", timing, "Atrial flutter; R|S ^ ratio & more", flag)
     assert max((each[3] for each in observations(oru)), key=len) == flag
-    assert raw(oru, "OBR", 32) == r"D\T\1&Dr Test"
+    assert raw(oru, "OBR", 32) == r"D\T\1&Test&&&&Dr"
     assert "fibrillation" not in str(oru) and "not detected" not in str(oru)
     assert ("5370000" in str(oru), "T-wave" in str(oru)) == (True, priority != "routine")
 
@@ -183,11 +182,10 @@ def test_corrected_intervals_bring_their_qtc_and_statements_with_them_and_last(d
     assert head(again)[2:] == ("None of these findings detected", "")
 
 
-def test_the_limits_for_corrected_values_are_those_of_triage():
-    from pipeline.triage import intervals as triage
-
-    for name in ("SLOW_BPM", "FAST_BPM", "LONG_QTC_MS", "VERY_WIDE_MS"):
-        assert getattr(corrected_intervals, name) == getattr(triage, name)
+@pytest.mark.parametrize(("qt_ms", "is_long"), [(510, False), (570, True)])
+def test_a_signer_s_qt_is_allowed_what_a_wide_qrs_adds_as_in_triage(desk, qt_ms, is_long):
+    desk.scan("1", shows="lbbb")
+    assert ("Long QTc" in str(sign(desk, measurements={"qrs_ms": 160, "qt_ms": qt_ms}))) == is_long
 
 
 def test_signing_again_keeps_what_is_not_given(desk):
@@ -205,14 +203,14 @@ def test_signing_again_keeps_what_is_not_given(desk):
 def test_a_reading_moves_with_its_ecg_but_is_final_only_in_the_chart_it_was_signed_in(desk):
     desk.scan("1", blank=True)
     sign(desk, statement="Anterior STEMI", priority="critical", comment="Ann has chest pain")
-    review.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
     retraction, moved = desk.sent()
-    assert "Confirmed" not in str(retraction)
+    assert (raw(retraction, "OBR", 32), {each[4] for each in observations(retraction)}) == ("", {"W"})
     assert (head(moved), raw(moved, "OBR", 32), asked(desk)) == (("P", "S", "Anterior STEMI", "AA"), "", [1])
     assert "Ann" not in str(moved) and {each[4] for each in observations(moved)} == {"P"}
-    review.assign(desk.gateway, 1, Claim(patient_id="1"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="1"), **CLERK)
     assert (head(desk.sent()[1]), asked(desk)) == (("F", "S", "Anterior STEMI", "AA"), [])
-    review.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
     desk.sent()
     assert (head(sign(desk)), asked(desk)) == (("F", "R", "Anterior STEMI", "AA"), [])
 
@@ -220,7 +218,7 @@ def test_a_reading_moves_with_its_ecg_but_is_final_only_in_the_chart_it_was_sign
 def test_a_stemi_that_was_set_aside_for_one_patient_is_open_again_for_another(desk):
     desk.scan("1", shows="stemi")
     sign(desk, statement="Old aneurysm, as before", priority="abnormal")
-    review.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK)
     moved = desk.sent()[1]
     assert head(moved)[:2] == ("P", "A") and "does not hold: Suspected STEMI" in text_of(moved)
     assert desk.ecg().urgency == 0
@@ -232,7 +230,7 @@ def test_a_signature_follows_its_patient_through_a_merge_and_to_another_order(de
     sign(desk, statement=BLOCK, priority="critical")
     desk.hear("A40", pid("2", BOB), mrg("1"))
     desk.hear("ORM", pid("2", BOB), request("P7"))
-    review.assign(desk.gateway, 1, Claim(order_number="P7"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(order_number="P7"), **CLERK)
     assert (head(desk.sent()[-1]), asked(desk)) == (("F", "R", BLOCK, "AA"), [])
 
 
