@@ -5,21 +5,28 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 from sqlalchemy import Connection, Executable, Table, func, insert, select, text, union, update
 
+from storage.base import now
 from storage.database import Database
 from storage.files import FileStore, make_private_folder, sync_folder, write_durably
 from storage.jobs import Job
 from storage.journal import Component
 from storage.outbox import Message
-from storage.records import Item, Result
+from storage.records import Ecg, Item, Result
+from storage.register import Order
 from storage.schema import all_tables, upgrade
 
-DATABASE_FILE, FILES_FOLDER = "gateway.db", "files"
+DATABASE_FILE = "gateway.db"
+FILES_FOLDER = "files"
 _ROWS_AT_A_TIME = 2000
 _JOURNAL = ("audit", "alarms")
+_NUMBERING_BEGAN = datetime(2026, 1, 1, tzinfo=UTC)
+_MOST_ECGS_A_SECOND = 20
+"""Averaged over the time between two restores."""
 
 
 class BackupError(Exception):
@@ -40,7 +47,8 @@ def back_up(database: Database, files: FileStore, folder: Path) -> tuple[int, li
                 source.execution_options(isolation_level="REPEATABLE READ")
                 source.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
             _copy_rows(source, session.connection())
-        count, lacking = _count_items(copy), _copy_files(copy, files, FileStore(folder / FILES_FOLDER))
+        count = _count_items(copy)
+        lacking = _copy_files(copy, files, FileStore(folder / FILES_FOLDER))
     unfinished.rename(folder / DATABASE_FILE)
     sync_folder(folder)
     return count, lacking
@@ -67,7 +75,24 @@ def restore(folder: Path, database: Database, files: FileStore) -> tuple[int, li
                 for name in _JOURNAL:
                     session.execute(all_tables().tables[name].delete())
                 _copy_rows(source, session.connection())
+                _skip_lost_numbers(session.connection())
     return _count_items(database), lacking
+
+
+def _skip_lost_numbers(target: Connection) -> None:
+    """ECGs that came after the backup have left links and reports in the EHR, under numbers that it lacks.
+
+    So new ECGs are numbered from the clock, which has outrun every earlier count, and a report takes no
+    filler number that a lost one may have had.
+    """
+    by_the_clock = int((now() - _NUMBERING_BEGAN).total_seconds() * _MOST_ECGS_A_SECOND)
+    last = max(target.scalar(select(func.max(Ecg.id))) or 0, by_the_clock, 1)
+    if target.dialect.name == "postgresql":
+        target.execute(select(func.setval(func.pg_get_serial_sequence("ecgs", "id"), last)))
+    else:
+        target.execute(text("DELETE FROM sqlite_sequence WHERE name = 'ecgs'"))
+        target.execute(text("INSERT INTO sqlite_sequence VALUES ('ecgs', :last)"), {"last": last})
+    target.execute(update(Order).where(Order.filler_number != "").values(filler_used=True))
 
 
 def _tables() -> list[Table]:
