@@ -10,6 +10,7 @@ from functools import cache
 import hl7
 import numpy as np
 
+from gateway.config import parse_config
 from gateway.delivery.attempts import Outcome
 from gateway.delivery.sender import Sender
 from gateway.demo.pages import recorded
@@ -23,13 +24,14 @@ from gateway.record.receive import Arrival, receive
 from gateway.record.results.rows import PER_LEAD
 from gateway.runtime.node import Runtime
 from gateway.service.alarms.record_conditions import identity_alarms
-from pipeline.interpretation import Finding, Interpretation, Measurements, Statement
+from pipeline.interpretation import BeatMarks, Finding, Interpretation, Measurements, Statement
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS, STATEMENTS
 from storage.base import Base
 from storage.states import Channel
 from tests.gateway.peers import field
+from tests.gateway.rig import merged
 
 ANN, BOB, CAT = "Ames^Ann||19600101|F", "Best^Bob||19750505|M", "Cole^Cat||19880808|F"
 ECG, TROPONIN = "93000^ECG^C4", "TNI^Troponin I^L"
@@ -95,7 +97,10 @@ def _result(is_blank, age_years, sex, shows=""):
 
 
 def _showing(codes, sex):
-    """These findings and statements. `stemi-in-women` is one that depends on the patient."""
+    """These findings and statements. `stemi-in-women` is one that depends on the patient.
+
+    A number is the RR in ms, and `@0.3` the second of the first beat.
+    """
     codes = [*codes, *(["stemi"] if "stemi-in-women" in codes and sex == "female" else [])]
     findings = {
         name: Finding("present" if name in codes else "absent", 0.5, "QRS 90 ms") for name in FINDINGS
@@ -107,11 +112,14 @@ def _showing(codes, sex):
     rr_ms = next((int(code) for code in codes if code.isdecimal()), 1000)
     measured = Measurements(round(60_000 / rr_ms), rr_ms, 160, 90, 400, 400, 400, **levels)
     statements = [Statement.of(code, "By the machine") for code in codes if code in STATEMENTS]
-    return Interpretation(measured, findings, "routine").revised(findings, statements, trusted=True)
+    first_s = next((float(code[1:]) for code in codes if code.startswith("@")), None)
+    onsets_s = np.arange(first_s, 10, rr_ms / 1000).tolist() if first_s else []
+    beats = tuple(BeatMarks(onset, onset + 0.09) for onset in onsets_s)
+    return Interpretation(measured, findings, "routine", beats).revised(findings, statements, trusted=True)
 
 
 class _Worker:
-    """Every file is a critical ECG, unless it says that it is blank, or what it shows."""
+    """Every file is a critical ECG, unless it says that it is blank, or what it shows. None is a 6x2."""
 
     def make_ready(self, patience_s=0):
         return True
@@ -121,25 +129,43 @@ class _Worker:
         shows = unpack(data).source if task.triage_only else data.decode().partition(":")[2]
         if task.hints and task.hints.limb_gain_mm_mv == 5:
             shows += " stemi"
-        result = _result(data.startswith(b"blank"), task.age_years, task.sex, shows)
+        is_blank = data.startswith(b"blank") or task.hints.layout == "6x2"
+        result = _result(is_blank, task.age_years, task.sex, shows)
         return [FoundEcg(*result, data[:20].hex())]
 
 
 class Desk:
     def __init__(self, rig):
-        self.rig, self.gateway, self.ecg = rig, rig.gateway, rig.ecg
-        runtime = Runtime(rig.gateway)
-        self._dispatcher = Dispatcher(runtime, "1", _Worker(), threading.Semaphore())
-        self._sender = Sender(runtime, rig.config.hl7.destinations[0])
-        self.link, self._offered, self._code = self._sender._link, [], "AA"
-        self.link.open, self.link.send = lambda: None, self._take
+        self.rig = rig
+        self.ecg = rig.ecg
+        self._offered = []
+        self._code = "AA"
+        self._start(rig.gateway)
         rig.gateway.database.changed.wait = lambda seen, timeout_s: None
+
+    def _start(self, gateway):
+        self.gateway = gateway
+        self.runtime = Runtime(gateway)
+        self._dispatcher = Dispatcher(self.runtime, "1", _Worker(), threading.Semaphore())
+        self._sender = Sender(self.runtime, gateway.config.hl7.destinations[0])
+        self.link = self._sender._link
+        self.link.open = lambda: None
+        self.link.send = self._take
+
+    def restart(self, *ehr_names, archives=(), **tables):
+        """With these destinations. The first is the one that `sent` and `offer` answer for."""
+        peer = {"host": "127.0.0.1", "port": 1}
+        tables["hl7"] = {"destinations": [{"name": name, **peer} for name in ehr_names]}
+        tables["dicom"] = {"destinations": [{"name": name, "ae_title": "PACS", **peer} for name in archives]}
+        self._start(replace(self.rig.gateway, config=parse_config(merged(self.rig.tables, tables))))
 
     def sql(self, statement):
         with closing(self.gateway.database.engine.raw_connection()) as connection:
             return connection.execute(statement).fetchall()
 
     def emptied(self):
+        if self.gateway is not self.rig.gateway:
+            self._start(self.rig.gateway)
         tables = [*(table.name for table in reversed(Base.metadata.sorted_tables)), "sqlite_sequence"]
         with closing(self.gateway.database.engine.raw_connection()) as connection:
             connection.executescript(f"BEGIN; {''.join(f'DELETE FROM {name};' for name in tables)} COMMIT")
@@ -168,7 +194,8 @@ class Desk:
 
     def offer(self, code="AA"):
         """Lets the EHR answer the next message. Returns its bytes, or None if nothing left."""
-        self._offered, self._code = [], code
+        self._offered = []
+        self._code = code
         self._sender.step()
         return self._offered[0] if self._offered else None
 

@@ -40,6 +40,28 @@ class Scan:
     was_offered: bool = False
     statement: str = ""
     """What a doctor last signed."""
+    paper: str = ""
+    """What the page shows to the machine."""
+    is_half_gain: bool = False
+    """A person has had it read at half gain, at which it shows a STEMI."""
+    signed_stemi: bool = False
+    date: int | None = None
+    """The POSIX time that a person gave it."""
+    is_old: bool = False
+    """That time is years ago."""
+    corrections: int = 0
+    """How often a person has given it a patient or an older trace."""
+    departures: int = 0
+    """How often it has left a chart, its place in one, or been in doubt there."""
+    may_be_absent: bool = False
+    """It repeats another, was lost with the database, or went to an EHR that is gone."""
+    is_lost: bool = False
+    stat_in: Folder | None = None
+    """The chart that has had its STEMI as STAT."""
+
+    @property
+    def has_stemi(self):
+        return self.signed_stemi if self.statement else self.is_half_gain or "stemi" in self.paper
 
 
 @dataclass(eq=False)
@@ -53,6 +75,31 @@ class Report:
     is_final: bool
     statement: str
     prior: int | None
+    date: int
+    has_stemi: bool
+    priority: str
+    changes: list
+    is_stat: bool
+    beside: object = None
+    """What a person had done to it, and how its prior stood, when it came."""
+
+    @property
+    def meaning(self):
+        """What a clinician would act on. Beside a STEMI, a change since the prior adds nothing."""
+        changes = [] if self.has_stemi else self.changes
+        reading = (self.is_final, self.statement, self.has_stemi, self.priority, changes)
+        return self.folder.chart, self.order, self.visit, self.date, reading
+
+
+@dataclass(eq=False)
+class Waveform:
+    """What lies in the PACS."""
+
+    ecg: int
+    folder: Folder
+    study: str
+    date: int
+    has_stemi: bool
 
 
 @dataclass
@@ -63,6 +110,9 @@ class Hospital:
     visits: dict[str, Folder] = field(default_factory=dict)
     scans: dict[int, Scan] = field(default_factory=dict)
     reports: dict[str, Report] = field(default_factory=dict)
+    former_ehrs: list[dict[str, Report]] = field(default_factory=list)
+    waveforms: dict[str, Waveform] = field(default_factory=dict)
+    study_dates: dict[str, int] = field(default_factory=dict)
     people: int = 0
 
     def folder(self, number):
@@ -90,7 +140,9 @@ class Hospital:
 
     def fault_of(self, report):
         """What is wrong with a report as things stand, if anything."""
-        scan, chart, order = self.scans[report.ecg], report.folder.chart, self.orders.get(report.order)
+        scan = self.scans[report.ecg]
+        chart = report.folder.chart
+        order = self.orders.get(report.order)
         if scan.is_withdrawn:
             return "withdrawn"
         if chart is not self.owner(scan):
@@ -102,7 +154,14 @@ class Hospital:
             return "wrong order"
         if report.visit and self.visits[report.visit].chart is not chart:
             return "wrong visit"
+        if scan.is_old and (report.order or report.visit):
+            return "wrong order or visit for its date"
         prior = self.scans.get(report.prior)
         if prior and (prior.is_withdrawn or self.owner(prior) is not chart):
             return "wrong prior"
         return None
+
+    def is_outdated(self, copy):
+        """Whether a report or a waveform lacks the ECG's present date or finding."""
+        scan = self.scans[copy.ecg]
+        return scan.date not in (None, copy.date) or scan.has_stemi != copy.has_stemi
