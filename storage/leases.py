@@ -28,7 +28,7 @@ class Leased:
 
 
 def clock() -> dict[str, datetime]:
-    """The parameters of a query that uses NOW, `is_due` or `available`."""
+    """The parameters of a query that uses `is_due`, `is_free` or `available`."""
     return {"now": now(), "beyond_now": now() + _CLOCKS_DIFFER}
 
 
@@ -38,9 +38,13 @@ def is_due(table: type[Leased]) -> ColumnElement[bool]:
     return or_(table.due_at <= NOW, is_untried, table.leased_at > _BEYOND_NOW)
 
 
+def is_free(table: type[Leased]) -> ColumnElement[bool]:
+    """Nobody holds a lease on it that still runs."""
+    return or_(table.lease_until.is_(None), table.lease_until < NOW, table.leased_at > _BEYOND_NOW)
+
+
 def available(table: type[Leased]) -> tuple[ColumnElement[bool], ...]:
-    is_free = or_(table.lease_until.is_(None), table.lease_until < NOW, table.leased_at > _BEYOND_NOW)
-    return is_due(table), is_free
+    return is_due(table), is_free(table)
 
 
 def lease_next(database: Database, query: Select[Any], node: str, lease_s: float) -> Any:

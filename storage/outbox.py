@@ -10,7 +10,7 @@ from sqlalchemy.orm import Mapped, aliased, mapped_column, relationship, validat
 from storage.addressee import Addressee, AddresseeJson
 from storage.base import NEVER_REUSE_IDS, Base, Id, Zero
 from storage.database import Database
-from storage.leases import NOW, Leased, available, lease_next
+from storage.leases import Leased, available, is_free, lease_next
 from storage.records import Ecg, Result
 from storage.register import Patient
 from storage.states import MESSAGE_STEPS, TAKING_BACK, MessageKind, MessageState, Removal, stepped
@@ -81,7 +81,7 @@ def _next_message(destination: str) -> Select[Any]:
         earlier.id < Message.id,
         # Written so that no comparison can draw the planner away from the index on the ECG.
         earlier.destination + "" == destination,
-        or_(earlier.state + "" == MessageState.PENDING, earlier.lease_until > NOW),
+        or_(earlier.state + "" == MessageState.PENDING, ~is_free(earlier)),
     )
     in_doubt = exists().where(Ecg.id == Message.ecg_id, (Ecg.contradiction + "").is_not(None))
     return (

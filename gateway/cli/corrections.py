@@ -1,4 +1,4 @@
-"""`assign`, `keep`, `withdraw`, `redate`, `reprocess`, `retry` and `cancel`. The service does the sending."""
+"""The commands that correct an ECG or its delivery. The service does the sending."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -37,14 +37,14 @@ def assign(
     """Give a held ECG its patient, or move a sent one to another and retract it from the first."""
     with opened(config) as gateway:
         from gateway.identity.claims.claim import Claim
-        from gateway.record.commands import review
+        from gateway.record.commands import assignment
 
         patient = Claim(
             patient_id=patient_id, issuer=issuer, accession=accession, order_number=order_number, sex=sex
         )
         patient = replace(patient, id_type=id_type, family_name=family_name, given_name=given_name)
         patient = replace(patient, birth_date=birth_date.date() if birth_date else None)
-        version = review.assign(
+        version = assignment.assign(
             gateway, ecg, patient, actor=operator(), expected_version=None, comment=comment
         )
         _report(gateway, ecg, version)
@@ -54,10 +54,12 @@ def assign(
 def keep(ecg: EcgNumber, config: ConfigFile = DEFAULT_CONFIG, comment: Comment = "") -> None:
     """Decide that a contradicted ECG is in the right chart after all."""
     with opened(config) as gateway:
-        from gateway.record.commands import review
+        from gateway.record.commands import assignment
 
         _report(
-            gateway, ecg, review.keep(gateway, ecg, actor=operator(), expected_version=None, comment=comment)
+            gateway,
+            ecg,
+            assignment.keep(gateway, ecg, actor=operator(), expected_version=None, comment=comment),
         )
 
 
@@ -70,9 +72,9 @@ def withdraw(
 ) -> None:
     """Retract an ECG from its patient and hold it. Nothing is deleted."""
     with opened(config) as gateway:
-        from gateway.record.commands import review
+        from gateway.record.commands import assignment
 
-        version = review.withdraw(
+        version = assignment.withdraw(
             gateway, ecg, actor=operator(), expected_version=None, comment=comment, discard=discard
         )
         _report(gateway, ecg, version)
@@ -87,7 +89,7 @@ def redate(
     config: ConfigFile = DEFAULT_CONFIG,
     comment: Comment = "",
 ) -> None:
-    """Correct when an ECG was recorded, and send it again."""
+    """Correct when an ECG was recorded. Its order, visit and study follow the date."""
     with opened(config) as gateway:
         from gateway.record.commands import review
 
@@ -126,7 +128,55 @@ def reprocess(
         review.reprocess(
             gateway, ecg, actor=operator(), expected_version=None, hints=given, method=method, comment=comment
         )
-    typer.echo(f"ECG {ecg} is queued to be read again.")
+    typer.echo(f"ECG {ecg} is queued to be read again. If that fails, its result stands: see `show`.")
+
+
+@commands.command()
+def restore_version(
+    ecg: EcgNumber,
+    version: Annotated[int, typer.Argument(help="An older version, from `show`.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+    comment: Comment = "",
+) -> None:
+    """Go back to an older version's trace and machine result. Patient, date and signature stay."""
+    with opened(config) as gateway:
+        from gateway.record.commands import review
+
+        newest = review.restore_version(
+            gateway, ecg, version, actor=operator(), expected_version=None, comment=comment
+        )
+        _report(gateway, ecg, newest)
+
+
+@commands.command()
+def removed(
+    ecg: EcgNumber,
+    destination: Annotated[str, typer.Argument(help="The archive's name.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+    comment: Comment = "",
+) -> None:
+    """Say that an archive no longer has the ECG's misfiled objects."""
+    with opened(config) as gateway:
+        from gateway.record.commands import deliveries
+
+        count = deliveries.confirm_removal(
+            gateway, ecg, destination, actor=operator(), expected_version=None, comment=comment
+        )
+    typer.echo(f"Objects recorded as removed: {count}")
+
+
+@commands.command()
+def rename_destination(
+    old: Annotated[str, typer.Argument(help="The name that it had.")],
+    new: Annotated[str, typer.Argument(help="Its name in the configuration now.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Say that a destination has a new name, so that corrections and retractions reach it."""
+    with opened(config) as gateway:
+        from gateway.record.commands import deliveries
+
+        count = deliveries.rename_destination(gateway, old, new, actor=operator())
+    typer.echo(f"Messages moved to {new}: {count}")
 
 
 @commands.command()

@@ -7,9 +7,10 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import selectinload
 
 from gateway.record.outbox.holdings import holdings_of
+from gateway.record.outbox.messages import messages_of
 from gateway.record.results.dating import recorded_at
 from gateway.record.results.priors import changes_in
-from gateway.record.results.versions import get_ecg, pending_job
+from gateway.record.results.versions import correction_failure, get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from storage.journal import AuditEvent, audit
 from storage.outbox import Message
@@ -52,7 +53,7 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
         ecg = get_ecg(session, ecg_id)
         result = ecg.current
         patient = ecg.patient
-        messages = session.scalars(select(Message).where(Message.ecg_id == ecg.id).order_by(Message.id))
+        messages = messages_of(session, ecg)
         about = or_(
             AuditEvent.ecg_id == ecg.id, (AuditEvent.item_id == ecg.item_id) & AuditEvent.ecg_id.is_(None)
         )
@@ -62,6 +63,7 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
         )
         document |= {
             "being_read_again": pending_job(session, ecg) is not None,
+            "correction_failure": correction_failure(session, ecg),
             "patient": patient
             and _pick(patient, "identifier issuer issuer_oid id_type family_name given_name birth_date sex"),
             "item": _pick(ecg.item, "id channel origin file_name size_bytes backlog"),

@@ -35,6 +35,8 @@ class Outcome:
     """The peer's whole answer, for the message log."""
     retry_after_s: float = 0
     """How long the peer asks to be sent nothing at all."""
+    was_offered: bool = True
+    """False if it could not be written, which says nothing about the peer."""
 
 
 def back_off_s(settings: Delivery, failures: int, ceiling_s: float = 0) -> float:

@@ -11,14 +11,13 @@ from gateway.exports.wording import Confirmation
 from gateway.identity.identifiers import Components
 from gateway.record.outbox.entries import repeats_danger
 from gateway.record.outbox.messages import DICOM_OBJECTS
-from gateway.record.results.reports import confirmation_of, load_report, outline, subject_of
+from gateway.record.results.reports import confirmation_of, load_report, subject_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Subject
 from pipeline.result import EcgResult
 from storage.outbox import Message
 from storage.records import Item
 from storage.routing import site_of
-from storage.states import TAKING_BACK
 
 _SCAN_TIME = "The time given is that of the scan or its receipt; the ECG may have been recorded earlier."
 _OTHER_PRIOR = "The last version of this report was compared with another ECG. Disregard that comparison."
@@ -40,17 +39,10 @@ class Outgoing:
     replaces_comparison: bool = False
     repeats_danger: bool = False
     """It is critical only for what this chart has been told already, and so is not STAT."""
-    from_rows: EcgResult | None = None
-    """For a retraction, which must leave even if the stored result is gone."""
 
     @cached_property
     def result(self) -> EcgResult:
-        try:
-            return load_report(self.gateway, self.message.result, with_sheet=False)
-        except FileNotFoundError:
-            if self.from_rows is None:
-                raise
-            return self.from_rows
+        return load_report(self.gateway, self.message.result, with_sheet=False)
 
     @property
     def created_at(self) -> datetime:
@@ -100,7 +92,6 @@ def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:
             site_of(session, message.ecg.item_id).facility,
             replaces_comparison=bool(told_priors) and told_priors[-1] not in (None, row.prior_id),
             repeats_danger=repeats_danger(message, sent_before),
-            from_rows=outline(row) if message.kind in TAKING_BACK else None,
         )
 
 

@@ -106,7 +106,9 @@ class Sender:
         except FileNotFoundError:
             return Outcome("rejected", "a file that it needs, or pdf_folder, is missing")
         except STORAGE_TROUBLE as error:
-            return Outcome("unanswered", f"it cannot be written just now: {describe(error)}")
+            return Outcome(
+                "unanswered", f"it cannot be written just now: {describe(error)}", was_offered=False
+            )
         except Exception as error:
             log.error("message %s met an unexpected fault", message.message_id, exc_info=error)
             return Outcome("parked", f"it could not be written: {describe(error)}")
@@ -155,6 +157,8 @@ class Sender:
                     self._settle(session, message, outcome, wait_s)
 
     def _note(self, outcome: Outcome | None) -> None:
+        if outcome and not outcome.was_offered:
+            return
         health = self._runtime.health
         name = self._destination.name
         verdict = outcome.verdict if outcome else "skipped"

@@ -16,7 +16,7 @@ from sqlalchemy import event
 from gateway.cli.describe import describe_ecg
 from gateway.config import parse_config
 from gateway.exports.formats import export_files
-from gateway.record.results.versions import load_result, subject_of
+from gateway.record.results.reports import load_result, subject_of
 from storage.database import Database
 from storage.records import Ecg
 from storage.schema import upgrade

@@ -97,10 +97,15 @@ def test_a_result_is_corrected_and_retracted_with_each_peer_away_in_turn(sites):
 
     archive.stop()
     change("withdraw", version=3)
-    until(lambda: waiting(rig) == {"vna"} and alarms(rig) == [("retraction_undelivered", "1 vna")])
+    to_remove = ("misfiled", "1 vna")
+    until(
+        lambda: waiting(rig) == {"vna"} and {*alarms(rig)} == {to_remove, ("retraction_undelivered", "1 vna")}
+    )
     assert fhir.reports() == [("T1", "entered-in-error"), ("T1", "preliminary")]
     archive.start()
-    until(lambda: not waiting(rig) and not alarms(rig))
+    until(lambda: not waiting(rig) and alarms(rig) == [to_remove])
+    change("removed", version=5, destination="vna")
+    until(lambda: not alarms(rig))
     *objects, note = archive.stored
     rejected = {each.ReferencedSOPSequence[0].ReferencedSOPInstanceUID for each in note.ContentSequence}
     assert rejected == {each.SOPInstanceUID for each in objects if each.IssuerOfPatientID == "NORTH"}

@@ -13,7 +13,7 @@ from pathlib import Path
 from gateway.console.auth import accounts
 from gateway.demo.pages import stemi_page, with_st_elevation
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.record.results.reports import load_result
 from storage.accounts import User
 from storage.openings import Opening
@@ -36,7 +36,7 @@ def fill(rig):
     review.confirm(rig.gateway, 1, actor="tester", expected_version=1, comment="Agreed")
     rig.upload(b"", Claim(patient_id="T2"), "empty.png")
     rig.settle()
-    review.withdraw(rig.gateway, 2, actor="tester", expected_version=1)
+    assignment.withdraw(rig.gateway, 2, actor="tester", expected_version=1)
     rig.settle()
     read_and_compare(rig)
 

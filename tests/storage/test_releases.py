@@ -10,7 +10,7 @@ from gateway.cli.describe import describe_ecg
 from gateway.console.auth import passwords
 from gateway.exports.formats import export_files
 from gateway.identity.claims.claim import Claim, from_json
-from gateway.record.commands import deliveries, review
+from gateway.record.commands import assignment, deliveries, review
 from gateway.record.results.reports import (
     confirmation_of,
     load_machine_result,
@@ -51,7 +51,7 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
 
     ((parked_key,),) = rig.sql("SELECT payload_key FROM outbox WHERE state = 'parked'")
     deliveries.retry(gateway, actor="tester")
-    review.assign(gateway, 2, Claim(patient_id="T0"), actor="tester", expected_version=3)
+    assignment.assign(gateway, 2, Claim(patient_id="T0"), actor="tester", expected_version=3)
     rig.start().settle()
     assert gateway.files.read(parked_key) in rig.ehr.raw
     sent = sorted((patient_id(message), field(message, "OBR.F25")) for message in rig.ehr.accepted)

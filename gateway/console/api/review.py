@@ -9,7 +9,7 @@ from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import ecg_detail
 from gateway.console.schemas import requests, responses
 from gateway.console.viewer.trace_edits import retouched
-from gateway.record.commands import review
+from gateway.record.commands import assignment, deliveries, review
 from gateway.record.permissions import LEAST_ROLE
 from gateway.record.receive import accept_upload, check_upload
 from gateway.record.results.reports import load_result
@@ -48,7 +48,7 @@ def assign(who: Who, ecg_id: int, body: requests.Assignment) -> responses.Progre
 
     Give a patient ID, or the accession or order number of a known order.
     """
-    review.assign(
+    assignment.assign(
         who.gateway,
         ecg_id,
         body.claim(),
@@ -63,7 +63,7 @@ def assign(who: Who, ecg_id: int, body: requests.Assignment) -> responses.Progre
 @router.post("/ecgs/{ecg_id}/keep", openapi_extra=needs(LEAST_ROLE["assign"]))
 def keep(who: Who, ecg_id: int, body: requests.Keeping) -> responses.Progress:
     """Decides that a contradicted ECG is in the right chart after all."""
-    review.keep(
+    assignment.keep(
         who.gateway,
         ecg_id,
         actor=who.actor,
@@ -77,7 +77,7 @@ def keep(who: Who, ecg_id: int, body: requests.Keeping) -> responses.Progress:
 @router.post("/ecgs/{ecg_id}/withdraw", openapi_extra=needs(LEAST_ROLE["withdraw"]))
 def withdraw(who: Who, ecg_id: int, body: requests.Withdrawal) -> responses.Progress:
     """Retracts the ECG from its patient and holds it. Only a clinician can discard a critical one."""
-    review.withdraw(
+    assignment.withdraw(
         who.gateway,
         ecg_id,
         actor=who.actor,
@@ -91,7 +91,7 @@ def withdraw(who: Who, ecg_id: int, body: requests.Withdrawal) -> responses.Prog
 
 @router.post("/ecgs/{ecg_id}/redate", openapi_extra=needs(LEAST_ROLE["redate"]))
 def redate(who: Who, ecg_id: int, body: requests.Redating) -> responses.Progress:
-    """Corrects when the ECG was recorded, and with that its place among the patient's ECGs."""
+    """Corrects when the ECG was recorded, and with that its order, visit, study and prior."""
     review.redate(
         who.gateway,
         ecg_id,
@@ -108,7 +108,8 @@ def redate(who: Who, ecg_id: int, body: requests.Redating) -> responses.Progress
 def reprocess(who: Who, ecg_id: int, body: requests.Reprocessing) -> responses.Progress:
     """Reads the original again with a layout, speed, gain, rotation, lead boxes or method, and triages it.
 
-    Points that were moved by hand are not carried over.
+    Points that were moved by hand are not carried over. If the page cannot be read that way, the result
+    stands and `failure` says why.
     """
     review.reprocess(
         who.gateway,
@@ -133,6 +134,36 @@ def retouch(who: Who, ecg_id: int, body: requests.Retouching) -> responses.Progr
         who.gateway,
         ecg_id,
         corrected,
+        actor=who.actor,
+        role=who.role,
+        expected_version=body.version,
+        comment=body.comment,
+    )
+    return ecg_detail.progress(who.gateway, ecg_id)
+
+
+@router.post("/ecgs/{ecg_id}/restore", openapi_extra=needs(LEAST_ROLE["correct"]))
+def restore(who: Who, ecg_id: int, body: requests.Restoring) -> responses.Progress:
+    """Makes an older version's trace and machine result the newest. Patient, date and signature stay."""
+    review.restore_version(
+        who.gateway,
+        ecg_id,
+        body.to_version,
+        actor=who.actor,
+        role=who.role,
+        expected_version=body.version,
+        comment=body.comment,
+    )
+    return ecg_detail.progress(who.gateway, ecg_id)
+
+
+@router.post("/ecgs/{ecg_id}/removed", openapi_extra=needs(LEAST_ROLE["withdraw"]))
+def removed(who: Who, ecg_id: int, body: requests.Removal) -> responses.Progress:
+    """Says that an archive no longer has the ECG's misfiled objects, which ends the alarm `misfiled`."""
+    deliveries.confirm_removal(
+        who.gateway,
+        ecg_id,
+        body.destination,
         actor=who.actor,
         role=who.role,
         expected_version=body.version,

@@ -1,9 +1,6 @@
-"""One ECG's record, and the audit trail. Whatever shows patient data is audited before it is returned."""
+"""One ECG's record. Whatever shows patient data is audited before it is returned."""
 
-from typing import Annotated
-
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
-from sqlalchemy import or_, select
+from sqlalchemy import select
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.queries.criticals import critical_result
@@ -23,36 +20,16 @@ from gateway.record.results.reports import (
     load_result,
     subject_of,
 )
-from gateway.record.results.versions import get_ecg, last_final, pending_job, version_of
+from gateway.record.results.versions import correction_failure, get_ecg, last_final, pending_job, version_of
 from gateway.runtime.installation import Gateway
-from gateway.text import one_line
 from storage.jobs import Job
-from storage.journal import AuditEvent
 from storage.outbox import Message
 from storage.records import Ecg, Item, Result
 
 _LARGEST_ID = 2**63 - 1
-_CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
 
 
-class Trail(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    user: Annotated[str, Field(max_length=200), AfterValidator(one_line)] = ""
-    """Only what this user did."""
-    ecg_id: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
-    before: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
-    """`next` of the page before."""
-    limit: int = Field(default=100, ge=1, le=1000)
-
-
-def audit_view(who: Caller, row: Result, part: str, *, ahead: bool) -> None:
-    who.audit("viewed", row.ecg_id, part=part, version=row.version, **({"ahead": True} if ahead else {}))
-
-
-def describe_ecg(
-    who: Caller, ecg_id: int, version: int | None, *, ahead: bool = False
-) -> responses.EcgDetail:
+def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.EcgDetail:
     with who.gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id)
         row = version_of(ecg, version)
@@ -94,7 +71,7 @@ def describe_ecg(
                 map(responses.Holding.model_validate, holdings_of(session, who.gateway.config, ecg))
             ),
         )
-    audit_view(who, row, "record", ahead=ahead)
+    who.audit("viewed", row.ecg_id, part="record", version=row.version)
     return detail
 
 
@@ -105,15 +82,13 @@ def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
         # Asked first: a job that ends between two queries must not look as if it had made no version.
         being_read = pending_job(session, ecg) is not None
         session.refresh(ecg)
-        about = (AuditEvent.ecg_id == ecg.id) & AuditEvent.action.in_(_CORRECTION_EVENTS)
-        last = session.scalar(select(AuditEvent).where(about).order_by(AuditEvent.id.desc()).limit(1))
         critical = critical_results.of_ecg(session, ecg_id)
         return responses.Progress(
             id=ecg.id,
             version=ecg.version,
             changed_by=ecg.current.created_by,
             being_read=being_read,
-            failure=last.detail.get("reason") if last and last.at > ecg.current.created_at else None,
+            failure=correction_failure(session, ecg),
             acknowledged_by=(critical[-1].acknowledged_by or None) if critical else None,
             deliveries={message.id: message.state for message in messages_of(session, ecg)},
         )
@@ -128,31 +103,6 @@ def upload_progress(gateway: Gateway, item_id: int) -> responses.Upload:
         waiting = session.scalar(select(Job.id).where(Job.item_id.in_(items)).limit(1))
         ecg_ids = sorted(session.scalars(select(Ecg.id).where(Ecg.item_id.in_(items))))
         return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=ecg_ids)
-
-
-def audit_trail(who: Caller, trail: Trail) -> responses.Events:
-    query = select(AuditEvent).order_by(AuditEvent.id.desc()).limit(trail.limit + 1)
-    if trail.before:
-        query = query.where(AuditEvent.id < trail.before)
-    if name := trail.user.lower():
-        with_full_name = AuditEvent.actor.endswith(f" ({name})", autoescape=True)
-        query = query.where(or_(AuditEvent.actor.in_({name, trail.user}), with_full_name))
-    with who.gateway.database.reading() as session:
-        if trail.ecg_id:
-            # The trail outlives the ECG.
-            ecg, about = session.get(Ecg, trail.ecg_id), AuditEvent.ecg_id == trail.ecg_id
-            if ecg:
-                about |= (AuditEvent.item_id == ecg.item_id) & AuditEvent.ecg_id.is_(None)
-            query = query.where(about)
-        rows = session.scalars(query).all()
-    events = [responses.Event.model_validate(row) for row in rows[: trail.limit]]
-    return responses.Events(events=events, next=events[-1].id if len(rows) > len(events) else None)
-
-
-def read_audit_trail(who: Caller, trail: Trail) -> responses.Events:
-    events = audit_trail(who, trail)
-    who.audit("audit_read", None, filters=trail.model_dump(exclude_defaults=True))
-    return events
 
 
 def _version(row: Result) -> responses.Version:

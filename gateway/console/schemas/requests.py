@@ -152,6 +152,16 @@ class Redating(Reason, Change):
     """When the ECG was recorded. Without an offset it is in the site's time zone."""
 
 
+class Restoring(Change):
+    to_version: int
+    """The older version whose trace and machine result are wanted."""
+
+
+class Removal(Change):
+    destination: Name
+    """The archive from which the objects in `holdings` have been removed."""
+
+
 class Acknowledgement(Body):
     comment: str = ""
     """Such as who was told."""

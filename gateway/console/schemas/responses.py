@@ -141,7 +141,7 @@ class EcgSummary(Answer):
     """held, released, duplicate or discarded."""
     hold_reason: str | None
     contradiction: str | None
-    """What later news says against its patient or order. It cannot be confirmed until that is decided."""
+    """What the register now says against its patient or order. It cannot be signed until that is decided."""
     is_archive: bool
     """It came from a backlog folder, and may be years old."""
     status: str
@@ -382,22 +382,6 @@ class Signal(Answer):
     """The stretches that a person has moved, drawn or taken out."""
     sheet: Sheet | None
     """Where the traces lie on the straightened page. Null for a digital recording."""
-
-
-class Event(Answer):
-    id: int
-    at: datetime
-    actor: str
-    action: str
-    ecg_id: int | None
-    detail: dict[str, Any]
-
-
-class Events(Answer):
-    events: list[Event]
-    """Newest first."""
-    next: int | None
-    """Pass it as `before` for the next page."""
 
 
 class IdentityChange(Answer):

@@ -11,6 +11,8 @@ const BODIES = {
   assign: filledIn,
   keep: filledIn,
   redate: filledIn,
+  removed: filledIn,
+  restore: (values, ecg) => ({ comment: values.get("comment"), to_version: ecg.shownVersion }),
   withdraw: (values) => ({ comment: values.get("comment"), discard: values.has("discard") }),
   reprocess(values, ecg) {
     const { comment, method, layout, keep_boxes: keepBoxes, research, ...numbers } = filledIn(values);

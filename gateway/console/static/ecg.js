@@ -17,6 +17,9 @@ const LEAST_LOOK_MS = 800;
 const PROGRESS_EVERY_MS = 3000;
 const PRESENCE_EVERY_MS = 20_000;
 const BEING_READ = "A new version is being made. It will appear here in a moment.";
+const CORRECTIONS = ["reprocess", "retouch"];
+
+const failureOf = (progress) => `The correction could not be made, and the result stands. ${progress.failure}`;
 
 class Station {
   root = document.getElementById("ecg");
@@ -40,7 +43,7 @@ class Station {
 
   async start() {
     this.root.querySelector("#stage").focus({ preventScroll: true });
-    if (this.ecg.beingRead) this.#showWhenDone({ being_read: true });
+    if (this.ecg.beingRead) this.#showWhenDone();
     const isShown = await this.viewer.start();
     if (!isShown) return;
     await this.#holdOff("Not signed: this ECG has only just appeared.");
@@ -77,21 +80,38 @@ class Station {
 
   /** Sends a change of the version on screen, and shows the new version once it is made. */
   async change(action, body) {
-    const progress = await post(`/ecgs/${this.ecg.id}/${action}`, { version: this.ecg.version, ...body });
-    this.root.querySelector("dialog[open]")?.close();
-    await this.#showWhenDone(progress);
+    const sent = await post(`/ecgs/${this.ecg.id}/${action}`, { version: this.ecg.version, ...body });
+    const progress = await this.#waitForReading(sent);
+    const dialog = this.root.querySelector("dialog[open]");
+    const hasFailed = CORRECTIONS.includes(action) && progress.failure && progress.version === this.ecg.version;
+    if (!hasFailed) {
+      dialog?.close();
+      return this.#showNewest();
+    }
+    this.#setBusy(false);
+    tell(this.news, ...(dialog ? [] : [failureOf(progress)]));
+    throw new Error(failureOf(progress));
   }
 
-  async #showWhenDone(progress) {
-    this.isBusy = true;
+  async #showWhenDone() {
+    const progress = await this.#waitForReading({ being_read: true });
+    await this.#showNewest();
+    if (progress.failure) tell(station.news, failureOf(progress));
+  }
+
+  async #waitForReading(progress) {
+    this.#setBusy(true);
     if (progress.being_read) tell(this.news, BEING_READ);
-    for (const button of this.root.querySelectorAll("[data-opens]")) button.disabled = true;
     while (progress.being_read) {
       await pause(500);
       progress = await this.#progress().catch(() => progress);
     }
-    if (progress.failure) alert(`The correction could not be made. ${progress.failure}`);
-    await this.#showNewest();
+    return progress;
+  }
+
+  #setBusy(isBusy) {
+    this.isBusy = isBusy;
+    for (const button of this.root.querySelectorAll("[data-opens]")) button.disabled = isBusy;
   }
 
   async #showNewest() {
@@ -208,12 +228,7 @@ class Station {
   async watch() {
     const progress = await this.#progress();
     if (this.isBusy) return;
-    for (const cell of this.root.querySelectorAll("[data-message]")) {
-      const state = progress.deliveries[cell.dataset.message];
-      if (state === cell.dataset.state) continue;
-      cell.dataset.state = state;
-      cell.replaceChildren(this.root.querySelector(`#delivery-${state}`).content.cloneNode(true));
-    }
+    await this.#showDeliveries(progress);
     this.#showAcknowledged(progress.acknowledged_by);
     if (progress.version === this.ecg.version || this.news.dataset.version === String(progress.version))
       return;
@@ -224,6 +239,21 @@ class Station {
       "Show the newest version",
     );
     tell(this.news, `${progress.changed_by} has changed this ECG since you opened it.`, link);
+  }
+
+  async #showDeliveries({ deliveries, version }) {
+    const cells = [...this.root.querySelectorAll("[data-message]")];
+    const changed = cells.filter(({ dataset }) => deliveries[dataset.message] !== dataset.state);
+    if (changed.length && version === this.ecg.shownVersion) {
+      const page = await pageOf(`/ecgs/${this.ecg.id}?version=${version}`, { background: true });
+      for (const part of this.root.querySelectorAll("[data-follows-deliveries]"))
+        part.replaceWith(page.getElementById(part.id));
+    }
+    for (const cell of changed) {
+      const state = deliveries[cell.dataset.message];
+      cell.dataset.state = state;
+      cell.replaceChildren(this.root.querySelector(`#delivery-${state}`).content.cloneNode(true));
+    }
   }
 
   async reportPresence() {

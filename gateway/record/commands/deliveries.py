@@ -105,13 +105,20 @@ def rename_destination(gateway: Gateway, old: str, new: str, *, actor: str) -> i
 
 
 def confirm_removal(
-    gateway: Gateway, ecg_id: int, destination: str, *, actor: str, role: str | None = None, comment: str = ""
+    gateway: Gateway,
+    ecg_id: int,
+    destination: str,
+    *,
+    actor: str,
+    role: str | None = None,
+    expected_version: int | None,
+    comment: str = "",
 ) -> int:
     """Records that an archive no longer has the ECG's misfiled objects. Returns how many those were."""
     permissions.permit("withdraw", actor, role)
     comment = permissions.checked_comment(comment)
     with gateway.database.writing() as session:
-        messages = messages_of(session, get_ecg(session, ecg_id), lock=True)
+        messages = messages_of(session, get_ecg(session, ecg_id, expected_version), lock=True)
         own = [each for each in messages if each.destination == destination]
         objects = list(filter(is_to_remove, own))
         if not objects:

@@ -60,7 +60,8 @@ def undo(
     permissions.permit("unmerge", actor, role)
     comment = permissions.checked_reason(comment, role)
     with gateway.database.writing() as session:
-        change, changes = _in_force(session, change_id), ChangeSet(actor, "unmerge")
+        change = _in_force(session, change_id)
+        changes = ChangeSet(actor, "unmerge")
         if change.kind == IdentityChangeKind.QUESTION or change.source is None:
             raise RefusedError(f"Change {change_id} is a question, and changed nothing. Dismiss it.")
         if change.kind == IdentityChangeKind.MOVE:
@@ -79,7 +80,8 @@ def dismiss(
     permissions.permit("unmerge", actor, role)
     comment = permissions.checked_reason(comment, role)
     with gateway.database.writing() as session:
-        change, changes = _in_force(session, change_id), ChangeSet(actor)
+        change = _in_force(session, change_id)
+        changes = ChangeSet(actor)
         if change.kind != IdentityChangeKind.QUESTION:
             raise RefusedError(f"Change {change_id} is not a question. It can be undone with unmerge.")
         end(session, changes, change, comment)

@@ -8,10 +8,11 @@ from sqlalchemy.orm import Session
 from gateway.config import Config
 from gateway.record.filing.comparisons import compare_again, followers_of
 from gateway.record.filing.demographics import needs_triage
-from gateway.record.outbox.messages import messages_of
+from gateway.record.outbox.messages import is_standing, messages_of
 from gateway.record.outbox.reconcile import reconcile_outbox
 from gateway.record.register.orders import note_answers
 from gateway.record.results import critical_results
+from gateway.record.results.addressee import addressee_of
 from gateway.record.results.versions import changed_ecgs, pending_job
 from gateway.runtime.installation import SYSTEM, Gateway
 from storage.jobs import CORRECTION_RANK, Job
@@ -48,7 +49,10 @@ def reconcile(session: Session, config: Config) -> None:
 
 
 def _is_to_be_triaged(session: Session, ecg: Ecg) -> bool:
-    """New details from the feed do not reopen a result that has been delivered."""
+    """Whether the ECG is about to go out with another age or sex than it was triaged with."""
     if ecg.state != EcgState.RELEASED or ecg.triage_failed or not needs_triage(ecg):
         return False
-    return ecg.awaits_sending or any(each.state in UNDELIVERED for each in messages_of(session, ecg))
+    addressee = addressee_of(ecg)
+    assert addressee
+    waiting = (each for each in messages_of(session, ecg) if each.state in UNDELIVERED and is_standing(each))
+    return ecg.awaits_sending or any(each.sent_to.patient != addressee.patient for each in waiting)

@@ -69,7 +69,8 @@ def move(
     for visit in visits:
         visit.patient = target
     for order in orders:
-        order.named_patient, order.patient = target, survivor(target)
+        order.named_patient = target
+        order.patient = survivor(target)
     for ecg in held.ecgs:
         if ecg.order in orders or belongs(ecg.encounter or {}):
             changes.displaced.add(ecg.id)

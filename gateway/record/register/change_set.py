@@ -23,6 +23,3 @@ class ChangeSet:
     """Of the orders that have changed."""
     displaced: set[int] = field(default_factory=set)
     """The ECGs of an account or visit that was moved to another patient."""
-
-
-News = ChangeSet

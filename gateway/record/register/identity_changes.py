@@ -33,7 +33,9 @@ def note(
 
 
 def end(session: Session, changes: ChangeSet, change: IdentityChange, comment: str) -> None:
-    change.ended_at, change.ended_by, change.comment = now(), changes.actor, comment
+    change.ended_at = now()
+    change.ended_by = changes.actor
+    change.comment = comment
     changes.patients |= {row for row in (change.source, change.target) if row}
     audit(session, changes.actor, "identity_change_ended", change=change.id, kind=change.kind)
 

@@ -79,7 +79,8 @@ def add_order(session: Session, patient: Patient, notice: OrderNotice) -> Order:
     order = Order(
         patient=survivor(patient), named_patient=patient, state=OrderState.OPEN, details={}, is_ecg=False
     )
-    order.ordered_at, order.from_worklist = now(), notice.from_worklist
+    order.ordered_at = now()
+    order.from_worklist = notice.from_worklist
     session.add(order)
     return order
 
@@ -148,7 +149,8 @@ def take_filler_number(session: Session, order: Order) -> str:
 
 def _is_it(config: Config, order: Order, notice: OrderNotice) -> bool:
     for name in ("placer", "filler"):
-        ours, theirs = getattr(order, f"{name}_number"), getattr(notice, f"{name}_number")
+        ours = getattr(order, f"{name}_number")
+        theirs = getattr(notice, f"{name}_number")
         spaces = namespace_of(order.details.get(name)), namespace_of(notice.details.get(name))
         if ours and theirs and not (ours == theirs and may_be_one(*spaces)):
             return False

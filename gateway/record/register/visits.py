@@ -52,7 +52,7 @@ def keep_visit(
     visit = visit_named(visits, notice.details) or _implied(rules, visits, event, notice)
     if visit is None:
         # Updates also come for visits of long ago.
-        if not notice.details or (event == VisitEvent.UPDATE and not _is_news(visits, notice)):
+        if not notice.details or (event == VisitEvent.UPDATE and not _is_worth_keeping(visits, notice)):
             return
         state = VisitState.ENDED if notice.is_discharged and event == VisitEvent.UPDATE else VisitState.ACTIVE
         visit = Visit(patient_id=patient.id, state=_STATES.get(event, state), details={}, prior_location=[])
@@ -82,7 +82,7 @@ def _implied(rules: Identity, visits: list[Visit], event: VisitEvent, notice: Vi
     return None if visit and names_a_visit(notice.details) and names_a_visit(visit.details) else visit
 
 
-def _is_news(visits: list[Visit], notice: VisitNotice) -> bool:
+def _is_worth_keeping(visits: list[Visit], notice: VisitNotice) -> bool:
     is_newest = not visits or (notice.admitted_at is not None and notice.admitted_at > visits[-1].began_at)
     return notice.is_discharged or (names_a_visit(notice.details) and is_newest)
 

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.recording import LEADS, RATE_HZ
+from pipeline.recording import LEADS, RATE_HZ, true_runs
 from pipeline.result import EcgResult, HandEdit
-from pipeline.sources.channels import true_runs
 
 _UNCHANGED_MV = 0.005
 _JOINED_SAMPLES = round(0.04 * RATE_HZ)
@@ -14,7 +13,8 @@ _JOINED_SAMPLES = round(0.04 * RATE_HZ)
 
 
 def with_edits_marked(corrected: EcgResult, before: EcgResult) -> EcgResult:
-    new, old = corrected.reading.recording, before.reading.recording
+    new = corrected.reading.recording
+    old = before.reading.recording
     if new is None or old is None or new.samples_mv.shape != old.samples_mv.shape:
         return corrected
     changed = ~np.isclose(new.samples_mv, old.samples_mv, rtol=0, atol=_UNCHANGED_MV, equal_nan=True)

@@ -30,7 +30,7 @@ def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> R
             quality=_plain(reading.lead_quality.get(lead)),
             **{name: _plain(getattr(measured, name).get(lead)) for name in PER_LEAD},
         )
-        for lead in (recording.leads_read if recording else ())
+        for lead in ((*recording.leads_read, *recording.added_mv) if recording else ())
     ]
     row = Result(
         bundle_key=bundle_key,

@@ -18,6 +18,7 @@ from pipeline.priority import Priority
 from pipeline.serial import raised_priority
 from storage.base import now
 from storage.jobs import Job
+from storage.journal import AuditEvent
 from storage.records import Ecg, Result, urgency_of
 from storage.states import SIGNED, Change, ReportStatus
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from pipeline.result import EcgResult
 
 __all__ = ["confirmation_of", "load_result", "previous_ecg", "subject_of"]
+_CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
 
 
 def get_ecg(session: Session, ecg_id: int, expected_version: int | None = None) -> Ecg:
@@ -51,6 +53,13 @@ def version_of(ecg: Ecg, version: int | None) -> Result:
 def pending_job(session: Session, ecg: Ecg) -> Job | None:
     """The work that is about to give this ECG a new version."""
     return session.scalars(select(Job).where(Job.ecg_id == ecg.id).limit(1)).first()
+
+
+def correction_failure(session: Session, ecg: Ecg) -> str | None:
+    """Why the last correction since the newest version could not be made, if that is so."""
+    events = select(AuditEvent).where(AuditEvent.ecg_id == ecg.id, AuditEvent.action.in_(_CORRECTION_EVENTS))
+    last = session.scalar(events.order_by(AuditEvent.id.desc()).limit(1))
+    return last.detail.get("reason") if last and last.at > ecg.current.created_at else None
 
 
 def changed_ecgs(session: Session) -> dict[Ecg, None]:

@@ -21,7 +21,7 @@ from storage.states import SIGNED
 
 _CHANGE_OF = {"stemi": "new_st_elevation", "t_wave": "new_t_inversion"}
 """Whoever overrules the finding has also denied the change, which is measured apart from it."""
-_SUBSTANCE = ("statement", "priority", "findings", "measurements", "dismissed", "bundle_key")
+_SIGNED_FIELDS = ("statement", "priority", "findings", "measurements", "dismissed", "bundle_key")
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,12 @@ def overread_of(
 
     docs/signing.md has these rules as a table.
     """
-    last, found = current.overread, machine.interpretation
+    last = current.overread
+    found = machine.interpretation
     _check(signing, current, found)
-    text = signing.statement if signing.statement is not None else last.statement if last else ""
+    text = last.statement if last else ""
+    if signing.statement is not None:
+        text = signing.statement
 
     states, unstated, has_changed_a_finding = _findings(signing, current, found, text)
     dismissed = _dismissed(signing, last, found, states)
@@ -70,7 +73,8 @@ def overread_of(
     )
     if text:
         outranked = _outranked(states, found, signing.findings, text, priority)
-        states, unstated = states | outranked, unstated | outranked.keys()
+        states |= outranked
+        unstated |= outranked.keys()
 
     overread = Overread(
         bundle_key=current.bundle_key,
@@ -151,7 +155,8 @@ def _agreeing_with_text(
     states: dict[str, Any], own: set[str], given: Mapping[str, State], text: str
 ) -> tuple[dict[str, Any], set[str]]:
     """Beside a statement the machine rules nothing out: the report leaves that to the signer's words."""
-    states, unstated = dict(states), set()
+    states = dict(states)
+    unstated = set()
     for name, known in FINDINGS.items() if text else ():
         if statement_text.denies(text, name):
             if given.get(name) == "present":
@@ -262,7 +267,9 @@ def _adds_nothing(overread: Overread, current: Result) -> bool:
     last = current.overread
     if last is None or current.report_status not in SIGNED or current.ecg.recheck:
         return False
-    return not overread.comment and all(getattr(overread, name) == getattr(last, name) for name in _SUBSTANCE)
+    return not overread.comment and all(
+        getattr(overread, name) == getattr(last, name) for name in _SIGNED_FIELDS
+    )
 
 
 def _outranks(first: Priority, second: Priority) -> bool:

@@ -2,7 +2,7 @@ import pytest
 from pynetdicom import build_context
 from pynetdicom.sop_class import CTImageStorage
 
-from gateway.record.commands import deliveries, review
+from gateway.record.commands import assignment, deliveries, review
 from tests.gateway.peers import Ehr, Pacs, ack, field, observations, patient_id
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import free_port, until
@@ -159,7 +159,7 @@ def test_a_retraction_removes_the_linked_pdf_of_every_version_and_no_other(make_
     rig.read(ecg_file("T2"))
     rig.start().settle()
     assert len(list(reports.iterdir())) == 3
-    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=3, comment="Wrong patient")
+    assignment.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=3, comment="Wrong patient")
     rig.ehr.wait(4)
     assert [path.stem for path in reports.iterdir()] == [field(rig.ehr.of("T2")[0], "MSH.F10")]
 

@@ -4,15 +4,18 @@ from sqlalchemy import event
 
 from gateway.cli import describe
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import deliveries, review
-from gateway.record.results.versions import get_ecg, previous_ecg
+from gateway.record.commands import assignment, deliveries
+from gateway.record.results.priors import previous_ecg
+from gateway.record.results.versions import get_ecg
 from gateway.runtime.status import snapshot
 from gateway.service.alarms.watch import AlarmWatch
 from storage.queues import renew_leases
 from tests.gateway.samples import adt_message, ecg_file, order_message
 
 # These hold a row for each part, unrouted ECG or waiting job, and jobs are read by an index.
-HARMLESS = re.compile(r"SCAN (components|unrouted|CONSTANT ROW|\(subquery|jobs USING INDEX ix_jobs_rank_id)")
+HARMLESS = re.compile(
+    r"SCAN (components|refusals|pauses|unrouted|CONSTANT ROW|\(subquery|jobs USING INDEX ix_jobs_rank_id)"
+)
 # These would walk through every released ECG or every delivered message.
 TOO_BROAD = re.compile(r"outbox_1 USING INDEX ix_outbox_next|ix_ecgs_(status|report_status|worklist)")
 
@@ -35,7 +38,7 @@ def test_nothing_in_an_ecgs_life_scans_a_table_that_grows(rig):
     ):
         rig.send_hl7(message)
     rig.settle()
-    review.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=None)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=None)
     rig.settle()
     deliveries.retry(rig.gateway, actor="clerk")
     describe.describe_ecg(rig.gateway, 1, actor="clerk")

@@ -14,7 +14,7 @@ from pynetdicom.sop_class import StorageCommitmentPushModel
 
 from gateway.exports.dicom.common import item
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment
 from tests.gateway import samples
 from tests.gateway.isolation import isolated
 from tests.gateway.peers import Pacs, field
@@ -119,7 +119,7 @@ def test_a_destination_gets_the_objects_it_asks_for_and_a_note_when_they_were_mi
     rig.settle()
     rig.upload(picture(), Claim(patient_id="T2"))
     rig.settle()
-    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=1)
+    assignment.withdraw(rig.gateway, 1, actor="clerk", expected_version=1)
     rig.settle()
     waveform, report, page, _, note = rig.pacs.stored
     assert waveform.SOPClassUID.name == "General ECG Waveform Storage"

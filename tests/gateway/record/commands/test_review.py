@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError
-from gateway.record.results.versions import previous_ecg
+from gateway.record.results.priors import previous_ecg
 from storage.records import Ecg
 from tests.gateway.peers import field, observations, patient_id, text_of
 from tests.gateway.samples import ecg_file, order_message
@@ -26,7 +26,7 @@ def test_assigning_a_held_ecg_triages_it_for_the_patient_before_anything_is_sent
     held = rig.read(ecg_file())
     assert (held.state, held.hold_code, rig.outbox()) == ("held", "no_identity", [])
     born = date(held.received_at.year - 30, 1, 1)
-    review.assign(
+    assignment.assign(
         rig.gateway, 1, Claim(patient_id="T1", birth_date=born, sex="male"), actor="clerk", expected_version=1
     )
     assert rig.outbox() == []
@@ -40,7 +40,7 @@ def test_assigning_a_held_ecg_triages_it_for_the_patient_before_anything_is_sent
 def test_moving_a_sent_result_retracts_it_and_issues_new_numbers(rig):
     rig.start().upload(ecg_file("T1", stemi=True, PatientName="Test^Ann", PatientSex="F", PatientAge="070Y"))
     rig.settle()
-    review.assign(rig.gateway, 1, Claim(patient_id="T2"), comment="It is Test Bob's", **CLERK)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), comment="It is Test Bob's", **CLERK)
     rig.settle()
     first, retraction, moved = rig.ehr.accepted
     assert [patient_id(message) for message in rig.ehr.accepted] == ["T1", "T1", "T2"]
@@ -57,7 +57,7 @@ def test_moving_a_sent_result_retracts_it_and_issues_new_numbers(rig):
 
 def test_a_result_that_never_left_is_cancelled_and_not_retracted(rig):
     rig.read(ecg_file("T1"))
-    review.assign(rig.gateway, 1, Claim(patient_id="T2"), **CLERK)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), **CLERK)
     assert rig.outbox() == [("oru", "cancelled"), ("oru", "pending")]
     rig.start().settle()
     assert [patient_id(message) for message in rig.ehr.messages] == ["T2"]
@@ -93,25 +93,25 @@ def test_two_people_cannot_overwrite_each_other_and_no_machine_can_confirm(rig):
             review.confirm(rig.gateway, 1, actor=actor, expected_version=1)
     review.confirm(rig.gateway, 1, actor="Dr One", expected_version=1)
     with pytest.raises(StaleError, match="Dr One"):
-        review.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=1)
+        assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=1)
     review.reprocess(rig.gateway, 1, actor="clerk", expected_version=2)
     with pytest.raises(StaleError, match="being read again"):
         review.confirm(rig.gateway, 1, actor="Dr Two", expected_version=2, comment="Agreed")
     with pytest.raises(NotFoundError):
-        review.withdraw(rig.gateway, 10**30, **CLERK)
+        assignment.withdraw(rig.gateway, 10**30, **CLERK)
 
 
 def test_withdrawing_reopens_the_order_and_no_later_news_releases_the_ecg(rig):
     rig.hear(order_message())
     assert rig.read(ecg_file("T1")).order.state == "completed"
-    review.withdraw(rig.gateway, 1, **CLERK)
+    assignment.withdraw(rig.gateway, 1, **CLERK)
     rig.hear(order_message(control="XO"))
     assert (rig.ecg().state, rig.sql("SELECT state FROM orders")) == ("held", [("open",)])
     with pytest.raises(RefusedError, match="held"):
         review.confirm(rig.gateway, 1, actor="Dr Test", expected_version=3)
-    review.withdraw(rig.gateway, 1, discard=True, **CLERK)
+    assignment.withdraw(rig.gateway, 1, discard=True, **CLERK)
     assert rig.ecg().state == "discarded"
-    review.assign(rig.gateway, 1, Claim(order_number="P1"), **CLERK)
+    assignment.assign(rig.gateway, 1, Claim(order_number="P1"), **CLERK)
     assert (rig.ecg().state, rig.ecg().patient.identifier) == ("released", "T1")
 
 
@@ -125,10 +125,10 @@ def test_an_assignment_is_checked_against_the_register(rig):
         (Claim(patient_id="UNKNOWN"), "Give a patient ID"),
     ):
         with pytest.raises(RefusedError, match=reason):
-            review.assign(rig.gateway, 1, claim, **CLERK)
-    review.assign(rig.gateway, 1, Claim(patient_id="T1"), **CLERK)
+            assignment.assign(rig.gateway, 1, claim, **CLERK)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T1"), **CLERK)
     with pytest.raises(RefusedError, match="already"):
-        review.assign(rig.gateway, 1, Claim(patient_id="T1"), **CLERK)
+        assignment.assign(rig.gateway, 1, Claim(patient_id="T1"), **CLERK)
 
 
 def test_the_same_content_is_reported_once_for_one_patient_and_held_for_another(rig):
@@ -136,7 +136,7 @@ def test_the_same_content_is_reported_once_for_one_patient_and_held_for_another(
     assert (first.state, again.state, again.duplicate_of_id) == ("released", "duplicate", 1)
     assert (other.state, other.hold_code) == ("held", "conflict")
     assert len(rig.outbox()) == 1
-    review.assign(rig.gateway, 1, Claim(patient_id="T3"), **CLERK)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T3"), **CLERK)
     assert rig.ecg(2).state == "held"
 
 
@@ -157,12 +157,12 @@ def test_the_rules_hold_whoever_calls(rig):
     rig.read(ecg_file("T1", stemi=True))
     by = {"actor": "Someone", "expected_version": 1}
     with pytest.raises(ForbiddenError, match="needs the role clerk"):
-        review.assign(rig.gateway, 1, Claim(patient_id="T2"), role="viewer", **by)
+        assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), role="viewer", **by)
     with pytest.raises(ForbiddenError, match="discard a critical"):
-        review.withdraw(rig.gateway, 1, role="clerk", comment="A test print", discard=True, **by)
+        assignment.withdraw(rig.gateway, 1, role="clerk", comment="A test print", discard=True, **by)
     with pytest.raises(RefusedError, match="Say why"):
-        review.withdraw(rig.gateway, 1, role="clerk", **by)
+        assignment.withdraw(rig.gateway, 1, role="clerk", **by)
     with pytest.raises(RefusedError, match="why you overrule"):
         review.confirm(rig.gateway, 1, overrule={"stemi": "absent"}, **by)
-    review.withdraw(rig.gateway, 1, **by)
+    assignment.withdraw(rig.gateway, 1, **by)
     assert rig.ecg().current.comment == ""

@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import deliveries, identities, review
+from gateway.record.commands import assignment, deliveries, identities, review
 from gateway.record.errors import RefusedError
 from tests.gateway.desk import ANN, BOB, addressed, details, is_retraction, mrg, pid, pv1, raw, request
 
@@ -48,7 +48,7 @@ def test_a_sent_result_that_is_contradicted_is_not_signed_until_a_person_decides
     assert (desk.sent(), desk.alarms()) == ([], CONTRADICTED)
     with pytest.raises(RefusedError, match="cannot be signed"):
         review.confirm(desk.gateway, 1, actor="Dr Test", expected_version=desk.ecg().version)
-    review.keep(desk.gateway, 1, **BY_HAND)
+    assignment.keep(desk.gateway, 1, **BY_HAND)
     desk.hear(*later)
     kept = desk.sent()[-1]
     assert (addressed(kept), raw(kept, "OBR", 18), raw(kept, "PID", 18), desk.alarms()) == (
@@ -70,9 +70,9 @@ def test_assigning_and_withdrawing_decide_too(make_desk):
     moved, withdrawn, same = (make_desk(name) for name in "abc")
     for desk in (moved, withdrawn, same):
         play(desk, "late order", sent=True)
-    review.assign(moved.gateway, 1, Claim(accession="A1"), **BY_HAND)
-    review.withdraw(withdrawn.gateway, 1, **BY_HAND)
-    review.assign(same.gateway, 1, Claim(patient_id="1"), **BY_HAND)
+    assignment.assign(moved.gateway, 1, Claim(accession="A1"), **BY_HAND)
+    assignment.withdraw(withdrawn.gateway, 1, **BY_HAND)
+    assignment.assign(same.gateway, 1, Claim(patient_id="1"), **BY_HAND)
     assert (told(moved), told(withdrawn)) == ([("W", "1", ""), ("R", "2", "P1")], [("W", "1", "")])
     assert told(same) == [("W", "1", ""), ("R", "1", "")]
     assert moved.alarms() == withdrawn.alarms() == same.alarms() == []
@@ -84,7 +84,7 @@ def test_a_waiting_final_stays_back_until_the_decision(desk):
     desk.hear("A04", pid("1"))
     deliveries.retry(desk.gateway, actor="operator")
     assert desk.sent() == []
-    review.keep(desk.gateway, 1, **BY_HAND)
+    assignment.keep(desk.gateway, 1, **BY_HAND)
     assert [raw(oru, "OBR", 25) for oru in desk.sent()] == ["F"]
 
 
@@ -115,7 +115,7 @@ def test_a_result_that_reached_two_charts_is_retracted_from_both(desk):
     review.confirm(desk.gateway, 1, actor="Dr Test", expected_version=desk.ecg().version)
     desk.sent()
     assert identities.undo(desk.gateway, 1, actor="clerk") == [1]
-    review.assign(desk.gateway, 1, Claim(patient_id="1"), **BY_HAND)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="1"), **BY_HAND)
     assert told(desk) == [("W", "1", ""), ("W", "2", ""), ("R", "1", "")]
 
 

@@ -6,7 +6,7 @@ import pytest
 from gateway.config import ConfigError, parse_config
 from gateway.config.route import Route
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import deliveries, review
+from gateway.record.commands import assignment, deliveries, review
 from gateway.record.errors import RefusedError
 from gateway.record.outbox.routing import unrouted_alarms
 from gateway.record.receive import Arrival, receive
@@ -103,7 +103,7 @@ def test_corrections_and_retractions_follow_the_result_and_not_the_routes(hospit
     review.confirm(hospitals.gateway, 1, expected_version=2, **SIGNING)
     assert hospitals.queued(1).endswith("bill:F ehr:C pager:C")
     assert len(hospitals.desk.sent()) == 2
-    review.withdraw(hospitals.gateway, 1, expected_version=3, **SIGNING)
+    assignment.withdraw(hospitals.gateway, 1, expected_version=3, **SIGNING)
     assert hospitals.queued(1).endswith("pager:C ehr:W")
 
 
@@ -129,7 +129,7 @@ def test_an_ecg_that_no_route_takes_raises_an_alarm_until_it_is_sent_or_given_up
         hospitals.scan(origin, backlog=backlog)
     assert sorted(hospitals.alarms()) == ["2", "3", "4", "5", "backlog"]
     review.confirm(hospitals.gateway, 2, expected_version=1, **SIGNING)
-    review.withdraw(hospitals.gateway, 3, expected_version=None, **SIGNING)
+    assignment.withdraw(hospitals.gateway, 3, expected_version=None, **SIGNING)
     deliveries.cancel(hospitals.gateway, actor="admin", ecg_id=4)
     assert hospitals.alarms() == ["5", "backlog"]
     hospitals.configure({"alarms": {"unrouted_backlog": False}}, ehr=[{"backlog": False}])
@@ -145,7 +145,7 @@ def test_one_number_at_two_hospitals_is_two_patients(hospitals):
     hospitals.scan("south", "", accession="A1")
     assert desk.ecg(1).hold_code == "conflict"
     with pytest.raises(RefusedError, match="Give the issuer"):
-        review.assign(hospitals.gateway, 1, Claim(patient_id="1"), expected_version=None, **SIGNING)
+        assignment.assign(hospitals.gateway, 1, Claim(patient_id="1"), expected_version=None, **SIGNING)
     hospitals.scan("CART", channel=Channel.DICOM)
     assert raw(desk.sent()[0], "PID", 3) == "1^^^SOUTH^MR"
     desk.hear("A04", pid("1^^^SOUTH^MR", BOB))

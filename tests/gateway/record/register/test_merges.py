@@ -2,7 +2,7 @@ import pytest
 
 from gateway.hl7.er7 import Hl7Error
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import deliveries, identities, review
+from gateway.record.commands import assignment, deliveries, identities, review
 from gateway.record.errors import NotFoundError, RefusedError, StaleError
 from tests.gateway.desk import (
     ANN,
@@ -116,7 +116,7 @@ def test_a_retired_id_that_is_registered_again_is_held_until_that_is_decided(des
     desk.hear("A28", pid("1"))
     assert (desk.filed("1"), charts(desk, "2"), len(desk.alarms())) == ("held", "2", 1)
     with pytest.raises(RefusedError, match="change 2"):
-        review.assign(desk.gateway, 1, Claim(patient_id="1"), **BY_HAND)
+        assignment.assign(desk.gateway, 1, Claim(patient_id="1"), **BY_HAND)
     if decision == "unmerge":
         unmerge(desk, "1")
     elif decision == "dismiss":
@@ -197,13 +197,13 @@ def test_what_has_not_arrived_follows_a_merge_and_keeps_its_signature(desk, answ
     desk.hear("A40", pid("2"), mrg("1"))
     deliveries.retry(desk.gateway, actor="operator", rebuild=True)
     (oru,) = desk.sent()
-    assert (addressed(oru), raw(oru, "OBR", 25), raw(oru, "OBR", 32)) == (("2", ""), "F", "&Dr Test")
+    assert (addressed(oru), raw(oru, "OBR", 25), raw(oru, "OBR", 32)) == (("2", ""), "F", "&Test&&&&Dr")
     assert raw(oru, "OBR", 3) == desk.ecg().results[0].report_number
 
 
 def test_an_unsent_retraction_follows_a_merge_and_its_undoing(desk):
     desk.scan("1")
-    review.withdraw(desk.gateway, 1, **BY_HAND)
+    assignment.withdraw(desk.gateway, 1, **BY_HAND)
     desk.hear("A40", pid("2"), mrg("1"))
     assert list(map(addressed, desk.sent("AE"))) == [("2", "")]
     unmerge(desk, "1")

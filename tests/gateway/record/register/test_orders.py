@@ -7,7 +7,7 @@ from gateway.hl7.er7 import Hl7Error
 from gateway.identity.claims.claim import Claim
 from gateway.identity.order_lookup import is_ecg_order
 from gateway.intake.dicom import modality_worklist
-from gateway.record.commands import deliveries, review
+from gateway.record.commands import assignment, deliveries
 from gateway.runtime.node import Runtime
 from storage.worklist import find_ecgs
 from tests.gateway.desk import BOB, ECG, TROPONIN, addressed, is_retraction, message, pid, pv1, raw, request
@@ -145,7 +145,7 @@ def test_a_blank_page_leaves_the_order_and_its_number_to_the_ecg(desk):
 def test_a_late_retraction_cannot_withdraw_the_next_ecg_of_the_order(desk):
     desk.hear("ORM", pid("1"), request("P1", filler="F1"))
     desk.scan("1")
-    review.withdraw(desk.gateway, 1, **BY_HAND)
+    assignment.withdraw(desk.gateway, 1, **BY_HAND)
     desk.sent("AE")
     second = desk.scan("1")
     deliveries.retry(desk.gateway, actor="operator")

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import identities, review
+from gateway.record.commands import assignment, identities, review
 from gateway.record.results.priors import ecgs_of
 from storage.base import now
 from storage.records import Ecg
@@ -55,9 +55,9 @@ def test_a_comparison_that_has_lost_its_prior_is_redone_however_old_it_is(desk, 
     later = now() + timedelta(days=9)
     monkeypatch.setattr("gateway.record.filing.comparisons.now", lambda: later)
     if leave == "move":
-        review.assign(desk.gateway, 2, Claim(patient_id="2"), **CLERK)
+        assignment.assign(desk.gateway, 2, Claim(patient_id="2"), **CLERK)
     else:
-        review.withdraw(desk.gateway, 2, **CLERK)
+        assignment.withdraw(desk.gateway, 2, **CLERK)
     sent = desk.sent()
     (redone,) = [oru for oru in sent if addressed(oru)[0] == "1" and not is_retraction(oru)]
     assert head(redone)[1:3] == ("A", NEW_LBBB) and "Disregard that comparison" in text_of(redone)
@@ -68,7 +68,7 @@ def test_a_comparison_that_has_lost_its_prior_is_redone_however_old_it_is(desk, 
 def test_a_comparison_that_never_left_is_not_sent(desk):
     scan(desk, "sinus")
     desk.take_in("1", shows="lbbb 600")
-    review.withdraw(desk.gateway, 1, **CLERK)
+    assignment.withdraw(desk.gateway, 1, **CLERK)
     (oru,) = [each for each in desk.sent() if not is_retraction(each)]
     assert head(oru)[1:3] == ("R", "Left bundle branch block") and "ompar" not in text_of(oru)
 
@@ -78,7 +78,7 @@ def test_a_signed_comparison_stays_until_its_prior_goes_and_then_the_signer_is_a
     scan(desk, "lbbb", year=2024)
     assert "As before" in text_of(sign(desk, 2, statement="Left bundle branch block, old"))
     assert len(scan(desk, "sinus", year=2022)) == 1 and priors(desk) == [None, 1, 1]
-    review.withdraw(desk.gateway, 1, **CLERK)
+    assignment.withdraw(desk.gateway, 1, **CLERK)
     (final,) = [oru for oru in desk.sent() if head(oru)[0] == "C" and not is_retraction(oru)]
     assert head(final) == ("C", "R", "Left bundle branch block, old", "A") and NEW_LBBB in text_of(final)
     assert asked(desk) == [2]
