@@ -284,6 +284,7 @@ def test_another_recording_at_the_same_rate_or_a_new_danger_is_no_duplicate(desk
 
 
 def test_the_stored_result_carries_on_without_its_original(desk):
+    desk.restart("ehr", workers={"tries": 1})
     desk.scan("1", shows="stemi")
     desk.gateway.files.path(desk.ecg().item.file_key).unlink()
     review.reprocess(desk.gateway, 1, **CLERK)
