@@ -46,7 +46,7 @@ class Recognizer:
         chances = self.session.run(None, {"x": blue_first.astype(np.float32) / 127.5 - 1})[0][0]
         best = chances.argmax(axis=1)
         starts = np.flatnonzero(np.diff(best, prepend=-1))
-        signs = []
+        signs: list[Sign] = []
         for start, stop in zip(starts, [*starts[1:], len(best)], strict=True):
             x_px = FRAME_PX * (start + stop) / 2
             text = self.alphabet[best[start]]

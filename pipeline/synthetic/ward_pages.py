@@ -7,7 +7,7 @@ from random import Random
 from typing import Literal
 
 from pipeline.recording import Recording
-from pipeline.synthetic.headers import print_out
+from pipeline.synthetic.headers import FAX_DPI, print_out
 from pipeline.synthetic.headers.content import Identity, PrintOut, Sticker
 from pipeline.synthetic.headers.styles import random_style
 from pipeline.synthetic.headers.values import identity_of, routine_text
@@ -21,6 +21,7 @@ _TRAP_SHARES: dict[Trap, float] = {
     "other sticker": 17,
 }
 _CAPTURE_SHARES = {"scan": 2, "bilevel": 1, "photo": 1}
+_SCANNER_DPI = (150, 200, 200, 300)
 _TWIN_SHARE = 0.3
 _OWN_STICKER_SHARE = 0.25
 _BLANK_CART_SHARE = 0.3
@@ -33,6 +34,7 @@ class WardPage:
 
     seed: int
     capture: str
+    dpi: float
     trap: Trap
     patient: Patient
     other: Patient
@@ -45,7 +47,7 @@ class WardPage:
         style = random_style(self.seed)
         text = routine_text(self.cart, self.recorded_at, self.seed, style.wording.language)
         sticker = Sticker(self.sticker) if self.sticker else None
-        return print_out(recording, self.seed, text, sticker, self.capture, style=style)
+        return print_out(recording, self.seed, text, sticker, self.capture, style=style, dpi=self.dpi)
 
 
 def ward_pages(patients: Sequence[Patient], count: int, seed: int, now: datetime) -> list[WardPage]:
@@ -63,7 +65,10 @@ def ward_pages(patients: Sequence[Patient], count: int, seed: int, now: datetime
         (capture,) = rng.choices(list(_CAPTURE_SHARES), list(_CAPTURE_SHARES.values()))
         own, others = (identity_of(each, recorded_at.date()) for each in (patient, other))
         cart, sticker = _cart_and_sticker(trap, own, others, rng)
-        pages.append(WardPage(rng.getrandbits(31), capture, trap, patient, other, recorded_at, cart, sticker))
+        dpi = rng.choice(_SCANNER_DPI) if capture == "scan" else FAX_DPI
+        pages.append(
+            WardPage(rng.getrandbits(31), capture, dpi, trap, patient, other, recorded_at, cart, sticker)
+        )
     return pages
 
 
