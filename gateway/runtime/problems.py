@@ -99,7 +99,9 @@ def _outbox_problems(config: Config, outbox: Outbox) -> Iterator[StatusProblem]:
     link = f"/messages?{urlencode({'peer': name})}"
     if all(each.name != name for each in config.destinations):
         cause = f"{name} is no longer configured, and has {_counted(outbox.undelivered, 'message')} waiting."
-        advice = "Put it back under that name and restart, or cancel its messages."
+        advice = (
+            "Put it back, or give its new name to `ecg-gateway rename-destination`, or cancel its messages."
+        )
         yield StatusProblem("removed_destination", cause, advice, link, outbox.oldest_at)
         return
     if outbox.paused_by:
