@@ -1,5 +1,7 @@
 """A digital ECG with inverted T waves, made from the recording that ships with pydicom."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 from scipy.signal import find_peaks
 
@@ -10,6 +12,11 @@ from tests.gateway.samples import waveform
 
 # Millivolts to add, by seconds from the R peak.
 _SHIFT = ((0.1, 0.26, 0.38), (0, -0.9, 0))
+
+
+def minutes_ago(minutes):
+    """The samples all have the same beats, so two of the same second would pass for one recording."""
+    return {"AcquisitionDateTime": f"{datetime.now() - timedelta(minutes=minutes):%Y%m%d%H%M%S}"}
 
 
 def inverted_t_waves(patient_id, **tags):

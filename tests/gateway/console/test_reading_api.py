@@ -9,7 +9,7 @@ from gateway.identity.claims.claim import Claim
 from storage.base import now
 from storage.critical_results import CriticalResult
 from tests.gateway.console.callers import API, Console
-from tests.gateway.console.ecgs import inverted_t_waves
+from tests.gateway.console.ecgs import inverted_t_waves, minutes_ago
 from tests.gateway.samples import adt_message, ecg_file
 
 ECG = f"{API}/ecgs/1"
@@ -38,7 +38,9 @@ def test_the_signers_reading_stands_beside_the_machines(console):
 
 def test_patients_are_found_by_any_name_and_only_their_own_ecgs_are_compared(make_rig, either_database):
     console = Console(rig := make_rig(database=either_database))
-    rig.read(ecg_file(), Claim(patient_id="T1", family_name="Åström-O'Neil", given_name="Zoë"))
+    rig.read(
+        ecg_file(**minutes_ago(10)), Claim(patient_id="T1", family_name="Åström-O'Neil", given_name="Zoë")
+    )
     rig.read(inverted_t_waves("T1"))
     rig.read(ecg_file(), Claim(patient_id="T2", family_name="Test", given_name="Zora"))
     rig.hear(adt_message("A04", "T3", name="Test^Without"))

@@ -20,7 +20,7 @@ from tests.gateway.console.browsing import (
     wait_for_viewer,
 )
 from tests.gateway.console.callers import API, Console
-from tests.gateway.console.ecgs import inverted_t_waves
+from tests.gateway.console.ecgs import inverted_t_waves, minutes_ago
 from tests.gateway.peers import field, observations, patient_id, text_of
 from tests.gateway.samples import ecg_file, order_message, picture
 from tests.support import peer
@@ -243,7 +243,10 @@ def test_twenty_are_signed_by_keyboard_alone_and_no_held_or_doubled_key_signs_an
 def test_intervals_are_set_on_the_median_beats_and_any_two_ecgs_are_compared(rig, visit):
     named = {"PatientName": "Müller^Ann"}
     receive(
-        rig, ecg_file("T1", **named), inverted_t_waves("T1", **named), ecg_file("T1", stemi=True, **named)
+        rig,
+        ecg_file("T1", **named, **minutes_ago(10)),
+        inverted_t_waves("T1", **named, **minutes_ago(5)),
+        ecg_file("T1", stemi=True, **named),
     )
     page = visit("clinician", "/patients")
     page.keyboard.type("ann mull\n")
