@@ -86,7 +86,9 @@ def test_a_file_that_takes_the_node_down_each_time_is_given_up(rig):
 
 @pytest.mark.parametrize("stop", [False, True])
 def test_a_backlog_leaves_a_worker_free_and_stopping_finishes_what_is_in_hand(make_rig, stop):
-    rig, busy, go_on = make_rig(workers={"count": 2}), [], threading.Event()
+    rig = make_rig(workers={"count": 2}, identity={"require_backlog_date": False})
+    busy = []
+    go_on = threading.Event()
 
     class SlowOnPictures(InlineWorker):
         def run(self, task, on_progress):
