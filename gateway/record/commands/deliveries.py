@@ -7,9 +7,10 @@ from sqlalchemy.orm import Session
 
 from gateway.record import permissions
 from gateway.record.errors import RefusedError
-from gateway.record.filing.reconcile import changing, reconcile
+from gateway.record.filing.reconcile import reconcile
 from gateway.record.outbox.holdings import is_to_remove
 from gateway.record.outbox.messages import DICOM_OBJECTS, is_superseded, messages_of
+from gateway.record.outbox.reconcile import reconcile_outbox
 from gateway.record.outbox.routing import forget_unrouted
 from gateway.record.results.versions import get_ecg, touch
 from gateway.runtime.installation import Gateway
@@ -33,10 +34,10 @@ def retry(
     A retry sends the same bytes. With `rebuild`, a parked message is written anew under the same ID,
     for when it was refused over a setting that has since been mended.
     """
-    with changing(gateway) as session:
+    with gateway.database.writing() as session:
         count = 0
-        for message in _undelivered(session, gateway, ecg_id, destination):
-            touch(session, message.ecg)
+        messages = _undelivered(session, gateway, ecg_id, destination)
+        for message in messages:
             is_parked = message.state == MessageState.PARKED
             if is_parked and is_superseded(message, messages_of(session, message.ecg)):
                 message.state = MessageState.CANCELLED
@@ -48,6 +49,9 @@ def retry(
                 message.rejections = 0
                 audit(session, actor, "retry", ecg_id=message.ecg_id, message=message.id, rebuild=rebuild)
                 count += 1
+        # No fact has changed, but a message that was refused late may be under an ID that has been retired.
+        for ecg in dict.fromkeys(each.ecg for each in messages):
+            reconcile_outbox(session, gateway.config, ecg, is_ready=False)
     return count + (route_again(gateway, ecg_id) if destination is None else 0)
 
 

@@ -68,7 +68,7 @@ def holdings_of(session: Session, config: Config, ecg: Ecg) -> list[Holding]:
         holdings.append(
             Holding(
                 last.destination,
-                _present_state(taken) if is_standing(last) else _former_state(own, messages),
+                _present_state(own) if is_standing(last) else _former_state(own, messages),
                 last.sent_to.patient.id,
                 last.result.version,
                 last.result.report_status,
@@ -106,11 +106,14 @@ def misfiled_alarms(session: Session, config: Config) -> Iterator[tuple[str, str
         yield MISFILED, f"{ecg_id} {name}", text
 
 
-def _present_state(taken: Sequence[Message]) -> HoldingState:
+def _present_state(own: Sequence[Message]) -> HoldingState:
+    taken = [each for each in own if each.state in TAKEN]
     reports = [each for each in taken if each.kind != MessageKind.SOURCE] or taken
     if not reports:
         return HoldingState.NOTHING
     last = reports[-1]
+    if any(each.result.version > last.result.version and each.state in UNDELIVERED for each in own):
+        return HoldingState.OUTDATED
     newest = last.ecg.current
     assert newest.addressee
     # Both with one addressee: the hospital's systems follow their own merges and new numbers.

@@ -48,6 +48,10 @@ def test_an_operators_day(make_rig, either_database):
     assert sent == [("T1", "P"), ("T1", "W"), ("T2", "P")]
     shown = json.loads(run(rig, "show 1 --json"))
     assert shown["versions"][-1]["change"] == "reprocessed" and "viewed" in str(shown["audit"])
+    assert "misfiled" in run(rig, "show 1") and run(rig, "removed 1 pacs").endswith(": 1\n")
+    assert "no version 99" in run(rig, "restore-version 1 99", 1)
+    assert "released" in run(rig, "restore-version 1 1")
+    assert "Nothing was ever sent" in run(rig, "rename-destination old ehr", 1)
     assert "discarded" in run(rig, "withdraw 1 --discard")
 
 

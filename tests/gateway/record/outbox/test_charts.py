@@ -232,6 +232,14 @@ def test_an_hour_s_correction_keeps_the_order_and_a_visit_that_is_over(desk):
     assert (addressed(oru), raw(oru, "PV1", 19)) == (("1", "P1"), "V1")
 
 
+def test_a_chart_is_outdated_until_the_signature_has_reached_it(desk):
+    desk.scan("1", shows="sinus")
+    review.confirm(desk.gateway, 1, actor="Dr Test", expected_version=1)
+    assert holdings(desk) == ["ehr 1 outdated"]
+    desk.sent()
+    assert holdings(desk) == ["ehr 1 current"]
+
+
 def test_a_refused_retraction_is_not_called_retracted(desk):
     desk.scan("1", shows="stemi")
     assignment.withdraw(desk.gateway, 1, **CLERK)
