@@ -5,7 +5,7 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment
 from gateway.runtime.node import Runtime
 from gateway.runtime.status import snapshot
 from gateway.service.alarms.watch import AlarmWatch
@@ -51,7 +51,7 @@ def test_a_held_critical_ecg_raises_one_alarm_everywhere_without_patient_data(ma
     mails = list(map(str, server.to("ward")))
     assert len(mails) == 1 and "ECG 1 is critical" in mails[0] and "ALARM critical_held" in caplog.text
     assert metric(rig, "alarms", kind="critical_held") == metric(rig, "held", critical="true") == 1
-    review.assign(rig.gateway, 1, Claim(patient_id="MRN4711"), actor="clerk", expected_version=1)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="MRN4711"), actor="clerk", expected_version=1)
     until(lambda: alarms(rig) == ["critical_result"] and rig.ehr.accepted and pager.posts)
     said = str([posts, pager.posts, mails, caplog.text, get(rig, "/metrics").text, get(rig, "/healthz").text])
     assert "MRN471" not in said and "Private" not in said

@@ -120,6 +120,7 @@ def test_a_result_that_reached_two_charts_is_retracted_from_both(desk):
 
 
 def test_an_archive_page_is_flagged_and_pages_nobody(desk):
+    desk.restart("ehr", identity={"require_backlog_date": False})
     desk.scan("1", backlog=True, **details(BOB))
     desk.hear("A04", pid("1"))
     assert desk.ecg().contradiction and desk.alarms() == []

@@ -33,6 +33,7 @@ class Hospitals:
             {"name": name, "host": "127.0.0.1", "port": 1, "routes": each} for name, each in routes.items()
         ]
         settings = self.desk.rig.tables | {"folders": FOLDERS, "hl7": {"destinations": destinations}}
+        settings["identity"] = {"require_backlog_date": False}
         config = parse_config(settings | dict(tables))
         self.gateway = Gateway(config, self.desk.gateway.database, self.desk.gateway.files)
         self._monkeypatch.setattr(self.desk._dispatcher._runtime, "config", config)

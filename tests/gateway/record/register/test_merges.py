@@ -128,6 +128,7 @@ def test_a_retired_id_that_is_registered_again_is_held_until_that_is_decided(des
 
 @pytest.mark.parametrize("event", ["A47", "A40"])
 def test_an_id_that_is_given_to_someone_else_leaves_its_past_behind(desk, event):
+    desk.restart("ehr", identity={"require_backlog_date": False})
     desk.hear("ORM", pid("1"), request("P1", accession="A1"))
     desk.hear(event, pid("2"), mrg("1"))
     desk.hear("A08", pid("1", BOB))

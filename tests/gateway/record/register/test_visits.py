@@ -77,6 +77,7 @@ def test_a_swap_of_beds_moves_both_patients(desk):
 
 
 def test_todays_visit_is_not_that_of_an_old_ecg(desk):
+    desk.restart("ehr", identity={"require_backlog_date": False})
     play(desk, "A01:1:CCU")
     assert visit_of(desk.scan("1", backlog=True)) == NONE
     assert visit_of(desk.scan("1", acquired_at=now() - timedelta(days=30))) == NONE

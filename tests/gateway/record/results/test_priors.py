@@ -62,7 +62,7 @@ def test_a_comparison_that_has_lost_its_prior_is_redone_however_old_it_is(desk, 
     (redone,) = [oru for oru in sent if addressed(oru)[0] == "1" and not is_retraction(oru)]
     assert head(redone)[1:3] == ("A", NEW_LBBB) and "Disregard that comparison" in text_of(redone)
     assert priors(desk) == [None, None, 1]
-    assert not any("Compared" in text_of(oru) for oru in sent if oru is not redone)
+    assert not any("Compared" in text_of(oru) for oru in sent if oru is not redone and not is_retraction(oru))
 
 
 def test_a_comparison_that_never_left_is_not_sent(desk):
@@ -128,6 +128,7 @@ def test_ecgs_are_in_the_order_of_their_recording_however_they_come(desk):
 
 
 def test_an_archive_page_without_a_date_is_a_last_resort_and_has_no_prior(desk):
+    desk.restart("ehr", identity={"require_backlog_date": False})
     scan(desk, "sinus", year=2020, backlog=True)
     scan(desk, "lbbb", backlog=True)
     assert head(scan(desk, "lbbb")[0])[2] == NEW_LBBB

@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import select
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment
 from gateway.record.receive import Arrival, receive
 from gateway.runtime.node import Runtime
 from gateway.service.alarms.watch import AlarmWatch
@@ -40,7 +40,7 @@ def test_a_held_ecg_alarms_at_once_unless_a_danger_is_ruled_out(rig, alarms_afte
     rig.read(picture())
     assert alarms_after(rig, 0) == {("doubtful_held", "2")}
     assert alarms_after(rig, 3700) == {("doubtful_held", "2"), ("held", "queue")}
-    review.assign(rig.gateway, 2, Claim(patient_id="T1"), actor="clerk", expected_version=1)
+    assignment.assign(rig.gateway, 2, Claim(patient_id="T1"), actor="clerk", expected_version=1)
     assert alarms_after(rig, 0) == set()
 
 
@@ -61,7 +61,7 @@ def test_a_retraction_that_does_not_arrive_alarms(make_rig, either_database, ala
     rig = make_rig(database=either_database)
     rig.read(ecg_file("T1"))
     change(rig, Message, state=MessageState.DELIVERED, payload_key="sent")
-    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="Wrong patient")
+    assignment.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="Wrong patient")
     assert alarms_after(rig, 60) == {("misfiled", "1 pacs")}
     undelivered = {("retraction_undelivered", "1 ehr"), ("retraction_undelivered", "1 pacs")}
     assert alarms_after(rig, 130) == {("misfiled", "1 pacs"), *undelivered}

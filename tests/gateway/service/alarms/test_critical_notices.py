@@ -8,7 +8,7 @@ import pytest
 
 from gateway.config import ConfigError, parse_config
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.runtime.node import Runtime
 from gateway.service.alarms import critical_conditions, notifications
 from gateway.service.alarms.channels import everybody
@@ -78,7 +78,9 @@ def test_a_ward_is_told_when_a_waiting_ecg_turns_out_to_be_its_own(make_rig, req
     node = Node(rig)
     node.look()
     assert ([post["ward"] for post in desk.posts], ward.posts) == ([None], [])
-    review.assign(rig.gateway, 1, Claim(patient_id="T1", accession="A1"), actor="clerk", expected_version=1)
+    assignment.assign(
+        rig.gateway, 1, Claim(patient_id="T1", accession="A1"), actor="clerk", expected_version=1
+    )
     rig.work()
     node.look()
     assert (len(desk.posts), [post["ward"] for post in ward.posts]) == (1, ["ED"])

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from gateway.cli import build_app
 from gateway.config import ConfigError, parse_config
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.record.errors import ForbiddenError, RefusedError
 from gateway.record.results import critical_results
 from gateway.runtime.node import Runtime
@@ -98,21 +98,21 @@ def test_without_a_channel_it_waits_in_the_console_and_pages_nobody_even_later(d
         review.acknowledge(desk.gateway, 1, actor="clerk", role="clerk")
     with pytest.raises(RefusedError, match="no critical result"):
         review.acknowledge(desk.gateway, 3, actor="Dr Test")
-    review.withdraw(desk.gateway, 4, discard=True, **CLERK)
+    assignment.withdraw(desk.gateway, 4, discard=True, **CLERK)
     assert waiting(desk) == [1]
 
 
 def test_it_is_raised_again_only_for_another_patient_or_another_finding(desk):
     desk.scan(shows="vt")
     for change, expected in (
-        (lambda: review.assign(desk.gateway, 1, Claim(patient_id="1"), **CLERK), []),
+        (lambda: assignment.assign(desk.gateway, 1, Claim(patient_id="1"), **CLERK), []),
         (
-            lambda: review.assign(
+            lambda: assignment.assign(
                 desk.gateway, 1, Claim(patient_id="1", birth_date=date(1960, 1, 1)), **CLERK
             ),
             [],
         ),
-        (lambda: review.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK), [1]),
+        (lambda: assignment.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK), [1]),
         (lambda: review.reprocess(desk.gateway, 1, hints=HALF_GAIN, **CLERK), [1]),
         (lambda: sign(desk), []),
     ):
@@ -135,7 +135,7 @@ def test_what_only_the_signer_finds_critical_and_what_they_did_not_see_are_raise
 def test_an_ecg_that_was_critical_before_the_upgrade_is_not_raised_by_an_edit(desk):
     desk.scan("1", shows="stemi")
     desk.sql("DELETE FROM critical_results")
-    review.assign(desk.gateway, 1, Claim(patient_id="1", sex="male"), **CLERK)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="1", sex="male"), **CLERK)
     desk.work()
     assert desk.sql("SELECT id FROM critical_results") == []
 
