@@ -44,6 +44,16 @@ class Printed:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PrintedId(Printed):
+    with_label: str = ""
+    """Where the label touches the number, as in MRN-123, the two together may be the ID."""
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        return (self.text, self.with_label) if self.with_label else (self.text,)
+
+
+@dataclass(frozen=True, kw_only=True)
 class PrintedName(Printed):
     weakest_sign: float
     """The lowest confidence of a letter. One letter can tell twins apart."""
@@ -83,9 +93,9 @@ class PrintedDate(Printed):
 class PrintedHeader:
     """The header, footer and stickers together. They may be of different people, so each field is a list."""
 
-    ids: tuple[Printed, ...] = ()
+    ids: tuple[PrintedId, ...] = ()
     """Patient IDs, and numbers without a label that may be one, or an order's."""
-    order_numbers: tuple[Printed, ...] = ()
+    order_numbers: tuple[PrintedId, ...] = ()
     names: tuple[PrintedName, ...] = ()
     """As printed, in either order. Without a label it is any short line that may be a name."""
     birth_dates: tuple[PrintedDate, ...] = ()

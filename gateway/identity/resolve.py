@@ -60,7 +60,8 @@ class Resolution:
     dating: Dating = field(default_factory=Dating)
     remarks: tuple[str, ...] = ()
     """The cautions that are not about the date."""
-    is_order_printed: bool = False
+    is_order_chosen: bool = False
+    """By a person, or by the page's own print. Such an order stays its own whatever its date."""
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -89,7 +90,10 @@ def resolve(session: Session, config: Config, claims: Sequence[Claim], receipt: 
     stated = [claim for claim in claims if claim.header is None]
     printed = print_among(claims) if config.identity.printed_id != "off" else None
     dating = dating_of(session, config, claims, receipt, None)
-    found = Resolution(combined(stated), dating=dating).with_cautions_of(stated)
+    is_order_chosen = any(each.source == PERSON and (each.accession or each.order_number) for each in stated)
+    found = Resolution(combined(stated), dating=dating, is_order_chosen=is_order_chosen).with_cautions_of(
+        stated
+    )
     try:
         _check_agreement(stated)
         if not found.claim.identifies:
@@ -152,7 +156,7 @@ def _checked_against_print(
     found = replace(found, remarks=(*found.remarks, *cautions_from(evidence)))
     if chart and not (found.claim.accession or found.claim.order_number):
         claim = with_printed_order(register, header, chart, found.claim)
-        return replace(found, claim=claim, is_order_printed=claim != found.claim)
+        return replace(found, claim=claim, is_order_chosen=claim != found.claim)
     return found
 
 
@@ -161,9 +165,10 @@ def _with_order(session: Session, config: Config, found: Resolution, receipt: Re
     patient = found.patient
     recorded_at = _recorded_at(found.dating, receipt)
     own = [order for order in orders_by_number(session, claim) if order.patient is patient]
-    if found.dating.is_old and found.dating.basis != DateBasis.STATED and not found.is_order_printed:
-        # Old paper under today's cover sheet. An order that the page itself prints shows a wrong clock.
-        own = [order for order in own if recorded_at and is_timely(config, order, recorded_at)]
+    if _is_from_another_day(config, found, receipt):
+        timely = [order for order in own if recorded_at and is_timely(config, order, recorded_at)]
+        # An order that did not fit its arrival either was named on purpose.
+        own = timely or [order for order in own if not is_timely(config, order, receipt.received_at)]
         if not own:
             claim = replace(claim, accession="", order_number="", visit="")
             found = replace(found, claim=claim)
@@ -173,6 +178,15 @@ def _with_order(session: Session, config: Config, found: Resolution, receipt: Re
     if patient and recorded_at and not (receipt.backlog or claim.accession or claim.order_number):
         return _by_patient(found, open_orders(session, config, patient, recorded_at))
     return found
+
+
+def _is_from_another_day(config: Config, found: Resolution, receipt: Receipt) -> bool:
+    """Whether its print, or a person, dates it away from the order or visit that came with it."""
+    if found.is_order_chosen or receipt.backlog:
+        return False
+    if receipt.set_time:
+        return receipt.set_time < receipt.received_at - timedelta(days=config.identity.order_days)
+    return found.dating.is_old and found.dating.basis != DateBasis.STATED
 
 
 def _as_the_site_requires(config: Config, found: Resolution, receipt: Receipt) -> Resolution:

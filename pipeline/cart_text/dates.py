@@ -25,8 +25,8 @@ _CLOCK = re.compile(
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
 _COMPACT = r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?!\d)"
-_DIGIT_AS_LETTER = re.compile(r"(?<![a-z])[oil]{1,2}(?=\d)|(?<=\d)[oil]{1,2}(?![a-z])")
-_DIGITS = str.maketrans("oil", "011")
+_DIGIT_AS_LETTER = re.compile(r"(?<![a-z])[oil]{1,2}(?=\d)|(?<=\d)[oilb]{1,2}(?![a-z])")
+_DIGITS = str.maketrans("oilb", "0118")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class FoundClock:
 
 
 def with_digits(text: str) -> str:
-    """Takes an O or an l beside a digit for the digit that it looks like. The length stays."""
+    """Takes an O, l or B beside a digit for the digit that it looks like. The length stays."""
     return _DIGIT_AS_LETTER.sub(lambda match: match[0].translate(_DIGITS), text)
 
 

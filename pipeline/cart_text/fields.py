@@ -15,9 +15,9 @@ from pipeline.cart_text.wording import Wording, folded
 from pipeline.printed_header import (
     DEFAULT_AGES_YEARS,
     Label,
-    Printed,
     PrintedDate,
     PrintedHeader,
+    PrintedId,
     PrintedNumber,
     PrintedSex,
 )
@@ -38,8 +38,8 @@ _FARTHEST_CLOCK_MM = 40
 
 @dataclass
 class _Found:
-    ids: list[Printed] = field(default_factory=list)
-    order_numbers: list[Printed] = field(default_factory=list)
+    ids: list[PrintedId] = field(default_factory=list)
+    order_numbers: list[PrintedId] = field(default_factory=list)
     name_parts: list[NamePart] = field(default_factory=list)
     birth_dates: list[PrintedDate] = field(default_factory=list)
     ages: list[PrintedNumber] = field(default_factory=list)
@@ -79,6 +79,11 @@ def _take_values(
         found.ids += values.labelled_number()
     elif entry.kind == "order_number":
         found.order_numbers += values.labelled_number()
+    elif entry.touching_label and entry.kind in ("other_number", "other_text"):
+        # An ID such as SN123456 only looks as if it began with a label.
+        found.ids += [
+            replace(each, text=each.with_label, with_label="") for each in values.labelled_number("unknown")
+        ]
     ages = values.ages() if entry.kind in _ABOUT_THE_PATIENT else []
     found.ages += ages
     found.sexes += values.sexes()

@@ -15,6 +15,7 @@ SEVERAL_FIGURES = {"qt_and_qtc": ("qt_ms", "qtc_ms"), "axes": ("p_axis_deg", "qr
 _UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:")
 _COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
 _DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
+_TOUCHING = re.compile(r"[a-z]+-?(?=\d)")
 _PUNCTUATION = " :=#;._"
 _FARTHEST_VALUE_MM = 45
 
@@ -25,6 +26,8 @@ class Entry:
     """The name of its label's list in the table; None for text without a label."""
     value: TextLine
     label: TextLine | None = None
+    touching_label: str = ""
+    """The label and any hyphen, if nothing else parts it from the value."""
 
     @property
     def whole(self) -> TextLine:
@@ -57,8 +60,9 @@ def entries_in(columns: Sequence[TextLine], wording: Wording) -> list[Entry]:
         for entry in list(entries):
             if entry.label and not entry.value.text:
                 other = find_value(entry.label, entries)
-                if other and other.kind is None and _can_be_value(entry, other.value, wording):
-                    entries[entries.index(entry)] = replace(entry, value=other.value)
+                value = other and _as_value(other)
+                if other and value and _can_be_value(entry, value, wording):
+                    entries[entries.index(entry)] = replace(entry, value=value)
                     entries.remove(other)
     return [
         _with_further_columns(entry, entries) if entry.kind in SEVERAL_FIGURES else entry for entry in entries
@@ -81,7 +85,12 @@ def entries_of(column: TextLine, wording: Wording) -> Iterator[Entry]:
     if (before := column.part(0, starts[0]).stripped(" :")).text:
         yield Entry(None, before)
     for (start, stop, kind), end in zip(labels, starts[1:], strict=True):
-        yield Entry(kind, column.part(stop, end).stripped(_PUNCTUATION), column.part(start, stop))
+        touching = _TOUCHING.match(text, start)
+        touching_label = column.text[start : touching.end()] if touching and touching.end() >= stop else ""
+        value = column.part(stop, end).stripped(_PUNCTUATION)
+        yield Entry(
+            kind, value.stripped("-") if touching_label else value, column.part(start, stop), touching_label
+        )
 
 
 def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
@@ -100,6 +109,10 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
     end = 0
     previous = None
     for start, stop, kind in sorted([*known, *unknown]):
+        # In "ID: MRN-123" the second is part of the value.
+        is_value = previous and not text[end:start].strip() and _TOUCHING.match(text, start)
+        if is_value:
+            continue
         if not _qualifies(previous, text[end - 1 : start], kind):
             yield start, stop, kind
             previous = kind
@@ -131,6 +144,13 @@ def _is_label(text: str, start: int, stop: int, kind: str, wording: Wording) -> 
     if kind in ("birth_date", "time", "uncertain_time"):
         return bool(_DIGIT_FOLLOWS.match(rest)) or any(each.start < 3 for each in find_dates(rest, wording))
     return bool(_DIGIT_FOLLOWS.match(rest)) and kind != "statements"
+
+
+def _as_value(entry: Entry) -> TextLine | None:
+    """Its text, if that can be the value of a label that stands apart."""
+    if entry.label and entry.touching_label:
+        return entry.label.followed_by(entry.value, entry.touching_label[len(entry.label.text) :])
+    return None if entry.kind else entry.value
 
 
 def _value_beside(label: TextLine, entries: Sequence[Entry]) -> Entry | None:

@@ -34,7 +34,13 @@ def names_from(parts: Sequence[NamePart], wording: Wording) -> list[PrintedName]
         is_plain = part.kind is None and not not_a_name.search(folded(part.line.text))
         label: Label = "none" if is_plain else "unknown"
         names.append(_name(part.line, label))
-    return names
+    # Longer halves may as well be two names, so together they can only agree.
+    stacked = ((one, other) for one in others for other in others if one.line.is_just_above(other.line))
+    return names + [
+        _name(one.line.followed_by(other.line), "unknown")
+        for one, other in stacked
+        if one.kind is other.kind is None
+    ]
 
 
 def _name(line: TextLine, label: Label) -> PrintedName:

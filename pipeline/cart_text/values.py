@@ -8,7 +8,7 @@ from pipeline.cart_text.dates import find_clock, find_dates, with_digits
 from pipeline.cart_text.labelling import Entry
 from pipeline.cart_text.lines import TextLine
 from pipeline.cart_text.wording import Wording, folded
-from pipeline.printed_header import Label, Printed, PrintedDate, PrintedNumber, PrintedSex
+from pipeline.printed_header import Label, Printed, PrintedDate, PrintedId, PrintedNumber, PrintedSex
 from pipeline.recording import Sex
 
 _TAKEN = "\x00"
@@ -18,7 +18,7 @@ _YEARS_PER = {"years": 1, "months_old": 1 / 12, "days_old": 1 / 365}
 _OLDEST_YEARS = 120
 _BETWEEN_DATE_AND_CLOCK = 8
 """In signs: enough for ", a las "."""
-_TOKEN = r"[a-z]{0,4}[-/]?\d(?:[a-z\d]|[-/.](?=[a-z\d]))*+"
+_TOKEN = r"(?:[a-z]{1,6}[-/]?)?\d(?:[a-z\d]|[-/.](?=[a-z\d]))*+"
 _LABELLED_NUMBER = re.compile(rf"[ (*#]*(\d{{1,4}}(?: \d{{2,4}}){{1,3}}(?![\w/:.])|{_TOKEN})")
 _BARE_NUMBER = re.compile(rf"(?<![a-z\d])(?<!\d[./])({_TOKEN})(?! (?:hz|mm|ms|bpm)\b)")
 _LEAST_BARE_DIGITS = 4
@@ -85,13 +85,17 @@ class Values:
     def sexes(self) -> list[PrintedSex]:
         return [each for sex in _SEXES for each in self._sexes(sex)]
 
-    def labelled_number(self) -> list[Printed]:
+    def labelled_number(self, label: Label = "own") -> list[PrintedId]:
         match = _LABELLED_NUMBER.match(self._text)
-        return [Printed(**_fields(self._take(*match.span(1)), "own"))] if match else []
+        if match is None:
+            return []
+        part = self._take(*match.span(1))
+        with_label = self._entry.touching_label and self._entry.touching_label + part.text
+        return [PrintedId(**_fields(part, label), with_label=with_label)]
 
-    def bare_numbers(self, label: Label) -> list[Printed]:
+    def bare_numbers(self, label: Label) -> list[PrintedId]:
         spans = [match.span(1) for match in _BARE_NUMBER.finditer(self._text) if _can_be_id(match[1])]
-        return [Printed(**_fields(self._take(*span), label)) for span in spans]
+        return [PrintedId(**_fields(self._take(*span), label)) for span in spans]
 
     def runs_of_words(self) -> list[TextLine]:
         """What is left that could be a name."""

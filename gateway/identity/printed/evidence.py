@@ -10,7 +10,7 @@ from gateway.identity.demographics import Person
 from gateway.identity.printed.names import Fit, NameMatch, match_name
 from gateway.identity.printed.numbers import differences, is_part_of, same_shape, spellings
 from pipeline.age import age_on
-from pipeline.printed_header import LEGIBLE, SURE, Printed, PrintedDate, PrintedHeader, PrintedName
+from pipeline.printed_header import LEGIBLE, SURE, Printed, PrintedDate, PrintedHeader, PrintedId, PrintedName
 from storage.register import Patient
 
 Detail = Literal["ID", "order number", "name", "birth date", "sex", "age"]
@@ -45,8 +45,8 @@ class Suspect:
     order_numbers: Collection[str] = ()
     other_numbers: Collection[str] = ()
     """Of their visits and accounts."""
-    is_anothers_id: Callable[[Printed], bool] = _nobodys
-    is_anothers_order: Callable[[Printed], bool] = _nobodys
+    is_anothers_id: Callable[[PrintedId], bool] = _nobodys
+    is_anothers_order: Callable[[PrintedId], bool] = _nobodys
     is_anothers_name: Callable[[Printed], bool] = _nobodys
 
 
@@ -109,7 +109,7 @@ def _by_confidence(printed: Printed, agrees: bool) -> Verdict | None:
     return Verdict.DOUBTFUL if printed.confidence >= LEGIBLE else None
 
 
-def _of_id(number: Printed, suspect: Suspect) -> Iterator[tuple[Detail, Verdict | None]]:
+def _of_id(number: PrintedId, suspect: Suspect) -> Iterator[tuple[Detail, Verdict | None]]:
     written = set(spellings(number))
     if not written.isdisjoint(suspect.ids):
         yield "ID", Verdict.AGREES
@@ -119,12 +119,14 @@ def _of_id(number: Printed, suspect: Suspect) -> Iterator[tuple[Detail, Verdict 
         yield "ID", _of_other_id(number, suspect)
 
 
-def _of_other_id(number: Printed, suspect: Suspect) -> Verdict | None:
+def _of_other_id(number: PrintedId, suspect: Suspect) -> Verdict | None:
     own = [*suspect.ids, *suspect.order_numbers, *suspect.other_numbers]
-    nearest = min((differences(number.text, each) for each in own), default=len(number.text))
+    nearest = min(
+        (differences(text, each) for text in number.readings for each in own), default=len(number.text)
+    )
     if nearest == 0 or (nearest <= _SLIP_IN_ID and not number.is_sure):
         return None
-    is_of_our_form = any(same_shape(number.text, each) for each in suspect.ids)
+    is_of_our_form = any(same_shape(text, each) for text in number.readings for each in suspect.ids)
     if suspect.is_anothers_id(number) and (is_of_our_form or number.label == "own"):
         return _by_confidence(number, agrees=False)
     if number.label != "own" or any(is_part_of(number.text, each) for each in suspect.ids):
@@ -132,7 +134,7 @@ def _of_other_id(number: Printed, suspect: Suspect) -> Verdict | None:
     return _by_confidence(number, agrees=False) if is_of_our_form else Verdict.FOREIGN
 
 
-def _of_order(number: Printed, suspect: Suspect) -> Verdict | None:
+def _of_order(number: PrintedId, suspect: Suspect) -> Verdict | None:
     if not set(spellings(number)).isdisjoint(suspect.order_numbers):
         return Verdict.AGREES
     return _by_confidence(number, agrees=False) if suspect.is_anothers_order(number) else None

@@ -12,7 +12,7 @@ from gateway.identity.printed.evidence import Evidence, Verdict, best_name_match
 from gateway.identity.printed.names import Fit, match_name
 from gateway.identity.printed.numbers import numbers_on, one_sign_away, spellings
 from gateway.identity.printed.suspects import Register, order_numbers
-from pipeline.printed_header import LEGIBLE, Printed, PrintedHeader
+from pipeline.printed_header import LEGIBLE, PrintedHeader, PrintedId
 from storage.register import Patient
 from storage.states import OrderState
 
@@ -31,7 +31,7 @@ class Candidate:
 
     named: Patient
     """The row, which may be retired."""
-    number: Printed
+    number: PrintedId
     is_by_order: bool
     evidence: Evidence
 

@@ -4,7 +4,7 @@ import re
 
 from rapidfuzz.distance import Levenshtein
 
-from pipeline.printed_header import Printed, PrintedHeader
+from pipeline.printed_header import PrintedHeader, PrintedId
 
 _SAME_GLYPHS = str.maketrans("OoIl", "0011")
 _CONFUSED = str.maketrans("OQDILZSBG", "000112586")
@@ -12,9 +12,10 @@ _MOST_NUMBERS = 24
 """Bounds the look-ups for a page full of figures."""
 
 
-def spellings(number: Printed) -> list[str]:
+def spellings(number: PrintedId) -> list[str]:
     """The ways in which the same signs are written in a register. No digit is ever changed for another."""
-    texts = [number.text, number.text.upper(), re.sub(r"[\s./-]", "", number.text).upper()]
+    texts = [*number.readings, *(text.upper() for text in number.readings)]
+    texts += [re.sub(r"[\s./-]", "", text) for text in texts]
     # In many typefaces O and 0, or I and 1, are the same shape. A PDF's own text says which it is.
     if number.confidence < 1:
         texts += [text.translate(_SAME_GLYPHS) for text in texts]
@@ -22,7 +23,7 @@ def spellings(number: Printed) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
-def numbers_on(header: PrintedHeader) -> list[Printed]:
+def numbers_on(header: PrintedHeader) -> list[PrintedId]:
     """All that could be a patient's ID or an order's number, those with a label first."""
     numbers = sorted([*header.ids, *header.order_numbers], key=lambda each: each.label != "own")
     return numbers[:_MOST_NUMBERS]

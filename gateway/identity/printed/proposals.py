@@ -69,7 +69,7 @@ def _by_details(register: Register, header: PrintedHeader) -> list[Patient]:
         if not each.has_century
         for day in each.days.values()
     }
-    near = {text for number in numbers_on(header)[:3] for text in one_sign_away(number.text)}
+    near = {text for number in numbers_on(header)[:3] for text in one_sign_away(number.readings[-1])}
     born = register.session.scalars(
         select(Patient).where(Patient.birth_date.in_(days)).limit(_MOST_BORN_ALIKE)
     )
@@ -97,7 +97,7 @@ def _proposal(header: PrintedHeader, chart: Patient, evidence: Evidence) -> Prop
         agrees = list(dict.fromkeys([*agrees, "name"]))
     differs = [each for each in evidence.details(Verdict.DIFFERS, Verdict.DOUBTFUL) if each not in agrees]
     has_near_id = "ID" not in agrees and any(
-        differences(each.text, chart.identifier) <= 1 for each in header.ids
+        differences(text, chart.identifier) <= 1 for each in header.ids for text in each.readings
     )
     score = sum(_WEIGHTS[each] for each in agrees) - sum(_WEIGHTS[each] for each in differs) / 2
     score += _NEAR_ID_WEIGHT * has_near_id + evidence.name.closeness / 2

@@ -14,7 +14,7 @@ from gateway.identity.patient_lookup import charts, families, look_up
 from gateway.identity.printed.evidence import Suspect
 from gateway.identity.printed.names import FURTHER_WORD, keys_of, match_name
 from gateway.identity.printed.numbers import spellings
-from pipeline.printed_header import Printed
+from pipeline.printed_header import Printed, PrintedId
 from storage.register import Alias, Order, Patient, Visit
 from storage.states import OrderState
 
@@ -30,7 +30,7 @@ class Register:
     issuer: str = ""
     """That of the folder or caller."""
 
-    def rows_with_id(self, number: Printed) -> dict[str, list[Patient]]:
+    def rows_with_id(self, number: PrintedId) -> dict[str, list[Patient]]:
         """The rows, retired ones too, for each spelling of the number that is somebody's."""
         authority = Authority.written(self.issuer)
         found = {
@@ -38,10 +38,10 @@ class Register:
         }
         return {text: rows for text, each in found.items() if (rows := each.certain or each.possible)}
 
-    def charts_with_id(self, number: Printed) -> list[Patient]:
+    def charts_with_id(self, number: PrintedId) -> list[Patient]:
         return charts(row for rows in self.rows_with_id(number).values() for row in rows)
 
-    def orders_with_number(self, number: Printed) -> list[Order]:
+    def orders_with_number(self, number: PrintedId) -> list[Order]:
         texts = spellings(number)
         columns = (Order.accession, Order.placer_number, Order.filler_number)
         query = select(Order).where(or_(*(column.in_(texts) for column in columns)))

@@ -80,7 +80,7 @@ def ask_worklist(runtime: Runtime, claims: Sequence[Claim]) -> bool:
 
 def _printed_keys(header: PrintedHeader) -> list[tuple[str, str]]:
     ids = [each for each in header.ids if each.label == "own"] or header.ids
-    keys = [("PatientID", each.text) for each in ids[:_MOST_PRINTED]]
+    keys = [("PatientID", text) for each in ids[:_MOST_PRINTED] for text in each.readings]
     return keys + [("AccessionNumber", each.text) for each in header.order_numbers[:_MOST_PRINTED]]
 
 

@@ -248,10 +248,11 @@ def redate(
             raise RefusedError("An ECG cannot have been recorded after it was received.")
         if born and acquired_at.astimezone(gateway.config.zone).date() < born:
             raise RefusedError("That is before the patient was born.")
-        if acquired_at == ecg.acquired_at and not is_scan_time(ecg):
+        if acquired_at == ecg.acquired_at and not (is_scan_time(ecg) or ecg.is_date_in_question):
             raise RefusedError(f"ECG {ecg_id} has that time already.")
         times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
         ecg.is_redated = True
+        ecg.is_date_in_question = False
         set_date(session, gateway.config, ecg, acquired_at, actor)
         add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
         audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)

@@ -80,6 +80,22 @@ def test_anything_less_is_held(desk, text):
     assert filed(desk, text) == "held"
 
 
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [
+        ("MRN-550001", "MRN-550001"),
+        ("MRN-550001", "ID: MRN-550001"),
+        ("MRN-550001", "Pat. ID:     MRN-550001"),
+        ("550001", "MRN550001"),
+        ("SN550001", "SN550001"),
+        ("55-0001/A", "ID 55-0001/A"),
+    ],
+)
+def test_an_id_may_begin_like_a_label(desk, number, text):
+    desk.hear("A04", pid(number, "Late^Lea||19600101|F"))
+    assert filed(desk, f"{text}   LATE, LEA") == (number, "")
+
+
 def test_a_twin_is_filed_by_her_own_name(desk):
     assert filed(desk, "ID: 4417260   TWIN, ANNA") == ("4417260", "")
 
