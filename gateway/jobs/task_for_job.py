@@ -6,8 +6,8 @@ from sqlalchemy.orm import Session
 from gateway.identity.claims.claim import from_json
 from gateway.identity.resolve import resolve
 from gateway.jobs.task_types import Task
+from gateway.record.filing.demographics import demographics, demographics_of
 from gateway.record.filing.identify import item_receipt
-from gateway.record.filing.release import demographics, demographics_of
 from gateway.record.results.versions import hints_of
 from gateway.runtime.installation import Gateway
 from storage.jobs import Job

@@ -16,6 +16,7 @@ _UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:"
 _COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
 _DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
 _TOUCHING = re.compile(r"[a-z]+-?(?=\d)")
+_MOST_LABEL_WORDS = 3
 _PUNCTUATION = " :=#;._"
 _FARTHEST_VALUE_MM = 45
 
@@ -101,6 +102,8 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
         is_within_last = known and start < known[-1][1]
         if not is_within_last and _is_label(text, start, stop, kind, wording):
             known.append((start, colon.end() if colon else stop, kind))
+    if not (known and known[0][0] == 0) and (misread := _misread_label(text, wording)):
+        known = [misread, *(each for each in known if each[0] >= misread[1])]
     unknown = [
         (*match.span(), UNKNOWN)
         for match in _UNKNOWN_LABEL.finditer(text)
@@ -117,6 +120,21 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
             yield start, stop, kind
             previous = kind
         end = stop
+
+
+def _misread_label(text: str, wording: Wording) -> tuple[int, int, str] | None:
+    """A label with slips at the start of the text. Without its colon it may be a name, unless figures follow."""
+    for word in reversed(list(re.finditer(r"[a-z]+", text))[:_MOST_LABEL_WORDS]):
+        stop = word.end()
+        kind = None if re.search(r"[\d:]", text[:stop]) else wording.misread_label(text[:stop])
+        colon = _COLON.match(text, stop)
+        if kind and colon:
+            return 0, colon.end(), kind
+        if kind and kind not in (*NAME_KINDS, "staff") and _is_label(text, 0, stop, kind, wording):
+            is_alone = not text[stop:].strip(" .-")
+            if is_alone or re.search(r"\d", text[stop:]):
+                return 0, stop, kind
+    return None
 
 
 def _qualifies(first: str | None, between: str, second: str) -> bool:

@@ -25,7 +25,7 @@ _SETTLED = 0.95
 _LONGEST_NAME = 40
 _LEAST_SIGNS_TO_TURN = 5
 _NUMBER = re.compile(
-    r"\d{4,}|\d\d?[:.]\d\d(?:[:.]\d\d)?(?![\d~-])|\d\d?[-/.]\d\d?[-/.]\d+|\d\d?(?=[- ]?[A-Za-z]{3}[- ]?\d)"
+    r"\d{4,}|\d\d?[:.]\d\d(?:[:.]\d\d)?(?![\d~-])|\d\d?[-/.]\d\d?[-/.]\d+|\d\d?[-. ]?[A-Za-z]{3,4}[-. ]?\d"
 )
 """An ID, a time of day or a date. The cart's measurements are not worth a second look."""
 

@@ -8,6 +8,8 @@ from functools import cache, cached_property
 from importlib.resources import files
 
 from anyascii import anyascii
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import extractOne
 
 SiteWords = Mapping[str, Sequence[str]]
 """Further entries, by the name of a list in wording.toml."""
@@ -17,6 +19,9 @@ _AS_LETTERS = str.maketrans("l1|0", "iiio")
 _LAST_LATIN_LETTER = "\u024f"
 _KEPT_SIGNS = {"\u00b0": "o", "\u2665": "\u2665"}
 """The degree sign stands for the o of "No". The heart is how some carts mark their rate."""
+_SHORTEST_MISREAD_LABEL = 7
+_LEAST_LIKENESS = 0.77
+"""One slip in seven letters, and two in nine."""
 _WORD_START = re.compile(r"(?<![a-z])[a-z01]")
 _LABEL_LETTER = re.compile(rf"{_BETWEEN_LETTERS}([a-z\d|])")
 
@@ -50,6 +55,15 @@ class Wording:
                     longest = (word.start(), stop, self._label_kinds[letters])
             if longest:
                 yield longest
+
+    def misread_label(self, words: str) -> str | None:
+        """The kind of the long label that these folded words are, but for a slip or two."""
+        letters = _letters(words).translate(_AS_LETTERS)
+        if len(letters) < _SHORTEST_MISREAD_LABEL:
+            return None
+        scorer = Levenshtein.normalized_similarity
+        found = extractOne(letters, self._label_kinds.keys(), scorer=scorer, score_cutoff=_LEAST_LIKENESS)
+        return self._label_kinds[found[0]] if found else None
 
     @cached_property
     def _label_kinds(self) -> dict[str, str]:

@@ -38,7 +38,7 @@ _DIGITS_AS_LETTERS = str.maketrans("015", "ois")
 _SAME_SHAPE_OR_SOUND = (("ae", "a"), ("oe", "o"), ("ue", "u"), ("rn", "m"), ("l", "i"))
 _LETTERS_PER_SLIP = 4
 _MOST_SLIPS = 2
-_SHORTEST_CUT_FAMILY_NAME = 8
+_SHORTEST_CUT_WORD = 8
 _SHORTEST_CUT_NAME = 14
 """No cart has room for fewer letters."""
 _SHORTEST_ENDING = 4
@@ -135,7 +135,7 @@ def _family_cost(part: str, family: list[str], *, may_be_cut: bool) -> float | N
     # Many who have two family names go by one of them.
     forms = {names[0]: 1.0, names[-1]: 1.0, "".join(names): 0.5, whole: 0.0}
     costs = [cost + slips for form, cost in forms.items() if (slips := _slips(part, form)) is not None]
-    least_cut = 3 if may_be_cut else _SHORTEST_CUT_FAMILY_NAME
+    least_cut = 3 if may_be_cut else _SHORTEST_CUT_WORD
     if len(part) >= least_cut and _loose(whole).startswith(_loose(part)):
         costs.append(1)
     return min(costs, default=None)
@@ -170,7 +170,8 @@ def _is_short_form(part: str, given: list[str], middle: list[str]) -> bool:
     part_loosely = _loose(part)
     first = _loose("".join(given))
     # One letter less makes Paula Paul, and Daniela Daniel.
-    is_beginning = _loose("".join(names)).startswith(part_loosely) and len(part_loosely) != len(first) - 1
+    is_other_name = len(part_loosely) == len(first) - 1 < _SHORTEST_CUT_WORD
+    is_beginning = _loose("".join(names)).startswith(part_loosely) and not is_other_name
     is_ending = first.endswith(part_loosely) and _SHORTEST_ENDING <= len(part_loosely) < len(first) - 1
     is_with_initials = part in (initials, given[0] + initials[1:], "".join(given) + initials[len(given) :])
     return (
