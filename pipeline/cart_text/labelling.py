@@ -123,7 +123,7 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
 
 
 def _misread_label(text: str, wording: Wording) -> tuple[int, int, str] | None:
-    """A label with slips at the start of the text. Without its colon it may be a name, unless figures follow."""
+    """A label with slips at the start of the text. Without its colon it may be a name."""
     for word in reversed(list(re.finditer(r"[a-z]+", text))[:_MOST_LABEL_WORDS]):
         stop = word.end()
         kind = None if re.search(r"[\d:]", text[:stop]) else wording.misread_label(text[:stop])
