@@ -6,6 +6,8 @@ from typing import Any
 from sqlalchemy import or_, select
 from sqlalchemy.orm import selectinload
 
+from gateway.identity.printed.describe import fields_read
+from gateway.record.filing.proposing import header_of, proposals_for
 from gateway.record.outbox.holdings import holdings_of
 from gateway.record.outbox.messages import messages_of
 from gateway.record.results.dating import recorded_at
@@ -59,9 +61,19 @@ def describe_ecg(gateway: Gateway, ecg_id: int, *, actor: str) -> dict[str, Any]
         )
         events = session.scalars(select(AuditEvent).where(about).order_by(AuditEvent.id))
         document = _summary(ecg) | _pick(
-            ecg, "pages claims cautions accession placer_number report_number study_uid"
+            ecg, "pages cautions accession placer_number report_number study_uid"
         )
         document |= {
+            "claims": [claim for claim in ecg.claims if "header" not in claim],
+            "printed": [
+                {"field": field} | _pick(each, "text confidence")
+                for field, each in fields_read(header_of(ecg))
+            ],
+            "proposals": [
+                _pick(each.patient, "identifier issuer family_name given_name birth_date")
+                | _pick(each, "reasons")
+                for each in proposals_for(session, gateway.config, ecg)
+            ],
             "being_read_again": pending_job(session, ecg) is not None,
             "correction_failure": correction_failure(session, ecg),
             "patient": patient

@@ -78,6 +78,8 @@ def show(
         document.pop(name)
         for name in (
             "claims",
+            "printed",
+            "proposals",
             "findings",
             "statements",
             "changes",

@@ -4,12 +4,16 @@ from sqlalchemy import select
 
 from gateway.console.auth.sessions import Caller
 from gateway.console.queries.criticals import critical_result
-from gateway.console.queries.worklist import summaries
+from gateway.console.queries.worklist import patient_of, summaries
 from gateway.console.schemas import responses
 from gateway.exports.result_json import result_document
+from gateway.identity.printed.describe import fields_read
+from gateway.identity.printed.proposals import Proposal
 from gateway.record.errors import NotFoundError
+from gateway.record.filing.proposing import header_of, proposals_for
 from gateway.record.outbox.holdings import holdings_of, is_to_remove
 from gateway.record.outbox.messages import messages_of
+from gateway.record.permissions import LEAST_ROLE
 from gateway.record.results import critical_results
 from gateway.record.results.overreads import open_criticals
 from gateway.record.results.priors import previous_ecg
@@ -22,6 +26,7 @@ from gateway.record.results.reports import (
 )
 from gateway.record.results.versions import correction_failure, get_ecg, last_final, pending_job, version_of
 from gateway.runtime.installation import Gateway
+from pipeline.printed_header import Printed
 from storage.jobs import Job
 from storage.outbox import Message
 from storage.records import Ecg, Item, Result
@@ -38,6 +43,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
         result = load_result(who.gateway, row, with_sheet=False)
         machine = load_machine_result(who.gateway, row, with_sheet=False) if row.overread else result
         subject = subject_of(who.gateway, row)
+        proposed = proposals_for(session, who.gateway.config, ecg) if who.may(LEAST_ROLE["assign"]) else []
         source = {"source": ecg.item.file_name}
         detail = responses.EcgDetail(
             **dict(summaries(who, session, [ecg])[0]),
@@ -62,7 +68,10 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
             file_name=ecg.item.file_name,
             origin=ecg.item.origin,
             has_original=ecg.item.file_key is not None,
-            claims=ecg.claims,
+            claims=[claim for claim in ecg.claims if "header" not in claim],
+            printed=[_printed(*each) for each in fields_read(header_of(ecg))],
+            proposals=list(map(_proposal, proposed)),
+            is_date_in_question=ecg.is_date_in_question,
             cautions=ecg.cautions,
             versions=[_version(each) for each in ecg.results],
             deliveries=[_delivery(each) for each in messages],
@@ -103,6 +112,21 @@ def upload_progress(gateway: Gateway, item_id: int) -> responses.Upload:
         waiting = session.scalar(select(Job.id).where(Job.item_id.in_(items)).limit(1))
         ecg_ids = sorted(session.scalars(select(Ecg.id).where(Ecg.item_id.in_(items))))
         return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=ecg_ids)
+
+
+def _printed(field: str, value: Printed) -> responses.PrintedValue:
+    return responses.PrintedValue(
+        field=field, text=value.text, confidence=value.confidence, is_sure=value.is_sure
+    )
+
+
+def _proposal(proposal: Proposal) -> responses.Proposal:
+    return responses.Proposal(
+        patient=patient_of(proposal.patient),
+        agrees=list(proposal.agrees),
+        differs=list(proposal.differs),
+        reasons=proposal.reasons,
+    )
 
 
 def _version(row: Result) -> responses.Version:

@@ -258,6 +258,21 @@ class Holding(Answer):
     """The SOP Instance UIDs that a person has to remove from this archive."""
 
 
+class PrintedValue(Answer):
+    field: str
+    """What it was taken for: ID, Name, Born, Recorded and so on."""
+    text: str
+    confidence: float
+    is_sure: bool
+
+
+class Proposal(Answer):
+    patient: Patient
+    agrees: list[str]
+    differs: list[str]
+    reasons: str
+
+
 class EcgDetail(EcgSummary):
     shown_version: int
     """The version that `result`, `hints` and `shown_headline` are of."""
@@ -291,6 +306,12 @@ class EcgDetail(EcgSummary):
     has_original: bool
     claims: list[dict[str, Any]]
     """What the file's tags, name, sidecar and barcodes say about the patient."""
+    printed: list[PrintedValue]
+    """What was read on its page about the patient and the time."""
+    proposals: list[Proposal]
+    """For a held ECG and a clerk or above: the patients whom its print may mean, best first."""
+    is_date_in_question: bool
+    """It came by a live channel with an old date, which nobody has confirmed."""
     cautions: list[str]
     versions: list[Version]
     deliveries: list[Delivery]

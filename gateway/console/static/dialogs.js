@@ -43,6 +43,19 @@ async function download(link) {
   }
 }
 
+/** A proposal's button brings its patient into the form. */
+function open({ dataset }) {
+  const dialog = document.getElementById(dataset.opens);
+  if (dataset.patientId) {
+    const form = dialog.querySelector("form");
+    form.reset();
+    form.elements.issuer.value = dataset.issuer;
+    form.elements.patient_id.value = dataset.patientId;
+    form.elements.patient_id.dispatchEvent(new Event("input"));
+  }
+  dialog.showModal();
+}
+
 /** `change(action, body)` sends what a dialog asks for. */
 export function attachDialogs(root, ecg, viewer, change) {
   for (const dialog of root.querySelectorAll("dialog")) {
@@ -57,6 +70,6 @@ export function attachDialogs(root, ecg, viewer, change) {
     event.preventDefault();
     if ("download" in control.dataset) download(control);
     else if (viewer.hasUnsavedWork) alert("Save or cancel your correction first.");
-    else document.getElementById(control.dataset.opens).showModal();
+    else open(control);
   });
 }

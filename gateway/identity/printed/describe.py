@@ -7,12 +7,15 @@ from pipeline.printed_header import Printed, PrintedHeader
 
 def fields_read(header: PrintedHeader) -> Iterator[tuple[str, Printed]]:
     """Each value that was read, with a title that says what it was taken for."""
-    for number in header.ids:
-        yield "ID" if number.label == "own" else "Number", number
+    # Serial numbers and the names of wards would crowd out what a label vouches for.
+    ids = [each for each in header.ids if each.label == "own"] or header.ids
+    yield from (("ID" if each.label == "own" else "Number", each) for each in ids)
     yield from (("Order", each) for each in header.order_numbers)
     for name in header.names:
-        if name.label != "unknown":
-            yield "Name" if name.label == "own" else "Name, perhaps", name
+        if name.label == "own" or "," in name.text:
+            yield "Name", name
+        elif name.label == "none" and " " in name.text:
+            yield "Words", name
     for day in header.birth_dates:
         yield "Date" if day.label == "unknown" else "Born", day
     yield from (("Age", each) for each in header.ages)
