@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import FAST_BPM, SLOW_BPM
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-from pipeline.triage.intervals import FAST_BPM, SLOW_BPM
 from pipeline.triage.ventricular_rhythms import FREQUENT_PER_MINUTE, TACHYCARDIA_BPM
 
 SINUS_BRADYCARDIA_BPM = 60

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 
 from pipeline.cart_text.phrases import critical_phrases
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import FAST_BPM, SLOW_BPM
 from pipeline.triage.examination import Examination
-from pipeline.triage.intervals import FAST_BPM, SLOW_BPM
 
 RATE_TOLERANCE = 0.25
 """Our choice: ectopic beats and a cart's other ten seconds explain less than this."""

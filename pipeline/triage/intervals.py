@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 from pipeline import interval_rules
 from pipeline.interpretation import Statement
-from pipeline.interval_rules import FAST_BPM, SLOW_BPM, VERY_WIDE_MS
+from pipeline.interval_rules import SLOW_BPM
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-
-__all__ = ["FAST_BPM", "SLOW_BPM", "VERY_WIDE_MS"]
 
 # Our choice, after the usual critical values of hospital ECG services.
 PAUSE_MS = 3000

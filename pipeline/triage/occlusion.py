@@ -6,13 +6,13 @@ The patterns are those of the 2022 ACC chest-pain pathway and of McLaren and oth
 from collections.abc import Callable, Iterator, Mapping
 
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import VERY_WIDE_MS
 from pipeline.measure.amplitudes import Waves
 from pipeline.recording import CHEST_LEADS
 from pipeline.territories import contiguous, in_order, territory
 from pipeline.triage.equivalents import judge_posterior
 from pipeline.triage.evidence import j_points, t_waves
 from pipeline.triage.examination import Examination
-from pipeline.triage.intervals import VERY_WIDE_MS
 from pipeline.triage.qrs_patterns import has_lvh_voltage, q_wave_leads
 
 # From the literature, less 0.02 mV where paper's error would lose a case at the limit.

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy.orm import Session
 
 from gateway.record import permissions
-from gateway.record.commands.assignment import assign, keep, withdraw
 from gateway.record.errors import RefusedError, StaleError
 from gateway.record.filing.dates import set_date
 from gateway.record.filing.reconcile import changing
@@ -47,7 +46,6 @@ from storage.states import Change, EcgState, JobKind
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
 
-__all__ = ["acknowledge", "assign", "confirm", "correct", "keep", "redate", "reprocess", "withdraw"]
 _FIRST_ECG_YEAR = 1903
 _CLOCKS_DIFFER = timedelta(minutes=10)
 

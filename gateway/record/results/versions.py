@@ -10,7 +10,6 @@ from gateway.identity.identifiers import text_at
 from gateway.record.errors import NotFoundError, StaleError
 from gateway.record.results import critical_results, overreads, priors
 from gateway.record.results.addressee import addressee_of
-from gateway.record.results.reports import load_result, subject_of
 from gateway.runtime.installation import Gateway
 from pipeline.options import Hints, LeadBox
 from pipeline.priority import Priority
@@ -24,7 +23,6 @@ from storage.states import SIGNED, Change, ReportStatus
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
 
-__all__ = ["load_result", "subject_of"]
 _CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
 
 

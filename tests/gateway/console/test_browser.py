@@ -242,7 +242,7 @@ def test_a_clerk_undoes_a_merge_and_decides_the_result_that_it_misfiled(rig, vis
     rig.upload(ecg_file("T1"))
     rig.ehr.wait()
     page = visit("clerk", "/identities")
-    for opener, verb in (("Unmerge…", "Undo"), ("Keep in this chart…", "Keep and send")):
+    for opener, verb in (("Unmerge…", "Undo"), ("Keep in this chart…", "Keep")):
         press(page, opener)
         page.locator("dialog[open]").get_by_label("Reason").fill("Checked with admissions")
         press(page, verb)

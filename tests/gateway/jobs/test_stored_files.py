@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from tests.gateway.peers import text_of
 from tests.gateway.samples import ecg_file
 from tests.gateway.waiting import until
@@ -39,7 +39,7 @@ def test_reprocessing_without_the_original_fails_and_the_result_stands(rig):
 
 def test_a_second_triage_without_the_stored_result_fails(rig):
     rig.read(ecg_file(stemi=True))
-    review.assign(rig.gateway, 1, Claim(patient_id="T1", sex="male"), actor="clerk", expected_version=1)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T1", sex="male"), actor="clerk", expected_version=1)
     delete(rig, original=False)
     rig.work()
     assert "stored result is missing" in failures(rig)[0][0]

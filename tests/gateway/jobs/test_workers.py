@@ -5,7 +5,7 @@ import pytest
 
 from gateway.identity.claims.claim import Claim
 from gateway.jobs.task_types import Task
-from gateway.record.commands import review
+from gateway.record.commands import assignment
 from gateway.record.receive import Arrival, receive
 from gateway.runtime.child_process import WorkerError
 from gateway.runtime.page_by_page import read_page_by_page
@@ -72,7 +72,7 @@ def test_a_file_that_cannot_even_be_opened_is_set_aside_once(rig):
 def test_a_result_still_goes_out_if_its_second_triage_fails(make_rig):
     rig = make_rig(workers={"tries": 1})
     rig.read(ecg_file(stemi=True))
-    review.assign(rig.gateway, 1, Claim(patient_id="T1", sex="male"), actor="clerk", expected_version=1)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T1", sex="male"), actor="clerk", expected_version=1)
     assert "Suspected STEMI: detected" in text_of(rig.start(new_worker=Failing).ehr.wait())
 
 

@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import select, update
 
-from gateway.record.commands import deliveries, review
-from gateway.record.results.versions import load_result
+from gateway.record.commands import assignment, deliveries, review
+from gateway.record.results.reports import load_result
 from gateway.record.retention import remove_expired
 from storage.backup import back_up, restore
 from storage.base import now
@@ -59,7 +59,7 @@ def test_an_ecg_stays_while_an_archive_has_it_under_the_wrong_patient(make_rig, 
     rig.read(ecg_file("T1"))
     with rig.gateway.database.writing() as session:
         session.execute(update(Message).values(state="delivered", payload_key="sent"))
-    review.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="A test", discard=True)
+    assignment.withdraw(rig.gateway, 1, actor="Dr Test", expected_version=1, comment="A test", discard=True)
     deliveries.cancel(rig.gateway, actor="operator", ecg_id=1)
     monkeypatch.setattr("gateway.record.retention.now", lambda: now() + timedelta(days=31))
     assert remove_expired(rig.gateway) == 0

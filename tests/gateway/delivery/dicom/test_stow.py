@@ -7,7 +7,7 @@ import httpx
 from gateway.config.dicomweb import DicomwebDestination
 from gateway.delivery.dicom.stow import DicomwebLink
 from gateway.exports.dicom.common import dicom_bytes, item
-from gateway.record.commands import review
+from gateway.record.commands import assignment
 from gateway.service.check.preflight import run_checks
 from tests.gateway.delivery.dicom.test_archives import start
 from tests.gateway.isolation import isolated
@@ -39,7 +39,7 @@ def test_orthanc_takes_the_objects_and_their_rejection_note(make_rig, tmp_path, 
     start(rig, [peer("Orthanc"), tmp_path / "orthanc.json"], port)
     rig.start(pacs=False).upload(ecg_file("T1"))
     rig.settle()
-    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=1)
+    assignment.withdraw(rig.gateway, 1, actor="clerk", expected_version=1)
     rig.settle()
     assert rig.outbox("vna") == [(kind, "delivered") for kind in ("waveform", "report", "rejection_note")]
     found = httpx.get(f"{table['url']}/instances?PatientID=T1", auth=("gw", "test"), trust_env=False).json()

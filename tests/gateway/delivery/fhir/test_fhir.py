@@ -19,7 +19,7 @@ from gateway.delivery.hl7.obx import text_line
 from gateway.delivery.link import UnsendableError
 from gateway.demo.pages import recorded
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.subject import Patient
 from tests.gateway.samples import ecg_file, picture
 from tests.gateway.waiting import until
@@ -74,7 +74,7 @@ def test_one_report_is_replaced_by_each_version_and_voided_when_it_moves(make_ri
     assert server.reports() == [("T1", "amended")]
     assert "76388001" not in str(values(server, "valueCodeableConcept"))
 
-    review.assign(rig.gateway, 1, Claim(patient_id="T2"), expected_version=3, **signing)
+    assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), expected_version=3, **signing)
     rig.settle()
     assert server.reports() == [("T1", "entered-in-error"), ("T2", "preliminary")]
     left = [each for each in server.resources.values() if each["subject"]["identifier"]["value"] == "T1"]
@@ -173,7 +173,7 @@ def test_a_report_waits_for_its_patient_but_a_retraction_needs_none(make_rig, se
     rig.settle()
     assert server.reports() == [("T9", "preliminary")]
     server.patients = []
-    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
+    assignment.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
     rig.settle()
     assert server.reports() == [("T9", "entered-in-error")]
 
@@ -184,7 +184,7 @@ def test_a_retraction_that_cannot_learn_its_observations_does_not_count_as_deliv
     rig.settle()
     rig.gateway.files.path(rig.sql("SELECT payload_key FROM outbox")[0][0]).unlink()
     server.answers += [(503, b""), (200, b"<html>Sign in</html>")]
-    review.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
+    assignment.withdraw(rig.gateway, 1, actor="clerk", expected_version=None)
     rig.settle()
     assert server.reports() == [("T1", "entered-in-error")]
     ((problem,),) = rig.sql("SELECT last_error FROM outbox WHERE state = 'parked'")

@@ -13,7 +13,7 @@ from gateway.delivery.fhir.client import FhirLink
 from gateway.delivery.outgoing import load_outgoing
 from gateway.delivery.sender import Sender
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from gateway.runtime.http import BoundedSession
 from gateway.runtime.node import Runtime
 from storage.outbox import Message
@@ -156,12 +156,12 @@ def test_the_chart_follows_a_correction_a_move_and_a_retraction(site):
     site.deliver()
     assert site.chart("1") == (["final"], False)
 
-    review.assign(site.gateway, 1, Claim(patient_id="2"), **BY)
+    assignment.assign(site.gateway, 1, Claim(patient_id="2"), **BY)
     site.deliver()
     assert site.chart("1") == ([VOID], False)
     assert site.chart("2")[0] == ["preliminary"]
 
-    review.withdraw(site.gateway, 1, **BY)
+    assignment.withdraw(site.gateway, 1, **BY)
     site.deliver()
     assert site.chart("2") == ([VOID], False)
 
@@ -180,7 +180,7 @@ def test_a_report_that_1_1_sent_is_corrected_and_retracted(site, server_rewrites
     assert site.chart("1") == ([*replaced, "final"], False)
     assert site.chart("2") == (["preliminary"], True)
 
-    review.withdraw(site.gateway, 1, **BY)
+    assignment.withdraw(site.gateway, 1, **BY)
     site.deliver()
     assert site.chart("2") == ([*replaced, VOID], False)
 
@@ -190,7 +190,7 @@ def test_what_1_1_left_in_the_queue_arrives_and_retracts(site):
     site.render_as_1_1(deliver=False)
     site.deliver()
     assert site.chart("1") == (["preliminary"], True)
-    review.withdraw(site.gateway, 1, **BY)
+    assignment.withdraw(site.gateway, 1, **BY)
     site.render_as_1_1(deliver=False)
     site.deliver()
     assert site.chart("1") == ([VOID], False)
@@ -199,7 +199,7 @@ def test_what_1_1_left_in_the_queue_arrives_and_retracts(site):
 def test_a_retraction_needs_no_stored_file(site):
     site.take_in("1", shows="stemi")
     site.deliver()
-    review.withdraw(site.gateway, 1, **BY)
+    assignment.withdraw(site.gateway, 1, **BY)
     (message,) = site.messages(MessageState.DELIVERED)
     for path in site.gateway.files.path(message.payload_key).parent.iterdir():
         path.unlink()

@@ -8,7 +8,7 @@ from hl7apy.parser import parse_message
 
 from gateway.config.hl7 import Hl7Destination
 from gateway.delivery.hl7.obx import RETRACTED
-from gateway.record.commands import review
+from gateway.record.commands import assignment, review
 from tests.gateway.desk import TABLES, Desk, raw
 from tests.gateway.exports.test_report import text_of as text_of_pdf
 from tests.gateway.peers import field, observations, text_of
@@ -38,7 +38,7 @@ def reconfigure(desk, **settings):
 
 
 def withdraw(desk):
-    review.withdraw(desk.gateway, 1, **BY)
+    assignment.withdraw(desk.gateway, 1, **BY)
     (retraction,) = desk.sent()
     return retraction
 
@@ -104,7 +104,7 @@ def test_a_retraction_does_not_repeat_the_link_to_an_ecg_that_may_be_anothers(de
 def test_a_retraction_needs_no_stored_file(desk_with):
     desk = desk_with(**MDM)
     number = raw(desk.scan("1", shows="stemi"), "TXA", 12)
-    review.withdraw(desk.gateway, 1, **BY)
+    assignment.withdraw(desk.gateway, 1, **BY)
     ((key,),) = desk.sql("SELECT payload_key FROM outbox WHERE kind = 'oru'")
     for path in desk.gateway.files.path(key).parent.iterdir():
         path.unlink()
@@ -127,7 +127,7 @@ def test_with_the_share_away_only_an_urgent_result_goes_and_no_pdf_is_misplaced(
     urgent = desk.scan("2", shows="stemi")
     assert "has no PDF" in text_of(urgent) and ".pdf" not in str(urgent)
     desk.take_in("3", shows="sinus")
-    review.withdraw(desk.gateway, 1, **BY)
+    assignment.withdraw(desk.gateway, 1, **BY)
     desk.work()
     assert [desk.offer() for _ in range(2)] == [None, None] and list(folder.iterdir()) == [filed]
     assert "is not mounted" in str(desk.sql("SELECT last_error FROM outbox WHERE state = 'pending'"))
