@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from gateway.identity.claims.claim import PRINTED, Claim
 from gateway.record.receive import Arrival, receive
-from tests.gateway.console.browsing import press, wait_for_version
+from tests.gateway.console.browsing import press
 from tests.gateway.console.callers import API, Console
 from tests.gateway.peers import patient_id
 from tests.gateway.samples import adt_message, ecg_file
@@ -38,12 +38,9 @@ def test_a_clerk_files_it_from_a_proposal_without_typing(rig, visit):
     rig.start()
     page = visit("clerk", "/ecgs/1")
     expect(page.locator("#proposals li")).to_contain_text(["Sample, Boris", "<b>Clara"])
-    page.screenshot(path="/tmp/w/v.png")
     page.locator("#proposals button").last.click()
     press(page, "Cancel")
     page.locator("#proposals button").first.click()
     expect(page.locator("#assign output")).to_contain_text("Sample, Boris")
-    page.screenshot(path="/tmp/w/v2.png")
     press(page, "Release and send")
-    wait_for_version(page, 2)
     assert patient_id(rig.ehr.wait(1)) == "4417252"
