@@ -26,18 +26,23 @@ COMMAND = re.compile(
 )
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+
 def blocks(page, language=None):
     return [text for named, text in FENCED.findall(page.read_text()) if language in (None, named)]
+
 
 def prose(page):
     return FENCED.sub("", page.read_text())
 
+
 def spans(page):
     return [" ".join(each.split()) for each in re.findall(r"`([^`]+)`", prose(page))]
+
 
 @cache
 def program():
     return typer.main.get_command(build_app())
+
 
 def command_faults(line):
     command = program()
@@ -49,13 +54,16 @@ def command_faults(line):
     flags = [word.partition("=")[0] for word in words if re.match("--?[a-z]", word)]
     return [f"no {flag}: {line}" for flag in flags if flag not in known]
 
+
 def commands_on(page):
     code = "\n".join([*spans(page), *(each.replace("\\\n", " ") for each in blocks(page))])
     return COMMAND.findall(re.sub(r"(?m)^[ $]+", "", code))
 
+
 @every_page
 def test_every_command_and_flag_exists(page):
     assert [fault for line in commands_on(page) for fault in command_faults(line)] == []
+
 
 @every_page
 def test_every_toml_example_is_a_valid_config(page):
@@ -65,19 +73,23 @@ def test_every_toml_example_is_a_valid_config(page):
             tables = {"fhir": {"destinations": [{"name": "fhir", "url": "https://example.org"} | tables]}}
         parse_config(tables)
 
+
 @cache
 def routes():
     found = (route for router in ROUTERS for route in router.routes)
     return {(method, without_names(route.path)) for route in found for method in route.methods}
 
+
 def without_names(path):
     return re.sub(r"\{[^}]*\}|(?<=/)\d+(?=/|$)", "{}", path.partition("?")[0])
+
 
 def route_exists(method, path):
     """A documented file name such as sheet.jpg may be what a route's parameter stands for."""
     shown = without_names(path)
     patterns = (re.escape(known).replace(r"\{\}", "[^/]+") for verb, known in routes() if verb == method)
     return any(re.fullmatch(pattern, each) for pattern in patterns for each in (shown, API + shown))
+
 
 def routes_on(page):
     """Each as its method and the ways to read its path: in `POST /a/b`, `/c`, the second may be /a/c."""
@@ -88,12 +100,14 @@ def routes_on(page):
         for path in re.findall("`(/[^`]*)`", others):
             yield method, [path, first.rpartition("/")[0] + path]
 
+
 @every_page
 def test_every_route_exists(page):
     shown = routes_on(page)
     assert [
         paths[0] for method, paths in shown if not any(route_exists(method, each) for each in paths)
     ] == []
+
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     page = ROOT / "docs" / "python-api.md"
@@ -112,25 +126,30 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
         shown = re.findall(r"`([a-z_]+)(?:\(\w*\))?`", re.sub(r"(?<= )\([^)]*\)", "", fields))
         assert [name for name in shown if not hasattr(value, name)] == []
 
+
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", prose(page))
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
 
 def link_resolves(page, link):
     file, _, anchor = link.partition("#")
     target = page.parent / file if file else page
     return target.exists() and (not anchor or target.suffix != ".md" or anchor in anchors(target))
 
+
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_every_relative_link_resolves(page):
     links = re.findall(r"\]\((?![a-z]+:)([^)\s]+)\)", prose(page))
     assert [link for link in links if not link_resolves(page, link)] == []
+
 
 def test_every_source_file_that_the_architecture_names_exists():
     files = [path.as_posix() for path in ROOT.glob("[a-z]*/**/*.*")]
     named = [each for each in spans(ROOT / "docs" / "architecture.md") if each.endswith((".py", ".toml"))]
     assert named
     assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+
 
 def test_the_checks_see_the_manual_and_can_fail():
     assert sum(len(commands_on(page)) for page in PAGES) > 30
