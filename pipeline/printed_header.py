@@ -14,8 +14,11 @@ LEGIBLE = 0.5
 DEFAULT_AGES_YEARS = (40, 50)
 """With no age entered, one make prints a man of 40 and another a man of 50."""
 
-Label = Literal["own", "none", "unknown"]
-"""What a value stands behind: a label for just such a value, no label, or one that is not in the table."""
+Label = Literal["own", "none", "unknown", "unlikely"]
+"""What a value stands behind: a label for just such a value, no label, or one that is not in the table.
+
+An unlikely value has no label, and is more probably something else: a ward's name, or the day of admission.
+"""
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
@@ -28,6 +31,11 @@ class Place:
     top_mm: float
     right_mm: float
     bottom_mm: float
+
+    def is_within(self, gap_mm: float, other: "Place") -> bool:
+        across_mm = max(self.left_mm - other.right_mm, other.left_mm - self.right_mm)
+        down_mm = max(self.top_mm - other.bottom_mm, other.top_mm - self.bottom_mm)
+        return self.page == other.page and max(across_mm, down_mm) <= gap_mm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +107,7 @@ class PrintedHeader:
     names: tuple[PrintedName, ...] = ()
     """As printed, in either order. Without a label it is any short line that may be a name."""
     birth_dates: tuple[PrintedDate, ...] = ()
-    """Any date without a label or a time of day is listed too: as "unknown", unless an age follows."""
+    """Any date without a label or a time of day is listed too: as "unlikely", unless an age follows."""
     ages: tuple[PrintedNumber, ...] = ()
     """In years, without a cart's default."""
     sexes: tuple[PrintedSex, ...] = ()

@@ -19,11 +19,14 @@ _YEAR = rf"(?P<year>(?:19|20)\d\d|\d\d){_THEN_NO_DIGIT}"
 _MARK = r" ?[-/.,] ?"
 _GAP = r"(?: de |[-/., ]{0,3})"
 _HALF = r"[ap]\.? ?m\b\.?"
+_HALF_AFTER = rf"{_HALF}|pn\b|fm\b|(?<=\d)[ap]\b|p$"
+"""With what OCR and short forms make of PM."""
 _CLOCK = re.compile(
     rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?(?<!\d)(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
-    rf"(?:(?: ?[:.] ?)?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF}))?"
+    rf"(?:(?: ?[:.] ?)?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
+_DOTTED_SECONDS = re.compile(r"(?:[01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")
 _COMPACT = r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?!\d)"
 _DIGIT_AS_LETTER = re.compile(r"(?<![a-z])[oil]{1,2}(?=\d)|(?<=\d)[oilb]{1,2}(?![a-z])")
 _DIGITS = str.maketrans("oilb", "0118")
@@ -56,7 +59,8 @@ def find_dates(text: str, wording: Wording, *, compact_too: bool = False) -> Ite
     matches = sorted((match for each in patterns for match in each.finditer(text)), key=lambda m: m.start())
     end = 0
     for match in matches:
-        if match.start() >= end and (days := _days(match.groupdict(), wording)):
+        is_clock = end and match.start() == end + 1 and _DOTTED_SECONDS.fullmatch(match[0])
+        if match.start() >= end and not is_clock and (days := _days(match.groupdict(), wording)):
             end = match.end()
             yield FoundDate(match.start(), end, days, len(match["year"]) == 4)
 
@@ -70,7 +74,7 @@ def find_clock(text: str, *, follows_date: bool = False) -> FoundClock | None:
         hour = int(match["hour"])
         half = match["half"] or match["half_before"]
         if half and hour <= 12:
-            hour = hour % 12 + (12 if half.startswith("p") else 0)
+            hour = hour % 12 + (0 if half.startswith("a") else 12)
         if hour < 24:
             return FoundClock(*match.span(), time(hour, int(match["minute"]), int(match["second"] or 0)))
     return None

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from pipeline.cart_text.dates import find_clock, find_dates
+from pipeline.cart_text.fax_line import fax_line_entries
 from pipeline.cart_text.figures import measurements_in, settings_in
 from pipeline.cart_text.labelling import NAME_KINDS, UNKNOWN, Entry, columns_in, entries_in
 from pipeline.cart_text.lines import TextLine
-from pipeline.cart_text.names import NamePart, names_from
+from pipeline.cart_text.names import UNLIKELY, NamePart, names_from
 from pipeline.cart_text.statements import in_reading_order, statement_columns
 from pipeline.cart_text.values import Values, words
 from pipeline.cart_text.wording import Wording, folded
@@ -52,9 +53,15 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
     statements = statement_columns(columns, wording)
     entries = entries_in([column for column in columns if column not in statements], wording)
     found = _Found()
+    fax_line = fax_line_entries(entries)
     for entry in entries:
-        if entry.value.text and entry.kind not in ("staff", "other_time"):
+        if entry in fax_line:
+            _take_unlikely_values(found, entry, wording)
+        elif entry.value.text and entry.kind not in ("staff", "other_time"):
             _take_values(found, entry, entries, statements, wording)
+    for line in statements:
+        if "," in line.text:
+            _take_unlikely_values(found, Entry(None, line), wording)
     ages, sexes = _without_defaults(found)
     return PrintedHeader(
         tuple(found.ids),
@@ -70,6 +77,14 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
     )
 
 
+def _take_unlikely_values(found: _Found, entry: Entry, wording: Wording) -> None:
+    """What is taken for a statement or a fax line may yet name a patient."""
+    values = Values(entry, wording)
+    values.dates()
+    found.ids += values.bare_numbers("unlikely")
+    found.name_parts += [NamePart(run, UNLIKELY) for run in values.runs_of_words()]
+
+
 def _take_values(
     found: _Found, entry: Entry, entries: Sequence[Entry], statements: Sequence[TextLine], wording: Wording
 ) -> None:
@@ -79,11 +94,9 @@ def _take_values(
         found.ids += values.labelled_number()
     elif entry.kind == "order_number":
         found.order_numbers += values.labelled_number()
-    elif entry.touching_label and entry.kind in ("other_number", "other_text"):
+    if entry.touching_label and entry.kind != "patient_id":
         # An ID such as SN123456 only looks as if it began with a label.
-        found.ids += [
-            replace(each, text=each.with_label, with_label="") for each in values.labelled_number("unknown")
-        ]
+        found.ids += Values(Entry(None, entry.as_printed), wording).bare_numbers("unlikely")
     ages = values.ages() if entry.kind in _ABOUT_THE_PATIENT else []
     found.ages += ages
     found.sexes += values.sexes()
@@ -97,7 +110,8 @@ def _take_values(
         found.ids += values.bare_numbers(label)
         for position, run in enumerate(values.runs_of_words()):
             is_the_value = position == 0 and entry.kind in (*NAME_KINDS, UNKNOWN)
-            found.name_parts.append(NamePart(run, entry.kind if is_the_value else None))
+            without_label = UNLIKELY if settings_in([entry.value]) else None
+            found.name_parts.append(NamePart(run, entry.kind if is_the_value else without_label))
 
 
 def _sort_date(found: _Found, day: PrintedDate, entry: Entry, *, has_age: bool) -> None:
@@ -108,7 +122,7 @@ def _sort_date(found: _Found, day: PrintedDate, entry: Entry, *, has_age: bool) 
             replace(day, label="unknown" if entry.kind in (UNKNOWN, "uncertain_time") else "none")
         )
     elif entry.kind in _ABOUT_THE_PATIENT:
-        found.birth_dates.append(replace(day, label="none" if has_age else "unknown"))
+        found.birth_dates.append(replace(day, label="none" if has_age else "unlikely"))
 
 
 def _with_clock(
@@ -117,7 +131,7 @@ def _with_clock(
     """Adds a time of day that stands by itself, beside or below the date or under a label of its own."""
     if day.clock is not None:
         return day
-    for other in entries:
+    for other in sorted(entries, key=lambda each: part.distance_mm(each.start)):
         text = folded(other.value.text)
         clock = find_clock(text) if other.kind in (None, "time") else None
         if clock is None or clock.start > 1 or any(find_dates(text, wording)):

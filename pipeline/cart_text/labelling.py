@@ -1,10 +1,11 @@
 """Cuts lines into entries: a value with the label before, beside or above it, or text without a label."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from pipeline.cart_text.dates import find_dates
+from pipeline.cart_text.dates import find_clock, find_dates
 from pipeline.cart_text.lines import TextLine
 from pipeline.cart_text.wording import Wording, folded
 
@@ -16,6 +17,10 @@ _UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:"
 _COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
 _DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
 _TOUCHING = re.compile(r"[a-z]+-?(?=\d)")
+_HALF_OF_DAY = re.compile(r"[ap]\.?m\.?")
+_FARTHEST_HALF_MM = 20
+_MOST_COLUMNS = 300
+"""Bounds the time for a page full of words. The fullest header has half as many."""
 _MOST_LABEL_WORDS = 3
 _PUNCTUATION = " :=#;._"
 _FARTHEST_VALUE_MM = 45
@@ -35,6 +40,12 @@ class Entry:
         return self.label.followed_by(self.value) if self.label else self.value
 
     @property
+    def as_printed(self) -> TextLine:
+        """For a label that touches its value: the two without a space."""
+        assert self.label
+        return self.label.followed_by(self.value, self.touching_label[len(self.label.text) :])
+
+    @property
     def start(self) -> TextLine:
         return self.label or self.value
 
@@ -42,8 +53,21 @@ class Entry:
 def columns_in(lines: Sequence[TextLine], wording: Wording) -> list[TextLine]:
     """The parts of the lines between wide gaps, from the top of the page."""
     columns = [column for line in lines for column in line.columns() if column.text.strip(" :")]
-    columns = [part for column in columns for part in _cut_before_identity(column, wording)]
-    return sorted(columns, key=lambda column: column.middles_mm[0, 1])
+    columns = sorted(columns, key=lambda column: column.middles_mm[0, 1])[:_MOST_COLUMNS]
+    return [part for column in _with_halves_of_day(columns) for part in _cut_before_identity(column, wording)]
+
+
+def _with_halves_of_day(columns: list[TextLine]) -> list[TextLine]:
+    """Joins an AM or PM that stands apart to its time."""
+    joined = list(columns)
+    for half in (each for each in columns if _HALF_OF_DAY.fullmatch(folded(each.text))):
+        for index, other in enumerate(joined):
+            first, second = (other, half) if other.gap_to_mm(half) else (half, other)
+            if find_clock(folded(other.text)) and (first.gap_to_mm(second) or math.inf) < _FARTHEST_HALF_MM:
+                joined[index] = first.followed_by(second)
+                joined.remove(half)
+                break
+    return joined
 
 
 def _cut_before_identity(column: TextLine, wording: Wording) -> list[TextLine]:
@@ -112,9 +136,9 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
     end = 0
     previous = None
     for start, stop, kind in sorted([*known, *unknown]):
-        # In "ID: MRN-123" the second is part of the value.
-        is_value = previous and not text[end:start].strip() and _TOUCHING.match(text, start)
-        if is_value:
+        # In "ID: MRN-123" and "Name: Dr. Ames" the second is part of the value.
+        is_title = previous in NAME_KINDS and kind == "staff" and ":" not in text[start:stop]
+        if previous and not text[end:start].strip() and (is_title or _TOUCHING.match(text, start)):
             continue
         if not _qualifies(previous, text[end - 1 : start], kind):
             yield start, stop, kind
@@ -166,8 +190,8 @@ def _is_label(text: str, start: int, stop: int, kind: str, wording: Wording) -> 
 
 def _as_value(entry: Entry) -> TextLine | None:
     """Its text, if that can be the value of a label that stands apart."""
-    if entry.label and entry.touching_label:
-        return entry.label.followed_by(entry.value, entry.touching_label[len(entry.label.text) :])
+    if entry.touching_label:
+        return entry.as_printed
     return None if entry.kind else entry.value
 
 

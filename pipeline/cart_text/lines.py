@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pipeline.printed_header import Place
 
 Floats = NDArray[np.float64]
-_COLUMN_GAP = 2.4
+COLUMN_GAP = 2.4
 """In capital heights, between the middles of two signs. A space in monospaced print makes up to 2."""
 
 
@@ -50,7 +50,7 @@ class TextLine:
         """The parts between its wide gaps."""
         inked = np.array([index for index, sign in enumerate(self.text) if sign != " "], int)
         gaps_mm = np.diff(self.middles_mm[inked] @ self.direction)
-        starts = inked[1:][gaps_mm > _COLUMN_GAP * self.height_mm]
+        starts = inked[1:][gaps_mm > COLUMN_GAP * self.height_mm]
         for start, stop in pairwise([0, *starts, len(self.text)]):
             yield self.part(start, stop).stripped()
 
@@ -74,6 +74,10 @@ class TextLine:
         x_mm, y_mm = other.middles_mm[0] - self.middles_mm[own_sign]
         cosine, sine = self.direction
         return float(x_mm * cosine + y_mm * sine), float(y_mm * cosine - x_mm * sine)
+
+    def distance_mm(self, other: "TextLine") -> float:
+        """Between their first signs."""
+        return float(np.hypot(*self.offset_mm(other)))
 
     def gap_to_mm(self, other: "TextLine") -> float | None:
         """The gap to a line further on in the same row. None if it is not one."""

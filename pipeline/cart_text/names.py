@@ -11,6 +11,12 @@ from pipeline.cart_text.values import words
 from pipeline.cart_text.wording import Wording, folded
 from pipeline.printed_header import Label, PrintedName
 
+UNLIKELY = "unlikely"
+"""The kind of words that stand in a statement, a line of settings or a fax line."""
+_MOST_PARTS = 80
+"""Bounds the time for a page full of words."""
+_STEP_DOWN_WEIGHT = 6
+"""A header is wide and low, so a step down counts for more than one to the side."""
 _FARTHEST_PART_MM = 120
 _FARTHEST_BARE_PART_MM = 30
 
@@ -19,28 +25,30 @@ _FARTHEST_BARE_PART_MM = 30
 class NamePart:
     line: TextLine
     kind: str | None
-    """That of its label."""
+    """That of its label, or UNLIKELY."""
 
 
 def names_from(parts: Sequence[NamePart], wording: Wording) -> list[PrintedName]:
     """`parts` are from the top of the page."""
-    not_a_name = wording.pattern("not_a_name")
     # A label that was left empty often reads "Unknown".
-    parts = [part for part in parts if not_a_name.sub("", folded(part.line.text)).strip(" ,.")]
-    labelled = [part for part in parts if part.kind in NAME_KINDS]
-    others = [part for part in parts if part.kind not in NAME_KINDS]
+    parts = [part for part in parts if wording.not_a_name.sub("", folded(part.line.text)).strip(" ,.")]
+    labelled = [part for part in parts if part.kind in NAME_KINDS][:_MOST_PARTS]
+    others = [part for part in parts if part.kind not in NAME_KINDS][:_MOST_PARTS]
     names = [_name(line, "own") for line in _labelled_names(labelled)]
-    for part in _joined_halves(others):
-        is_plain = part.kind is None and not not_a_name.search(folded(part.line.text))
-        label: Label = "none" if is_plain else "unknown"
-        names.append(_name(part.line, label))
-    # Longer halves may as well be two names, so together they can only agree.
+    names += [_name(part.line, _label_of(part, wording)) for part in _joined_halves(others)]
+    # Longer halves may as well be two names, so together they are unlikely.
     stacked = ((one, other) for one in others for other in others if one.line.is_just_above(other.line))
     return names + [
-        _name(one.line.followed_by(other.line), "unknown")
+        _name(one.line.followed_by(other.line), "unlikely")
         for one, other in stacked
         if one.kind is other.kind is None
     ]
+
+
+def _label_of(part: NamePart, wording: Wording) -> Label:
+    if part.kind == UNLIKELY or wording.not_a_name.search(folded(part.line.text)):
+        return "unlikely"
+    return "none" if part.kind is None else "unknown"
 
 
 def _name(line: TextLine, label: Label) -> PrintedName:
@@ -96,5 +104,4 @@ def _apart_mm(first: NamePart, second: NamePart) -> float:
     if not first.line.runs_like(second.line):
         return np.inf
     ahead_mm, below_mm = first.line.offset_mm(second.line)
-    # A header is wide and low, so a step down counts for more.
-    return abs(ahead_mm) + 6 * abs(below_mm)
+    return abs(ahead_mm) + _STEP_DOWN_WEIGHT * abs(below_mm)

@@ -1,27 +1,26 @@
 """The lines of text that a PDF page holds as text."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from pipeline.cart_text.bands import Band
 from pipeline.cart_text.canvas import Canvas
-from pipeline.cart_text.lines import Floats, TextLine
+from pipeline.cart_text.lines import COLUMN_GAP, Floats, TextLine
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Word
 
-_WORD_GAP = 1.6
-"""In capital heights. Words that stand further apart are in different columns."""
-
 
 def typeset_lines(words: Sequence[Word], canvas: Canvas) -> list[TextLine]:
-    """Leaves out invisible text, which is a scanner's own OCR and comes with no confidence."""
+    """Leaves out text that does not show, such as a scanner's own OCR, which comes with no confidence."""
     lines: list[TextLine] = []
     for word in _level_words(words, canvas):
         gap_mm = lines[-1].gap_to_mm(word) if lines else None
-        if gap_mm is not None and gap_mm < _WORD_GAP * max(lines[-1].height_mm, word.height_mm):
-            lines[-1] = lines[-1].followed_by(word)
+        height_mm = max(each.height_mm for each in (*lines[-1:], word))
+        if gap_mm is not None and gap_mm < COLUMN_GAP * height_mm:
+            lines[-1] = replace(lines[-1].followed_by(word), height_mm=height_mm)
         else:
             lines.append(word)
     return lines

@@ -42,16 +42,17 @@ def printed_sex(header: PrintedHeader) -> Sex | None:
 
 
 def printed_age_years(header: PrintedHeader) -> float | None:
-    """The printed age, or else the completed years since the printed birth date."""
-    if header.ages:
-        is_sure = any(each.is_sure for each in header.ages)
-        return _only(each.value for each in header.ages) if is_sure else None
-    births = [each for each in header.birth_dates if each.is_sure and each.label != "unknown"]
+    """The completed years since the printed birth date, or else the printed age."""
+    births = [each for each in header.birth_dates if each.is_sure and each.label != "unlikely"]
     # 1925 or 2025? Taking the one for the other would make a child of an old man.
     born = [each.earliest for each in births if each.has_century or each.earliest.year < 2000]
     recorded = min((each.earliest for each in header.times), default=date.today())
     years = _only(age_on(day, recorded) for day in born)
-    return None if years is None else float(int(years))
+    # An infant's printed age is finer, and a page without a date may be old.
+    if years is not None and (not header.ages or (years >= 1 and header.times)):
+        return float(int(years))
+    is_sure = any(each.is_sure for each in header.ages)
+    return _only(each.value for each in header.ages) if is_sure else None
 
 
 def _only(values: Iterable[Value]) -> Value | None:

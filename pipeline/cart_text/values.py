@@ -14,19 +14,26 @@ from pipeline.recording import Sex
 _TAKEN = "\x00"
 _SEXES: tuple[Sex, ...] = ("male", "female")
 _M_MAY_BE_MUJER = ("sexo", "genero")
-_YEARS_PER = {"years": 1, "months_old": 1 / 12, "days_old": 1 / 365}
+_YEARS_PER = {"years": 1, "months_old": 1 / 12, "weeks_old": 7 / 365, "days_old": 1 / 365}
 _OLDEST_YEARS = 120
+_BARE_AGE = re.compile(r"\W*(\d{1,3})\b(?=( ?m\b)?)")
+_MOST_MONTHS = 36
+"""Up to this, "18 M" may be months as well as a man."""
 _BETWEEN_DATE_AND_CLOCK = 8
 """In signs: enough for ", a las "."""
-_TOKEN = r"(?:[a-z]{1,6}[-/]?)?\d(?:[a-z\d]|[-/.](?=[a-z\d]))*+"
+_TOKEN = r"(?:[a-z]{1,8}[-/_]?)?\d(?:[a-z\d]|[-/.](?=[a-z\d]))*+"
 _LABELLED_NUMBER = re.compile(rf"[ (*#]*(\d{{1,4}}(?: \d{{2,4}}){{1,3}}(?![\w/:.])|{_TOKEN})")
 _BARE_NUMBER = re.compile(rf"(?<![a-z\d])(?<!\d[./])({_TOKEN})(?! (?:hz|mm|ms|bpm)\b)")
+_PLACEHOLDER = re.compile(r"0+|9+")
+"""What staff type to get past a cart's question for the ID."""
 _LEAST_BARE_DIGITS = 4
 _LONGEST_ID = 24
 _UNITS = ("hz", "ms", "mv")
 _NAME_WORD = r"(?:[a-z]+[015]?|[015](?=[a-z]{3}))(?:[a-z'-]|[015](?=[a-z]))*\.?"
 _NAME = re.compile(rf"(?<![a-z\d]){_NAME_WORD}(?:[ ,^]{{1,3}}{_NAME_WORD})*,?(?![a-z\d])")
+_GIVEN_NAME_ENDS = re.compile(r", ?[A-Z]{2,}$")
 _MOST_NAME_WORDS = 8
+_LONGEST_NAME = 70
 
 
 class Values:
@@ -73,21 +80,33 @@ class Values:
             for match in re.finditer(
                 rf"(?<![a-z\d.,/-])(\d{{1,3}}) ?({words})\.?(?!\d)", with_digits(self._text)
             ):
-                # A ward or a bed is "4A"; an age is "49a" or "(49 A)".
-                is_clear = is_labelled or self._line.text[match.start(2)] != "A" or "(" in self._text
-                if is_clear and int(match[1]) * years <= _OLDEST_YEARS:
+                if (is_labelled or self._is_age(match, unit)) and int(match[1]) * years <= _OLDEST_YEARS:
                     ages.append(self._age(match, years))
-        if is_labelled and not ages and (bare := re.match(r"\W*(\d{1,3})\b", self._text)):
-            ages = [self._age(bare, 1)] if int(bare[1]) <= _OLDEST_YEARS else []
-        # In "3 yr 2 mo" the first says enough.
-        return ages[:1]
+        if is_labelled and not ages and (bare := _BARE_AGE.match(self._text)):
+            may_be_months = bare[2] and int(bare[1]) <= _MOST_MONTHS
+            ages = [self._age(bare, 1)] if 0 < int(bare[1]) <= _OLDEST_YEARS and not may_be_months else []
+        # In "3 yr 2 mo" the first says enough. "0 years" is what some carts print when none was entered.
+        return [
+            age for age in ages if age.value or not self._wording.pattern("years").search(folded(age.text))
+        ][:1]
+
+    def _is_age(self, match: re.Match[str], unit: str) -> bool:
+        """Without a label. "Bed 4A", "Hauptstrasse 4a" and "chest pain 2 days" give none."""
+        if self._text[: match.start()].endswith("("):
+            return True
+        if unit == "years" and match[2] != "a":
+            return True
+        rest = self._text[: match.start()] + self._text[match.end() :]
+        for sex in _SEXES:
+            rest = self._wording.pattern(sex).sub("", rest)
+        return not self._line.text[match.start(2) :].startswith("A") and not re.search("[a-z]{2}", rest)
 
     def sexes(self) -> list[PrintedSex]:
         return [each for sex in _SEXES for each in self._sexes(sex)]
 
     def labelled_number(self, label: Label = "own") -> list[PrintedId]:
         match = _LABELLED_NUMBER.match(self._text)
-        if match is None:
+        if match is None or _PLACEHOLDER.fullmatch(match[1]):
             return []
         part = self._take(*match.span(1))
         with_label = self._entry.touching_label and self._entry.touching_label + part.text
@@ -100,10 +119,18 @@ class Values:
     def runs_of_words(self) -> list[TextLine]:
         """What is left that could be a name."""
         runs = (self._line.part(*match.span()) for match in _NAME.finditer(self._text))
-        return [run for run in runs if len(run.text) > 1 and len(run.text.split()) <= _MOST_NAME_WORDS]
+        return [
+            run
+            for run in runs
+            if 1 < len(run.text) <= _LONGEST_NAME and len(run.text.split()) <= _MOST_NAME_WORDS
+        ]
 
     def _sexes(self, sex: Sex) -> Iterator[PrintedSex]:
-        matches = list(self._wording.pattern(sex).finditer(self._text))
+        # Male is a family name too.
+        found = self._wording.pattern(sex).finditer(self._text)
+        matches = [
+            each for each in found if not _GIVEN_NAME_ENDS.match(self._line.text, each.end()) or each.start()
+        ]
         label = self._entry.label
         if label and self._entry.kind == "sex":
             short = self._wording.pattern(f"labelled_{sex}").match(self._text)

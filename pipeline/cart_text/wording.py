@@ -86,6 +86,10 @@ class Wording:
         return re.compile(rf"(?<![a-z])(?:{beginnings})")
 
     @cached_property
+    def not_a_name(self) -> re.Pattern[str]:
+        return _whole_words((*self.entries["place"], *self.entries["not_a_name"]))
+
+    @cached_property
     def months(self) -> str:
         """A pattern for the name of any month."""
         return _alternatives((entry for name in _table()["months"] for entry in self.entries[name]), "")

@@ -17,7 +17,7 @@ def fields_read(header: PrintedHeader) -> Iterator[tuple[str, Printed]]:
         elif name.label == "none" and " " in name.text:
             yield "Words", name
     for day in header.birth_dates:
-        yield "Date" if day.label == "unknown" else "Born", day
+        yield "Date" if day.label == "unlikely" else "Born", day
     yield from (("Age", each) for each in header.ages)
     yield from (("Sex", each) for each in header.sexes)
     yield from (("Recorded", each) for each in header.times)

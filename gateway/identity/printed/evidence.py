@@ -1,5 +1,6 @@
 """Weighs a page's print for and against one person."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -7,7 +8,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from gateway.identity.demographics import Person
-from gateway.identity.printed.names import Fit, NameMatch, match_name
+from gateway.identity.printed.names import Fit, NameMatch, has_foreign_word, match_name
 from gateway.identity.printed.numbers import differences, is_part_of, same_shape, spellings
 from pipeline.age import age_on
 from pipeline.printed_header import LEGIBLE, SURE, Printed, PrintedDate, PrintedHeader, PrintedId, PrintedName
@@ -20,6 +21,10 @@ _SLIP_IN_ID = 2
 AGE_SLACK_YEARS = 2
 """Ages are typed from memory."""
 _MOST_NAME_WORDS = 5
+_LONGEST_PARTICLE = 3
+"""Such as van, dos or de."""
+_STICKER_MM = 12
+"""The gap between two values of one sticker: two lines, or a few spaces."""
 
 
 class Verdict(Enum):
@@ -28,6 +33,8 @@ class Verdict(Enum):
     """Read with confidence, and somebody else's. It holds the page, whatever names the patient."""
     DOUBTFUL = auto()
     """It may be somebody else's, or misread. It keeps the print alone from filing the page."""
+    SECOND_PERSON = auto()
+    """It looks like somebody else's, though not beyond doubt. As DOUBTFUL, and always worth a caution."""
     FOREIGN = auto()
     """A number of another form than the register's, such as a cart's own counter."""
 
@@ -66,7 +73,7 @@ class Evidence:
 
     @property
     def objections(self) -> list[Detail]:
-        return self.details(Verdict.DIFFERS, Verdict.DOUBTFUL)
+        return self.details(Verdict.DIFFERS, Verdict.SECOND_PERSON, Verdict.DOUBTFUL)
 
     @property
     def has_two_identifiers(self) -> bool:
@@ -79,14 +86,24 @@ def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
     person = suspect.person
     matches = [(name, match_name(name.text, person)) for name in header.names if name.confidence >= LEGIBLE]
     best = best_name_match(header, person)
+    is_born_then = person.birth_date and any(each.can_be(person.birth_date) for each in header.birth_dates)
     verdicts: list[tuple[Detail, Verdict | None]] = [
         *(pair for number in header.ids for pair in _of_id(number, suspect)),
         *(("order number", _of_order(number, suspect)) for number in header.order_numbers),
-        *(("name", _of_name(name, match.fit, best.fit, suspect)) for name, match in matches),
+        *(
+            ("name", _of_fitting_name(name, match, best.fit, suspect, is_born_then=bool(is_born_then)))
+            for name, match in matches
+            if match.fit > Fit.UNCLEAR
+        ),
+        *(
+            ("name", _of_other_name(name, match.fit, best.fit, suspect) or _of_sticker(name, header, suspect))
+            for name, match in matches
+            if match.fit < Fit.UNCLEAR
+        ),
         *(("birth date", each) for each in _of_birth_dates(header, person)),
         *(("sex", _by_confidence(each, each.sex == person.sex)) for each in header.sexes if person.sex),
     ]
-    if ("birth date", Verdict.AGREES) not in verdicts:
+    if not is_born_then:
         verdicts += [("age", each) for each in _of_ages(header, person, today)]
     return Evidence(person, tuple((detail, verdict) for detail, verdict in verdicts if verdict), best)
 
@@ -115,7 +132,7 @@ def _of_id(number: PrintedId, suspect: Suspect) -> Iterator[tuple[Detail, Verdic
         yield "ID", Verdict.AGREES
     elif not written.isdisjoint(suspect.order_numbers):
         yield "order number", Verdict.AGREES
-    elif number.label != "unknown" and len(number.text) >= _SHORTEST_ID:
+    elif number.label in ("own", "none") and len(number.text) >= _SHORTEST_ID:
         yield "ID", _of_other_id(number, suspect)
 
 
@@ -140,13 +157,25 @@ def _of_order(number: PrintedId, suspect: Suspect) -> Verdict | None:
     return _by_confidence(number, agrees=False) if suspect.is_anothers_order(number) else None
 
 
-def _of_name(name: PrintedName, fit: Fit, best: Fit, suspect: Suspect) -> Verdict | None:
-    if fit == Fit.SIMILAR and name.weakest_sign >= SURE and best == Fit.SIMILAR:
+def _of_fitting_name(
+    name: PrintedName, match: NameMatch, best: Fit, suspect: Suspect, *, is_born_then: bool
+) -> Verdict | None:
+    is_no_slip = name.weakest_sign >= SURE and match.fit == best
+    # MEIER for Meyer is a slip, unless there is a Meier, and the ID was picked from a list.
+    needs_a_liberty = is_no_slip and not is_born_then and has_foreign_word(name.text, suspect.person)
+    if needs_a_liberty and suspect.is_anothers_name(name):
+        return Verdict.DIFFERS if match.fit == Fit.SIMILAR else Verdict.DOUBTFUL
+    if is_no_slip and match.fit == Fit.SIMILAR:
         return Verdict.DOUBTFUL
-    if fit >= Fit.FAMILY_NAME_ONLY:
-        return Verdict.AGREES
-    if fit == Fit.UNCLEAR or name.label == "unknown":
-        return None
+    return None if match.fit == Fit.FAMILY_NAME_ONLY and name.label == "unknown" else Verdict.AGREES
+
+
+def _of_other_name(name: PrintedName, fit: Fit, best: Fit, suspect: Suspect) -> Verdict | None:
+    if name.label in ("unknown", "unlikely"):
+        # Beside the person's own name it is more probably one of the staff, who have namesakes too.
+        return (
+            Verdict.SECOND_PERSON if best < Fit.FAMILY_NAME_ONLY and suspect.is_anothers_name(name) else None
+        )
     if name.label == "own" or fit == Fit.OTHER_GIVEN_NAME or suspect.is_anothers_name(name):
         return _by_confidence(name, agrees=False)
     # Any other line without a label may be a town, or a ward. It counts where the person's name is missing.
@@ -155,11 +184,32 @@ def _of_name(name: PrintedName, fit: Fit, best: Fit, suspect: Suspect) -> Verdic
     return _by_confidence(name, agrees=False) if "," in name.text else Verdict.DOUBTFUL
 
 
-def _looks_like_a_name(text: str) -> bool:
-    words = [word for word in text.replace(",", " ").split() if len(word) > 3]
-    return 2 <= len(text.replace(",", " ").split()) <= _MOST_NAME_WORDS and all(
-        word[0].isupper() for word in words
+def _of_sticker(name: PrintedName, header: PrintedHeader, suspect: Suspect) -> Verdict | None:
+    """A stranger's name beside what could be their ID or birth date: the feed may not have named them yet."""
+    if name.label == "unlikely" or not name.is_sure or not _looks_like_a_name(name.text):
+        return None
+    own = [*suspect.ids, *suspect.order_numbers, *suspect.other_numbers]
+    near = [each for each in header.ids if each.place.is_within(_STICKER_MM, name.place)]
+    is_foreign = [
+        min(differences(text, each) for text in number.readings for each in own) > _SLIP_IN_ID
+        for number in near
+        if own and (number.label == "own" or any(same_shape(number.text, each) for each in suspect.ids))
+    ]
+    born = suspect.person.birth_date
+    has_other_birth_date = any(
+        born and not each.can_be(born) and _is_long_ago(each, header)
+        for each in header.birth_dates
+        if each.place.is_within(_STICKER_MM, name.place)
     )
+    signs = ("," in name.text, bool(is_foreign) and all(is_foreign), has_other_birth_date)
+    return Verdict.SECOND_PERSON if sum(signs) > 1 else None
+
+
+def _looks_like_a_name(text: str) -> bool:
+    words = text.replace(",", " ").split()
+    is_capitalized = all(word[0].isupper() for word in words if len(word) > _LONGEST_PARTICLE)
+    in_letters = [word for word in words if "," in text or (len(word) > 1 and not re.search(r"\d", word))]
+    return is_capitalized and len(in_letters) > 1 and len(words) <= _MOST_NAME_WORDS
 
 
 def _of_birth_dates(header: PrintedHeader, person: Person) -> Iterator[Verdict | None]:
@@ -170,7 +220,7 @@ def _of_birth_dates(header: PrintedHeader, person: Person) -> Iterator[Verdict |
     for printed in header.birth_dates:
         if printed.can_be(born):
             yield Verdict.AGREES
-        elif printed.label == "unknown":
+        elif printed.label == "unlikely":
             # It may be the day of admission.
             yield Verdict.DOUBTFUL if not is_found and _is_long_ago(printed, header) else None
         elif not _is_cut_short(printed, born) and (printed.is_sure or not is_found):

@@ -9,7 +9,7 @@ from gateway.identity.claims.claim import PRINTED, Claim
 from gateway.identity.named_patient import ConflictError
 from gateway.identity.patient_lookup import charts, survivor
 from gateway.identity.printed.evidence import Evidence, Verdict, best_name_match, weigh
-from gateway.identity.printed.names import Fit, match_name
+from gateway.identity.printed.names import Fit, NameMatch, match_name
 from gateway.identity.printed.numbers import numbers_on, one_sign_away, spellings
 from gateway.identity.printed.suspects import Register, order_numbers
 from pipeline.printed_header import LEGIBLE, PrintedHeader, PrintedId
@@ -93,17 +93,26 @@ def check_print(
         differing += evidence.details(Verdict.FOREIGN)
     if differing:
         raise ConflictError(f"The {differing[0]} printed on the page is not this patient's.")
+    if any(_is_somebody_else(each, evidence, chart) for each in candidates(register, header, today)):
+        raise ConflictError("The print on the page names another patient.")
     if chart and any(_fits_better(header, twin, evidence) for twin in _twins(register, chart)):
         raise ConflictError("The name printed on the page is that of this patient's twin.")
     return evidence
 
 
+def _is_somebody_else(candidate: Candidate, evidence: Evidence, chart: Patient | None) -> bool:
+    """A second chart of the same person is nobody else."""
+    other = candidate.chart
+    is_namesake = match_name(f"{other.family_name} {other.given_name}", evidence.person).fit == Fit.SAME
+    return candidate.evidence.has_two_identifiers and other is not chart and not is_namesake
+
+
 def cautions_from(evidence: Evidence) -> list[str]:
     """For a page that is sent under another source's word."""
+    slight = () if evidence.has_two_identifiers else (Verdict.DOUBTFUL,)
     cautions = [
         f"The {detail} printed on the page may not be this patient's. Check the page."
-        for detail in evidence.details(Verdict.DOUBTFUL)
-        if not evidence.has_two_identifiers
+        for detail in evidence.details(Verdict.SECOND_PERSON, *slight)
     ]
     is_foreign = evidence.details(Verdict.FOREIGN) and not {"ID", "name", "birth date"} & {*evidence.agreeing}
     return [*cautions, _FOREIGN_ID] if is_foreign else cautions
@@ -153,7 +162,7 @@ def _has_lookalike(register: Register, header: PrintedHeader, chosen: Candidate)
     if any(_fits_better(header, twin, chosen.evidence) for twin in twins):
         return True
     rivals = list(twins)
-    if not chosen.number.is_sure or chosen.evidence.name.fit < Fit.SIMILAR:
+    if not chosen.number.is_sure or chosen.evidence.name < NameMatch(Fit.SAME):
         near = select(Patient).where(Patient.identifier.in_(one_sign_away(chosen.named.identifier)))
         rivals += [each for each in charts(register.session.scalars(near)) if each is not chart]
     return any(_fits_as_well(header, rival, chosen.evidence) for rival in rivals)

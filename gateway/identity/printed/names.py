@@ -43,6 +43,9 @@ _SHORTEST_CUT_NAME = 14
 """No cart has room for fewer letters."""
 _SHORTEST_ENDING = 4
 _FRAGMENT_SCORE = 85
+_EXACT_SCORE = 100
+_LONG_FORM_COST = 3
+"""More than any slips in a given name."""
 
 
 class Fit(IntEnum):
@@ -52,7 +55,7 @@ class Fit(IntEnum):
     OTHER_FAMILY_NAME = 1
     OTHER_GIVEN_NAME = 2
     UNCLEAR = 3
-    """A fragment, or a given name alone."""
+    """A fragment, a given name alone, or the name among several further words."""
     FAMILY_NAME_ONLY = 4
     SIMILAR = 5
     """The given name is a letter or two away: a slip, or a twin."""
@@ -75,6 +78,25 @@ def name_key(*parts: str) -> str:
 def keys_of(printed: str) -> set[str]:
     """Those of the printed name, and of it without one word, which may be a middle name."""
     return {name_key(*words) for words in _without_one_word(_words(printed), least=2)} | {name_key(printed)}
+
+
+def without_initials(printed: str) -> str:
+    """Unless it has no given name but an initial."""
+    words = [word for word in _words(printed) if len(word) > 1]
+    return " ".join(words) if len(words) > 1 else printed
+
+
+def has_foreign_word(printed: str, person: Person) -> bool:
+    """One that is not, letter for letter, in the person's name. A long name's last word may be cut off."""
+    own = {*map(_loose, _words(f"{person.family_name} {person.given_name} {person.middle_name}"))}
+    words = [*map(_loose, _words(printed))]
+    if (
+        words
+        and len("".join(words)) >= _SHORTEST_CUT_NAME
+        and any(each.startswith(words[-1]) for each in own)
+    ):
+        words.pop()
+    return not own.issuperset(words)
 
 
 def match_name(printed: str, person: Person) -> NameMatch:
@@ -100,9 +122,10 @@ def _match(words: list[str], family: list[str], given: list[str], middle: list[s
                 best = max(best, NameMatch(Fit.SAME, rest.closeness + FURTHER_WORD))
     if best.fit >= Fit.UNCLEAR:
         return best
-    if _is_fragment(
-        letters, family, given + middle, 100 if best.fit == Fit.OTHER_GIVEN_NAME else _FRAGMENT_SCORE
-    ):
+    least_score = _EXACT_SCORE if best.fit == Fit.OTHER_GIVEN_NAME else _FRAGMENT_SCORE
+    # Maria del Carmen Garcia Lopez may be the feed's Maria Garcia.
+    holds_whole_name = given and {*map(_loose, [*family, *given])} <= {*map(_loose, words)}
+    if holds_whole_name or _is_fragment(letters, family, given + middle, least_score):
         return NameMatch(Fit.UNCLEAR)
     is_given_there = any(_loose(word) in map(_loose, given) for word in words)
     return max(best, NameMatch(Fit.OTHER_FAMILY_NAME if is_given_there else Fit.DIFFERENT))
@@ -122,7 +145,7 @@ def _splits(
                 continue
             fit, given_cost = _given_fit(rest, given, middle)
             if fit == Fit.OTHER_GIVEN_NAME and rest in words and _is_long_form(rest, given):
-                fit, given_cost = Fit.SIMILAR, 3
+                fit, given_cost = Fit.SIMILAR, _LONG_FORM_COST
             # Inside a word, a cut needs both halves to bear it out: SMITHSON is no SMITH.
             if cut in between_words or (fit >= Fit.SIMILAR and (len(rest) > 2 or not cost)):
                 yield NameMatch(fit, -cost - given_cost)

@@ -6,7 +6,7 @@ from datetime import date
 from sqlalchemy import select
 
 from gateway.identity.patient_lookup import charts
-from gateway.identity.printed.evidence import Detail, Evidence, Verdict, best_name_match, weigh
+from gateway.identity.printed.evidence import Detail, Evidence, best_name_match, weigh
 from gateway.identity.printed.filing import candidates
 from gateway.identity.printed.names import Fit
 from gateway.identity.printed.numbers import differences, numbers_on, one_sign_away
@@ -75,7 +75,7 @@ def _by_details(register: Register, header: PrintedHeader) -> list[Patient]:
     )
     neighbours = register.session.scalars(select(Patient).where(Patient.identifier.in_(near)))
     named = [
-        chart for name in header.names if name.label != "unknown" for chart in register.charts_named(name)
+        chart for name in header.names if name.label != "unlikely" for chart in register.charts_named(name)
     ]
 
     def hints(chart: Patient) -> int:
@@ -95,7 +95,7 @@ def _proposal(header: PrintedHeader, chart: Patient, evidence: Evidence) -> Prop
     agrees = evidence.agreeing
     if evidence.name.fit == Fit.SIMILAR:
         agrees = list(dict.fromkeys([*agrees, "name"]))
-    differs = [each for each in evidence.details(Verdict.DIFFERS, Verdict.DOUBTFUL) if each not in agrees]
+    differs = [each for each in evidence.objections if each not in agrees]
     has_near_id = "ID" not in agrees and any(
         differences(text, chart.identifier) <= 1 for each in header.ids for text in each.readings
     )

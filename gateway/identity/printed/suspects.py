@@ -12,7 +12,7 @@ from gateway.identity.demographics import has_details
 from gateway.identity.identifiers import Authority, Identifier, text_at
 from gateway.identity.patient_lookup import charts, families, look_up
 from gateway.identity.printed.evidence import Suspect
-from gateway.identity.printed.names import FURTHER_WORD, keys_of, match_name
+from gateway.identity.printed.names import FURTHER_WORD, keys_of, match_name, without_initials
 from gateway.identity.printed.numbers import spellings
 from pipeline.printed_header import Printed, PrintedId
 from storage.register import Alias, Order, Patient, Visit
@@ -49,9 +49,10 @@ class Register:
 
     def charts_named(self, name: Printed) -> list[Patient]:
         """Those whose name is all that the line holds. The John Smith Memorial is no patient."""
-        query = select(Patient).where(Patient.name_key.in_(keys_of(name.text) - {""}))
+        text = without_initials(name.text)
+        query = select(Patient).where(Patient.name_key.in_(keys_of(text) - {""}))
         found = charts(self.session.scalars(query.limit(_MOST_NAMESAKES)))
-        return [chart for chart in found if match_name(name.text, chart).closeness > FURTHER_WORD]
+        return [chart for chart in found if match_name(text, chart).closeness > FURTHER_WORD]
 
     def suspect(self, chart: Patient | None, claim: Claim | None = None) -> Suspect:
         """A known patient, or one whom only the claim names. The claim's numbers count as theirs."""

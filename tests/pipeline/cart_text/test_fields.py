@@ -235,3 +235,25 @@ def test_any_text_gives_fields_that_are_parts_of_it(text):
     assert all(
         each.text in text for each in (*header.ids, *header.birth_dates, *header.ages, *header.statements)
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "years"),
+    [
+        ("Hauptstraße 4a", None),
+        ("9a High Street", None),
+        ("chest pain 2 days", None),
+        ("0 Years", None),
+        ("Age: 18 M", None),
+        ("Age: 68 M", 68),
+        ("Age: 6 wk", 0.12),
+        ("männlich 49a", 49),
+        ("DOB: 22-JUL-1949   4 yr\n25-JUN-2025 10:00", 75),
+    ],
+)
+def test_only_an_age_is_taken_for_one(text, years):
+    assert printed_age_years(header_of(text)) == years
+
+
+def test_a_critical_phrase_is_a_statement_even_behind_a_figure():
+    assert texts(header_of("HR 38 extreme bradycardia").statements) == ["HR 38 extreme bradycardia"]

@@ -92,3 +92,16 @@ def test_a_pdfs_own_text_is_taken_as_it_is_but_not_a_scanners_invisible_guess(tm
 def test_the_time_on_real_pages(name, day, clock):
     (printed,) = analyze_file(shared(f"pages/{name}"))[0].header.times
     assert (printed.earliest, printed.clock) == (day, clock)
+
+
+def test_a_pdfs_text_counts_as_the_page_shows_it(tmp_path):
+    canvas = Canvas(str(tmp_path / "a.pdf"), (842, 595))
+    canvas.drawString(45, 502, "ID: 478811")
+    canvas.drawImage(ImageReader(recorded_page("470011")), 0, 0, 842, 595)
+    canvas.setFont("Courier", 9)
+    canvas.drawString(370, 550, "*** ACUTE MI ***      25-JUN-2025 02:22:31 PM")
+    canvas.save()
+    header = analyze_file(tmp_path / "a.pdf")[0].header
+    assert ids(header) == ["470011"]
+    assert "*** ACUTE MI ***" in [each.text for each in header.statements]
+    assert time(14, 22, 31) in [each.clock for each in header.times]

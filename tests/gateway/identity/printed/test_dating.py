@@ -54,6 +54,18 @@ def at(*parts):
         ("13-APR-2019 10:00   05-JUN-2025 10:00", {}, None),
         ("Date: 13-APR-2019", {}, at(2019, 4, 13, 12)),
         ("Date: 05-JUN-2025", {}, None),
+        ("06/05/2025 11:05   FAX 555 010 2233   P.001/002\n\n\n13-APR-2019 10:00", {}, at(2019, 4, 13, 10)),
+        ("05.06.2025 11:05   +49 761 123456   S. 1/1", {}, None),
+        ("ID: 4417252001   05-JUN-2025 10:00   Page 1 of 1", {}, at(2025, 6, 5, 10)),
+        ("05-JUN-2025 10:00\n\n\nVisit Date: 02/06/2025 08:12", {}, at(2025, 6, 5, 10)),
+        ("05-JUN-2025 10:00:31\n\n\nDate: 05/06/2025 11:40", {}, at(2025, 6, 5, 10, 0, 31)),
+        ("13-APR-2019 10:00:00\n\n\nDate: 05/06/2025 11:40", {}, None),
+        ("Onset time: 07:30\nDate: 05-JUN-2025\nTime: 10:00", {}, at(2025, 6, 5, 10)),
+        ("13.04.2019 10.22.31", {}, at(2019, 4, 13, 10, 22, 31)),
+        ("13-APR-2019 2:22    PM", {}, at(2019, 4, 13, 14, 22)),
+        ("2019/04/13   PM   2:22", {}, at(2019, 4, 13, 14, 22)),
+        ("13-04-2019 02:22:00 PN", {}, at(2019, 4, 13, 14, 22)),
+        ("25/06/01 10:00", {}, None),
     ],
 )
 def test_day_and_month_are_settled_or_unknown(text, circumstances, expected):
@@ -133,3 +145,17 @@ def test_in_the_hour_that_autumn_repeats_the_order_of_arrival_settles_it(make_ri
             desk.sent()
     first, second = desk.ecg(1), desk.ecg(2)
     assert (second.acquired_at - first.acquired_at, second.prior_id) == (timedelta(minutes=20), 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_old"),
+    [
+        ("26.11.2019", True),
+        ("26-NOV-2019 10:00   05-JUN-2025 10:00", True),
+        ("22.07.1949", False),
+        ("02.06.2025", False),
+    ],
+)
+def test_an_old_date_that_is_not_settled_keeps_a_page_from_passing_for_todays(text, is_old):
+    around = Circumstances(ARRIVAL, UTC, is_live=True, birth_date=at(1949, 7, 22).date())
+    assert printed_time(header_of(text), around).is_old == is_old

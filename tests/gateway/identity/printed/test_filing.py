@@ -62,6 +62,7 @@ def test_an_id_or_order_and_a_second_identifier_file_a_page(desk, text):
         "ID: 4417252   Referred by: SAMPLE, BORIS",
         "ID: 4417252   MOCK, CLARA",
         "ID: 4417252   DOB: 22-JUL-1949   Hans Stranger",
+        "ID: 4417252   DOB: 22-JUL-1949   Naam: Mock, Clara",
         "ID: 4417252   SAMPLE, BORIS   DOB: 23-JUL-1949",
         "ID: 4417252   SAMPLE, BORIS   DOB: 2~3-JUL-1949",
         "ID: 4417252   SAMPLE, BORIS   Female",
@@ -213,3 +214,56 @@ def test_proposals_are_ranked_with_their_reasons(desk, text, expected):
     with desk.gateway.database.reading() as session:
         found = proposals(Register(session, desk.rig.config.identity), header_of(text), date.today())
         assert [(each.patient.identifier, each.reasons) for each in found] == expected
+
+
+CART = "SAMPLE, BORIS   ID: 4417252\n\n\n\n\n\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Acute Medical Unit\nMOCK, CLARA",
+        "Abnormal ECG\nMOCK, CLARA",
+        "Pt: MOCK, Clara\nCRN: 4417253",
+        "Naam: Mock, Clara\nNummer: 4417253",
+        "MOCK, CLARA J",
+    ],
+)
+def test_another_patients_sticker_holds_a_page_wherever_it_stands(desk, text):
+    assert filed(desk, CART + text) == "held"
+    assert filed(desk, CART + text, "4417252") == "held"
+
+
+@pytest.mark.parametrize("text", ["STRANGER, HANS\n5500123", "STRANGER, HANS\nMRN: A5500123"])
+def test_what_looks_like_a_second_person_is_never_passed_in_silence(desk, text):
+    assert filed(desk, CART + text) == "held"
+    assert "may not be this patient's" in str(scan(desk, CART + text, "4417252"))
+
+
+def test_a_slip_that_is_another_patients_name_needs_the_birth_date(desk):
+    desk.hear("A04", pid("5550001", "Meyer^Hans||19400404|M"))
+    assert filed(desk, "ID: 5550001   MEIER, HANS") == ("5550001", "")
+    desk.hear("A04", pid("7770002", "Meier^Hans||19450909|M"))
+    assert filed(desk, "ID: 5550001   MEIER, HANS") == "held"
+    assert filed(desk, "ID: 5550001   MEIER, HANS   DOB: 04-APR-1940") == ("5550001", "")
+
+
+def test_an_initial_that_fits_the_next_id_too_is_not_enough(desk):
+    desk.hear("A04", pid("4417254", "Sample^Bea||19550101|F"))
+    assert filed(desk, "ID: 4417252   SAMPLE, B") == "held"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.67~35Hz AC50 25mm/s 10mm/mV   SE-3 V1.0 SEMIP V1.7",
+        "Name: SAMPLE LOPEZ, BORIS DEL MAR",
+        "Name: Dr. Sample, Boris",
+        "Name: Not entered   ID: 9999999",
+        "Middle Name: Peter   Member ID: 7712345",
+    ],
+)
+def test_a_carts_other_print_draws_no_caution(desk, text):
+    oru = scan(desk, text, "4417252")
+    assert addressed(oru) == HIS
+    assert "Check the page" not in str(oru)
