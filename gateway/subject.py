@@ -67,3 +67,7 @@ class Subject:
     placer_namespace: str = ""
     filler_namespace: str = ""
     comparison: Comparison | None = None
+    ward: str = ""
+    indication: str = ""
+    procedure: str = ""
+    """What the order calls the study."""

@@ -59,6 +59,8 @@ class Finding:
     evidence: str
     leads: tuple[str, ...] = ()
     """The leads that decided it."""
+    territory: str = ""
+    """The wall of a STEMI, where its leads tell it."""
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,8 @@ class Reading:
     lead_gains_mm_mv: Mapping[str, float] = field(default_factory=dict)
     """The leads whose column was printed at another gain than the limb or chest gain above."""
     hand_edits: tuple[HandEdit, ...] = ()
+    harmless_assumptions: tuple[str, ...] = ()
+    """Those of `assumptions` that do not bear on the reading, and so stay out of the chart's text."""
 
     @property
     def trusted(self) -> bool:

@@ -17,6 +17,11 @@ CONTIGUOUS = (
     *pairwise(RIGHT_LEADS),
     *pairwise(POSTERIOR_LEADS),
 )
+_JOINED_NAMES = {
+    "anterior and lateral": "anterolateral",
+    "inferior and lateral": "inferolateral",
+    "anterior and inferior and lateral": "anterolateral and inferior",
+}
 
 
 def in_order(leads: Iterable[str]) -> tuple[str, ...]:
@@ -43,7 +48,8 @@ def territory(leads: Iterable[str]) -> str:
         "posterior": given & set(POSTERIOR_LEADS),
         "right ventricular": given & set(RIGHT_LEADS),
     }
-    return " and ".join(wall for wall, facing in walls.items() if facing)
+    named = " and ".join(wall for wall, facing in walls.items() if facing)
+    return _JOINED_NAMES.get(named, named)
 
 
 def opposite(leads: Iterable[str]) -> set[str]:

@@ -174,6 +174,12 @@ CHANGES = _table(
 """What a comparison with the patient's prior ECG can state."""
 
 
+def within_sentence(title: str) -> str:
+    """Without its first capital, unless that begins an abbreviation or a person's name."""
+    is_kept = title.startswith(("Brugada", "De Winter", "Wellens", "Sgarbossa")) or not title[1:2].islower()
+    return title if is_kept else title[0].lower() + title[1:]
+
+
 def term(code: str) -> Term:
     """Never fails: a result stored by another release may hold a code that this one lacks."""
     known = FINDINGS.get(code) or STATEMENTS.get(code) or CHANGES.get(code)

@@ -26,6 +26,8 @@ class Overread(Base):
     bundle_key: Mapped[str]
     """The trace and the machine's result that the signer had before them."""
     statement: Mapped[Blank]
+    lines: Mapped[list[Any] | None]
+    """What each line was coded as. None without a statement, and for signatures of releases up to 1.1."""
     comment: Mapped[Blank]
     priority: Mapped[str]
     findings: Mapped[dict[str, Any]]

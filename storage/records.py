@@ -258,6 +258,8 @@ class Finding(Base):
     evidence: Mapped[str]
     alarm_priority: Mapped[str | None]
     """None for the four findings."""
+    territory: Mapped[str | None]
+    """The wall of a STEMI, where it is known."""
 
 
 class Statement(Base):

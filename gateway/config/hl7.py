@@ -31,6 +31,8 @@ class Hl7Destination(Destination):
     preliminary_status: Literal["P", "R"] = "P"
     acknowledgement: Literal["original", "enhanced", "enhanced_application"] = "original"
     pdf: Literal["none", "embed", "link"] = "none"
+    pdf_paper: bool = True
+    """False leaves the scanned paper out of an embedded PDF, for a receiver that limits its size."""
     pdf_type: str = "ECGGW^AP^PDF"
     pdf_link: str | None = None
     pdf_folder: FilePath | None = None

@@ -25,5 +25,5 @@ class LibraryStatement(Table):
     priority: Priority
     group: Words = "This site"
     synonyms: tuple[Words, ...] = ()
-    """Abbreviations and other wordings. They are searched, and recognized in what a signer types."""
+    """Abbreviations and other wordings. They are searched, and a line that is one of them is coded."""
     findings: dict[FindingName, Literal["present", "absent", "indeterminate"]] = Field(default_factory=dict)

@@ -63,7 +63,7 @@ def ecg_page(
         ecg=ecg,
         series=series,
         compare=compare,
-        draft=first_draft(ecg),
+        draft=first_draft(who, ecg),
         events=_without_repeated_views(trail.events),
         more=trail.next,
         **_CHOICES,

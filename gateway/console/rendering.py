@@ -7,7 +7,7 @@ import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
-from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS, STEMI_OPEN
+from gateway.exports.wording import PRIORITY_TITLES, STATE_WORDS
 from pipeline.age import age_on
 from pipeline.interpretation import DISCLAIMER
 from pipeline.vocabulary import term
@@ -112,5 +112,4 @@ _templates.globals.update(
     PRIORITY_TITLES=PRIORITY_TITLES,
     REPORT_WORDS=_REPORT_WORDS,
     STATE_WORDS=STATE_WORDS,
-    STEMI_OPEN=STEMI_OPEN,
 )

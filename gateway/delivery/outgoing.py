@@ -65,8 +65,9 @@ class Outgoing:
         notes = [_SCAN_TIME, *cautions] if self.subject.is_scan_time else cautions
         return [*notes, _OTHER_PRIOR] if self.replaces_comparison else notes
 
-    def report_pdf(self) -> bytes:
-        return report_pdf(self.result, self.subject, confirmation=self.confirmation)
+    def report_pdf(self, *, with_paper: bool = True) -> bytes:
+        result = load_report(self.gateway, self.message.result, with_sheet=with_paper)
+        return report_pdf(result, self.subject, confirmation=self.confirmation)
 
 
 def load_outgoing(gateway: Gateway, message_row: int) -> Outgoing:

@@ -11,6 +11,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 
 from gateway.exports.csv_and_wfdb import sample_cells
+from gateway.exports.narrative import headline
 from gateway.exports.result_json import result_document
 from gateway.exports.wording import (
     Confirmation,
@@ -18,7 +19,6 @@ from gateway.exports.wording import (
     clock_time,
     comparison_lines,
     ecg_time,
-    headline,
     origin,
     standing,
 )
@@ -82,7 +82,8 @@ def _summary_rows(
         yield "Comment", confirmation.comment
     for line in comparison_lines(subject):
         yield "Comparison", line
-    for note in (*caveats(result, subject, confirmation), document["disclaimer"]):
+    notes = (*caveats(result, subject, confirmation), *result.reading.harmless_assumptions)
+    for note in (*notes, document["disclaimer"]):
         yield "Note", note
 
 

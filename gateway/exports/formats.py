@@ -51,7 +51,7 @@ def export_files(
 
 def _heading(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> str:
     """A picture says nothing of the ECG unless a clinician has."""
-    from gateway.exports.wording import signed_headline
+    from gateway.exports.narrative import signed_headline
 
     return signed_headline(result, subject, confirmation) if confirmation and confirmation.statement else ""
 

@@ -44,6 +44,7 @@ def result_document(
                 "score": _number(finding.score, 3),
                 "evidence": finding.evidence,
                 "leads": list(finding.leads),
+                **({"territory": finding.territory} if finding.territory else {}),
             }
             for name, finding in findings.items()
         },

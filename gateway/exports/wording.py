@@ -1,11 +1,11 @@
 """The sentences that the outputs share, so that they never contradict each other."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from gateway.subject import Comparison, Patient, Subject
-from pipeline.interpretation import Finding, Statement, most_urgent_first
+from pipeline.interpretation import Finding, Statement
 from pipeline.priority import Priority
 from pipeline.result import EcgResult, Reading
 from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME, Concept, term
@@ -20,7 +20,8 @@ STATE_WORDS = {"present": "detected", "absent": "not detected", "indeterminate":
 STEMI_OPEN = "STEMI not ruled out"
 OLD_ECG = "Old ECG"
 ARCHIVE_NOTE = "This ECG comes from an archive, and may not show the patient's present state."
-_READ_BY_EYE = "A clinician read the original page. No signal could be taken from it."
+_NO_SIGNAL = "The machine could read no ECG in this file."
+_CORRECTION = "This report corrects an earlier one, and replaces it."
 _MEASUREMENT_TITLES = {
     "heart_rate_bpm": "rate",
     "pr_ms": "PR",
@@ -31,8 +32,6 @@ _MEASUREMENT_TITLES = {
     "qrs_axis_deg": "QRS axis",
     "t_axis_deg": "T axis",
 }
-# What a worklist or an inbox shows on one line.
-_HEADLINE_LETTERS = 70
 
 
 @dataclass(frozen=True)
@@ -52,23 +51,9 @@ class Confirmation:
     """False once the ECG has left the chart that it was signed in."""
     set_aside: tuple[str, ...] = ()
     """Then, the codes of what the machine finds critical and the reading does not hold."""
-
-
-def headline(
-    result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
-) -> str:
-    """The signer's whole statement. Without one: everything critical, then what else fits in a line."""
-    if confirmation and confirmation.statement:
-        return marked_if_old(in_one_line(confirmation.statement), subject)
-    return marked_if_old(_summary(result, changes(subject), confirmation), subject)
-
-
-def signed_headline(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> str:
-    """With the priority before it, and who has signed it after it."""
-    priority = PRIORITY_TITLES[result.interpretation.priority].upper()
-    return (
-        f"{priority}: {headline(result, subject, confirmation).removesuffix('.')}. {standing(confirmation)}"
-    )
+    wordings: Mapping[str, str] = field(default_factory=dict)
+    """The line of the statement that speaks of each finding."""
+    is_correction: bool = False
 
 
 def in_one_line(statement: str) -> str:
@@ -85,7 +70,8 @@ def is_interpreted(result: EcgResult, confirmation: Confirmation | None) -> bool
 
 def stated_findings(result: EcgResult, confirmation: Confirmation | None) -> dict[str, Finding]:
     """Those of the four that a report speaks of."""
-    unstated, is_unread = confirmation.unstated if confirmation else (), result.reading.status == "unreadable"
+    unstated = confirmation.unstated if confirmation else ()
+    is_unread = result.reading.status == "unreadable"
     findings = {name: result.interpretation.findings[name] for name in FINDINGS if name not in unstated}
     return {
         name: each for name, each in findings.items() if not (is_unread and each.state == "indeterminate")
@@ -135,36 +121,6 @@ def concept_of(statement: Statement) -> Concept:
     return Concept(statement.code, statement.text, LOCAL_SCHEME)
 
 
-def _summary(result: EcgResult, changed: tuple[Statement, ...], confirmation: Confirmation | None) -> str:
-    interpretation = result.interpretation
-    if not is_interpreted(result, confirmation):
-        return "Not interpreted"
-    present = [
-        Statement.of(name, "") for name in FINDINGS if interpretation.findings[name].state == "present"
-    ]
-    news = [each for each in changed if each.priority != Priority.ROUTINE]
-    # "New left bundle branch block" says it all.
-    said = " ".join(each.text.casefold() for each in news)
-    own = [
-        each
-        for each in (*present, *interpretation.statements)
-        if each.priority == Priority.CRITICAL
-        or (each.priority != Priority.ROUTINE and each.text.casefold() not in said)
-    ]
-    raised = most_urgent_first([*news, *own])
-    # A milder finding must not read as if it were the worst that the ECG may hold.
-    open_question = [STEMI_OPEN] if interpretation.findings["stemi"].state == "indeterminate" else []
-    if not raised and not open_question:
-        is_settled = interpretation.priority == Priority.ROUTINE or (confirmation and confirmation.is_final)
-        return "None of these findings detected" if is_settled else "A clinician must read this ECG"
-    names = [each.text for each in raised]
-    shown = max(1, sum(each.priority == Priority.CRITICAL for each in raised))
-    while shown < len(names) and len("; ".join(names[: shown + 1] + open_question)) <= _HEADLINE_LETTERS:
-        shown += 1
-    more = [f"{len(names) - shown} more"] if shown < len(names) else []
-    return "; ".join(names[:shown] + open_question + more)
-
-
 def standing(confirmation: Confirmation | None) -> str:
     if confirmation is None:
         return "Preliminary machine result, not confirmed by a clinician."
@@ -183,7 +139,8 @@ def origin(reading: Reading) -> str:
     facts = [reading.layout]
     if reading.speed_mm_s:
         facts.append(f"{reading.speed_mm_s:g} mm/s")
-    limb, chest = reading.limb_gain_mm_mv, reading.chest_gain_mm_mv
+    limb = reading.limb_gain_mm_mv
+    chest = reading.chest_gain_mm_mv
     if limb and chest and limb != chest:
         facts.append(f"limb leads {limb:g} and chest leads {chest:g} mm/mV")
     elif limb or chest:
@@ -194,19 +151,27 @@ def origin(reading: Reading) -> str:
 def caveats(
     result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
 ) -> list[str]:
-    """Why the reading is incomplete, whether it is old, what was assumed and what was corrected."""
+    """Why the reading is incomplete, whether it is old, what was corrected, and assumptions that matter."""
     reading = result.reading
     lead_in = "Not interpreted" if reading.status == "unreadable" else "Read in part"
     if confirmation and reading.status == "partial":
         lead_in = "Digitized in part"
     reasons = [f"{lead_in}: {reading.reason}"] if reading.reason else []
     if reading.status == "unreadable" and is_interpreted(result, confirmation):
-        reasons = [_READ_BY_EYE]
+        reasons = [_NO_SIGNAL]
     age = [ARCHIVE_NOTE] if subject and subject.is_archive else []
-    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *reading.assumptions]
+    assumed = [each for each in reading.assumptions if each not in reading.harmless_assumptions]
+    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *assumed]
+
+
+def cart_words(result: EcgResult) -> str:
+    recording = result.reading.recording
+    return "; ".join(recording.cart_statements) if recording else ""
 
 
 def _signing_notes(confirmation: Confirmation) -> Iterator[str]:
+    if confirmation.is_correction:
+        yield _CORRECTION
     if not confirmation.is_final:
         yield "This ECG was read before it was given to this patient, and must be signed again."
     if confirmation.set_aside:

@@ -101,6 +101,8 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
         *scale.gains_mm_mv,
         lead_quality=judged.lead_quality,
         assumptions=(*assumptions, *scale.assumptions),
+        # A layout that may be wrong is a doubt, and no mere assumption.
+        harmless_assumptions=(*assumptions, *scale.harmless_assumptions),
         sheet=assemble_traced_page(analysis.image, analysis.rotation_deg, scale.x_px_per_mm, segments),
         gain_assumed=scale.gain_assumed,
         method_results=tracer.results(analysis.image, cells, scale, recording) if tracer else {},

@@ -63,6 +63,7 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         lead_quality={lead: half.lead_quality[lead] for half, leads in halves for lead in leads},
         assumptions=tuple(dict.fromkeys((*limb.assumptions, *chest.assumptions, JOINED.format(evidence)))),
         sheet=_stacked(*(pages if limb is first else pages[::-1])),
+        harmless_assumptions=(*limb.harmless_assumptions, *chest.harmless_assumptions),
         gain_assumed=limb.gain_assumed or chest.gain_assumed,
     )
 

@@ -9,7 +9,7 @@ from pipeline.interpretation import Interpretation, Statement, most_urgent_first
 from pipeline.priority import Priority
 from pipeline.serial.intervals import qrs_widening, qtc_change
 from pipeline.serial.st_t import new_stemi, repolarization_changes, unmeasured_leads
-from pipeline.vocabulary import term
+from pipeline.vocabulary import term, within_sentence
 
 __all__ = ["compare", "raised_priority"]
 
@@ -108,10 +108,12 @@ def _rhythm(current: Interpretation, prior: Interpretation) -> Iterator[Statemen
     grade, prior_grade = _av_grade(now), _av_grade(before)
     if grade <= prior_grade:
         return
-    text = f"New {_listed([AV_BLOCKS[grade]])}"
+    block = next(each for each in current.statements if each.code == AV_BLOCKS[grade])
+    # The block's own words keep its doubt: "Possible AV block" is no high-grade block.
+    text = f"{block.text}, new" if block.priority == Priority.NEEDS_REVIEW else f"New {_listed([block.code])}"
     pr_ms, prior_pr_ms = current.measurements.pr_ms, prior.measurements.pr_ms
     if AV_BLOCKS[grade] != "first_degree_block":
-        was = _listed([AV_BLOCKS[prior_grade]]) if prior_grade >= 0 else "no AV block"
+        was = _as_stated(prior, [AV_BLOCKS[prior_grade]]) if prior_grade >= 0 else "no AV block"
         yield Statement.of("new_av_block", f"The prior ECG showed {was}", text=text)
     elif pr_ms and prior_pr_ms and pr_ms - prior_pr_ms >= PR_CHANGE_MS:
         yield Statement.of("new_av_block", f"PR {pr_ms:.0f} ms, was {prior_pr_ms:.0f} ms", text=text)
@@ -129,7 +131,7 @@ def _the_rest(current: Interpretation, prior: Interpretation, spoken_of: set[str
         each.code for each in current.statements if each.priority != Priority.ROUTINE
     } - ABOUT_THE_READING
     unsure = {name for name, each in current.findings.items() if each.state == "indeterminate"}
-    came = [_listed([code]) for code in sorted((now - before) & {*FOLLOWED, *raised})]
+    came = [_as_stated(current, [code]) for code in sorted((now - before) & {*FOLLOWED, *raised})]
     came += [
         f"{_listed([name])} not ruled out"
         for name in sorted(unsure - spoken_of)
@@ -138,17 +140,22 @@ def _the_rest(current: Interpretation, prior: Interpretation, spoken_of: set[str
     if came:
         yield _remark("not_stated_before", "; ".join(came))
     if stayed := [code for code in FOLLOWED if code in now & before]:
-        yield _remark("as_before", _listed(stayed))
+        yield _remark("as_before", _as_stated(current, stayed))
     if current.measurements.heart_rate_bpm is not None and (
         gone := [code for code in FOLLOWED if code in before - now - unsure]
     ):
-        yield _remark("no_longer_seen", _listed(gone))
+        yield _remark("no_longer_seen", _as_stated(prior, gone))
 
 
 def _remark(code: str, what: str) -> Statement:
     return Statement.of(code, what, text=f"{term(code).title}: {what}")
 
 
+def _as_stated(found: Interpretation, codes: Iterable[str]) -> str:
+    """Like `_listed`, but what is in doubt keeps its own words."""
+    doubts = {each.code: each.text for each in found.statements if each.priority == Priority.NEEDS_REVIEW}
+    return "; ".join(within_sentence(doubts.get(code, term(code).title)) for code in codes)
+
+
 def _listed(codes: Iterable[str]) -> str:
-    titles = (term(code).title for code in codes)
-    return "; ".join(title[0].lower() + title[1:] if title[1].islower() else title for title in titles)
+    return "; ".join(within_sentence(term(code).title) for code in codes)

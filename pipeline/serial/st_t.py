@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Interpretation, Measurements, PerLead, Statement
+from pipeline.millimetres import in_mm
 from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS, LEADS
 from pipeline.territories import contiguous, territory
@@ -106,4 +107,7 @@ def _newly_inverted(now: Measurements, before: Measurements) -> tuple[str, ...]:
 
 
 def _both(now_mv: PerLead, before_mv: PerLead, leads: tuple[str, ...]) -> str:
-    return ", ".join(f"{now_mv[lead]:+.2f} mV in {lead} (was {before_mv[lead]:+.2f})" for lead in leads)
+    return ", ".join(
+        f"{in_mm(now_mv[lead] or 0):+.1f} mm in {lead} (was {in_mm(before_mv[lead] or 0):+.1f})"
+        for lead in leads
+    )

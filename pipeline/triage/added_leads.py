@@ -87,4 +87,5 @@ def _elevation(exam: Examination, waves: Mapping[str, Waves]) -> Finding:
         opening = f"{territory(leads).capitalize()} ST elevation without a contiguous lead"
     else:
         return Finding("absent", score_of(strength, "absent"), "")
-    return Finding(state, score_of(strength, state), f"{opening}: {j_points(waves, leads)}", leads)
+    evidence = f"{opening}: {j_points(waves, leads)}"
+    return Finding(state, score_of(strength, state), evidence, leads, territory(leads))

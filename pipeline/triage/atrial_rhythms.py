@@ -5,16 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.interpretation import Statement
-from pipeline.interval_rules import FAST_BPM, SLOW_BPM
+from pipeline.interval_rules import sinus_rhythm
 from pipeline.measure.conditioning import samples
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-from pipeline.triage.ventricular_rhythms import FREQUENT_PER_MINUTE, TACHYCARDIA_BPM
+from pipeline.triage.ventricular_rhythms import FREQUENT_PER_MINUTE
 
-SINUS_BRADYCARDIA_BPM = 60
-# Our choice: beyond these a sinus rate is no longer routine, though not yet critical.
-MARKED_SLOW_BPM, MARKED_FAST_BPM = 45, 120
+# Our choice.
 SVT_BPM = 130
 # Tuned.
 INVERTED_P_MV = -0.05
@@ -40,7 +38,7 @@ def atrial_rhythms(exam: Examination) -> Iterator[Statement]:
         yield Statement.of(code, f"{waves}; ventricular rate {rate:.0f} bpm{spread}")
     elif exam.conducted and not _is_p_inverted(exam):
         if not paced or exam.paced:
-            yield _sinus(rate)
+            yield sinus_rhythm(rate)
         yield from _premature_beats(stretch)
     elif rate >= SVT_BPM and not exam.wide and not stretch.vt.any():
         yield Statement.of("svt", f"Rate {rate:.0f} bpm with no sinus P wave and no wide QRS{spread}")
@@ -49,17 +47,6 @@ def atrial_rhythms(exam: Examination) -> Iterator[Statement]:
 def _is_p_inverted(exam: Examination) -> bool:
     """From the sinus node the atria are reached downwards, so P is upright in II."""
     return "II" in exam.waves and (exam.waves["II"].p_mv or 0) <= INVERTED_P_MV
-
-
-def _sinus(rate: float) -> Statement:
-    text = None
-    if rate > TACHYCARDIA_BPM:
-        text = "Sinus tachycardia"
-    elif rate < SINUS_BRADYCARDIA_BPM:
-        text = "Sinus bradycardia"
-    marked = SLOW_BPM <= rate < MARKED_SLOW_BPM or MARKED_FAST_BPM < rate <= FAST_BPM
-    evidence = f"A P wave leads the beats; rate {rate:.0f} bpm"
-    return Statement.of("sinus", evidence, text=text, priority=Priority.ABNORMAL if marked else None)
 
 
 def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
@@ -79,7 +66,7 @@ def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
 def _pacing(exam: Examination) -> Statement | None:
     beats, width = exam.beats.rhythm.beats, f"QRS {exam.beats.qrs_ms:.0f} ms"
     if exam.beats.paced:
-        return Statement.of("paced", f"A spike starts each {width}", text="Ventricular pacing")
+        return Statement.of("paced", f"A spike starts each beat; {width}", text="Ventricular pacing")
     if exam.paced:
         return Statement.of(
             "paced", f"{width}, shaped like a paced beat; no spike is seen", text="Probable pacing"

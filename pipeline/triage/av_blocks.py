@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import first_degree_block
 from pipeline.measure.rhythm_analysis import LIKELY, Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
 
+PR_ERROR_MS = 10
+"""By how much our PR may run longer than a cart's."""
 # ACC/AHA/HRS guideline on bradycardia (Kusumoto 2018).
-LONG_PR_MS, MARKED_PR_MS = 210, 300
-"""The limit is 200 ms; we add the 10 ms by which our PR may run longer than a cart's."""
 BRADYCARDIA_BPM = 50
 # Tuned.
 POSSIBLE, SURE, CERTAIN = 0.25, 0.75, 0.98
@@ -25,13 +26,8 @@ def av_blocks(exam: Examination) -> Iterator[Statement]:
         yield dropped
     elif escape := _slow_without_conduction(exam, exam.stretches[0]):
         yield escape
-    elif exam.conducted and not exam.atrial_tachyarrhythmia and (exam.measured.pr_ms or 0) > LONG_PR_MS:
-        marked = (exam.measured.pr_ms or 0) >= MARKED_PR_MS
-        yield Statement.of(
-            "first_degree_block",
-            f"PR {exam.measured.pr_ms:.0f} ms",
-            priority=Priority.ABNORMAL if marked else None,
-        )
+    elif exam.conducted and not exam.atrial_tachyarrhythmia:
+        yield from filter(None, [first_degree_block(exam.measured.pr_ms or 0, margin_ms=PR_ERROR_MS)])
 
 
 def _block_score(stretch: Stretch) -> float:

@@ -2,6 +2,7 @@
 
 from pipeline.interpretation import Finding
 from pipeline.measure.beat_analysis import WIDE_QRS_MS, BeatAnalysis
+from pipeline.millimetres import in_mm
 from pipeline.territories import in_order
 from pipeline.triage.block_shapes import left_block_fit, right_block_fit
 from pipeline.triage.evidence import not_read, unmeasured
@@ -23,7 +24,7 @@ def judge_lbbb(exam: Examination) -> Finding:
     waves = exam.waves
     septal = [lead for lead in ("V1", "V2") if lead in waves][:1]
     lateral = [lead for lead in LATERAL if lead in waves and waves[lead].r_mv > CLEAR_R_MV]
-    signs = [f"S {waves[lead].depth_mv:.2f} mV deep in {lead}" for lead in septal]
+    signs = [f"S {in_mm(waves[lead].depth_mv):.0f} mm deep in {lead}" for lead in septal]
     if lateral:
         signs.append(
             "R peak at " + ", ".join(f"{waves[lead].r_peak_ms:.0f} ms in {lead}" for lead in lateral)
@@ -39,7 +40,7 @@ def judge_rbbb(exam: Examination) -> Finding:
     waves = exam.waves
     septal = [lead for lead in ("V1", "V2") if lead in waves and waves[lead].late_r_mv >= CLEAR_LATE_R_MV]
     lateral = [lead for lead in ("I", "V6") if lead in waves and waves[lead].s_ms > 0]
-    signs = [f"late R {waves[lead].late_r_mv:.2f} mV in {lead}" for lead in septal]
+    signs = [f"late R {in_mm(waves[lead].late_r_mv):.1f} mm in {lead}" for lead in septal]
     signs += [f"S {waves[lead].s_ms:.0f} ms wide in {lead}" for lead in lateral]
     score = _score(exam, "rbbb", right_block_fit(exam.beats))
     if "V1" in septal and waves["V1"].r_mv > max(UPRIGHT_V1_MV, waves["V1"].depth_mv):

@@ -3,6 +3,7 @@
 from pipeline.interpretation import Finding, State
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.millimetres import in_mm
 from pipeline.territories import SEPTAL, contiguous, in_order
 from pipeline.triage.evidence import levels, score_of
 
@@ -51,7 +52,7 @@ def _sgarbossa(lead: str, waves: Waves) -> tuple[float, str]:
     if lead in SEPTAL and waves.st_j_mv < 0:
         return lowered / SHIFT_MV, f"concordant depression {level}"
     limit = max(SHIFT_MV, DISCORDANT_SHARE * waves.depth_mv)
-    return raised / limit, f"discordant elevation {level} after an S of {waves.depth_mv:.2f} mV"
+    return raised / limit, f"discordant elevation {level} after an S of {in_mm(waves.depth_mv):.1f} mm"
 
 
 def judge_posterior(found: BeatAnalysis, *, rbbb: bool) -> Finding:
@@ -75,4 +76,4 @@ def judge_posterior(found: BeatAnalysis, *, rbbb: bool) -> Finding:
     state: State = "present" if deep and confined and upright_t and not rbbb else "indeterminate"
     opening = "Posterior pattern" if state == "present" else "Possible posterior infarct"
     evidence = f"{opening}: J point {levels({lead: waves[lead].st_j_mv for lead in leads})}{POSTERIOR_ADVICE}"
-    return Finding(state, score_of(septal / SHIFT_MV, state), evidence, leads)
+    return Finding(state, score_of(septal / SHIFT_MV, state), evidence, leads, "posterior")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pipeline.interpretation import State
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.millimetres import in_mm
 from pipeline.territories import in_order, opposite
 
 RECIPROCAL_MV = -0.05
@@ -20,8 +21,7 @@ def score_of(share_of_limit: float, state: State) -> float:
 
 
 def levels(values_mv: Mapping[str, float]) -> str:
-    """Rounded first as the measurements are, so that both show the same number."""
-    return ", ".join(f"{round(values_mv[lead], 3):+.2f} mV in {lead}" for lead in in_order(values_mv))
+    return ", ".join(f"{in_mm(values_mv[lead]):+.1f} mm in {lead}" for lead in in_order(values_mv))
 
 
 def j_points(waves: Mapping[str, Waves], leads: Iterable[str]) -> str:

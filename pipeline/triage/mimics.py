@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import TACHYCARDIA_BPM
 from pipeline.measure.amplitudes import Waves
+from pipeline.millimetres import in_mm
 from pipeline.recording import CHEST_LEADS
 from pipeline.territories import HIGH_LATERAL, INFERIOR, SEPTAL, contiguous, in_order
 from pipeline.triage.blocks import LIKELY_BLOCK
@@ -12,7 +14,7 @@ from pipeline.triage.examination import Examination
 from pipeline.triage.hyperkalaemia import is_sine_wave
 from pipeline.triage.occlusion import acute_t_leads
 from pipeline.triage.qrs_patterns import q_wave_leads
-from pipeline.triage.ventricular_rhythms import TACHYCARDIA_BPM, is_mostly_vt
+from pipeline.triage.ventricular_rhythms import is_mostly_vt
 
 # Smith's four-variable formula (Driver 2017), with amplitudes in mm. Under the limit, early repolarization.
 QTC_WEIGHT, QRS_V2_WEIGHT, R_V4_WEIGHT, ST60_V3_WEIGHT, FORMULA_LIMIT = 0.052, -0.151, -0.268, 1.062, 18.2
@@ -151,7 +153,7 @@ def _pericarditis(exam: Examination) -> Statement | None:
         return None
     evidence = f"Widespread elevation with no reciprocal depression: {j_points(waves, raised)}"
     if pr_mv >= PR_DEPRESSION_MV:
-        evidence += f"; PR segment {pr_mv:.2f} mV low in II"
+        evidence += f"; PR segment {in_mm(pr_mv):.1f} mm low in II"
     return Statement.of("pericarditis", evidence, raised)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.conditioning import milliseconds, samples
+from pipeline.millimetres import in_mm
 from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS
 from pipeline.territories import contiguous, in_order, territory
@@ -49,8 +50,9 @@ def hypertrophy(exam: Examination) -> Iterator[Statement]:
     cornell = cornell_mv > (CORNELL_MEN_MV if exam.recording.sex == "male" else CORNELL_OTHERS_MV)
     if exam.shapes["lvh"].flagged and (cornell or has_lvh_voltage(waves)):
         evidence = (
-            f"S in V1 or V2 and R in V5 or V6 add up to {_septal_s_mv(waves) + _lateral_r_mv(waves):.1f} mV,"
-            f" R in aVL and S in V3 to {cornell_mv:.1f} mV; R in aVL is {avl_mv:.1f} mV"
+            f"S in V1 or V2 and R in V5 or V6 add up to "
+            f"{in_mm(_septal_s_mv(waves) + _lateral_r_mv(waves)):.0f} mm,"
+            f" R in aVL and S in V3 to {in_mm(cornell_mv):.0f} mm; R in aVL is {in_mm(avl_mv):.0f} mm"
         )
         yield Statement.of("lvh", evidence, in_order({"aVL", "V1", "V3", "V5", "V6"} & set(waves)))
 

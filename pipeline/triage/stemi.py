@@ -89,7 +89,9 @@ def _elevation(found: BeatAnalysis, limits: Mapping[str, float], *, injury: floa
 
     def finding(state: State, leads: tuple[str, ...], opening: str, closing: str = "") -> Finding:
         raised = levels({lead: waves[lead].st_j_mv for lead in leads})
-        return Finding(state, score_of(strength, state), f"{opening}: J point {raised}{closing}", leads)
+        evidence = f"{opening}: J point {raised}{closing}"
+        wall = territory(leads) if state == "present" else ""
+        return Finding(state, score_of(strength, state), evidence, leads, wall)
 
     leads = contiguous(lead for lead, part in plain.items() if part >= 1)
     near = contiguous(lead for lead, part in beyond.items() if part >= BORDERLINE)

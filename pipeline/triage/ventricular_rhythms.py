@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.interpretation import Statement
+from pipeline.interval_rules import TACHYCARDIA_BPM, WIDE_FAST_SINUS_BPM, wide_complex_tachycardia
 from pipeline.measure.conditioning import Mask, milliseconds
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
 
 # AHA/ACC/HRS guideline on ventricular arrhythmias (Al-Khatib 2018).
-RUN_BEATS, TACHYCARDIA_BPM = 3, 100
+RUN_BEATS = 3
 VT_QRS_MS = 140
 """Wellens 1978."""
 # Our choice. Ten seconds cannot show the 30 s that define sustained VT, so a long run counts as sustained.
-SUSTAINED_S, SUSTAINED_BEATS = 3.0, 8
-WIDE_FAST_BPM, WIDE_FAST_SINUS_BPM = 120, 140
+SUSTAINED_S = 3.0
+SUSTAINED_BEATS = 8
 FREQUENT_PER_MINUTE = 15
 # Tuned.
 BRIEF_S = 1.2
@@ -79,14 +80,8 @@ def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
 
 def _wide_tachycardia(exam: Examination) -> Iterator[Statement]:
     rate = exam.measured.heart_rate_bpm or 0
-    if exam.wide and rate > TACHYCARDIA_BPM:
-        critical = rate >= (WIDE_FAST_SINUS_BPM if exam.conducted else WIDE_FAST_BPM)
-        evidence = f"Rate {rate:.0f} bpm with QRS {exam.beats.qrs_ms:.0f} ms"
-        yield Statement.of(
-            "wide_complex_tachycardia",
-            evidence,
-            priority=Priority.CRITICAL if critical else Priority.ABNORMAL,
-        )
+    if wide := wide_complex_tachycardia(rate, exam.beats.qrs_ms, is_conducted=exam.conducted):
+        yield wide
 
 
 def _tachycardia(exam: Examination) -> Statement | None:

@@ -54,10 +54,10 @@ def changes(current, prior):
             "depression",
             "plain",
             "new_st_depression",
-            "New anterior and lateral ST depression",
+            "New anterolateral ST depression",
             "needs_review",
         ),
-        ("inverted", "plain", "new_t_inversion", "New anterior and lateral T-wave inversion", "abnormal"),
+        ("inverted", "plain", "new_t_inversion", "New anterolateral T-wave inversion", "abnormal"),
         ("plain", "inverted", "t_inversion_gone", "Inverted T waves have turned upright", "abnormal"),
         ("long qt", "plain", "qtc_longer", "QTc has lengthened", "abnormal"),
         ("long pr", "plain", "new_av_block", "New first-degree AV block", "abnormal"),
@@ -111,6 +111,13 @@ def test_a_block_that_the_prior_could_not_rule_out_still_goes_to_review():
     unsure = replace(plain, findings={**plain.findings, "lbbb": Finding("indeterminate", None, "")})
     new = changes(read("lbbb"), unsure)["new_lbbb"]
     assert (new.text, new.priority) == ("Left bundle branch block, not known to be old", "needs_review")
+
+
+def test_a_possible_av_block_stays_in_doubt():
+    doubt = Statement.of("high_grade_block", "", text="Possible AV block", priority="needs_review")
+    possible = replace(read("plain"), statements=(doubt,))
+    assert changes(possible, read("plain"))["new_av_block"].text == "Possible AV block, new"
+    assert changes(possible, possible)["as_before"].text == "As before: possible AV block"
 
 
 def test_leads_that_were_not_read_are_not_called_unchanged():

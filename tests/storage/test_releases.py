@@ -89,5 +89,11 @@ def test_the_readings_comparisons_and_critical_results_of_1_1_0_open_whole(
         ("D7", None),
         ("", "https://id.example.org 1"),
     ]
+    with gateway.database.reading() as session:
+        lines = review.case_of(gateway, session, get_ecg(session, 4)).standing_lines
+    assert [(line.text, line.is_free) for line in lines] == [
+        ("Sinus rhythm", False),
+        ("Notched T waves", True),
+    ]
     review.confirm(gateway, 4, actor="tester", expected_version=row.version, statement="Anterior STEMI")
     assert (rig.ecg(4).priority, rig.ecg(4).report_status, rig.ecg(4).recheck) == ("critical", "C", None)

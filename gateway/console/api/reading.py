@@ -4,14 +4,15 @@ from typing import Annotated
 
 from fastapi import Query
 
-from gateway.config.statements import LibraryStatement
+from gateway.console import draft
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import worklist
-from gateway.console.schemas import requests, responses
+from gateway.console.schemas import reading, requests, responses
 from gateway.record.results.versions import get_ecg
-from gateway.record.signing import library
-from gateway.record.signing.library.matching import Line, match_statement
+from gateway.record.signing.library import library_of
+from gateway.record.signing.library.entries import Entry
+from gateway.record.signing.lines import Line
 from storage import openings
 
 router = api_router("Reading")
@@ -33,12 +34,31 @@ def note_presence(who: Who, ecg_id: int, body: requests.Presence) -> responses.R
 
 
 @router.get("/statements", openapi_extra=needs("viewer"))
-def list_statements(who: Who) -> list[LibraryStatement]:
+def list_statements(who: Who) -> list[Entry]:
     """The statement library, the site's own first."""
-    return library.entries(who.gateway.config)
+    return library_of(who.gateway.config).entries
+
+
+@router.post("/statements/search", openapi_extra=needs("viewer"))
+def search_statements(who: Who, body: reading.Typed) -> reading.Offers:
+    """The coded lines for a few letters or an abbreviation, with any modifier and territory."""
+    likely, others = library_of(who.gateway.config).search(body.text)
+    return reading.Offers.model_validate({"likely": likely, "others": others})
 
 
 @router.post("/statements/match", openapi_extra=needs("viewer"))
-def match_statements(who: Who, body: requests.Draft) -> list[Line]:
-    """The usual priority and findings of each line of a statement. Nothing is stored."""
-    return match_statement(body.statement, library.entries(who.gateway.config))
+def match_statements(who: Who, body: reading.Statement) -> list[reading.MatchedLine]:
+    """Which lines are library wordings, with their priority and findings. Nothing is stored."""
+    library = library_of(who.gateway.config)
+    texts = filter(None, map(str.strip, body.statement.splitlines()))
+    lines = [(text, library.line(text) or Line("")) for text in texts]
+    return [
+        reading.MatchedLine(text=text, priority=line.priority, words=line.text, findings=dict(line.findings))
+        for text, line in lines
+    ]
+
+
+@router.post("/ecgs/{ecg_id}/preview", openapi_extra=needs("clinician"))
+def preview_reading(who: Who, ecg_id: int, body: reading.Draft) -> reading.Preview:
+    """What signing these lines and corrections would send. Nothing is stored."""
+    return draft.preview(who, ecg_id, body)

@@ -14,8 +14,6 @@ from gateway.record.permissions import LEAST_ROLE
 from gateway.record.receive import accept_upload, check_upload
 from gateway.record.results.reports import load_result
 from gateway.record.results.versions import get_ecg
-from gateway.record.signing import library
-from gateway.record.signing.library.matching import highest, match_statement
 
 router = api_router("Changing")
 
@@ -175,7 +173,6 @@ def removed(who: Who, ecg_id: int, body: requests.Removal) -> responses.Progress
 @router.post("/ecgs/{ecg_id}/confirm", openapi_extra=needs(LEAST_ROLE["confirm"]))
 def confirm(who: Who, ecg_id: int, body: requests.Confirmation) -> responses.Progress:
     """Signs the result in the caller's name and sends the final (F) ORU, or after one a corrected (C)."""
-    lines = match_statement(body.statement or "", library.entries(who.gateway.config))
     review.confirm(
         who.gateway,
         ecg_id,
@@ -186,7 +183,6 @@ def confirm(who: Who, ecg_id: int, body: requests.Confirmation) -> responses.Pro
         dismiss_alarms=body.dismiss_alarms,
         statement=body.statement,
         priority=body.priority,
-        least_priority=highest(lines, [name for name, state in body.findings.items() if state == "absent"]),
         measurements=body.measurements,
         provider_id=who.provider_id,
         comment=body.comment,

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from gateway.identity.claims.claim import MAX_LENGTH, Claim
-from gateway.record.permissions import MAX_COMMENT
 from gateway.record.results.corrected_intervals import PLAUSIBLE
 from gateway.text import one_line
 from pipeline.interpretation import State
@@ -31,6 +30,7 @@ def _a_birth_date(day: date) -> date:
 Number = Annotated[str, Field(max_length=MAX_LENGTH), AfterValidator(one_line)]
 Name = Annotated[str, Field(max_length=2 * MAX_LENGTH), AfterValidator(one_line)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+CorrectedValues = dict[Literal[MEASUREMENTS], Annotated[float, Field(strict=True)] | None]  # type: ignore[valid-type]
 Gain = Annotated[float, Field(ge=1, le=80)]
 
 
@@ -135,6 +135,8 @@ class Retouching(Change):
 
 
 class Confirmation(Change):
+    comment: str | None = None  # type: ignore[assignment]
+    """Null keeps the last signed."""
     findings: dict[Literal[tuple(FINDINGS)], State] = {}  # type: ignore[valid-type]
     """The findings to overrule. That needs a statement or a comment, as does dismissing an alarm."""
     dismiss_alarms: list[str] = []
@@ -142,8 +144,8 @@ class Confirmation(Change):
     statement: str | None = None
     """The signer's own reading, a line for each point. It heads every output. Null keeps the last signed."""
     priority: Priority | None = None
-    """Null leaves it to the findings, raised to what the statement library says of the statement."""
-    measurements: dict[Literal[MEASUREMENTS], Annotated[float, Field(strict=True)] | None] = {}  # type: ignore[valid-type]
+    """Null leaves it to the coded lines and the corrections. A statement with a free line needs it."""
+    measurements: CorrectedValues = {}
     """Corrected values, named as in result.json. Null if not measurable. QTc follows from QT and rate."""
 
 
@@ -170,10 +172,6 @@ class Acknowledgement(Body):
 class Presence(Body):
     open: bool = True
     """False when the caller leaves it."""
-
-
-class Draft(Body):
-    statement: str = Field(max_length=MAX_COMMENT)
 
 
 class Messages(Body):

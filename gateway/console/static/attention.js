@@ -54,10 +54,13 @@ export function showAttention(signedId) {
 part("acknowledge")?.addEventListener("click", async ({ detail }) => {
   if (detail > 1) return;
   const { id } = oldest;
+  // Asked first: an ECG that is acknowledged and then not opened is in nobody's care.
+  if (!dispatchEvent(new Event("leaving", { cancelable: true }))) return;
   try {
     await post(`/ecgs/${id}/acknowledge`, {});
     location.assign(`/ecgs/${id}`);
   } catch (error) {
+    dispatchEvent(new Event("staying"));
     alert(error.message);
   }
 });

@@ -7,6 +7,7 @@ import { fetchAhead, pageOf, takeAhead } from "./ahead.js";
 import { refreshAttention, showAttention } from "./attention.js";
 import { attachDialogs } from "./dialogs.js";
 import { html, tell } from "./dom.js";
+import { forgetDraft, keepDraft, keptDraft } from "./drafts.js";
 import { Editor } from "./editor.js";
 import { Intervals } from "./intervals.js";
 import { goOnTo, isUnderWay, listAddress, nextEcg, skip } from "./run.js";
@@ -26,7 +27,7 @@ class Station {
   ecg = JSON.parse(this.root.dataset.ecg);
   news = this.root.querySelector("#news");
   intervals = new Intervals(this.ecg.machineMeasurements, this.ecg.measurements);
-  editor = this.root.querySelector("#reading") && new Editor(this.ecg.draft, this.intervals);
+  editor = this.root.querySelector("#reading") && new Editor(this.ecg, this.intervals);
   isBusy = false;
   #whyNotYet = "Not signed: the ECG is not on screen yet.";
 
@@ -35,6 +36,20 @@ class Station {
     attachDialogs(this.root, this.ecg, this.viewer, (action, body) => this.change(action, body));
     this.root.addEventListener("click", (event) => this.#click(event));
     this.root.addEventListener("intervals-changed", () => this.#amend());
+    this.root.addEventListener("draft-changed", () => this.#keepDraft());
+    const kept = this.editor && keptDraft(this.ecg);
+    if (kept) this.#resume(kept, "Your unsigned reading was kept: check it against the ECG.");
+  }
+
+  #keepDraft() {
+    if (this.editor.changed) keepDraft(this.ecg, this.editor.unsigned());
+    else forgetDraft(this.ecg);
+  }
+
+  #resume(unsigned, news) {
+    this.#amend();
+    this.editor.resume(unsigned);
+    tell(this.news, news);
   }
 
   get hasUnsavedWork() {
@@ -75,6 +90,7 @@ class Station {
 
   close() {
     this.isBusy = true;
+    this.editor?.close();
     this.viewer.close();
   }
 
@@ -116,11 +132,10 @@ class Station {
 
   async #showNewest() {
     const unsigned = this.editor?.changed && this.editor.unsigned();
+    if (this.editor) forgetDraft(this.ecg);
     await show({ id: this.ecg.id });
-    if (!unsigned || !station.editor) return;
-    station.#amend();
-    station.editor.resume(unsigned);
-    tell(station.news, "This is a new version. Your unsigned reading was kept: check it against the ECG.");
+    if (unsigned && station.editor)
+      station.#resume(unsigned, "This is a new version. Your unsigned reading was kept: check it against the ECG.");
   }
 
   async sign(goOn) {
@@ -141,6 +156,8 @@ class Station {
       this.isBusy = false;
       return this.#refuse(error.message);
     }
+    this.editor.close();
+    forgetDraft(this.ecg);
     const word = `ECG #${id} is signed as ${this.editor.form.querySelector(":checked[name=priority]").dataset.title.toLowerCase()}.`;
     next = await next;
     if (!next.id) return leave(`${word} Nothing else in this list is ready to be read.`);
@@ -166,29 +183,29 @@ class Station {
     this.root.querySelector("#amend")?.remove();
   }
 
-  #mayLeave() {
-    return (
-      !this.isBusy &&
-      (!this.hasUnsavedWork || confirm("Leave this ECG? Your changes are not signed or saved."))
-    );
+  mayLeave() {
+    if (this.isBusy) return false;
+    if (this.hasUnsavedWork && !confirm("Leave this ECG? Your changes are not signed or saved.")) return false;
+    if (this.editor) forgetDraft(this.ecg);
+    return true;
   }
 
   async #click(event) {
     const control = event.target.closest("[data-signs], [data-does], [data-compares], [data-adds]");
     if (!control) return;
     event.preventDefault();
-    const { signs, does, compares, adds, priority } = control.dataset;
+    const { signs, does, compares, adds } = control.dataset;
     try {
       if (signs) await this.sign(signs === "next");
       if (compares) this.viewer.compareWith(compares);
       if (adds || does === "amend") this.#amend();
-      if (adds) this.editor.add(adds, priority);
-      if (does === "amend") this.editor.form.elements.statement.focus();
+      if (adds) this.editor.add(adds);
+      if (does === "amend") this.editor.focus();
       if (does === "newest" && !this.isBusy) await this.#showNewest();
       if (does === "acknowledge") await this.#acknowledge(control);
-      if (does === "list" && this.#mayLeave()) leave();
+      if (does === "list" && this.mayLeave()) leave();
       if (does === "back") history.back();
-      if (does === "skip" && this.#mayLeave()) await this.#skip();
+      if (does === "skip" && this.mayLeave()) await this.#skip();
     } catch (error) {
       tell(this.news, error.message);
     }
@@ -316,7 +333,18 @@ addEventListener("keydown", (event) => {
   if (!event.repeat) station.sign(!event.shiftKey);
 });
 
-addEventListener("popstate", () => location.pathname !== `/ecgs/${station.ecg.id}` && location.reload());
+addEventListener("popstate", () => {
+  const address = `/ecgs/${station.ecg.id}`;
+  if (location.pathname === address) return;
+  if (!station.isBusy && !station.mayLeave()) return history.pushState(null, "", address);
+  station.close();
+  location.reload();
+});
+addEventListener("leaving", (event) => {
+  if (station.isBusy || station.mayLeave()) station.isBusy = true;
+  else event.preventDefault();
+});
+addEventListener("staying", () => (station.isBusy = false));
 addEventListener("pagehide", () => station.reportLeaving());
 addEventListener("beforeunload", (event) => {
   if (station.hasUnsavedWork && !station.isBusy && station.root.isConnected) event.preventDefault();

@@ -1,102 +1,127 @@
-// The signer's reading. Findings and priority follow the statement, in plain sight, until set by hand.
+// The signer's reading. The gateway says what its lines mean; nothing here reads their words.
 
 import { post } from "./api.js";
 import { tell } from "./dom.js";
 import { LibrarySearch } from "./library.js";
+import { LineList } from "./lines.js";
 
-const MOST_URGENT_FIRST = ["critical", "needs_review", "abnormal", "routine"];
 const TYPING_PAUSE_MS = 200;
-const NO_STEMI = "No STEMI";
+const LEAST_URGENT_FIRST = ["routine", "abnormal", "needs_review", "critical"];
 
-const rank = (priority) => MOST_URGENT_FIRST.indexOf(priority);
-const mostUrgent = (priorities) => MOST_URGENT_FIRST.find((each) => priorities.includes(each)) ?? "routine";
-const linesOf = (text) =>
-  text
-    .split("\n")
-    .map((line) => line.trim())
-    .filter(Boolean);
-
-/** What the lines say of each finding. If they disagree, that it is present. */
-function statedIn(lines) {
-  const entries = lines.flatMap((line) => Object.entries(line.findings));
-  return Object.fromEntries([...entries, ...entries.filter(([, state]) => state === "present")]);
-}
+const rank = (priority) => LEAST_URGENT_FIRST.indexOf(priority);
+const isDanger = (priority) => rank(priority) >= rank("needs_review");
+const plain = (text) => text.replace(/[\s\p{Cc}]+/gu, " ").trim();
 
 export class Editor {
   form = document.getElementById("reading");
   #fields = this.form.elements;
-  #selects = [...this.form.querySelectorAll("[data-finding]")];
   #titles = Object.fromEntries([...this.#fields.priority].map((each) => [each.value, each.dataset.title]));
-  #meanings;
-  #first = null;
-  #stated = {};
-  #suggested = "routine";
-  #findingsByHand = new Map();
-  #priorityByHand = null;
+  /** The signer's list. What is shown may differ, where a line follows a corrected interval. */
+  #lines;
+  #shown = [];
+  #preview;
+  #previewOf;
+  #dismissed = [];
+  #chosen = null;
+  #replaced = [];
+  #work = Promise.resolve();
   #timer;
+  #isClosed = false;
 
-  constructor(draft, intervals) {
-    Object.assign(this, { draft, intervals });
-    this.#meanings = new Map(draft.lines.map((line) => [line.text, line]));
-    new LibrarySearch(({ text, priority }) => this.add(text, priority), this.#titles);
+  constructor(ecg, intervals) {
+    Object.assign(this, { ecg, draft: ecg.draft, intervals });
+    this.#lines = this.draft.lines.map((text) => ({ text }));
+    this.search = new LibrarySearch((text) => this.add(text), this.#titles);
+    this.list = new LineList(
+      this.search.input,
+      (line, text) => this.#edit(line, text),
+      (key) => this.#remove(key),
+    );
     // Enter in a field must never sign.
     this.form.addEventListener("submit", (event) => event.preventDefault());
-    this.#fields.statement.addEventListener("input", () => {
-      clearTimeout(this.#timer);
-      this.#timer = setTimeout(() => this.#update(), TYPING_PAUSE_MS);
+    this.form.addEventListener("input", () => this.#announce());
+    // A click, since choosing what is proposed already changes nothing.
+    this.form.addEventListener("click", ({ target }) => target.name === "priority" && this.#choose(target.value));
+    document.getElementById("intervals").addEventListener("intervals-changed", () => {
+      this.#dismissed = [];
+      this.#updateSoon();
     });
-    this.form.addEventListener("change", ({ target }) => {
-      if (target.name === "priority") this.#priorityByHand = target.value;
-      else if (target.dataset.finding) this.#decide(target);
-      else return;
-      this.#update();
-    });
-    this.#update();
+    this.#take(this.draft.preview, this.#lines, JSON.stringify(this.#question));
   }
 
   get changed() {
-    const { statement, priority, comment } = this.#fields;
-    const retyped = linesOf(statement.value).join("\n") !== this.draft.statement;
+    const isChosen = this.#chosen !== null && this.#chosen !== this.draft.preview.priority;
     return (
-      retyped ||
-      priority.value !== this.draft.priority ||
-      Boolean(comment.value) ||
-      this.#findingsChanged ||
-      this.intervals.changed
+      this.#isReworded || isChosen || this.#comment !== null || Boolean(this.search.typed) || this.intervals.changed
     );
   }
 
-  get #findingsChanged() {
-    return this.#selects.some(({ name, value }) => value !== this.draft.findings[name]);
+  get #texts() {
+    return this.#lines.map(({ text }) => text).filter(Boolean);
   }
 
-  /** A critical line goes first, since the statement heads every output. */
-  add(text, priority) {
-    const lines = linesOf(this.#fields.statement.value).filter((line) => line !== text);
-    this.#fields.statement.value = (priority === "critical" ? [text, ...lines] : [...lines, text]).join("\n");
-    this.#update();
+  get #isReworded() {
+    return this.#texts.join("\n") !== this.draft.lines.join("\n");
   }
 
-  /** What was changed, to carry over to this ECG's next version. */
+  /** Null while it is as it was signed. */
+  get #comment() {
+    const { value, defaultValue } = this.#fields.comment;
+    return value === defaultValue ? null : value;
+  }
+
+  get #question() {
+    const { version } = this.ecg;
+    return { version, lines: this.#texts, measurements: this.intervals.corrections, dismiss_alarms: this.#dismissed };
+  }
+
+  focus() {
+    this.search.input.focus();
+  }
+
+  close() {
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+  }
+
+  /** The line takes the place of the machine's that say the same, or otherwise. A danger goes first. */
+  add(promisedText) {
+    this.#chosen = null;
+    this.#queue(async () => {
+      const added = { text: plain(await promisedText) };
+      this.#lines = [...this.#lines.filter(({ text }) => text !== added.text), added];
+      await this.#assess();
+      const replaced = this.#shown.filter((line) => line.gives_way);
+      const priority = this.#shown.find(({ key }) => key === added)?.priority;
+      const isMostUrgent = isDanger(priority) && this.#shown.every((line) => rank(line.priority) <= rank(priority));
+      const place = this.#lines.findIndex((line) => replaced.some(({ key }) => key === line));
+      this.#replaced = replaced.map(({ text }) => text);
+      if (isMostUrgent || place >= 0) this.#lines.splice(isMostUrgent ? 0 : place, 0, this.#lines.pop());
+      for (const { key } of replaced) this.#takeOut(key);
+      await this.#assess();
+    });
+  }
+
+  /** What was changed, to carry over to this ECG's next version, or the next sign-in. */
   unsigned() {
-    const { statement, comment } = this.#fields;
     return {
-      statement: statement.value === this.draft.statement ? null : statement.value,
-      comment: comment.value,
-      findings: this.#findingsByHand,
-      priority: this.#priorityByHand,
+      lines: this.#isReworded ? this.#texts : null,
+      typed: this.search.typed,
+      comment: this.#comment,
+      priority: this.#chosen,
       measurements: this.intervals.corrections,
+      dismissed: this.#dismissed,
     };
   }
 
-  resume({ statement, comment, findings, priority, measurements }) {
-    this.#fields.statement.value = statement ?? this.draft.statement;
-    this.#fields.comment.value = comment;
+  resume({ lines, typed, comment, priority, measurements, dismissed }) {
+    if (lines) this.#lines = lines.map((text) => ({ text }));
+    if (comment !== null) this.#fields.comment.value = comment;
+    this.search.input.value = typed;
     for (const [name, value] of Object.entries(measurements)) this.intervals.set(name, value);
-    this.#update().then(() => {
-      [this.#findingsByHand, this.#priorityByHand] = [findings, priority];
-      this.#update();
-    });
+    this.#dismissed = dismissed;
+    this.#chosen = priority;
+    this.#queue(() => this.#assess());
   }
 
   say(...message) {
@@ -105,157 +130,129 @@ export class Editor {
 
   /** The body of the confirmation. Throws what the signer must see to first. */
   async reading() {
-    const { statement, priority, comment, knowingly } = this.#fields;
-    const shown = () => [priority.value, ...this.#selects.map(({ value }) => value)].join();
-    const seen = shown();
-    await this.#assess();
-    if (shown() !== seen)
-      throw new Error("Your last words changed the priority or a finding. Check, and sign again.");
+    const { priority, knowingly } = this.#fields;
     const refuse = (field, message) => {
       field.focus();
       throw new Error(message);
     };
-    const open = this.#selects.find(({ value }) => !value);
-    if (open) refuse(open, `Decide: ${open.dataset.finding}.`);
-    if (!statement.value.trim()) refuse(statement, "Write a statement.");
+    const hasLooseWords = Boolean(this.search.typed);
+    if (hasLooseWords) this.search.accept();
+    await this.#work;
+    this.intervals.check();
+    const seen = priority.value;
+    await this.#assess();
+    if (!this.#shown.length) refuse(this.search.input, "Add a line.");
+    if (this.#preview.contradiction) throw new Error(this.#preview.contradiction);
+    if (!priority.value) refuse(this.form.querySelector(".priorities"), `${this.#preview.question} Press 1 to 4.`);
+    if (hasLooseWords || priority.value !== seen)
+      throw new Error("Not signed yet: your last change has only now been taken in. Check, and sign again.");
     if (!knowingly.closest("[hidden]") && !knowingly.checked)
       refuse(knowingly, "Not signed. Change it, or tick the box.");
-    this.intervals.check();
     return {
-      statement: this.#headed(linesOf(statement.value)).join("\n"),
+      statement: this.#texts.join("\n"),
       priority: priority.value,
-      findings: Object.fromEntries(this.#selects.map(({ name, value }) => [name, value])),
       measurements: this.intervals.corrections,
-      comment: comment.value,
+      dismiss_alarms: this.#dismissed,
+      comment: this.#comment,
     };
   }
 
-  /** What was typed below the machine's lines goes above them if it is more urgent, in its own order. */
-  #headed(lines) {
-    const machines = new Set(this.draft.lines.map(({ text }) => text));
-    const start = Math.max(
-      lines.findIndex((line) => !machines.has(line)),
-      0,
-    );
-    const [above, below] = [lines.slice(0, start), lines.slice(start)];
-    const urgency = (part) => rank(mostUrgent(part.map((line) => this.#meanings.get(line).priority)));
-    return urgency(below) < urgency(above) ? [...below, ...above] : lines;
+  #edit(line, text) {
+    line.text = plain(text);
+    this.#chosen = null;
+    this.#updateSoon();
   }
 
-  /** A finding that is set by hand takes the machine's line for it along, so that the two agree. */
-  #decide({ name, value, dataset }) {
-    this.#findingsByHand.set(name, value);
-    const ours = [dataset.finding, ...(name === "stemi" ? [NO_STEMI, dataset.undecided] : [])];
-    const kept = linesOf(this.#fields.statement.value).filter((line) => !ours.includes(line));
-    const isSaid = kept.some((line) => this.#meanings.get(line)?.findings[name] === value);
-    const deniesStemi = name === "stemi" && this.draft.findings.stemi !== "absent";
-    const line = {
-      present: dataset.finding,
-      indeterminate: dataset.undecided,
-      absent: deniesStemi && NO_STEMI,
-    }[value];
-    const added = line && !isSaid ? [line] : [];
-    this.#fields.statement.value = (name === "stemi" ? [...added, ...kept] : [...kept, ...added]).join("\n");
+  #remove(key) {
+    this.#takeOut(key);
+    this.#chosen = null;
+    this.#replaced = [];
+    this.#queue(() => this.#assess());
   }
 
-  async #update() {
-    try {
+  /** The key of a line that a correction has brought is its code. */
+  #takeOut(key) {
+    if (typeof key === "string") this.#dismissed = [...this.#dismissed, key];
+    else this.#lines = this.#lines.filter((line) => line !== key);
+  }
+
+  /** Free lines go first if only they can be the reason for this priority. */
+  #choose(priority) {
+    this.#chosen = priority;
+    this.#showPriority();
+    this.#queue(async () => {
       await this.#assess();
-      this.say();
-    } catch (error) {
-      this.say(error.message);
-    }
+      if (this.#shown.some((line) => rank(line.priority) >= rank(priority))) return;
+      const free = this.#shown.filter((line) => !line.priority).map(({ key }) => key);
+      this.#lines = [...free, ...this.#lines.filter((line) => !free.includes(line))];
+      await this.#assess();
+    });
+  }
+
+  #updateSoon() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#queue(() => this.#assess()), TYPING_PAUSE_MS);
+    this.#announce();
+  }
+
+  /** One step at a time, since each builds on the answer to the last. */
+  #queue(step) {
+    this.#work = this.#work.then(step).then(
+      () => this.say(...[this.#preview.contradiction].filter(Boolean)),
+      (error) => this.say(error.message),
+    );
   }
 
   async #assess() {
     clearTimeout(this.#timer);
-    const { statement, priority } = this.#fields;
-    const unknown = () =>
-      linesOf(`${this.draft.statement}\n${statement.value}`).filter((line) => !this.#meanings.has(line));
-    for (let asked; (asked = [...new Set(unknown())]).length;) {
-      const answers = await Promise.all(asked.map((text) => post("/statements/match", { statement: text })));
-      // The gateway may see several lines, or none, where the browser sees one.
-      asked.forEach((text, index) => {
-        const [worst] = answers[index]
-          .filter((line) => line.priority)
-          .sort((a, b) => rank(a.priority) - rank(b.priority));
-        this.#meanings.set(text, {
-          text,
-          priority: worst?.priority,
-          words: worst?.words,
-          findings: statedIn(answers[index]),
-        });
-      });
+    this.#announce();
+    while (JSON.stringify(this.#question) !== this.#previewOf) {
+      const question = this.#question;
+      const asked = this.#lines.filter(({ text }) => text);
+      this.#take(await post(`/ecgs/${this.ecg.id}/preview`, question), asked, JSON.stringify(question));
     }
-    const meaningsOf = (text) => linesOf(text).map((line) => this.#meanings.get(line));
-    if (!this.#first) this.#begin(meaningsOf(this.draft.statement));
-    const lines = meaningsOf(statement.value);
-    const untouched =
-      lines.map(({ text }) => text).join("\n") === this.draft.statement && !this.#findingsByHand.size;
-    this.#followWithFindings(lines, untouched);
-    const suggested = this.#suggest(lines);
-    if (rank(suggested) < rank(this.#suggested) && rank(suggested) < rank(this.#priorityByHand))
-      this.#priorityByHand = null;
-    this.#suggested = suggested;
-    priority.value = this.#priorityByHand ?? (untouched ? this.draft.priority : suggested);
-    this.#showPriority(lines);
+    this.#showPriority();
   }
 
-  #begin(lines) {
-    this.#first = { lines, stated: (this.#stated = statedIn(lines)) };
-    this.#suggested = this.#suggest(lines);
-    // A signer's earlier choice stands.
-    if (this.draft.isSigned && this.#suggested !== this.draft.priority)
-      this.#priorityByHand ??= this.draft.priority;
+  #take(preview, asked, question) {
+    // A choice that was made before a correction called for more is made anew.
+    if (rank(preview.priority) > Math.max(rank(this.#preview?.priority), rank(this.#chosen))) this.#chosen = null;
+    this.#preview = preview;
+    this.#previewOf = question;
+    const texts = JSON.parse(question).lines;
+    this.#shown = preview.lines.map((line) => ({
+      ...line,
+      key: asked[line.place] ?? line.code,
+      isDerived: line.text !== texts[line.place],
+    }));
+    this.list.show(this.#shown);
+    const remarks = [
+      this.#replaced.length && `Replaced: ${this.#replaced.join("; ")}.`,
+      preview.unstated.length && `Left unstated: ${preview.unstated.join("; ")}.`,
+    ].filter(Boolean);
+    tell(this.form.querySelector("#remarks"), ...(remarks.length ? [remarks.join(" ")] : []));
+    this.#showPriority();
   }
 
-  #followWithFindings(lines, untouched) {
-    const stated = statedIn(lines);
-    const allKnown = lines.every((line) => line.priority);
-    for (const select of this.#selects) {
-      const { name } = select;
-      if (stated[name] && stated[name] !== this.#stated[name]) this.#findingsByHand.delete(name);
-      const isStruckOut = !stated[name] && (this.#first.stated[name] ?? "absent") !== "absent";
-      // Other words may say the same. Then only the signer knows, and a STEMI never goes by omission.
-      const unsaid = isStruckOut ? (allKnown && name !== "stemi" ? "absent" : "") : this.draft.findings[name];
-      select.value = untouched
-        ? this.draft.findings[name]
-        : (this.#findingsByHand.get(name) ?? stated[name] ?? unsaid);
-      select.className = { present: select.dataset.priority, "": "needs_review" }[select.value] ?? "";
-    }
-    this.#stated = stated;
+  #announce() {
+    if (!this.#isClosed) this.form.dispatchEvent(new Event("draft-changed", { bubbles: true }));
   }
 
-  #suggest(lines) {
-    const found = this.#selects
-      .filter(({ value }) => value === "present" || !value)
-      .map(({ dataset }) => dataset.priority);
-    // Words that the library does not know may stand for a line that was struck out.
-    const replaced = lines.every((line) => line.priority)
-      ? []
-      : this.#first.lines.filter((line) => !Object.keys(line.findings).length);
-    return mostUrgent([...found, ...[...lines, ...replaced].map((line) => line.priority)]);
-  }
-
-  #showPriority(lines) {
-    const { priority, knowingly, statement } = this.#fields;
-    // For browsers whose fields do not size themselves.
-    statement.rows = Math.max(lines.length + 1, 3);
-    const title = this.#titles[priority.value];
-    const cautions = this.#selects
-      .filter(({ name, value }) => value && this.#stated[name] && this.#stated[name] !== value)
-      .map(({ dataset }) => `The statement and the finding “${dataset.finding}” disagree.`);
-    const critical = lines.find((line) => line.priority === "critical");
-    if (priority.value !== "critical" && critical) cautions.push(`“${critical.words}” is usually critical.`);
-    else if (priority.value !== "critical" && this.draft.wasCritical) cautions.push(this.draft.wasCritical);
-    const [caution, text] = [this.form.querySelector("#caution"), cautions.join(" ")];
-    const words = `${text} Sign as “${title}” all the same.`;
+  #showPriority() {
+    const { priority, knowingly } = this.#fields;
+    const value = this.#chosen ?? this.#preview.priority ?? "";
+    for (const choice of priority) choice.checked = choice.value === value;
+    this.form.dataset.priority = value;
+    const title = this.#titles[value] ?? "not chosen";
+    const critical = this.#shown.find((line) => line.priority === "critical");
+    const reason = critical ? `“${critical.text}” is usually critical.` : this.draft.wasCritical;
+    const caution = this.form.querySelector("#caution");
+    const words = `${reason} Sign as “${title}” all the same.`;
     if (caution.querySelector("span").textContent !== words) {
       knowingly.checked = false;
       tell(caution.querySelector("span"), words);
     }
-    caution.hidden = !text;
-    this.form.dataset.priority = priority.value;
+    caution.hidden = !reason || ["", "critical"].includes(value);
     const announced = this.form.querySelector("#priority-now");
     if (announced.textContent !== `Priority: ${title}`) announced.textContent = `Priority: ${title}`;
   }

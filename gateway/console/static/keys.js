@@ -29,10 +29,7 @@ addEventListener("keydown", (event) => {
   if (event.repeat) return;
   if (isTyping(control)) {
     control.focus();
-    if (control.matches("textarea")) control.setSelectionRange(control.value.length, control.value.length);
-    else control.select?.();
-  } else if (control.matches("[role=radiogroup]")) {
-    control.querySelector(":checked").focus();
+    control.select?.();
   } else {
     control.click();
   }

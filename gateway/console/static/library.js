@@ -1,78 +1,71 @@
-// The search box of the statement library.
+// The box that adds a line: one from the library, or else the words as typed.
 
-import { get } from "./api.js";
+import { post } from "./api.js";
 import { html } from "./dom.js";
 
-let loaded = null;
-
-const wordsOf = (text) => text.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
-
-/** Lower is better, and Infinity is no match: an exact abbreviation, a beginning, any words' beginnings. */
-function rank(entry, wanted) {
-  const names = [entry.text, ...entry.synonyms].map((name) => wordsOf(name).join(" "));
-  const phrase = wanted.join(" ");
-  if (names.includes(phrase)) return 0;
-  if (names.some((name) => name.startsWith(phrase))) return 1;
-  const hasAll = (words) => wanted.every((part) => words.some((word) => word.startsWith(part)));
-  if (hasAll(names.flatMap(wordsOf))) return 2;
-  return hasAll(wordsOf(`${entry.group} ${entry.text}`)) ? 3 : Infinity;
+/** Free text comes after the lines that begin as typed, and before those that may mean something else. */
+async function optionsFor(text) {
+  const { likely, others } = await post("/statements/search", { text });
+  const isWording = likely.some((each) => each.text.toLowerCase() === text.toLowerCase());
+  return [...likely, ...(text && !isWording ? [{ text }] : []), ...others];
 }
 
 export class LibrarySearch {
-  #input = document.getElementById("library");
+  input = document.getElementById("library");
   #list = document.getElementById("library-list");
-  #found = [];
+  #shownFor = null;
+  #options = [];
   #chosen = 0;
 
+  /** `onPick` gets the line's text, or a promise of it. */
   constructor(onPick, priorityTitles) {
     Object.assign(this, { onPick, priorityTitles });
-    this.#input.addEventListener("input", () => this.#search());
-    this.#input.addEventListener("click", () => this.#search());
-    this.#input.addEventListener("blur", () => this.#open(false));
-    this.#input.addEventListener("keydown", (event) => this.#key(event));
+    this.input.addEventListener("input", () => (this.typed ? this.#search() : this.#open(false)));
+    this.input.addEventListener("blur", () => this.#open(false));
+    this.input.addEventListener("keydown", (event) => this.#key(event));
     // The box keeps the focus.
     this.#list.addEventListener("pointerdown", (event) => event.preventDefault());
     this.#list.addEventListener("click", ({ target }) => {
       const option = target.closest("[role=option]");
-      if (option) this.#pick(this.#found[option.dataset.index]);
+      if (option) this.#pick(this.#options[option.dataset.index].text);
     });
   }
 
-  async #search() {
-    let entries;
-    try {
-      entries = await (loaded ??= get("/statements"));
-    } catch (error) {
-      loaded = null;
-      return this.#show([], error.message);
-    }
-    const wanted = wordsOf(this.#input.value);
-    const ranked = entries.map((entry) => [wanted.length ? rank(entry, wanted) : 0, entry]);
-    const found = ranked.filter(([place]) => place < Infinity).sort(([first], [second]) => first - second);
-    this.#show(
-      found.map(([, entry]) => entry),
-      "Not in the library. Type it into the statement.",
-    );
+  get typed() {
+    return this.input.value.trim();
   }
 
-  #show(found, otherwise) {
-    this.#found = found;
-    const options = found.map(({ text, priority }, index) =>
-      html(
-        "li",
-        { role: "option", id: `library-${index}`, class: priority, "data-index": index },
-        text,
-        html("small", {}, priority === "routine" ? "" : this.priorityTitles[priority]),
-      ),
-    );
-    this.#list.replaceChildren(...(options.length ? options : [html("li", { class: "muted" }, otherwise)]));
-    this.#open(document.activeElement === this.#input);
+  get isOpen() {
+    return !this.#list.hidden;
+  }
+
+  /** Adds what is in the box, as Enter does. A quick typist is ahead of the list. */
+  accept() {
+    const { typed } = this;
+    if (this.isOpen && this.#shownFor === typed) this.#pick(this.#options[this.#chosen].text);
+    else if (typed) this.#pick(optionsFor(typed).then(([first]) => first.text, () => typed));
+  }
+
+  async #search() {
+    const { typed } = this;
+    const options = await optionsFor(typed).catch(() => [{ text: typed }]);
+    if (typed !== this.typed) return;
+    this.#shownFor = typed;
+    this.#options = options;
+    this.#list.replaceChildren(...options.map((option, index) => this.#item(option, index)));
+    this.#open(document.activeElement === this.input);
     this.#choose(0);
+  }
+
+  #item({ text, priority = "free" }, index) {
+    const attributes = { role: "option", id: `library-${index}`, class: priority, "data-index": index };
+    const kind = { free: "Free text", routine: "" }[priority] ?? this.priorityTitles[priority];
+    return html("li", attributes, text, html("small", {}, kind));
   }
 
   #open(on) {
     this.#list.hidden = !on;
-    this.#input.setAttribute("aria-expanded", on);
+    this.input.setAttribute("aria-expanded", on);
   }
 
   #choose(index) {
@@ -80,29 +73,29 @@ export class LibrarySearch {
     [...this.#list.children].forEach((option, place) =>
       option.setAttribute("aria-selected", place === index),
     );
-    this.#input.setAttribute("aria-activedescendant", this.#list.children[index].id);
+    this.input.setAttribute("aria-activedescendant", this.#list.children[index].id);
     this.#list.children[index].scrollIntoView({ block: "nearest" });
   }
 
-  #pick(entry) {
-    this.#input.value = "";
+  #pick(text) {
+    this.input.value = "";
     this.#open(false);
-    this.onPick(entry);
+    this.onPick(text);
   }
 
-  async #key(event) {
+  #key(event) {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (step) {
+    if (step && this.isOpen) {
       event.preventDefault();
-      if (this.#list.hidden || !this.#found.length) this.#search();
-      else this.#choose((this.#chosen + step + this.#found.length) % this.#found.length);
-    } else if (event.key === "Enter" && !event.ctrlKey && !event.metaKey) {
+      this.#choose((this.#chosen + step + this.#options.length) % this.#options.length);
+    } else if (step === 1) {
       event.preventDefault();
-      // A quick typist is ahead of the library's first load.
-      if (this.#list.hidden && this.#input.value) await this.#search();
-      if (!this.#list.hidden && this.#found.length) this.#pick(this.#found[this.#chosen]);
+      this.#search();
+    } else if (event.key === "Enter" && !(event.ctrlKey || event.metaKey || event.isComposing)) {
+      event.preventDefault();
+      this.accept();
     } else if (event.key === "Escape") {
-      this.#input.value = "";
+      this.input.value = "";
     }
   }
 }

@@ -3,6 +3,7 @@
 import { keepAsking, pause, post, request } from "./api.js";
 import "./attention.js";
 import { tell, waited } from "./dom.js";
+import { forgetDrafts } from "./drafts.js";
 import "./keys.js";
 
 const OUTCOME_MS = 10_000;
@@ -21,6 +22,8 @@ addEventListener("keydown", ({ key }) => {
     menu.firstElementChild.focus();
   }
 });
+
+document.querySelector('form[action="/sign-out"]')?.addEventListener("submit", forgetDrafts);
 
 function sayOutcome(text, { failed = false } = {}) {
   const notice = document.getElementById("outcome");

@@ -202,7 +202,7 @@ export class Stage {
 
   #key(event) {
     if (!this.scene || event.ctrlKey || event.metaKey || event.altKey) return;
-    const zoom = { "+": "in", "=": "in", "-": "out", 0: "fit", 1: "actual" }[event.key];
+    const zoom = { "+": "in", "=": "in", "-": "out", 0: "fit", 9: "actual" }[event.key];
     if (this.tool?.key(event)) this.redraw();
     else if (zoom) this.zoom(zoom);
     else if (event.key in ARROWS) this.#panBy(...ARROWS[event.key].map((step) => -60 * step));

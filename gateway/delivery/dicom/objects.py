@@ -44,9 +44,12 @@ def _dataset(outgoing: Outgoing, destination: Archive) -> Dataset | None:
             return _source(outgoing, uids)
         case MessageKind.REPORT:
             waveform = _last_sent(outgoing, MessageKind.WAVEFORM)
-            return pdf_dataset(
+            report = pdf_dataset(
                 outgoing.report_pdf(), subject, source=waveform, uids=uids, created_at=created_at
             )
+            is_signed = outgoing.confirmation and outgoing.confirmation.is_final
+            report.VerificationFlag = "VERIFIED" if is_signed else "UNVERIFIED"
+            return report
     return waveform_dataset(
         outgoing.result,
         subject,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from gateway.exports import wording
+from gateway.exports import narrative, wording
 from gateway.exports.result_json import result_document
 from gateway.hl7.codes import CODES
 from gateway.subject import Subject
@@ -13,7 +13,8 @@ from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS, LOCAL_SCHEME
 
 RETRACTED = "RETRACTED: this ECG was reported for this patient or order in error. Disregard it."
-_CRITICAL, _ABNORMAL = "AA", "A"
+_CRITICAL = "AA"
+_ABNORMAL = "A"
 _FLAGS = {Priority.CRITICAL: _CRITICAL, Priority.ABNORMAL: _ABNORMAL}
 _MEASUREMENTS = (
     "heart_rate_bpm",
@@ -61,8 +62,10 @@ def observations(
     if result.reading.reason and not wording.is_interpreted(result, confirmation):
         opening = wording.marked_if_old(caveats.pop(0), subject)
     else:
-        opening = wording.headline(result, subject, confirmation)
-    said, compared = list(_interpretation(result, codes, confirmation)), list(_comparison(subject, codes))
+        opening = narrative.headline(result, subject, confirmation)
+    said = list(_interpretation(result, codes, confirmation, opening))
+    compared = list(_comparison(subject, codes))
+    closing = [f"{label}: {listed}." for label, listed in narrative.closing_lines(result, confirmation)]
     priority = result.interpretation.priority
     worst = max((_FLAGS.get(priority, ""), *(each.flag for each in (*said, *compared))), key=len)
     if confirmation:
@@ -75,14 +78,14 @@ def observations(
     comment = [
         f"Comment: {line}" for line in (confirmation.comment if confirmation else "").splitlines() if line
     ]
-    origin = [] if result.reading.status == "unreadable" else [wording.origin(result.reading)]
+    origin = "Digitized from paper. " if result.reading.layout and result.reading.recording else ""
     for each in (
         text_line(opening, worst),
         *said,
-        *_measurements(result),
-        *map(text_line, (*comment, *caveats, *notes)),
         *compared,
-        *map(text_line, (*origin, wording.standing(confirmation), DISCLAIMER)),
+        *map(text_line, (*closing, *comment, *caveats, *notes)),
+        *_measurements(result),
+        *map(text_line, (wording.standing(confirmation), origin + DISCLAIMER)),
     ):
         yield replace(each, flag=min(each.flag, worst, key=len))
 
@@ -96,20 +99,24 @@ def _measurements(result: EcgResult) -> Iterator[Observation]:
 
 
 def _interpretation(
-    result: EcgResult, codes: Mapping[str, str], confirmation: wording.Confirmation | None
+    result: EcgResult, codes: Mapping[str, str], confirmation: wording.Confirmation | None, opening: str
 ) -> Iterator[Observation]:
-    for name, finding in wording.stated_findings(result, confirmation).items():
-        term, flag = FINDINGS[name], ""
-        if finding.state == "present":
-            flag = _FLAGS.get(term.priority, "")
-            yield Observation("CE", "impression", coded(codes[name]), flag)
-        elif finding.state == "indeterminate":
-            flag = _ABNORMAL if term.hints_at_danger else ""
-        text = f"{term.title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}"
-        yield text_line(text.strip(), flag)
+    """The codes, each followed by its words unless the opening line has said them all."""
+    found = narrative.points(result, confirmation)
+    without_rate = {each.code: each for each in found}
+    for point in narrative.with_rate(found, result):
+        if point.code in FINDINGS:
+            if result.interpretation.findings[point.code].state == "present":
+                yield Observation("CE", "impression", coded(codes[point.code]), _flag(point))
+        elif point.code != narrative.RATE:
+            yield Observation(
+                "CE", "impression", _statement_code(without_rate[point.code], codes), _flag(point)
+            )
+        if (text := narrative.in_words(point)) not in opening:
+            yield text_line(text, _flag(point))
     for each in result.interpretation.statements:
-        yield Observation("CE", "impression", _statement_code(each, codes), _flag(each))
-        yield text_line(f"{each.text}. {each.evidence}".strip(), _flag(each))
+        if each.code not in without_rate:
+            yield Observation("CE", "impression", _statement_code(each, codes), _flag(each))
 
 
 def _comparison(subject: Subject | None, codes: Mapping[str, str]) -> Iterator[Observation]:

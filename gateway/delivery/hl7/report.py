@@ -90,7 +90,8 @@ def report_for(outgoing: Outgoing, destination: Hl7Destination) -> Report:
     if is_retraction:
         remove_pdfs(outgoing, destination)
     if destination.pdf == "embed":
-        return replace(report, pdf=retraction_pdf() if is_retraction else outgoing.report_pdf())
+        pdf = retraction_pdf() if is_retraction else outgoing.report_pdf(with_paper=destination.pdf_paper)
+        return replace(report, pdf=pdf)
     if destination.pdf == "link" and not is_retraction:
         return _with_filed_pdf(report, outgoing, destination)
     return report

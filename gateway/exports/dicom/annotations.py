@@ -8,22 +8,18 @@ import numpy as np
 from pydicom.dataset import Dataset
 
 from gateway.exports.dicom.common import code, item, one_line
+from gateway.exports.narrative import closing_lines, in_words, points, signed_headline, with_rate
 from gateway.exports.result_json import result_document
 from gateway.exports.wording import (
-    PRIORITY_TITLES,
-    STATE_WORDS,
     Confirmation,
     caveats,
     comparison_lines,
     concept_of,
     ecg_time,
     origin,
-    signed_headline,
-    stated_findings,
 )
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
-from pipeline.priority import Priority
 from pipeline.recording import Recording, true_runs
 from pipeline.result import EcgResult
 from pipeline.vocabulary import LOCAL_SCHEME, term
@@ -72,25 +68,13 @@ def annotations(
 
 def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[str]:
     """Viewers show text and skip coded findings, so each finding is also said here, in few lines."""
-    interpretation = result.interpretation
     yield signed_headline(result, subject, confirmation)
-    absent = []
-    for name, finding in stated_findings(result, confirmation).items():
-        if finding.state == "absent":
-            absent.append(term(name).title + (f" ({finding.evidence})" if finding.evidence else ""))
-        else:
-            yield f"{term(name).title}: {STATE_WORDS[finding.state]}. {finding.evidence}"
-    for each in interpretation.statements:
-        if each.priority != Priority.ROUTINE:
-            yield f"Alarm: {each.text} ({PRIORITY_TITLES[each.priority].lower()}). {each.evidence}"
-    if routine := [each.text for each in interpretation.statements if each.priority == Priority.ROUTINE]:
-        yield f"Also: {'; '.join(routine)}"
-    if absent:
-        yield f"Not detected: {'; '.join(absent)}"
-    if confirmation and confirmation.comment:
-        yield f"Comment: {confirmation.comment}"
+    yield from (in_words(each) for each in with_rate(points(result, confirmation), result))
     if compared := comparison_lines(subject):
         yield f"{compared[0]} {'; '.join(compared[1:])}"
+    yield from (f"{label}: {listed}" for label, listed in closing_lines(result, confirmation))
+    if confirmation and confirmation.comment:
+        yield f"Comment: {confirmation.comment}"
     notes = caveats(result, subject, confirmation)
     moment, is_scan_time = ecg_time(result, subject)
     if moment is None or is_scan_time:

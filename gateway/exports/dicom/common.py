@@ -65,9 +65,12 @@ def new_object(
     _set_order(dataset, "Filler", subject.filler_number, subject.filler_namespace)
     dataset.ReferringPhysicianName = _person_name(*subject.ordering_provider.split("^")[:5])
     dataset.StudyID = "1"
-    dataset.StudyDate, dataset.StudyTime = _date(acquired_at), f"{acquired_at:%H%M%S}"
+    dataset.StudyDescription = one_line(subject.procedure.replace("\\", "/"), _NAME_BYTES) or "Resting ECG"
+    dataset.StudyDate = _date(acquired_at)
+    dataset.StudyTime = f"{acquired_at:%H%M%S}"
     dataset.AcquisitionDateTime = _date(acquired_at) + f"{acquired_at:%H%M%S%z}"[:11]
-    dataset.ContentDate, dataset.ContentTime = _date(created_at), f"{created_at:%H%M%S}"
+    dataset.ContentDate = _date(created_at)
+    dataset.ContentTime = f"{created_at:%H%M%S}"
     dataset.Modality = "ECG"
     dataset.SeriesInstanceUID = uids.series
     dataset.SeriesNumber = dataset.InstanceNumber = 1

@@ -13,6 +13,7 @@ from gateway.exports.pdf.fonts import draw_text, fitted, text_width
 from gateway.exports.pdf.page import BY_HAND, FAINT_INK, INK
 from gateway.exports.wording import is_open_danger
 from pipeline.interpretation import Interpretation
+from pipeline.millimetres import in_mm
 from pipeline.priority import Priority
 from pipeline.recording import LEADS, RATE_HZ
 from pipeline.result import HandEdit
@@ -67,7 +68,7 @@ def _tags(lead: str | None, interpretation: Interpretation) -> str:
         borderline = name == "stemi" and finding.state == "indeterminate"
         if lead and lead in finding.leads and (finding.state == "present" or borderline):
             level = interpretation.measurements.st_j_mv.get(lead) if name == "stemi" else None
-            tags.append(known.tag if level is None else f"J {level:+.2f} mV")
+            tags.append(known.tag if level is None else f"J {in_mm(level):+.1f} mm")
     dangers = [
         term(each.code).title
         for each in interpretation.statements

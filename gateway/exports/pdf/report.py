@@ -1,4 +1,4 @@
-"""The PDF report: one page, unless added leads or what a clinician signed need more."""
+"""The PDF report: the reading and the traces, then the paper. Added leads and long text take more pages."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from reportlab.lib.colors import Color, HexColor, white
 from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
-from gateway.exports import ecg_paper, wording
+from gateway.exports import ecg_paper, narrative, wording
 from gateway.exports.dicom.common import PRODUCT
 from gateway.exports.pdf.ecg_grid import draw_ecg
 from gateway.exports.pdf.findings_table import draw_findings
@@ -26,15 +26,15 @@ from gateway.exports.pdf.page import (
     draw_line,
     from_top,
 )
+from gateway.exports.pdf.paper import draw_paper
 from gateway.exports.result_json import printable, result_document
 from gateway.exports.wording import Confirmation
 from gateway.subject import Subject
 from pipeline.interpretation import DISCLAIMER
 from pipeline.priority import Priority
 from pipeline.result import EcgResult
-from pipeline.vocabulary import term
 
-# Binary streams are a fifth smaller, which lets most reports fit one 64 KB HL7 field.
+# Binary streams are a fifth smaller, which lets most reports without the paper fit one 64 KB HL7 field.
 rl_config.useA85 = 0
 
 _BANNER_LEFT = 171
@@ -43,6 +43,7 @@ _TITLE_SIZE = 20
 _STATEMENT_SIZE = 12
 _TEXT_SIZE = 11
 _TEXT_BOTTOM = 186
+_SHEET_BOTTOM = 194
 _Paragraph = tuple[str, float]
 """Its text and size."""
 _RULE = HexColor("#cfd3da")
@@ -92,23 +93,31 @@ def report_pdf(result: EcgResult, subject: Subject, *, confirmation: Confirmatio
         _draw_measurements(canvas, result, confirmation)
         is_whole = draw_findings(canvas, result, subject, confirmation)
         more = f"{', '.join(recording.added_mv)}: next page. " if recording.added_mv else ""
-        _draw_paper(canvas, result, ecg_paper.arrange(recording), _PAPER_TOP, more)
+        _draw_traces(canvas, result, ecg_paper.arrange(recording), _PAPER_TOP, more)
         if recording.added_mv:
             canvas.showPage()
             _draw_heading(canvas, result, subject, confirmation)
             draw_line(
                 canvas, "Added leads", LEFT, BODY_TOP + 3, _STATEMENT_SIZE, RIGHT - LEFT, INK, bold=True
             )
-            _draw_paper(canvas, result, ecg_paper.arrange_added(recording), BODY_TOP + 8)
-        if confirmation and not is_whole:
+            _draw_traces(canvas, result, ecg_paper.arrange_added(recording), BODY_TOP + 8)
+        if not is_whole:
             canvas.showPage()
             _draw_heading(canvas, result, subject, confirmation)
             _draw_text_pages(canvas, result, subject, confirmation, _in_full(result, subject, confirmation))
+    if sheet := result.reading.sheet:
+        canvas.showPage()
+        _draw_heading(canvas, result, subject, confirmation)
+        draw_paper(canvas, sheet.image, BODY_TOP - 2, _SHEET_BOTTOM)
+        draw_line(
+            canvas, " ".join(result.reading.harmless_assumptions), LEFT, 198, 7, RIGHT - LEFT, FAINT_INK
+        )
+        _draw_footer(canvas, "The paper, straightened. Not to scale.")
     canvas.save()
     return content.getvalue()
 
 
-def _draw_paper(
+def _draw_traces(
     canvas: Canvas, result: EcgResult, panels: list[ecg_paper.Panel], top: float, note: str = ""
 ) -> None:
     """Draws the traces, and the footer that explains them."""
@@ -152,14 +161,20 @@ def _draw_identity(canvas: Canvas, result: EcgResult, subject: Subject) -> None:
     }
     order = {
         "Scanned" if is_scan_time else "Recorded": moment and wording.clock_time(moment),
+        "Ward": subject.ward,
         "Accession": subject.accession,
         "Visit": subject.visit_number,
         "Ordered by": subject.ordering_provider.replace("^", " "),
     }
     name = (patient.display_name or "Name not known") if patient else "Patient not identified"
     room = _BANNER_LEFT - LEFT - 4
-    draw_line(canvas, name, LEFT, 15, 15, room, INK, bold=True)
-    for facts, y, size, colour in ((who, 21, 9.5, INK), (order, 25.7, 8, FAINT_INK)):
+    draw_line(canvas, name, LEFT, 13.2, 15, room, INK, bold=True)
+    reason = {"Indication:": subject.indication}
+    for facts, y, size, colour in (
+        (who, 18.4, 9.5, INK),
+        (order, 22.7, 8, FAINT_INK),
+        (reason, 26.8, 8.5, INK),
+    ):
         text = "  ·  ".join(f"{label} {value}" for label, value in facts.items() if value)
         draw_line(canvas, text, LEFT, y, size, room, colour)
 
@@ -177,8 +192,11 @@ def _draw_banner(
     canvas.roundRect(_BANNER_LEFT * mm, from_top(26.5), width * mm, 17.5 * mm, 1.5 * mm, stroke=0, fill=1)
     left = _BANNER_LEFT + 4
     room = width - 8
-    draw_line(canvas, wording.PRIORITY_TITLES[priority].upper(), left, 13.4, 8, room, ink, bold=True)
-    _draw_headline(canvas, wording.headline(result, subject, confirmation), left, room, ink)
+    title = wording.PRIORITY_TITLES[priority]
+    if confirmation and confirmation.is_correction:
+        title += "  ·  Corrected report"
+    draw_line(canvas, title.upper(), left, 13.4, 8, room, ink, bold=True)
+    _draw_headline(canvas, narrative.headline(result, subject, confirmation), left, room, ink)
     draw_line(canvas, wording.standing(confirmation), left, 24.4, 7.5, room, ink)
 
 
@@ -227,15 +245,19 @@ def _without_a_trace(
         yield f"Comment: {confirmation.comment}", _TEXT_SIZE
 
 
-def _in_full(result: EcgResult, subject: Subject, confirmation: Confirmation) -> Iterator[_Paragraph]:
-    yield from ((line, _STATEMENT_SIZE) for line in confirmation.statement.splitlines())
-    size = _TEXT_SIZE if confirmation.statement else _STATEMENT_SIZE
-    for name, finding in wording.stated_findings(result, confirmation).items():
-        yield f"{term(name).title}: {wording.STATE_WORDS[finding.state]}. {finding.evidence}", size
-    lines = [f"{each.text}. {each.evidence}" for each in result.interpretation.statements]
-    lines += [f"Comment: {confirmation.comment}"] if confirmation.comment else []
-    lines += [*wording.comparison_lines(subject), *wording.caveats(result, subject, confirmation)]
-    yield from ((line, _TEXT_SIZE) for line in lines)
+def _in_full(result: EcgResult, subject: Subject, confirmation: Confirmation | None) -> Iterator[_Paragraph]:
+    statement = confirmation.statement if confirmation else ""
+    yield from ((line, _STATEMENT_SIZE) for line in statement.splitlines())
+    found = map(narrative.in_words, narrative.points(result, confirmation))
+    size = _TEXT_SIZE if statement else _STATEMENT_SIZE
+    yield from ((line, size) for line in found if line not in statement)
+    labelled = [
+        *narrative.closing_lines(result, confirmation),
+        ("Comment", confirmation.comment if confirmation else ""),
+        ("Cart's words", wording.cart_words(result)),
+    ]
+    lines = [*wording.comparison_lines(subject), *(f"{label}: {text}" for label, text in labelled if text)]
+    yield from ((line, _TEXT_SIZE) for line in (*lines, *wording.caveats(result, subject, confirmation)))
 
 
 def _draw_text_pages(

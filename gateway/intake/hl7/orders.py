@@ -106,6 +106,7 @@ def _notice(config: Config, settings: Hl7Listener, group: Received) -> OrderNoti
         "placer": _number(common, request, 2),
         "filler": _number(common, request, 3),
         "service": service,
+        "indication": [one_line(request.value(31, 2) or request.value(31) or request.value(13))[:200]],
         "ordering_provider": [one_line(part)[:200] for part in provider[:6]],
     }
     times = (group.first("TQ1").value(7), common.value(7, 4), request.value(27, 4), request.value(6))

@@ -31,7 +31,10 @@ from gateway.record.results.versions import (
     store_bundle,
     version_of,
 )
-from gateway.record.signing.overread import Signing, overread_of
+from gateway.record.signing.assessment import Signing
+from gateway.record.signing.case import Case
+from gateway.record.signing.library import library_of
+from gateway.record.signing.overread import overread_of
 from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from pipeline.interpretation import State
@@ -153,39 +156,25 @@ def confirm(
     expected_version: int,
     overrule: Mapping[str, State] | None = None,
     dismiss_alarms: Collection[str] = (),
-    comment: str = "",
+    comment: str | None = None,
     statement: str | None = None,
     priority: Priority | None = None,
     measurements: Corrections | None = None,
     provider_id: str = "",
-    least_priority: Priority | None = None,
 ) -> int:
     """Signs the result in `actor`'s name and sends it as final, or as corrected after a final one.
 
-    What is not given stays as it was last signed, or as the machine has it. Without a `priority`, that
-    follows from the rest, and is at least `least_priority`. The caller vouches that `actor` is a signed-in
-    person. Returns the new version.
+    What is not given stays as it was last signed, or as the machine has it. A `statement` with a free line
+    needs a `priority`. The caller vouches that `actor` is a signed-in person. Returns the new version.
     """
     permissions.permit_clinician(gateway.config, "sign a result", actor, role)
-    comment = permissions.checked_comment(comment)
+    comment = None if comment is None else permissions.checked_comment(comment)
     statement = None if statement is None else permissions.checked_comment(statement, "statement")
-    signing = Signing(
-        overrule or {},
-        dismiss_alarms,
-        measurements or {},
-        statement,
-        priority,
-        comment,
-        least_priority or Priority.ROUTINE,
-    )
+    signing = Signing(overrule or {}, dismiss_alarms, measurements or {}, statement, priority, comment)
     with gateway.database.reading() as session:
-        ecg = _signable(session, ecg_id, expected_version)
-        current = ecg.current
-        prior = previous_ecg(session, ecg)
-        machine = load_machine_result(gateway, current, with_sheet=False)
-        overread, is_overruled = overread_of(
-            signing, current, machine, prior.current if prior and current.leads else None
-        )
+        case = case_of(gateway, session, _signable(session, ecg_id, expected_version))
+        current = case.current
+        overread, is_overruled = overread_of(signing, case)
         stood = interpretation_of(current).findings
     with changing(gateway) as session:
         ecg = _signable(session, ecg_id, current.version)
@@ -195,16 +184,24 @@ def confirm(
         overread.signer = actor
         overread.provider_id = one_line(provider_id)
         row = repeated(ecg.current)
-        set_interpretation(row, applied(overread, machine.interpretation))
+        set_interpretation(row, applied(overread, case.machine.interpretation))
         row.overread = overread
         if current.overread is None:
-            row.machine_critical = critical_codes(machine.interpretation)
+            row.machine_critical = critical_codes(case.machine.interpretation)
         change = Change.OVERRULED if is_overruled else Change.CONFIRMED
-        changed = {name: state for name, state in signing.findings.items() if state != stood[name].state}
+        changed = {name: state for name, state in overread.findings.items() if state != stood[name].state}
         critical_results.acknowledge_waiting(session, ecg, actor)
-        add_version(session, ecg, row, actor, change, comment)
+        add_version(session, ecg, row, actor, change, comment or "")
         audit(session, actor, change, ecg_id=ecg.id, version=ecg.version, findings=changed)
     return ecg.version
+
+
+def case_of(gateway: Gateway, session: Session, ecg: Ecg) -> Case:
+    """What a signer has before them in the ECG's newest version."""
+    current = ecg.current
+    prior = previous_ecg(session, ecg) if current.leads else None
+    machine = load_machine_result(gateway, current, with_sheet=False)
+    return Case(current, machine, prior.current if prior else None, library_of(gateway.config))
 
 
 def acknowledge(

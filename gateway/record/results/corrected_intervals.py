@@ -1,7 +1,7 @@
 """A clinician's corrections of the rate, intervals and axes, and what follows from them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from gateway.record.errors import RefusedError
@@ -50,18 +50,16 @@ def corrections(present: Measurements, given: Corrections) -> dict[str, float | 
 
 
 def restated(
-    statements: Iterable[Statement], measured: Measurements, corrected: Corrections, *, has_block: bool
+    statements: Sequence[Statement], measured: Measurements, corrected: Corrections, present: Iterable[str]
 ) -> Iterator[Statement]:
-    """The statements that rest on a corrected value are made anew from it."""
-    statements = list(statements)
-    had = {each.code for each in statements}
-    verdicts = _verdicts(measured, corrected, had, has_block=has_block)
+    """The statements that rest on a corrected value are made anew from it. `present` names findings."""
+    decided = verdicts(measured, corrected, {*present, *(each.code for each in statements)})
     for each in statements:
-        if each.code not in verdicts:
+        if each.code not in decided:
             is_stale = without_stale_figures(each.text, corrected) != each.text
             text = term(each.code).title if is_stale else each.text
             yield replace(each, text=text, evidence=without_stale_figures(each.evidence, corrected))
-    yield from filter(None, verdicts.values())
+    yield from filter(None, decided.values())
 
 
 def without_stale_figures(evidence: str, corrected: Corrections) -> str:
@@ -69,27 +67,31 @@ def without_stale_figures(evidence: str, corrected: Corrections) -> str:
     return "" if corrected and _FIGURE.search(evidence) else evidence
 
 
-def _verdicts(
-    measured: Measurements, corrected: Corrections, had: set[str], *, has_block: bool
-) -> dict[str, Statement | None]:
-    """Each code that the corrections decide, with its statement if it holds."""
-    verdicts: dict[str, Statement | None] = {}
+def verdicts(measured: Measurements, corrected: Corrections, held: set[str]) -> dict[str, Statement | None]:
+    """Each code that the corrections decide, with its statement if it holds beside the codes `held`."""
+    decided: dict[str, Statement | None] = {}
+    rate = measured.heart_rate_bpm or 0
     qrs_ms = measured.qrs_ms or 0
     if "heart_rate_bpm" in corrected:
-        verdicts |= dict.fromkeys(("bradycardia", "tachycardia"))
-        if rate := measured.heart_rate_bpm:
-            verdicts |= dict.fromkeys(("rate_unknown", "cart_rate"))
-            if extreme := interval_rules.extreme_rate(rate):
-                verdicts[extreme.code] = extreme
+        decided |= dict.fromkeys(("bradycardia", "tachycardia"))
+    if "heart_rate_bpm" in corrected and rate:
+        decided |= dict.fromkeys(("rate_unknown", "cart_rate"))
+        if extreme := interval_rules.extreme_rate(rate):
+            decided[extreme.code] = extreme
+        if "sinus" in held:
+            decided["sinus"] = interval_rules.sinus_rhythm(rate)
     if "pr_ms" in corrected:
-        verdicts["first_degree_block"] = interval_rules.first_degree_block(measured.pr_ms or 0)
+        decided["first_degree_block"] = interval_rules.first_degree_block(measured.pr_ms or 0)
     if "qrs_ms" in corrected:
-        least_ms = interval_rules.WIDE_QRS_MS if "wide_qrs" in had else interval_rules.VERY_WIDE_MS
-        is_explained = has_block or had & {"paced", "pre_excitation", "vt"}
-        verdicts["wide_qrs"] = None if is_explained else interval_rules.wide_qrs(qrs_ms, least_ms=least_ms)
+        is_explained = held & {"lbbb", "rbbb", "paced", "pre_excitation", "vt"}
+        decided["wide_qrs"] = None if is_explained else interval_rules.wide_qrs(qrs_ms)
+    if corrected.keys() & {"heart_rate_bpm", "qrs_ms"}:
+        decided["wide_complex_tachycardia"] = interval_rules.wide_complex_tachycardia(
+            rate, qrs_ms, is_conducted="sinus" in held
+        )
     if corrected.keys() & {"qrs_ms", *_ROOTS}:
-        verdicts["long_qtc"] = interval_rules.long_qtc(measured, qrs_ms)
-    return verdicts
+        decided["long_qtc"] = interval_rules.long_qtc(measured, qrs_ms)
+    return decided
 
 
 def _corrected_qts(now: Measurements, changed: Corrections) -> dict[str, float | None]:

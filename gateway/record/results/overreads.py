@@ -25,23 +25,35 @@ _PRIOR_GONE = "It was signed beside a prior ECG that is no longer this patient's
 def applied(overread: Overread, machine: Interpretation) -> Interpretation:
     """The signed interpretation. `machine` is that of the overread's own bundle."""
     stored: Any = overread
-    findings = {}
-    for name, found in machine.findings.items():
-        state = stored.findings.get(name, found.state)
-        if state == found.state:
-            evidence = without_stale_figures(found.evidence, overread.measurements)
-            leads = () if name in overread.unstated else found.leads
-            findings[name] = replace(found, evidence=evidence, leads=leads)
-        elif name in overread.unstated:
-            findings[name] = Finding(state, None, "See the signed statement")
-        else:
-            findings[name] = Finding(state, None, f"Set by {overread.signer}")
+    findings = {name: _signed_finding(overread, name, found) for name, found in machine.findings.items()}
     statements = machine.statements if overread.statements is None else map(statement_of, overread.statements)
     return replace(
         machine.revised(findings, statements, trusted=True),
         measurements=replace(machine.measurements, **overread.measurements),
         priority=stored.priority,
     )
+
+
+def _signed_finding(overread: Overread, name: str, found: Finding) -> Finding:
+    """The machine's evidence stays only where it speaks for what was signed."""
+    state = overread.findings.get(name, found.state)
+    line = line_about(overread, name)
+    is_reworded = line is not None and not line["is_machines"] and state != "absent"
+    territory = line["territory"] if line and is_reworded else found.territory
+    if state == found.state and (not is_reworded or (territory and territory == found.territory)):
+        evidence = without_stale_figures(found.evidence, overread.measurements)
+        return replace(found, evidence=evidence, leads=() if name in overread.unstated else found.leads)
+    if name in overread.unstated:
+        return Finding(state, None, "See the signed statement")
+    if line and line["is_written"]:
+        return Finding(state, None, "", territory=territory if is_reworded else "")
+    return Finding(state, None, f"Set by {overread.signer}")
+
+
+def line_about(overread: Overread, finding: str) -> dict[str, Any] | None:
+    """The signed line that gives this finding its state."""
+    state = overread.findings.get(finding)
+    return next((line for line in overread.lines or () if line["findings"].get(finding, "") == state), None)
 
 
 def keep_overread(row: Result, previous: Result) -> None:

@@ -136,12 +136,12 @@ def _may_be_prior(other: Ecg, ecg: Ecg, row: Result) -> bool:
 
 def _agreeing_with(overread: Overread, changes: Sequence[Statement]) -> Iterator[Statement]:
     """What a final report may say of them: nothing that its signer dismissed, outranked or may contradict."""
+    is_machines = overread.lines and all(line["is_machines"] for line in overread.lines)
+    has_own_words = overread.statement and (overread.unstated or not is_machines)
     for each in changes:
         is_outranked = overread.priority == Priority.ROUTINE and each.priority != Priority.ROUTINE
         if not (
-            is_outranked
-            or each.code in overread.dismissed
-            or (overread.statement and each.code in _PRESUMING)
+            is_outranked or each.code in overread.dismissed or (has_own_words and each.code in _PRESUMING)
         ):
             yield (
                 replace(each, priority=Priority.ABNORMAL) if each.priority == Priority.NEEDS_REVIEW else each

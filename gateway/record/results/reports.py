@@ -3,11 +3,12 @@
 from dataclasses import asdict, replace
 from datetime import datetime
 
-from gateway.exports.wording import Confirmation, headline
+from gateway.exports.narrative import headline
+from gateway.exports.wording import Confirmation
 from gateway.identity.identifiers import Components, text_at
 from gateway.record.results import priors
 from gateway.record.results.dating import is_scan_time
-from gateway.record.results.overreads import applied, is_moved, open_criticals
+from gateway.record.results.overreads import applied, is_moved, line_about, open_criticals
 from gateway.record.results.rows import interpretation_of
 from gateway.runtime.installation import Gateway
 from gateway.subject import Comparison, Patient, Subject
@@ -94,6 +95,9 @@ def subject_of(gateway: Gateway, result: Result, addressee: Addressee | None = N
         visit_number=addressee.visit,
         ordering_provider="^".join(details.get("ordering_provider", [])[1:4]).rstrip("^"),
         study_uid=addressee.study_uid,
+        ward=text_at(details.get("location")),
+        indication=text_at(details.get("indication")),
+        procedure=text_at(details.get("service"), 1),
         placer_namespace=_namespace(details.get("placer"), addressee.placer_number),
         filler_namespace=_namespace(details.get("filler"), addressee.report_number),
     )
@@ -104,6 +108,7 @@ def _confirmation(row: Result) -> Confirmation | None:
     is_final = row.report_status in SIGNED
     if overread is None or row.report_status == ReportStatus.RETRACTED:
         return None
+    lines = {name: line_about(overread, name) for name in overread.findings}
     return Confirmation(
         overread.signer,
         overread.signed_at,
@@ -113,7 +118,9 @@ def _confirmation(row: Result) -> Confirmation | None:
         provider_id=overread.provider_id,
         unstated=tuple(overread.unstated),
         corrected=tuple(overread.measurements),
+        wordings={name: line["text"] for name, line in lines.items() if line and line["is_written"]},
         is_final=is_final,
+        is_correction=row.report_status == ReportStatus.CORRECTED,
         set_aside=tuple(open_criticals(row)) if is_moved(row) else (),
     )
 

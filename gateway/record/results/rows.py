@@ -59,7 +59,13 @@ def set_interpretation(row: Result, interpretation: Interpretation) -> None:
     for name in OVERALL:
         setattr(row, name, _plain(getattr(interpretation.measurements, name)))
     row.findings = [
-        Finding(name=name, state=each.state, score=_plain(each.score), evidence=each.evidence)
+        Finding(
+            name=name,
+            state=each.state,
+            score=_plain(each.score),
+            evidence=each.evidence,
+            territory=each.territory or None,
+        )
         for name, each in interpretation.findings.items()
     ] + [
         Finding(name=alarm.code, state="present", evidence=alarm.evidence, alarm_priority=alarm.priority)
@@ -77,7 +83,7 @@ def interpretation_of(row: Result, *, with_leads: bool = False) -> Interpretatio
     return Interpretation(
         Measurements(**measured),
         {
-            each.name: said.Finding(each.state, each.score, each.evidence)
+            each.name: said.Finding(each.state, each.score, each.evidence, territory=each.territory or "")
             for each in stored.findings
             if not each.alarm_priority
         },

@@ -39,6 +39,7 @@ class Scale:
     """The leads whose column has another gain."""
     speed_is_sure: bool = True
     """A person gave it, or the page states the usual one."""
+    harmless_assumptions: tuple[str, ...] = ()
 
     @property
     def px_per_s(self) -> float:
@@ -55,6 +56,7 @@ class Scale:
 class _Notes:
     assumptions: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
+    harmless: list[str] = field(default_factory=list)
 
 
 def decide_scale(pulses: list[Pulse], text: PageText, cells: list[Cell], ruled: bool, hints: Hints) -> Scale:
@@ -96,6 +98,7 @@ def decide_scale(pulses: list[Pulse], text: PageText, cells: list[Cell], ruled: 
         gains.is_assumed,
         own,
         speed_is_sure=bool(hints.speed_mm_s) or (speed == USUAL_SPEED_MM_S and speed in text.speeds_mm_s),
+        harmless_assumptions=tuple(notes.harmless),
     )
 
 
@@ -126,6 +129,9 @@ def _speed(pulse_widths_mm: list[float], stated: tuple[float, ...], notes: _Note
     if not stated:
         basis = "from the width of the calibration pulse" if is_wide else "as is usual"
         notes.assumptions.append(f"No printed paper speed was found; {by_pulse:g} mm/s was assumed, {basis}.")
+        if not is_wide:
+            # The waves' own lengths are checked against it, and raise a doubt if they do not fit.
+            notes.harmless.append(notes.assumptions[-1])
         return by_pulse
     if len(set(stated)) > 1:
         notes.conflicts.append("The page states more than one paper speed")

@@ -26,7 +26,8 @@ def test_an_ecg_from_upload_to_corrected_result(make_rig, either_database):
     upload = clerk.post(f"{API}/uploads", files={"file": ("a.dcm", ecg_file(stemi=True))}).json()
     assert until(lambda: clerk.get(f"{API}/uploads/{upload['id']}").json()["ecg_ids"]) == [1]
     (held,) = clerk.get(f"{API}/ecgs?show=held").json()["ecgs"]
-    assert (held["priority"], held["headline"], held["patient"]) == ("critical", "Suspected STEMI", None)
+    assert (held["priority"], held["patient"]) == ("critical", None)
+    assert held["headline"] == "Suspected STEMI, anterolateral; Sinus rhythm, 61 bpm"
     assert doctor.post(f"{ECG}/confirm", json={"version": 1}).status_code == 422
 
     clerk.post(f"{ECG}/assign", json={"version": 1, "patient_id": "T1", "sex": "male"})

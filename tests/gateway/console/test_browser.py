@@ -162,7 +162,7 @@ def test_the_second_of_two_people_is_stopped_and_an_ended_sign_in_clears_the_scr
     rig.ehr.wait()
     page = visit("clinician", "/ecgs/1")
     wait_for_version(page, 1)
-    page.get_by_label("Statement", exact=True).fill("No STEMI")
+    page.get_by_label("Line", exact=True).first.fill("No STEMI")
     page.locator("#caution input").check()
     accounts.add_user(rig.gateway, "colleague", "clinician", PASSWORD, actor="test")
     Console(rig).with_token("colleague").post(f"{API}/ecgs/1/confirm", json={"version": 1})
@@ -172,7 +172,7 @@ def test_the_second_of_two_people_is_stopped_and_an_ended_sign_in_clears_the_scr
     assert (rig.ecg().version, rig.ecg().priority) == (2, "critical")
     page.get_by_role("link", name="Show the newest version").click()
     wait_for_version(page, 2)
-    expect(page.get_by_label("Statement", exact=True)).to_have_value("No STEMI")
+    expect(page.get_by_label("Line", exact=True).first).to_have_value("No STEMI")
     accounts.set_disabled(rig.gateway, "clinician", True, actor="test")
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
 

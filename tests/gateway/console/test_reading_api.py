@@ -21,7 +21,10 @@ def test_the_signers_reading_stands_beside_the_machines(console):
     accounts.set_provider_id(console.gateway, "clinician", "D42", actor="test")
     statement = "Pacemaker failure to capture <b>\nSinus rhythm"
     reading = {"statement": statement, "measurements": {"qt_ms": 480, "pr_ms": None}}
-    assert doctor.post(f"{ECG}/confirm", json={"version": 1, **reading}).status_code == 200
+    assert doctor.post(f"{ECG}/confirm", json={"version": 1, **reading}).status_code == 422
+    matched = doctor.post(f"{API}/statements/match", json={"statement": statement}).json()
+    assert [line["priority"] for line in matched] == [None, "routine"]
+    assert doctor.post(f"{ECG}/confirm", json={"version": 1, "priority": "critical", **reading}).is_success
     shown = doctor.get(ECG).json()
     signed = shown["overread"]
     assert (signed["statement"], signed["priority"], signed["provider_id"]) == (statement, "critical", "D42")

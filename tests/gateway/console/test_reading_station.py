@@ -16,6 +16,7 @@ from tests.gateway.console.browsing import (
     look_at,
     press,
     sign,
+    sign_in,
     wait_for_version,
     wait_for_viewer,
 )
@@ -39,8 +40,26 @@ def receive(rig, *files, patients=()):
         rig.settle()
 
 
+def lines(page):
+    return page.get_by_label("Line", exact=True)
+
+
+def expect_lines(page, *texts):
+    page.wait_for_function(
+        "(texts) => [...document.querySelectorAll('#lines textarea')].map((x) => x.value).join() === texts",
+        arg=",".join(texts),
+    )
+
+
 def write(page, statement, priority):
-    page.get_by_label("Statement", exact=True).fill(statement)
+    """In place of the lines that are there."""
+    for count in range(lines(page).count(), 0, -1):
+        lines(page).first.press("Control+Delete")
+        expect(lines(page)).to_have_count(count - 1)
+    for text in statement.splitlines():
+        page.get_by_label("Add a line").fill(text)
+        page.keyboard.press("Enter")
+    expect(lines(page)).to_have_count(len(statement.splitlines()))
     expect(page.get_by_role("radio", name=priority)).to_be_checked()
 
 
@@ -88,10 +107,8 @@ def test_a_signed_reading_outlasts_a_clerks_edit_either_way(rig, visit):
     sign_and_stay(doctor)
     doctor.goto("/ecgs/2")
     look_at(doctor, 2)
-    doctor.get_by_label("from the library").fill("inferior stemi")
-    doctor.get_by_role("option", name="Acute inferior STEMI Critical").click()
+    doctor.keyboard.type("linf\n")
     expect(doctor.get_by_role("radio", name="Critical")).to_be_checked()
-    expect(doctor.locator("[name=stemi]")).to_have_value("present")
     sign_and_stay(doctor)
 
     for number in (1, 2):
@@ -106,48 +123,56 @@ def test_a_signed_reading_outlasts_a_clerks_edit_either_way(rig, visit):
     assert "Acute inferior STEMI" in pdf_text(clerk, 2)[:400]
 
     doctor.reload()
-    press(doctor, "Amend the reading…")
-    expect(doctor.get_by_label("Statement", exact=True)).to_have_value(re.compile("^Acute inferior STEMI"))
-    expect(doctor.locator("[name=stemi]")).to_have_value("present")
+    doctor.wait_for_selector("#viewer[data-ready]")
+    doctor.keyboard.press("e")
+    expect_lines(doctor, "Acute inferior STEMI", "Sinus rhythm")
+    expect(doctor.get_by_label("Add a line")).to_be_focused()
 
 
-def test_the_statement_heads_the_report_at_the_signers_priority_either_way(rig, visit):
+def test_the_signer_chooses_the_priority_of_free_text_and_a_draft_is_not_lost(rig, visit):
     receive(rig, inverted_t_waves("T1"), ecg_file("T2", stemi=True))
-    assert in_chart(rig, "T1")[2].startswith("T-wave abnormality")
-    page, block = visit("clinician", "/ecgs/1"), "Second-degree AV block, call cardiology now"
-    look_at(page, 1)
-    # Signed before the priority has caught up with the words.
-    page.get_by_label("Statement", exact=True).evaluate(
-        "(field, text) => (field.value += `\\n${text}`)", block
-    )
-    page.keyboard.press("Control+Shift+Enter")
-    expect(page.locator("#reading [role=alert]")).to_contain_text("changed the priority")
-    page.get_by_role("radio", name="Routine").check()
-    expect(page.locator("#caution")).to_contain_text("is usually critical")
-    page.get_by_role("radio", name="Critical").check()
-    sign_and_stay(page)
-    assert in_chart(rig, "T1") == ("F", "S", f"{block}; T-wave abnormality; Sinus rhythm", "AA")
-    assert block in pdf_text(page, 1)[:400]
-
-    page.goto("/ecgs/2")
+    page = visit("clinician", "/ecgs/2")
+    block = "3rd degree AVB, needs pacing"
+    problem = page.locator("#reading [role=alert]")
     look_at(page, 2)
-    write(page, "Acute pericarditis", "Critical")
-    expect(page.locator("[name=stemi]")).to_have_value("")
+    page.keyboard.type("lno stemi\n")
+    expect(problem).to_contain_text("contradict each other")
+    page.keyboard.press("Escape")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.keyboard.press("j")
+
+    look_at(page, 1)
+    page.keyboard.type(f"l{block}\n")
+    expect_lines(page, "Sinus rhythm", "T-wave abnormality", block)
+    page.keyboard.press("Escape")
+    with page.expect_event("dialog") as asked:
+        page.evaluate("setTimeout(() => history.back())")
+    asked.value.dismiss()
+    expect(page).to_have_url(re.compile("/ecgs/1$"))
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    press(page, "Acknowledge and open")
+    assert rig.sql("SELECT acknowledged_at FROM critical_results") == [(None,)]
+
+    page.context.clear_cookies()
+    page.get_by_label("QT", exact=True).fill("590")
+    sign_in(page, "clinician")
+    expect_lines(page, "Sinus rhythm", "T-wave abnormality", block, "Long QTc")
     sign(page)
-    expect(page.locator("#reading [role=alert]")).to_have_text("Decide: Suspected STEMI.")
-    page.locator("[name=stemi]").select_option("absent")
-    expect(page.get_by_role("radio", name="Abnormal")).to_be_checked()
-    page.locator("#caution input").check()
+    expect(problem).to_contain_text("Choose the priority")
+    page.keyboard.press("4")
+    expect_lines(page, block, "Sinus rhythm", "T-wave abnormality", "Long QTc")
     sign_and_stay(page)
-    assert in_chart(rig, "T2") == ("F", "R", "No STEMI; Acute pericarditis", "A")
-    assert "Acute pericarditis" in pdf_text(page, 2)[:400]
+    assert in_chart(rig, "T1") == ("F", "S", f"{block}; Sinus rhythm; T-wave abnormality; Long QTc", "AA")
+    assert block in pdf_text(page, 1)[:400]
+    press(page, "Amend the reading…")
+    expect(page.locator("#priority-now")).to_have_text("Priority: not chosen")
 
 
 def test_a_page_that_the_machine_cannot_read_is_headed_by_its_signer_either_way(rig, visit):
     receive(rig, picture(), picture(), patients=("T1", "T2"))
     page = visit("clinician", "/ecgs/1")
     for number, statement, priority, flags in (
-        (1, "Anterior STEMI", "Critical", ("S", "AA")),
+        (1, "Acute anterior STEMI", "Critical", ("S", "AA")),
         (2, "Normal ECG", "Routine", ("R", "")),
     ):
         page.goto(f"/ecgs/{number}")
@@ -181,6 +206,7 @@ def test_a_signer_is_asked_when_the_machine_later_finds_a_stemi(rig, visit, monk
     doctor.locator("#rechecks").get_by_role("link").click()
     expect(doctor.locator("#recheck")).to_contain_text("Please look again at what you signed")
     expect(doctor.locator("#machine")).to_contain_text("Suspected STEMI")
+    doctor.get_by_role("radio", name="Routine").check()
     doctor.locator("#caution input").check()
     sign_and_stay(doctor)
     assert (rig.ecg().recheck, rig.ecg().priority) == (None, "routine")
@@ -218,12 +244,11 @@ def test_twenty_are_signed_by_keyboard_alone_and_no_held_or_doubled_key_signs_an
 
     keys.press("l")
     keys.type("lafb\n")
-    expect(page.get_by_label("Statement", exact=True)).to_have_value(
-        re.compile("Left anterior fascicular block$")
-    )
+    expect_lines(page, "Sinus rhythm", "Left anterior fascicular block")
     keys.press("Escape")
     keys.press("i")
-    keys.type("\t210\n")
+    keys.press("Tab")
+    keys.type("210\n")
     for number in range(3, 22):
         look_at(page, number)
         expect(page.locator(".facts")).to_contain_text(f"T{number}")
@@ -255,7 +280,7 @@ def test_intervals_are_set_on_the_median_beats_and_any_two_ecgs_are_compared(rig
     press(page, "Compare the two ticked")
     wait_for_viewer(page, "compare", "move")
     expect(page.get_by_label("The ECG to compare with")).to_have_value("1")
-    expect(page.locator("#viewer").get_by_label("What changed")).to_contain_text("+0.50 mV in V3 (was")
+    expect(page.locator("#viewer").get_by_label("What changed")).to_contain_text("+5.0 mm in V3 (was")
     page.keyboard.press("b")
     wait_for_viewer(page, "beats", "move")
     drawn = {kind: page.locator(f"#stage [data-{kind}=V3]").get_attribute("d") for kind in ("lead", "other")}

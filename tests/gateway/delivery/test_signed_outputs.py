@@ -13,6 +13,7 @@ import pytest
 from hl7apy.parser import parse_message
 
 from gateway.config.fhir import FhirDestination
+from gateway.delivery.dicom.objects import object_bytes
 from gateway.delivery.fhir.bundle import transaction
 from gateway.delivery.hl7.oru import oru
 from gateway.delivery.hl7.report import report_for
@@ -25,9 +26,10 @@ from gateway.record.results.reports import headline_of, load_machine_result, loa
 from gateway.record.results.versions import get_ecg
 from pipeline.result import HandEdit
 from storage.base import now
+from storage.outbox import Message
 from tests.gateway.desk import raw
 from tests.gateway.exports.results import SUBJECT, stemi_result, unreadable_result
-from tests.gateway.exports.test_report import only_page, text_of
+from tests.gateway.exports.test_report import first_page, text_of
 from tests.gateway.peers import observations
 from tests.gateway.rig import Rig
 from tests.gateway.samples import ecg_file
@@ -70,7 +72,7 @@ def test_every_style_of_hl7(signed, settings):
     assert (
         observations(message)[0][2:] == (STATEMENT, "AA", "F") and raw(message, "OBR", 32) == "D7&Test&&&&Dr"
     )
-    assert "STEMI: detected" not in text and "ST elevation" not in text and "QTc has lengthened" in text
+    assert "Suspected STEMI" not in text and "ST elevation" not in text and "QTc has lengthened" in text
 
 
 def test_fhir(signed):
@@ -81,6 +83,21 @@ def test_fhir(signed):
     assert (report["status"], report["conclusion"].splitlines()[0]) == ("final", STATEMENT)
     assert (first["valueString"], first["interpretation"][0]["coding"][0]["code"]) == (STATEMENT, "AA")
     assert report["resultsInterpreter"][0]["identifier"]["value"] == "D7"
+
+
+def test_the_report_in_the_pacs_is_verified_once_it_is_signed(signed):
+    rig, outgoing = signed
+    message = Message(kind="report", message_id="2.25.1", result=outgoing.message.result)
+    reports = [
+        replace(outgoing, message=message, confirmation=each) for each in (outgoing.confirmation, None)
+    ]
+    stored = [
+        pydicom.dcmread(io.BytesIO(object_bytes(each, rig.config.dicom.destinations[0]))) for each in reports
+    ]
+    assert [(each.VerificationFlag, each.StudyDescription) for each in stored] == [
+        ("VERIFIED", "Resting ECG"),
+        ("UNVERIFIED", "Resting ECG"),
+    ]
 
 
 def test_every_file(signed, tmp_path):
@@ -113,7 +130,7 @@ def test_the_report_keeps_the_trace_that_was_signed_and_marks_what_was_redrawn(s
     assert machine.interpretation.findings["stemi"].state == "present"
     assert machine.reading.hand_edits == (HandEdit("II", 0.6, 1), HandEdit("II", 2, 2.2))
     assert load_report(rig.gateway, row).reading.hand_edits == machine.reading.hand_edits[:1]
-    page = only_page(outgoing.report_pdf(), tmp_path).image.astype(int)
+    page = first_page(outgoing.report_pdf(), tmp_path).image.astype(int)
     paper = page[len(page) * 2 // 5 :]
     across_mm = np.flatnonzero((paper[..., 2] - paper[..., 0] > 100).any(axis=0)) * 297 / page.shape[1]
     assert (across_mm.min(), across_mm.max()) == pytest.approx((28.5 + 15, 28.5 + 25), abs=0.7)

@@ -89,4 +89,4 @@ def test_a_result_from_another_vocabulary_exports_in_every_format():
     assert json.loads(files["result.json"])["findings"]["rbbb"]["state"] == "indeterminate"
     assert summary_row(result, SUBJECT)["rbbb"] == "indeterminate"
     said = [each.value[0] for each in observations(result, CODES, [], None)]
-    assert any(text.startswith("Right bundle branch block: cannot be decided") for text in said)
+    assert any(text.startswith("Not decided: RBBB") for text in said)

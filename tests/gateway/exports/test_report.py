@@ -8,10 +8,11 @@ import PIL.Image
 import pytest
 
 from gateway.exports import ecg_paper
+from gateway.exports.narrative import headline
 from gateway.exports.pdf import fonts
 from gateway.exports.pdf.report import report_pdf
 from gateway.exports.png import clean_png, overlay_png
-from gateway.exports.wording import Confirmation, headline
+from gateway.exports.wording import Confirmation
 from gateway.subject import Patient, Subject
 from pipeline.interpretation import Finding, Statement
 from pipeline.recording import LEADS, Recording
@@ -25,10 +26,9 @@ def text_of(pdf):
     return " ".join(subprocess.check_output([peer("pdftotext"), "-", "-"], input=pdf).decode().split())
 
 
-def only_page(pdf, tmp_path):
+def first_page(pdf, tmp_path):
     (tmp_path / "report.pdf").write_bytes(pdf)
-    (page,) = read(tmp_path / "report.pdf")
-    return page
+    return next(iter(read(tmp_path / "report.pdf")))
 
 
 def step_recording():
@@ -51,7 +51,7 @@ def test_the_report_says_who_what_and_how_sure():
             "Suspected STEMI",
             "Preliminary",
         ),
-        *("V2 J +0.31 mV", "Lead III is flat", "25 mm/s was assumed", "not a cleared medical device"),
+        *("V2 J +3.1 mm", "Lead III is flat", "25 mm/s was assumed", "not a cleared medical device"),
     ):
         assert words in text
     assert len(pdf) < 48_000
@@ -66,7 +66,7 @@ def test_confirmed_and_unreadable_wording():
     assert "Preliminary" not in text
     text = text_of(report_pdf(unreadable_result(), Subject()))
     assert all(words in text for words in ("Patient not identified", "not interpreted", "cut off"))
-    assert "not detected" not in text
+    assert "Not found" not in text
 
 
 def test_only_a_routine_result_reassures():
@@ -77,8 +77,8 @@ def test_only_a_routine_result_reassures():
         )
         return headline(replace(stemi_result(), interpretation=interpretation))
 
-    assert headline_for("routine") == "None of these findings detected"
-    assert headline_for("needs_review") == "A clinician must read this ECG"
+    assert headline_for("routine") == "Rate 61 bpm"
+    assert headline_for("needs_review") == "A clinician must read this ECG; Rate 61 bpm"
     assert headline_for("critical", (Statement.of("bradycardia", "Rate 28"),)) == "Bradycardia"
 
 
@@ -90,21 +90,37 @@ def test_a_milder_finding_does_not_hide_an_undecided_stemi():
     )
     assert (
         headline(replace(result, interpretation=interpretation))
-        == "Right bundle branch block; STEMI not ruled out"
+        == "STEMI not ruled out; Right bundle branch block"
     )
 
 
-def test_a_long_name_gives_way_to_its_title_and_is_not_cut_short():
+def test_a_long_name_is_not_cut_short():
     result = stemi_result()
-    long = Statement.of("occlusion_pattern", "Hyperacute T in V2", text="Occlusion: " + "hyperacute T, " * 6)
+    long = Statement.of("occlusion_pattern", "", text="Occlusion: " + "hyperacute T, " * 60 + "Wellens")
     revised = result.interpretation.revised(result.interpretation.findings, [long], trusted=True)
-    assert "Possible coronary occlusion" in text_of(
-        report_pdf(replace(result, interpretation=revised), SUBJECT)
-    )
+    assert "Wellens" in text_of(report_pdf(replace(result, interpretation=revised), SUBJECT))
+
+
+def test_the_report_has_the_ward_the_indication_the_carts_words_and_the_paper():
+    recording = replace(printed_recording(), cart_statements=("Sinus rhythm", "Consider acute infarct"))
+    assumed = stemi_result().reading.assumptions
+    result = stemi_result(recording, harmless_assumptions=assumed)
+    subject = replace(SUBJECT, ward="CCU", indication="Chest pain")
+    signed = Confirmation("Test Clinician", datetime(2026, 1, 2, 13, 5), is_correction=True)
+    pdf = report_pdf(result, subject, confirmation=signed)
+    first, second, _ = subprocess.check_output([peer("pdftotext"), "-", "-"], input=pdf).decode().split("\f")
+    for words in (
+        "Ward CCU",
+        "Indication: Chest pain",
+        "Sinus rhythm; Consider acute infarct",
+        "CORRECTED REPORT",
+    ):
+        assert words in first
+    assert assumed[0] not in first and assumed[0] in second and b"DCTDecode" in pdf
 
 
 def test_the_report_is_true_to_scale(tmp_path):
-    page = only_page(report_pdf(stemi_result(step_recording()), SUBJECT), tmp_path)
+    page = first_page(report_pdf(stemi_result(step_recording()), SUBJECT), tmp_path)
     traces = [stroke.points_px * 25.4 / page.dpi for stroke in page.strokes if max(stroke.colour_rgb) < 50]
     strip = max(traces, key=lambda points: np.ptp(points[:, 0]))
     assert np.ptp(strip, axis=0) == pytest.approx((250, 15), abs=0.1)
@@ -148,10 +164,10 @@ def test_a_short_recording_and_a_missing_lead():
 def test_long_text_stays_on_the_page_and_off_the_traces(tmp_path):
     subject = Subject(Patient("T" * 300, family_name="Test " * 200))
     result = stemi_result(status="partial", reason="Overlong reason. " * 300)
-    page = only_page(report_pdf(result, subject), tmp_path)
+    page = first_page(report_pdf(result, subject), tmp_path)
     assert max(word.box_px[2] for word in page.words) * 25.4 / page.dpi < 282
     assert max(word.box_px[3] for word in page.words if word.text == "Overlong") * 25.4 / page.dpi < 77
-    assert "stored" in {word.text for word in page.words}
+    assert "later" in {word.text for word in page.words}
 
 
 def test_a_name_in_another_script_is_drawn_and_can_be_searched(tmp_path):
@@ -161,7 +177,7 @@ def test_a_name_in_another_script_is_drawn_and_can_be_searched(tmp_path):
         report_pdf(unreadable_result(), Subject(Patient("T1", family_name=name))) for name in ("Тест", "Жуйя")
     ]
     assert "Тест" in text_of(pdfs[0])
-    first, second = (only_page(pdf, tmp_path).image for pdf in pdfs)
+    first, second = (first_page(pdf, tmp_path).image for pdf in pdfs)
     assert (first != second).sum() > 1000
 
 

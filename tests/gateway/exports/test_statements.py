@@ -11,8 +11,8 @@ from gateway.batch.tagged import subject_from_dicom
 from gateway.delivery.hl7.obx import observations
 from gateway.exports.dicom.waveform import waveform_dataset
 from gateway.exports.formats import export_files
+from gateway.exports.narrative import headline
 from gateway.exports.pdf.report import report_pdf
-from gateway.exports.wording import headline
 from gateway.hl7.codes import CODES
 from pipeline.interpretation import Finding, Statement
 from pipeline.vocabulary import FINDINGS, STATEMENTS
@@ -41,12 +41,26 @@ def test_the_headline_names_everything_critical_and_counts_the_rest():
     everything = stating(*(Statement.of(code, "") for code in STATEMENTS), stemi="present")
     *named, rest = headline(everything).split("; ")
     assert named[0] == "Suspected STEMI"
-    assert set(named[1:]) == {term.title for term in STATEMENTS.values() if term.priority == "critical"}
-    assert rest == f"{len(everything.interpretation.alarms) - len(named) + 1} more"
-    assert headline(stating(AF, SINUS, DE_WINTER, stemi="indeterminate")) == (
-        "de Winter pattern; Atrial fibrillation; STEMI not ruled out"
+    assert set(named) > {term.title for term in STATEMENTS.values() if term.priority == "critical"}
+    assert rest == f"{len(STATEMENTS) - len(named)} more"
+    assert headline(stating(AF, DE_WINTER, stemi="indeterminate")) == (
+        "de Winter pattern; STEMI not ruled out; Atrial fibrillation, 61 bpm"
     )
-    assert headline(stating(SINUS)) == "None of these findings detected"
+
+
+def test_an_ordinary_ecg_is_headed_by_its_rhythm_and_what_was_not_found_takes_one_line():
+    assert [text for text, _ in said(stating(SINUS))][:3] == [
+        "Sinus rhythm, 61 bpm",
+        "426783006^Sinus rhythm^SCT^sinus^Sinus rhythm^99ECGGW",
+        "Not found: STEMI, LBBB, RBBB, T-wave abnormality.",
+    ]
+
+
+def test_the_carts_filter_is_spoken_of_only_beside_an_st_shift():
+    noted = Statement.of("baseline_filter", "Record again")
+    texts = [str(said(stating(SINUS, noted, stemi=state))) for state in ("absent", "present")]
+    assert ["Record again" in each for each in texts] == [False, True]
+    assert headline(stating(SINUS, noted)) == "Sinus rhythm, 61 bpm"
 
 
 def test_statements_are_coded_and_flagged_in_the_oru():
@@ -70,7 +84,10 @@ def test_a_suspicion_is_not_coded_as_a_fact_and_a_site_may_use_its_own_codes():
 
 def test_a_stemi_that_is_not_ruled_out_is_flagged():
     lines = said(stating(SINUS, stemi="indeterminate"))
-    assert lines[:2] == [("STEMI not ruled out", "A"), ("Suspected STEMI: cannot be decided. J point", "A")]
+    assert lines[:2] == [
+        ("STEMI not ruled out; Sinus rhythm, 61 bpm", "A"),
+        ("STEMI not ruled out. J point", "A"),
+    ]
     assert {flag for _, flag in said(unreadable_result())} == {""}
 
 

@@ -73,7 +73,7 @@ def test_a_result_still_goes_out_if_its_second_triage_fails(make_rig):
     rig = make_rig(workers={"tries": 1})
     rig.read(ecg_file(stemi=True))
     assignment.assign(rig.gateway, 1, Claim(patient_id="T1", sex="male"), actor="clerk", expected_version=1)
-    assert "Suspected STEMI: detected" in text_of(rig.start(new_worker=Failing).ehr.wait())
+    assert "Suspected STEMI" in text_of(rig.start(new_worker=Failing).ehr.wait())
 
 
 def test_a_file_that_takes_the_node_down_each_time_is_given_up(rig):

@@ -42,7 +42,7 @@ def test_routine_needs_trust():
         (INFERIOR, "reciprocal depression", ("II", "III", "aVF")),
         ({"I": 0.2, "V5": 0.2, "V6": 0.2}, "Lateral ST elevation", ("I", "aVL", "V5", "V6")),
         ({"V1": -0.15, "V2": -0.25, "V3": -0.2}, "Posterior pattern", ("V1", "V2", "V3")),
-        (dict.fromkeys(("V2", "V3", "V4", "V5"), 1.2), "Anterior and lateral", ("V2", "V3", "V4", "V5")),
+        (dict.fromkeys(("V2", "V3", "V4", "V5"), 1.2), "Anterolateral", ("V2", "V3", "V4", "V5")),
     ],
 )
 def test_stemi_names_its_territory_and_leads(st_mv, words, leads):

@@ -170,4 +170,4 @@ def test_evidence_and_the_table_of_leads_give_the_same_t_wave():
         qt_ms=130,
     )
     result = interpret(recorded(beats_at(np.arange(0.4, 10, 1.0), qt_ms=340) + dip), trusted=True)
-    assert f"{result.measurements.t_mv['V2']:+.2f} mV in V2" in result.findings["t_wave"].evidence
+    assert f"{result.measurements.t_mv['V2'] * 10:+.1f} mm in V2" in result.findings["t_wave"].evidence

@@ -51,7 +51,7 @@ def test_a_suspected_stemi_is_preliminary_coded_and_stat():
 def test_a_routine_result_is_never_called_normal():
     message = parsed(ROUTINE)
     assert {flag for *_, flag, _ in observations(message)} == {""}
-    assert "None of these findings detected" in text_of(message)
+    assert "Not found: STEMI, LBBB" in text_of(message)
     assert "normal ecg" not in str(message).lower()
 
 

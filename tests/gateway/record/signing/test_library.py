@@ -1,75 +1,71 @@
+"""Which lines are coded, and what a few letters find."""
+
 import pytest
 
 from gateway.config import parse_config
 from gateway.config.values import ConfigError
-from gateway.record.signing.library import entries
-from gateway.record.signing.library.matching import highest, match_statement
+from gateway.record.signing.library import Library, library_of, wording_key
 
-STANDARD = entries(parse_config({"data_dir": "."}))
-PRESENT, ABSENT, UNSURE = ({"stemi": state} for state in ("present", "absent", "indeterminate"))
+STANDARD = Library()
+PRESENT = {"stemi": "present"}
 
 
 def with_own(*statements):
-    return entries(parse_config({"data_dir": ".", "web": {"statements": list(statements)}}))
+    return library_of(parse_config({"data_dir": ".", "web": {"statements": list(statements)}}))
 
 
 @pytest.mark.parametrize(
     ("text", "priority", "findings"),
     [
-        ("Second-degree AV block, call cardiology now", "critical", {}),
-        ("Second-degree AV block, Mobitz I", "abnormal", {}),
-        ("2nd degree AV block (Mobitz II)", "critical", {}),
-        ("Sinus rhythm. CALL CARDIOLOGY", "critical", {}),
-        ("No need to call cardiology", "routine", {}),
-        ("Inferior STEMI", "critical", PRESENT),
-        ("acute anterior myocardial infarction", "critical", PRESENT),
-        ("Akuter Vorderwandinfarkt", "critical", PRESENT),
-        ("No doubt a STEMI", "critical", PRESENT),
-        ("No LBBB, anterior STEMI", "critical", PRESENT | {"lbbb": "absent"}),
-        ("No pacing. STEMI", "critical", PRESENT),
-        ("No STEMI", "routine", ABSENT),
-        ("no evidence of acute STEMI", "routine", ABSENT),
-        ("Does not meet STEMI criteria", "routine", ABSENT),
-        ("STEMI has been ruled out", "routine", ABSENT),
-        ("STEMI: ruled out", "routine", ABSENT),
-        ("Early repolarization, not a STEMI", "routine", ABSENT),
-        ("Pericarditis rather than STEMI", "abnormal", ABSENT),
-        ("No STEMI or LBBB", "routine", ABSENT | {"lbbb": "absent"}),
-        ("No STEMI, LBBB", "abnormal", ABSENT | {"lbbb": "present"}),
-        ("No, STEMI", "critical", PRESENT),
-        ("NSTEMI", "abnormal", ABSENT),
-        ("Cannot rule out STEMI", "critical", UNSURE),
-        ("STEMI?", "critical", UNSURE),
-        ("STEMI not ruled out", "needs_review", UNSURE),
-        ("Old inferior STEMI", "routine", {}),
-        ("History of VT", "routine", {}),
+        ("Acute inferior STEMI", "critical", PRESENT),
+        (" inferior\u00a0 stemi. ", "critical", PRESENT),
+        ("Possible inferior STEMI", "needs_review", {"stemi": "indeterminate"}),
+        ("Resolved inferior STEMI", "abnormal", {"stemi": "absent"}),
+        ("Old inferior STEMI", "abnormal", {}),
+        ("No STEMI", "routine", {"stemi": "absent"}),
         ("Old LBBB", "abnormal", {"lbbb": "present"}),
-        ("No change in LBBB", "abnormal", {"lbbb": "present"}),
+        ("New first degree AV block", "abnormal", {}),
         ("Incomplete RBBB", "routine", {"rbbb": "absent"}),
-        ("Supraventricular tachycardia", "abnormal", {}),
-        ("Non-sustained ventricular tachycardia", "abnormal", {}),
+        ("No T-wave inversion", "routine", {}),
         ("Atrial flutter with 2:1 AV block", "abnormal", {}),
-        ("Staff after a draft", None, {}),
     ],
 )
-def test_a_typed_line_suggests_its_usual_priority_and_findings(text, priority, findings):
-    (line,) = match_statement(text, STANDARD)
+def test_a_wording_is_coded_with_its_modifier(text, priority, findings):
+    line = STANDARD.line(text)
     assert (line.priority, line.findings) == (priority, findings)
 
 
-def test_every_statement_and_synonym_is_recognized_as_itself():
-    named = [(words, each) for each in STANDARD for words in (each.text, *each.synonyms)]
-    assert len({words.casefold() for words, _ in named}) == len(named)
-    lines = match_statement("\n".join(words for words, _ in named), STANDARD)
-    assert [(line.text, line.priority, line.findings) for line in lines] == [
-        (words, each.priority, each.findings) for words, each in named
-    ]
+@pytest.mark.parametrize(
+    "text", ["STEMI?", "STEMI -", "No, STEMI", "No anterior STEMI", "Old VT", "LVH. CHB", "."]
+)
+def test_anything_else_is_free(text):
+    assert STANDARD.line(text) is None
 
 
-def test_the_most_urgent_line_decides():
-    assert highest(match_statement("Sinus rhythm\n\n \r\nCHB\nSee notes", STANDARD)) == "critical"
-    assert highest(match_statement("See notes", STANDARD)) is None
-    assert highest(match_statement("The STEMI is an artefact\nLVH", STANDARD), ["stemi"]) == "abnormal"
+def test_every_statement_and_synonym_is_coded_as_itself():
+    named = [(words, each) for each in STANDARD.entries for words in (each.text, *each.synonyms)]
+    assert len({wording_key(words) for words, _ in named}) == len(named)
+    assert [STANDARD.line(words).text for words, _ in named] == [each.text for _, each in named]
+
+
+@pytest.mark.parametrize(
+    ("typed", "first"),
+    [
+        ("chb", "Complete AV block"),
+        ("inf", "Acute inferior STEMI"),
+        ("ant", "Acute anterior STEMI"),
+        ("af", "Atrial fibrillation"),
+        ("poss inf st", "Possible inferior STEMI"),
+        ("no st", "No STEMI"),
+        ("old lbbb", "Old left bundle branch block"),
+        ("sustained VT", None),
+        ("STEMI negative", None),
+        ("not STEMI", None),
+    ],
+)
+def test_a_few_letters_find_a_line_and_never_its_opposite(typed, first):
+    likely, _ = STANDARD.search(typed)
+    assert (likely[0].text if likely else None) == first
 
 
 def test_a_site_adds_statements_and_changes_standard_ones():
@@ -77,9 +73,10 @@ def test_a_site_adds_statements_and_changes_standard_ones():
         {"text": "Herzkatheter rufen", "priority": "critical", "synonyms": ["HKL"], "findings": PRESENT},
         {"text": "atrial fibrillation", "priority": "critical"},
     )
-    assert len(library) == len(STANDARD) + 1 and library[0].group == "This site"
-    own, changed = match_statement("Bitte HKL\nAF", library)
-    assert (own.priority, own.findings, changed.priority) == ("critical", PRESENT, "critical")
+    assert len(library.entries) == len(STANDARD.entries) + 1 and library.entries[0].group == "This site"
+    assert (library.line("HKL").priority, library.line("HKL").findings) == ("critical", PRESENT)
+    assert (library.line("AF").priority, library.line("AF").code) == ("critical", "af")
+    assert library.line("HKL").contradicts(library.line("No STEMI"))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import pytest
 from gateway.identity.claims.claim import Claim
 from gateway.record.commands import assignment, review
 from gateway.record.errors import RefusedError
-from gateway.record.signing import statement_text
 from gateway.service.alarms.record_conditions import recheck_alarms
 from pipeline.options import Hints
 from tests.gateway.desk import BOB, mrg, pid, raw, request
@@ -90,38 +89,20 @@ def test_the_statement_heads_the_report_and_its_priority_flags_it(desk, priority
     assert head(oru) == ("F", timing, "Atrial flutter; R|S ^ ratio & more", flag)
     assert max((each[3] for each in observations(oru)), key=len) == flag
     assert raw(oru, "OBR", 32) == r"D\T\1&Test&&&&Dr"
-    assert "fibrillation" not in str(oru) and "not detected" not in str(oru)
-    assert ("5370000" in str(oru), "T-wave" in str(oru)) == (True, priority != "routine")
+    assert "fibrillation" not in str(oru) and "Not found" not in str(oru)
+    assert "5370000" in str(oru) and "T-wave" not in str(oru)
 
 
-@pytest.mark.parametrize(
-    ("shows", "given", "expected"),
-    [
-        ("sinus", {"statement": BLOCK}, "A"),
-        ("sinus", {"statement": BLOCK, "least_priority": "critical"}, "AA"),
-        ("sinus", {"statement": "Complete heart block"}, "AA"),
-        ("sinus", {"statement": "Sinus bradycardia. No STEMI, no atrial fibrillation"}, ""),
-        ("stemi", {"statement": "No STEMI"}, ""),
-        ("stemi", {"statement": "Cannot rule out STEMI"}, "AA"),
-        ("stemi", {"statement": "STEMI ruled out"}, ""),
-        ("stemi", {"statement": "STEMI cannot be excluded"}, "AA"),
-        ("stemi", {"statement": "Kein STEMI", "overrule": {"stemi": "absent"}}, ""),
-        ("stemi", {"statement": "No ischaemia or STEMI", "overrule": {"stemi": "absent"}}, ""),
-        ("stemi", {"statement": "Pericarditis, not typical of STEMI", "overrule": {"stemi": "absent"}}, "A"),
-        ("vt", {"statement": "Seen"}, "AA"),
-        ("sinus", {"comment": BLOCK, "priority": "critical"}, "AA"),
-    ],
-)
-def test_without_a_priority_the_words_can_raise_it_and_only_a_denial_lowers_it(desk, shows, given, expected):
-    desk.scan("1", shows=shows)
-    assert head(sign(desk, **given))[2:] == (given.get("statement", BLOCK), expected)
+def test_a_comment_that_raises_the_priority_becomes_the_statement(desk):
+    desk.scan("1", shows="sinus")
+    assert head(sign(desk, comment=BLOCK, priority="critical")) == ("F", "S", BLOCK, "AA")
 
 
 def test_a_comment_alone_is_a_comment_as_it_always_was(desk):
     desk.scan("1", shows="stemi")
     oru = sign(desk, comment="Agreed")
     assert head(oru) == ("F", "R", "Suspected STEMI", "AA")
-    assert "Comment: Agreed" in text_of(oru) and "Left bundle branch block: not detected" in text_of(oru)
+    assert "Comment: Agreed" in text_of(oru) and "Not found: LBBB, RBBB, T-wave abnormality." in text_of(oru)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +110,7 @@ def test_a_comment_alone_is_a_comment_as_it_always_was(desk):
     [
         ({"priority": "routine", "comment": "Fine"}, "routine result cannot hold this: Suspected STEMI"),
         ({"priority": "routine", "statement": "Fine", "overrule": {"stemi": "present"}}, "routine result"),
-        ({"statement": "No STEMI", "overrule": {"stemi": "present"}}, "denies what is marked"),
+        ({"statement": "No STEMI", "overrule": {"stemi": "present"}}, "contradicts the finding"),
         ({"priority": "abnormal"}, "why you overrule"),
         ({"priority": "urgent"}, "Choose a priority"),
         ({"statement": "x" * 4001}, "statement is longer"),
@@ -179,7 +160,7 @@ def test_corrected_intervals_bring_their_qtc_and_statements_with_them_and_last(d
     assert (desk.ecg().current.qtc_ms, asked(desk)) == (559, [])
     again = sign(desk, measurements={"qtc_ms": 430})
     assert [numbers(again)[code] for code in ("8634-8", "8636-3", "76634-5")] == ["500", "430", "414"]
-    assert head(again)[2:] == ("None of these findings detected", "")
+    assert head(again)[2:] == ("Rate 75 bpm", "")
 
 
 @pytest.mark.parametrize(("qt_ms", "is_long"), [(510, False), (570, True)])
@@ -247,22 +228,3 @@ def test_a_corrected_date_is_sent_under_the_signature_and_outlasts_reprocessing(
     review.reprocess(desk.gateway, 1, **CLERK)
     assert (desk.sent(), desk.ecg().acquired_at.year, int(desk.ecg().current.age_years)) == ([], 2020, 60)
     assert desk.sql("SELECT actor FROM audit WHERE action = 'redated'") == [("clerk",)]
-
-
-@pytest.mark.parametrize(
-    ("text", "is_denied"),
-    [
-        ("No evidence of LBBB", True),
-        ("Sinus rhythm without left bundle-branch block", True),
-        ("No change in LBBB", False),
-        ("No new LBBB", False),
-        ("LBBB has been excluded.", True),
-        ("LBBB not ruled out", False),
-        ("LBBB excluded?", False),
-        ("No pain. LBBB", False),
-        ("No LBBB before; LBBB now", False),
-        ("", False),
-    ],
-)
-def test_only_a_plain_denial_counts_as_one(text, is_denied):
-    assert statement_text.denies(text, "lbbb") == is_denied
