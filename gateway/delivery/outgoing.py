@@ -66,7 +66,9 @@ class Outgoing:
         return [*notes, _OTHER_PRIOR] if self.replaces_comparison else notes
 
     def report_pdf(self, *, with_paper: bool = True) -> bytes:
-        result = load_report(self.gateway, self.message.result, with_sheet=with_paper)
+        result = self.result
+        if with_paper and result.pages:
+            result = load_report(self.gateway, self.message.result)
         return report_pdf(result, self.subject, confirmation=self.confirmation)
 
 

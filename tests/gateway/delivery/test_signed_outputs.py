@@ -100,6 +100,17 @@ def test_the_report_in_the_pacs_is_verified_once_it_is_signed(signed):
     ]
 
 
+def test_the_paper_goes_with_a_scans_report_unless_it_is_left_out(signed, monkeypatch):
+    def load(_gateway, _row, with_sheet=True):
+        return stemi_result() if with_sheet else stemi_result(sheet=None)
+
+    monkeypatch.setattr("gateway.delivery.outgoing.load_report", load)
+    rig, outgoing = signed
+    ehr = rig.config.hl7.destinations[0].model_copy(update={"pdf": "embed"})
+    destinations = (ehr, ehr.model_copy(update={"pdf_paper": False}))
+    assert [b"DCTDecode" in report_for(replace(outgoing), each).pdf for each in destinations] == [True, False]
+
+
 def test_every_file(signed, tmp_path):
     outgoing = signed[1]
     files = export_files(outgoing.result, outgoing.subject, FILE_NAMES, confirmation=outgoing.confirmation)
