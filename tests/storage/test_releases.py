@@ -58,10 +58,9 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert sent == [("T1", "F"), ("T1", "P"), ("T3", "P")]
 
 
-def test_the_readings_comparisons_and_critical_results_of_1_1_0_open_whole(
-    make_rig, either_database, tmp_path
-):
-    shutil.unpack_archive(FIXTURES / "1.1.0.zip", tmp_path)
+@pytest.mark.parametrize("release", ["1.1.0", "schema-0009"])
+def test_readings_comparisons_and_critical_results_open_whole(make_rig, either_database, tmp_path, release):
+    shutil.unpack_archive(FIXTURES / f"{release}.zip", tmp_path)
     rig = make_rig()
     assert back_up(rig.gateway.database, rig.gateway.files, tmp_path / "copy") == (5, [])
     rig = make_rig("restored", database=either_database)
