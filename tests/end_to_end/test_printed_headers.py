@@ -44,6 +44,7 @@ def test_a_plain_scan_is_filed_on_its_order_at_its_time_and_nothing_of_it_is_log
     ecg = drop(ward, "SCN_0001.pdf")
     assert (ecg.patient.identifier, ecg.placer_number, ecg.version) == ("4417252", "P2", 1)
     assert ecg.acquired_at == datetime(2026, 12, 31, 12, 41, 7, tzinfo=UTC)
+    assert not any("file name" in each for each in ecg.cautions)
     told = caplog.text + str(ward.sql("SELECT * FROM audit"))
     assert caplog.text and not any(word in told for word in ("4417252", "SAMPLE", "1949"))
 

@@ -42,7 +42,11 @@ def claim_from_file_name(name: str, folder: Folder, zone: tzinfo | None) -> Clai
         return None
     for field in NUMBERS:
         if match.groupdict().get(field) and (what := _made_up(match, field)):
-            return Claim(FILE_NAME, caution=f"The file name was not used: its number looks like {what}.")
+            return Claim(
+                FILE_NAME,
+                caution=f"The file name was not used: its number looks like {what}.",
+                lapses_with_own_print=True,
+            )
     return claim_from_fields(FILE_NAME, match.groupdict(), folder.date_order, zone)
 
 
