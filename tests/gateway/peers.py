@@ -44,10 +44,10 @@ class Ehr:
         self.answer, self.port, self.late_s = answer, free_port(), 1.0
         self.raw, self.messages, self.accepted = [], [], []
         self._tls, self._encoding, self._writers, self._server = tls, encoding, set(), None
-        self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
     def start(self):
+        self._loop = asyncio.new_event_loop()
+        threading.Thread(target=self._run, args=(self._loop,), daemon=True).start()
         server = hl7.mllp.start_hl7_server(self._serve, "127.0.0.1", self.port, limit=2**24, ssl=self._tls)
         self._server = asyncio.run_coroutine_threadsafe(server, self._loop).result()
         return self
@@ -60,6 +60,14 @@ class Ehr:
 
         if self._server:
             asyncio.run_coroutine_threadsafe(close(), self._loop).result()
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._server = None
+
+    @staticmethod
+    def _run(loop):
+        """A loop left open keeps three descriptors, and pynetdicom fails once their numbers pass 1,023."""
+        with asyncio.Runner(loop_factory=lambda: loop):
+            loop.run_forever()
 
     def wait(self, count=1):
         until(lambda: len(self.accepted) >= count)

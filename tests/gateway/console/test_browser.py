@@ -250,4 +250,6 @@ def test_a_clerk_undoes_a_merge_and_decides_the_result_that_it_misfiled(rig, vis
             page.locator(".worklist tr", has_text="Contradicted").get_by_role("link").click()
             wait_for_version(page, 1)
     wait_for_version(page, 2)
-    assert (patient_id(rig.ehr.wait(2)), rig.ecg().contradiction) == ("T2", None)
+    rig.settle()
+    # That chart has the report already.
+    assert ([*map(patient_id, rig.ehr.accepted)], rig.ecg().contradiction) == (["T2"], None)

@@ -1,5 +1,5 @@
 import time
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -46,7 +46,7 @@ def test_a_held_ecg_alarms_at_once_unless_a_danger_is_ruled_out(rig, alarms_afte
 
 def test_archive_pages_page_nobody_until_their_destination_has_failed_for_a_day(rig, alarms_after):
     for data, patient_id in ((ecg_file(stemi=True), ""), (picture(), ""), (ecg_file(stemi=True), "T1")):
-        claims = [Claim(patient_id=patient_id)]
+        claims = [Claim(patient_id=patient_id, acquired_at=datetime(2019, 4, 13, tzinfo=UTC))]
         receive(rig.gateway, data, Arrival(Channel.FOLDER, "archive", claims=claims, backlog=True))
     rig.work()
     assert rig.ecg(3).priority == "critical" and alarms_after(rig, 90_000) == set()
