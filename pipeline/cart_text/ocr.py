@@ -24,6 +24,8 @@ _CLEAR = 0.93
 _SETTLED = 0.95
 _LONGEST_NAME = 40
 _LEAST_SIGNS_TO_TURN = 5
+_BANDS_PER_TRIAL = 4
+"""A sticker has under eight lines. More mean that other print lies among them."""
 _NUMBER = re.compile(
     r"\d{4,}|\d\d?[:.]\d\d(?:[:.]\d\d)?(?![\d~-])|\d\d?[-/.]\d\d?[-/.]\d+|\d\d?[-. ]?[A-Za-z]{3,4}[-. ]?\d"
 )
@@ -85,7 +87,7 @@ def _within_budget(bands: list[Band]) -> list[Band]:
 def _turned_lines(
     canvas: Canvas, area: tuple[slice, slice], upright: dict[Band, TextLine]
 ) -> dict[Band, TextLine]:
-    """The lines of a sticker that lies on its side or its head. Each way up is tried on its longest line."""
+    """The lines of a sticker that lies on its side or its head. Each way up is tried on its longest lines."""
     rows, columns = area
     poorly_read = [
         band
@@ -111,8 +113,9 @@ def _reversed(bands: list[Band]) -> list[Band]:
 
 
 def _read_longest(canvas: Canvas, bands: list[Band]) -> float:
-    """The confidence of the better of the two longest lines, since one may be a barcode."""
-    longest = sorted(bands, key=lambda band: -band.length_px / band.height_px)[:2]
+    """The best confidence among the longest lines, since some are barcodes or stripes of other print."""
+    count = max(2, len(bands) // _BANDS_PER_TRIAL)
+    longest = sorted(bands, key=lambda band: -band.length_px / band.height_px)[:count]
     lines = (_look_at(canvas, band.middle_part(12), _QUICK) for band in longest)
     return max((line.mean_confidence for line in lines if len(line.text) >= _LEAST_SIGNS_TO_TURN), default=0)
 

@@ -19,6 +19,8 @@ from pipeline.printed_header import PrintedHeader
 
 _LONGEST_LEAD_NAME = 4.5
 """In capital heights: "aVR", and the margin of the map."""
+_TALLEST_LEAD_NAME_MM = 5
+"""A taller patch is a block of print, such as a sticker on its side."""
 _ROW_REACH_MM = 16
 """How far from its row a lead's name stands."""
 
@@ -56,7 +58,9 @@ def _lead_names(canvas: Canvas, analysis: PageAnalysis, bands: list[Band]) -> li
     def is_lead_name(band: Band) -> bool:
         is_named = (np.abs(named_px - band.middle_px).max(axis=1) < band.length_px).any()
         is_by_a_row = np.abs(levels_px - band.middle_px[1]).min() < _ROW_REACH_MM * PX_PER_MM
-        return bool(band.length_px < _LONGEST_LEAD_NAME * band.height_px and is_named and is_by_a_row)
+        is_short = band.length_px < _LONGEST_LEAD_NAME * band.height_px
+        is_low = band.height_px < _TALLEST_LEAD_NAME_MM * PX_PER_MM
+        return bool(is_short and is_low and is_named and is_by_a_row)
 
     return [band for band in bands if is_lead_name(band)]
 

@@ -257,3 +257,8 @@ def test_only_an_age_is_taken_for_one(text, years):
 
 def test_a_critical_phrase_is_a_statement_even_behind_a_figure():
     assert texts(header_of("HR 38 extreme bradycardia").statements) == ["HR 38 extreme bradycardia"]
+
+
+@pytest.mark.parametrize("name", ["dos Moural, Paulo", "da Silva, Rui", "de la Cruz, Ana", "van Dam, Jo"])
+def test_a_particle_is_no_label(name):
+    assert texts(header_of(f"{name}   4417252").names) == [name]
