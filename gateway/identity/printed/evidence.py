@@ -56,6 +56,15 @@ class Suspect:
     is_anothers_order: Callable[[PrintedId], bool] = _nobodys
     is_anothers_name: Callable[[Printed], bool] = _nobodys
 
+    @property
+    def numbers(self) -> list[str]:
+        return [*self.ids, *self.order_numbers, *self.other_numbers]
+
+    def signs_from_nearest(self, number: PrintedId) -> int:
+        """How many signs part it from the nearest of their numbers."""
+        distances = (differences(text, each) for text in number.readings for each in self.numbers)
+        return min(distances, default=len(number.text))
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -84,14 +93,15 @@ class Evidence:
 def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
     """`today` is the day of arrival, for a page without a date."""
     person = suspect.person
-    matches = [(name, match_name(name.text, person)) for name in header.names if name.confidence >= LEGIBLE]
-    best = best_name_match(header, person)
-    is_born_then = person.birth_date and any(each.can_be(person.birth_date) for each in header.birth_dates)
+    matches = _name_matches(header, person)
+    best = _best_of(matches)
+    birth_dates = list(_of_birth_dates(header, person))
+    is_born_then = Verdict.AGREES in birth_dates
     verdicts: list[tuple[Detail, Verdict | None]] = [
         *(pair for number in header.ids for pair in _of_id(number, suspect)),
         *(("order number", _of_order(number, suspect)) for number in header.order_numbers),
         *(
-            ("name", _of_fitting_name(name, match, best.fit, suspect, is_born_then=bool(is_born_then)))
+            ("name", _of_fitting_name(name, match, best.fit, suspect, is_born_then=is_born_then))
             for name, match in matches
             if match.fit > Fit.UNCLEAR
         ),
@@ -100,7 +110,7 @@ def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
             for name, match in matches
             if match.fit < Fit.UNCLEAR
         ),
-        *(("birth date", each) for each in _of_birth_dates(header, person)),
+        *(("birth date", each) for each in birth_dates),
         *(("sex", _by_confidence(each, each.sex == person.sex)) for each in header.sexes if person.sex),
     ]
     if not is_born_then:
@@ -114,8 +124,15 @@ def weigh_alone(header: PrintedHeader, patient: Patient) -> Evidence:
 
 
 def best_name_match(header: PrintedHeader, person: Person) -> NameMatch:
-    matches = (match_name(name.text, person) for name in header.names if name.confidence >= LEGIBLE)
-    return max(matches, default=NameMatch(Fit.UNCLEAR))
+    return _best_of(_name_matches(header, person))
+
+
+def _name_matches(header: PrintedHeader, person: Person) -> list[tuple[PrintedName, NameMatch]]:
+    return [(name, match_name(name.text, person)) for name in header.names if name.confidence >= LEGIBLE]
+
+
+def _best_of(matches: list[tuple[PrintedName, NameMatch]]) -> NameMatch:
+    return max((match for _, match in matches), default=NameMatch(Fit.UNCLEAR))
 
 
 def _by_confidence(printed: Printed, agrees: bool) -> Verdict | None:
@@ -137,10 +154,7 @@ def _of_id(number: PrintedId, suspect: Suspect) -> Iterator[tuple[Detail, Verdic
 
 
 def _of_other_id(number: PrintedId, suspect: Suspect) -> Verdict | None:
-    own = [*suspect.ids, *suspect.order_numbers, *suspect.other_numbers]
-    nearest = min(
-        (differences(text, each) for text in number.readings for each in own), default=len(number.text)
-    )
+    nearest = suspect.signs_from_nearest(number)
     if nearest == 0 or (nearest <= _SLIP_IN_ID and not number.is_sure):
         return None
     is_of_our_form = any(same_shape(text, each) for text in number.readings for each in suspect.ids)
@@ -188,12 +202,12 @@ def _of_sticker(name: PrintedName, header: PrintedHeader, suspect: Suspect) -> V
     """A stranger's name beside what could be their ID or birth date: the feed may not have named them yet."""
     if name.label == "unlikely" or not name.is_sure or not _looks_like_a_name(name.text):
         return None
-    own = [*suspect.ids, *suspect.order_numbers, *suspect.other_numbers]
     near = [each for each in header.ids if each.place.is_within(_STICKER_MM, name.place)]
     is_foreign = [
-        min(differences(text, each) for text in number.readings for each in own) > _SLIP_IN_ID
+        suspect.signs_from_nearest(number) > _SLIP_IN_ID
         for number in near
-        if own and (number.label == "own" or any(same_shape(number.text, each) for each in suspect.ids))
+        if suspect.numbers
+        and (number.label == "own" or any(same_shape(number.text, each) for each in suspect.ids))
     ]
     born = suspect.person.birth_date
     has_other_birth_date = any(
