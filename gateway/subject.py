@@ -71,3 +71,5 @@ class Subject:
     indication: str = ""
     procedure: str = ""
     """What the order calls the study."""
+    is_deidentified: bool = False
+    """The patient's ID is a pseudonym, and the time is shifted."""

@@ -55,12 +55,7 @@ _SPREADSHEET_NUMBER = re.compile(r"(?i)\d([.,]\d+)?e\+\d+|\d+[.,]00?|\d{1,3}(,\d
 def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Claim:
     """A sidecar that cannot be understood gives a claim with a problem, which holds the result."""
     try:
-        if len(data) > MAX_BYTES:
-            raise ValueError("it is larger than 1 MB")
-        names = _FIELDS | {_key(theirs): ours for ours, theirs in folder.sidecar_fields.items()}
-        values = _values(list(_entries(_text(data, folder), names)), names, folder)
-    except RecursionError:
-        return Claim(SOURCE, problem="The sidecar cannot be used: it is nested too deeply.")
+        values = sidecar_values(data, folder, {})
     except ValueError as error:
         return Claim(SOURCE, problem=f"The sidecar cannot be used: {error}.")
     claim = claim_from_fields(SOURCE, values, folder.date_order, zone)
@@ -69,6 +64,21 @@ def read_sidecar(data: bytes, folder: Folder, zone: tzinfo | None = None) -> Cla
     return (
         claim if values else Claim(SOURCE, caution="A sidecar came, but none of its fields was recognized.")
     )
+
+
+def sidecar_values(data: bytes, folder: Folder, more_fields: Mapping[str, str]) -> dict[str, str]:
+    """The text of each field. `more_fields` gives the field for further spellings. Raises ValueError."""
+    if len(data) > MAX_BYTES:
+        raise ValueError("it is larger than 1 MB")
+    names = {
+        **_FIELDS,
+        **more_fields,
+        **{_key(theirs): ours for ours, theirs in folder.sidecar_fields.items()},
+    }
+    try:
+        return _values(list(_entries(_text(data, folder), names)), names, folder)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
 
 
 def _text(data: bytes, folder: Folder) -> str:
