@@ -68,7 +68,7 @@ def rank_live_job(session: Session, origin: str, received_at: datetime) -> int:
 
 
 def lease_job(database: Database, node: str, lease_s: float, *, backlog: bool, turn: int = 1) -> Job | None:
-    """Leases the next job. `turn` counts the caller's jobs, from 1.
+    """Leases the next job. `turn` counts the node's calls, from 1.
 
     In a heap the newest goes first, and on every third turn the oldest, so that none waits for ever.
     """

@@ -48,7 +48,6 @@ class Dispatcher:
         self._name = name
         self._worker = worker
         self._backlog_slots = backlog_slots
-        self._turn = 1
         runtime.health.add("worker", name)
 
     def step(self) -> None:
@@ -59,7 +58,8 @@ class Dispatcher:
         lease_s = runtime.config.workers.lease_s
         has_slot = self._backlog_slots.acquire(blocking=False)
         try:
-            job = lease_job(runtime.database, runtime.node, lease_s, backlog=has_slot, turn=self._turn)
+            turn = next(runtime.job_turns)
+            job = lease_job(runtime.database, runtime.node, lease_s, backlog=has_slot, turn=turn)
             if job and job.rank >= BACKLOG_RANK:
                 self._work(job)
                 return
@@ -67,7 +67,6 @@ class Dispatcher:
             if has_slot:
                 self._backlog_slots.release()
         if job:
-            self._turn += 1
             self._work(job)
         elif not runtime.stopping.is_set():
             runtime.database.changed.wait(seen, POLL_S)

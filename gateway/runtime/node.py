@@ -1,5 +1,6 @@
 """What the daemon's threads share, and the loop that keeps each of them going."""
 
+import itertools
 import logging
 import threading
 from collections.abc import Callable, Iterator
@@ -43,6 +44,8 @@ class Runtime:
         self.stopping = threading.Event()
         """Take nothing new; finish what is in hand."""
         self.leases: set[str] = set()
+        self.job_turns = itertools.count(1)
+        """Counted for all workers together, so that they never all turn to a heap's oldest files at once."""
 
     def live_status(self) -> LiveStatus:
         parts = [part for part in self.health.parts() if part.kind != "database" or part.problem]

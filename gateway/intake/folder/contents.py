@@ -55,8 +55,6 @@ class FolderContents:
         self.left_behind: list[str] = []
         self.next_look_s = self._folder.scan_interval_s
         self._present: set[Path] = set()
-        self._tried = 0
-        self._tried_s = 0.0
         if self._stored is None:
             with our_storage(self._runtime):
                 self._stored = StoredScans(self._runtime.gateway, self._folder)
@@ -205,7 +203,6 @@ class FolderContents:
         oldest = time.monotonic() - linger_s(self._folder)
         self._files = {path: each for path, each in self._files.items() if path in self._present}
         self._last_scans = {stem: each for stem, each in self._last_scans.items() if each.taken_at > oldest}
-        self._turns.note_pace(self._tried, self._tried_s)
         if is_mounted:
             self._set_aside.review()
         if self._set_aside.paths:
@@ -221,8 +218,7 @@ class FolderContents:
         scan.tried_at = start
         yield
         if scan.compared_at != compared_at:
-            self._tried += 1
-            self._tried_s += time.monotonic() - start
+            self._turns.note_read(time.monotonic() - start)
 
     @contextmanager
     def _sparing_the_rest(self, file: ListedFile) -> Iterator[None]:

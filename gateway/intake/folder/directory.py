@@ -8,7 +8,9 @@ import stat
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.sources.clutter import is_clutter, is_system_folder, is_temporary
 from storage.files import write_durably
@@ -16,10 +18,11 @@ from storage.files import write_durably
 REFUSED = "refused"
 """The subfolder for what cannot be taken in. It is not scanned."""
 _NO_LINKS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+_REMEMBERED_NAMES = 50_000
+"""A heap is listed again every second, and matching its names would take a third of that time."""
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """Equal to an earlier one only if the file has not been touched since."""
 
     name: str
@@ -142,6 +145,7 @@ def walk(
     return visit(root, os.open(root, os.O_RDONLY | os.O_DIRECTORY))
 
 
+@lru_cache(maxsize=_REMEMBERED_NAMES)
 def _is_listed(name: str) -> bool:
     return is_temporary(name) or not is_clutter(name)
 

@@ -28,11 +28,15 @@ class Turns:
         self._folder = folder
         self._count = MOST_FILES
         self._chosen: set[ListedFile] | None = None
+        self._newest: list[ListedFile] = []
+        self._read = 0
+        self._read_s = 0.0
         self.has_more = False
         """Whether files that are due were left for the round after."""
 
     def choose(self, files: list[ListedFile], clock: float) -> None:
         """Half the turns go to the newest files, and the rest to those that have waited longest for one."""
+        self._keep_pace()
         scans = [file for file in files if file.is_scan]
         # Nothing in a backlog folder is urgent, and its order is worth keeping.
         if self._folder.backlog or len(scans) <= self._count:
@@ -42,6 +46,7 @@ class Turns:
         due = [file for file in scans if self._is_due(file, clock)]
         unread = [file for file in due if not file.taken]
         newest = heapq.nlargest(self._count // 2, unread, key=lambda file: (file.goes_ahead, file.arrived_at))
+        self._newest = newest[:_FEW_FILES]
         self._chosen = set(newest)
         others = [file for file in due if file not in self._chosen]
         places = self._count - len(newest)
@@ -52,11 +57,21 @@ class Turns:
     def allows(self, file: ListedFile) -> bool:
         return self._chosen is None or file in self._chosen
 
-    def note_pace(self, files: int, took_s: float) -> None:
+    def note_read(self, took_s: float) -> None:
+        """A round that runs over its time goes on with none but the newest files."""
+        self._read += 1
+        self._read_s += took_s
+        if self._chosen is not None and self._read_s > _ROUND_S:
+            self._chosen = set(self._newest)
+            self.has_more = True
+
+    def _keep_pace(self) -> None:
         """Large files and slow shares make the next round smaller."""
-        if files:
-            fitting = int(files * _ROUND_S / took_s) if took_s else MOST_FILES
+        if self._read:
+            fitting = int(self._read * _ROUND_S / self._read_s) if self._read_s else MOST_FILES
             self._count = max(_FEWEST_FILES, min(MOST_FILES, fitting))
+        self._read = 0
+        self._read_s = 0.0
 
     def _is_untried(self, file: ListedFile) -> bool:
         """One that is only waiting, or keeps failing, is no reason to hurry."""

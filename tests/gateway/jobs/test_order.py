@@ -25,7 +25,8 @@ class Queue:
         self.pages = []
         self.arrivals = {}
         """What to do as a page is begun."""
-        self._dispatcher = Dispatcher(Runtime(rig.gateway), "1", self, threading.Semaphore())
+        self.runtime = Runtime(rig.gateway)
+        self._dispatcher = Dispatcher(self.runtime, "1", self, threading.Semaphore())
 
     def add(self, name, origin="ward", pages=1, **how):
         receive(self.rig.gateway, f"{name} {pages}".encode(), Arrival("dicom", origin, name, **how))
@@ -129,3 +130,13 @@ def test_a_child_takes_another_call_between_steps_and_can_give_one_up(request):
 
     with pytest.raises(NoWorkerError):
         child.call(steps.two_steps, 60, let_a_crash_in)
+
+
+def test_two_workers_do_not_both_turn_to_the_oldest_while_a_new_file_waits(queue):
+    second = Dispatcher(queue.runtime, "2", queue, threading.Semaphore())
+    queue.add_heap(40)
+    for number in range(6):
+        queue.add(f"stemi{number}")
+        queue.work(1)
+        second.step()
+        assert f"stemi{number}" in queue.pages[-2:]

@@ -37,6 +37,9 @@ class Scanner:
     def monotonic(self):
         return self._ahead_s
 
+    def pass_time(self, seconds):
+        self._ahead_s += seconds
+
     def after(self, seconds):
         """The names of the items so far."""
         self._ahead_s += 0.001

@@ -114,3 +114,16 @@ def test_in_a_heap_each_scan_still_gets_its_own_sidecar_or_carts_file(scan):
         "cart.xml": ["T7"],
     }
     assert scan.left() == []
+
+
+def test_a_round_that_runs_over_its_time_takes_only_the_newest_files(scanner, monkeypatch):
+    scan = scanner()
+    drop(scan, heap(70))
+    drop(scan, ["S1_a.png"])
+
+    def slow_share(*_arguments):
+        scan.pass_time(0.2)
+        return True
+
+    monkeypatch.setattr("gateway.intake.folder.dropped_file.looks_complete", slow_share)
+    assert scan.after(1) == [*heap(3), *heap(2, start=68), "S1_a.png"]
