@@ -22,6 +22,8 @@ LIMB_SUMS: tuple[dict[str, float], ...] = (
 )
 """Sums of limb leads that are zero on every ECG."""
 
+CART_MEASUREMENTS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "p_axis_deg", "qrs_axis_deg", "t_axis_deg")
+
 Samples = NDArray[np.float32]
 Sex = Literal["male", "female"]
 
@@ -72,6 +74,8 @@ class Recording:
     filters: Filters = Filters()
     added_mv: Mapping[str, Samples] = field(default_factory=dict)
     """Those of ADDED_LEADS that were recorded, in that order, each as long as the twelve."""
+    cart_measurements: Mapping[str, float] = field(default_factory=dict)
+    """Those of CART_MEASUREMENTS that the cart stored or printed."""
 
     def lead(self, name: str) -> Samples:
         """One of the twelve, or an added lead that was recorded."""

@@ -9,7 +9,7 @@ from typing import Any
 from gateway.exports.wording import Confirmation
 from gateway.subject import Comparison, Subject
 from pipeline.interpretation import DISCLAIMER, Measurements, Statement
-from pipeline.recording import ADDED_LEADS, LEADS, Filters
+from pipeline.recording import ADDED_LEADS, CART_MEASUREMENTS, LEADS, Filters
 from pipeline.result import EcgResult
 from pipeline.vocabulary import FINDINGS
 
@@ -24,6 +24,7 @@ def result_document(
     interpretation = result.interpretation
     recording = reading.recording
     findings = {name: interpretation.findings[name] for name in FINDINGS}
+    by_the_cart = recording.cart_measurements if recording else {}
     return {
         "schema": SCHEMA,
         **({"overread": _overread(confirmation)} if confirmation else {}),
@@ -58,6 +59,7 @@ def result_document(
         "cart": {
             "statements": list(recording.cart_statements) if recording else [],
             "heart_rate_bpm": _number(recording.cart_rate_bpm, 0) if recording else None,
+            **{name: _number(by_the_cart.get(name), 0) for name in CART_MEASUREMENTS},
         },
         "filters": asdict(recording.filters if recording else Filters()),
         "assumptions": list(reading.assumptions),

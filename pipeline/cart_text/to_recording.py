@@ -7,14 +7,14 @@ from typing import TypeVar
 
 from pipeline.age import age_on
 from pipeline.printed_header import PrintedHeader
-from pipeline.recording import Filters, Sex
+from pipeline.recording import CART_MEASUREMENTS, Filters, Sex
 from pipeline.result import EcgResult
 
 Value = TypeVar("Value")
 
 
 def with_header(result: EcgResult) -> EcgResult:
-    """Adds the printed age, sex, filters, rate and statements."""
+    """Adds the printed age, sex, filters, measurements and statements."""
     header = result.header
     recording = result.reading.recording
     if header is None or recording is None:
@@ -30,6 +30,7 @@ def with_header(result: EcgResult) -> EcgResult:
             figures.get("high_pass_hz"), figures.get("low_pass_hz"), figures.get("notch_hz")
         ),
         cart_rate_bpm=figures.get("heart_rate_bpm"),
+        cart_measurements={name: figures[name] for name in CART_MEASUREMENTS if name in figures},
         cart_statements=tuple(each.text for each in header.statements),
     )
     return replace(result, reading=replace(result.reading, recording=recording))

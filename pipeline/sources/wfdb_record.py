@@ -57,7 +57,12 @@ def _recording(path: Path, limits: Limits) -> Recording:
             if scale and _states_gain(line):
                 samples = np.asarray(record.p_signal[:, index] * scale, np.float32)
                 channels.append(Channel(lead_named(record.sig_name[index] or ""), samples, record.fs))
-        recording = replace(recording_from(channels), age_years=_age(comments), sex=_sex(comments))
+        recording = replace(
+            recording_from(channels),
+            age_years=_age(comments),
+            sex=_sex(comments),
+            acquired_at=header.base_datetime,
+        )
         return distrusted(recording, CHECKSUM_FAILS) if is_damaged else recording
 
 

@@ -30,6 +30,10 @@ _AGE_UNITS = {"": "years", "a": "years", "yr": "years", "mo": "months", "wk": "w
 _REPORTED_AGE = "21612-7"
 _STATEMENT_CODE = re.compile(r"MDC_ECG_(INTERPRETATION(_STATEMENT|_SUMMARY)?|RHY)")
 _SPIKE_CODE = re.compile(r"MDC_ECG_WAV(P_PACE|C_PACESPK)")
+_MEASUREMENT_CODES = (
+    *("TIME_PD_PR", "TIME_PD_QRS", "TIME_PD_QT", "TIME_PD_QTCB?"),
+    *("ANGLE_P_FRONT", "ANGLE_QRS_FRONT", "ANGLE_T_FRONT"),
+)
 _INDEPENDENT_LEADS = 8
 _ONE_ECG = "The aECG file holds further full recordings, which were not read. Export one to a file."
 
@@ -62,6 +66,9 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
             number(next(filter(None, rates), "")),
             [at - first_s for series in rhythms for at in _spikes_s(series, origin)],
         )
+        recording = cart.with_cart_measurements(
+            recording, (_measured(notes, code) for code in _MEASUREMENT_CODES)
+        )
     if recording.doubtful_leads and not recording.doubt:
         leads = ", ".join(recording.doubtful_leads)
         recording = replace(
@@ -74,6 +81,16 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
 
 def read_header(data: bytes) -> Header:
     return _header(parse(data))
+
+
+def _measured(notes: Sequence[Element], code: str) -> float | None:
+    """The median, since a file may give one for each beat."""
+    values = []
+    for note in notes:
+        value = number(attribute_at(note, "value", "value"))
+        if value is not None and re.fullmatch(f"MDC_ECG_{code}", _code(note)):
+            values.append(value * 1000 if attribute_at(note, "value", "unit") == "s" else value)
+    return statistics.median(values) if values else None
 
 
 def _header(root: Element) -> Header:

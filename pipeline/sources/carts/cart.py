@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.age import DAYS_PER_YEAR, age_at_ecg
 from pipeline.errors import UnreadableError
-from pipeline.recording import RATE_HZ, Filters, Recording, Sex
+from pipeline.recording import CART_MEASUREMENTS, RATE_HZ, Filters, Recording, Sex
 from pipeline.sources.channels import Channel, recording_from
 from pipeline.sources.header import Header
 
@@ -29,6 +29,8 @@ _MAX_BYTES = 32 << 20
 _MAX_STATEMENTS = 60
 _MAX_STATEMENT_LENGTH = 300
 _POSSIBLE_RATES_BPM = (10, 400)
+# Carts write 0, 32767 or the like for what they could not measure.
+_POSSIBLE_BY_UNIT = {"ms": (20, 999), "deg": (-180, 360)}
 _OLDEST_YEARS = 130
 _EARLIEST_YEAR = 1880
 _SEXES: dict[str, Sex] = {"m": "male", "male": "male", "f": "female", "female": "female"}
@@ -102,6 +104,16 @@ def with_cart_reading(
         cart_rate_bpm=float(rate_bpm) if rate_bpm and lowest <= rate_bpm <= highest else None,
         pacing_spikes_s=tuple(sorted({round(at, 3) for at in spikes_s if 0 <= at < recording.duration_s})),
     )
+
+
+def with_cart_measurements(recording: Recording, values: Iterable[float | None]) -> Recording:
+    """`values` are in the order of CART_MEASUREMENTS."""
+    measured = {}
+    for name, value in zip(CART_MEASUREMENTS, values, strict=True):
+        lowest, highest = _POSSIBLE_BY_UNIT[name.rpartition("_")[2]]
+        if value is not None and lowest <= value <= highest:
+            measured[name] = float(value)
+    return replace(recording, cart_measurements=measured)
 
 
 def distrusted(recording: Recording, doubt: str) -> Recording:

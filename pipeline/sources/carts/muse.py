@@ -24,6 +24,7 @@ __all__ = ["is_complete", "read", "read_header"]
 
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")
 _DATE_ELEMENTS = ("dateofbirth", "acquisitiondate", "editdate", "orderplacementdate", "admitdate")
+_MEASUREMENTS = ("printerval", "qrsduration", "qtinterval", "qtcorrected", "paxis", "raxis", "taxis")
 
 
 def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Recording]:
@@ -39,16 +40,19 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         # Where every checksum differs, the writer computes them in another way.
         if {_checksum_holds(lead) for lead, _ in leads} >= {True, False}:
             recording = cart.distrusted(recording, cart.CHECKSUM_FAILS)
-        rates = (
-            text_at(root, f"{which}restingecgmeasurements/ventricularrate") for which in ("", "original")
-        )
-        rate_bpm = number(next(filter(None, rates), ""))
+        recording = cart.with_cart_measurements(recording, (_measured(root, name) for name in _MEASUREMENTS))
+        rate_bpm = _measured(root, "ventricularrate")
         recording = cart.with_cart_reading(recording, _statements(root), rate_bpm, _spikes_s(rhythms))
     yield recording
 
 
 def read_header(data: bytes) -> Header:
     return _header(parse(data))
+
+
+def _measured(root: Element, name: str) -> float | None:
+    stated = (text_at(root, f"{which}restingecgmeasurements/{name}") for which in ("", "original"))
+    return number(next(filter(None, stated), ""))
 
 
 def _header(root: Element) -> Header:

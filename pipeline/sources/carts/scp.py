@@ -75,6 +75,7 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
             _text(each.replace(b"\0", b" "), tags) for each in _statements(sections.get(_STATEMENTS, b""))
         ]
         rate_bpm, spikes_s = _rate_and_spikes(sections.get(_MEASUREMENTS, b""))
+        recording = cart.with_cart_measurements(recording, _measurements(sections.get(_MEASUREMENTS, b"")))
     yield cart.with_cart_reading(recording, statements, rate_bpm, spikes_s)
     if is_scp(data[_record_bytes(data) :]):
         raise UnreadableError(MORE_FOLLOWS)
@@ -207,3 +208,19 @@ def _rate_and_spikes(section: bytes) -> tuple[float | None, list[float]]:
         (stated,) = struct.unpack_from("<H", section, position + 2 + complexes)
         rate_bpm = stated if 0 < stated < _NOT_MEASURED else rate_bpm
     return rate_bpm, spikes_s
+
+
+def _measurements(section: bytes) -> list[float | None]:
+    """Of the dominant beat: five wave boundaries in ms, then three axes."""
+    stored: Sequence[int] = [_NOT_MEASURED] * 8
+    qtc_ms = None
+    with suppress(struct.error):
+        beat_types, spikes = struct.unpack_from("<BB", section)
+        if beat_types:
+            stored = struct.unpack_from("<5H3h", section, 6)
+        position = 6 + 16 * beat_types + 10 * spikes
+        (complexes,) = struct.unpack_from("<H", section, position)
+        (qtc_ms,) = struct.unpack_from("<H", section, position + 6 + complexes)
+    p_onset, _, qrs_onset, qrs_offset, t_offset, *axes = stored
+    spans = ((p_onset, qrs_onset), (qrs_onset, qrs_offset), (qrs_onset, t_offset))
+    return [*(end - start if end < _NOT_MEASURED else None for start, end in spans), qtc_ms, *axes]

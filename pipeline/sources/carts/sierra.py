@@ -33,6 +33,16 @@ __all__ = ["is_complete", "read", "read_header"]
 _STANDARD_CABLES = re.compile(r"STD-12|1\d-WIRE|MASON-LIKAR", re.IGNORECASE)
 _MAX_LEADS = 24
 _MAX_RATE_HZ = 2000
+# As 1.04 names each in the interpretation, and as both versions do among the measurements.
+_MEASUREMENTS = (
+    ("print", "meanprint"),
+    ("qrsdur", "meanqrsdur"),
+    ("qtint", "meanqtint"),
+    ("qtcb", "meanqtc"),
+    ("pfrontaxis", "pfrontaxis"),
+    ("qrsfrontaxis", "qrsfrontaxis"),
+    ("tfrontaxis", "tfrontaxis"),
+)
 
 
 def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Recording]:
@@ -45,6 +55,10 @@ def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> Iterator[Re
         starts_ms = (number(each.get("starttime", "")) for each in root.findall("*/*/pacepulses/pacepulse"))
         spikes_s = [start / 1000 for start in starts_ms if start is not None]
         recording = cart.cart_recording(_channels(root), _header(root), _filters(root))
+        figures = (
+            text_at(reading, f"*/{names[0]}") or text_at(root, f"*/*/{names[1]}") for names in _MEASUREMENTS
+        )
+        recording = cart.with_cart_measurements(recording, map(number, figures))
     yield cart.with_cart_reading(recording, statements, rate_bpm, spikes_s)
 
 

@@ -120,6 +120,7 @@ def test_the_carts_annotations(cart, path):
     recording = reread(cart, path)
     assert recording.cart_statements == ("RITMO SINUSALE", "ECG NORMALE")
     assert (recording.cart_rate_bpm, recording.pacing_spikes_s) == (61, (0.5, 1.5))
+    assert list(recording.cart_measurements.values()) == [161, 75, 368, 370, 74, 52, 57]
 
 
 def test_our_own_annotations_are_not_a_carts(path):

@@ -100,6 +100,13 @@ def test_one_recording_in_several_formats(names, tolerance_mv):
         np.testing.assert_allclose(*samples, atol=tolerance_mv)
         states = [[f.state for f in each.interpretation.findings.values()] for each in (first, other)]
         assert states[0] == states[1]
+        stated = other.reading.recording.cart_measurements
+        assert len(stated) >= 4 and stated.items() <= first.reading.recording.cart_measurements.items()
+
+
+def test_muse_gives_the_carts_own_intervals_and_axes():
+    (result,) = analyze_file(shared("carts/MUSE_example.xml"))
+    assert list(result.reading.recording.cart_measurements.values()) == [330, 94, 434, 418, 6, -22, 2]
 
 
 def test_an_independent_reader_finds_the_same_samples():
