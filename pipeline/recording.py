@@ -74,6 +74,8 @@ class Recording:
     filters: Filters = Filters()
     added_mv: Mapping[str, Samples] = field(default_factory=dict)
     """Those of ADDED_LEADS that were recorded, in that order, each as long as the twelve."""
+    resolution_mv: float = 0.0
+    """The height of one pixel of the received picture; 0 for a digital recording."""
     cart_measurements: Mapping[str, float] = field(default_factory=dict)
     """Those of CART_MEASUREMENTS that the cart stored or printed."""
 

@@ -85,6 +85,9 @@ def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopw
             with_pacing_spikes(segments, analysis.lit, analysis.ink) if tracer is None else (segments, ())
         )
         recording = replace(assemble_recording(segments), doubtful_leads=doubtful, pacing_spikes_s=spikes_s)
+        pixel_px = PX_PER_MM / analysis.straightened.source_px_per_mm
+        pixel_mv = max(pixel_px / abs(segment.px_per_mv) for segment in segments)
+        recording = replace(recording, resolution_mv=pixel_mv)
         doubts += speed_doubts(recording, scale)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
