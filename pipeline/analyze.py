@@ -10,7 +10,6 @@ import threadpoolctl
 import torch
 
 from pipeline.cart_text.page_header import read_header
-from pipeline.cart_text.recognizer import recognizer
 from pipeline.cart_text.to_recording import with_header
 from pipeline.cart_text.wording import SiteWords, Wording, wording_with
 from pipeline.digitize.detect.ink import ink_network
@@ -26,6 +25,7 @@ from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.printed_header import PrintedHeader
+from pipeline.recognizer import recognizer
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.signal_checks import checked_reading

@@ -117,7 +117,10 @@ class PrintedHeader:
     measurements: Mapping[str, PrintedNumber] = field(default_factory=dict)
     """The cart's own, by the field names of `Measurements`."""
     settings: Mapping[str, PrintedNumber] = field(default_factory=dict)
-    """`speed_mm_s`, `gain_mm_mv`, `high_pass_hz`, `low_pass_hz` and `notch_hz`."""
+    """`speed_mm_s`, `gain_mm_mv`, `high_pass_hz`, `low_pass_hz` and `notch_hz`.
+
+    Of two gains, as in 10/5 mm/mV, the first is `limb_gain_mm_mv`.
+    """
     statements: tuple[Printed, ...] = ()
     """The cart's reading, line by line."""
 

@@ -22,17 +22,19 @@ _PLAUSIBLE = {
     "t_axis_deg": _AXIS,
     "speed_mm_s": (5, 200),
     "gain_mm_mv": (1, 40),
+    "limb_gain_mm_mv": (1, 40),
     "high_pass_hz": (0.01, 2),
     "low_pass_hz": (15, 500),
     "notch_hz": (50, 60),
 }
 _WHOLE_NUMBER = re.compile(r"(?:(?<!\d)-)?(?<![\d.,])\d+(?![.,]?\d)")
 _MARKED_RATE = re.compile(r"\u2665 ?(\d{2,3})\b|^(\d{2,3}) ?(?:bpm|/min|lpm)$")
-_NUMBER = r"(?<![\d.,])(\d*[.,] ?\d+|\d+)"
+_NUMBER = r"(?<![\d.,])(\d*\. ?\d+|\d*,\d+|0, \d+|\d+)"
 _BAND = r" ?(?:hz)? ?[-~] ?"
 _SETTINGS = {
     "speed_mm_s": rf"{_NUMBER} ?mm ?/ ?s",
     "gain_mm_mv": rf"{_NUMBER} ?mm ?/ ?mv",
+    "limb_gain_mm_mv": rf"{_NUMBER}(?: ?/ ?|, )\d+(?:[.,]\d+)? ?mm ?/ ?mv",
     "high_pass_hz": rf"(?<![\d.,])(0?[.,] ?\d+|1(?:[.,]0)?)(?:{_BAND}\d+(?:[.,]0)? ?hz| ?hz)",
     "low_pass_hz": r"(?<![\d.,])(?!50|60)(\d{2,3})(?:[.,]0)? ?hz",
     "notch_hz": r"(?:ac ?:? ?|notch ?:? ?)(50|60)(?!\d)|(?<![\d.,~-])(50|60) ?(?:hz|~)",

@@ -10,12 +10,12 @@ from pipeline.cart_text.bands import MAP_STEP_PX, Band
 from pipeline.cart_text.canvas import Canvas
 from pipeline.cart_text.dates import with_digits
 from pipeline.cart_text.lines import TextLine
-from pipeline.cart_text.recognizer import recognizer
 from pipeline.cart_text.turned_text import turned_bands, unread_areas
 from pipeline.cart_text.wording import folded
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Image
 from pipeline.printed_header import LEGIBLE, SURE
+from pipeline.recognizer import recognizer
 
 _MOST_LENGTH_MM = 4000
 """Bounds the time spent on a page full of text. The fullest headers have a third of this."""

@@ -171,6 +171,12 @@ def test_the_carts_figures_and_statements():
     ]
 
 
+@pytest.mark.parametrize("text", ["25 mm/s  10/5 mm/mV", "25mm/s 10, 5 mm/mV"])
+def test_of_two_gains_the_first_is_the_limb_leads(text):
+    settings = header_of(text).settings
+    assert (settings["limb_gain_mm_mv"].value, settings["gain_mm_mv"].value) == (10, 5)
+
+
 def test_two_rates_are_none():
     assert header_of("HR 60 bpm\nHR 90 bpm").measurements == {}
 
