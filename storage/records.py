@@ -196,6 +196,8 @@ class Result(Base):
     """The signal, page and interpretation in the file store."""
     hints: Mapped[dict[str, Any]]
     method: Mapped[str]
+    software_version: Mapped[Blank]
+    """The release that read it. Empty up to 1.1."""
     status: Mapped[str]
     reason: Mapped[str | None]
     priority: Mapped[str]

@@ -9,8 +9,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.config.exposure import is_in_clear
 from gateway.console import admin_pages, assets, pages
+from gateway.console.agreement import pages as agreement_pages
 from gateway.console.api import (
     admin,
+    agreement,
     criticals,
     dicomweb,
     ecgs,
@@ -42,6 +44,8 @@ ROUTERS = tuple(
         admin,
         messages,
         admin_pages,
+        agreement,
+        agreement_pages,
         dicomweb,
         openapi,
     )

@@ -1,6 +1,8 @@
 """What every part of the gateway works with."""
 
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 
 from gateway.config import Config
 from storage.database import UNAVAILABLE, Database
@@ -26,3 +28,8 @@ def open_gateway(config: Config) -> Gateway:
     database = Database(config.database_url(), config.database_password())
     upgrade(database)
     return Gateway(config, database, FileStore(config.data_dir / "files"))
+
+
+@cache
+def software_version() -> str:
+    return version("ecg-gateway")

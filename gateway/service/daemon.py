@@ -18,6 +18,7 @@ from gateway.intake.hl7.mllp_listener import Hl7Listener
 from gateway.jobs.dispatcher import Dispatcher
 from gateway.jobs.worker_process import WorkerProcess
 from gateway.record.commands.deliveries import route_again
+from gateway.record.outcomes import update_outcomes
 from gateway.record.retention import remove_expired
 from gateway.runtime.deadline import OverdueError, within
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
@@ -38,6 +39,9 @@ log = logging.getLogger(__name__)
 _DRAIN_S = 20
 _FLUSH_S = 5
 _RETENTION_S = 3600
+_OUTCOMES_S = 5
+_OUTCOME_BATCHES = 50
+"""A few seconds' work, so that counting a whole archive neither hogs the node nor delays its stop."""
 _STUCK_S = 300
 _CRITICAL_PAUSE_S = 0.25
 """How soon a critical result is noticed."""
@@ -100,6 +104,10 @@ class Service:
             "retention", partial(remove_expired, runtime.gateway, runtime.stopping), pause_s=_RETENTION_S
         )
         self._support("routing", partial(route_again, runtime.gateway), pause_s=_RETENTION_S)
+        if config.web:
+            self._support(
+                "outcomes", partial(update_outcomes, runtime.database, _OUTCOME_BATCHES), pause_s=_OUTCOMES_S
+            )
         for listener in self._listeners:
             listener.thread.start()
         self._live_status.start()

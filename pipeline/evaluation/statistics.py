@@ -1,12 +1,15 @@
 """Counts, rates and their 95 % intervals."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy.stats import binomtest
 
 from pipeline.interpretation import State
+
+_Z = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,21 @@ class Proportion:
         """Wilson's score interval."""
         if not self.total:
             return None
-        low, high = binomtest(self.count, self.total).proportion_ci(method="wilson")
-        return float(low), float(high)
+        return _wilson_low(self.count, self.total), 1 - _wilson_low(self.total - self.count, self.total)
 
     def __str__(self) -> str:
         if not self.interval:
             return "-"
         low, high = self.interval
         return f"{self.value:.3f} ({self.count}/{self.total}; {low:.3f}-{high:.3f})"
+
+
+def _wilson_low(count: int, total: int) -> float:
+    """SciPy gives the same, but takes a millisecond, and the console asks for thousands at a time."""
+    if not count:
+        return 0.0
+    margin = _Z * math.sqrt(count * (total - count) / total + _Z**2 / 4)
+    return (count + _Z**2 / 2 - margin) / (total + _Z**2)
 
 
 @dataclass(frozen=True)

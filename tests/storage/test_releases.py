@@ -11,6 +11,7 @@ from gateway.console.auth import passwords
 from gateway.exports.formats import export_files
 from gateway.identity.claims.claim import Claim, from_json
 from gateway.record.commands import assignment, deliveries, review
+from gateway.record.outcomes import update_outcomes
 from gateway.record.results.reports import (
     confirmation_of,
     load_machine_result,
@@ -46,6 +47,8 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert (subject.patient.family_name, subject.accession) == ("Test", "A1")
     assert len(export_files(page, subject, ["json", "dicom", "overlay", "pdf"])) == 4
     assert "confirmed" in str(describe_ecg(gateway, 1, actor="tester")["audit"])
+    assert update_outcomes(gateway.database)
+    assert rig.sql("SELECT signed_priority FROM outcomes ORDER BY ecg_id") == [("critical",), (None,)]
     ((stored_hash,),) = rig.sql("SELECT password_hash FROM users")
     assert passwords.is_right(PASSWORD, stored_hash)
 
@@ -84,6 +87,8 @@ def test_readings_comparisons_and_critical_results_open_whole(make_rig, either_d
     assert (subject.comparison.prior_id, subject.comparison.prior_at.year) == (3, 2020)
     assert "st_shift_receded" in [each.code for each in subject.comparison.changes]
     assert load_machine_result(gateway, row).reading.hand_edits
+    assert update_outcomes(gateway.database)
+    assert rig.sql("SELECT signed_priority FROM outcomes WHERE ecg_id = 4") == [("abnormal",)]
     assert rig.sql("SELECT provider_id, oidc_subject FROM users ORDER BY id") == [
         ("D7", None),
         ("", "https://id.example.org 1"),

@@ -6,7 +6,17 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.openapi.utils import get_openapi
 
-from gateway.console.api import admin, criticals, ecgs, identities, messages, patients, reading, review
+from gateway.console.api import (
+    admin,
+    agreement,
+    criticals,
+    ecgs,
+    identities,
+    messages,
+    patients,
+    reading,
+    review,
+)
 from gateway.console.auth.guard import API, guarded_router, needs
 from gateway.console.rendering import page
 from pipeline.interpretation import DISCLAIMER
@@ -32,7 +42,7 @@ def description() -> dict[str, Any]:
         description=f"`x-role` is the least role that an operation needs. {DISCLAIMER}",
         routes=[
             route
-            for part in (ecgs, patients, reading, review, criticals, identities, admin, messages)
+            for part in (ecgs, patients, reading, review, criticals, agreement, identities, admin, messages)
             for route in part.router.routes
         ],
     )

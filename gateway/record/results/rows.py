@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import inspect
 
 from gateway.exports.result_json import statement_json
+from gateway.runtime.installation import software_version
 from pipeline import interpretation as said
 from pipeline.interpretation import Interpretation, Measurements
 from storage.base import Base
@@ -36,6 +37,7 @@ def result_row(result: "EcgResult", bundle_key: str, hints: dict[str, Any]) -> R
         bundle_key=bundle_key,
         hints=hints,
         method=result.method,
+        software_version=software_version(),
         status=reading.status,
         reason=reading.reason,
         layout=reading.layout,

@@ -19,6 +19,7 @@ LEAST_ROLE = {
         GET ~/ecgs/{ecg_id}/files/{kind}, GET ~/ecgs/{ecg_id}/audit, GET /patients, GET /patients/{key},
         GET ~/patients/search, GET ~/patients/{key}/ecgs, GET /ecgs/{ecg_id}/comparison,
         GET ~/ecgs/{ecg_id}/comparison, GET /critical-results, GET ~/critical-results, GET ~/attention,
+        GET /agreement, GET /agreement/ecgs, GET ~/agreement, GET ~/agreement/ecgs,
         GET ~/next, POST ~/ecgs/{ecg_id}/presence, GET ~/statements, POST ~/statements/match,
         POST ~/ecgs/{ecg_id}/shown, POST ~/statements/search""",
     "clerk": """GET /upload, POST ~/uploads, GET ~/uploads/{upload_id}, GET ~/patients,
