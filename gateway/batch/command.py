@@ -5,19 +5,20 @@ import sqlite3
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
+from gateway.batch.destination import deidentified_destination, plain_destination
 from gateway.batch.inputs import find_inputs
-from gateway.batch.ledger import Ledger
 from gateway.batch.run import Run
-from gateway.batch.summary import SUMMARY_FILE, Row, write_summary
-from gateway.batch.task import Settings
+from gateway.batch.settings import Settings
+from gateway.batch.summary import SUMMARY_FILE, Row
 from gateway.batch.workers import WorkersError, cluster_workers, local_workers
 from gateway.interrupt import interrupt_on_stop
+from gateway.research.errors import DeidentificationError
 from pipeline.vocabulary import FINDINGS, term
 
 ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -33,14 +34,20 @@ def process_paths(
     scheduler: str | None,
     page_timeout_s: int,
     force: bool,
+    key_file: Path | None,
 ) -> int:
     """Returns the exit status."""
     interrupt_on_stop()
+    opened = ExitStack()
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        ledger = Ledger(out)
+        to = opened.enter_context(
+            deidentified_destination(out, key_file) if key_file else plain_destination(out)
+        )
+    except DeidentificationError as error:
+        return _complain(str(error), WRONG_CALL)
     except (OSError, sqlite3.Error) as error:
-        return _complain(f"cannot write to --out {out}: {error}", WRONG_CALL)
+        places = f"--out {out} and beside the key {key_file}" if key_file else f"--out {out}"
+        return _complain(f"cannot write to {places}: {error}", WRONG_CALL)
     tally: Counter[str] = Counter()
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
     console = Console(stderr=True, soft_wrap=True)
@@ -62,8 +69,8 @@ def process_paths(
                 print(_line(row), flush=True)
 
     try:
-        with closing(ledger), progress:
-            total, tally["ignored"] = ledger.enrol(find_inputs(paths, out))
+        with opened, progress:
+            total, tally["ignored"] = to.ledger.enrol(find_inputs(paths, to.own_paths))
             if not total:
                 return _complain(
                     "found no image, PDF, DICOM, WFDB, ZIP or cart's file in those paths", WRONG_CALL
@@ -72,9 +79,9 @@ def process_paths(
             jobs = min(total, jobs or min(_DEFAULT_MAX_JOBS, _cores()))
             try:
                 with cluster_workers(scheduler) if scheduler else local_workers(jobs) as workers:
-                    Run(out, ledger, settings, page_timeout_s, force, report).work(workers)
+                    Run(out, to.ledger, settings, page_timeout_s, force, report, to.deidentify).work(workers)
             finally:
-                write_summary(out, ledger.rows())
+                to.write_tables()
     except KeyboardInterrupt:
         return _complain("interrupted; the same command goes on from here", INTERRUPTED)
     except WorkersError as error:
@@ -82,8 +89,12 @@ def process_paths(
             str(error), STOPPED if tally["ok"] + tally["partial"] or not scheduler else WRONG_CALL
         )
     except (OSError, sqlite3.Error) as error:
-        return _complain(f"{error}; once that is mended, the same command goes on from here", STOPPED)
+        # An error's own text may hold the path of an input.
+        cause = error.strerror if key_file and isinstance(error, OSError) else error
+        return _complain(f"{cause}; once that is mended, the same command goes on from here", STOPPED)
     print(_totals(tally), _plain(f"Summary: {out / SUMMARY_FILE}"))
+    if to.advice:
+        print(_plain(to.advice))
     return SOME_UNREADABLE if tally["unreadable"] else ALL_READ
 
 

@@ -35,9 +35,10 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, file: Path | None = None) -> None:
+        """It names every input, so a de-identified folder has its `file` elsewhere."""
         self._out = out
-        self._database = sqlite3.connect(out / LEDGER_FILE, timeout=120, isolation_level="IMMEDIATE")
+        self._database = sqlite3.connect(file or out / LEDGER_FILE, timeout=120, isolation_level="IMMEDIATE")
         self._database.executescript(_SCHEMA)
 
     def close(self) -> None:
@@ -76,6 +77,12 @@ class Ledger:
         with self._database:
             return self._folder(path, ecg)
 
+    def rename(self, path: Path, ecg: int, wanted: str) -> str:
+        """Gives that ECG's folder a name that is not made of the input's."""
+        with self._database:
+            self._database.execute("DELETE FROM folders WHERE path = ? AND ecg = ?", (bytes(path), ecg))
+            return self._named(path, ecg, wanted)
+
     def entry(self, path: Path) -> Entry | None:
         query = "SELECT fingerprint, files, rows FROM inputs WHERE path = ?"
         found = self._database.execute(query, (bytes(path),)).fetchone()
@@ -90,13 +97,24 @@ class Ledger:
         for (rows,) in self._database.execute("SELECT rows FROM inputs ORDER BY path"):
             yield from json.loads(rows)
 
+    def rows_by_patient(self) -> Iterator[Row]:
+        """Those of ECGs, in an order that tells nothing of the inputs' names."""
+        query = """
+            SELECT value FROM inputs, json_each(rows) WHERE json_extract(value, '$.output') IS NOT NULL
+            ORDER BY json_extract(value, '$.patient_id', '$.acquired_at', '$.output')
+        """
+        return (json.loads(row) for (row,) in self._database.execute(query))
+
     def _store(self, path: Path, entry: Entry) -> None:
         values = bytes(path), entry.fingerprint, json.dumps(entry.files), json.dumps(entry.rows)
         self._database.execute("INSERT OR REPLACE INTO inputs VALUES (?, ?, ?, ?)", values)
 
     def _folder(self, path: Path, ecg: int) -> str:
-        query = "SELECT name FROM folders WHERE path = ? AND ecg = ?"
         wanted = path.name if ecg == 1 else f"{_shortened(self._folder(path, 1))}.{ecg}"
+        return self._named(path, ecg, wanted)
+
+    def _named(self, path: Path, ecg: int, wanted: str) -> str:
+        query = "SELECT name FROM folders WHERE path = ? AND ecg = ?"
         name, copy = wanted, self._last_copy(wanted)
         while not (found := self._database.execute(query, (bytes(path), ecg)).fetchone()):
             if name.casefold() != SUMMARY_FILE and not (self._out / name).is_file():

@@ -2,18 +2,21 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
 from gateway.batch.inputs import companions
 from gateway.batch.ledger import Entry, Ledger
+from gateway.batch.outputs import Output, Unwritten
+from gateway.batch.settings import Settings
 from gateway.batch.summary import Row
-from gateway.batch.task import Output, Settings, Task, lost_output
+from gateway.batch.task import Made, Task, Writing, lost_output
 from gateway.batch.workers import Workers, WorkersError
+from gateway.research.folder import hide_times
 from gateway.runtime.child_process import NoWorkerError
 
 _ATTEMPTS = 2
@@ -23,11 +26,13 @@ _RESULT_FILE = "result.json"
 
 Report = Callable[[list[Row], bool], None]
 """Told each input's rows, and whether an earlier run made them."""
+Deidentify = Callable[[Path, Sequence[Unwritten]], list[Unwritten]]
 
 
 @dataclass(frozen=True)
 class _Attempt:
-    task: Task
+    path: Path
+    task: Task | Writing
     fingerprint: str
     number: int = 1
 
@@ -40,11 +45,12 @@ class Run:
     page_timeout_s: int
     force: bool
     report: Report
+    deidentify: Deidentify | None = None
 
     def work(self, workers: Workers) -> None:
         """Only a few tasks are under way at a time, however long the list."""
         pending = self._pending()
-        running: dict[Future[list[Output]], _Attempt] = {}
+        running: dict[Future[Sequence[Made]], _Attempt] = {}
         capacity = 0
         recount_at = 0.0
         while True:
@@ -58,17 +64,31 @@ class Run:
             for future in wait(running, _RECOUNT_S, FIRST_COMPLETED).done:
                 attempt = running.pop(future)
                 try:
-                    self._keep(attempt, future.result())
+                    following = self._after(attempt, future.result())
                 except workers.lost:
-                    if attempt.number < _ATTEMPTS:
-                        again = _Attempt(attempt.task, attempt.fingerprint, attempt.number + 1)
-                        running[workers.submit(again.task)] = again
-                    else:
-                        self._keep(attempt, [lost_output(attempt.task)])
+                    following = self._after_loss(attempt)
                 except CancelledError as error:
                     raise WorkersError("lost the scheduler; the same command goes on from here") from error
                 except (NoWorkerError, ImportError) as error:
                     raise WorkersError(f"a worker failed: {error}") from error
+                if following:
+                    running[workers.submit(following.task)] = following
+
+    def _after(self, attempt: _Attempt, made: Sequence[Made]) -> _Attempt | None:
+        """Keeps what is finished, or returns what remains to be done for that input."""
+        if self.deidentify and isinstance(attempt.task, Task):
+            ecgs = self.deidentify(attempt.path, [each for each in made if isinstance(each, Unwritten)])
+            writing = Writing(ecgs, self.settings.formats, self.page_timeout_s)
+            return _Attempt(attempt.path, writing, attempt.fingerprint)
+        self._keep(attempt, [each for each in made if isinstance(each, Output)])
+        return None
+
+    def _after_loss(self, attempt: _Attempt) -> _Attempt | None:
+        if attempt.number < _ATTEMPTS:
+            return replace(attempt, number=attempt.number + 1)
+        if isinstance(attempt.task, Writing):
+            raise WorkersError("the cluster keeps losing workers; the same command goes on from here")
+        return self._after(attempt, [lost_output(attempt.task)])
 
     def _pending(self) -> Iterator[_Attempt]:
         recipe = f"{version('ecg-gateway')} {self.settings}"
@@ -79,25 +99,32 @@ class Run:
             if entry and unchanged and all((self.out / file).exists() for file in entry.files):
                 self.report(entry.rows, True)
             else:
-                yield _Attempt(Task(path, self.settings, self.page_timeout_s), fingerprint)
+                yield _Attempt(path, Task(path, self.settings, self.page_timeout_s), fingerprint)
 
     def _keep(self, attempt: _Attempt, outputs: list[Output]) -> None:
         """The ledger is written last, so an input that was cut short is done again."""
-        path = attempt.task.path
+        path = attempt.path
         if earlier := self.ledger.entry(path):
             self.ledger.record(path, Entry("", earlier.files, []))
             self._remove(earlier.files)
         files = []
         rows = []
         for number, output in enumerate(outputs, 1):
-            folder = self.ledger.folder(path, number)
+            row = {"source": str(path), **output.row}
+            if self.deidentify:
+                row["source"] = output.name
+                folder = self.ledger.rename(path, number, output.name)
+            else:
+                folder = self.ledger.folder(path, number)
             (self.out / folder).mkdir(exist_ok=True)
             for name in sorted(output.files, key=lambda name: name == _RESULT_FILE):
                 draft = self.out / folder / f".{name}.part"
                 draft.write_bytes(output.files[name])
                 draft.replace(draft.with_name(name))
                 files.append(f"{folder}/{name}")
-            rows.append({"source": str(path), "output": folder, **output.row})
+            if self.deidentify:
+                hide_times([*(self.out / folder / name for name in output.files), self.out / folder])
+            rows.append(row | {"output": folder})
         final = all(output.final for output in outputs)
         self.ledger.record(path, Entry(attempt.fingerprint if final else "", files, rows))
         self.report(rows, False)

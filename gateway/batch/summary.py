@@ -6,42 +6,74 @@ import csv
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from gateway.batch.particulars import DETAILS, Particulars
+from gateway.subject import Patient, Subject
 from gateway.text import inert
 from pipeline.vocabulary import FINDINGS
 
 if TYPE_CHECKING:
-    from gateway.subject import Subject
     from pipeline.result import EcgResult
 
 SUMMARY_FILE = "summary.csv"
 _MEASUREMENTS = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
+_CART_MEASUREMENTS = (*_MEASUREMENTS, "p_axis_deg", "t_axis_deg")
 COLUMNS = (
     *("source", "output", "pages", "patient_id", "status", "priority"),
     *FINDINGS,
     "alarms",
     *_MEASUREMENTS,
     *("layout", "reason", "statements", "zip_member"),
+    *("issuer", "acquired_at", "is_scan_time", "age_years", "sex"),
+    *(f"{name}_from" for name in DETAILS),
+    *("identity_note", "leads_read", "mean_quality", "lowest_quality"),
+    *(f"cart_{name}" for name in _CART_MEASUREMENTS),
 )
 
 Row = dict[str, Any]
 
 
 def summary_row(result: EcgResult, subject: Subject) -> Row:
-    """All but `source` and `output`, which only the coordinating process knows."""
+    """The columns that a result has by itself."""
     from gateway.exports.result_json import result_document
 
     document = result_document(result)
+    patient = subject.patient or Patient("")
+    moment = subject.acquired_at
+    recording = result.reading.recording
+    leads = recording.leads_read if recording else ()
+    qualities = [
+        value for lead in leads if (value := document["leads"].get(lead, {}).get("quality")) is not None
+    ]
     return {
         "pages": " ".join(map(str, result.pages)),
-        "patient_id": subject.patient.id if subject.patient else "",
+        "patient_id": patient.id,
+        "issuer": patient.issuer or patient.issuer_oid,
+        # Without the offset that only some sources give, so that the column has one form.
+        "acquired_at": moment and moment.replace(tzinfo=None).isoformat(timespec="seconds"),
+        "is_scan_time": moment and int(subject.is_scan_time),
         **{name: document[name] for name in ("status", "priority", "layout", "reason")},
         **{name: finding["state"] for name, finding in document["findings"].items()},
         "alarms": " ".join(alarm["code"] for alarm in document["alarms"]),
         "statements": " ".join(each["code"] for each in document["statements"]),
         "zip_member": document["source"].partition("/")[2],
         **{name: document["measurements"][name] for name in _MEASUREMENTS},
+        **{f"cart_{name}": document["cart"][name] for name in _CART_MEASUREMENTS},
+        "leads_read": len(leads),
+        "mean_quality": round(fmean(qualities), 3) if qualities else None,
+        "lowest_quality": min(qualities, default=None),
+    }
+
+
+def full_row(result: EcgResult, particulars: Particulars) -> Row:
+    """All but `source` and `output`, which only the coordinating process knows."""
+    return summary_row(result, particulars.subject) | {
+        "age_years": None if particulars.age_years is None else f"{particulars.age_years:g}",
+        "sex": particulars.sex,
+        **{f"{name}_from": particulars.origins.get(name) for name in DETAILS},
+        "identity_note": " ".join(particulars.notes),
     }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydicom.dataset import Dataset
 
 from gateway.batch.inputs import input_format
+from gateway.batch.particulars import Origin, Stated
 from gateway.exports.dicom.common import SourceReference
 from gateway.subject import Patient, Subject
 from pipeline.errors import UnreadableError
@@ -20,9 +21,8 @@ from pipeline.sources.refusals import refusing_damage
 
 @dataclass(frozen=True)
 class Tagged:
-    subject: Subject = field(default_factory=Subject)
+    stated: Stated = field(default_factory=lambda: Stated("tags"))
     source: SourceReference | None = None
-    age_years: float | None = None
 
 
 def read_tagged(path: Path, limits: Limits) -> Tagged:
@@ -32,16 +32,18 @@ def read_tagged(path: Path, limits: Limits) -> Tagged:
     try:
         with refusing_damage():
             if found.has_header:
-                return Tagged(_subject_from_header(header_of(path.read_bytes(), limits) or Header()))
+                return Tagged(stated_in_header("tags", header_of(path.read_bytes(), limits) or Header()))
             dataset = open_dataset(path, limits, header_only=True)
             uids = tag_text(dataset, "SOPClassUID"), tag_text(dataset, "SOPInstanceUID")
             source = SourceReference(*uids) if all(uids) else None
-            return Tagged(subject_from_dicom(dataset), source, dicom_tags.patient_age(dataset))
+            return Tagged(Stated("tags", subject_from_dicom(dataset), dicom_tags.stated_age(dataset)), source)
     except UnreadableError:
         return Tagged()
 
 
-def _subject_from_header(header: Header) -> Subject:
+def stated_in_header(origin: Origin, header: Header) -> Stated:
+    if header.is_damaged:
+        return Stated(origin, note="The checksum of the patient's details in the cart's file is wrong.")
     patient = Patient(
         header.patient_id,
         family_name=header.family_name,
@@ -52,13 +54,14 @@ def _subject_from_header(header: Header) -> Subject:
         issuer_oid=header.issuer_oid,
         issuer_oid_type="ISO" if header.issuer_oid else "",
     )
-    return Subject(
+    subject = Subject(
         patient if patient != Patient("") else None,
         accession=header.accession,
         placer_number=header.order_number,
         visit_number=header.visit,
         acquired_at=header.acquired_at,
     )
+    return Stated(origin, subject, header.age_years)
 
 
 def subject_from_dicom(dataset: Dataset) -> Subject:

@@ -1,13 +1,13 @@
 """Where tasks run: on this machine, or on a Dask cluster."""
 
 import multiprocessing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from gateway.batch.inputs import companions
-from gateway.batch.task import Children, Output, Task, run_task
+from gateway.batch.task import Children, Made, Task, Writing, run_task
 
 _CONNECT_TIMEOUT_S = 10
 _CLUSTER_CHILDREN = Children()
@@ -20,7 +20,7 @@ class WorkersError(Exception):
 
 @dataclass(frozen=True)
 class Workers:
-    submit: Callable[[Task], Future[list[Output]]]
+    submit: Callable[[Task | Writing], Future[Sequence[Made]]]
     count: Callable[[], int]
     lost: tuple[type[Exception], ...] = ()
     """What a task's future raises if a cluster loses the worker that had it."""
@@ -51,13 +51,15 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     with client:
         executor = client.get_executor(pure=False)
         yield Workers(
-            lambda task: executor.submit(_run_on_cluster, _with_contents(task)),
+            lambda task: executor.submit(
+                _run_on_cluster, _with_contents(task) if isinstance(task, Task) else task
+            ),
             lambda: max(1, len(client.nthreads())),
             (KilledWorker,),
         )
 
 
-def _run_on_cluster(task: Task) -> list[Output]:
+def _run_on_cluster(task: Task | Writing) -> Sequence[Made]:
     # Dask's nanny marks its workers as daemons, which may have no children. Ours end with their parent.
     multiprocessing.current_process().daemon = False
     return run_task(task, _CLUSTER_CHILDREN)

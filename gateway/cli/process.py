@@ -39,6 +39,17 @@ def process(
     ] = None,
     age: Annotated[float | None, typer.Option(min=0, max=130, help="Years; overrides the files.")] = None,
     sex: Annotated[str | None, typer.Option(help="male or female; overrides the files.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(help="dmy or mdy, for printed and sidecars' dates such as 05/06/2019.")
+    ] = None,
+    filename_pattern: Annotated[
+        str | None, typer.Option(metavar="REGEX", help="Finds the patient ID in a file's name.")
+    ] = None,
+    issuer: Annotated[str, typer.Option(help="Who issued the patient IDs that come without an issuer.")] = "",
+    deidentify: Annotated[
+        Path | None,
+        typer.Option(metavar="KEYFILE", help="Write nothing that names a patient. A missing key is made."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")
     ] = None,
@@ -51,7 +62,7 @@ def process(
     Exit status: 0 all read, 1 some unreadable, 2 wrong call, 3 stopped early.
     """
     from gateway.batch.command import process_paths
-    from gateway.batch.task import Settings
+    from gateway.batch.settings import Settings
 
     try:
         chosen_formats = parse_formats(formats)
@@ -69,11 +80,34 @@ def process(
             raise typer.BadParameter("give a number", param_hint=flag)
     if out.is_dir() and any(path.samefile(out) for path in paths):
         raise typer.BadParameter("it is also an input folder; choose another", param_hint="--out")
+    if deidentify and any(path.absolute().is_relative_to(out.absolute()) for path in paths):
+        raise typer.BadParameter("it holds an input; choose another", param_hint="--out")
+    order: Any = date_order and date_order.lower()
+    _check_choice("--date-order", order, ("dmy", "mdy"))
+    if filename_pattern is not None:
+        _check_pattern(filename_pattern)
     hints = Hints(layout, speed, gain, chest_gain or gain, rotation)
-    settings = Settings(chosen_formats, method, hints, age, _SEXES[sex.lower()] if sex else None)
+    settings = Settings(
+        chosen_formats,
+        method,
+        hints,
+        age,
+        _SEXES[sex.lower()] if sex else None,
+        date_order=order,
+        filename_pattern=filename_pattern,
+        issuer=issuer.strip(),
+        deidentify=deidentify is not None,
+    )
     raise typer.Exit(
         process_paths(
-            paths, out, settings, jobs=jobs, scheduler=scheduler, page_timeout_s=page_timeout, force=force
+            paths,
+            out,
+            settings,
+            jobs=jobs,
+            scheduler=scheduler,
+            page_timeout_s=page_timeout,
+            force=force,
+            key_file=deidentify,
         )
     )
 
@@ -81,3 +115,15 @@ def process(
 def _check_choice(flag: str, value: object, choices: tuple[object, ...]) -> None:
     if value is not None and value not in choices:
         raise typer.BadParameter(f"choose from {', '.join(map(str, choices))}", param_hint=flag)
+
+
+def _check_pattern(pattern: str) -> None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from gateway.config.values import IdentityPattern
+
+    try:
+        TypeAdapter(IdentityPattern).validate_python(pattern)
+    except ValidationError as error:
+        cause = error.errors()[0]["ctx"]["error"]
+        raise typer.BadParameter(str(cause), param_hint="--filename-pattern") from None

@@ -4,11 +4,13 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
+from openpyxl.writer.excel import ExcelWriter
 
 from gateway.exports.csv_and_wfdb import sample_cells
 from gateway.exports.narrative import headline
@@ -28,6 +30,7 @@ from pipeline.result import EcgResult
 from pipeline.vocabulary import term
 
 _NOT_IN_XML = re.compile(r"[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_NO_TIME = datetime(2000, 1, 1)
 _SIGNAL_SHEET = "xl/worksheets/sheet3.xml"
 _STATEMENT_COLUMNS = ("code", "text", "priority", "evidence", "leads")
 
@@ -49,8 +52,10 @@ def workbook_xlsx(result: EcgResult, subject: Subject, *, confirmation: Confirma
         values = each | {"leads": " ".join(each["leads"])}
         statements.append([_cell(statements, values[name]) for name in _STATEMENT_COLUMNS])
     content = io.BytesIO()
-    workbook.save(content)
-    return _with_samples(content, recording) if recording else content.getvalue()
+    # Not `workbook.save`, which records the time. That would date a de-identified ECG.
+    workbook.properties.created = workbook.properties.modified = _NO_TIME
+    ExcelWriter(workbook, zipfile.ZipFile(content, "w")).save()
+    return _with_samples(content, recording)
 
 
 def _summary_rows(
@@ -109,18 +114,15 @@ def _cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
-def _with_samples(workbook: io.BytesIO, recording: Recording) -> bytes:
+def _with_samples(workbook: io.BytesIO, recording: Recording | None) -> bytes:
     """Splices the rows into the saved sheet, ten times faster than openpyxl writes them cell by cell."""
-    cells = sample_cells(recording, "<c><v>{}</v></c>", "<c/>")
+    cells = sample_cells(recording, "<c><v>{}</v></c>", "<c/>") if recording else []
     rows = "".join(f'<row r="{number}">{"".join(row)}</row>' for number, row in enumerate(cells, 2))
     content = io.BytesIO()
-    with (
-        zipfile.ZipFile(workbook) as saved,
-        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as spliced,
-    ):
+    with zipfile.ZipFile(workbook) as saved, zipfile.ZipFile(content, "w") as spliced:
         for name in saved.namelist():
             part = saved.read(name)
             if name == _SIGNAL_SHEET:
                 part = part.replace(b"</sheetData>", rows.encode() + b"</sheetData>")
-            spliced.writestr(name, part)
+            spliced.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED, compresslevel=1)
     return content.getvalue()

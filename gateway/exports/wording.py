@@ -20,6 +20,7 @@ STATE_WORDS = {"present": "detected", "absent": "not detected", "indeterminate":
 STEMI_OPEN = "STEMI not ruled out"
 OLD_ECG = "Old ECG"
 ARCHIVE_NOTE = "This ECG comes from an archive, and may not show the patient's present state."
+_DEIDENTIFIED = "De-identified: the ID is a pseudonym, the date is shifted, and age 90 stands for 90 or more."
 _NO_SIGNAL = "The machine could read no ECG in this file."
 _CORRECTION = "This report corrects an earlier one, and replaces it."
 _MEASUREMENT_TITLES = {
@@ -160,8 +161,9 @@ def caveats(
     if reading.status == "unreadable" and is_interpreted(result, confirmation):
         reasons = [_NO_SIGNAL]
     age = [ARCHIVE_NOTE] if subject and subject.is_archive else []
+    hidden = [_DEIDENTIFIED] if subject and subject.is_deidentified else []
     assumed = [each for each in reading.assumptions if each not in reading.harmless_assumptions]
-    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *assumed]
+    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *assumed, *hidden]
 
 
 def cart_words(result: EcgResult) -> str:

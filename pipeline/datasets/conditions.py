@@ -2,7 +2,8 @@
 
 import re
 
-from pipeline.datasets.tables import label
+from pipeline.datasets.tables import NO, YES, label
+from pipeline.vocabulary import STATEMENTS
 
 _PTBXL = {
     "af": "AFIB",
@@ -43,6 +44,8 @@ def conditions_of(row: dict[str, str]) -> dict[str, bool]:
     known = _of_source(row)
     listed = f"{row.get('conditions', '')} {row.get('rhythm', '')}".lower()
     known |= dict.fromkeys(re.findall(r"\w+", listed), True)
+    # A column that is named for a statement may hold something else, such as a count.
+    known |= {code: cell in YES for code in STATEMENTS if (cell := row.get(code, "").lower()) in YES | NO}
     if (normal := label(row, "normal")) is not None:
         known["normal"] = normal
     labels = set(row.get("source_labels", "").replace(";", " ").split())

@@ -77,7 +77,9 @@ def _sentences(result: EcgResult, subject: Subject, confirmation: Confirmation |
         yield f"Comment: {confirmation.comment}"
     notes = caveats(result, subject, confirmation)
     moment, is_scan_time = ecg_time(result, subject)
-    if moment is None or is_scan_time:
+    if moment is None and subject.is_deidentified:
+        notes.append("The time of the recording is not known; the one given is a dummy.")
+    elif moment is None or is_scan_time:
         notes.append(
             f"The time given is that of {'the scan' if moment else 'processing'}, not of the recording."
         )

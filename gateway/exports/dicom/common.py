@@ -21,6 +21,7 @@ PRODUCT = "ecg-gateway"
 SEX_CODES = {"male": "M", "female": "F", None: ""}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
 _NAME_BYTES = 64
+_UNKNOWN_TIME = datetime(1900, 1, 1)
 
 
 def new_uid() -> str:
@@ -48,6 +49,9 @@ def new_object(
     sop_class: str, subject: Subject, uids: Uids, acquired_at: datetime | None, created_at: datetime | None
 ) -> Dataset:
     """Without a time of acquisition, the time of creation stands in, since DICOM demands one."""
+    if subject.is_deidentified:
+        # The day of the run would give the patient's date shift away.
+        created_at = acquired_at or _UNKNOWN_TIME
     created_at = created_at or datetime.now().astimezone()
     acquired_at = acquired_at or created_at
     dataset = Dataset()

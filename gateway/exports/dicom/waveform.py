@@ -103,6 +103,10 @@ def waveform_dataset(
             _multiplex_group(group, channels, stored[rows], timed=len(groups) > 1)
         )
     dataset.WaveformAnnotationSequence = annotations(result, recording, subject, groups, confirmation)
+    if subject.is_deidentified:
+        from gateway.exports.dicom.confidentiality import apply_profile
+
+        apply_profile(dataset)
     return keep_encoded(dataset)
 
 

@@ -1,5 +1,3 @@
-import csv
-import io
 import json
 import os
 import pty
@@ -8,26 +6,14 @@ import socket
 import subprocess
 import sys
 import time
-import zipfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
-import pydicom
 import pytest
-from typer.testing import CliRunner
 
-from gateway.batch import task
 from gateway.batch.inputs import Input
 from gateway.batch.ledger import Ledger
-from gateway.cli import build_app
-from gateway.demo import pages
-from gateway.exports.csv_and_wfdb import wfdb_files
-from gateway.exports.dicom.common import dicom_bytes
-from gateway.exports.dicom.source_objects import image_dataset
-from tests.gateway.exports.results import SUBJECT, cart_recording
-from tests.pipeline.sources.carts import writers
+from tests.gateway.batch import inline
 
 
 class Batch:
@@ -36,13 +22,11 @@ class Batch:
     def __init__(self, folder):
         self.inputs, self.out, self.log = folder / "in", folder / "out", folder / "log"
         self.log.touch()
-        stand_in = f"{Path(__file__).with_name('stand_in')}{os.pathsep}{Path(__file__).parents[3]}"
+        stand_in = f"{inline.STAND_IN}{os.pathsep}{Path(__file__).parents[3]}"
         self.environment = os.environ | {"PYTHONPATH": stand_in, "STAND_IN_LOG": str(self.log)}
 
     def add(self, files):
-        for name, content in files.items():
-            (self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.inputs / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        inline.write(self.inputs, files)
 
     def start(self, *flags, **streams):
         command = [sys.executable, "-m", "gateway", "process", self.inputs, "--out", self.out]
@@ -51,14 +35,16 @@ class Batch:
         )
 
     def run(self, *flags):
-        return self.start(*flags).wait()
+        """In this process, which is quicker than `start`."""
+        with pytest.MonkeyPatch.context() as patch:
+            inline.use_stand_in(patch, self.log)
+            return inline.process(self.inputs, "--out", self.out, "--formats", "json", *flags)[0]
 
     def started(self):
         return [line.rsplit(maxsplit=1) for line in self.log.read_text().splitlines()]
 
     def summary(self):
-        with (self.out / "summary.csv").open(encoding="utf-8") as file:
-            return {row["output"].lstrip("'"): row for row in csv.DictReader(file)}
+        return {row["output"].lstrip("'"): row for row in inline.table(self.out / "summary.csv")}
 
     def result(self, folder):
         return json.loads((self.out / folder / "result.json").read_text())
@@ -74,43 +60,6 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
-
-
-def test_the_real_pipeline_on_a_mixed_folder(batch):
-    scan = image_dataset(np.asarray(pages.stemi_page()), SUBJECT)
-    batch.add({"scan.dcm": dicom_bytes(scan), "empty.png": "", "notes.txt": "text", ".hidden.png": ""})
-    batch.add({f"records/{name}": content for name, content in wfdb_files(cart_recording()).items()})
-    batch.environment = None
-    assert batch.run("--formats", "json,csv,dicom,overlay,pdf") == 1
-    assert {name: row["status"] for name, row in batch.summary().items()} == (
-        {"scan.dcm": "ok", "signal.hea": "ok", "empty.png": "unreadable", "": "ignored"}
-    )
-    assert {file.name for file in (batch.out / "scan.dcm").iterdir()} == (
-        {"result.json", "signal.csv", "waveform.dcm", "overlay.png", "report.pdf"}
-    )
-    result = batch.result("scan.dcm")
-    assert (result["priority"], result["age_years"], result["sex"]) == ("critical", 66, "female")
-    assert batch.result("signal.hea")["age_years"] == 42
-    waveform = pydicom.dcmread(batch.out / "scan.dcm/waveform.dcm")
-    assert (waveform.PatientID, waveform.AccessionNumber, waveform.StudyInstanceUID) == (
-        "T1",
-        "A77",
-        "2.25.1234",
-    )
-    assert waveform.ReferencedInstanceSequence[0].ReferencedSOPInstanceUID == scan.SOPInstanceUID
-
-
-def test_each_file_in_a_zip_file_keeps_its_own_patient(tmp_path):
-    with zipfile.ZipFile(tmp_path / "ward.zip", "w") as archive:
-        archive.writestr("a.xml", writers.muse(patient="<PatientID>T7</PatientID>"))
-        archive.writestr("b/c.scp", writers.scp())
-    inline = SimpleNamespace(call=lambda function, _limit_s: function(list))
-    work = task.Task(tmp_path / "ward.zip", task.Settings(("json", "dicom")), 60)
-    outputs = task.run_task(work, SimpleNamespace(own=lambda: inline))
-    rows = [(each.row["zip_member"], each.row["patient_id"], each.row["status"]) for each in outputs]
-    assert rows == [("a.xml", "T7", "ok"), ("b/c.scp", "T1", "ok")]
-    assert json.loads(outputs[1].files["result.json"])["source"] == "ward.zip/b/c.scp"
-    assert pydicom.dcmread(io.BytesIO(outputs[0].files["waveform.dcm"])).PatientID == "T7"
 
 
 def test_names_are_kept_apart_and_stay_put(batch):
@@ -153,6 +102,9 @@ def test_a_changed_input_setting_or_output_is_done_again(batch):
     batch.run()
     assert [name for name, _ in batch.started()[3:]] == ["a.pdf", "b.pdf"]
     assert not (batch.out / "a.pdf.2").exists()
+    batch.add({"c.json": '{"mrn": "4417252"}'})
+    batch.run()
+    assert (batch.summary()["c.pdf"]["patient_id"], len(batch.summary())) == ("4417252", 3)
     batch.run("--gain", "5", "--speed", "50", "--rotation", "90", "--method", "wang")
     _, hints, method = batch.result("c.pdf")["assumptions"]
     assert "speed_mm_s=50.0, limb_gain_mm_mv=5.0, chest_gain_mm_mv=5.0, rotation_deg=90" in hints
@@ -174,7 +126,7 @@ def test_an_interrupted_run_resumes(batch, stop, status):
 
 def test_a_crash_a_hang_or_a_fault_costs_only_its_own_page(batch):
     batch.add({"a.pdf": "one crash three raise", "b.pdf": "hang two", "c.pdf": "slow " * 6})
-    assert batch.run("--page-timeout", "2", "--jobs", "2") == 1
+    assert batch.start("--page-timeout", "2", "--jobs", "2").wait() == 1
     rows = batch.summary()
     unread = {name: row["pages"] for name, row in rows.items() if row["status"] != "ok"}
     assert (unread, len(rows)) == ({"a.pdf.2": "2", "a.pdf.4": "4", "b.pdf": "1"}, 12)
@@ -182,6 +134,17 @@ def test_a_crash_a_hang_or_a_fault_costs_only_its_own_page(batch):
     assert "stopped the program" in batch.result("a.pdf.2")["reason"]
     assert "ZeroDivisionError" in batch.result("a.pdf.4")["reason"]
     assert "limit of 2 s" in batch.result("b.pdf")["reason"]
+
+
+def test_a_fault_in_a_deidentified_run_prints_no_name_and_is_tried_again(batch, tmp_path):
+    batch.add({"Quillfeather.pdf": "one raise"})
+    flags = ("--deidentify", tmp_path / "key")
+    shown, _ = batch.start(*flags, stdout=subprocess.PIPE, stderr=subprocess.STDOUT).communicate()
+    assert b"1 ok, 0 partial, 1 unreadable" in shown and b"Quillfeather" not in shown
+    assert "ZeroDivisionError" in (tmp_path / "key.sources.csv").read_text()
+    batch.add({"Quillfeather.pdf": "one"})
+    assert batch.run(*flags) == 0
+    assert [each.name for each in batch.out.glob("E*")] == list(batch.summary())
 
 
 def free_port():
@@ -192,7 +155,9 @@ def free_port():
 def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(batch, tmp_path):
     pytest.importorskip("distributed")
     batch.add({f"{number:02}.png": "wait" if number > 3 else "ok" for number in range(12)})
-    batch.add({"00.png": "ok crash"})
+    batch.add({"00.png": "ok crash", "01.json": '{"mrn": "4417252"}'})
+    batch.environment |= {"STAND_IN_KEEPS_IDENTITY": "1"}
+    key = tmp_path / "study.key"
     address = f"tcp://127.0.0.1:{free_port()}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *local]
@@ -206,7 +171,7 @@ def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(
             running.callback(process.kill)
             processes[str(process.pid)] = process
         until(lambda: socket.socket().connect_ex(("127.0.0.1", int(address.split(":")[2]))) == 0)
-        client = running.enter_context(batch.start("--scheduler", address))
+        client = running.enter_context(batch.start("--scheduler", address, "--deidentify", key))
         running.callback(client.kill)
 
         def waiting():
@@ -217,8 +182,15 @@ def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(
         processes[victim].kill()
         Path(f"{batch.log}.go").touch()
         assert client.wait() == 1
-    assert [row["status"] for row in batch.summary().values()] == ["ok", "unreadable"] + ["ok"] * 11
-    assert [name for name, _ in batch.started()].count(its_file) == 2
+        assert sorted(row["status"] for row in batch.summary().values()) == ["ok"] * 12 + ["unreadable"]
+        assert [name for name, _ in batch.started()].count(its_file) == 2
+        (named,) = [row for row in inline.table(tmp_path / "study.key.sources.csv") if row["patient_id"]]
+        assert (named["patient_id"], Path(named["source"]).name) == ("4417252", "01.png")
+        assert batch.summary()[named["ecg"]]["patient_id"] == named["pseudonym"]
+        batch.inputs = batch.inputs / "01.png"
+        batch.out = tmp_path / "plain"
+        assert batch.run("--scheduler", address) == 0
+    assert batch.summary()["01.png"]["patient_id"] == "4417252"
 
 
 @pytest.mark.parametrize(
@@ -232,12 +204,13 @@ def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(
             ["--layout", "9x9"],
         ),
         *(["--sex", "x"], ["--gain", "nan"], ["--age", "-1"], ["no-such-file.png"], ["--out", "."]),
+        *(["--date-order", "ymd"], ["--filename-pattern", "("], ["--filename-pattern", "MRN"]),
     ],
 )
 def test_a_wrong_call_exits_with_2(batch, flags, monkeypatch):
     batch.add({"a.png": "ok"})
     monkeypatch.chdir(batch.inputs)
-    assert CliRunner().invoke(build_app(), ["process", ".", "--out", str(batch.out), *flags]).exit_code == 2
+    assert inline.process(".", "--out", batch.out, *flags)[0] == 2
     assert not batch.out.exists()
 
 

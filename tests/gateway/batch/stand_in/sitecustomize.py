@@ -32,7 +32,7 @@ def iter_results(path, *, pages, on_page, **options):
         if word == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
         if word == "raise":
-            raise ZeroDivisionError
+            raise ZeroDivisionError(path.name)
         if word in ("hang", "slow"):
             time.sleep(600 if word == "hang" else 0.4)
         while word == "wait" and not Path(os.environ["STAND_IN_LOG"] + ".go").exists():
@@ -42,5 +42,20 @@ def iter_results(path, *, pages, on_page, **options):
     return results or [unreadable_result(path.name, "The file has no such page.")]
 
 
+class NoIdentity:
+    source = None
+
+    def __init__(self, *_):
+        from gateway.batch.particulars import Particulars
+
+        self.before_reading = Particulars()
+
+    def settle(self, _result):
+        return self.before_reading
+
+
+if not os.environ.get("STAND_IN_KEEPS_IDENTITY"):
+    settling = sys.modules["gateway.batch.settling"] = types.ModuleType("gateway.batch.settling")
+    settling.FileIdentity = NoIdentity
 analyze = sys.modules["pipeline.analyze"] = types.ModuleType("pipeline.analyze")
 vars(analyze).update(iter_results=iter_results, warm_up=lambda: None)

@@ -1,0 +1,193 @@
+"""Gives each ECG its code, pseudonym and date shift, and keeps the table that leads back."""
+
+import csv
+import json
+import os
+import re
+import sqlite3
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from gateway.identity.identifiers import Authority, may_be_one
+from gateway.research import folder
+from gateway.research.errors import DeidentificationError
+from gateway.research.key import Key, make_key, read_key, state_beside, table_beside
+from gateway.subject import Patient
+from gateway.text import inert
+
+SHIFTS_DAYS = range(-3652, -365)
+"""One to ten years back, so that the year always changes and no date lies in the future."""
+_SEPARATORS = re.compile(r"[\s./_-]")
+_PADDING = re.compile(r"^(?:MRN)?0*(?=.)")
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS key (fingerprint TEXT);
+CREATE TABLE IF NOT EXISTS patients (pseudonym TEXT UNIQUE, id_code TEXT, namespace TEXT, oid TEXT);
+CREATE INDEX IF NOT EXISTS patients_by_id ON patients (id_code);
+CREATE TABLE IF NOT EXISTS sources (ecg TEXT, place TEXT, row TEXT, PRIMARY KEY (ecg, place));
+"""
+_COLUMNS = (
+    *("ecg", "pseudonym", "date_shift_days", "source", "zip_member", "pages"),
+    *("patient_id", "issuer", "acquired_at", "reason", "identity_note"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An ECG as it really is."""
+
+    file_sha256: str
+    pages: tuple[int, ...]
+    patient: Patient | None
+    acquired_at: datetime | None
+    name: str
+    """The file's path, or the ECG's number in the record."""
+    zip_member: str = ""
+    copy: int = 0
+    """Counts the earlier ECGs of its input that have the same content and pages."""
+    reason: str = ""
+    identity_note: str = ""
+
+
+@dataclass(frozen=True)
+class Alias:
+    """All that the output says of whose ECG it is, and when."""
+
+    ecg: str
+    pseudonym: str
+    acquired_at: datetime | None
+    """By the local clock, without the offset from UTC, which would tell the place and the season."""
+    study_uid: str
+
+
+class Pseudonyms:
+    def __init__(self, key_file: Path, key: Key, *, is_new: bool) -> None:
+        self.key = key
+        self.is_new_key = is_new
+        self.table = table_beside(key_file)
+        self.state = state_beside(key_file)
+        self.state.mkdir(0o700, exist_ok=True)
+        self._database = sqlite3.connect(self.state / "pseudonyms.sqlite", timeout=120)
+        self._database.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def advice(self) -> str:
+        new = "A new key was made: keep a copy of it. " if self.is_new_key else ""
+        return f"{new}The way back to the patients is in {self.table}, which must not go with the data."
+
+    def is_its_key(self) -> bool:
+        """False if the key file was changed after its first use."""
+        with self._writing():
+            if self.is_new_key:
+                self._database.execute("DELETE FROM key")
+            if known := self._database.execute("SELECT fingerprint FROM key").fetchone():
+                return bool(known[0] == self.key.fingerprint)
+            self._database.execute("INSERT INTO key VALUES (?)", (self.key.fingerprint,))
+            return True
+
+    def aliases(self, sources: Iterable[Source]) -> list[Alias]:
+        """The way back is on disk before this returns."""
+        with self._writing():
+            return [self._alias(source) for source in sources]
+
+    def write_table(self) -> None:
+        """With every ECG that this key has ever been used for."""
+        draft = self.state / f"sources.{os.getpid()}"
+        draft.touch(0o600)
+        with draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+            writer = csv.DictWriter(file, _COLUMNS)
+            writer.writeheader()
+            for (row,) in self._database.execute("SELECT row FROM sources ORDER BY ecg, place"):
+                writer.writerow({name: inert(value) for name, value in json.loads(row).items()})
+        draft.replace(self.table)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Runs with one key take turns."""
+        with self._database:
+            self._database.execute("BEGIN IMMEDIATE")
+            yield
+
+    def _alias(self, source: Source) -> Alias:
+        content = source.file_sha256, source.pages, source.copy
+        patient = source.patient or Patient("")
+        pseudonym = self._pseudonym(patient) if patient.id else f"U{self.key.code('nobody', content)}"
+        ecg = f"E{self.key.code('ecg', content, pseudonym)}"
+        shift_days = SHIFTS_DAYS[self.key.number("shift", pseudonym) % len(SHIFTS_DAYS)]
+        moment = source.acquired_at and source.acquired_at.replace(tzinfo=None, microsecond=0)
+        row = {name: value for name, value in asdict(source).items() if name in _COLUMNS} | {
+            "ecg": ecg,
+            "pseudonym": pseudonym,
+            "date_shift_days": shift_days,
+            "source": source.name,
+            "pages": " ".join(map(str, source.pages)),
+            "patient_id": patient.id,
+            "issuer": patient.issuer or patient.issuer_oid,
+            "acquired_at": moment and moment.isoformat(),
+        }
+        place = json.dumps([source.name, source.zip_member])
+        self._database.execute(
+            "INSERT OR REPLACE INTO sources VALUES (?, ?, ?)", (ecg, place, json.dumps(row))
+        )
+        study = uuid.UUID(int=self.key.number("study", ecg, bits=128), version=4)
+        return Alias(ecg, pseudonym, moment and moment + timedelta(shift_days), f"2.25.{study.int}")
+
+    def _pseudonym(self, patient: Patient) -> str:
+        """Paper names no issuer, so an ID alone stands for the first patient who was seen with it."""
+        id_code = self.key.code("patient", plain_id(patient.id))
+        issuer = issuer_of(patient)
+        query = "SELECT pseudonym, namespace, oid FROM patients WHERE id_code = ? ORDER BY rowid"
+        known = {name: Authority(*rest) for name, *rest in self._database.execute(query, (id_code,))}
+        fitting = [name for name, theirs in known.items() if may_be_one(issuer, theirs)]
+        if fitting:
+            pseudonym = max(fitting, key=lambda name: _is_named_alike(issuer, known[name]))
+            theirs = known[pseudonym]
+            issuer = Authority(theirs.namespace or issuer.namespace, theirs.oid or issuer.oid)
+        else:
+            pseudonym = "P" + (self.key.code("namesake", id_code, asdict(issuer)) if known else id_code)
+        self._database.execute(
+            "INSERT INTO patients VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET namespace = ?3, oid = ?4",
+            (pseudonym, id_code, issuer.namespace, issuer.oid),
+        )
+        return pseudonym
+
+
+@contextmanager
+def open_pseudonyms(key_file: Path, out: Path) -> Iterator[tuple[Pseudonyms, folder.Mark]]:
+    """Makes the key if it is missing, and marks `out` as this key's. Raises DeidentificationError."""
+    is_in_out = any(place.is_relative_to(out.resolve()) for place in folder.places_of(key_file))
+    if is_in_out or folder.marked_folder_around(key_file):
+        raise DeidentificationError("the key file must lie outside the de-identified output")
+    if key_file.is_dir():
+        raise DeidentificationError(f"{key_file} is a folder; give the key a file name of its own")
+    mark = folder.mark_of(out)
+    if mark is None and not folder.is_empty(out):
+        raise DeidentificationError(f"{out} holds files that may name patients; choose a new or empty folder")
+    key_file = key_file.resolve()
+    key = read_key(key_file) if key_file.exists() else None
+    if mark and (key is None or key.fingerprint != mark.key_fingerprint):
+        raise DeidentificationError(f"{out} was made with another key; give that one, or choose a new folder")
+    with closing(Pseudonyms(key_file, key or make_key(key_file), is_new=key is None)) as pseudonyms:
+        if not pseudonyms.is_its_key():
+            raise DeidentificationError(f"{key_file} has changed since it was first used; restore your copy")
+        yield pseudonyms, mark or folder.put_mark(out, pseudonyms.key.fingerprint)
+
+
+def plain_id(identifier: str) -> str:
+    """Carts pad an ID with zeros, and stickers space it out."""
+    return _PADDING.sub("", _SEPARATORS.sub("", identifier).upper())
+
+
+def issuer_of(patient: Patient) -> Authority:
+    return Authority.written(patient.issuer.casefold(), patient.issuer_oid).comparable
+
+
+def _is_named_alike(first: Authority, second: Authority) -> bool:
+    same_name = first.namespace and first.namespace == second.namespace
+    return bool(same_name or (first.oid and first.oid == second.oid))

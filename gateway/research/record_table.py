@@ -1,0 +1,68 @@
+"""records.csv: the table of an export, in the form that `evaluate` and `train` read."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from gateway.exports.result_json import result_document
+from gateway.record.signing.labels import label_codes, signed_states
+from gateway.record.signing.lines import Line
+from pipeline.interpretation import State
+from pipeline.priority import Priority
+from pipeline.result import EcgResult
+from pipeline.vocabulary import FINDINGS, term
+from storage.records import Result
+from storage.states import SIGNED
+
+TABLE_FILE = "records.csv"
+_MEASUREMENTS = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
+_LABELS = {"present": 1, "absent": 0, "indeterminate": None}
+Cells = dict[str, object]
+
+
+def signers_cells(row: Result) -> Cells:
+    """Codes and figures alone, never a word that was typed. Nothing unsigned is a label."""
+    overread = row.overread if row.report_status in SIGNED else None
+    states: Mapping[str, State] = dict.fromkeys(label_codes(), "indeterminate")
+    lines = []
+    if overread:
+        states = signed_states(row)
+        lines = [Line.stored(each) for each in overread.lines or ()]
+    present = [code for code, state in states.items() if state == "present"]
+    return {
+        "signed": int(overread is not None),
+        "priority": overread and overread.priority,
+        "normal": _normal(lines, present),
+        "conditions": " ".join(present),
+        **{code: _LABELS[state] for code, state in states.items()},
+        **{name: None if (value := getattr(row, name)) is None else round(value) for name in _MEASUREMENTS},
+    }
+
+
+def machines_cells(result: EcgResult) -> Cells:
+    document = result_document(result)
+    return {
+        "status": document["status"],
+        "layout": document["layout"],
+        "machine_priority": document["priority"],
+        **{f"machine_{name}": document["findings"][name]["state"] for name in FINDINGS},
+        "machine_statements": " ".join(each["code"] for each in document["statements"]),
+    }
+
+
+def write_table(out: Path, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    draft = out / f".{TABLE_FILE}.part"
+    with draft.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([columns, *rows])
+    draft.replace(out / TABLE_FILE)
+
+
+def _normal(lines: Iterable[Line], present: Iterable[str]) -> int | None:
+    """Only a signer's own line calls an ECG normal. The machine's doubts do not make it abnormal."""
+    verdicts = {
+        line.says.get("overall") for line in lines if not line.is_machines and line.modifier != "possible"
+    }
+    if "normal" in verdicts:
+        return 1
+    is_abnormal = "abnormal" in verdicts or any(term(code).priority > Priority.ROUTINE for code in present)
+    return 0 if is_abnormal else None
