@@ -20,16 +20,21 @@ from pipeline.sources.formats import header_of
 from pipeline.text_encoding import declared_code_page
 
 _AGE_FIELDS = dict.fromkeys(("age", "ageyears", "ageinyears"), "age")
-_YEARS = re.compile(r"(?i)((?:0?\d?\d|1[0-2]\d)(?:[.,]\d\d?)?) ?(?:y|yrs?|years?)?")
+_YEARS = re.compile(r"(?i)((?:0?\d?\d|1[0-2]\d)(?:[.,]\d+)?) ?(?:y|yrs?|years?)?")
 
 
-def stated_beside(name: str, sidecars: Iterable[bytes], settings: Settings) -> Iterator[Stated]:
+def stated_beside(
+    name: str, sidecars: Iterable[bytes], settings: Settings, *, has_own_id: bool
+) -> Iterator[Stated]:
     folder = Folder(path=Path(), filename_pattern=settings.filename_pattern, date_order=settings.date_order)
     for data in sidecars:
         try:
-            # A cart writes its XML beside its PDF.
             header = header_of(data, settings.limits)
-            yield stated_in_header("sidecar", header) if header else _from_sidecar(data, folder)
+            if header is None:
+                yield _from_sidecar(data, folder)
+            elif not has_own_id:
+                # A cart writes its XML beside its PDF. Beside a file with an ID it is another ECG.
+                yield stated_in_header("sidecar", header)
         except (UnreadableError, ValueError) as error:
             yield Stated("sidecar", note=f"The sidecar cannot be used: {str(error).removesuffix('.')}.")
     if claim := claim_from_file_name(name, folder, UTC):

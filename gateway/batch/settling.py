@@ -34,7 +34,9 @@ class FileIdentity:
         self.source = tagged.source
         self.before_reading = _combined([tagged.stated], settings)
         """From the tags and the options alone. Mostly that is all that triage needs."""
-        beside = stated_beside(PurePosixPath(name).name, sidecars, settings)
+        beside = stated_beside(
+            PurePosixPath(name).name, sidecars, settings, has_own_id=bool(tagged.stated.patient.id)
+        )
         self._stated = [_without_dummies(each) for each in (tagged.stated, *beside)]
         self._settings = settings
         self._earlier_headers: list[PrintedHeader] = []

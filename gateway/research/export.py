@@ -25,6 +25,7 @@ from gateway.runtime.installation import Gateway
 from gateway.subject import Patient
 from pipeline.cart_text.to_recording import printed_age_years
 from pipeline.recording import Recording
+from pipeline.result import EcgResult
 from storage.journal import audit
 from storage.records import Ecg, Result
 
@@ -129,11 +130,12 @@ def _entries(gateway: Gateway, ecg_ids: Sequence[int], exported: Exported) -> li
             query.options(results, selectinload(Ecg.item), selectinload(Ecg.patient))
         ).all():
             try:
-                entry = _entry(gateway, ecg)
+                # The trace that the signer saw, even if the page was read again since.
+                machine = load_machine_result(gateway, signed_version(ecg.current), with_sheet=False)
             except (FileNotFoundError, ValueError):
                 exported.damaged.append(ecg.id)
                 continue
-            if entry:
+            if entry := _entry(gateway, ecg, machine):
                 entries.append(entry)
             else:
                 exported.without_signal += 1
@@ -141,10 +143,8 @@ def _entries(gateway: Gateway, ecg_ids: Sequence[int], exported: Exported) -> li
     return entries
 
 
-def _entry(gateway: Gateway, ecg: Ecg) -> _Entry | None:
-    """With the trace that the signer saw, even if it was read again since."""
+def _entry(gateway: Gateway, ecg: Ecg, machine: EcgResult) -> _Entry | None:
     row = ecg.current
-    machine = load_machine_result(gateway, signed_version(row), with_sheet=False)
     recording = machine.reading.recording
     if recording is None or not recording.leads_read:
         return None

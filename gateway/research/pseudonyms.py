@@ -47,7 +47,7 @@ class Source:
     """The file's path, or the ECG's number in the record."""
     zip_member: str = ""
     copy: int = 0
-    """Counts the earlier ECGs of its input that have the same content and pages."""
+    """Tells it from other ECGs that have the same content and pages."""
     reason: str = ""
     identity_note: str = ""
 

@@ -140,3 +140,16 @@ def test_each_file_in_a_zip_file_keeps_its_own_patient_and_sidecar(tmp_path):
     assert found == [("a.xml", "T7", "child"), ("b/c.scp", "T1", "")]
     assert json.loads((out / "ward.zip.2/result.json").read_text())["source"] == "ward.zip/b/c.scp"
     assert pydicom.dcmread(out / "ward.zip/waveform.dcm").PatientID == "T7"
+
+
+def test_a_carts_xml_names_the_scan_beside_it_but_not_another_carts_file(tmp_path):
+    inline.write(tmp_path, {"a.pdf": "%PDF-", "a.scp": writers.scp()})
+    beside = [writers.muse(patient="<PatientID>T7</PatientID>").encode()]
+    found = [
+        FileIdentity(name, tmp_path / name, beside, Settings()).settle(stemi_result())
+        for name in ("a.pdf", "a.scp")
+    ]
+    assert [(each.subject.patient.id, each.origins["patient_id"]) for each in found] == [
+        ("T7", "sidecar"),
+        ("T1", "tags"),
+    ]
