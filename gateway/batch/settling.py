@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from gateway.batch.beside import stated_beside
 from gateway.batch.on_paper import are_of_two, names_another, stated_on_page, weighed
-from gateway.batch.particulars import Origin, Particulars, Stated
+from gateway.batch.particulars import DETAILS, Particulars, Stated
 from gateway.batch.settings import Settings
 from gateway.batch.tagged import read_tagged
 from gateway.identity.claims.claim import MAX_LENGTH, Claim
@@ -22,6 +22,8 @@ from pipeline.result import EcgResult
 
 Record = TypeVar("Record", Patient, Subject)
 _NOBODY = Patient("")
+_SILENT = Stated("page")
+"""Stands for the source of what none gives."""
 _DUMMY_YEAR = 1900
 _AGE_HOLDS = timedelta(days=365)
 
@@ -83,22 +85,20 @@ def _combined(stated: Sequence[Stated], settings: Settings) -> Particulars:
         stated = [_without_time_of_scan(each) for each in stated]
     # The page's own time comes first, and the time of its scan last.
     times = sorted(stated, key=lambda each: (each.origin != "page", each.subject.is_scan_time))
-    timed = next((each for each in times if each.subject.acquired_at), Stated("page"))
+    timed = next((each for each in times if each.subject.acquired_at), _SILENT)
     subject = replace(
         _merged(stated),
         acquired_at=timed.subject.acquired_at,
         is_scan_time=timed.subject.is_scan_time,
     )
     told = [Stated("option", Subject(Patient("", sex=settings.sex)), settings.age_years), *stated]
-    firsts = {
-        "patient_id": next((each for each in told if each.patient.id), None),
-        "acquired_at": timed if subject.acquired_at else None,
-        "age_years": (aged := next((each for each in told if _age(each, subject) is not None), None)),
-        "sex": (sexed := next((each for each in told if each.patient.sex), None)),
-    }
-    origins: dict[str, Origin] = {name: each.origin for name, each in firsts.items() if each}
+    named = next((each for each in told if each.patient.id), _SILENT)
+    aged = next((each for each in told if _age(each, subject) is not None), _SILENT)
+    sexed = next((each for each in told if each.patient.sex), _SILENT)
+    firsts = zip(DETAILS, (named, timed, aged, sexed), strict=True)
+    origins = {name: each.origin for name, each in firsts if each is not _SILENT}
     subject = replace(subject, patient=_completed(subject.patient or _NOBODY, settings))
-    return Particulars(subject, aged and _age(aged, subject), sexed and sexed.patient.sex, origins)
+    return Particulars(subject, _age(aged, subject), sexed.patient.sex, origins)
 
 
 def _completed(patient: Patient, settings: Settings) -> Patient | None:

@@ -47,7 +47,11 @@ def export(
     if since and until and since > until:
         raise typer.BadParameter("it is after --until", param_hint="--since")
     cohort = Cohort(
-        _day("--since", since), _day("--until", until), ward or (), _codes(statement or []), signed
+        _day("--since", since),
+        _day("--until", until),
+        tuple(ward or ()),
+        tuple(_codes(statement or [])),
+        signed,
     )
     console = Console(stderr=True)
     with (

@@ -2,10 +2,11 @@
 
 import random
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
@@ -104,8 +105,7 @@ def export_cohort(
 
 
 def _audit_cohort(gateway: Gateway, actor: str, cohort: Cohort, out: Path, key: str, count: int) -> None:
-    filters = {name: value for name, value in asdict(cohort).items() if value or value is False}
-    filters |= {name: filters[name].isoformat() for name in filters.keys() & {"since", "until"}}
+    filters = TypeAdapter(Cohort).dump_python(cohort, mode="json", exclude_defaults=True)
     with gateway.database.bookkeeping() as session:
         audit(
             session,

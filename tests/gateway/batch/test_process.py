@@ -156,7 +156,6 @@ def test_a_dask_cluster_finishes_although_a_page_crashes_and_a_worker_is_killed(
     pytest.importorskip("distributed")
     batch.add({f"{number:02}.png": "wait" if number > 3 else "ok" for number in range(12)})
     batch.add({"00.png": "ok crash", "01.json": '{"mrn": "4417252"}'})
-    batch.environment |= {"STAND_IN_KEEPS_IDENTITY": "1"}
     key = tmp_path / "study.key"
     address = f"tcp://127.0.0.1:{free_port()}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 import wfdb
+from sqlalchemy import select
 from typer.testing import CliRunner
 
 from gateway.cli import build_app
@@ -12,6 +13,7 @@ from gateway.identity.claims.claim import Claim
 from gateway.record.commands import review
 from pipeline.datasets.records import read_records
 from pipeline.training import findings
+from storage.journal import AuditEvent
 from tests.gateway.batch import inline
 from tests.gateway.desk import message, pid, pv1
 from tests.gateway.research import planted
@@ -108,7 +110,7 @@ def test_the_signers_codes_are_the_labels_and_nobody_is_named(site, export, tmp_
     assert (row["patient_id"], row["acquired_at"]) == (rows[1]["patient"], rows[1]["acquired_at"])
 
 
-def test_choosing(export, tmp_path):
+def test_choosing(site, export, tmp_path):
     for number, (flags, expected) in enumerate(
         [
             ("--since 2019-03-21 --until 2019-03-22", {2, 3}),
@@ -120,6 +122,10 @@ def test_choosing(export, tmp_path):
     ):
         export(flags, out=str(number))
         assert by_number(tmp_path, str(number)).keys() == expected, flags
+    with site.gateway.database.reading() as session:
+        events = session.scalars(select(AuditEvent).filter_by(action="cohort_exported").order_by("id")).all()
+    assert events[-5].detail["filters"] == {"since": "2019-03-21", "until": "2019-03-22"}
+    assert (events[-1].detail["filters"], events[-1].detail["count"]) == ({"signed": False}, 2)
 
 
 @pytest.mark.parametrize("site", ["sqlite"], indirect=True)

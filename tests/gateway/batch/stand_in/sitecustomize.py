@@ -3,6 +3,7 @@
 A worker then starts in a moment, and does what the words in its input file say: one for each page.
 """
 
+import importlib
 import os
 import signal
 import sys
@@ -45,7 +46,7 @@ def iter_results(path, *, pages, on_page, **options):
 class NoIdentity:
     source = None
 
-    def __init__(self, *_):
+    def __init__(self):
         from gateway.batch.particulars import Particulars
 
         self.before_reading = Particulars()
@@ -54,8 +55,16 @@ class NoIdentity:
         return self.before_reading
 
 
+def file_identity(name, path, sidecars, settings):
+    """The real one takes a second to import, so only a file with a sidecar gets it."""
+    if not sidecars:
+        return NoIdentity()
+    sys.modules.pop("gateway.batch.settling")
+    return importlib.import_module("gateway.batch.settling").FileIdentity(name, path, sidecars, settings)
+
+
 if not os.environ.get("STAND_IN_KEEPS_IDENTITY"):
     settling = sys.modules["gateway.batch.settling"] = types.ModuleType("gateway.batch.settling")
-    settling.FileIdentity = NoIdentity
+    settling.FileIdentity = file_identity
 analyze = sys.modules["pipeline.analyze"] = types.ModuleType("pipeline.analyze")
 vars(analyze).update(iter_results=iter_results, warm_up=lambda: None)
