@@ -1,22 +1,29 @@
 """What a page's print says, where there is no register of patients to check it against."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from itertools import combinations, product
 
 from gateway.batch.particulars import Stated
 from gateway.identity.claims.claim import Claim
 from gateway.identity.claims.dates import DateOrder
 from gateway.identity.printed.evidence import Evidence, Suspect, Verdict, weigh
 from gateway.identity.printed.names import Fit, match_name
-from gateway.identity.printed.numbers import differences, spellings
+from gateway.identity.printed.numbers import differences, same_shape, spellings
 from gateway.identity.printed.recording_time import Circumstances, printed_time
 from gateway.research.pseudonyms import plain_id
 from gateway.subject import Patient, Subject
 from pipeline.cart_text.to_recording import printed_age_years, printed_sex
-from pipeline.printed_header import LEGIBLE, Printed, PrintedHeader, PrintedId
+from pipeline.printed_header import LEGIBLE, Place, Printed, PrintedHeader, PrintedId, PrintedName
 
 _SHORTEST_ID = 4
 """A shorter number is a cart's own counter, which many patients share."""
+_BARE_ID = re.compile(r"[A-Z]{0,3}\d{6,12}")
+# The gaps between an ID and its name in the generated headers, with some room.
+_SAME_LINE_MM = 2
+_ALONG_LINE_MM = 60
+_NEXT_LINE_MM = 4
 
 
 def stated_on_page(
@@ -63,19 +70,9 @@ def are_of_two(first: PrintedHeader, second: PrintedHeader) -> bool:
     pages = (first, second)
     ids = {plain_id(_patient_id(each)[0]) for each in pages} - {""}
     sexes = set(map(printed_sex, pages)) - {None}
-    births = [
-        {day for each in page.birth_dates if _is_vouched_for(each) for day in each.days.values()}
-        for page in pages
-    ]
-    names = [
-        [
-            each.text
-            for each in page.names
-            if _is_vouched_for(each) and (each.label == "own" or "," in each.text)
-        ]
-        for page in pages
-    ]
-    fits = [match_name(one, Claim(family_name=other)).fit for one in names[0] for other in names[1]]
+    births = [set().union(*_birth_days(each)) for each in pages]
+    pairs = product(_full_names(first), _full_names(second))
+    fits = [match_name(one.text, Claim(family_name=other.text)).fit for one, other in pairs]
     births_differ = all(births) and births[0].isdisjoint(births[1])
     return len(ids) > 1 or len(sexes) > 1 or births_differ or max(fits, default=Fit.SAME) < Fit.UNCLEAR
 
@@ -84,21 +81,50 @@ def _is_vouched_for(printed: Printed) -> bool:
     return printed.is_sure and printed.label in ("own", "none")
 
 
-def _patient_id(header: PrintedHeader) -> tuple[str, str]:
-    """The one ID that a label vouches for, or why there is none. A number alone may be the cart's."""
-    labelled = [
-        each
-        for each in header.ids
-        if each.label == "own" and each.confidence >= LEGIBLE and len(each.text) >= _SHORTEST_ID
+def _full_names(header: PrintedHeader) -> list[PrintedName]:
+    return [
+        each for each in header.names if _is_vouched_for(each) and (each.label == "own" or "," in each.text)
     ]
-    if not labelled:
+
+
+def _birth_days(header: PrintedHeader) -> list[set[tuple[int, int, int]]]:
+    """For each printed birth date, the days that it can mean. Stickers leave out the century."""
+    births = filter(_is_vouched_for, header.birth_dates)
+    return [{(day.year % 100, day.month, day.day) for day in each.days.values()} for each in births]
+
+
+def _patient_id(header: PrintedHeader) -> tuple[str, str]:
+    """The page's one ID, or why there is none."""
+    numbers = [each for each in header.ids if each.confidence >= LEGIBLE and len(each.text) >= _SHORTEST_ID]
+    bare = [each for each in numbers if each.label == "none"]
+    likely = [each for each in numbers if each.label == "own"] or _beside_a_name(bare, header)
+    if not likely:
         return "", ""
-    best = max(labelled, key=lambda each: each.confidence)
-    if any(differences(best.text, each.text) for each in labelled):
+    best = max(likely, key=lambda each: each.confidence)
+    # A sticker prints its ID without a label.
+    rivals = [*likely, *(each for each in bare if same_shape(each.text, best.text))]
+    if any(differences(best.text, each.text) for each in rivals):
         return "", "The page prints more than one ID."
+    if any(first.isdisjoint(second) for first, second in combinations(_birth_days(header), 2)):
+        return "", "The page prints more than one birth date."
     if not best.is_sure:
         return "", "The ID on the page is hard to read."
     return _spelt(best), ""
+
+
+def _beside_a_name(numbers: list[PrintedId], header: PrintedHeader) -> list[PrintedId]:
+    """Some carts label neither. Elsewhere a number may be the cart's own, which all its patients share."""
+    places = [each.place for each in _full_names(header)]
+    return [
+        number
+        for number in numbers
+        if _BARE_ID.fullmatch(number.text) and any(_is_on_or_next_line(number.place, each) for each in places)
+    ]
+
+
+def _is_on_or_next_line(first: Place, second: Place) -> bool:
+    is_level = first.page == second.page and abs(first.top_mm - second.top_mm) < _SAME_LINE_MM
+    return first.is_within(_ALONG_LINE_MM if is_level else _NEXT_LINE_MM, second)
 
 
 def _spelt(number: PrintedId) -> str:

@@ -46,6 +46,10 @@ def test_a_page_alone_gives_all_four(rows):
     assert shown(*rows(ANN)) == (["4417252", "2019-03-14T10:22:31", "57", "female"], ["page"] * 4)
 
 
+def test_a_number_without_a_label_is_the_id_only_beside_the_name(rows):
+    assert rows("4417252      AMES, ANN\n\n\n\n710280593")[0]["patient_id"] == "4417252"
+
+
 def test_a_scans_tags_name_the_patient_but_the_page_dates_the_ecg_and_so_the_age(rows):
     tags = Subject(Patient("4417252", birth_date=date(1961, 8, 17)), acquired_at=datetime(2026, 1, 2, 8))
     (row,) = rows("14-MAR-2019 10:22:31", tags=tags)
@@ -99,6 +103,9 @@ def test_options_and_file_names(rows):
             "not give the same",
         ),
         ("ID: 4417252\n\n\nMRN: 4484818", {}, "more than one"),
+        (f"{ANN}\n\n\n\nBEST, BOB\n4484818", {}, "more than one ID"),
+        (f"{ANN}\n\n\n\nBEST, BOB\nDOB: 05-MAY-1975", {}, "more than one birth date"),
+        ("AMES, ANN\n\n\n\n710280593", {}, ""),
         ("ID: 441~7252", {}, "hard to read"),
         ("ID: 12\n4417252", {}, ""),
         ("ID: 000000", {"tags": Subject(Patient("UNKNOWN"))}, ""),
