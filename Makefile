@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 # Where PyTorch comes from: see docs/install.md.
 PACKAGES := deploy/packages.py $(if $(TORCH_INDEX),--torch-index '$(TORCH_INDEX)') $(if $(ANY_TORCH),--any-torch)
@@ -8,7 +9,7 @@ PACKAGES := deploy/packages.py $(if $(TORCH_INDEX),--torch-index '$(TORCH_INDEX)
 # The tests start Python a hundred times, and without bytecode each start compiles everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint benchmark soak wheels constraints
+.PHONY: install demo test quick lint benchmark soak wheels constraints
 
 install: $(INSTALLED)
 
@@ -23,7 +24,10 @@ demo: $(INSTALLED)
 	$(BIN)/ecg-gateway demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+quick: $(INSTALLED)
+	$(PYTEST) --numprocesses 2 -m 'not slow'
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,9 +1,18 @@
 import gc
 import os
+from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
+from pipeline.heap import keep_freed_memory
+
+# As in a worker: one thread for the libraries, and a heap that is not handed back after each page.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+keep_freed_memory()
+# With the usual 700, a sixth of the time that imports take goes into collecting.
+gc.set_threshold(20_000)
 
 # A site's shell sets these, and a desktop started by systemd sets some. A test that wants one sets it itself.
 MACHINE_SETTINGS = (
@@ -18,7 +27,35 @@ for name in list(os.environ):
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
 
+MOST_PROCESSES = 8
+SLOW_FOLDERS = {
+    *("deploy", "end_to_end", "batch", "demo", "research", "stories"),  # Whole programs.
+    *("digitize", "evaluation", "methods", "synthetic", "training"),  # Pages and networks.
+}
+SLOW_FIXTURES = {"make_rig", "browser"}
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a peer, a poll or a timeout."""
+    return min((os.cpu_count() or 1) + 1, MOST_PROCESSES)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make quick` leaves out these, and whatever is marked `slow` by hand."""
+    for item in items:
+        folders = item.path.relative_to(Path(__file__).parent).parts
+        if SLOW_FOLDERS.intersection(folders) or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 def pytest_collection_finish():
     """As the daemon does: pynetdicom's frequent collections would walk through all that is imported."""
     gc.freeze()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _collected():
+    """Garbage can hold descriptors, and pynetdicom fails once their numbers pass 1,023."""
+    yield
+    gc.collect()

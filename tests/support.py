@@ -17,9 +17,10 @@ def missing(reason):
     pytest.skip(reason)
 
 
-def peer(program):
-    """The absolute path of a system program that a test runs against."""
-    return shutil.which(program, path=SYSTEM_PATH) or missing(f"{program} is not installed; see .ci/run")
+def peer(program, *others):
+    """The absolute path of a system program that a test runs against, or of another that will do."""
+    found = (shutil.which(each, path=SYSTEM_PATH) for each in (program, *others))
+    return next(filter(None, found), None) or missing(f"{program} is not installed; see .ci/run")
 
 
 def shared(relative):

@@ -171,9 +171,12 @@ def _main(connection: Connection, prepare: bytes) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.SIG_IGN)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # Else each full collection walks through all of torch: a sixth of the start, then 0.1 s at a time.
+    gc.disable()
     pickle.loads(prepare)()
-    # Else each full collection walks through all of torch, which takes a tenth of a second.
+    gc.collect()
     gc.freeze()
+    gc.enable()
     _report(connection, _Signal.READY)
 
 

@@ -4,13 +4,18 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.gateway.repeats import remembering, sharing_statements
 from tests.storage.postgres import database_table
 
 
 @pytest.fixture
-def make_rig(tmp_path):
+def make_rig(tmp_path, monkeypatch):
+    from pipeline import analyze
+    from storage import database
     from tests.gateway.rig import Rig
 
+    monkeypatch.setattr(database, "create_engine", sharing_statements(database.create_engine))
+    monkeypatch.setattr(analyze, "interpret", remembering(analyze.interpret))
     with ExitStack() as rigs:
         yield lambda name="", **tables: rigs.enter_context(Rig(tmp_path / name, **tables))
 

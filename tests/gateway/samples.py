@@ -14,6 +14,7 @@ from gateway.subject import Subject
 from pipeline.interpretation import Interpretation
 from pipeline.recording import LEADS
 from pipeline.result import EcgResult, Reading
+from tests.gateway.repeats import VARIANT_SAMPLES
 
 _variants = itertools.count()
 _message_ids = itertools.count(2)
@@ -28,7 +29,7 @@ def waveform(patient_id="", *, stemi=False, variant=None, **tags):
     """A digital ECG as a data set. Its samples are unlike any other's unless `variant` is repeated."""
     variant = next(_variants) + 1000 if variant is None else variant
     samples = _recording(stemi).samples_mv.copy()
-    samples[0, :3] = [
+    samples[0, :VARIANT_SAMPLES] = [
         0.001 * (int(digits) + 1) for digits in (variant % 50, variant // 50 % 50, variant // 2500)
     ]
     reading = Reading(

@@ -6,11 +6,14 @@ import os
 import shutil
 import subprocess
 import tempfile
-from functools import cache
+from contextlib import closing
+from functools import cache, cached_property
 from pathlib import Path
 
 import psycopg
 
+from storage.database import Database
+from storage.schema import upgrade
 from tests.gateway.waiting import free_port
 from tests.support import missing
 
@@ -37,11 +40,19 @@ class Postgres:
     def stop(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
-    def new_database(self):
+    def new_database(self, template="template1"):
         server, name = f"postgresql://test@127.0.0.1:{self.port}", f"test{next(self._numbers)}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return f"{server}/{name}"
+
+    @cached_property
+    def migrated(self):
+        """The name of a database to copy, which is quicker than running the migrations for each test."""
+        url = self.new_database()
+        with closing(Database(url)) as database:
+            upgrade(database)
+        return url.rpartition("/")[2]
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", self._folder / "data", *arguments]
@@ -58,6 +69,9 @@ def postgres():
     return Postgres()
 
 
-def database_table(kind):
+def database_table(kind, *, with_tables=True):
     """The `[database]` table for a new database of that kind."""
-    return {"url": postgres().new_database()} if kind == "postgresql" else {}
+    if kind != "postgresql":
+        return {}
+    server = postgres()
+    return {"url": server.new_database(server.migrated) if with_tables else server.new_database()}

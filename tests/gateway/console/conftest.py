@@ -25,7 +25,8 @@ def console(rig):
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = peer("chromium")
+    # The shell draws the same pages, without the work of a browser's own windows.
+    chromium = peer("chromium-headless-shell", "chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 

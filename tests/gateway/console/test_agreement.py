@@ -31,6 +31,7 @@ from tests.gateway.rig import Rig
 from tests.pipeline.cart_text.typed import header_of
 from tests.storage.postgres import database_table
 
+pytestmark = pytest.mark.slow
 ZONE = "America/New_York"
 PERIOD = {"since": "2026-01-01", "until": "2026-12-31"}
 ORDER = ["routine", "abnormal", "needs_review", "critical"]
