@@ -1,7 +1,8 @@
 """A file or a picture in, one result for each ECG out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import cv2
@@ -12,10 +13,13 @@ import torch
 from pipeline.cart_text.page_header import read_header
 from pipeline.cart_text.to_recording import with_header
 from pipeline.cart_text.wording import SiteWords, Wording, wording_with
+from pipeline.contents import Grouping, LeftOut
 from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
 from pipeline.digitize.layout.lead_ends import end_network
+from pipeline.digitize.orientation import PageAnalysis
 from pipeline.digitize.stages import analyze_page, read_page
+from pipeline.digitize.status import NO_ECG
 from pipeline.digitize.trace.overlaps import overlap_network
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.errors import NoEcgError, UnreadableError
@@ -24,13 +28,14 @@ from pipeline.interpretation import Interpretation
 from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
-from pipeline.printed_header import PrintedHeader
+from pipeline.page_view import view_of
 from pipeline.recognizer import recognizer
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
 from pipeline.signal_checks import checked_reading
-from pipeline.sources import files_in, read_source
+from pipeline.sources import files_in, files_left_out, read_source
 from pipeline.stopwatch import Stopwatch
+from pipeline.strips import read_bare_strip, unfollowed, without_trace, worded_as_strip
 from pipeline.triage import interpret
 
 
@@ -42,25 +47,43 @@ class _Reader:
     hints: Hints
     wording: Wording
     on_page: Callable[[Page], None] | None = None
+    grouping: Grouping = field(default_factory=Grouping)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise ValueError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
 
-    def read(
-        self, part: Page | Recording | UnreadableError, stopwatch: Stopwatch
-    ) -> tuple[Reading, PrintedHeader | None]:
-        """Raises NoEcgError for a page that holds no ECG."""
+    def read(self, part: Page | Recording | UnreadableError, stopwatch: Stopwatch) -> EcgResult:
+        """Not yet triaged, and without its source's name. Raises NoEcgError for a page without a trace."""
+        result = replace(unreadable_result("", ""), method=self.method, timings_s=stopwatch.seconds)
         if isinstance(part, UnreadableError):
-            return Reading("unreadable", str(part)), None
+            return replace(result, reading=Reading("unreadable", str(part)))
         if isinstance(part, Recording):
-            return digital_reading(part), None
+            return replace(result, reading=digital_reading(part))
         if self.on_page:
             self.on_page(part)
-        analysis = analyze_page(part, self.hints, stopwatch)
-        reading = checked_reading(read_page(analysis, self.hints, tracer_for(self.method), stopwatch))
+        analysis = None
+        try:
+            analysis = analyze_page(part, self.hints, stopwatch)
+            reading = self._traced(part, analysis, stopwatch)
+        except NoEcgError:
+            if part.number not in self.grouping.ecg_pages:
+                raise
+            reading = unfollowed(part, analysis)
         with stopwatch("header"):
-            return reading, read_header(part, analysis, self.wording)
+            header = read_header(part, analysis, self.wording)
+        views = (view_of(part, analysis, header),)
+        return replace(result, reading=reading, header=header, pages=(part.number,), views=views)
+
+    def _traced(self, page: Page, analysis: PageAnalysis, stopwatch: Stopwatch) -> Reading:
+        reading: Reading | None = None
+        with suppress(NoEcgError):
+            reading = read_page(analysis, self.hints, tracer_for(self.method), stopwatch)
+        if not (reading and reading.recording):
+            reading = read_bare_strip(page, analysis, self.hints, stopwatch) or reading
+        if reading is None:
+            raise NoEcgError(NO_ECG)
+        return checked_reading(worded_as_strip(reading))
 
 
 def analyze_file(
@@ -78,7 +101,7 @@ def analyze_file(
     """Reads and triages every ECG in a file.
 
     Args:
-        path: An image, a PDF, a DICOM object, a digital recording, or a ZIP file of these.
+        path: An image, a PDF, a DICOM object, a digital recording, or a ZIP file or e-mail of these.
             Its content decides, not its name.
         age_years: The patient's age. It goes before one in the file or on the page, as does `sex`.
         sex: "male" or "female". Where age or sex is unknown, the lower ST limits apply.
@@ -109,7 +132,10 @@ def analyze_file(
             on_page=on_page,
         )
     )
-    return [replace(result, skipped_pages=results[-1].skipped_pages) for result in results]
+    # Which pages of a scan held no ECG is known only after its last one.
+    last_of = {result.source: result for result in results}
+    files = files_left_out(Path(path), limits or Limits())
+    return [result.leaving_out((*last_of[result.source].left_out, *files)) for result in results]
 
 
 def iter_results(
@@ -123,10 +149,14 @@ def iter_results(
     limits: Limits | None = None,
     header_words: SiteWords | None = None,
     on_page: Callable[[Page], None] | None = None,
+    grouping: Grouping | None = None,
 ) -> Iterator[EcgResult]:
-    """As `analyze_file`, one ECG at a time, so that a long file needs no more memory than a short one."""
+    """As `analyze_file`, one ECG at a time, so that a long file needs no more memory than a short one.
+
+    Each result's `left_out` has only the pages up to the next ECG, and none of a container's files.
+    """
     limits = limits or Limits()
-    reader = _Reader(method, hints or Hints(), wording_with(header_words), on_page)
+    reader = _Reader(method, hints or Hints(), wording_with(header_words), on_page, grouping or Grouping())
     for name, file in files_in(Path(path), limits):
         for result in _read(name, read_source(file, limits, pages), reader):
             yield triaged(result, age_years=age_years, sex=sex)
@@ -217,31 +247,34 @@ def digital_reading(recording: Recording) -> Reading:
 
 def _read(source: str, parts: Iterable[Page | Recording], reader: _Reader) -> Iterator[EcgResult]:
     """At least one result, not yet triaged. Each is held back until the next page shows that it is whole."""
-    blank = replace(unreadable_result(source, "The file has no such page."), method=reader.method)
     held = None
-    skipped = 0
-    last_skipped = None
+    left_out: list[LeftOut] = []
+    stand_in = None
     for part, stopwatch in _decoded(parts):
-        pages = (part.number,) if isinstance(part, Page) else ()
         try:
-            reading, header = reader.read(part, stopwatch)
-        except NoEcgError as error:
-            blank = replace(blank, reading=Reading("unreadable", str(error)), pages=pages)
-            skipped += 1
-            last_skipped = part
+            result = replace(reader.read(part, stopwatch), source=source)
+        except NoEcgError:
+            assert isinstance(part, Page)
+            left_out.append(without_trace(part))
+            if stand_in is None or left_out[-1].kind != "blank":
+                stand_in = part
             continue
-        result = replace(blank, reading=reading, header=header, pages=pages, timings_s=stopwatch.seconds)
-        if held and (whole := _joined(held, result)):
+        if held and (whole := _joined(held, result, reader.grouping)):
             result = whole
         elif held:
-            yield with_header(replace(held, skipped_pages=skipped))
+            yield with_header(held.leaving_out(left_out))
         held = result
     if held:
-        yield with_header(replace(held, skipped_pages=skipped))
+        yield with_header(held.leaving_out(left_out))
         return
-    # The page stands for the file now, and may be another patient's letter.
-    header = read_header(last_skipped, None, reader.wording) if isinstance(last_skipped, Page) else None
-    yield replace(blank, header=header, skipped_pages=max(skipped - 1, 0))
+    result = replace(unreadable_result(source, "The file has no such page."), method=reader.method)
+    if stand_in:
+        # The page stands for the file now, and may be another patient's letter.
+        header = read_header(stand_in, None, reader.wording)
+        result = replace(
+            result, reading=Reading("unreadable", NO_ECG), pages=(stand_in.number,), header=header
+        )
+    yield result.leaving_out(each for each in left_out if each.page not in result.pages)
 
 
 def _decoded(
@@ -262,15 +295,24 @@ def _decoded(
         yield part, stopwatch
 
 
-def _joined(first: EcgResult, second: EcgResult) -> EcgResult | None:
-    if (
-        not second.pages
-        or first.pages != (second.pages[0] - 1,)
-        or not (whole := join_halves(first.reading, second.reading))
-    ):
+def _joined(first: EcgResult, second: EcgResult, grouping: Grouping) -> EcgResult | None:
+    if grouping.joined is False or len(first.pages) != 1 or not second.pages:
+        return None
+    if not (grouping.joined or first.pages[0] == second.pages[0] - 1):
+        return None
+    whole = join_halves(first.reading, second.reading)
+    if grouping.joined and not whole:
+        whole = join_halves(first.reading, second.reading, vouched=True)
+    if whole is None:
         return None
     timings_s = {
         stage: seconds + first.timings_s.get(stage, 0) for stage, seconds in second.timings_s.items()
     }
-    header = first.header and second.header and first.header + second.header
-    return replace(first, reading=whole, header=header, pages=first.pages + second.pages, timings_s=timings_s)
+    return replace(
+        first,
+        reading=whole,
+        header=first.header and second.header and first.header + second.header,
+        pages=first.pages + second.pages,
+        views=first.views + second.views,
+        timings_s=timings_s,
+    )

@@ -1,15 +1,17 @@
 """Everything the pipeline found out about one ECG."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from pipeline.contents import LeftOut, PageView
 from pipeline.interpretation import Interpretation
 from pipeline.options import LeadBox
 from pipeline.page import Image, Points
 from pipeline.printed_header import PrintedHeader
 from pipeline.recording import Recording
 
+MOST_STRIP_ROWS = 3
 Status = Literal["ok", "partial", "unreadable"]
 DoubtKind = Literal[
     "missing_leads",
@@ -96,6 +98,11 @@ class Reading:
     """Those of `assumptions` that do not bear on the reading, and so stay out of the chart's text."""
 
     @property
+    def is_strip(self) -> bool:
+        """Whether it is a rhythm strip on paper, rather than a 12-lead ECG or half of one."""
+        return self.sheet is not None and 0 < len(self.sheet.traces) <= MOST_STRIP_ROWS
+
+    @property
     def trusted(self) -> bool:
         """Whether triage may call this ECG routine."""
         return self.status == "ok" and not self.gain_assumed
@@ -125,3 +132,11 @@ class EcgResult:
     """Seconds spent in each stage. They vary from run to run, so result.json leaves them out."""
     header: PrintedHeader | None = None
     """What is printed on its pages, the patient's name and ID among it. None for a digital recording."""
+    left_out: tuple[LeftOut, ...] = ()
+    """The pages of its file, and the files of its container, that are in no result."""
+    views: tuple[PageView, ...] = ()
+    """One for each of its pages."""
+
+    def leaving_out(self, left_out: Iterable[LeftOut]) -> "EcgResult":
+        left_out = tuple(left_out)
+        return replace(self, left_out=left_out, skipped_pages=sum(bool(each.page) for each in left_out))

@@ -11,6 +11,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Executable, Table, func, insert, select, text, union, update
 
 from storage.base import now
+from storage.contents import ItemPage, LeftOutFile
 from storage.database import Database
 from storage.files import FileStore, make_private_folder, sync_folder, write_durably
 from storage.jobs import Job
@@ -142,7 +143,11 @@ def _copy_files(database: Database, source: FileStore, target: FileStore) -> lis
 def _file_keys(database: Database) -> Iterator[str]:
     with database.reading() as session:
         stored: Executable = union(
-            select(Item.file_key), select(Result.bundle_key), select(Message.payload_key)
+            select(Item.file_key),
+            select(Result.bundle_key),
+            select(Message.payload_key),
+            select(ItemPage.thumbnail_key),
+            select(LeftOutFile.file_key),
         )
         yield from filter(None, session.scalars(stored))
         yield from filter(

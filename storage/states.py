@@ -19,6 +19,14 @@ class Channel(StrEnum):
     DICOMWEB = "dicomweb"
 
 
+class PageKind(StrEnum):
+    ECG = "ecg"
+    STRIP = "strip"
+    UNREADABLE = "unreadable"
+    BLANK = "blank"
+    DOCUMENT = "document"
+
+
 class EcgState(StrEnum):
     HELD = "held"
     RELEASED = "released"
@@ -34,6 +42,8 @@ class HoldCode(StrEnum):
     NO_DATE = "no_date"
     WITHDRAWN = "withdrawn"
     """Taken back from a patient. Only a person releases it again."""
+    REGROUPED = "regrouped"
+    """A person has said which pages it is on, and has yet to say whose it is."""
 
 
 class DateBasis(StrEnum):
@@ -137,6 +147,7 @@ class Removal(StrEnum):
 
 STORED_ENUMS = (
     Channel,
+    PageKind,
     EcgState,
     HoldCode,
     DateBasis,
@@ -150,6 +161,9 @@ STORED_ENUMS = (
     MessageState,
     Removal,
 )
+WITHOUT_TRACE = (PageKind.BLANK, PageKind.DOCUMENT)
+FOR_A_PERSON = (HoldCode.WITHDRAWN, HoldCode.REGROUPED)
+"""No news from the hospital ends these holds."""
 DATED = (DateBasis.STATED, DateBasis.PRINTED)
 SIGNED = (ReportStatus.FINAL, ReportStatus.CORRECTED)
 UNDELIVERED = (MessageState.PENDING, MessageState.AWAITING, MessageState.PARKED)

@@ -6,12 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.batch.inputs import input_format, sidecar_names, sidecars, signal_files
-from pipeline.errors import UnreadableError
+from gateway.batch.inputs import sidecar_names, sidecars, signal_files
 from pipeline.options import Limits
-from pipeline.sources import files_in
-from pipeline.sources.archive import members
-from pipeline.sources.formats import ZIP
+from pipeline.sources import files_in, members_in
 
 # A cart's XML can be a sidecar, and none is read beyond this.
 _LARGEST_SIDECAR_BYTES = 32 << 20
@@ -29,12 +26,10 @@ def scans_in(path: Path, limits: Limits) -> Iterator[Scan]:
     outer = tuple(map(_content, sidecars(path)))
     inner: dict[str, bytes] = {}
     count = 0
-    if input_format(path) is ZIP:
-        with suppress(UnreadableError):
-            for member in members(path, limits):
-                count += not member.is_companion
-                if member.is_companion:
-                    inner[f"{path.name}/{member.name}".lower()] = member.data
+    for member in members_in(path, limits):
+        count += not member.left_out
+        if member.left_out:
+            inner[f"{path.name}/{member.name}".lower()] = member.data
     for name, file in files_in(path, limits):
         own = tuple(inner[each] for each in sidecar_names(name) if each in inner)
         # Several scans may be several patients'.

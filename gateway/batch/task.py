@@ -169,10 +169,10 @@ def _read(
         output = output_of(result, particulars, formats, identity.source)
         done.append((replace(result, reading=replace(result.reading, sheet=None)), particulars, output))
     # How many pages held no ECG is known only after the last one.
-    skipped = done[-1][0].skipped_pages
+    left_out = done[-1][0].left_out
     found = []
     for result, particulars, output in done:
-        result = replace(result, skipped_pages=skipped)
+        result = result.leaving_out(left_out)
         files = {**output.files, **export_files(result, particulars.subject, ["json"])}
         made = Unwritten(result, particulars) if settings.deidentify else replace(output, files=files)
         found.append(_Found(replace(result, reading=replace(result.reading, recording=None)), made))

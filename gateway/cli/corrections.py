@@ -32,22 +32,67 @@ def assign(
     given_name: str = "",
     birth_date: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
     sex: Literal["male", "female"] | None = None,
+    recorded_at: Annotated[
+        datetime | None, typer.Option(formats=_TIME_FORMATS, help="Its time, if that is wrong or missing.")
+    ] = None,
+    confirm: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIFFERENCE", help="One that you were told of, and have checked."),
+    ] = None,
     comment: Comment = "",
 ) -> None:
     """Give a held ECG its patient, or move a sent one to another and retract it from the first."""
     with opened(config) as gateway:
         from gateway.identity.claims.claim import Claim
         from gateway.record.commands import assignment
+        from gateway.record.errors import DifferenceError
 
         patient = Claim(
             patient_id=patient_id, issuer=issuer, accession=accession, order_number=order_number, sex=sex
         )
         patient = replace(patient, id_type=id_type, family_name=family_name, given_name=given_name)
         patient = replace(patient, birth_date=birth_date.date() if birth_date else None)
-        version = assignment.assign(
-            gateway, ecg, patient, actor=operator(), expected_version=None, comment=comment
-        )
+        try:
+            version = assignment.assign(
+                gateway,
+                ecg,
+                patient,
+                actor=operator(),
+                expected_version=None,
+                comment=comment,
+                confirmed=confirm or (),
+                acquired_at=recorded_at,
+            )
+        except DifferenceError as error:
+            fail(
+                f"{error} To confirm, add: {' '.join(f'--confirm {each.code}' for each in error.differences)}"
+            )
         _report(gateway, ecg, version)
+
+
+@commands.command()
+def amend_patient(
+    patient_id: Annotated[str, typer.Argument(help="The patient's ID.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+    issuer: Annotated[str, typer.Option(help="Who issued that ID.")] = "",
+    family_name: str = "",
+    given_name: str = "",
+    birth_date: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
+    sex: Literal["male", "female"] | None = None,
+    comment: Comment = "",
+) -> None:
+    """Correct the details of a patient whom the hospital's systems have not named."""
+    with opened(config) as gateway:
+        from gateway.identity.claims.claim import Claim
+        from gateway.record.commands import patients
+
+        born = birth_date.date() if birth_date else None
+        details = Claim(family_name=family_name, given_name=given_name, birth_date=born, sex=sex)
+        key = patients.key_of(gateway, Claim(patient_id=patient_id, issuer=issuer))
+        contradicted = patients.amend_patient(gateway, key, details, actor=operator(), comment=comment)
+    typer.echo("The patient's details are changed.")
+    for ecg in contradicted:
+        typer.echo(f"ECG {ecg} came with other details. Keep it, assign it or withdraw it.")
 
 
 @commands.command()

@@ -8,12 +8,13 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.config.exposure import is_in_clear
-from gateway.console import admin_pages, assets, pages
+from gateway.console import admin_pages, assets, desk_pages, pages
 from gateway.console.agreement import pages as agreement_pages
 from gateway.console.api import (
     admin,
     agreement,
     criticals,
+    desk,
     dicomweb,
     ecgs,
     identities,
@@ -39,6 +40,8 @@ ROUTERS = tuple(
         patients,
         reading,
         review,
+        desk,
+        desk_pages,
         criticals,
         identities,
         admin,

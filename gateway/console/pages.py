@@ -1,6 +1,5 @@
 """The pages. They only show; their scripts make changes through the API."""
 
-import hashlib
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -9,7 +8,7 @@ from gateway.console.ahead import WhoPerhapsAhead
 from gateway.console.auth.guard import Who, guarded_router, needs
 from gateway.console.draft import first_draft
 from gateway.console.queries import audit, criticals, ecg_detail, identities, patients, worklist
-from gateway.console.rendering import page
+from gateway.console.rendering import digest, page
 from gateway.console.schemas.audit import Event, Trail
 from gateway.console.schemas.requests import BOX_NAMES
 from gateway.record.results.corrected_intervals import PLAUSIBLE
@@ -32,9 +31,9 @@ _CHOICES: dict[str, Any] = {
 def worklist_page(request: Request, who: Who, selection: Annotated[worklist.Selection, Query()]) -> Response:
     """The page asks for itself every few seconds. If nothing is new, nothing is sent and nothing audited."""
     listed = worklist.list_ecgs(who, selection)
-    patient_data = _digest(listed.model_dump_json(exclude={"ecgs": {"__all__": {"open_by"}}}))
+    patient_data = digest(listed.model_dump_json(exclude={"ecgs": {"__all__": {"open_by"}}}))
     readers = [(ecg.id, ecg.open_by) for ecg in listed.ecgs if ecg.open_by]
-    fingerprint = patient_data + (_digest(repr(readers)) if readers else "")
+    fingerprint = patient_data + (digest(repr(readers)) if readers else "")
     showing = request.headers.get("x-showing", "")
     if showing == fingerprint:
         return Response(status_code=204)
@@ -93,30 +92,21 @@ def critical_results_page(
     request: Request, who: Who, period: Annotated[criticals.Period, Query()]
 ) -> Response:
     report = criticals.response_times(who, period)
-    fingerprint = _digest(report.model_dump_json())
+    fingerprint = digest(report.model_dump_json())
     if request.headers.get("x-showing") == fingerprint:
         return Response(status_code=204)
     criticals.audit_report(who, report)
     return page(request, "critical_results.html", report=report, fingerprint=fingerprint)
 
 
-@router.get("/upload", openapi_extra=needs("clerk"))
-def upload_page(request: Request, who: Who) -> Response:
-    return page(request, "upload.html", limits=who.gateway.config.limits)
-
-
 @router.get("/identities", openapi_extra=needs("clerk"))
 def identities_page(request: Request, who: Who, search: Annotated[identities.Search, Query()]) -> Response:
     found = identities.list_changes(who, search)
-    fingerprint = _digest(found.model_dump_json())
+    fingerprint = digest(found.model_dump_json())
     if request.headers.get("x-showing") == fingerprint:
         return Response(status_code=204)
     identities.audit_listing(who, found)
     return page(request, "identities.html", search=search, found=found, fingerprint=fingerprint)
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _without_repeated_views(events: list[Event]) -> list[Event]:

@@ -1,5 +1,6 @@
 """Templates, and how times, numbers and codes are worded in them."""
 
+import hashlib
 from datetime import date, datetime
 from typing import Any
 
@@ -38,6 +39,11 @@ def page(request: Request, template: str, status_code: int = 200, **values: Any)
         "zone": request.app.state.gateway.config.zone,
     }
     return HTMLResponse(_templates.get_template(template).render(shared | values), status_code)
+
+
+def digest(text: str) -> str:
+    """For `X-Showing`, by which a page that asks for itself is told that nothing is new."""
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 @jinja2.pass_context
@@ -103,6 +109,7 @@ _templates.filters.update(
     seconds_since=_seconds_since,
     waited=_waited,
     duration=_duration,
+    as_dict=vars,
 )
 _templates.globals.update(
     DISCLAIMER=DISCLAIMER,

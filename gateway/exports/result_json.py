@@ -8,6 +8,7 @@ from typing import Any
 
 from gateway.exports.wording import Confirmation
 from gateway.subject import Comparison, Subject
+from pipeline.contents import LeftOut
 from pipeline.interpretation import DISCLAIMER, Measurements, Statement
 from pipeline.recording import ADDED_LEADS, CART_MEASUREMENTS, LEADS, Filters
 from pipeline.result import EcgResult
@@ -68,6 +69,7 @@ def result_document(
         "sex": recording.sex if recording else None,
         "pages": list(result.pages),
         "skipped_pages": result.skipped_pages,
+        **({"left_out": list(map(_left_out, result.left_out))} if result.left_out else {}),
         "method": result.method,
         **({"method_results": dict(reading.method_results)} if reading.method_results else {}),
         "disclaimer": DISCLAIMER,
@@ -84,6 +86,10 @@ def result_json(
 def printable(file_name: str) -> str:
     """A name that is not valid UTF-8 reaches Python with lone surrogates, which no output can hold."""
     return file_name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def _left_out(part: LeftOut) -> dict[str, Any]:
+    return {"kind": part.kind, "page": part.page, "name": printable(part.name) or None, "reason": part.reason}
 
 
 def _overread(signed: Confirmation) -> dict[str, Any]:

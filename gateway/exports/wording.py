@@ -152,7 +152,7 @@ def origin(reading: Reading) -> str:
 def caveats(
     result: EcgResult, subject: Subject | None = None, confirmation: Confirmation | None = None
 ) -> list[str]:
-    """Why the reading is incomplete, whether it is old, what was corrected, and assumptions that matter."""
+    """Why the reading is incomplete, whether it is old, and what was corrected, assumed or left out."""
     reading = result.reading
     lead_in = "Not interpreted" if reading.status == "unreadable" else "Read in part"
     if confirmation and reading.status == "partial":
@@ -163,7 +163,24 @@ def caveats(
     age = [ARCHIVE_NOTE] if subject and subject.is_archive else []
     hidden = [_DEIDENTIFIED] if subject and subject.is_deidentified else []
     assumed = [each for each in reading.assumptions if each not in reading.harmless_assumptions]
-    return [*reasons, *(_signing_notes(confirmation) if confirmation else ()), *age, *assumed, *hidden]
+    return [
+        *reasons,
+        *(_signing_notes(confirmation) if confirmation else ()),
+        *age,
+        *assumed,
+        *hidden,
+        *_left_out(result),
+    ]
+
+
+def _left_out(result: EcgResult) -> list[str]:
+    """Without the names of files, which may be other patients'. A blank page is no loss to a reader."""
+    pages = [str(each.page) for each in result.left_out if each.kind == "document"]
+    files = sum(each.kind == "file" for each in result.left_out)
+    parts = [f"page{'s' * (len(pages) > 1)} {', '.join(pages)}, where no trace was found"] if pages else []
+    if files:
+        parts.append(f"{files} file{'s' * (files > 1)} of an unknown kind")
+    return [f"Left out of the file that this ECG came in: {'; '.join(parts)}."] if parts else []
 
 
 def cart_words(result: EcgResult) -> str:

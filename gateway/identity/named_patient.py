@@ -91,7 +91,7 @@ def check_questions(session: Session, named: Patient, *, by_person: bool) -> Non
 def check_details(patient: Patient, claims: Sequence[Claim]) -> None:
     """A mistyped ID is often another patient's. The details that came with it are what can show that."""
     for claim in claims:
-        if (claim.source != PERSON or patient.registered) and (detail := disagreement(patient, claim)):
+        if detail := disagreement(patient, claim):
             raise ConflictError(
                 f"The {detail} from the {claim.source} is not that of the patient with this ID."
             )

@@ -138,7 +138,7 @@ class Dispatcher:
         if found and not found.standalone:
             reason = "This is only the header of a WFDB record. Send an image, a PDF or DICOM."
             return [_packed(unread_result(reason))]
-        if job.ecg_id is not None or not self._is_last_try(job):
+        if job.ecg_id is not None or task.pages or not self._is_last_try(job):
             return self._worker.run(task, on_progress)
 
         def read_page(number: int) -> list[FoundEcg]:
@@ -166,7 +166,7 @@ class Dispatcher:
         if not (self._is_last_try(job) or self._keeps_losing_leases(job)):
             self._put_back(job, POLL_S, crashes=job.crashes + 1)
         elif job.ecg_id is None:
-            record(self._runtime, job, [_packed(failed_result(problem))])
+            record(self._runtime, job, [_packed(failed_result(problem, _pages_asked_for(job)))])
         else:
             abandon(self._runtime, job, f"The ECG {problem}.")
 
@@ -176,7 +176,7 @@ class Dispatcher:
             self._put_back(job, POLL_S)
         elif job.ecg_id is None:
             advice = "Have the paper ECG read, and scan it again."
-            record(self._runtime, job, [_packed(unread_result(f"{reason} {advice}"))])
+            record(self._runtime, job, [_packed(unread_result(f"{reason} {advice}", _pages_asked_for(job)))])
         else:
             abandon(self._runtime, job, reason)
 
@@ -185,6 +185,10 @@ class Dispatcher:
         with self._runtime.database.bookkeeping() as session:
             ours = update(Job).where(Job.id == job.id, Job.lease == job.lease)
             session.execute(ours.values(lease=None, lease_until=None, due_at=due_at, **changes))
+
+
+def _pages_asked_for(job: Job) -> tuple[int, ...]:
+    return tuple(job.options.get("pages", ()))
 
 
 def _packed(result: EcgResult) -> FoundEcg:

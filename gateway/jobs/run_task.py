@@ -12,12 +12,15 @@ from gateway.exports.bundle import pack, unpack
 from gateway.identity.claims.claim import Claim
 from gateway.identity.claims.on_page import barcode_claims, print_claims
 from gateway.identity.printed.evidence import AGE_SLACK_YEARS
+from gateway.jobs.found_pages import found_page, kind_of, thumbnail_of
 from gateway.jobs.task_types import FoundEcg, Task
 from pipeline.analyze import iter_results, triaged
 from pipeline.cart_text.to_recording import printed_age_years, printed_sex
-from pipeline.page import Page
+from pipeline.contents import LeftOut
+from pipeline.page import Image, Page
 from pipeline.recording import Sex
 from pipeline.result import EcgResult
+from storage.states import PageKind
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class _Seen:
 
     digest: bytes
     barcodes: list[Claim]
+    thumbnail: Image
     took_s: float
 
 
@@ -39,7 +43,7 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
         start = time.perf_counter()
         barcodes = barcode_claims(page.image, config.identity.barcode_pattern, config.zone)
         digest = hashlib.sha256(np.ascontiguousarray(page.image).data).digest()
-        seen[page.number] = _Seen(digest, barcodes, time.perf_counter() - start)
+        seen[page.number] = _Seen(digest, barcodes, thumbnail_of(page.image), time.perf_counter() - start)
 
     found = []
     for result in iter_results(
@@ -52,9 +56,19 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
         limits=config.limits.for_pipeline(),
         header_words=config.identity.header_words,
         on_page=on_page,
+        grouping=task.grouping,
     ):
         on_progress()
-        found.append(_found(task, result, [seen[number] for number in result.pages if number in seen]))
+        own = {number: seen[number] for number in result.pages if number in seen}
+        found.append(_found(task, result.leaving_out((*result.left_out, *task.left_out)), own))
+    left_out = found[-1].result.left_out
+    found = [_leaving_out(each, left_out) for each in found]
+    others = [
+        found_page(each.page, PageKind(each.kind), seen[each.page].thumbnail)
+        for each in left_out
+        if each.page and each.page in seen
+    ]
+    found[0] = replace(found[0], pages=(*found[0].pages, *others))
     results = [each.result for each in found]
     covers = (_cover_pages(results, index, seen) for index in range(len(results)))
     return [
@@ -63,14 +77,28 @@ def run_task(config: Config, task: Task, on_progress: Callable[[], None]) -> lis
     ]
 
 
-def _found(task: Task, result: EcgResult, own: list[_Seen]) -> FoundEcg:
+def _found(task: Task, result: EcgResult, pages: dict[int, _Seen]) -> FoundEcg:
+    own = list(pages.values())
     recording = result.reading.recording
     if recording and (recording.age_years, recording.sex) != (wanted := _age_and_sex(result, task)):
         result = _triaged_for(result, *wanted)
     claims = (*(claim for page in own for claim in page.barcodes), *print_claims(result))
     took_s = sum(page.took_s for page in own)
     packed = _packed(replace(result, timings_s={**result.timings_s, "identify": took_s}))
-    return replace(packed, content_hash=_content_hash(result, own), claims=claims)
+    turns = {view.page: view.rotation_deg for view in result.views}
+    found_pages = tuple(
+        found_page(number, kind_of(result), page.thumbnail, turns.get(number, 0))
+        for number, page in pages.items()
+    )
+    return replace(packed, content_hash=_content_hash(result, own), claims=claims, pages=found_pages)
+
+
+def _leaving_out(found: FoundEcg, left_out: tuple[LeftOut, ...]) -> FoundEcg:
+    """What a file leaves out is known only after its last page, when its ECGs are long packed."""
+    if found.result.left_out == left_out:
+        return found
+    packed = _packed(unpack(found.bundle).leaving_out(left_out))
+    return replace(found, result=packed.result, bundle=packed.bundle)
 
 
 def _age_and_sex(result: EcgResult, task: Task) -> tuple[float | None, Sex | None]:

@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, combined, from_json, print_among, to_json
+from gateway.identity.claims.claim import BARCODE, PRINTED, Claim, from_json, print_among
 from gateway.identity.dating import dating_of
-from gateway.identity.printed.numbers import numbers_on, spellings
+from gateway.jobs.ecg_rows import describe, new_ecg
 from gateway.jobs.multi_ecg_files import attribute
+from gateway.jobs.save_regrouped import save_regrouped, why_not_regrouped
 from gateway.jobs.task_types import FoundEcg
 from gateway.record.filing.dates import set_date
 from gateway.record.filing.identify import (
@@ -30,10 +30,11 @@ from gateway.record.results.rows import result_row
 from gateway.record.results.versions import add_version, touch
 from gateway.runtime.installation import SYSTEM
 from gateway.runtime.node import Runtime
+from storage.contents import ItemPage
 from storage.jobs import Job
 from storage.journal import audit
-from storage.records import Ecg, Item, PrintedNumber, Result, urgency_of
-from storage.states import DATED, Change, EcgState, HoldCode, JobKind, ReportStatus
+from storage.records import Ecg, Item, Result
+from storage.states import DATED, Change, EcgState, HoldCode, JobKind
 
 log = logging.getLogger(__name__)
 
@@ -43,25 +44,27 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
     with runtime.database.reading() as session:
         item = session.get_one(Item, leased.item_id)
     keys = [runtime.gateway.files.put_derived(item.sha256, each.bundle) for each in found]
+    pages = [
+        ItemPage(
+            item_id=item.id,
+            number=page.number,
+            kind=page.kind,
+            thumbnail_key=runtime.gateway.files.put_derived(item.sha256, page.thumbnail),
+        )
+        for each in found
+        for page in each.pages
+    ]
     with changing(runtime.gateway) as session:
         job = _finish(session, leased)
         if job is None:
             return
-        reading = found[0].result.reading
-        if job.ecg and job.ecg.status != "unreadable" and reading.status == "unreadable":
-            _give_up(session, job, reading.reason or "The ECG could not be read.")
+        if failure := _failure(session, job, found):
+            _give_up(session, job, failure)
             return
-        item = job.item
-        ecgs: list[Ecg] = []
-        receipt = item_receipt(session, config, item)
-        claims = attribute(
-            session, config, from_json(item.claims), found, receipt, is_shared=item.shared_identity
-        )
-        for each, key, own in zip(found, keys, claims, strict=True):
-            if job.ecg and not ecgs:
-                ecgs.append(_renew(session, config, job, job.ecg, each, key, own))
-            else:
-                ecgs.append(_add_ecg(session, config, item, each, key, own, job.options.get("hints", {})))
+        for page in pages:
+            session.merge(page)
+        save = save_regrouped if "act" in job.options else _save
+        ecgs = save(session, config, job, found, keys)
     for ecg, each in zip(ecgs, found, strict=True):
         log.info(
             "item %d: ECG %d version %d is %s, %s, %s",
@@ -76,6 +79,34 @@ def record(runtime: Runtime, leased: Job, found: Sequence[FoundEcg]) -> None:
             runtime.metrics.results.labels(ecg.status, ecg.priority).inc()
             for stage, seconds in each.result.timings_s.items():
                 runtime.metrics.stage_seconds.labels(stage).observe(seconds)
+
+
+def _failure(session: Session, job: Job, found: Sequence[FoundEcg]) -> str | None:
+    """Why a second reading must not replace the first."""
+    if "act" in job.options:
+        return why_not_regrouped(session, job, found)
+    reading = found[0].result.reading
+    if job.ecg and job.ecg.status != "unreadable" and reading.status == "unreadable":
+        return reading.reason or "The ECG could not be read."
+    return None
+
+
+def _save(
+    session: Session, config: Config, job: Job, found: Sequence[FoundEcg], keys: Sequence[str]
+) -> list[Ecg]:
+    item = job.item
+    receipt = item_receipt(session, config, item)
+    claims = attribute(
+        session, config, from_json(item.claims), found, receipt, is_shared=item.shared_identity
+    )
+    ecgs: list[Ecg] = []
+    for each, key, own in zip(found, keys, claims, strict=True):
+        if job.ecg and not ecgs:
+            ecgs.append(_renew(session, config, job, job.ecg, each, key, own))
+        else:
+            row = result_row(each.result, key, job.options.get("hints", {}))
+            ecgs.append(_add_ecg(session, config, item, row, each, own))
+    return ecgs
 
 
 def abandon(runtime: Runtime, leased: Job, reason: str) -> None:
@@ -110,30 +141,9 @@ def _finish(session: Session, leased: Job) -> Job | None:
 
 
 def _add_ecg(
-    session: Session,
-    config: Config,
-    item: Item,
-    found: FoundEcg,
-    key: str,
-    claims: list[Claim],
-    hints: dict[str, Any],
+    session: Session, config: Config, item: Item, row: Result, found: FoundEcg, claims: list[Claim]
 ) -> Ecg:
-    row = result_row(found.result, key, hints)
-    ecg = Ecg(
-        item=item,
-        state=EcgState.HELD,
-        received_at=item.received_at,
-        status=row.status,
-        priority=row.priority,
-        urgency=urgency_of(row.priority, backlog=item.backlog),
-        report_status=ReportStatus.PRELIMINARY,
-    )
-    _describe(ecg, item, found, claims)
-    session.add(ecg)
-    session.flush()
-    audit(
-        session, SYSTEM, "analyzed", item_id=item.id, ecg_id=ecg.id, status=row.status, priority=row.priority
-    )
+    ecg = new_ecg(session, item, row, found, claims)
     identify(session, config, ecg, resolve_ecg(session, config, ecg), row=row)
     add_version(session, ecg, row, SYSTEM, Change.ANALYZED)
     return ecg
@@ -149,7 +159,7 @@ def _renew(
         fresh = [claim for claim in claims if claim.source in (BARCODE, PRINTED) or claim.problem]
         new_claims = [claim for claim in fresh if claim not in before]
         kept = [claim for claim in before if not (claim.header and print_among(new_claims))]
-        _describe(ecg, job.item, found, kept + new_claims)
+        describe(ecg, job.item, found, kept + new_claims)
         if ecg.assigned_claims is not None and print_among(before):
             # Whoever assigned it had this print before them.
             new_claims = [claim for claim in new_claims if not claim.header]
@@ -192,20 +202,3 @@ def _identify_again(session: Session, config: Config, ecg: Ecg, row: Result, new
             hold(session, ecg, HoldCode.WITHDRAWN, found.hold_reason or "", SYSTEM)
     elif ecg.state == EcgState.DUPLICATE or may_be_identified_again(ecg):
         identify(session, config, ecg, resolve_ecg(session, config, ecg, deciding_claims(ecg)), row=row)
-
-
-def _describe(ecg: Ecg, item: Item, found: FoundEcg, claims: list[Claim]) -> None:
-    ecg.pages = list(found.result.pages)
-    ecg.claims = to_json(claims)
-    ecg.content_hash = found.content_hash or "-".join([item.sha256, *map(str, ecg.pages)])
-    ecg.was_decoded = bool(found.content_hash)
-    ecg.claimed_patient_id = combined(claims).patient_id
-    numbers = {
-        text
-        for claim in claims
-        if claim.header
-        for each in numbers_on(claim.header)
-        for text in spellings(each)
-    }
-    known = {row.number: row for row in ecg.printed_numbers}
-    ecg.printed_numbers = [known.get(number) or PrintedNumber(number=number) for number in sorted(numbers)]

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.identity.claims.claim import Claim
+from pipeline.contents import Grouping, LeftOut
 from pipeline.options import Hints
 from pipeline.recording import Sex
 from pipeline.result import EcgResult
+from storage.states import PageKind
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,17 @@ class Task:
     method: str = "default"
     hints: Hints = field(default_factory=Hints)
     pages: tuple[int, ...] | None = None
+    grouping: Grouping = field(default_factory=Grouping)
+    left_out: tuple[LeftOut, ...] = ()
+    """What is known of the rest of its file and container, for the results to mention."""
+
+
+@dataclass(frozen=True)
+class FoundPage:
+    number: int
+    kind: PageKind
+    thumbnail: bytes
+    """An upright JPEG."""
 
 
 @dataclass(frozen=True)
@@ -32,3 +45,5 @@ class FoundEcg:
     """Barcodes and the print on its own pages."""
     cover_claims: tuple[Claim, ...] = ()
     """Barcodes on the cover sheets that belong to it."""
+    pages: tuple[FoundPage, ...] = ()
+    """Its own. The first ECG of a file also brings those that were left out."""

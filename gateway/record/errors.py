@@ -1,5 +1,20 @@
 """Why an operation was not carried out. The messages are for the person who asked."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Something that speaks against the patient whom a person has named for an ECG."""
+
+    ecg_id: int
+    code: str
+    """What the person gives to confirm it."""
+    detail: str
+    """ID, name, birth date and so on."""
+    text: str
+
 
 class RefusedError(Exception):
     """Nothing was changed."""
@@ -15,6 +30,15 @@ class ForbiddenError(RefusedError):
 
 class StaleError(RefusedError):
     """The ECG has changed since the caller looked at it, or is about to."""
+
+
+class DifferenceError(RefusedError):
+    """The person has yet to confirm these."""
+
+    def __init__(self, differences: Sequence[Difference]) -> None:
+        texts = " ".join(dict.fromkeys(each.text for each in differences))
+        super().__init__(f"{texts} Check the patient, or confirm the difference.")
+        self.differences = differences
 
 
 class TooLargeError(RefusedError):

@@ -16,6 +16,8 @@ LEAST_ROLE: dict[str, Role] = {
     "withdraw": "clerk",
     "unmerge": "clerk",
     "redate": "clerk",
+    "regroup": "clerk",
+    "amend_patient": "clerk",
     "acknowledge": "clinician",
     "reprocess": "clinician",
     "correct": "clinician",

@@ -4,7 +4,6 @@ import errno
 import hashlib
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -17,15 +16,17 @@ from gateway.config.folders import Folder
 from gateway.config.root import MEGABYTE
 from gateway.identity.claims.claim import Claim, to_json
 from gateway.identity.claims.in_file import claims_in
-from gateway.identity.claims.zip_members import scans_in
+from gateway.identity.claims.zip_members import others_in, scans_in
 from gateway.record.errors import DiskFullError, RefusedError, TooLargeError
 from gateway.record.message_log import log_file
 from gateway.runtime.installation import SYSTEM, Gateway
 from gateway.text import one_line
-from pipeline.errors import UnreadableError
 from pipeline.options import METHODS
-from pipeline.sources.formats import ZIP, format_of, is_standalone
+from pipeline.sources import members_of
+from pipeline.sources.formats import MAIL, format_of, is_standalone
+from pipeline.sources.members import Member
 from storage.base import now
+from storage.contents import LeftOutFile
 from storage.jobs import BACKLOG_RANK, SINGLE_RANK, Job, rank_live_job
 from storage.journal import audit
 from storage.records import Item
@@ -47,7 +48,7 @@ class Arrival:
     actor: str = SYSTEM
     instance_uid: str = ""
     folder: Folder | None = None
-    """Its rules for names and sidecars also go for the members of a ZIP file."""
+    """Its rules for names and sidecars also go for the members of a ZIP file or an e-mail."""
     at: datetime | None = None
     """When it came, if that was before now: a folder does not take a heap in its order of arrival."""
     goes_ahead: bool = False
@@ -77,7 +78,7 @@ def check_upload(data: bytes) -> None:
         raise RefusedError(found.refusal)
     if not is_standalone(data):
         raise RefusedError(
-            "The file is not an image, a PDF, a DICOM object, a cart's file or a ZIP file."
+            "The file is not an image, a PDF, a DICOM object, a cart's file, a ZIP file or an e-mail."
             if data
             else "The file is empty."
         )
@@ -90,12 +91,15 @@ def claims_in_file(gateway: Gateway, data: bytes) -> list[Claim]:
 def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
     """Returns the item's ID; for a file that is sent again, the ID it got the first time.
 
-    Each scan in a ZIP file becomes an item of its own, and the first one's ID is returned.
+    Each scan in a ZIP file or an e-mail becomes an item of its own, and the first one's ID is returned.
     """
     if len(data) > gateway.config.limits.max_file_bytes:
         raise TooLargeError(too_large_reason(gateway, len(data)))
-    parts = [(hashlib.sha256(each).hexdigest(), each, how) for each, how in _unpacked(gateway, data, arrival)]
-    check_space(gateway, sum(len(each) for _, each, _ in parts))
+    members = list(members_of(data, gateway.config.limits.for_pipeline()))
+    # A container that cannot be unpacked stays whole, and its result says why.
+    scans = _scans(gateway, data, members, arrival) if members else [(data, arrival)]
+    parts = [(hashlib.sha256(each).hexdigest(), each, how) for each, how in scans]
+    check_space(gateway, sum(len(each.data) for each in members) or len(data))
     keys = [gateway.files.put_original(sha256, each) for sha256, each, _ in parts]
     with gateway.database.writing() as session:
         item_ids = []
@@ -106,22 +110,41 @@ def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
             item_ids.append(_add_item(session, gateway.config, how, sha256, len(each), key))
         if len(item_ids) > 1:
             session.execute(update(Item).where(Item.id.in_(item_ids)).values(batch_id=item_ids[0]))
+        for member in others_in(members, arrival.folder):
+            _keep_left_out(session, gateway, session.get_one(Item, item_ids[0]), member)
         return item_ids[0]
 
 
-def _unpacked(gateway: Gateway, data: bytes, arrival: Arrival) -> list[tuple[bytes, Arrival]]:
-    """A ZIP file that cannot be unpacked stays whole, and its result says why."""
-    if format_of(data) is ZIP:
-        with suppress(UnreadableError):
-            scans = scans_in(
-                data, arrival.claims, gateway.config, arrival.folder, shared_identity=arrival.shared_identity
-            )
-            member = replace(arrival, goes_ahead=arrival.goes_ahead and len(scans) == 1)
-            return [
-                (scan.data, replace(member, file_name=f"{arrival.file_name}/{scan.name}", claims=scan.claims))
-                for scan in scans
-            ]
-    return [(data, arrival)]
+def _scans(
+    gateway: Gateway, data: bytes, members: list[Member], arrival: Arrival
+) -> list[tuple[bytes, Arrival]]:
+    container = "e-mail" if format_of(data) is MAIL else "ZIP file"
+    scans = scans_in(
+        members,
+        container,
+        arrival.claims,
+        gateway.config,
+        arrival.folder,
+        shared_identity=arrival.shared_identity,
+    )
+    member = replace(arrival, goes_ahead=arrival.goes_ahead and len(scans) == 1)
+    return [
+        (scan.data, replace(member, file_name=f"{arrival.file_name}/{scan.name}", claims=scan.claims))
+        for scan in scans
+    ]
+
+
+def _keep_left_out(session: Session, gateway: Gateway, item: Item, member: Member) -> None:
+    """The container itself is not stored, and a file of an unknown kind may be an ECG after all."""
+    assert member.left_out
+    name = one_line(member.name)
+    key = gateway.files.put_derived(item.sha256, member.data)
+    known = select(LeftOutFile.id).filter_by(item_id=item.id, name=name, file_key=key)
+    if not session.scalar(known):
+        reason = one_line(member.left_out.reason)
+        session.add(
+            LeftOutFile(item_id=item.id, name=name, kind=member.left_out.kind, reason=reason, file_key=key)
+        )
 
 
 def receive_too_large(gateway: Gateway, size_bytes: int, modified_ns: int, arrival: Arrival) -> int:

@@ -10,11 +10,14 @@ from pipeline.digitize.status import status_of
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS, RATE_HZ, Recording, Samples
 from pipeline.result import Doubt, LeadTrace, Reading, TracedPage
 
-JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because {} match."
+JOINED = "The limb and chest leads are on two pages, which were taken as one ECG because {}."
 
 
-def join_halves(first: Reading, second: Reading) -> Reading | None:
-    """None unless the pages are the two halves of one ECG: the next page could be another patient's."""
+def join_halves(first: Reading, second: Reading, *, vouched: bool = False) -> Reading | None:
+    """None unless the pages are the two halves of one ECG: the next page could be another patient's.
+
+    With `vouched` a person has said that they belong together, and their beats need not show it.
+    """
     limb, chest = (first, second) if _is_half(first, LIMB_LEADS) else (second, first)
     if not (limb.recording and chest.recording and limb.sheet and chest.sheet):
         return None
@@ -24,9 +27,9 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         return None
     limb_mv, chest_mv, delay = limb.recording.samples_mv[:6], chest.recording.samples_mv[6:], 0
     if beat_in_step(list(limb_mv), list(chest_mv)):
-        evidence = "their beats"
-    elif any(same_beats_and_shape(one, other) for one in _strips(limb) for other in _strips(chest)):
-        evidence = "their rhythm strips"
+        evidence = "their beats match"
+    elif vouched or any(same_beats_and_shape(a, b) for a in _strips(limb) for b in _strips(chest)):
+        evidence = "a person joined them" if vouched else "their rhythm strips match"
         # The chest leads show the seconds that follow.
         delay = max(limb_mv.shape[1] - int(np.isfinite(chest_mv).any(0).argmax()), 0)
     else:
@@ -44,6 +47,7 @@ def join_halves(first: Reading, second: Reading) -> Reading | None:
         cart_statements=tuple(
             dict.fromkeys(limb.recording.cart_statements + chest.recording.cart_statements)
         ),
+        resolution_mv=max(limb.recording.resolution_mv, chest.recording.resolution_mv),
         cart_rate_bpm=limb.recording.cart_rate_bpm or chest.recording.cart_rate_bpm,
         pacing_spikes_s=_merged(limb.recording.pacing_spikes_s, chest_spikes_s),
     )

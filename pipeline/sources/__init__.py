@@ -5,42 +5,53 @@ from __future__ import annotations
 import stat
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.contents import LeftOut
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
-from pipeline.sources.archive import members
-from pipeline.sources.formats import HEAD_BYTES, ZIP, SourceFormat, format_of
+from pipeline.sources.formats import HEAD_BYTES, SourceFormat, format_of
+from pipeline.sources.members import Member
 from pipeline.sources.refusals import check_bytes
 
 if TYPE_CHECKING:
     from pipeline.page import Page
     from pipeline.recording import Recording
 
-__all__ = ["files_in", "read_source"]
+__all__ = ["files_in", "files_left_out", "members_in", "members_of", "read_source"]
 
 
 def files_in(path: Path, limits: Limits) -> Iterator[tuple[str, Path]]:
-    """The name and place of each scan in a ZIP file, which lasts until the next is asked for.
+    """The name and place of each scan in a ZIP file or an e-mail, which lasts until the next is asked for.
 
-    Any other file stands for itself, as does a ZIP file that is refused: reading it gives the reason.
+    Any other file stands for itself, as does a container that is refused: reading it gives the reason.
     """
-    try:
-        found = members(path, limits) if _checked_format(path, limits) is ZIP else iter(())
-        member = next(found, None)
-    except UnreadableError:
-        member = None
-    if member is None:
-        yield path.name, path
-    while member:
-        if not member.is_companion:
+    is_unpacked = False
+    for member in members_in(path, limits):
+        is_unpacked = True
+        if not member.left_out:
             # Alone in its folder, so that a WFDB header finds nothing to open.
             with tempfile.TemporaryDirectory() as folder:
                 file = Path(folder, "member")
                 file.write_bytes(member.data)
                 yield f"{path.name}/{member.name}", file
-        member = next(found, None)
+    if not is_unpacked:
+        yield path.name, path
+
+
+def files_left_out(path: Path, limits: Limits) -> tuple[LeftOut, ...]:
+    """The files in a container that `files_in` passes over."""
+    return tuple(member.left_out for member in members_in(path, limits) if member.left_out)
+
+
+def members_of(data: bytes, limits: Limits) -> Iterator[Member]:
+    """None unless this is a container that can be unpacked."""
+    found = format_of(data)
+    if found and found.is_container:
+        with suppress(UnreadableError):
+            yield from found.reader.members(data, limits)  # type: ignore[attr-defined]
 
 
 def read_source(path: Path, limits: Limits, pages: Sequence[int] | None = None) -> Iterator[Page | Recording]:
@@ -54,6 +65,12 @@ def read_source(path: Path, limits: Limits, pages: Sequence[int] | None = None) 
     parts = _checked_format(path, limits).reader.read(path, limits, pages)
     # Not a loop, whose variable would keep a large page in memory while the next is decoded.
     yield from map(lambda part: checked_recording(part) if isinstance(part, Recording) else part, parts)  # noqa: C417
+
+
+def members_in(path: Path, limits: Limits) -> Iterator[Member]:
+    with suppress(UnreadableError):
+        if _checked_format(path, limits).is_container:
+            yield from members_of(path.read_bytes(), limits)
 
 
 def _checked_format(path: Path, limits: Limits) -> SourceFormat:

@@ -6,57 +6,44 @@ import re
 import stat
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, NoReturn
 
+from pipeline.contents import LeftOut
 from pipeline.errors import UnreadableError
 from pipeline.options import Limits
 from pipeline.sources.clutter import is_clutter
-from pipeline.sources.formats import HEAD_BYTES, is_standalone
+from pipeline.sources.formats import HEAD_BYTES
+from pipeline.sources.members import MOST_ENTRIES, Member, check_scan_count, too_many_files, why_left_out
 from pipeline.sources.refusals import check_bytes, refusing_damage
 
-_MAX_ENTRIES = 2000
 _DIRECTORY_ENTRY = re.compile(b"PK\x01\x02")
 # Uncompressed scans pack to about a tenth, and clean drawings to a hundredth. Deflate's best is 1 in 1,032.
 _MAX_EXPANSION = 250
 _HARMLESS_BYTES = 64 << 20
 _CHUNK_BYTES = 1 << 20
 _ENCRYPTED = 0x1
-_COMPANION_SUFFIXES = (".txt", ".xml", ".json", ".csv", ".ini", ".xst", ".log", ".md", ".htm", ".html")
+_TITLE = "ZIP file"
 
 
-@dataclass(frozen=True)
-class Member:
-    name: str
-    """Its path inside the archive. Nothing is ever written to it."""
-    data: bytes
-    is_companion: bool
-    """Text that is no ECG, such as a sidecar."""
-
-
-def members(source: Path | bytes, limits: Limits) -> Iterator[Member]:
+def members(data: bytes, limits: Limits) -> Iterator[Member]:
     """In the archive's order. Raises UnreadableError before the first one, or not at all."""
     with refusing_damage():
-        data = source if isinstance(source, bytes) else source.read_bytes()
         # The zipfile module would first build an object for each of a million entries.
-        if next(itertools.islice(_DIRECTORY_ENTRY.finditer(data), _MAX_ENTRIES, None), None):
-            raise _too_many_files(limits)
+        if next(itertools.islice(_DIRECTORY_ENTRY.finditer(data), MOST_ENTRIES, None), None):
+            raise too_many_files(limits, _TITLE)
         archive = zipfile.ZipFile(io.BytesIO(data))
         entries = _checked_entries(archive, len(data), limits)
-        companions = [_is_companion(archive, entry) for entry in entries]
-    if all(companions):
-        raise UnreadableError("The ZIP file holds no scan or ECG file.")
-    if companions.count(False) > limits.max_pages:
-        raise _too_many_files(limits)
-    for entry, is_companion in zip(entries, companions, strict=True):
+        left_out = [_why_left_out(archive, entry) for entry in entries]
+    check_scan_count(left_out, limits, _TITLE)
+    for entry, why in zip(entries, left_out, strict=True):
         with archive.open(entry) as file:
-            yield Member(str(_path(entry)), b"".join(_chunks(file)), is_companion)
+            yield Member(str(_path(entry)), b"".join(_chunks(file)), why)
 
 
 def read(path: Path, limits: Limits, pages: Sequence[int] | None) -> NoReturn:
     """Reached only by an archive that was not unpacked: a refused one, or one inside another."""
-    next(members(path, limits))
+    next(members(path.read_bytes(), limits))
     raise UnreadableError("This ZIP file was not unpacked, as it lay inside another. Send it by itself.")
 
 
@@ -92,13 +79,13 @@ def _checked_entries(archive: zipfile.ZipFile, packed_bytes: int, limits: Limits
     ]
 
 
-def _is_companion(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bool:
+def _why_left_out(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> LeftOut | None:
     """Also reads the member to its end, where a wrong checksum shows."""
     with archive.open(entry) as file:
         head = file.read(HEAD_BYTES)
         for _ in _chunks(file):
             pass
-    return entry.filename.lower().endswith(_COMPANION_SUFFIXES) and not is_standalone(head)
+    return why_left_out(str(_path(entry)), head)
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -108,7 +95,3 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 def _path(entry: zipfile.ZipInfo) -> PurePosixPath:
     return PurePosixPath(entry.filename.replace("\\", "/"))
-
-
-def _too_many_files(limits: Limits) -> UnreadableError:
-    return UnreadableError(f"The ZIP file is over the limit of {limits.max_pages} scans. Split it.")

@@ -51,6 +51,8 @@ class SourceFormat:
     """False if it names further files. Received text must never choose what the service opens."""
     has_header: bool = False
     """Its module also offers `read_header(data) -> Header`, for the patient and time that it holds."""
+    is_container: bool = False
+    """Its module also offers `members(data, limits)`, for the files in it."""
     signal_element: str = ""
     """For XML, the element that holds the samples. Carts can be set to export without it."""
     advice: str = ""
@@ -91,7 +93,8 @@ def _unread_container(name: str, title: str, suffix: str, matches: Matcher) -> S
 DICOM = SourceFormat("dicom", "DICOM", (".dcm", ".dicom", ".ima"), signatures.is_dicom, "dicom")
 PDF = SourceFormat("pdf", "PDF", (".pdf",), signatures.is_pdf, "pdf")
 WFDB = SourceFormat("wfdb", "WFDB", (".hea",), signatures.is_wfdb_header, "wfdb_record", standalone=False)
-ZIP = SourceFormat("zip", "ZIP", (".zip",), signatures.is_zip, "archive")
+ZIP = SourceFormat("zip", "ZIP", (".zip",), signatures.is_zip, "archive", is_container=True)
+MAIL = SourceFormat("mail", "e-mail", (".eml",), signatures.is_mail, "mail", is_container=True)
 OFFICE = _unread_container("office", "an office document", ".bin", signatures.is_office)
 
 # The first match counts. SCP-ECG begins with a checksum, which can look like anything, and DICOM's preamble
@@ -117,7 +120,7 @@ FORMATS = (
     _unread_container(
         "ole", "an Outlook message or old office document", ".bin", starts_with(rb"\xd0\xcf\x11\xe0")
     ),
-    _unread_container("mail", "an e-mail", ".eml", signatures.is_mail),
+    MAIL,
     _xml_cart("muse", "GE MUSE XML", "RestingECG", "WaveFormData"),
     _xml_cart("sierra", "Philips Sierra XML", "restingecgdata", "parsedwaveforms"),
     _xml_cart("aecg", "HL7 aECG", "AnnotatedECG", "digits"),

@@ -62,8 +62,10 @@ def xml_root(pattern: str, holding: str = "") -> Callable[[bytes], bool]:
 
 
 def is_mail(head: bytes) -> bool:
-    begins_with_header = re.match(rb"From |[A-Za-z][\w-]*:", head)
-    return bool(begins_with_header and re.search(rb"(?im)^(mime-version:|content-type: *multipart/)", head))
+    """The servers on its way can add more headers than the head has room for."""
+    begins_with_header = re.match(rb"(\xef\xbb\xbf)?(From |[A-Za-z][\w-]*:)", head)
+    marks = rb"(?im)^(mime-version:|content-type: *multipart/|received: +(from|by) )"
+    return bool(begins_with_header and re.search(marks, head))
 
 
 def is_wfdb_header(head: bytes) -> bool:

@@ -1,11 +1,11 @@
 """Routes that show ECGs."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Query, Response
 
 from gateway.console.ahead import WhoPerhapsAhead
-from gateway.console.api import api_router
+from gateway.console.api import api_router, attachment, binary
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import audit, downloads, ecg_detail, worklist
 from gateway.console.schemas import responses
@@ -15,10 +15,6 @@ from gateway.record.results import versions
 
 router = api_router("Viewing")
 AnyVersion = Annotated[int | None, Query(ge=1, description="The newest if left out.")]
-
-
-def _binary(media_type: str) -> dict[str, Any]:
-    return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
 @router.get("/ecgs", openapi_extra=needs("viewer"))
@@ -55,29 +51,30 @@ def get_signal(who: WhoPerhapsAhead, ecg_id: int, version: AnyVersion = None) ->
     return viewer_data.signal_of(who, ecg_id, version)
 
 
-@router.get("/ecgs/{ecg_id}/sheet.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
+@router.get("/ecgs/{ecg_id}/sheet.jpg", openapi_extra=needs("viewer"), **binary("image/jpeg"))
 def get_sheet(who: WhoPerhapsAhead, ecg_id: int, version: AnyVersion = None) -> Response:
     """The straightened page."""
     return Response(viewer_data.sheet_jpeg(who, ecg_id, version), media_type="image/jpeg")
 
 
-@router.get("/ecgs/{ecg_id}/original.jpg", openapi_extra=needs("viewer"), **_binary("image/jpeg"))
+@router.get("/ecgs/{ecg_id}/original.jpg", openapi_extra=needs("viewer"), **binary("image/jpeg"))
 def get_original(who: Who, ecg_id: int) -> Response:
     """This ECG's pages as they were received, whatever the format of the file."""
     return Response(viewer_data.original_jpeg(who, ecg_id), media_type="image/jpeg")
 
 
-@router.get("/ecgs/{ecg_id}/files/{kind}", openapi_extra=needs("viewer"), **_binary("*/*"))
+@router.get("/ecgs/{ecg_id}/files/{kind}", openapi_extra=needs("viewer"), **binary("*/*"))
 def download_file(
     who: Who,
     ecg_id: int,
     kind: downloads.Format,
     version: Annotated[int | None, Query(description="Answer 409 unless this is the newest.")] = None,
 ) -> Response:
-    """The newest version as a file. `overlay` and `clean` are PNG, `wfdb` is a ZIP file."""
-    file = downloads.download(who, ecg_id, kind, version)
-    headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
-    return Response(file.content, headers=headers, media_type=file.media_type)
+    """The newest version as a file.
+
+    `overlay` and `clean` are PNG, `wfdb` is a ZIP file, and `original` has only this ECG's pages.
+    """
+    return attachment(downloads.download(who, ecg_id, kind, version))
 
 
 @router.get("/ecgs/{ecg_id}/audit", openapi_extra=needs("viewer"))

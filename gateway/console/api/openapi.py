@@ -10,6 +10,7 @@ from gateway.console.api import (
     admin,
     agreement,
     criticals,
+    desk,
     ecgs,
     identities,
     messages,
@@ -42,7 +43,18 @@ def description() -> dict[str, Any]:
         description=f"`x-role` is the least role that an operation needs. {DISCLAIMER}",
         routes=[
             route
-            for part in (ecgs, patients, reading, review, criticals, agreement, identities, admin, messages)
+            for part in (
+                ecgs,
+                patients,
+                reading,
+                review,
+                desk,
+                criticals,
+                agreement,
+                identities,
+                admin,
+                messages,
+            )
             for route in part.router.routes
         ],
     )

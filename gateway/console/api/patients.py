@@ -8,7 +8,10 @@ from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
 from gateway.console.queries import patients
 from gateway.console.queries.worklist import Text
-from gateway.console.schemas import responses
+from gateway.console.schemas import requests, responses
+from gateway.identity.claims.claim import Claim
+from gateway.record.commands import patients as commands
+from gateway.record.permissions import LEAST_ROLE
 
 router = api_router("Patients")
 
@@ -39,3 +42,13 @@ def list_patient_ecgs(who: Who, key: int) -> responses.PatientEcgs:
 def compare_ecgs(who: Who, ecg_id: int, other: int) -> responses.EcgPair:
     """What changed between this ECG and any `other` of the same patient."""
     return patients.compare(who, ecg_id, other)
+
+
+@router.post("/patients/{key}/details", openapi_extra=needs(LEAST_ROLE["amend_patient"]))
+def amend_patient(who: Who, key: int, body: requests.PatientDetails) -> responses.AmendedPatient:
+    """Corrects the details of a patient whom the hospital's systems have not named."""
+    details = Claim(**body.model_dump(exclude={"comment"}))
+    contradicted = commands.amend_patient(
+        who.gateway, key, details, actor=who.actor, role=who.role, comment=body.comment
+    )
+    return responses.AmendedPatient(key=key, contradicted=contradicted)

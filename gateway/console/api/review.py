@@ -6,8 +6,9 @@ from fastapi import File, UploadFile
 
 from gateway.console.api import api_router
 from gateway.console.auth.guard import Who, needs
-from gateway.console.queries import ecg_detail
+from gateway.console.queries import ecg_detail, files
 from gateway.console.schemas import requests, responses
+from gateway.console.schemas.desk import Upload
 from gateway.console.viewer.trace_edits import retouched
 from gateway.record.commands import assignment, deliveries, review
 from gateway.record.permissions import LEAST_ROLE
@@ -23,28 +24,31 @@ class UploadForm(requests.Identity):
 
 
 @router.post("/uploads", status_code=202, openapi_extra=needs(LEAST_ROLE["upload"], upload=True))
-def upload(who: Who, form: Annotated[UploadForm, File()]) -> responses.Upload:
-    """Takes in a scan, a cart's file or a ZIP file. An ECG that nothing names is triaged and held."""
+def upload(who: Who, form: Annotated[UploadForm, File()]) -> Upload:
+    """Takes in a scan, a cart's file, a ZIP file or an e-mail. An ECG that nothing names is held."""
     data = form.file.file.read()
     check_upload(data)
     claim = form.claim() if form.model_dump(exclude={"file"}, exclude_defaults=True) else None
     item_id = accept_upload(
         who.gateway, data, (form.file.filename or "")[:255], actor=who.actor, patient=claim
     )
-    return ecg_detail.upload_progress(who.gateway, item_id)
+    return get_upload(who, item_id)
 
 
 @router.get("/uploads/{upload_id}", openapi_extra=needs("clerk"))
-def get_upload(who: Who, upload_id: int) -> responses.Upload:
-    """Poll this until `being_read` is false, for the ECGs that the file held."""
-    return ecg_detail.upload_progress(who.gateway, upload_id)
+def get_upload(who: Who, upload_id: int) -> Upload:
+    """Poll this until `being_read` is false, for what came of each file and page."""
+    found = files.describe_upload(who, upload_id)
+    files.audit_files(who, found.files)
+    return found
 
 
 @router.post("/ecgs/{ecg_id}/assign", openapi_extra=needs(LEAST_ROLE["assign"]))
 def assign(who: Who, ecg_id: int, body: requests.Assignment) -> responses.Progress:
     """Releases a held ECG to a patient, or moves a released one and retracts it from the first.
 
-    Give a patient ID, or the accession or order number of a known order.
+    Give a patient ID, or the accession or order number of a known order. Where that differs from the
+    print, the patient's known details or the ECG's date, the answer is 422 with `differences` to `confirm`.
     """
     assignment.assign(
         who.gateway,
@@ -52,6 +56,8 @@ def assign(who: Who, ecg_id: int, body: requests.Assignment) -> responses.Progre
         body.claim(),
         actor=who.actor,
         role=who.role,
+        confirmed=body.confirm,
+        acquired_at=body.acquired_at,
         expected_version=body.version,
         comment=body.comment,
     )

@@ -5,6 +5,7 @@ It runs before the body is read, so a visitor cannot make the service hold an up
 
 import hmac
 from collections.abc import Callable, Coroutine
+from dataclasses import asdict
 from typing import Annotated, Any, Literal
 from urllib.parse import urlencode
 
@@ -20,7 +21,14 @@ from gateway.config.root import MEGABYTE
 from gateway.console.auth import oidc_recheck, sessions
 from gateway.console.auth.sessions import Caller
 from gateway.console.rendering import page
-from gateway.record.errors import ForbiddenError, NotFoundError, RefusedError, StaleError, TooLargeError
+from gateway.record.errors import (
+    DifferenceError,
+    ForbiddenError,
+    NotFoundError,
+    RefusedError,
+    StaleError,
+    TooLargeError,
+)
 from gateway.record.roles import Role
 from gateway.runtime.installation import STORAGE_TROUBLE, Gateway
 from gateway.runtime.node import Runtime, storage_fault
@@ -69,6 +77,9 @@ class GuardedRoute(APIRoute):
                 return response
             except RequestValidationError as error:
                 return refusal(request, 422, _faults(error))
+            except DifferenceError as error:
+                differences = list(map(asdict, error.differences))
+                return JSONResponse({"detail": str(error), "differences": differences}, status_of(error))
             except RefusedError as error:
                 return refusal(request, status_of(error), str(error))
             except STORAGE_TROUBLE as error:

@@ -1,7 +1,5 @@
 """One ECG's record. Whatever shows patient data is audited before it is returned."""
 
-from sqlalchemy import select
-
 from gateway.console.auth.sessions import Caller
 from gateway.console.queries.criticals import critical_result
 from gateway.console.queries.worklist import patient_of, summaries
@@ -9,7 +7,6 @@ from gateway.console.schemas import responses
 from gateway.exports.result_json import result_document
 from gateway.identity.printed.describe import fields_read
 from gateway.identity.printed.proposals import Proposal
-from gateway.record.errors import NotFoundError
 from gateway.record.filing.proposing import header_of, proposals_for
 from gateway.record.outbox.holdings import holdings_of, is_to_remove
 from gateway.record.outbox.messages import messages_of
@@ -27,11 +24,8 @@ from gateway.record.results.reports import (
 from gateway.record.results.versions import correction_failure, get_ecg, last_final, pending_job, version_of
 from gateway.runtime.installation import Gateway
 from pipeline.printed_header import Printed
-from storage.jobs import Job
 from storage.outbox import Message
-from storage.records import Ecg, Item, Result
-
-_LARGEST_ID = 2**63 - 1
+from storage.records import Ecg, Result
 
 
 def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.EcgDetail:
@@ -69,7 +63,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
             origin=ecg.item.origin,
             has_original=ecg.item.file_key is not None,
             claims=[claim for claim in ecg.claims if "header" not in claim],
-            printed=[_printed(*each) for each in fields_read(header_of(ecg))],
+            printed=printed_values(ecg),
             proposals=list(map(_proposal, proposed)),
             is_date_in_question=ecg.is_date_in_question,
             cautions=ecg.cautions,
@@ -103,15 +97,8 @@ def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
         )
 
 
-def upload_progress(gateway: Gateway, item_id: int) -> responses.Upload:
-    with gateway.database.reading() as session:
-        item = session.get(Item, item_id) if 0 < item_id <= _LARGEST_ID else None
-        if item is None:
-            raise NotFoundError(f"There is no upload {item_id}.")
-        items = [item.id, *session.scalars(select(Item.id).where(Item.batch_id == item.id))]
-        waiting = session.scalar(select(Job.id).where(Job.item_id.in_(items)).limit(1))
-        ecg_ids = sorted(session.scalars(select(Ecg.id).where(Ecg.item_id.in_(items))))
-        return responses.Upload(id=item.id, being_read=bool(waiting), ecg_ids=ecg_ids)
+def printed_values(ecg: Ecg) -> list[responses.PrintedValue]:
+    return [_printed(*each) for each in fields_read(header_of(ecg))]
 
 
 def _printed(field: str, value: Printed) -> responses.PrintedValue:

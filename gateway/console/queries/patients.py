@@ -12,10 +12,12 @@ from gateway.console.schemas import responses
 from gateway.console.schemas.requests import MEASUREMENTS
 from gateway.identity.identifiers import Authority, Identifier
 from gateway.identity.patient_lookup import charts, look_up
-from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.errors import RefusedError
+from gateway.record.register.search import get_patient
 from gateway.record.results import priors
 from gateway.record.results.reports import headline_of
 from gateway.record.results.versions import get_ecg, version_of
+from gateway.runtime.installation import Gateway
 from gateway.text import one_line
 from storage.records import RECORDED_AT, Ecg
 from storage.register import Patient
@@ -70,12 +72,14 @@ def search_patients(who: Caller, search: str) -> responses.FoundPatients:
     return responses.FoundPatients(patients=patients, more=len(keys) > len(shown))
 
 
+def patient_row(gateway: Gateway, key: int) -> Patient:
+    with gateway.database.reading() as session:
+        return get_patient(session, key)
+
+
 def patient_ecgs(who: Caller, key: int) -> responses.PatientEcgs:
     with who.gateway.database.reading() as session:
-        row = session.get(Patient, key) if 0 < key < 2**63 else None
-        if row is None:
-            raise NotFoundError(f"There is no patient with the key {key}.")
-        (chart,) = charts([row])
+        (chart,) = charts([get_patient(session, key)])
         found = responses.PatientEcgs(
             patient=patient_of(chart), ecgs=summaries(who, session, priors.ecgs_of(session, chart))
         )

@@ -107,6 +107,7 @@ def summaries(who: Caller, session: Session, ecgs: Sequence[Ecg]) -> list[respon
             id=ecg.id,
             version=ecg.version,
             state=ecg.state,
+            hold_code=ecg.hold_code,
             hold_reason=ecg.hold_reason,
             status=ecg.status,
             priority=ecg.priority,

@@ -6,16 +6,17 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from gateway.identity.claims.claim import MAX_LENGTH, Claim
+from gateway.record.commands.regrouping import Act
 from gateway.record.results.corrected_intervals import PLAUSIBLE
 from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUT_NAMES, UNNAMED_LEAD
 from pipeline.options import METHODS, Hints, LeadBox
 from pipeline.priority import Priority
-from pipeline.recording import LEADS, Sex
+from pipeline.recording import ADDED_LEADS, LEADS, Sex
 from pipeline.vocabulary import FINDINGS
 
-BOX_NAMES = (*LEADS, INVERTED_AVR, EXTRA_LEAD, UNNAMED_LEAD)
+BOX_NAMES = (*LEADS, INVERTED_AVR, *ADDED_LEADS, EXTRA_LEAD, UNNAMED_LEAD)
 MEASUREMENTS = tuple(PLAUSIBLE)
 _LEAST_BOX = 0.01
 
@@ -59,8 +60,46 @@ class Identity(Body):
         return Claim(**{name: getattr(self, name) for name in Identity.model_fields})
 
 
-class Assignment(Identity, Change):
+class Choice(Body):
+    confirm: list[Number] = Field(default=[], max_length=20)
+    """The `code` of each difference that you were told of, and have checked."""
+    acquired_at: datetime | None = None
+    """When the ECG was recorded, if that is wrong or missing. It goes out with the patient, in one report."""
+
+
+class Assignment(Identity, Change, Choice):
     pass
+
+
+class ChosenEcg(Choice):
+    id: int
+    version: int
+
+
+class Assignments(Identity):
+    ecgs: list[ChosenEcg] = Field(min_length=1, max_length=100)
+    patient_key: int | None = None
+    """In place of an ID: the `key` of a known patient."""
+    comment: str = ""
+
+
+class Regrouping(Body):
+    act: Act
+    """`join` two pages, `split` an ECG into its pages, or `read` a page that was left out."""
+    pages: list[int] = Field(min_length=1, max_length=100)
+    versions: dict[int, int]
+    """Of each ECG on these pages, by its id. If one has moved on, the answer is 409."""
+
+
+class PatientDetails(Body):
+    """What is left out stays as it is."""
+
+    family_name: Name = ""
+    given_name: Name = ""
+    birth_date: Annotated[date, AfterValidator(_a_birth_date)] | None = None
+    sex: Sex | None = None
+    comment: str
+    """Why."""
 
 
 class Reason(Body):

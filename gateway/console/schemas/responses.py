@@ -16,9 +16,22 @@ class Answer(BaseModel):
     model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
+class Difference(Answer):
+    """Something that speaks against the patient who was named for an ECG."""
+
+    ecg_id: int
+    code: str
+    """Give it in `confirm` to assign the ECG all the same."""
+    detail: str
+    """ID, name, birth date and so on."""
+    text: str
+
+
 class Problem(Answer):
     detail: str
     """What was wrong, in words for the person who asked."""
+    differences: list[Difference] = []
+    """Only from an assignment that waits for them to be confirmed."""
 
 
 class Account(Answer):
@@ -139,6 +152,8 @@ class EcgSummary(Answer):
     """The newest. A change must name it."""
     state: str
     """held, released, duplicate or discarded."""
+    hold_code: str | None
+    """no_identity, no_order, unknown_patient, conflict, no_date, withdrawn or regrouped."""
     hold_reason: str | None
     contradiction: str | None
     """What the register now says against its patient or order. It cannot be signed until that is decided."""
@@ -333,12 +348,6 @@ class Progress(Answer):
     """The state of each message, by its id."""
 
 
-class Upload(Answer):
-    id: int
-    being_read: bool
-    ecg_ids: list[int]
-
-
 class Beat(Answer):
     p_onset_s: float | None
     p_offset_s: float | None
@@ -432,6 +441,12 @@ class EndedChange(Answer):
     id: int
     contradicted: list[int]
     """The ECGs of these patients that were sent and now need a decision."""
+
+
+class AmendedPatient(Answer):
+    key: int
+    contradicted: list[int]
+    """The sent ECGs that came with other details, and now need a decision."""
 
 
 class Count(Answer):

@@ -23,9 +23,10 @@ async function startAfresh() {
 }
 
 export class Refusal extends Error {
-  constructor(message, status) {
+  constructor(message, status, differences = []) {
     super(message);
     this.status = status;
+    this.differences = differences;
   }
 }
 
@@ -50,6 +51,7 @@ export async function request(url, { background = false, headers = {}, ...option
     throw new Refusal(
       answer.detail ?? `The gateway answered with error ${response.status}.`,
       response.status,
+      answer.differences,
     );
   }
   return response;

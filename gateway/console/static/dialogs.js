@@ -1,14 +1,11 @@
 // The ECG page's dialogs and downloads.
 
 import { request } from "./api.js";
-import { html, onSubmit, tell } from "./dom.js";
-import { watchPatientId } from "./patient.js";
-
-const filledIn = (values) => Object.fromEntries([...values].filter(([, value]) => value !== ""));
+import { filledIn, html, onSubmit, tell } from "./dom.js";
+import { confirming, watchDifferences, watchPatientId } from "./patient.js";
 
 // For each dialog, the API's body from its form.
 const BODIES = {
-  assign: filledIn,
   keep: filledIn,
   redate: filledIn,
   removed: filledIn,
@@ -20,6 +17,12 @@ const BODIES = {
     return { comment, method, hints: { ...hints, layout, lead_boxes: keepBoxes && ecg.hints.lead_boxes } };
   },
 };
+
+function attachAssignment(form, change) {
+  watchPatientId(form);
+  watchDifferences(form);
+  onSubmit(form, (values) => confirming(form, (confirm) => change("assign", { ...filledIn(values), confirm })));
+}
 
 function watchReprocessing(form) {
   const { method, research, keep_boxes: keepBoxes } = form.elements;
@@ -60,8 +63,8 @@ function open({ dataset }) {
 export function attachDialogs(root, ecg, viewer, change) {
   for (const dialog of root.querySelectorAll("dialog")) {
     const form = dialog.querySelector("form");
-    onSubmit(form, (values) => change(dialog.id, BODIES[dialog.id](values, ecg)));
-    if (dialog.id === "assign") watchPatientId(form);
+    if (dialog.id === "assign") attachAssignment(form, change);
+    else onSubmit(form, (values) => change(dialog.id, BODIES[dialog.id](values, ecg)));
     if (dialog.id === "reprocess") watchReprocessing(form);
   }
   root.addEventListener("click", (event) => {

@@ -37,6 +37,8 @@ export function onSubmit(form, action) {
   });
 }
 
+export const filledIn = (values) => Object.fromEntries([...values].filter(([, value]) => value !== ""));
+
 export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
 export function waited(seconds) {

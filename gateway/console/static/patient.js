@@ -1,7 +1,8 @@
-// Shows who a typed patient ID belongs to, so that a slip of the finger is seen before it is filed.
+// Shows who a typed patient ID belongs to, so that a slip of the finger is seen before it is filed,
+// and has the person confirm whatever the gateway finds against that patient.
 
 import { get } from "./api.js";
-import { tell } from "./dom.js";
+import { html, tell } from "./dom.js";
 
 function described(patient) {
   const name = [patient.family_name, patient.given_name].filter(Boolean).join(", ") || "name not known";
@@ -33,4 +34,31 @@ export function watchPatientId(form) {
       timer = setTimeout(lookUp, 400, turn);
     });
   }
+}
+
+/** Runs `send(codes)` with the differences that are ticked in the form. A refusal lists those to tick. */
+export async function confirming(form, send) {
+  const list = form.querySelector("[data-differences]");
+  const boxes = [...list.querySelectorAll("input")];
+  try {
+    return await send(boxes.map((box) => box.value));
+  } catch (error) {
+    if (!error.differences?.length) throw error;
+    for (const [text, code] of new Map(error.differences.map((each) => [each.text, each.code]))) {
+      const box = html("input", { type: "checkbox", value: code, required: "" });
+      list.append(html("label", { class: "check" }, box, html("span", {}, text)));
+    }
+    list.hidden = false;
+    list.scrollIntoView({ block: "nearest" });
+    throw new Error("Nothing was sent. Correct the patient, or tick each difference to confirm it.");
+  }
+}
+
+/** What was confirmed for one patient says nothing of the next. */
+export function watchDifferences(form) {
+  const list = form.querySelector("[data-differences]");
+  form.addEventListener("reset", () => tell(list));
+  form.addEventListener("input", ({ target }) => {
+    if (!list.contains(target) && target.name !== "comment") tell(list);
+  });
 }

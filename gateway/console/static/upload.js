@@ -1,6 +1,6 @@
 // The upload page.
 
-import { get, pause, post } from "./api.js";
+import { post } from "./api.js";
 import { html, onSubmit, tell } from "./dom.js";
 import { watchPatientId } from "./patient.js";
 
@@ -8,16 +8,15 @@ const form = document.getElementById("upload");
 const [drop, preview, chosen, progress] = ["drop", "preview", "chosen", "progress"].map((id) =>
   document.getElementById(id),
 );
-let file = null;
+let files = [];
 
-function choose(files) {
-  if (!files.length) return;
-  file = files[0];
-  chosen.textContent = `${file.name} (${(file.size / 2 ** 20).toFixed(1)} MB)`;
-  if (files.length > 1) chosen.append(". Only this first file is taken; upload the others after it.");
+function choose(picked) {
+  if (!picked.length) return;
+  files = [...picked];
+  chosen.textContent = files.map((file) => `${file.name} (${(file.size / 2 ** 20).toFixed(1)} MB)`).join(", ");
   preview.hidden = true;
   URL.revokeObjectURL(preview.src);
-  if (file.type.startsWith("image/")) preview.src = URL.createObjectURL(file);
+  if (files.length === 1 && files[0].type.startsWith("image/")) preview.src = URL.createObjectURL(files[0]);
 }
 
 preview.addEventListener("load", () => (preview.hidden = false));
@@ -34,21 +33,33 @@ for (const type of ["dragover", "dragleave", "drop"]) {
 
 watchPatientId(form);
 
-onSubmit(form, async (values) => {
-  if (!file) throw new Error("Choose a file first.");
-  if (file.size > form.dataset.maxBytes)
-    throw new Error("The file is too large. Scan it at 300 dpi, or in parts.");
+// After Back, nothing of the last patient or their file may be left in the form.
+addEventListener("pagehide", () => form.reset());
+
+async function send(file, values) {
+  if (file.size > form.dataset.maxBytes) throw new Error("It is too large. Scan it at 300 dpi, or in parts.");
   const body = new FormData();
   for (const [name, value] of values) if (value) body.append(name, value);
   body.append("file", file);
-  tell(progress, "Uploading…");
-  let upload = await post("/uploads", body).finally(() => tell(progress));
-  tell(progress, "Stored, and being read. If you leave this page, you will find it in the worklist.");
-  while (upload.being_read) {
-    await pause(600);
-    upload = await get(`/uploads/${upload.id}`, { background: true }).catch(() => upload);
+  return (await post("/uploads", body)).id;
+}
+
+const stored = [];
+
+onSubmit(form, async (values) => {
+  if (!files.length) throw new Error("Choose a file first.");
+  const refusals = [];
+  for (const file of files) {
+    tell(progress, `Uploading ${file.name}…`);
+    await send(file, values).then(
+      (id) => stored.push(id),
+      (error) => refusals.push([file, error]),
+    );
   }
-  if (upload.ecg_ids.length === 1) return location.assign(`/ecgs/${upload.ecg_ids[0]}`);
-  const links = upload.ecg_ids.map((id) => html("a", { href: `/ecgs/${id}` }, `#${id}`));
-  tell(progress, `The file held ${links.length} ECGs:`, ...links);
+  const [first, ...rest] = stored;
+  const address = `/uploads/${first}${rest.length ? "?" : ""}${new URLSearchParams(rest.map((id) => ["also", id]))}`;
+  if (!refusals.length) return location.assign(address);
+  tell(progress, ...(first ? ["The other files are stored.", html("a", { href: address }, "See what came of them")] : []));
+  choose(refusals.map(([file]) => file));
+  throw new Error(refusals.map(([file, error]) => `${file.name}: ${error.message}`).join(" "));
 });

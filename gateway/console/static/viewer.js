@@ -95,6 +95,9 @@ export class Viewer {
     onSubmit(this.#correction, (values) => {
       if (!this.#editor.changed) throw new Error("Nothing has been changed yet.");
       const [action, body] = this.#editor.correction();
+      const edited = [...new Set(this.signal.hand_edits.map((edit) => edit.lead))].join(", ");
+      const warning = `The page is traced anew, and the hand edits of ${edited} are lost. Save the boxes?`;
+      if (action === "reprocess" && edited && !confirm(warning)) return;
       return save(action, { ...body, comment: values.get("comment") });
     });
   }

@@ -1,25 +1,17 @@
 """What the viewer draws: the samples, the straightened page and the page as it was received."""
 
-import json
-import subprocess
-import sys
-import threading
-from dataclasses import asdict
-
 from gateway.console.auth.sessions import Caller
 from gateway.console.schemas import responses
 from gateway.console.viewer.median_beats import median_beats
+from gateway.console.viewer.received_pages import as_picture
 from gateway.exports.bundle import stored_jpeg, unpack
-from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.errors import NotFoundError
 from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.reports import load_machine_result
 from gateway.record.results.versions import get_ecg, version_of
 from pipeline.recording import RATE_HZ, Recording
 from pipeline.result import EcgResult, HandEdit, LeadTrace, TracedPage
 from storage.states import Change
-
-_decoders = threading.Semaphore(2)
-_CANNOT_SHOW = "The original cannot be shown as a picture. Download it instead."
 
 
 def signal_of(who: Caller, ecg_id: int, version: int | None) -> responses.Signal:
@@ -54,20 +46,10 @@ def original_jpeg(who: Caller, ecg_id: int) -> bytes:
         key = ecg.item.file_key
         pages = ecg.pages
     if key is None or not pages:
-        raise NotFoundError(_CANNOT_SHOW)
-    limits = who.gateway.config.limits
-    task = {"path": str(who.gateway.files.path(key)), "pages": pages, "limits": asdict(limits.for_pipeline())}
-    # A received file is decoded in a process of its own, where a crash or a hang harms nothing.
-    command = [sys.executable, "-P", "-m", f"{__package__}.page_picture", json.dumps(task)]
-    try:
-        with _decoders:
-            done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=limits.max_page_s
-            )
-    except subprocess.SubprocessError:
-        raise RefusedError(_CANNOT_SHOW) from None
+        raise NotFoundError(f"ECG {ecg_id} has no pages to show.")
+    jpeg = as_picture(who.gateway, key, pages)
     who.audit("viewed", ecg_id, part="original")
-    return done.stdout
+    return jpeg
 
 
 def _leads_mv(recording: Recording) -> dict[str, list[float | None]]:

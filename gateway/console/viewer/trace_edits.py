@@ -8,7 +8,7 @@ import numpy as np
 from gateway.console.schemas.requests import Stretch
 from gateway.record.errors import RefusedError
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
-from pipeline.recording import LEADS, RATE_HZ, Samples
+from pipeline.recording import RATE_HZ, Samples
 from pipeline.result import EcgResult, LeadTrace
 
 
@@ -18,7 +18,8 @@ def retouched(result: EcgResult, stretches: Sequence[Stretch]) -> EcgResult:
     if not (sheet and recording):
         raise RefusedError("This ECG has no traced page to correct.")
     traces = [replace(trace, points_px=trace.points_px.copy()) for trace in sheet.traces]
-    samples, unnamed = recording.samples_mv.copy(), tuple(each.copy() for each in recording.unnamed_mv)
+    samples = recording.all_samples_mv.copy()
+    unnamed = tuple(each.copy() for each in recording.unnamed_mv)
     notes = []
     for stretch in stretches:
         heights = np.array(stretch.y_px, float)
@@ -28,12 +29,13 @@ def retouched(result: EcgResult, stretches: Sequence[Stretch]) -> EcgResult:
             notes.append("An unnamed trace was corrected by hand.")
         else:
             lead = _lead(trace)
-            target, showing = samples[LEADS.index(lead)], [each for each in traces if _lead(each) == lead]
+            target = samples[recording.lead_names.index(lead)]
+            showing = [each for each in traces if _lead(each) == lead]
             notes.append(f"The trace of {lead} was corrected by hand.")
         _move(trace, showing, target, stretch.first_sample, heights)
     reading = replace(
         reading,
-        recording=replace(recording, samples_mv=samples, unnamed_mv=unnamed),
+        recording=replace(recording.with_all_samples(samples), unnamed_mv=unnamed),
         sheet=replace(sheet, traces=tuple(traces)),
         assumptions=tuple(dict.fromkeys((*reading.assumptions, *notes))),
     )

@@ -1,21 +1,24 @@
 """How a person decides whose an ECG is. The arguments are those of the functions in `review`."""
 
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PERSON, Claim, from_json, to_json
+from gateway.identity.claims.claim import PERSON, Claim, to_json
 from gateway.identity.dating import dating_of
 from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.resolve import Resolution
 from gateway.record import permissions
-from gateway.record.errors import RefusedError
-from gateway.record.filing.demographics import first_patient_id
-from gateway.record.filing.identify import end_report, hold, identify, receipt_of, resolve_ecg, retract
+from gateway.record.contents import joined_into
+from gateway.record.errors import Difference, DifferenceError, RefusedError, StaleError
+from gateway.record.filing.dates import checked_time, note_redating, set_date
+from gateway.record.filing.identify import end_report, hold, identify, receipt_of, retract
 from gateway.record.filing.reconcile import changing
+from gateway.record.filing.typed_identity import claim_for, placement_of
 from gateway.record.outbox.messages import charts_reached
-from gateway.record.register.patients import update_patient
 from gateway.record.results.rows import repeated
 from gateway.record.results.versions import add_version, get_ecg
 from gateway.runtime.installation import Gateway
@@ -24,8 +27,17 @@ from storage.journal import audit
 from storage.records import Ecg
 from storage.states import Change, EcgState, HoldCode, OrderState
 
-_ACCEPTED = (None, HoldCode.NO_DATE)
-"""An archive's page may have its patient, and still wait for its date."""
+
+@dataclass(frozen=True)
+class Choice:
+    """One ECG of an assignment."""
+
+    ecg_id: int
+    expected_version: int | None
+    confirmed: Collection[str] = ()
+    """The codes of the differences that the person has seen."""
+    acquired_at: datetime | None = None
+    """When it was recorded, if the person gives that as well."""
 
 
 def assign(
@@ -37,38 +49,86 @@ def assign(
     role: str | None = None,
     expected_version: int | None,
     comment: str = "",
+    confirmed: Collection[str] = (),
+    acquired_at: datetime | None = None,
 ) -> int:
     """Releases a held ECG, or moves a released one and retracts what was sent. Returns the new version.
 
-    `patient` needs a patient ID, or the number of a known order.
+    `patient` needs a patient ID, or the number of a known order. Its details are those of a new patient,
+    and never change a known one's. Raises DifferenceError for the differences that are not `confirmed`.
     """
+    choice = Choice(ecg_id, expected_version, confirmed, acquired_at)
+    return assign_together(gateway, [choice], patient, actor=actor, role=role, comment=comment)[0]
+
+
+def assign_together(
+    gateway: Gateway,
+    choices: Sequence[Choice],
+    patient: Claim,
+    *,
+    actor: str,
+    role: str | None = None,
+    comment: str = "",
+    patient_key: int | None = None,
+) -> list[int]:
+    """As `assign`, for all of them or none. `patient_key` is the chart that the person picked, if any."""
     permissions.permit("assign", actor, role)
     comment = permissions.checked_comment(comment)
     claim = replace(patient, source=PERSON).cleaned()
     if not claim.identifies:
         raise RefusedError(claim.problem or "Give a patient ID, an accession number or an order number.")
     with changing(gateway) as session:
-        ecg = get_ecg(session, ecg_id, expected_version)
-        found, claims = _resolve_assignment(session, gateway, ecg, claim)
-        names_other_order = (claim.accession or claim.order_number) and (
-            found.order is not ecg.order or (not found.order and claim.accession != ecg.accession)
+        ecgs = [get_ecg(session, each.ecg_id, each.expected_version) for each in choices]
+        if len({*ecgs}) < len(ecgs):
+            raise RefusedError("An ECG is named twice.")
+        unconfirmed: list[Difference] = []
+        for ecg, choice in zip(ecgs, choices, strict=True):
+            differences = _assign(session, gateway.config, ecg, choice, claim, actor, comment)
+            unconfirmed += [each for each in differences if each.code not in choice.confirmed]
+        if unconfirmed:
+            raise DifferenceError(unconfirmed)
+        if patient_key and any(ecg.patient is None or ecg.patient.id != patient_key for ecg in ecgs):
+            raise StaleError("That ID leads to another patient now. Search again.")
+    return [ecg.version for ecg in ecgs]
+
+
+def _assign(
+    session: Session, config: Config, ecg: Ecg, choice: Choice, claim: Claim, actor: str, comment: str
+) -> list[Difference]:
+    """Changes nothing unless all the differences that it returns are confirmed."""
+    if whole := joined_into(ecg):
+        raise RefusedError(f"ECG {ecg.id} is now a part of ECG {whole.id}.")
+    acquired_at = choice.acquired_at and checked_time(config, ecg, choice.acquired_at)
+    placement = placement_of(session, config, ecg, claim, acquired_at)
+    codes = [each.code for each in placement.differences]
+    if not {*codes} <= {*choice.confirmed}:
+        return placement.differences
+    found = placement.found
+    names_other_order = (claim.accession or claim.order_number) and (
+        found.order is not ecg.order or (not found.order and claim.accession != ecg.accession)
+    )
+    stays = ecg.state == EcgState.RELEASED and found.patient is ecg.patient and not names_other_order
+    if stays and not ecg.contradiction:
+        raise RefusedError(
+            f"ECG {ecg.id} is already assigned to this patient. Its date and the patient's details"
+            " are each corrected by themselves."
         )
-        stays = ecg.state == EcgState.RELEASED and found.patient is ecg.patient and not names_other_order
-        if stays and ecg.contradiction:
-            _keep(session, gateway.config, ecg, actor, comment)
-        elif stays and found.patient:
-            update_patient(found.patient, claim, overwrite=not found.patient.registered)
-            if not session.is_modified(found.patient):
-                raise RefusedError(f"ECG {ecg_id} is already assigned to this patient.")
-            ecg.assigned_claims = to_json(claims)
-        else:
-            if ecg.state == EcgState.RELEASED:
-                retract(session, ecg, actor, comment)
-            identify(session, gateway.config, ecg, found, actor)
-            ecg.assigned_claims = to_json(claims)
-        add_version(session, ecg, repeated(ecg.current), actor, Change.ASSIGNED, comment)
-        audit(session, actor, "assigned", ecg_id=ecg.id, version=ecg.version, patient_row=ecg.patient_id)
-    return ecg.version
+    if acquired_at:
+        note_redating(session, ecg, acquired_at, actor)
+    if stays:
+        _keep(session, config, ecg, actor, comment)
+        if acquired_at:
+            set_date(session, config, ecg, acquired_at, actor)
+    else:
+        if ecg.state == EcgState.RELEASED:
+            retract(session, ecg, actor, comment)
+        identify(session, config, ecg, found, actor)
+        ecg.assigned_claims = to_json(placement.claims)
+    add_version(session, ecg, repeated(ecg.current), actor, Change.ASSIGNED, comment)
+    if codes:
+        audit(session, actor, "difference_confirmed", ecg_id=ecg.id, version=ecg.version, differences=codes)
+    audit(session, actor, "assigned", ecg_id=ecg.id, version=ecg.version, patient_row=ecg.patient_id)
+    return placement.differences
 
 
 def keep(
@@ -97,9 +157,7 @@ def _keep(session: Session, config: Config, ecg: Ecg, actor: str, comment: str) 
     chart = ecg.patient
     order = ecg.order
     assert chart
-    decision = Claim(
-        PERSON, chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid, id_type=chart.id_type
-    )
+    decision = claim_for(chart)
     numbers = Claim(accession=ecg.accession, order_number=ecg.placer_number)
     if order:
         is_misfiled = order.patient is not chart or order.state == OrderState.CANCELLED
@@ -145,20 +203,3 @@ def withdraw(
             audit(session, actor, "discarded", ecg_id=ecg.id)
         add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment)
     return ecg.version
-
-
-def _resolve_assignment(
-    session: Session, gateway: Gateway, ecg: Ecg, claim: Claim
-) -> tuple[Resolution, list[Claim]]:
-    """The person's claim decides. The file's name and order are kept as far as they agree with it."""
-    alone = resolve_ecg(session, gateway.config, ecg, [claim])
-    if alone.hold_code not in _ACCEPTED:
-        raise RefusedError(
-            "No such order has arrived." if alone.hold_code == HoldCode.NO_ORDER else alone.hold_reason
-        )
-    identifier = alone.patient.identifier if alone.patient else claim.patient_id
-    # Details that came without an ID are those of the patient whom it first went to.
-    fitting = (identifier, "") if first_patient_id(ecg) in (None, identifier) else (identifier,)
-    support = [each for each in from_json(ecg.claims) if not each.header and each.patient_id in fitting]
-    together = resolve_ecg(session, gateway.config, ecg, [claim, *support])
-    return (alone, [claim]) if together.hold_code not in _ACCEPTED else (together, [claim, *support])

@@ -5,19 +5,19 @@ raises StaleError if the ECG has moved on. None skips that check. `role` is the 
 """
 
 from collections.abc import Collection, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy.orm import Session
 
 from gateway.record import permissions
 from gateway.record.errors import RefusedError, StaleError
-from gateway.record.filing.dates import set_date
+from gateway.record.filing.dates import checked_time, note_redating, set_date
 from gateway.record.filing.reconcile import changing
 from gateway.record.receive import check_method
 from gateway.record.results import critical_results
 from gateway.record.results.corrected_intervals import Corrections
-from gateway.record.results.dating import is_scan_time, recorded_at
+from gateway.record.results.dating import is_undated, recorded_at
 from gateway.record.results.hand_edits import with_edits_marked
 from gateway.record.results.overreads import applied, critical_codes
 from gateway.record.results.priors import previous_ecg
@@ -40,7 +40,6 @@ from gateway.text import one_line
 from pipeline.interpretation import State
 from pipeline.options import Hints
 from pipeline.priority import Priority
-from storage.base import now
 from storage.jobs import CORRECTION_RANK, Job
 from storage.journal import audit
 from storage.records import Ecg
@@ -48,9 +47,6 @@ from storage.states import Change, EcgState, JobKind
 
 if TYPE_CHECKING:
     from pipeline.result import EcgResult
-
-_FIRST_ECG_YEAR = 1903
-_CLOCKS_DIFFER = timedelta(minutes=10)
 
 
 def reprocess(
@@ -140,6 +136,8 @@ def restore_version(
         ) from None
     with changing(gateway) as session:
         ecg = _idle_ecg(session, ecg_id, newest.version)
+        if machine.pages and list(machine.pages) != ecg.pages:
+            raise RefusedError(f"Version {version} was read from other pages of the file.")
         add_version(
             session, ecg, result_row(machine, old.bundle_key, old.hints), actor, Change.REVERTED, comment
         )
@@ -233,24 +231,17 @@ def redate(
     """
     permissions.permit("redate", actor, role)
     comment = permissions.checked_reason(comment, role)
-    if not _FIRST_ECG_YEAR <= acquired_at.year <= now().year + 1:
-        raise RefusedError(f"No ECG that is here was recorded in the year {acquired_at.year}.")
-    acquired_at = acquired_at.replace(tzinfo=acquired_at.tzinfo or gateway.config.zone).astimezone(UTC)
     with changing(gateway) as session:
         ecg = _idle_ecg(session, ecg_id, expected_version)
+        acquired_at = checked_time(gateway.config, ecg, acquired_at)
         born = ecg.patient and ecg.patient.birth_date
-        if acquired_at > ecg.received_at + _CLOCKS_DIFFER:
-            raise RefusedError("An ECG cannot have been recorded after it was received.")
         if born and acquired_at.astimezone(gateway.config.zone).date() < born:
             raise RefusedError("That is before the patient was born.")
-        if acquired_at == ecg.acquired_at and not (is_scan_time(ecg) or ecg.is_date_in_question):
+        if acquired_at == recorded_at(ecg) and not (is_undated(ecg) or ecg.is_date_in_question):
             raise RefusedError(f"ECG {ecg_id} has that time already.")
-        times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
-        ecg.is_redated = True
-        ecg.is_date_in_question = False
+        note_redating(session, ecg, acquired_at, actor)
         set_date(session, gateway.config, ecg, acquired_at, actor)
         add_version(session, ecg, repeated(ecg.current), actor, Change.REDATED, comment)
-        audit(session, actor, Change.REDATED, ecg_id=ecg.id, version=ecg.version, **times)
     return ecg.version
 
 

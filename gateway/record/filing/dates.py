@@ -1,6 +1,7 @@
 """Changes an ECG's date, and with it the order, the visit, the cautions and the study."""
 
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -11,6 +12,7 @@ from gateway.identity.identifiers import text_at
 from gateway.identity.order_lookup import is_timely
 from gateway.identity.resolve import Resolution
 from gateway.identity.visit_lookup import Encounter, visit_named, visits_of
+from gateway.record.errors import RefusedError
 from gateway.record.filing.identify import (
     deciding_claims,
     end_report,
@@ -24,12 +26,37 @@ from gateway.record.results.dating import recorded_at
 from gateway.record.results.rows import repeated
 from gateway.record.results.versions import add_version
 from gateway.runtime.installation import SYSTEM
+from storage.base import now
 from storage.journal import audit
 from storage.records import Ecg
 from storage.register import Order
 from storage.states import Change, EcgState, HoldCode, OrderState
 
 _OTHER_TIME = "Its date is not that of this order or visit."
+_FIRST_ECG_YEAR = 1903
+_CLOCKS_DIFFER = timedelta(minutes=10)
+
+
+def checked_time(config: Config, ecg: Ecg, typed: datetime) -> datetime:
+    """A person's time for the ECG, in UTC. Without a zone it is the site's."""
+    if not _FIRST_ECG_YEAR <= typed.year <= now().year + 1:
+        raise RefusedError(f"No ECG that is here was recorded in the year {typed.year}.")
+    # A form shows neither fractions of a second nor which pass of a repeated hour it was.
+    shown = recorded_at(ecg).astimezone(typed.tzinfo or config.zone)
+    if typed.replace(tzinfo=None) == shown.replace(tzinfo=None, microsecond=0):
+        return recorded_at(ecg)
+    moment = typed.replace(tzinfo=typed.tzinfo or config.zone).astimezone(UTC)
+    if moment > ecg.received_at + _CLOCKS_DIFFER:
+        raise RefusedError("An ECG cannot have been recorded after it was received.")
+    return moment
+
+
+def note_redating(session: Session, ecg: Ecg, acquired_at: datetime, actor: str) -> None:
+    """Before the time is set. From now on no reading of the file changes it."""
+    times: dict[str, Any] = {"was": recorded_at(ecg).isoformat(), "now": acquired_at.isoformat()}
+    audit(session, actor, Change.REDATED, ecg_id=ecg.id, **times)
+    ecg.is_redated = True
+    ecg.is_date_in_question = False
 
 
 def set_date(session: Session, config: Config, ecg: Ecg, acquired_at: datetime | None, actor: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from gateway.identity.claims.claim import PRINTED, Claim, combined, from_json, print_among
+from gateway.identity.claims.claim import PERSON, PRINTED, Claim, combined, from_json, print_among
 from gateway.identity.printed.evidence import Verdict, weigh_alone
 from gateway.record.results.dating import recorded_at
 from pipeline.age import age_on
@@ -36,7 +36,8 @@ def demographics_of(ecg: Ecg) -> Demographics:
     if was_retracted and ecg.patient and ecg.patient.identifier != first_patient_id(ecg):
         # Details that came without an ID are those of the patient whom it first went to.
         claims = [each for each in claims if each.patient_id]
-    return demographics(ecg.patient, claims, recorded_at(ecg))
+    typed = [each for each in from_json(ecg.assigned_claims or ()) if each.source == PERSON and ecg.patient]
+    return demographics(ecg.patient, [*typed, *claims], recorded_at(ecg))
 
 
 def demographics(patient: Patient | None, claims: Sequence[Claim], at: datetime) -> Demographics:

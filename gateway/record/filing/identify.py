@@ -21,7 +21,7 @@ from gateway.runtime.installation import SYSTEM
 from storage.journal import audit
 from storage.records import Ecg, Item, Result
 from storage.routing import site_of
-from storage.states import Change, EcgState, HoldCode
+from storage.states import FOR_A_PERSON, Change, EcgState, HoldCode
 
 
 def deciding_claims(ecg: Ecg) -> list[Claim]:
@@ -63,7 +63,13 @@ def take_dating(ecg: Ecg, dating: Dating) -> None:
 
 def may_be_identified_again(ecg: Ecg) -> bool:
     """Whether more facts can release it without a person."""
-    return ecg.state == EcgState.HELD and ecg.hold_code != HoldCode.WITHDRAWN
+    return ecg.state == EcgState.HELD and ecg.hold_code not in FOR_A_PERSON
+
+
+def predates_birth(config: Config, ecg: Ecg, found: Resolution) -> bool:
+    born = (found.patient and found.patient.birth_date) or found.claim.birth_date
+    recorded_at = found.dating.acquired_at or ecg.received_at
+    return born is not None and recorded_at.astimezone(config.zone).date() < born
 
 
 def identify(
@@ -75,6 +81,11 @@ def identify(
     row: Result | None = None,
 ) -> None:
     """Releases the ECG, holds it or marks it a duplicate. `row` is a reading that is about to be added."""
+    is_assigned = bool(person) or ecg.assigned_claims is not None
+    is_typed = is_assigned or any(each["source"] == PERSON for each in ecg.claims)
+    if is_typed and not (is_assigned or found.hold_code) and predates_birth(config, ecg, found):
+        found = replace(found, named=None, order=None)
+        found = found.held(HoldCode.CONFLICT, "The ECG is dated before this patient was born.")
     claim = found.claim
     order = found.order
     actor = person or SYSTEM
@@ -98,7 +109,9 @@ def identify(
     if not original and not (person and ecg.state == EcgState.DUPLICATE):
         original = signed_original(session, ecg, row or ecg.current, found)
     patient = found.patient or new_patient(session, config.identity, Identifier.of_claim(claim))
-    update_patient(patient, claim, overwrite=claim.source == PERSON and not patient.registered)
+    # Under a mistyped ID, what a person types would become a stranger's name.
+    if found.patient is None or not is_typed:
+        update_patient(patient, claim, overwrite=False)
     ecg.patient = patient
     ecg.named_patient = found.named or patient
     ecg.hold_code = ecg.hold_reason = None

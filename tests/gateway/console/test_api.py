@@ -151,7 +151,7 @@ def test_the_original_is_shown_whatever_its_format_and_a_broken_one_says_so(cons
     shown = PIL.Image.open(io.BytesIO(viewer.get(f"{ECG}/original.jpg").content))
     assert shown.width / shown.height == pytest.approx(1.5, abs=0.01)
     assert console.audited("viewed") == [("viewer", 1)]
-    assert "Download it instead" in viewer.get(f"{API}/ecgs/2/original.jpg").json()["detail"]
+    assert "no pages to show" in viewer.get(f"{API}/ecgs/2/original.jpg").json()["detail"]
     assert viewer.get(f"{API}/ecgs/2/files/csv").status_code == 404
     assert "Not interpreted" in console.signed_in("admin").get("/ecgs/2").text
 

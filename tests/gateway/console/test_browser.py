@@ -185,6 +185,7 @@ def test_on_a_phone_markup_stays_text_and_every_page_fits(rig, visit):
     page.get_by_label("Patient ID").fill("<img>1")
     page.get_by_label("Family name").fill(name)
     press(page, "Upload")
+    page.locator("#ecg-1").tap()
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
     wait_for_viewer(page, "redrawn", "move")
     page.get_by_text("Download", exact=True).tap()
@@ -195,7 +196,16 @@ def test_on_a_phone_markup_stays_text_and_every_page_fits(rig, visit):
     press(page, "Change patient…")
     page.get_by_label("Patient ID").fill("<img>1")
     expect(page.locator("#assign output")).to_contain_text(name)
-    for path in (None, "/?search=<img>1", "/patients?search=<img", "/patients/1", "/audit", "/status"):
+    for path in (
+        None,
+        "/uploads/1",
+        "/desk/1",
+        "/?search=<img>1",
+        "/patients?search=<img",
+        "/patients/1",
+        "/audit",
+        "/status",
+    ):
         if path:
             page.goto(path)
         assert page.locator("main img").count() == 0

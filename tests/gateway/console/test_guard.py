@@ -23,6 +23,10 @@ LEAST_ROLE = {
         GET ~/next, POST ~/ecgs/{ecg_id}/presence, GET ~/statements, POST ~/statements/match,
         POST ~/ecgs/{ecg_id}/shown, POST ~/statements/search""",
     "clerk": """GET /upload, POST ~/uploads, GET ~/uploads/{upload_id}, GET ~/patients,
+        GET /uploads/{upload_id}, GET /desk, GET /desk/next, GET /desk/candidates, GET /desk/{file_id},
+        GET ~/files, GET ~/files/{file_id}, GET ~/files/{file_id}/progress, GET ~/files/{file_id}/thumbnails,
+        GET ~/files/{file_id}/page.jpg, GET ~/files/{file_id}/original, GET ~/left-out-files/{file_id},
+        POST ~/files/{file_id}/regroup, GET ~/candidates, POST ~/assignments, POST ~/patients/{key}/details,
         POST ~/dicomweb/studies, POST ~/dicomweb/studies/{study_id},
         POST ~/ecgs/{ecg_id}/assign, POST ~/ecgs/{ecg_id}/withdraw, POST ~/ecgs/{ecg_id}/keep,
         POST ~/ecgs/{ecg_id}/redate, POST ~/ecgs/{ecg_id}/removed,
@@ -101,7 +105,7 @@ def test_every_change_from_a_browser_needs_its_own_csrf_token(console):
     ):
         for method, path in GUARDED:
             if method == "POST":
-                assert browser.post(re.sub(r"{\w+_id}", "1", path), headers=headers).status_code == 403, path
+                assert browser.post(re.sub(r"{\w+}", "1", path), headers=headers).status_code == 403, path
     assert browser.post("/account", data={"csrf": own}).status_code == 422
 
 

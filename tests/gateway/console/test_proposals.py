@@ -43,4 +43,7 @@ def test_a_clerk_files_it_from_a_proposal_without_typing(rig, visit):
     page.locator("#proposals button").first.click()
     expect(page.locator("#assign output")).to_contain_text("Sample, Boris")
     press(page, "Release and send")
+    page.get_by_label("The page prints another ID: 4417253.").check()
+    assert not rig.ehr.messages
+    press(page, "Release and send")
     assert patient_id(rig.ehr.wait(1)) == "4417252"

@@ -9,6 +9,7 @@ from gateway.identity.claims.claim import BARCODE, Claim
 from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
 from pipeline.analyze import digital_reading
+from pipeline.contents import PageView
 from pipeline.errors import NoEcgError
 from pipeline.result import Reading
 from tests.gateway.samples import picture
@@ -34,6 +35,8 @@ def stand_ins(monkeypatch):
     monkeypatch.setattr("pipeline.analyze.analyze_page", lambda page, *_options: page)
     monkeypatch.setattr("pipeline.analyze.read_page", read_page)
     monkeypatch.setattr("pipeline.analyze.read_header", read_header)
+    monkeypatch.setattr("pipeline.analyze.read_bare_strip", lambda *_options: None)
+    monkeypatch.setattr("pipeline.analyze.view_of", lambda page, *_options: PageView(page.number))
     monkeypatch.setattr("gateway.jobs.run_task.barcode_claims", barcodes)
 
 

@@ -44,7 +44,7 @@ def test_every_scan_in_a_zip_file_is_read_under_its_own_name(path, compression):
     path.write_bytes(content := zipped(files, compression))
     found = [(name, widths(read(file))) for name, file in files_in(path, Limits())]
     assert found == [("patient-name/a.pdf", [96]), ("patient-name/ward/b.pdf", [120])]
-    assert [each.name for each in members(content, Limits()) if each.is_companion] == ["a.txt"]
+    assert [each.name for each in members(content, Limits()) if each.left_out] == ["a.txt"]
     assert looks_complete(content, Limits())
     assert not looks_complete(content[:-1], Limits())
 
@@ -102,7 +102,7 @@ def test_tar_and_mail_are_not_taken_for_the_pdf_in_them(path):
     mail["Subject"] = "Scan"
     mail.add_attachment(pdf, "application", "pdf", cte="binary")
     path.write_bytes(mail.as_bytes())
-    assert_refused(path, "e-mail")
+    assert [widths(read(file)) for _, file in files_in(path, Limits())] == [[96]]
 
 
 @pytest.mark.parametrize("between", [b"", b"header of an unknown container\0\0"])

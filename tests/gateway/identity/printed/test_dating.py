@@ -109,7 +109,7 @@ def test_an_archive_page_waits_for_its_date_also_once_it_has_its_patient(desk):
     assert scan(desk, ANN + "13-APR-2019 10:00", backlog=True)
     assert scan(desk, ANN, backlog=True) is None
     assert scan(desk, "", backlog=True) is None
-    assignment.assign(desk.gateway, 3, Claim(patient_id="4417252"), **BY_HAND)
+    assignment.assign(desk.gateway, 3, Claim(patient_id="4417252"), confirmed=["printed_id"], **BY_HAND)
     desk.hear("A08", pid("4417252"))
     assert (desk.sent(), desk.ecg(2).hold_code, desk.ecg(3).hold_code) == ([], "no_date", "no_date")
     for number in (2, 3):
@@ -122,7 +122,7 @@ def test_an_archive_page_waits_for_its_date_also_once_it_has_its_patient(desk):
 
 def test_a_page_that_a_clerk_assigns_goes_out_at_its_printed_time(desk):
     assert scan(desk, "ID: 4417259   13-APR-2019 10:00") is None
-    assignment.assign(desk.gateway, 1, Claim(patient_id="4417252"), **BY_HAND)
+    assignment.assign(desk.gateway, 1, Claim(patient_id="4417252"), confirmed=["printed_id"], **BY_HAND)
     assert [raw(oru, "OBR", 7)[:12] for oru in desk.sent()] == ["201904131000"]
 
 

@@ -190,7 +190,10 @@ def test_the_printed_order_settles_which_of_two_is_answered(desk):
 def test_printed_age_and_sex_count_for_their_own_patient_alone(desk):
     scan(desk, "ID: 9000001   YOUNG, IDA   6 yr   Female", "9000001")
     assert (desk.ecg().current.age_years, desk.ecg().current.sex) == (6, "female")
-    assignment.assign(desk.gateway, 1, Claim(patient_id="9000002"), actor="clerk", expected_version=None)
+    seen = ["printed_id", "printed_name", "printed_sex", "printed_age"]
+    assignment.assign(
+        desk.gateway, 1, Claim(patient_id="9000002"), actor="clerk", expected_version=None, confirmed=seen
+    )
     desk.work()
     assert (desk.ecg().current.age_years, desk.ecg().current.sex) == (None, None)
 

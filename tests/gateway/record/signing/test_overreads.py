@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from gateway.identity.claims.claim import Claim
-from gateway.record.commands import assignment, review
+from gateway.record.commands import assignment, patients, review
 from gateway.record.errors import RefusedError
 from gateway.service.alarms.record_conditions import recheck_alarms
 from pipeline.options import Hints
@@ -42,14 +42,14 @@ def asked(desk):
 def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, shows, state):
     desk.scan("1", shows=shows)
     sign(desk, overrule={"stemi": state}, comment="Seen at the bedside")
-    assignment.assign(desk.gateway, 1, Claim(patient_id="1", birth_date=date(1960, 1, 1)), **CLERK)
+    patients.amend_patient(desk.gateway, 1, Claim(birth_date=date(1960, 1, 1)), actor="clerk")
     assert desk.sent() == []
     review.reprocess(desk.gateway, 1, **CLERK)
     desk.work()
     desk.hear("A08", pid("1"))
     ecg = desk.ecg()
     assert (desk.sent(), asked(desk), ecg.awaits_reading) == ([], [], False)
-    assert [row.change for row in ecg.results[2:]] == ["assigned", "retriaged", "reprocessed"]
+    assert [row.change for row in ecg.results[2:]] == ["reprocessed"]
     assert {(row.report_status, row.findings[0].state) for row in ecg.results[1:]} == {("F", state)}
     assert (ecg.priority == "critical") == (state == "present")
     sign(desk, comment="An addendum")
@@ -59,7 +59,8 @@ def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, show
 def test_the_signer_is_asked_about_something_critical_that_they_did_not_see(desk):
     desk.scan("1", shows="stemi-in-women")
     sign(desk, statement="Early repolarization", priority="routine")
-    assignment.assign(desk.gateway, 1, Claim(patient_id="1", sex="female"), **CLERK)
+    patients.amend_patient(desk.gateway, 1, Claim(sex="female"), actor="clerk")
+    review.reprocess(desk.gateway, 1, **CLERK)
     assert desk.sent() == []
     ecg = desk.ecg()
     assert (ecg.report_status, ecg.priority, ecg.urgency, ecg.awaits_reading) == ("F", "routine", 0, True)

@@ -1,0 +1,73 @@
+"""Accounts for what a received file holds: which ECG each page is in, and what was left out."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from gateway.record.errors import NotFoundError
+from pipeline.contents import BLANK_REASON, DOCUMENT_REASON, LeftOut
+from storage.contents import ItemPage, LeftOutFile
+from storage.jobs import Job
+from storage.records import Ecg, Item
+from storage.states import WITHOUT_TRACE, EcgState, PageKind
+
+
+def get_item(session: Session, item_id: int) -> Item:
+    item = session.get(Item, item_id) if 0 < item_id < 2**63 else None
+    if item is None:
+        raise NotFoundError(f"There is no file {item_id}.")
+    return item
+
+
+def is_being_read(session: Session, item: Item) -> bool:
+    return session.scalar(select(Job.id).where(Job.item_id == item.id).limit(1)) is not None
+
+
+def pages_of(session: Session, item: Item) -> dict[int, ItemPage]:
+    """By number. A page that ended its worker has no row, nor has any page that an older release read."""
+    rows = session.scalars(select(ItemPage).where(ItemPage.item_id == item.id).order_by(ItemPage.number))
+    return {row.number: row for row in rows}
+
+
+def ecg_by_page(item: Item) -> dict[int, Ecg]:
+    """A page that was joined to another is also in the discarded ECG that it had been."""
+    ecgs = sorted(item.ecgs, key=lambda ecg: (ecg.state != EcgState.DISCARDED, len(ecg.pages)))
+    return {number: ecg for ecg in ecgs for number in ecg.pages}
+
+
+def joined_into(ecg: Ecg) -> Ecg | None:
+    """The ECG that has taken over this one's pages."""
+    if ecg.state != EcgState.DISCARDED or not ecg.pages:
+        return None
+    holder = ecg_by_page(ecg.item)[ecg.pages[0]]
+    return None if holder is ecg else holder
+
+
+def items_with(session: Session, item: Item) -> Sequence[Item]:
+    """The scans of the container that it came in, or else itself."""
+    if item.batch_id is None:
+        return [item]
+    return session.scalars(select(Item).where(Item.batch_id == item.batch_id).order_by(Item.id)).all()
+
+
+def files_left_out(session: Session, item: Item) -> Sequence[LeftOutFile]:
+    """Of the container that it came in."""
+    kept = select(LeftOutFile).where(LeftOutFile.item_id == (item.batch_id or item.id))
+    return session.scalars(kept.order_by(LeftOutFile.id)).all()
+
+
+def page_left_out(number: int, kind: PageKind) -> LeftOut:
+    if kind == PageKind.BLANK:
+        return LeftOut("blank", BLANK_REASON, number)
+    return LeftOut("document", DOCUMENT_REASON, number)
+
+
+def left_out_of(session: Session, item: Item) -> list[LeftOut]:
+    """For a result, which names no file: a name may be another patient's."""
+    in_ecgs = ecg_by_page(item)
+    pages = (row for row in pages_of(session, item).values() if row.number not in in_ecgs)
+    return [
+        *(page_left_out(row.number, row.kind) for row in pages if row.kind in WITHOUT_TRACE),
+        *(LeftOut("file", row.reason) for row in files_left_out(session, item) if row.kind == "file"),
+    ]

@@ -1,0 +1,152 @@
+"""Where an ECG would go on a person's word, and what speaks against that. Nothing here changes the record."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
+
+from sqlalchemy.orm import Session
+
+from gateway.config import Config
+from gateway.identity.claims.claim import PERSON, Claim, from_json
+from gateway.identity.demographics import disagreement
+from gateway.identity.named_patient import ConflictError
+from gateway.identity.printed.evidence import Detail, Evidence, Suspect, Verdict, weigh
+from gateway.identity.printed.filing import check_print
+from gateway.identity.printed.suspects import Register
+from gateway.identity.resolve import Resolution, resolve
+from gateway.record.errors import Difference, RefusedError
+from gateway.record.filing.demographics import first_patient_id
+from gateway.record.filing.identify import predates_birth, receipt_of
+from gateway.record.filing.proposing import header_of, printed_as
+from pipeline.printed_header import LEGIBLE, PrintedHeader
+from storage.records import Ecg
+from storage.register import Patient
+from storage.routing import site_of
+from storage.states import HoldCode
+
+_ACCEPTED = (None, HoldCode.NO_DATE)
+"""An archive's page may have its patient, and still wait for its date."""
+_SLIP_SIGNS = 2
+"""Two digits that have changed places."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    found: Resolution
+    claims: list[Claim]
+    """The person's, and those of the file that agree with it."""
+    agrees: list[Detail]
+    """What the print bears out."""
+    differences: list[Difference]
+
+
+def claim_for(patient: Patient) -> Claim:
+    """A person's word for a patient whom they picked from the register."""
+    return Claim(
+        PERSON, patient.identifier, patient.issuer, issuer_oid=patient.issuer_oid, id_type=patient.id_type
+    )
+
+
+def placement_of(
+    session: Session, config: Config, ecg: Ecg, typed: Claim, acquired_at: datetime | None = None
+) -> Placement:
+    """Raises RefusedError where no confirmation could help, as for another patient's order."""
+    found, claims = _resolved(session, config, ecg, typed, acquired_at)
+    patient = found.patient
+    differences = list(_from_known_details(ecg, patient, typed)) if patient else []
+    agrees: list[Detail] = []
+    if config.identity.printed_id != "off":
+        agrees, from_print = _from_print(session, config, ecg, patient, claims[0])
+        # Whatever its print says against its present patient has been weighed before.
+        if patient is None or patient is not ecg.patient:
+            differences += from_print
+    if predates_birth(config, ecg, found):
+        day = (found.dating.acquired_at or ecg.received_at).astimezone(config.zone).date()
+        text = f"The ECG is dated {day}, before this patient was born."
+        differences.append(Difference(ecg.id, "before_birth", "birth date", text))
+    return Placement(found, claims, agrees, differences)
+
+
+def _resolved(
+    session: Session, config: Config, ecg: Ecg, typed: Claim, acquired_at: datetime | None
+) -> tuple[Resolution, list[Claim]]:
+    """The person's claim decides. The file's name and order are kept as far as they agree with it."""
+    receipt = receipt_of(session, config, ecg)
+    look_up = partial(
+        resolve, session, config, receipt=replace(receipt, set_time=acquired_at or receipt.set_time)
+    )
+    alone = look_up([typed])
+    if alone.hold_code not in _ACCEPTED:
+        # Details that are not the patient's are a difference. Once that is confirmed they are dropped.
+        bare = replace(typed, family_name="", given_name="", middle_name="", birth_date=None, sex=None)
+        by_number = look_up([bare])
+        if by_number.hold_code not in _ACCEPTED or by_number.patient is None:
+            is_early = alone.hold_code == HoldCode.NO_ORDER
+            raise RefusedError("No such order has arrived." if is_early else alone.hold_reason)
+        typed = bare
+        alone = by_number
+    identifier = alone.patient.identifier if alone.patient else typed.patient_id
+    # Details that came without an ID are those of the patient whom it first went to.
+    fitting = (identifier, "") if first_patient_id(ecg) in (None, identifier) else (identifier,)
+    support = [each for each in from_json(ecg.claims) if not each.header and each.patient_id in fitting]
+    together = look_up([typed, *support])
+    return (together, [typed, *support]) if together.hold_code in _ACCEPTED else (alone, [typed])
+
+
+def _from_known_details(ecg: Ecg, patient: Patient, typed: Claim) -> Iterator[Difference]:
+    name = ", ".join(filter(None, (patient.family_name, patient.given_name)))
+    for known, part in (
+        (name, Claim(family_name=typed.family_name, given_name=typed.given_name)),
+        (patient.birth_date, Claim(birth_date=typed.birth_date)),
+        (patient.sex, Claim(sex=typed.sex)),
+    ):
+        if detail := disagreement(patient, part):
+            text = f"The patient with this ID has another {detail}, which stays as it is: {known}."
+            yield Difference(ecg.id, _code("known", detail), detail, text)
+
+
+def _from_print(
+    session: Session, config: Config, ecg: Ecg, patient: Patient | None, typed: Claim
+) -> tuple[list[Detail], list[Difference]]:
+    header = header_of(ecg)
+    register = Register(session, config.identity, site_of(session, ecg.item_id).issuer)
+    today = ecg.received_at.astimezone(config.zone).date()
+    suspect = register.suspect(patient, typed)
+    evidence = weigh(header, suspect, today)
+    details = evidence.objections
+    if "ID" not in details and _may_be_mistyped(config, header, suspect, evidence):
+        details.insert(0, "ID")
+    differences = [
+        Difference(ecg.id, _code("printed", detail), detail, _as_printed(header, detail, suspect))
+        for detail in details
+    ]
+    if not differences:
+        try:
+            check_print(register, header, patient, typed, today)
+        except ConflictError as conflict:
+            differences.append(Difference(ecg.id, "printed_patient", "print", str(conflict)))
+    return [each for each in evidence.agreeing if each not in details], differences
+
+
+def _may_be_mistyped(config: Config, header: PrintedHeader, suspect: Suspect, evidence: Evidence) -> bool:
+    """A printed ID that is nearly the patient's passes for a misreading, unless fingers may have slipped."""
+    if "ID" in evidence.agreeing:
+        return False
+    if config.identity.printed_id == "strict" and evidence.details(Verdict.FOREIGN):
+        return True
+    is_borne_out = isinstance(suspect.person, Patient) and {"name", "birth date"} & {*evidence.agreeing}
+    return not is_borne_out and any(
+        0 < suspect.signs_from_nearest(number) <= _SLIP_SIGNS
+        for number in header.ids
+        if number.confidence >= LEGIBLE and number.label in ("own", "none")
+    )
+
+
+def _as_printed(header: PrintedHeader, detail: Detail, suspect: Suspect) -> str:
+    texts = [text for text in printed_as(header, detail) if text not in suspect.numbers]
+    return f"The page prints another {detail}" + (f": {'; '.join(texts)}." if texts else ".")
+
+
+def _code(source: str, detail: str) -> str:
+    return f"{source}_{detail.lower().replace(' ', '_')}"
