@@ -123,6 +123,8 @@ class PrintedHeader:
     """
     statements: tuple[Printed, ...] = ()
     """The cart's reading, line by line."""
+    unread_stickers: tuple[Place, ...] = ()
+    """Each may name somebody else."""
 
     def __add__(self, other: "PrintedHeader") -> "PrintedHeader":
         """For an ECG that is printed over two pages."""
@@ -137,4 +139,5 @@ class PrintedHeader:
             {**other.measurements, **self.measurements},
             {**other.settings, **self.settings},
             self.statements or other.statements,
+            self.unread_stickers + other.unread_stickers,
         )

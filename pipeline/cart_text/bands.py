@@ -36,6 +36,13 @@ class Band:
     def reversed(self) -> "Band":
         return replace(self, direction=-self.direction)
 
+    def turned_like(self, other: "Band") -> "Band":
+        return self if self.direction @ other.direction > 0 else self.reversed()
+
+    def offset_px(self, other: "Band") -> Floats:
+        """Of its middle, along this line and down from it."""
+        return np.array([self.direction, self._down]) @ (other.middle_px - self.middle_px)
+
     def middle_part(self, capital_heights: float) -> "Band":
         return replace(self, length_px=min(self.length_px, capital_heights * self.height_px))
 
@@ -75,6 +82,19 @@ def find_bands(text_map: Image) -> list[Band]:
         if _CAPITALS_MM[0] <= band.height_px / PX_PER_MM <= _CAPITALS_MM[1]:
             bands.append(band)
     return bands
+
+
+def paint(mask: Image, band: Band) -> None:
+    """Marks a line in a mask of the size of the map of text."""
+    outline = band.outline_px(margin=0.5) / MAP_STEP_PX
+    cv2.fillConvexPoly(mask, outline.round().astype(np.int32), 1)
+
+
+def is_painted(mask: Image, band: Band) -> bool:
+    """Whether most of a line lies on the marks."""
+    along = np.linspace(-0.45, 0.45, 9)[:, None] * band.length_px * band.direction
+    points = ((band.middle_px + along) / MAP_STEP_PX).astype(int).clip(0, np.array(mask.shape[::-1]) - 1)
+    return bool(mask[points[:, 1], points[:, 0]].mean() > 0.6)
 
 
 def _band_through(blob: np.ndarray, left: int, top: int) -> Band:

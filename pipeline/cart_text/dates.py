@@ -27,8 +27,11 @@ _CLOCK = re.compile(
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
 _DOTTED_SECONDS = re.compile(r"(?:[01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")
-_COMPACT = r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?!\d)"
-_DIGIT_AS_LETTER = re.compile(r"(?<![a-z])[oil]{1,2}(?=\d)|(?<=\d)[oilb]{1,2}(?![a-z])")
+_RUN_TOGETHER = re.compile(
+    r" ?t?(?P<hour>[01]\d|2[0-3])[:.;]?(?P<minute>[0-5]\d)[:.;]?(?P<second>[0-5]\d)(?![\d:])"
+)
+_COMPACT = r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?=\D|$|\d{6}(?!\d))"
+_DIGIT_AS_LETTER = re.compile(r"(?<![a-z])(?:[oil]{1,2}(?=\d)|b(?=:\d\d))|(?<=\d)[oilb]{1,2}(?![a-z])")
 _DIGITS = str.maketrans("oilb", "0118")
 
 
@@ -65,19 +68,34 @@ def find_dates(text: str, wording: Wording, *, compact_too: bool = False) -> Ite
             yield FoundDate(match.start(), end, days, len(match["year"]) == 4)
 
 
-def find_clock(text: str, *, follows_date: bool = False) -> FoundClock | None:
-    """The first time of day. Only after a date is 10.22 one."""
-    text = with_digits(text)
-    if follows_date:
-        text = _DOTTED_CLOCK.sub(r"\1:\2", text, count=1)
-    for match in _CLOCK.finditer(text):
-        hour = int(match["hour"])
-        half = match["half"] or match["half_before"]
-        if half and hour <= 12:
-            hour = hour % 12 + (0 if half.startswith("a") else 12)
-        if hour < 24:
-            return FoundClock(*match.span(), time(hour, int(match["minute"]), int(match["second"] or 0)))
+def find_clock(text: str) -> FoundClock | None:
+    """The first time of day."""
+    for match in _CLOCK.finditer(with_digits(text)):
+        if clock := _time(match, match["half"] or match["half_before"]):
+            return FoundClock(*match.span(), clock)
     return None
+
+
+def clock_after_date(text: str, *, is_compact: bool) -> FoundClock | None:
+    """Here 10.22 is a time of day, and so is 1022:31. Six bare digits are one only after a compact date."""
+    found = find_clock(_DOTTED_CLOCK.sub(r"\1:\2", with_digits(text), count=1))
+    match = _RUN_TOGETHER.match(with_digits(text))
+    if not match or (found and found.start <= match.start("hour")):
+        return found
+    if match[0].strip(" t").isdigit() and not is_compact:
+        return found
+    half = re.match(rf" ?({_HALF_AFTER})", text[match.end() :])
+    clock = _time(match, half and half[1])
+    return (
+        FoundClock(match.start("hour"), match.end() + (half.end() if half else 0), clock) if clock else None
+    )
+
+
+def _time(match: re.Match[str], half: str | None) -> time | None:
+    hour = int(match["hour"])
+    if half and hour <= 12:
+        hour = hour % 12 + (0 if half.startswith("a") else 12)
+    return time(hour, int(match["minute"]), int(match["second"] or 0)) if hour < 24 else None
 
 
 @cache
@@ -94,6 +112,7 @@ def _patterns(months: str) -> list[re.Pattern[str]]:
             rf"(?<![\dv])(?<!\d[./-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_MARK}{_YEAR}(?![./]\d)",
             # A faint hyphen is lost more easily than a digit, and a grid line makes a colon of a dot.
             rf"(?<!\d)(?<!\d:)(?P<first>\d\d)[-/., ](?P<second>\d\d)[-/.,:; ]{long_year}{_THEN_NO_DIGIT}",
+            rf"(?<![\d.])(?P<first>\d\d)(?P<second>\d\d)\.{long_year}(?= \d\d[:.]?\d\d[:.])",
         )
     ]
 

@@ -8,7 +8,7 @@ from pipeline.cart_text.dates import find_clock, find_dates
 from pipeline.cart_text.fax_line import fax_line_entries
 from pipeline.cart_text.figures import measurements_in, settings_in
 from pipeline.cart_text.labelling import NAME_KINDS, UNKNOWN, Entry, columns_in, entries_in
-from pipeline.cart_text.lines import TextLine
+from pipeline.cart_text.lines import ILLEGIBLE, TextLine
 from pipeline.cart_text.names import UNLIKELY, NamePart, names_from
 from pipeline.cart_text.statements import in_reading_order, statement_columns
 from pipeline.cart_text.values import Values, words
@@ -49,6 +49,8 @@ class _Found:
 
 
 def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
+    unread = tuple(line.place for line in lines if line.text == ILLEGIBLE)
+    lines = [line for line in lines if line.text != ILLEGIBLE]
     columns = columns_in(lines, wording)
     statements = statement_columns(columns, wording)
     entries = entries_in([column for column in columns if column not in statements], wording)
@@ -59,6 +61,8 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
             _take_unlikely_values(found, entry, wording)
         elif entry.value.text and entry.kind not in ("staff", "other_time"):
             _take_values(found, entry, entries, statements, wording)
+        elif entry.value.text:
+            _take_stray_numbers(found, Values(entry, wording))
     for line in statements:
         if "," in line.text:
             _take_unlikely_values(found, Entry(None, line), wording)
@@ -74,15 +78,21 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
         measurements_in(entries),
         settings_in(lines),
         tuple(words(line, "none") for line in in_reading_order(statements)),
+        unread,
     )
 
 
 def _take_unlikely_values(found: _Found, entry: Entry, wording: Wording) -> None:
     """What is taken for a statement or a fax line may yet name a patient."""
     values = Values(entry, wording)
+    _take_stray_numbers(found, values)
+    found.name_parts += [NamePart(run, UNLIKELY) for run in values.runs_of_words()]
+
+
+def _take_stray_numbers(found: _Found, values: Values) -> None:
+    """A label that was left empty, or that a sticker lies beside, may seem to own the patient's ID."""
     values.dates()
     found.ids += values.bare_numbers("unlikely")
-    found.name_parts += [NamePart(run, UNLIKELY) for run in values.runs_of_words()]
 
 
 def _take_values(
@@ -108,10 +118,12 @@ def _take_values(
     if entry.kind in _ABOUT_THE_PATIENT:
         label: Label = "unknown" if entry.kind == UNKNOWN else "none"
         found.ids += values.bare_numbers(label)
+        without_label = UNLIKELY if settings_in([entry.value]) else None
         for position, run in enumerate(values.runs_of_words()):
             is_the_value = position == 0 and entry.kind in (*NAME_KINDS, UNKNOWN)
-            without_label = UNLIKELY if settings_in([entry.value]) else None
             found.name_parts.append(NamePart(run, entry.kind if is_the_value else without_label))
+    elif entry.kind == "other_text":
+        _take_stray_numbers(found, values)
 
 
 def _sort_date(found: _Found, day: PrintedDate, entry: Entry, *, has_age: bool) -> None:
@@ -133,11 +145,12 @@ def _with_clock(
         return day
     for other in sorted(entries, key=lambda each: part.distance_mm(each.start)):
         text = folded(other.value.text)
-        clock = find_clock(text) if other.kind in (None, "time") else None
+        clock = find_clock(text) if other.kind in (None, UNKNOWN, "time") else None
         if clock is None or clock.start > 1 or any(find_dates(text, wording)):
             continue
         gap_mm = part.gap_to_mm(other.start)
-        is_near = part.is_just_above(other.value) or (gap_mm is not None and gap_mm < _FARTHEST_CLOCK_MM)
+        is_below = part.is_just_above(other.value) or entry.start.is_just_above(other.start)
+        is_near = is_below or (gap_mm is not None and gap_mm < _FARTHEST_CLOCK_MM)
         if is_near or entry.kind == other.kind == "time":
             confidence = min(day.confidence, other.value.part(clock.start, clock.stop).weakest)
             return replace(day, clock=clock.clock, confidence=round(confidence, 3))

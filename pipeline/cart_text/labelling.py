@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from pipeline.cart_text.dates import find_clock, find_dates
 from pipeline.cart_text.lines import TextLine
+from pipeline.cart_text.spacing import with_lost_spaces
 from pipeline.cart_text.wording import Wording, folded
 
 UNKNOWN = "unknown"
@@ -52,7 +53,9 @@ class Entry:
 
 def columns_in(lines: Sequence[TextLine], wording: Wording) -> list[TextLine]:
     """The parts of the lines between wide gaps, from the top of the page."""
-    columns = [column for line in lines for column in line.columns() if column.text.strip(" :")]
+    columns = [
+        column for line in lines for column in with_lost_spaces(line).columns() if column.text.strip(" :")
+    ]
     columns = sorted(columns, key=lambda column: column.middles_mm[0, 1])[:_MOST_COLUMNS]
     return [part for column in _with_halves_of_day(columns) for part in _cut_before_identity(column, wording)]
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pipeline.printed_header import Place
 
 Floats = NDArray[np.float64]
+ILLEGIBLE = "\ufffd"
+"""The text of a line that stands for a sticker which could not be read."""
 COLUMN_GAP = 2.4
 """In capital heights, between the middles of two signs. A space in monospaced print makes up to 2."""
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from pipeline.cart_text.bands import MAP_STEP_PX, Band, find_bands
+from pipeline.cart_text.bands import MAP_STEP_PX, Band, find_bands, is_painted, paint
 from pipeline.cart_text.canvas import Canvas, canvas_of, plain_canvas
 from pipeline.cart_text.fields import header_in
 from pipeline.cart_text.lines import TextLine
-from pipeline.cart_text.ocr import is_painted, paint, read_lines
+from pipeline.cart_text.ocr import read_lines
 from pipeline.cart_text.pdf_text import band_of, typeset_lines
 from pipeline.cart_text.wording import Wording
 from pipeline.digitize.orientation import PageAnalysis

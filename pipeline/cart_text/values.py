@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline.cart_text.dates import find_clock, find_dates, with_digits
+from pipeline.cart_text.dates import clock_after_date, find_clock, find_dates, with_digits
 from pipeline.cart_text.labelling import Entry
 from pipeline.cart_text.lines import TextLine
 from pipeline.cart_text.wording import Wording, folded
@@ -55,7 +55,7 @@ class Values:
         for each in found:
             start = each.start
             stop = each.stop
-            clock = find_clock(self._text[stop:], follows_date=True)
+            clock = clock_after_date(self._text[stop:], is_compact=self._line.text[start:stop].isdigit())
             if clock and clock.start <= _BETWEEN_DATE_AND_CLOCK:
                 self._take(stop, stop + clock.stop)
                 stop += clock.stop

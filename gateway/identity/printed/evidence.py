@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from gateway.identity.demographics import Person
-from gateway.identity.printed.names import Fit, NameMatch, has_foreign_word, match_name
+from gateway.identity.printed.names import Fit, NameMatch, has_foreign_word, match_name, resembles
 from gateway.identity.printed.numbers import differences, is_part_of, same_shape, spellings
 from pipeline.age import age_on
 from pipeline.printed_header import LEGIBLE, SURE, Printed, PrintedDate, PrintedHeader, PrintedId, PrintedName
@@ -20,6 +20,7 @@ _SLIP_IN_ID = 2
 """An unsure reading that is this close to the person's ID is taken for it, misread."""
 AGE_SLACK_YEARS = 2
 """Ages are typed from memory."""
+_ADULT_YEARS = 18
 _MOST_NAME_WORDS = 5
 _LONGEST_PARTICLE = 3
 """Such as van, dos or de."""
@@ -95,7 +96,7 @@ def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
     person = suspect.person
     matches = _name_matches(header, person)
     best = _best_of(matches)
-    birth_dates = list(_of_birth_dates(header, person))
+    birth_dates = list(_of_birth_dates(header, person, today))
     is_born_then = Verdict.AGREES in birth_dates
     verdicts: list[tuple[Detail, Verdict | None]] = [
         *(pair for number in header.ids for pair in _of_id(number, suspect)),
@@ -190,6 +191,9 @@ def _of_other_name(name: PrintedName, fit: Fit, best: Fit, suspect: Suspect) -> 
         return (
             Verdict.SECOND_PERSON if best < Fit.FAMILY_NAME_ONLY and suspect.is_anothers_name(name) else None
         )
+    is_garbled = name.weakest_sign < SURE and resembles(name.text, suspect.person)
+    if is_garbled and not suspect.is_anothers_name(name):
+        return Verdict.DOUBTFUL
     if name.label == "own" or fit == Fit.OTHER_GIVEN_NAME or suspect.is_anothers_name(name):
         return _by_confidence(name, agrees=False)
     # Any other line without a label may be a town, or a ward. It counts where the person's name is missing.
@@ -226,7 +230,7 @@ def _looks_like_a_name(text: str) -> bool:
     return is_capitalized and len(in_letters) > 1 and len(words) <= _MOST_NAME_WORDS
 
 
-def _of_birth_dates(header: PrintedHeader, person: Person) -> Iterator[Verdict | None]:
+def _of_birth_dates(header: PrintedHeader, person: Person, today: date) -> Iterator[Verdict | None]:
     born = person.birth_date
     if born is None:
         return
@@ -235,10 +239,22 @@ def _of_birth_dates(header: PrintedHeader, person: Person) -> Iterator[Verdict |
         if printed.can_be(born):
             yield Verdict.AGREES
         elif printed.label == "unlikely":
-            # It may be the day of admission.
-            yield Verdict.DOUBTFUL if not is_found and _is_long_ago(printed, header) else None
+            # It may be the day of admission, or of a prior ECG.
+            if _is_of_another_adult(printed, born, today):
+                yield Verdict.SECOND_PERSON
+            elif not is_found and _is_long_ago(printed, header):
+                yield Verdict.DOUBTFUL
         elif not _is_cut_short(printed, born) and (printed.is_sure or not is_found):
             yield _by_confidence(printed, agrees=False)
+
+
+def _is_of_another_adult(printed: PrintedDate, born: date, today: date) -> bool:
+    """Only a birth date is so old. One wrong digit is a slip, and 10/18/71 may be the axes."""
+    if not (printed.has_century or re.search("[A-Za-z]", printed.text)):
+        return False
+    digits = (differences(f"{day:%y%m%d}", f"{born:%y%m%d}") for day in printed.days.values())
+    is_old = printed.earliest.year < today.year - _ADULT_YEARS and not _is_cut_short(printed, born)
+    return printed.is_sure and is_old and min(digits) > 1
 
 
 def _is_long_ago(printed: PrintedDate, header: PrintedHeader) -> bool:

@@ -53,6 +53,8 @@ def claim_from_print(register: Register, header: PrintedHeader, today: date) -> 
         raise ConflictError(f"The {differing[0]} printed on the page does not go with the rest of its print.")
     if doubted := chosen.evidence.objections:
         raise NotIdentifiedError(f"The {doubted[0]} printed on the page may be somebody else's.")
+    if header.unread_stickers:
+        raise NotIdentifiedError("A sticker on the page could not be read, and may name somebody else.")
     if not chosen.is_by_order and len(register.charts_with_id(chosen.number)) > 1:
         raise NotIdentifiedError("Several patients have the ID that is printed on the page.")
     if _has_lookalike(register, header, chosen):

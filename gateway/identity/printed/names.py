@@ -99,6 +99,16 @@ def has_foreign_word(printed: str, person: Person) -> bool:
     return not own.issuperset(words)
 
 
+def resembles(printed: str, person: Person) -> bool:
+    """Too many slips to fit, and too few to be by chance."""
+    letters = "".join(_words(printed))
+    family = "".join(_words(person.family_name))
+    given = "".join(_words(person.given_name))
+    scores = (fuzz.ratio(letters, name) for name in (family + given, given + family))
+    # A long family name must not carry another's given name.
+    return min(max(scores), fuzz.partial_ratio(given, letters)) >= _FRAGMENT_SCORE
+
+
 def match_name(printed: str, person: Person) -> NameMatch:
     words = _words(printed)
     family = _words(person.family_name)

@@ -107,6 +107,30 @@ def test_a_sticker_that_begins_where_a_statement_ends_is_no_part_of_it():
     )
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID: 4417252Female   25.06.202514.2231",
+        "ID: 441725225-JUN-2025 14:22:31",
+        "ID: 4417252   2506.20251422:31",
+        "ID: 4417252   Date: 20250625 142231",
+        "ID: 4417252   Date: 20250625142231",
+        "Datum: 25.06.2025\nZet: 14:22:31\nID: 4417252",
+        "Bed:\nMRN4417252   25-JUN-2025 14:22:31",
+        "Ward: 4417252Female   25-JUN-2025 14:22:31",
+    ],
+)
+def test_lost_spaces_and_stray_labels_cost_neither_the_id_nor_the_time(text):
+    header = header_of(text)
+    assert [each.text.removeprefix("MRN") for each in header.ids] == ["4417252"]
+    assert [(each.can_be(DAY), each.clock) for each in header.times] == [(True, time(14, 22, 31))]
+
+
+def test_an_id_behind_a_birth_date_is_no_time_of_day():
+    header = header_of("24/12/1975 142231")
+    assert (texts(header.ids), header.times) == (["142231"], ())
+
+
 def test_an_empty_label_takes_nothing_that_is_not_its_own():
     header = header_of("ID:     25-JUN-2025 14:22\nName:     Sinus rhythm\nSex:   Age: 7")
     assert (header.ids, header.names, header.sexes, len(header.times)) == ((), (), (), 1)

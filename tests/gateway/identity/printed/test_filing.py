@@ -9,7 +9,7 @@ from gateway.identity.printed.proposals import proposals
 from gateway.identity.printed.suspects import Register
 from gateway.record.commands import assignment
 from tests.gateway.desk import TABLES, Desk, addressed, mrg, pid, pv1, request
-from tests.gateway.identity.printed.wards import filed, scan
+from tests.gateway.identity.printed.wards import ago, filed, scan
 from tests.pipeline.cart_text.typed import header_of
 
 BORIS, CLARA = "Sample^Boris||19490722|M", "Mock^Clara||19711120|F"
@@ -42,6 +42,7 @@ def desk(make_rig):
         "Order: A90210   Name: SAMPLE B",
         "ID: 44l7252   SAMPLE, BORIS   Age: 40   Male",
         "ID: 4417252   SAMPLE, BORIS   74417252\n\n\nMRN: 441725~8   SAMPIE, BORIS",
+        "ID: 4417Z52   SAMPLE, BORIS   DOB: 22-JUL-1949",
         "ID: 167   MRN: 4417252   SAMPLE, BORIS   Referred by: MOCK, CLARA",
     ],
 )
@@ -69,6 +70,9 @@ def test_an_id_or_order_and_a_second_identifier_file_a_page(desk, text):
         "ID: 4417252   SAMPLE, BORIS   34 yr   31-JAN-2026 10:00",
         "ID: 4417252   SAMPLE, BORIS\n\n\n4417253   Clara Mock",
         "ID: 4417252   SAMPLE, BORIS\n\n\nClara Mock",
+        "ID: 4417252   SAMPLE, BORIS   DOB: 22-JUL-1949\n\n\nSTRANGER\n28-May-1942",
+        "ID: 4417252   SAMPLE, BORIS   DOB: 22-JUL-1949\n\n\nWard: 4417253\n20.11.71",
+        "ID: 4417252   SAMPLE, BORIS   DOB: 22-JUL-1949\n\n\n\ufffd",
         "ID: 4417253   MOCK, CLARA   Order: A90210",
         "ID: 4417260   TWIN, ANNE   DOB: 09-SEP-1980",
         "ID: 4417260   TWIN, ANN~E   DOB: 09-SEP-1980",
@@ -95,6 +99,18 @@ def test_anything_less_is_held(desk, text):
 def test_an_id_may_begin_like_a_label(desk, number, text):
     desk.hear("A04", pid(number, "Late^Lea||19600101|F"))
     assert filed(desk, f"{text}   LATE, LEA") == (number, "")
+
+
+def test_a_garbled_name_holds_no_page_that_its_file_names_but_a_relatives_does(desk):
+    desk.hear("A04", pid("5550001", "Puentenueva Gomez^Antonio||19420817|M"))
+    assert filed(desk, "ID: 5550001   Pue~htenuleva Gmez, Antohio", "5550001") == ("5550001", "")
+    assert filed(desk, "ID: 5550001   Pue~htenueva Gomez, Ana", "5550001") == "held"
+
+
+def test_axes_that_read_as_a_date_are_nobodys_birth_date(desk):
+    assert (
+        filed(desk, f"ID: 4417252   SAMPLE, BORIS   DOB: 22-JUL-1949   {ago(minutes=1)}\n\n10/18/71") == HIS
+    )
 
 
 def test_a_twin_is_filed_by_her_own_name(desk):
