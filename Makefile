@@ -9,7 +9,7 @@ PACKAGES := deploy/packages.py $(if $(TORCH_INDEX),--torch-index '$(TORCH_INDEX)
 # The tests start Python a hundred times, and without bytecode each start compiles everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test quick lint benchmark soak wheels constraints
+.PHONY: install demo test quick lint docs benchmark soak wheels constraints
 
 install: $(INSTALLED)
 
@@ -34,6 +34,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual's tables of keys and routes.
+docs: $(INSTALLED)
+	$(BIN)/python -m tests.reference
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 DEFAULT_CONFIG = Path("/etc/ecg-gateway/config.toml")
 ConfigFile = Annotated[
-    Path, typer.Option("--config", "-c", envvar="ECG_GATEWAY_CONFIG", help="The configuration file.")
+    Path,
+    typer.Option(
+        "--config", "-c", envvar="ECG_GATEWAY_CONFIG", help="The configuration file; see `config --help`."
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Comment = Annotated[str, typer.Option(help="Why, for the record.")]

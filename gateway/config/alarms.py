@@ -9,12 +9,19 @@ from gateway.config.values import Amount, ClientTls, Host, Name, Port, Secret, T
 
 class Email(Table):
     host: Host
+    """The SMTP server."""
     port: Port = 25
+    """With `tls`, 465 is implicit TLS and any other STARTTLS."""
     sender: str
+    """An address."""
     recipients: Annotated[tuple[str, ...], Field(min_length=1)]
+    """A list of addresses."""
     tls: ClientTls | None = None
+    """A table of a client's TLS keys."""
     username: str | None = None
+    """Needs `password` and `tls`."""
     password: Secret | None = None
+    """A secret."""
 
     @model_validator(mode="after")
     def _sign_in_is_private(self) -> Self:
@@ -25,9 +32,11 @@ class Email(Table):
 
 class Channels(Table):
     webhook: str | Secret | None = None
+    """A URL that gets a JSON POST, as text or a secret."""
     email: Email | None = None
+    """A table of the e-mail keys."""
     apprise: tuple[Secret, ...] = ()
-    """Each holds one Apprise URL."""
+    """A list of secrets, each an Apprise URL: Teams, Slack, PagerDuty, SMS and more."""
 
     @property
     def has_channel(self) -> bool:
@@ -43,7 +52,9 @@ class Ward(Channels):
     """The channels for the critical results of some wards."""
 
     names: Annotated[tuple[Name, ...], Field(min_length=1)]
+    """The first components of PV1-3, in any case."""
     escalation: Channels = Field(default_factory=Channels)
+    """A table of channels for these wards."""
 
     @model_validator(mode="after")
     def _names_a_channel(self) -> Self:
@@ -54,7 +65,9 @@ class Ward(Channels):
 
 class Critical(Channels):
     acknowledge_s: Amount = 600
+    """How long a clinician has to acknowledge a critical ECG."""
     escalation: Channels = Field(default_factory=Channels)
+    """A table of channels that are told after that time."""
     wards: tuple[Ward, ...] = ()
 
     def table_of(self, ward: str) -> Ward | None:
@@ -77,10 +90,15 @@ class Critical(Channels):
 
 class Alarms(Channels):
     critical_undelivered_s: Amount = 120
+    """When an undelivered critical result or retraction raises an alarm."""
     undelivered_s: Amount = 3600
+    """The same for any other live result."""
     unread_s: Amount = 600
+    """The same for a live file that no worker has read."""
     held_s: Amount = 3600
+    """The same for a held live ECG. One that is critical or needs review raises it at once."""
     unrouted_backlog: bool = True
+    """`false` if pages of backlog folders are meant to have no route."""
     critical: Critical = Field(default_factory=Critical)
 
     @property

@@ -15,9 +15,11 @@ class Destination(Table):
     """The name of the table that it is listed in."""
 
     name: Name
+    """Unique over all kinds of destination. After changing it, run `rename-destination`."""
     confirmation_timeout_s: Amount = 600
+    """The wait for an application acknowledgement or a commitment report, before sending again."""
     routes: Some[Route] | None = None
-    """Without any, it takes every ECG."""
+    """A list of routes. Without any, it takes every ECG."""
 
     @property
     @abstractmethod

@@ -12,9 +12,11 @@ class DicomwebDestination(HttpDestination, Archive):
 
 class DicomwebCaller(Site):
     user: Name
+    """Whose token sends the files."""
 
 
 class Dicomweb(Table):
     intake: bool = False
+    """Takes STOW-RS on the `[web]` listener."""
     callers: tuple[DicomwebCaller, ...] = ()
     destinations: tuple[DicomwebDestination, ...] = ()

@@ -23,12 +23,17 @@ class FhirDestination(HttpDestination):
     protocol = "fhir"
 
     patient_system: Uri | None = None
-    """For IDs that have no issuer, or `identity.issuer`."""
+    """The identifier system of IDs that have no issuer, or `identity.issuer`."""
     patient_systems: dict[str, Uri] = Field(default_factory=dict)
-    """By issuer, or by issuer^type for an ID that is no medical record number."""
+    """Those of other issuers, such as `{ SOUTH = "urn:oid:2.999.2" }`; `"SOUTH^PI"` for a type other than
+    MR.
+    """
     patient_reference: Literal["conditional", "logical"] = "conditional"
+    """`logical` sends the identifier alone."""
     send_waveforms: bool = True
+    """The samples."""
     send_report: bool = True
+    """The PDF."""
 
     @property
     def takes(self) -> tuple[MessageKind, ...]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gateway.config.destination import Destination
-from gateway.config.values import Amount, ClientTls, FilePath, Host, Listener, Port, Table, one_of
+from gateway.config.values import FilePath, Host, Listener, Peer, Port, Table, one_of
 from gateway.hl7.codes import CHARSETS, CODES
 from storage.states import MessageKind
 
@@ -14,35 +14,51 @@ ProcessingId = Literal["P", "T", "D"]
 Charset = Annotated[str, AfterValidator(lambda value: one_of(value, CHARSETS))]
 
 
-class Hl7Destination(Destination):
+class Hl7Destination(Peer, Destination):
     protocol = "hl7"
 
     host: Host
+    """The receiver's."""
     port: Port
-    tls: ClientTls | None = None
-    timeout_s: Amount = 30
+    """The receiver's."""
     version: Literal["2.3", "2.3.1", "2.4", "2.5", "2.5.1"] = "2.5.1"
+    """MSH-12."""
     charset: Charset = "UNICODE UTF-8"
+    """Or `ASCII`, `8859/1` to `8859/9`, `8859/15`. Versions before 2.5 lack UTF-8."""
     sending_application: str = "ECGGW"
+    """MSH-3."""
     sending_facility: str = ""
+    """MSH-4, unless the folder or caller has a `facility`."""
     receiving_application: str = ""
+    """MSH-5."""
     receiving_facility: str = ""
+    """MSH-6."""
     processing_id: ProcessingId = "P"
+    """MSH-11."""
     preliminary_status: Literal["P", "R"] = "P"
+    """`R` for sites that reserve P for verified results."""
     acknowledgement: Literal["original", "enhanced", "enhanced_application"] = "original"
+    """`enhanced` asks for the commit only, `enhanced_application` for both."""
     pdf: Literal["none", "embed", "link"] = "none"
+    """`link` writes the report to `pdf_folder` and sends a pointer."""
     pdf_paper: bool = True
-    """False leaves the scanned paper out of an embedded PDF, for a receiver that limits its size."""
+    """`false` leaves the scanned paper out of an embedded PDF, for a receiver that limits OBX-5."""
     pdf_type: str = "ECGGW^AP^PDF"
+    """Application, type and subtype."""
     pdf_link: str | None = None
+    """What goes before the file name in the pointer: a URL or a share's path. By default the folder."""
     pdf_folder: FilePath | None = None
+    """Files are `<MSH-10>.pdf`, readable by the group. A retraction or retention removes them."""
     codes: dict[str, str] = Field(default_factory=dict)
+    """Codes to replace, such as `{ stemi = "MI1^Suspected STEMI^L" }`."""
     message: Literal["ORU^R01", "MDM^T02"] = "ORU^R01"
+    """An MDM embeds the PDF unless `pdf` is set."""
     replace_with: Literal["T02", "T10"] = "T10"
-    """The event of an MDM that replaces an earlier one."""
+    """The event of an MDM that replaces another."""
     style: Literal["coded", "text"] = "coded"
+    """`text` for receivers that take no coded or numeric OBX."""
     fields: dict[str, str] = Field(default_factory=dict)
-    """Templates by their place, such as OBR-24."""
+    """Fields to set, such as `{ "OBR-24" = "CUS" }`."""
 
     @property
     def structure(self) -> str:
@@ -115,11 +131,15 @@ class Hl7Destination(Destination):
 
 class Hl7Listener(Listener):
     port: Port = 2576
+    """For MLLP."""
     charset: Charset = "UNICODE UTF-8"
     """For messages whose MSH-18 is empty."""
     accession_field: Literal["OBR-18", "OBR-2", "OBR-3", "OBR-19", "OBR-20"] = "OBR-18"
+    """Where orders have their accession number."""
     order_codes: tuple[str, ...] = ()
+    """The OBR-4 codes of an ECG, in place of the usual ones."""
     processing_ids: tuple[ProcessingId, ...] = ()
+    """A list of what is taken in MSH-11. By default those of the HL7 destinations, or `P`."""
 
 
 class Hl7(Table):

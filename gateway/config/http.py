@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, model_validator
 
 from gateway.config.destination import Destination
-from gateway.config.values import Amount, ClientTls, Secret, Table, WebAddress
+from gateway.config.values import ClientTls, Peer, Secret, Table, WebAddress
 
 
 def _endpoint(value: str) -> str:
@@ -29,16 +29,23 @@ class OAuth(Table):
     """The client credentials grant of RFC 6749, with a secret or with `private_key_jwt` (RFC 7523)."""
 
     token_url: Endpoint
+    """The token endpoint."""
     client_id: str
+    """As registered there."""
     scope: str = ""
+    """Separated by spaces."""
     client_secret: Secret | None = None
+    """A secret."""
     secret_in: Literal["header", "body"] = "header"
+    """Where it is sent."""
     private_key: Secret | None = None
-    """In PEM."""
+    """Or `private_key_jwt`: a secret with an RSA or EC key in PEM, without a password."""
     key_id: str | None = None
+    """Its `kid` at the server."""
     algorithm: Literal["RS256", "RS384", "RS512", "PS256", "PS384", "ES256", "ES384"] | None = None
-    """Without one, RS384 or the ECDSA of the key's curve, as SMART Backend Services asks."""
+    """By default RS384, or that of an EC key's curve, as SMART Backend Services asks."""
     tls: ClientTls | None = None
+    """By default the destination's, if the host is the same."""
 
     @model_validator(mode="after")
     def _one_credential(self) -> Self:
@@ -49,14 +56,17 @@ class OAuth(Table):
         return self
 
 
-class HttpDestination(Destination):
+class HttpDestination(Peer, Destination):
     url: Annotated[Endpoint, AfterValidator(_base)]
-    tls: ClientTls | None = None
-    timeout_s: Amount = 30
+    """The base address, without `/studies` or a resource type."""
     token: Secret | None = None
+    """A secret, sent as a bearer token."""
     oauth: OAuth | None = None
+    """Or a table of OAuth client credentials."""
     username: str | None = None
+    """Or HTTP Basic."""
     password: Secret | None = None
+    """A secret."""
 
     @model_validator(mode="after")
     def _one_way_to_sign_in(self) -> Self:

@@ -40,9 +40,13 @@ class RoleGroups(Table):
     """The provider's groups that give each role."""
 
     viewer: tuple[Text, ...] = ()
+    """The provider's groups whose members are viewers."""
     clerk: tuple[Text, ...] = ()
+    """The same for clerks."""
     clinician: tuple[Text, ...] = ()
+    """The same for clinicians."""
     admin: tuple[Text, ...] = ()
+    """The same for admins."""
 
     @model_validator(mode="after")
     def _lets_somebody_in(self) -> Self:
@@ -53,21 +57,37 @@ class RoleGroups(Table):
 
 class Oidc(Table):
     issuer: Annotated[Endpoint, AfterValidator(_issuer)]
+    """`https`, unless it is on loopback."""
     client_id: Text
+    """As registered there."""
     client_secret: Secret
+    """A secret."""
     secret_in: Literal["header", "body"] = "header"
+    """`body` is `client_secret_post`."""
     roles: RoleGroups
+    """The groups of each role, matched exactly. The highest role that fits is given."""
     label: Annotated[Text, Field(max_length=32)] = "your hospital account"
+    """The button reads "Sign in with" and this, of up to 32 characters."""
     scope: str = "openid profile email"
+    """Add the scope that releases the groups, if there is one."""
     groups_claim: Text = "groups"
+    """A list or one text. Dots lead into nested claims, as in `realm_access.roles`."""
     name_claim: Text | None = None
+    """The user name, in lower case. By default the first of `preferred_username`, `upn` and `email`."""
     provider_id_claim: Text | None = None
+    """Replaces the provider ID when present. Choose a claim that users cannot edit."""
     always_ask: bool = True
-    """On a shared computer the provider would otherwise sign the next person in as the last one."""
+    """Sends `prompt=login`. Otherwise, in a shared browser, the provider signs the next person in as the
+    last.
+    """
     recheck_minutes: Amount = 5
+    """How often the provider is asked about an open sign-in."""
     tls: ClientTls | None = None
+    """A table of a client's TLS keys."""
     proxy: Endpoint | None = None
+    """An HTTP proxy's URL."""
     timeout_s: Amount = 10
+    """For each request."""
 
     @property
     def discovery_url(self) -> str:

@@ -15,21 +15,32 @@ Some = Annotated[tuple[T, ...], Field(min_length=1)]
 
 class Site(Table):
     issuer: Annotated[str, Field(max_length=128)] = ""
-    """In place of `identity.issuer`, for IDs that come from here without one."""
+    """For IDs from here that come without one, in place of `identity.issuer`. So patient 123 of two
+    hospitals is two patients.
+    """
     facility: str = ""
+    """For MSH-4, where `^` parts components; its first is DICOM's InstitutionName and FHIR's `performer`."""
 
 
 class Route(Table):
     """Takes an ECG that comes from any source that it names, and meets all of its other keys."""
 
     folders: Some[str] | None = None
+    """A source: these folders, by `name`, or by path if they have none."""
     calling_ae_titles: Some[AeTitle] | None = None
+    """A source: C-STORE from these titles."""
     stow_users: Some[str] | None = None
+    """A source: STOW-RS with these users' tokens."""
     uploads: bool | None = None
+    """A source: the console's and the API's upload. `false` leaves uploads out."""
     issuers: Some[str] | None = None
+    """Patients with one of these issuers, by name or OID; `""` for none. It follows an ECG that is moved."""
     backlog: bool | None = None
+    """`false` for live ECGs only; `true` for backlog folders only."""
     priorities: Some[Priority] | None = None
+    """A list. An unreadable page is `needs_review`. Once it is signed, the signer's priority counts."""
     status: Literal["preliminary", "final"] | None = None
+    """Only the machine's results, or only signed ones."""
 
     def takes_source(self, channel: Channel, origin: str) -> bool:
         if channel == Channel.UPLOAD and self.uploads is not None:

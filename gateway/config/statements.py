@@ -22,8 +22,12 @@ FindingName = Annotated[str, AfterValidator(lambda name: one_of(name, FINDINGS))
 
 class LibraryStatement(Table):
     text: Words
+    """Up to 200 characters."""
     priority: Priority
+    """What it proposes."""
     group: Words = "This site"
+    """A further word to find it by."""
     synonyms: tuple[Words, ...] = ()
-    """Abbreviations and other wordings. They are searched, and a line that is one of them is coded."""
+    """Abbreviations and other wordings, which are searched and coded too."""
     findings: dict[FindingName, Literal["present", "absent", "indeterminate"]] = Field(default_factory=dict)
+    """`present`, `absent` or `indeterminate` for any of `stemi`, `lbbb`, `rbbb` and `t_wave`."""

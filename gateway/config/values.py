@@ -52,7 +52,11 @@ class Secret(Table):
     """A value kept outside the file: `{ env = "NAME" }` or `{ credential = "name" }`."""
 
     env: str | None = None
+    """The name of an environment variable."""
     credential: str | None = None
+    """The name of a file in `$CREDENTIALS_DIRECTORY`, or in `/etc/credstore` for commands run from a
+    shell.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -160,18 +164,24 @@ WebAddress = Annotated[str, AfterValidator(web_address)]
 
 class ServerTls(Table):
     certificate: FilePath
+    """A PEM file."""
     key: FilePath
+    """A PEM file."""
     key_password: Secret | None = None
+    """A secret."""
     client_ca: FilePath | None = None
     """If set, clients must show a certificate that it signed."""
 
 
 class ClientTls(Table):
     ca: FilePath | None = None
-    """None stands for the system's trust store."""
+    """By default the system's authorities."""
     certificate: FilePath | None = None
+    """Ours, if the peer asks for one."""
     key: FilePath | None = None
+    """Its PEM key."""
     key_password: Secret | None = None
+    """A secret."""
     server_name: str | None = None
     """The name on the peer's certificate, if it is not `host`."""
 
@@ -184,5 +194,19 @@ class ClientTls(Table):
 
 class Listener(Table):
     host: Host = LOOPBACK
+    """`0.0.0.0` or `::` for all addresses."""
     tls: ServerTls | None = None
+    """A table of a listener's TLS keys."""
     allowed_addresses: tuple[Network, ...] = ()
+    """Addresses and networks, such as `["192.0.2.0/24"]`. `["0.0.0.0/0", "::/0"]` admits everyone on
+    purpose.
+    """
+
+
+class Peer(Table):
+    """Another system that the gateway calls."""
+
+    tls: ClientTls | None = None
+    """A table of a client's TLS keys."""
+    timeout_s: Amount = 30
+    """The wait for an answer; over HTTP, for the whole exchange."""

@@ -1,13 +1,11 @@
 import re
 import tomllib
-import typing
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
-from gateway.config import Config, ConfigError, load_config, parse_config
-from gateway.config.values import Secret, address_allowed
+from gateway.config import ConfigError, load_config, parse_config
+from gateway.config.values import address_allowed
 
 ROOT = Path(__file__).parents[3]
 MINIMAL = """data_dir = "/var/lib/ecg-gateway"  # Réception
@@ -128,20 +126,6 @@ def test_the_example_is_valid_as_it_stands_and_with_every_comment_taken_up():
         None
     ]
     assert parse_config(tomllib.loads(re.sub(r"(?m)^# ?(\w+ = |\[)", r"\1", example))).alarms.email
-
-
-def keys(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel) and annotation is not Secret:
-        for name, field in annotation.model_fields.items():
-            yield name
-            yield from keys(field.annotation)
-    for argument in typing.get_args(annotation):
-        yield from keys(argument)
-
-
-def test_every_key_is_documented():
-    reference = "".join((ROOT / "docs" / name).read_text() for name in ("configuration.md", "sign-in.md"))
-    assert [key for key in keys(Config) if not re.search(rf"[`\[.]{key}[`\].]", reference)] == []
 
 
 @pytest.mark.parametrize(
