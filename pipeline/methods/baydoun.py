@@ -1,4 +1,14 @@
-"""Baydoun et al. (2019): a path grown outwards from the centre line of each row."""
+"""Baydoun et al. (2019): a path grown outwards from the centre line of each row.
+
+Departures from the paper, each with its reason:
+
+- The profile is taken in each lead's picture, lead edges are the default's, and only gaps up to 2 mm are
+  interpolated. The paper handles two columns only; a longer gap is reported as not read.
+- The pulse corrects the gain by at most 12 %, and time comes from the grid. Carts print pulses of different
+  lengths, and a misread pulse must not hide ST elevation.
+- R is the main deflection, and Q and S are where the fall from it ends. The paper does not say how they are
+  placed.
+"""
 
 from dataclasses import replace
 

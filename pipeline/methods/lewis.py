@@ -1,4 +1,13 @@
-"""Lewis, Maiya and Sampathila (2018): a morphological skeleton, pruned, detrended and smoothed."""
+"""Lewis, Maiya and Sampathila (2018): a morphological skeleton, pruned, detrended and smoothed.
+
+Departures from the paper, each with its reason:
+
+- The threshold lies 55 % of the way from paper to pen, the picture is stretched to twice its width, and
+  only spurs up to 3 pixels are pruned. The paper gives no values, and the tip of a narrow R wave is a spur
+  too.
+- The detrend is of first order. It also removes real drift, which costs SNR and moves the overlay off the
+  printed line.
+"""
 
 from dataclasses import replace
 

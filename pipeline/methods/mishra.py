@@ -1,4 +1,14 @@
-"""Mishra et al. (2021): a network predicts the threshold that parts the trace from the grid."""
+"""Mishra et al. (2021): a network predicts the threshold that parts the trace from the grid.
+
+Departures from the paper, each with its reason:
+
+- Dense layers are 96 wide, not 253, and the curve's steps go in on a log scale. Training thresholds come
+  from generated pictures. Small weights; no pictures labelled by eye.
+- Strokes that stay clear of the baseline are removed before the column scan. The scan alone removes only
+  names above the trace.
+- The five-class network pools by four before two layers of 80, and its 400 points are two seconds centred
+  on a beat. Small weights; dense layers learn little from beats in random places.
+"""
 
 from functools import cache
 

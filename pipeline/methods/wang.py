@@ -1,4 +1,17 @@
-"""Wang et al. (2020): two layers of filters, one against the grid and one against uneven light."""
+"""Wang et al. (2020): two layers of filters, one against the grid and one against uneven light.
+
+Departures from the paper, each with its reason:
+
+- The layers are joined by intersection; the Butterworth filter is of second order at 0.7 cycles a
+  millimetre. The paper states neither.
+- Blocks are compared with the mean standard deviation, not the mean variance. Bold handwriting lifts the
+  mean variance above that of a thin trace.
+- R is compared with the tallest corner within 1.5 s, and a corner under ink is no candidate for it. The
+  paper's pictures hold at most four beats; the fork under an R wave is a corner too.
+- Distances are in seconds, not shares of RR; a pattern's bit is set where the neighbour is ink; training
+  points come from the digital signal. The scale is known; no neighbour is brighter than ink in a binary
+  image; no points marked by eye.
+"""
 
 import cv2
 import numpy as np
