@@ -80,6 +80,16 @@ def test_a_held_page_is_released_measured_corrected_and_confirmed(rig, visit):
     (edit,) = after["hand_edits"]
     assert edit["start_s"] < v6["start_s"] + 1.4 < edit["end_s"] < edit["start_s"] + 0.05
 
+    warnings = []
+    page.once("dialog", lambda dialog: (warnings.append(dialog.message), dialog.dismiss()))
+    press(page, "Lead boxes")
+    wait_for_viewer(page, "page", "boxes")
+    drag(page, (x, y), (x, y + 12))
+    press(page, "Save and triage")
+    assert "hand edits of V6 are lost" in warnings[0]
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.locator("#correction [name=cancel]").click()
+
     page.locator("#reading").get_by_label("Comment").fill("Cath lab called")
     sign(page)
     expect(page.locator(".verdict")).to_contain_text("confirmed by clinician")

@@ -9,12 +9,20 @@ import numpy as np
 import pydicom
 
 from gateway.demo import pages
+from tests.gateway.samples import ecg_file
 
 
 def start_demo(tmp_path, *arguments):
     command = [sys.executable, "-m", "gateway", "demo", *arguments]
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     return subprocess.Popen(command, env=environment, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+
+
+def read_until_it_stays_up(demo):
+    told = ""
+    while "C-STORE      ECGGW" not in told and (line := demo.stdout.readline()):
+        told += line
+    return told
 
 
 def results_by_patient(folder):
@@ -31,9 +39,7 @@ def test_the_synthetic_elevation_changes_only_anterior_st_segments():
 def test_the_demo_delivers_both_pages_and_stays_up_when_asked(tmp_path):
     with start_demo(tmp_path, "--keep") as demo:
         try:
-            told = ""
-            while "C-STORE      ECGGW" not in told and (line := demo.stdout.readline()):
-                told += line
+            told = read_until_it_stays_up(demo)
             assert re.search(r"Console +http://127.0.0.1:\d+", told), told
             assert re.search(r"Password +\S{12,}", told)
         finally:
@@ -62,3 +68,14 @@ def test_the_demo_fails_if_a_result_does_not_arrive(tmp_path):
     assert demo.returncode == 1
     assert "No result reached the EHR" in told
     assert "Not interpreted: The file is not an image" in told
+
+
+def test_a_held_ecg_is_no_failure_while_the_console_stays_up(tmp_path):
+    (tmp_path / "nobody.dcm").write_bytes(ecg_file())
+    with start_demo(tmp_path, "--keep", "nobody.dcm", "nobody.dcm") as demo:
+        try:
+            told = read_until_it_stays_up(demo)
+        finally:
+            demo.send_signal(signal.SIGINT)
+    assert "It is held" in told and "Console" in told
+    assert demo.returncode == 0

@@ -1,0 +1,142 @@
+"""Files, their pages and what a clerk can do with them."""
+
+import io
+from email.message import EmailMessage
+
+import numpy as np
+import PIL.Image
+import pytest
+
+from gateway.identity.claims.claim import Claim
+from pipeline.synthetic.pages.compose import PageFormat
+from tests.gateway.console.callers import API, Console
+from tests.gateway.desk import ANN, BOB, pid, pv1, request
+from tests.gateway.identity.printed.wards import scan
+from tests.gateway.samples import blank_page, ecg_file, picture
+from tests.pipeline.digitize.printing import layout, printed
+from tests.pipeline.sources.test_containers import zipped
+
+
+def pages(clerk):
+    return [(each["kind"], each["ecg_id"]) for each in clerk.get(f"{API}/files/1").json()["pages"]]
+
+
+def regroup(console, clerk, act, *numbers):
+    file = clerk.get(f"{API}/files/1").json()
+    ids = {each["ecg_id"] for each in file["pages"] if each["number"] in numbers}
+    versions = {each["id"]: each["version"] for each in file["ecgs"] if each["id"] in ids}
+    answer = clerk.post(f"{API}/files/1/regroup", json={"act": act, "pages": numbers, "versions": versions})
+    console.rig.work()
+    return answer
+
+
+def test_pages_are_joined_split_and_read_and_an_original_is_always_the_ecgs_own(console):
+    limb, chest = (
+        PIL.Image.fromarray(printed(PageFormat(layout("6x1", first), ())).image) for first in ("I", "V1")
+    )
+    rig = console.rig
+    file = picture(limb, blank_page(), chest, kind="TIFF")
+    rig.read(file, Claim(patient_id="T1"))
+    clerk = console.with_token("clerk")
+    viewer = console.with_token("viewer")
+
+    def original(ecg_id):
+        return PIL.Image.open(io.BytesIO(viewer.get(f"{API}/ecgs/{ecg_id}/files/original").content))
+
+    assert pages(clerk) == [("ecg", 1), ("blank", None), ("ecg", 2)]
+    assert np.array_equal(original(2), chest)
+    assert clerk.get(f"{API}/files/1/original").content == file
+    assert viewer.get(f"{API}/ecgs/1").json()["result"]["left_out"][0]["page"] == 2
+    assert (
+        regroup(console, clerk, "split", 1).status_code
+        == regroup(console, clerk, "read", 1).status_code
+        == 422
+    )
+
+    assert regroup(console, clerk, "join", 1, 3).status_code == 202
+    assert pages(clerk) == [("part", 1), ("blank", None), ("part", 1)]
+    assert (rig.ecg(1).hold_code, len(viewer.get(f"{API}/ecgs/1/signal").json()["leads_mv"])) == (
+        "regrouped",
+        12,
+    )
+    assert [row.report_status for row in rig.ecg(2).results] == ["P", "W", "P"]
+    assert original(1).n_frames == 2
+    half = clerk.post(f"{API}/ecgs/2/assign", json={"version": 3, "patient_id": "T1"})
+    assert "part of ECG 1" in half.json()["detail"]
+
+    regroup(console, clerk, "split", 1)
+    regroup(console, clerk, "read", 2)
+    assert pages(clerk) == [("ecg", 1), ("unreadable", 4), ("ecg", 3)]
+    assert {rig.ecg(number).state for number in (1, 3, 4)} == {"held"}
+    stale = {"act": "join", "pages": [1, 3], "versions": {1: 1, 3: 1}}
+    assert clerk.post(f"{API}/files/1/regroup", json=stale).status_code == 409
+
+    regroup(console, clerk, "join", 2, 3)
+    assert pages(clerk) == [("ecg", 1), ("unreadable", 4), ("ecg", 3)]
+    assert "limb leads" in console.signed_in("clerk").get("/desk/1?page=2&page=3").text
+
+
+@pytest.mark.parametrize("is_mailed", [False, True])
+def test_an_upload_lists_what_came_of_each_file(console, is_mailed):
+    content = zipped(
+        {"a.dcm": ecg_file(), "a.json": b'{"mrn": "T1"}', "b.dcm": ecg_file(), "<b>.xml": b"<New/>"}
+    )
+    if is_mailed:
+        mail = EmailMessage()
+        mail.add_attachment(content, "application", "zip", filename="ward.zip")
+        content = mail.as_bytes()
+    clerk = console.signed_in("clerk")
+    for _ in range(2):
+        clerk.post(f"{API}/uploads", files={"file": ("upload", content)})
+    console.rig.work()
+    upload = clerk.get(f"{API}/uploads/1").json()
+    assert [[ecg["state"] for ecg in each["ecgs"]] for each in upload["files"]] == [["released"], ["held"]]
+    sidecar, unknown = upload["left_out"]
+    assert ("sidecar of" in sidecar["reason"], unknown["kind"]) == (True, "file")
+    assert clerk.get(f"{API}/left-out-files/{unknown['id']}").content == b"<New/>"
+    shown = clerk.get("/uploads/1").text
+    assert "&lt;b&gt;.xml" in shown and unknown["reason"] in shown
+    (left_out,) = clerk.get(f"{API}/ecgs/1").json()["result"]["left_out"]
+    assert (left_out["name"], left_out["reason"]) == (None, unknown["reason"])
+
+
+def test_a_file_that_could_not_be_opened_is_for_the_desk_alone(console):
+    console.rig.read(picture()[:60], Claim(patient_id="T1"))
+    assert console.with_token("viewer").get(f"{API}/ecgs/1/files/original").status_code == 404
+    assert len(console.with_token("clerk").get(f"{API}/files/1/original").content) == 60
+
+
+def test_the_register_is_searched_by_name_birth_date_ward_or_order(make_desk, either_database):
+    desk = make_desk(database=either_database)
+    desk.hear("A04", pid("1", ANN), pv1("V1", "CCU^2"))
+    desk.hear("A04", pid("2", BOB), pv1("V2", "4 West"))
+    desk.hear("ORM", pid("3", "Nuñez^Ann||19600102|F"), request("P7"))
+    desk.take_in()
+    clerk = Console(desk.rig).with_token("clerk")
+    for search, expected in {
+        "search=ann": ["1", "3"],
+        "search=NUNEZ, a": ["3"],
+        "search=2/1/1960": ["3"],
+        "search=1960 ccu": ["1"],
+        "search=4 west": ["2"],
+        "search=p7": ["3"],
+        "ordered=true": ["3"],
+        "search=%25": [],
+    }.items():
+        found = clerk.get(f"{API}/candidates?ecg=1&{search}").json()
+        assert [each["patient"]["patient_id"] for each in found["candidates"]] == expected, search
+        assert not found["is_first_favoured"]
+
+
+def test_one_key_files_only_for_a_patient_whom_the_page_alone_names(make_desk):
+    desk = make_desk()
+    clerk = Console(desk.rig).with_token("clerk")
+    desk.hear("A04", pid("4400101", ANN))
+    scan(desk, "Name: AMES, ANN")
+    assert clerk.get(f"{API}/candidates?ecg=1").json()["is_first_favoured"]
+    desk.hear("A04", pid("5500101", "Ames^Ann||19990909|F"))
+    found = clerk.get(f"{API}/candidates?ecg=1").json()
+    assert ([each["agrees"] for each in found["candidates"]], found["is_first_favoured"]) == (
+        [["name"]] * 2,
+        False,
+    )

@@ -1,0 +1,34 @@
+"""Pages with a trace but no grid."""
+
+import numpy as np
+import pytest
+
+from gateway.exports.png import PAPER_DPI, PX_PER_MM
+from pipeline import analyze_file, analyze_image
+from pipeline.strips import NOT_FOLLOWED
+from tests.gateway.console.batch import sheet, write
+from tests.pipeline.digitize.printing import signal
+
+
+def test_a_short_sideways_strip_takes_its_scale_from_the_page(tmp_path):
+    """Six seconds, which would give too slow a rate if they were taken for the usual ten."""
+    page, pen = sheet((200, 90))
+    write(pen, 20, 8, "ID: 4417252    Paddles")
+    points_mm = np.column_stack([20 + np.arange(3000) / 20, 50 - 10 * signal().lead("II")[:3000]])
+    pen.line(list(map(tuple, points_mm * PX_PER_MM)), "black", 3, joint="curve")
+    page.rotate(90, expand=True).save(tmp_path / "strip.png", dpi=(PAPER_DPI, PAPER_DPI), compress_level=1)
+    (result,) = analyze_file(tmp_path / "strip.png")
+    assert result.reading.is_strip
+    assert result.reading.recording.duration_s == pytest.approx(6, abs=0.1)
+    assert result.interpretation.priority == "needs_review"
+    (view,) = result.views
+    left, top, right, bottom = view.header_box
+    assert view.rotation_deg == 90
+    assert left < 30 / 200 < right < 0.6 and top < 10 / 90 < bottom < 0.4
+
+
+def test_a_flat_line_beside_a_paper_speed_reaches_a_person():
+    page, pen = sheet((297, 210))
+    write(pen, 20, 30, "Paddles    25 mm/s    10 mm/mV")
+    pen.line([(160, 640), (2160, 640)], "black", 3)
+    assert analyze_image(np.asarray(page)).reading.reason == NOT_FOLLOWED
