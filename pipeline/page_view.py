@@ -9,7 +9,8 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.page import Page
 from pipeline.printed_header import Place, PrintedHeader
 
-_NEAR_MM = 45
+_BAND_MM = 40
+_NEAR_MM = 20
 """Values that are this close to the patient's ID or name are shown with it."""
 _MARGIN_MM = 7
 
@@ -34,9 +35,11 @@ def view_of(page: Page, analysis: PageAnalysis | None, header: PrintedHeader) ->
 
 
 def _places_of_identity(header: PrintedHeader) -> list[Place]:
-    labelled = [each for each in (*header.ids, *header.names) if each.label == "own"]
-    naming = [*labelled, *(each for each in header.names if "," in each.text), *header.birth_dates]
-    if not naming:
-        return []
-    further = (*header.ids, *header.order_numbers, *header.times, *header.sexes)
-    return [each.place for each in (*naming, *further) if each.place.is_within(_NEAR_MM, naming[0].place)]
+    """The patient's ID, name and birth date, in so far as they stand in one band across the page."""
+    names = [each for each in header.names if each.label == "own"]
+    names = names or [each for each in header.names if "," in each.text][:1]
+    ids = [each for each in header.ids if each.label == "own"]
+    places = [each.place for each in (*ids, *names, *header.birth_dates)]
+    in_band = [each for each in places if abs(each.top_mm - places[0].top_mm) < _BAND_MM]
+    further = [each.place for each in (*header.ids, *header.order_numbers, *header.times, *header.sexes)]
+    return in_band + [each for each in further if any(each.is_within(_NEAR_MM, other) for other in in_band)]

@@ -35,7 +35,9 @@ _LEAST_TRACE_MM = 55
 _LEAST_DEFLECTIONS = 3
 _LEAST_SWINGING_MM = 45
 _WIDEST_WAVE_MM = 7.5
-"""At half its height: 0.3 s."""
+"""At half its height: 0.3 s. Only a fast rhythm has such broad waves, and so there are many of them."""
+_MANY_WAVES = 7
+_WIDEST_QRS_MM = 4
 _LEAST_TRACE_INK_PX = 8000
 _BLANK_INK_SHARE = 0.0004
 
@@ -145,6 +147,7 @@ def _beats(y_mm: np.ndarray) -> bool:
     least_mm = max(1, np.ptp(y_mm) / 6)
     for sign in (1, -1):
         widths_px = signal.find_peaks(sign * y_mm, prominence=least_mm, width=0)[1]["widths"]
-        if len(widths_px) > 1 and np.median(widths_px) < _WIDEST_WAVE_MM * PX_PER_MM:
+        widest_mm = _WIDEST_WAVE_MM if len(widths_px) >= _MANY_WAVES else _WIDEST_QRS_MM
+        if len(widths_px) > 1 and np.median(widths_px) < widest_mm * PX_PER_MM:
             return True
     return False

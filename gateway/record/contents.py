@@ -10,7 +10,7 @@ from pipeline.contents import BLANK_REASON, DOCUMENT_REASON, LeftOut
 from storage.contents import ItemPage, LeftOutFile
 from storage.jobs import Job
 from storage.records import Ecg, Item
-from storage.states import WITHOUT_TRACE, EcgState, PageKind
+from storage.states import WITHOUT_TRACE, EcgState, JobKind, PageKind
 
 
 def get_item(session: Session, item_id: int) -> Item:
@@ -21,7 +21,9 @@ def get_item(session: Session, item_id: int) -> Item:
 
 
 def is_being_read(session: Session, item: Item) -> bool:
-    return session.scalar(select(Job.id).where(Job.item_id == item.id).limit(1)) is not None
+    """Triage alone does not count: it follows each filing, and changes nothing about the pages."""
+    jobs = select(Job.id).where(Job.item_id == item.id, Job.kind != JobKind.TRIAGE)
+    return session.scalar(jobs.limit(1)) is not None
 
 
 def pages_of(session: Session, item: Item) -> dict[int, ItemPage]:

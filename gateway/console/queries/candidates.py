@@ -16,7 +16,7 @@ from gateway.identity.order_lookup import open_orders
 from gateway.identity.visit_lookup import current_visit, visits_of
 from gateway.record.errors import RefusedError
 from gateway.record.filing.dates import checked_time
-from gateway.record.filing.proposing import suggestions_for
+from gateway.record.filing.proposing import Suggestion, suggestions_for
 from gateway.record.filing.typed_identity import Placement, claim_for, placement_of
 from gateway.record.register.search import search_register
 from gateway.record.results.versions import get_ecg
@@ -50,17 +50,21 @@ def find_candidates(who: Caller, wanted: Search) -> desk.Candidates:
         acquired_at = wanted.acquired_at and checked_time(config, ecgs[0], wanted.acquired_at)
         if is_search:
             found = search_register(session, wanted.search, has_order=wanted.ordered, limit=_MOST_FOUND + 1)
-            reasons = dict.fromkeys(found, "")
+            suggestions = dict.fromkeys(found, Suggestion())
         else:
-            reasons = suggestions_for(session, config, ecgs)
-        shown = list(reasons.items())[: _MOST_FOUND if is_search else _MOST_SUGGESTED]
-        candidates = [_candidate(session, config, ecgs, *each, acquired_at) for each in shown]
+            suggestions = suggestions_for(session, config, ecgs)
+        shown = list(suggestions.items())[: _MOST_FOUND if is_search else _MOST_SUGGESTED]
+        candidates = []
+        for patient, suggestion in shown:
+            candidate = _candidate(session, config, ecgs, patient, suggestion.why, acquired_at)
+            if not (suggestion.is_neighbour and candidate.differences):
+                candidates.append(candidate)
         is_favoured = not is_search and _is_first_favoured(candidates, ecgs)
     patient_ids = [each.patient.patient_id for each in candidates]
     if is_search or candidates:
         who.audit("patient_looked_up", search=wanted.search, patient_ids=patient_ids)
     return desk.Candidates(
-        candidates=candidates, is_first_favoured=is_favoured, more=is_search and len(reasons) > len(shown)
+        candidates=candidates, is_first_favoured=is_favoured, more=is_search and len(suggestions) > len(shown)
     )
 
 

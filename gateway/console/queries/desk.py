@@ -15,7 +15,7 @@ from gateway.console.queries.ecg_detail import printed_values
 from gateway.console.schemas import desk, responses
 from gateway.identity.claims.claim import Claim
 from gateway.record import contents
-from gateway.record.filing.proposing import as_read
+from gateway.record.filing.proposing import as_read, header_of, with_own_names
 from gateway.record.results.dating import is_scan_time
 from gateway.record.results.reports import load_machine_result
 from gateway.record.results.versions import correction_failure
@@ -142,7 +142,7 @@ def _with_details(
         pages,
         list(ecgs),
         view,
-        printed_values(ecg),
+        printed_values(with_own_names(header_of(ecg))),
         [claim for claim in ecg.claims if "header" not in claim],
         as_read(ecg),
         is_dated=not is_scan_time(ecg),

@@ -23,9 +23,9 @@ from gateway.record.results.reports import (
 )
 from gateway.record.results.versions import correction_failure, get_ecg, last_final, pending_job, version_of
 from gateway.runtime.installation import Gateway
-from pipeline.printed_header import Printed
+from pipeline.printed_header import Printed, PrintedHeader
 from storage.outbox import Message
-from storage.records import Ecg, Result
+from storage.records import Result
 
 
 def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.EcgDetail:
@@ -63,7 +63,7 @@ def describe_ecg(who: Caller, ecg_id: int, version: int | None) -> responses.Ecg
             origin=ecg.item.origin,
             has_original=ecg.item.file_key is not None,
             claims=[claim for claim in ecg.claims if "header" not in claim],
-            printed=printed_values(ecg),
+            printed=printed_values(header_of(ecg)),
             proposals=list(map(_proposal, proposed)),
             is_date_in_question=ecg.is_date_in_question,
             cautions=ecg.cautions,
@@ -97,8 +97,8 @@ def progress(gateway: Gateway, ecg_id: int) -> responses.Progress:
         )
 
 
-def printed_values(ecg: Ecg) -> list[responses.PrintedValue]:
-    return [_printed(*each) for each in fields_read(header_of(ecg))]
+def printed_values(header: PrintedHeader) -> list[responses.PrintedValue]:
+    return [_printed(*each) for each in fields_read(header)]
 
 
 def _printed(field: str, value: Printed) -> responses.PrintedValue:

@@ -16,6 +16,7 @@ from gateway.console.viewer.received_pages import as_picture
 from gateway.record import contents
 from gateway.record.errors import NotFoundError
 from storage.contents import LeftOutFile
+from storage.jobs import Job
 from storage.journal import AuditEvent
 from storage.records import Item
 from storage.states import WITHOUT_TRACE, PageKind
@@ -47,11 +48,13 @@ def describe_upload(who: Caller, item_id: int) -> desk.Upload:
     """Follow it with `audit_files` if it is shown."""
     with who.gateway.database.reading() as session:
         item = contents.get_item(session, item_id)
-        files = [describe_file(who, session, each) for each in contents.items_with(session, item)]
+        items = contents.items_with(session, item)
+        job = session.scalar(select(Job.id).where(Job.item_id.in_([each.id for each in items])).limit(1))
+        files = [describe_file(who, session, each) for each in items]
         left_out = list(map(desk.LeftOutFile.model_validate, contents.files_left_out(session, item)))
     return desk.Upload(
         id=item.id,
-        being_read=any(each.being_read for each in files),
+        being_read=job is not None,
         ecg_ids=sorted(ecg.id for each in files for ecg in each.ecgs),
         files=files,
         left_out=left_out,

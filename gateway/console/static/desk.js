@@ -30,13 +30,23 @@ class Desk {
 
   async start() {
     const { fileId, view, nextPage, beingRead } = this.state;
-    this.root.querySelector(".picked")?.scrollIntoView({ block: "nearest", inline: "nearest", container: "nearest" });
+    // The bar of critical ECGs comes later, and takes some of the list's height.
+    new ResizeObserver(() => this.#revealPick()).observe(this.root.querySelector("#tiles"));
     showThumbnails(fileId, this.root).catch(() => {});
     if (beingRead) this.#guarded(() => this.#showWhenRead());
     if (view) await this.#showPage(view);
     await pause(LEAST_LOOK_MS);
     this.root.dataset.ready = "";
     if (nextPage && this.root.isConnected) pagePicture(fileId, nextPage);
+  }
+
+  #revealPick() {
+    const list = this.root.querySelector("#tiles");
+    const tile = list.querySelector(".picked")?.getBoundingClientRect();
+    const room = list.getBoundingClientRect();
+    if (!tile || list.querySelectorAll(".picked").length > 2) return;
+    if (tile.top < room.top || tile.bottom > room.bottom) list.scrollTop += tile.top - room.top - room.height / 3;
+    if (tile.left < room.left || tile.right > room.right) list.scrollLeft += tile.left - room.left - room.width / 3;
   }
 
   async #showPage(view) {
@@ -144,7 +154,9 @@ class Desk {
     try {
       await action();
     } catch (error) {
-      tell(this.root.querySelector("#problem"), error.message);
+      // What is on screen is out of date.
+      if (error.status === 409) await show(location.href).catch(() => {});
+      tell(desk.root.querySelector("#problem"), error.message);
     }
     this.isBusy = false;
   }

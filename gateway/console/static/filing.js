@@ -20,7 +20,11 @@ export class Filing {
     for (const field of [search, ordered]) field.addEventListener("input", () => this.#findSoon());
     time?.addEventListener("input", () => this.#findSoon(this.#chosen?.value));
     search.addEventListener("keydown", (event) => event.key === "Enter" && this.#leaveSearch(event));
-    form.addEventListener("change", ({ target }) => target.type === "radio" && this.#showChoice());
+    form.addEventListener("change", ({ target }) => {
+      if (target.type !== "radio") return;
+      this.#showChoice();
+      target.parentElement.scrollIntoView({ block: "nearest" });
+    });
     this.#showChoice();
   }
 
@@ -55,6 +59,7 @@ export class Filing {
     try {
       await this.assign({ patient_key: Number(chosen.value), ...order }, confirmed, chosen.dataset.name);
     } catch (error) {
+      if (error.status === 409) throw error;
       if (error.differences?.length) await this.#find(++this.#turn, chosen.value);
       this.say(error.message);
     }
@@ -75,7 +80,6 @@ export class Filing {
     file.firstElementChild.textContent = chosen ? `${verb} for ${chosen.dataset.name}` : "Choose a patient";
     overrule.firstElementChild.textContent = `${verb} despite the difference${count > 1 ? "s" : ""}`;
     tell(this.problem);
-    chosen?.parentElement.scrollIntoView({ block: "nearest", container: "nearest" });
   }
 
   #findSoon(keptKey) {

@@ -83,6 +83,9 @@ def assign_together(
             raise RefusedError("An ECG is named twice.")
         unconfirmed: list[Difference] = []
         for ecg, choice in zip(ecgs, choices, strict=True):
+            # A filed ECG may be chosen with held ones, to say that they are of the same patient.
+            if len(ecgs) > 1 and ecg.state == EcgState.RELEASED and ecg.patient_id == patient_key:
+                continue
             differences = _assign(session, gateway.config, ecg, choice, claim, actor, comment)
             unconfirmed += [each for each in differences if each.code not in choice.confirmed]
         if unconfirmed:

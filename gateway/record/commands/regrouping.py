@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 from gateway.record import permissions
 from gateway.record.contents import ecg_by_page, get_item, is_being_read, pages_of
 from gateway.record.errors import NotFoundError, RefusedError, StaleError
+from gateway.record.results.versions import pending_job
 from gateway.runtime.installation import Gateway
 from storage.jobs import CORRECTION_RANK, Job
 from storage.journal import audit
@@ -40,10 +41,10 @@ def regroup(
     permissions.permit("regroup", actor, role)
     with gateway.database.writing() as session:
         item = get_item(session, item_id)
-        if is_being_read(session, item):
-            raise StaleError("This file is being read. Wait a moment.")
         holders = ecg_by_page(item)
         ecgs = list(dict.fromkeys(holders[number] for number in sorted(pages) if number in holders))
+        if is_being_read(session, item) or any(pending_job(session, ecg) for ecg in ecgs):
+            raise StaleError("This file is being read. Try again in a moment.")
         versions = {ecg.id: ecg.version for ecg in ecgs}
         if expected_versions is not None and versions != expected_versions:
             raise StaleError("Somebody has changed these pages. Look at them again first.")

@@ -1,6 +1,7 @@
 """What an ECG's page prints, and whom that proposes while the ECG is held."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from sqlalchemy.orm import Session
 
@@ -31,6 +32,14 @@ _TITLES: dict[Detail, tuple[str, ...]] = {
 """Those of `fields_read` under which a detail may stand, the likeliest first."""
 
 
+@dataclass(frozen=True)
+class Suggestion:
+    why: str = ""
+    """Empty where the print speaks for itself."""
+    is_neighbour: bool = False
+    """Nothing speaks for this patient but the order of the pages."""
+
+
 def header_of(ecg: Ecg) -> PrintedHeader:
     """Empty for a digital recording."""
     printed = print_among(from_json(ecg.claims))
@@ -38,10 +47,14 @@ def header_of(ecg: Ecg) -> PrintedHeader:
 
 
 def printed_as(header: PrintedHeader, detail: Detail) -> list[str]:
-    """What was read for that detail, as it is printed."""
-    titles = {title for title, _ in fields_read(header)}
-    wanted = next((title for title in _TITLES[detail] if title in titles), None)
-    return list(dict.fromkeys(value.text for title, value in fields_read(header) if title == wanted))
+    """What was read for that detail, as it is printed. The likeliest comes first."""
+    read = [value for wanted in _TITLES[detail] for title, value in fields_read(header) if title == wanted]
+    return [value.text for value in sorted(read, key=lambda value: value.label != "own")]
+
+
+def with_own_names(header: PrintedHeader) -> PrintedHeader:
+    """Beside a name with a label, the other short lines of a page are seldom names."""
+    return replace(header, names=tuple(each for each in header.names if each.label == "own") or header.names)
 
 
 def proposals_for(session: Session, config: Config, ecg: Ecg) -> list[Proposal]:
@@ -52,18 +65,20 @@ def proposals_for(session: Session, config: Config, ecg: Ecg) -> list[Proposal]:
     return proposals(register, header_of(ecg), ecg.received_at.astimezone(config.zone).date())
 
 
-def suggestions_for(session: Session, config: Config, ecgs: Sequence[Ecg]) -> dict[Patient, str]:
+def suggestions_for(session: Session, config: Config, ecgs: Sequence[Ecg]) -> dict[Patient, Suggestion]:
     """Each patient whom anything speaks for, and what that is. The print goes first, neighbours last."""
     waiting = [ecg for ecg in ecgs if ecg.state == EcgState.HELD]
     pairs = [
         *((ecg.patient, "It has this patient already.") for ecg in ecgs if ecg.patient and waiting),
         *((each.patient, "") for ecg in waiting for each in proposals_for(session, config, ecg)),
         *(pair for ecg in waiting for pair in _named_by_sources(session, config, ecg)),
-        *(pair for ecg in waiting for pair in _of_neighbours(ecg)),
     ]
-    suggested: dict[Patient, str] = {}
+    suggested: dict[Patient, Suggestion] = {}
     for patient, why in pairs:
-        suggested[patient] = suggested.get(patient) or why
+        suggested[patient] = Suggestion(suggested.get(patient, Suggestion()).why or why)
+    for ecg in waiting:
+        for patient, why in _of_neighbours(ecg):
+            suggested.setdefault(patient, Suggestion(why, is_neighbour=True))
     return suggested
 
 
@@ -73,9 +88,9 @@ def as_read(ecg: Ecg) -> Claim:
     ids = [each.text for each in header.ids if each.label == "own"]
     if not ids:
         return combined(from_json(ecg.claims))
-    family_name, _, given_name = next((each.text for each in header.names if "," in each.text), "").partition(
-        ","
-    )
+    family_name, _, given_name = next(
+        (text for text in printed_as(header, "name") if "," in text), ""
+    ).partition(",")
     days = {day for each in header.birth_dates if each.label == "own" for day in each.days.values()}
     return Claim(
         patient_id=ids[0],

@@ -13,6 +13,7 @@ from gateway.identity.demographics import disagreement
 from gateway.identity.named_patient import ConflictError
 from gateway.identity.printed.evidence import Detail, Evidence, Suspect, Verdict, weigh
 from gateway.identity.printed.filing import check_print
+from gateway.identity.printed.names import Fit, match_name
 from gateway.identity.printed.suspects import Register
 from gateway.identity.resolve import Resolution, resolve
 from gateway.record.errors import Difference, RefusedError
@@ -144,8 +145,14 @@ def _may_be_mistyped(config: Config, header: PrintedHeader, suspect: Suspect, ev
 
 
 def _as_printed(header: PrintedHeader, detail: Detail, suspect: Suspect) -> str:
-    texts = [text for text in printed_as(header, detail) if text not in suspect.numbers]
-    return f"The page prints another {detail}" + (f": {'; '.join(texts)}." if texts else ".")
+    others = (
+        text
+        for text in printed_as(header, detail)
+        if text not in suspect.numbers
+        and (detail != "name" or match_name(text, suspect.person).fit < Fit.SAME)
+    )
+    text = next(others, None)
+    return f"The page prints another {detail}: {text}." if text else f"The page prints another {detail}."
 
 
 def _code(source: str, detail: str) -> str:

@@ -1,4 +1,4 @@
-"""A day's paper from a ward, as medical records scan it: on both sides, behind a cover sheet for each patient."""
+"""A ward's paper as medical records scan it: on both sides, behind a cover sheet for each patient."""
 
 from datetime import datetime, timedelta
 

@@ -36,14 +36,14 @@ def test_every_attachment_is_read_or_listed(tmp_path, as_saved):
     message.add_attachment(
         encoded("PNG"), "image", "png", disposition="inline", cid="<1>", filename="logo.png"
     )
-    path = tmp_path / "m"
+    path = tmp_path / "patient-name"
     path.write_bytes(content := as_saved(message.as_bytes()))
     assert [(name, *widths(read(file))) for name, file in files_in(path, Limits())] == [
-        ("m/Müller.pdf", 96),
-        ("m/image.png", 100),
-        ("m/4/image.png", 110),
-        ("m/more.zip/a.png", 120),
-        ("m/forwarded.png", 130),
+        ("patient-name/Müller.pdf", 96),
+        ("patient-name/image.png", 100),
+        ("patient-name/4/image.png", 110),
+        ("patient-name/more.zip/a.png", 120),
+        ("patient-name/forwarded.png", 130),
     ]
     left_out = {each.name: each.kind for each in files_left_out(path, Limits())}
     assert left_out == {
@@ -66,5 +66,5 @@ def test_a_mail_is_held_to_the_limits_of_a_zip_file(tmp_path):
         ("Split it", mail(scan).as_bytes() + b"\n" * 200_000),
         ("unpacked e-mail is over the size limit", mail(packed, packed).as_bytes()),
     ):
-        (tmp_path / "m").write_bytes(content)
-        assert_refused(tmp_path / "m", reason, max_pages=3, max_file_bytes=1 << 20)
+        (tmp_path / "patient-name").write_bytes(content)
+        assert_refused(tmp_path / "patient-name", reason, max_pages=3, max_file_bytes=1 << 20)
