@@ -105,6 +105,8 @@ def _cores() -> int:
 def _line(row: Row) -> str:
     notes = [each.title for name, each in FINDINGS.items() if row[name] == "present"]
     notes += [*(term(code).title for code in row["alarms"].split()), row["reason"]]
+    if row["left_out"]:
+        notes.append(f"Left out: {row['left_out']}")
     name = f"{row['output']} ({row['zip_member']})" if row["zip_member"] else row["output"]
     return _plain(f"{row['status']:<10} {row['priority']:<12} {name}  {'; '.join(filter(None, notes))}")
 

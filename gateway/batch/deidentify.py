@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gateway.batch.outputs import Unwritten
 from gateway.batch.particulars import Particulars
+from gateway.batch.summary import left_out_in_words
 from gateway.research.allow_list import safe_age, safe_result, safe_subject
 from gateway.research.pseudonyms import Pseudonyms, Source
 
@@ -35,5 +36,6 @@ def _sources(path: Path, ecgs: Sequence[Unwritten]) -> Iterator[Source]:
             copy=seen[ecg.file_sha256, result.pages],
             reason=result.reading.reason or "",
             identity_note=" ".join(ecg.particulars.notes),
+            left_out=left_out_in_words(result),
         )
         seen[ecg.file_sha256, result.pages] += 1

@@ -103,7 +103,7 @@ def _patient_id(header: PrintedHeader) -> tuple[str, str]:
     best = max(likely, key=lambda each: each.confidence)
     # A sticker prints its ID without a label.
     rivals = [*likely, *(each for each in bare if same_shape(each.text, best.text))]
-    if any(differences(best.text, each.text) for each in rivals):
+    if any(differences(plain_id(best.text), plain_id(each.text)) for each in rivals):
         return "", "The page prints more than one ID."
     if any(first.isdisjoint(second) for first, second in combinations(_birth_days(header), 2)):
         return "", "The page prints more than one birth date."

@@ -3,10 +3,11 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gateway.batch.inputs import sidecar_names, sidecars, signal_files
+from pipeline.contents import LeftOut
 from pipeline.options import Limits
 from pipeline.sources import files_in, members_in
 
@@ -20,20 +21,29 @@ class Scan:
     path: Path
     """It lasts until the next scan is asked for."""
     sidecars: tuple[bytes, ...]
+    left_out: tuple[LeftOut, ...]
+    """The files of its container that are no scans."""
 
 
 def scans_in(path: Path, limits: Limits) -> Iterator[Scan]:
     outer = tuple(map(_content, sidecars(path)))
-    inner: dict[str, bytes] = {}
-    count = 0
+    scan_names = []
+    others: dict[str, tuple[LeftOut, bytes]] = {}
     for member in members_in(path, limits):
-        count += not member.left_out
+        name = f"{path.name}/{member.name}"
         if member.left_out:
-            inner[f"{path.name}/{member.name}".lower()] = member.data
+            others[name.lower()] = member.left_out, member.data
+        else:
+            scan_names.append(name)
+    used = {each for name in scan_names for each in sidecar_names(name)}
+    left_out = tuple(
+        replace(part, kind="note", reason="It is a scan's sidecar.") if name in used else part
+        for name, (part, _) in others.items()
+    )
     for name, file in files_in(path, limits):
-        own = tuple(inner[each] for each in sidecar_names(name) if each in inner)
+        own = tuple(others[each][1] for each in sidecar_names(name) if each in others)
         # Several scans may be several patients'.
-        yield Scan(name, file, own + outer if count <= 1 else own)
+        yield Scan(name, file, own if len(scan_names) > 1 else own + outer, left_out)
 
 
 def content_sha256(path: Path) -> str:

@@ -71,10 +71,9 @@ class FileIdentity:
             scanned_at = next(
                 (each.subject.acquired_at for each in stated if each.subject.is_scan_time), None
             )
-            stated.append(
-                _without_dummies(stated_on_page(result.header, self._settings.date_order, scanned_at))
-            )
-            notes.append(stated[-1].note)
+            on_page = stated_on_page(result.header, self._settings.date_order, scanned_at)
+            stated.append(_without_dummies(on_page))
+            notes.append(on_page.note)
         found = _combined(stated, self._settings)
         return replace(_anonymous(found) if is_disputed else found, notes=tuple(filter(None, notes)))
 

@@ -30,6 +30,7 @@ COLUMNS = (
     *(f"{name}_from" for name in DETAILS),
     *("identity_note", "leads_read", "mean_quality", "lowest_quality"),
     *(f"cart_{name}" for name in _CART_MEASUREMENTS),
+    "left_out",
 )
 
 Row = dict[str, Any]
@@ -61,10 +62,17 @@ def summary_row(result: EcgResult, subject: Subject) -> Row:
         "zip_member": document["source"].partition("/")[2],
         **{name: document["measurements"][name] for name in _MEASUREMENTS},
         **{f"cart_{name}": document["cart"][name] for name in _CART_MEASUREMENTS},
+        "left_out": left_out_in_words(result),
         "leads_read": len(leads),
         "mean_quality": round(fmean(qualities), 3) if qualities else None,
         "lowest_quality": min(qualities, default=None),
     }
+
+
+def left_out_in_words(result: EcgResult) -> str:
+    """What a person should look at. result.json also lists blank pages and notes."""
+    parts = (each for each in result.left_out if each.kind in ("document", "file"))
+    return "; ".join(f"page {each.page}" if each.page else each.name or "a file" for each in parts)
 
 
 def full_row(result: EcgResult, particulars: Particulars) -> Row:

@@ -165,6 +165,7 @@ def _read(
     for result in results:
         particulars = identity.settle(result)
         result = _triaged_for(replace(result, source=scan.name), particulars)
+        result = result.leaving_out((*result.left_out, *scan.left_out))
         formats = () if settings.deidentify else settings.formats
         output = output_of(result, particulars, formats, identity.source)
         done.append((replace(result, reading=replace(result.reading, sheet=None)), particulars, output))

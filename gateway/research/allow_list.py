@@ -12,6 +12,7 @@ from gateway.record.signing.library import Library
 from gateway.research.pseudonyms import Alias
 from gateway.subject import Patient, Subject
 from pipeline.cart_text.phrases import critical_phrases
+from pipeline.contents import LeftOut
 from pipeline.interpretation import Interpretation, Statement
 from pipeline.recording import LEADS, Recording, Sex
 from pipeline.result import EcgResult, Reading
@@ -21,6 +22,7 @@ OLDEST_YEARS = 90
 """Stands for every age over 89, as under HIPAA's safe harbor."""
 _INFANT_YEARS = 2
 _NOT_READ = "No ECG could be read. The table beside the key says why."
+_NO_ECG = "No ECG was found in it."
 _QUOTES_THE_CART = "cart_statement"
 
 
@@ -86,6 +88,7 @@ def safe_result(result: EcgResult, alias: Alias) -> EcgResult:
         ),
         pages=result.pages,
         skipped_pages=result.skipped_pages,
+        left_out=tuple(LeftOut(each.kind, _NO_ECG, each.page) for each in result.left_out),
         method=result.method,
     )
 

@@ -31,7 +31,7 @@ CREATE TABLE IF NOT EXISTS sources (ecg TEXT, place TEXT, row TEXT, PRIMARY KEY 
 """
 _COLUMNS = (
     *("ecg", "pseudonym", "date_shift_days", "source", "zip_member", "pages"),
-    *("patient_id", "issuer", "acquired_at", "reason", "identity_note"),
+    *("patient_id", "issuer", "acquired_at", "reason", "identity_note", "left_out"),
 )
 
 
@@ -50,6 +50,7 @@ class Source:
     """Tells it from other ECGs that have the same content and pages."""
     reason: str = ""
     identity_note: str = ""
+    left_out: str = ""
 
 
 @dataclass(frozen=True)

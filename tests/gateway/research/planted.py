@@ -6,6 +6,7 @@ import re
 import struct
 import zipfile
 from datetime import date, datetime
+from email.message import EmailMessage
 from pathlib import Path
 
 import matplotlib
@@ -44,6 +45,7 @@ PLANTED = {
     "file name": ("Pennywhistle",),
     "folder": ("Bumblecroft",),
     "file in a ZIP": ("Snodgrass",),
+    "attachment that is left out": ("Ottershaw",),
     "sidecar": ("Fothergill",),
     "sticker": ("Inglewort",),
     "handwriting": ("Thistlewood",),
@@ -83,6 +85,7 @@ def archive():
         "notes.txt": f"Quillfeather {ID}".encode(),
     }
     files["ward.zip"] = _zipped({"Snodgrass.scp": files["cart.scp"], "Snodgrass.csv": f"MRN\n{ID}"})
+    files["mail.eml"] = _mailed({"Snodgrass.xml": files["aecg.xml"] + b" ", "Ottershaw.xml": b"<unknown/>"})
     named = {f"Pennywhistle {ID} 2019-03-14 {name}": content for name, content in files.items()}
     return {f"Bumblecroft/{name}": content for name, content in (named | _wfdb()).items()}
 
@@ -174,6 +177,17 @@ def _zipped(files):
         for name, data in files.items():
             packed.writestr(name, data)
     return content.getvalue()
+
+
+def _mailed(files):
+    mail = EmailMessage()
+    mail["From"] = "Dunderhead <ward@example.org>"
+    mail["To"] = "ecg@example.org"
+    mail["Subject"] = f"Quillfeather {ID}"
+    mail.set_content("Dunderhead")
+    for name, data in files.items():
+        mail.add_attachment(data, maintype="application", subtype="octet-stream", filename=name)
+    return bytes(mail)
 
 
 def kinds_in(text):

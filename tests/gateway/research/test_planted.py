@@ -92,7 +92,8 @@ def test_without_the_flag_the_same_search_finds_it(archive, tmp_path):
     assert waveform.ReferencedInstanceSequence[0].ReferencedSOPInstanceUID == f"{planted.UID}.3"
     rows = {short(row["source"]): row for row in inline.table(tmp_path / "summary.csv")}
     assert (rows["page.pdf"]["age_years"], rows["notes.txt"]["status"]) == ("97", "ignored")
-    assert "page.jpg.json" not in rows
+    assert "page.jpg.json" not in rows and "Left out: Ottershaw.xml" in printed
+    assert (rows["mail.eml"]["left_out"], rows["ward.zip"]["left_out"]) == ("Ottershaw.xml", "")
 
 
 def test_one_patient_has_one_pseudonym_and_one_shift_in_every_format(study):
@@ -119,6 +120,10 @@ def test_what_research_needs_stays(study):
     assert (result["age_years"], result["cart"]["statements"][0]) == (90, "Sinus rhythm")
     assert result["priority"] == "needs_review" and "STEMI" in result["statements"][0]["evidence"]
     assert "# Age: 90" in (study.out / study.rows["Pennywhistle.hea"]["output"] / "signal.hea").read_text()
+    assert (study.rows["mail.eml"]["left_out"], study.sources["mail.eml"]["left_out"]) == (
+        "a file",
+        "Ottershaw.xml",
+    )
     assert "cut off" in study.sources["cut.png"]["reason"]
 
 
@@ -147,7 +152,7 @@ def test_the_manuals_lines_load_it_as_one_data_set(study, monkeypatch):
     (example,) = re.findall(r"(?s)```python\n(.*?)```", manual)
     monkeypatch.chdir(study.out.parent)
     exec(example, names := {})
-    assert len(example.splitlines()) <= 10 and len(names["ecgs"]) == 11
+    assert len(example.splitlines()) <= 10 and len(names["ecgs"]) == 12
     assert names["ecgs"].v5_peak_mv.between(1.5, 2.5).all() and names["ecgs"].acquired_at.dt.year.min() > 2000
     assert names["signals"].loc[study.rows["page.pdf"]["output"], "V5"].isna().mean() == pytest.approx(
         0.75, abs=0.02
