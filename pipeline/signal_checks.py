@@ -40,7 +40,8 @@ class _Fault:
 
 def checked_recording(recording: Recording) -> Recording:
     """A cart's recording, with each lead that fails a check marked as doubtful, and the reason."""
-    faults = list(_faults(recording, from_paper=False))
+    # A record that was digitized from paper adds up only roughly.
+    faults = list(_faults(recording, from_paper=bool(recording.resolution_mv)))
     if not faults:
         return recording
     sentences = [recording.doubt, *(f"{each.doubt.text}." for each in faults)]

@@ -58,4 +58,10 @@ def wfdb_files(recording: Recording, name: str = "signal") -> dict[str, bytes]:
         lines.append(f"# Age: {recording.age_years:g}")
     if recording.sex:
         lines.append(f"# Sex: {recording.sex.title()}")
+    if recording.resolution_mv:
+        lines.append(f"# Paper resolution: {recording.resolution_mv:.6f} mV")
+    if recording.doubtful_leads:
+        lines.append(f"# Doubtful leads: {' '.join(recording.doubtful_leads)}")
+    if recording.pacing_spikes_s:
+        lines.append(f"# Pacing spikes: {' '.join(f'{at:.3f}' for at in recording.pacing_spikes_s)} s")
     return {f"{name}.hea": "\n".join([*lines, ""]).encode(), f"{name}.dat": stored.T.tobytes()}

@@ -51,6 +51,7 @@ def safe_recording(recording: Recording) -> Recording:
         sex=recording.sex,
         doubtful_leads=recording.doubtful_leads,
         pacing_spikes_s=recording.pacing_spikes_s,
+        resolution_mv=recording.resolution_mv,
         filters=recording.filters,
         cart_statements=tuple(_in_our_words(recording.cart_statements)),
         cart_rate_bpm=recording.cart_rate_bpm,

@@ -33,6 +33,8 @@ from storage.records import Ecg, Result
 _RECORDS = "records"
 _AT_ONCE = 100
 _SHARES = 10_000
+_USUAL_RESOLUTION_MV = 0.0127
+"""A pixel at 200 dpi and 10 mm/mV, for a page that was stored without its own."""
 
 
 @dataclass
@@ -151,6 +153,8 @@ def _entry(gateway: Gateway, ecg: Ecg, machine: EcgResult) -> _Entry | None:
     acquired_at = recorded_at(ecg).astimezone(gateway.config.zone)
     stored: Any = row
     recording = replace(recording, age_years=row.age_years, sex=stored.sex)
+    if machine.reading.layout and not recording.resolution_mv:
+        recording = replace(recording, resolution_mv=_USUAL_RESOLUTION_MV)
     if is_undated(ecg):
         # The record reckons the age of an undated page by the day of its arrival.
         printed = printed_age_years(machine.header) if machine.header and machine.header.ages else None

@@ -21,6 +21,7 @@ _MAX_HEADER_BYTES = 1 << 20
 _OLDEST_YEARS = 130
 # PTB-XL hides ages of 90 and over behind this number.
 _VERY_OLD = 300
+_DECIMAL = re.compile(r"\d{1,3}\.\d+")
 _SEXES: dict[str, Sex] = {"m": "male", "male": "male", "f": "female", "female": "female"}
 
 
@@ -63,7 +64,22 @@ def _recording(path: Path, limits: Limits) -> Recording:
             sex=_sex(comments),
             acquired_at=header.base_datetime,
         )
+        recording = _with_our_remarks(recording, comments)
         return distrusted(recording, CHECKSUM_FAILS) if is_damaged else recording
+
+
+def _with_our_remarks(recording: Recording, comments: str) -> Recording:
+    """What this gateway notes in a header, so that its own records are judged as their ECGs were."""
+    remarks = dict(re.findall(r"(?m)^# ([A-Za-z ]+): (.*)$", comments))
+    resolution_mv, *_ = [*map(float, _DECIMAL.findall(remarks.get("Paper resolution", ""))), 0]
+    spikes_s = sorted(map(float, _DECIMAL.findall(remarks.get("Pacing spikes", ""))))
+    doubtful = {*recording.doubtful_leads, *remarks.get("Doubtful leads", "").split()}
+    return replace(
+        recording,
+        resolution_mv=resolution_mv,
+        doubtful_leads=tuple(lead for lead in recording.lead_names if lead in doubtful),
+        pacing_spikes_s=tuple(at for at in spikes_s if at < recording.duration_s),
+    )
 
 
 def _checksum_fails(header: Any, stored: np.ndarray) -> bool:

@@ -15,7 +15,9 @@ from gateway.exports.formats import FILE_NAMES, export_files, parse_formats
 from gateway.exports.result_json import result_json
 from gateway.exports.wording import Confirmation
 from gateway.subject import Patient, Subject
+from pipeline.options import Limits
 from pipeline.recording import LEADS, Recording
+from pipeline.sources import read_source
 from tests.gateway.exports.results import SUBJECT, printed_recording, stemi_result, unreadable_result
 
 
@@ -70,6 +72,22 @@ def test_wfdb_reads_our_record_with_its_gaps(tmp_path, offset_mv):
     np.testing.assert_allclose(record.p_signal.T, recording.samples_mv, atol=0.0021 if offset_mv else 0.0006)
     digital = wfdb.rdrecord(tmp_path / "signal", physical=False)
     assert digital.calc_checksum() == digital.checksum
+
+
+def test_a_page_read_back_from_wfdb_is_not_held_to_a_carts_precision(tmp_path):
+    samples = printed_recording().samples_mv
+    samples[0, 500:540] += 0.06
+    page = replace(
+        printed_recording(), samples_mv=samples, doubtful_leads=("V2",), pacing_spikes_s=(0.5, 1.5)
+    )
+    found = {}
+    for resolution_mv in (0, 0.0125):
+        for name, content in wfdb_files(replace(page, resolution_mv=resolution_mv)).items():
+            (tmp_path / name).write_bytes(content)
+        (found[resolution_mv],) = read_source(tmp_path / "signal.hea", Limits())
+    assert "I" in found[0].doubtful_leads
+    back = found[0.0125]
+    assert (back.doubtful_leads, back.pacing_spikes_s, back.resolution_mv) == (("V2",), (0.5, 1.5), 0.0125)
 
 
 def test_excel_holds_the_samples_and_keeps_text_as_text():
