@@ -18,6 +18,7 @@ from pipeline.digitize.detect.ink import ink_network
 from pipeline.digitize.detect.labels import text_network
 from pipeline.digitize.layout.lead_ends import end_network
 from pipeline.digitize.orientation import PageAnalysis
+from pipeline.digitize.signal.confidence import confidence_network
 from pipeline.digitize.stages import analyze_page, read_page
 from pipeline.digitize.status import NO_ECG
 from pipeline.digitize.trace.overlaps import overlap_network
@@ -29,6 +30,7 @@ from pipeline.methods.adapter import tracer_for
 from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Image, Page
 from pipeline.page_view import view_of
+from pipeline.printed_header import PrintedHeader
 from pipeline.recognizer import recognizer
 from pipeline.recording import LEADS, RATE_HZ, Recording, Sex
 from pipeline.result import EcgResult, Reading
@@ -63,22 +65,29 @@ class _Reader:
         if self.on_page:
             self.on_page(part)
         analysis = None
+        header = None
         try:
             analysis = analyze_page(part, self.hints, stopwatch)
-            reading = self._traced(part, analysis, stopwatch)
+            # The header speaks to the speed and gain. But reading a letter would take seconds.
+            if analysis.rows and (analysis.straightened.ruled or analysis.is_convincing):
+                with stopwatch("header"):
+                    header = read_header(part, analysis, self.wording)
+            reading = self._traced(part, analysis, header, stopwatch)
         except NoEcgError:
             if part.number not in self.grouping.ecg_pages:
                 raise
             reading = unfollowed(part, analysis)
         with stopwatch("header"):
-            header = read_header(part, analysis, self.wording)
+            header = header or read_header(part, analysis, self.wording)
         views = (view_of(part, analysis, header),)
         return replace(result, reading=reading, header=header, pages=(part.number,), views=views)
 
-    def _traced(self, page: Page, analysis: PageAnalysis, stopwatch: Stopwatch) -> Reading:
+    def _traced(
+        self, page: Page, analysis: PageAnalysis, header: PrintedHeader | None, stopwatch: Stopwatch
+    ) -> Reading:
         reading: Reading | None = None
         with suppress(NoEcgError):
-            reading = read_page(analysis, self.hints, tracer_for(self.method), stopwatch)
+            reading = read_page(analysis, self.hints, tracer_for(self.method), stopwatch, header)
         if not (reading and reading.recording):
             reading = read_bare_strip(page, analysis, self.hints, stopwatch) or reading
         if reading is None:
@@ -214,6 +223,7 @@ def warm_up() -> None:
     text_network()
     overlap_network()
     end_network()
+    confidence_network()
     recognizer()
     # Triage loads its networks as it first needs them.
     beats_mv = np.tile(

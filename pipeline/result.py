@@ -22,6 +22,7 @@ DoubtKind = Literal[
     "limb_sum",
     "strip_mismatch",
     "layout",
+    "several_ecgs",
     "scale",
     "curled",
 ]
@@ -56,6 +57,8 @@ class LeadTrace:
     start_s: float
     """The time in the recording of the first point."""
     px_per_mv: float
+    doubtful_px: Points | None = None
+    """Shape (n, 2): what was traced where `points_px` is NaN because it is probably wrong. NaN elsewhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,8 @@ class Reading:
     hand_edits: tuple[HandEdit, ...] = ()
     harmless_assumptions: tuple[str, ...] = ()
     """Those of `assumptions` that do not bear on the reading, and so stay out of the chart's text."""
+    leads_left_out: int = 0
+    """Leads beyond the twelve whose names could not be read. They may show what the twelve do not."""
 
     @property
     def is_strip(self) -> bool:
@@ -105,7 +110,7 @@ class Reading:
     @property
     def trusted(self) -> bool:
         """Whether triage may call this ECG routine."""
-        return self.status == "ok" and not self.gain_assumed
+        return self.status == "ok" and not (self.gain_assumed or self.leads_left_out)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ TRAINERS = {
     "text": "pipeline.training.text",
     "overlaps": "pipeline.training.overlaps",
     "ends": "pipeline.training.ends",
+    "confidence": "pipeline.training.confidence",
     "waves": "pipeline.training.waves",
     "findings": "pipeline.training.findings",
     "rhythm": "pipeline.training.rhythm",

@@ -8,6 +8,8 @@ import numpy as np
 
 from pipeline.digitize.detect.ink import Ink, find_ink
 from pipeline.digitize.detect.labels import PageText, read_text
+from pipeline.digitize.detect.spelling import with_names_spelt
+from pipeline.digitize.layout.asked_rows import fitted_rows
 from pipeline.digitize.layout.match import CONVINCING_SCORE, Arrangement, arrange
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import even_lighting
@@ -103,7 +105,12 @@ def _ways_up(
             with stopwatch("trace"):
                 pulses = find_pulses(seen, upright)
                 seen = with_pulses_sorted_out(seen, pulses)
-                rows = follow_strokes(page.strokes, from_source, find_rows(seen, text.labels, pulses))
+                rows = find_rows(seen, text.labels, pulses)
+                if hints.layouts:
+                    rows = fitted_rows(seen, rows, text.labels, hints.layouts)
+                rows = follow_strokes(page.strokes, from_source, rows)
+            with stopwatch("text"):
+                text = with_names_spelt(text, upright, rows)
             with stopwatch("layout"):
                 arrangement = arrange(rows, text.labels, hints.layouts) if rows else None
             yield PageAnalysis(straightened, rotation, upright, seen, pulses, rows, text, arrangement)

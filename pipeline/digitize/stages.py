@@ -1,8 +1,10 @@
 """Runs the stages of digitizing on one page."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from pipeline.digitize import status
+from pipeline.digitize.layout.added_names import with_added_names_completed
 from pipeline.digitize.layout.altered_names import altered_names
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.layout.column_edges import column_edges, column_spans
@@ -10,6 +12,7 @@ from pipeline.digitize.layout.doubts import layout_doubts
 from pipeline.digitize.layout.lead_ends import with_exact_ends
 from pipeline.digitize.layout.own_paths import with_own_path
 from pipeline.digitize.layout.row_skew import print_turn
+from pipeline.digitize.layout.second_opinion import with_second_opinions
 from pipeline.digitize.layout.unlabelled import arrange_unlabelled
 from pipeline.digitize.orientation import PageAnalysis, find_way_up
 from pipeline.digitize.rectify.lighting import PX_PER_MM
@@ -19,20 +22,24 @@ from pipeline.digitize.rectify.straighten import (
     turned_level,
 )
 from pipeline.digitize.signal.assembly import assemble_recording, assemble_traced_page
+from pipeline.digitize.signal.confidence import with_doubts_marked
 from pipeline.digitize.signal.pacing_spikes import with_pacing_spikes
 from pipeline.digitize.signal.quality import TRUSTED, check_quality
-from pipeline.digitize.signal.sampling import sample_cell
-from pipeline.digitize.signal.scale import decide_scale
-from pipeline.digitize.signal.speed_check import speed_doubts
+from pipeline.digitize.signal.sampling import Segment, sample_cell
+from pipeline.digitize.signal.scale import Scale, decide_scale
+from pipeline.digitize.signal.speed_proof import has_ordinary_waves, proved_speed
 from pipeline.digitize.signal.time_axis import name_strips, place_in_time
+from pipeline.digitize.trace.crossings import with_crossings_followed
+from pipeline.digitize.trace.loose_ends import with_loose_ends_followed
 from pipeline.digitize.trace.overlaps import resolve_overlaps
 from pipeline.digitize.tracer import Tracer
 from pipeline.errors import NoEcgError
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import Hints
 from pipeline.page import Page
-from pipeline.recording import LEADS
-from pipeline.result import Reading, TracedPage
+from pipeline.printed_header import PrintedHeader
+from pipeline.recording import Recording
+from pipeline.result import Doubt, Reading, TracedPage
 from pipeline.stopwatch import Stopwatch
 
 LEAST_NAMES_SCORE = 2.0
@@ -49,69 +56,164 @@ def digitize(
     return read_page(analyze_page(page, hints, stopwatch), hints, tracer, stopwatch)
 
 
-def read_page(analysis: PageAnalysis, hints: Hints, tracer: Tracer | None, stopwatch: Stopwatch) -> Reading:
+@dataclass(frozen=True, eq=False)
+class _Traced:
+    layout: str | None
+    assumptions: list[str]
+    """About the layout."""
+    scale: Scale
+    segments: list[Segment]
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [segment.cell for segment in self.segments]
+
+
+def read_page(
+    analysis: PageAnalysis,
+    hints: Hints,
+    tracer: Tracer | None,
+    stopwatch: Stopwatch,
+    header: PrintedHeader | None = None,
+) -> Reading:
+    """The `header` is a second witness to the speed and gain."""
     if hints.layouts and not hints.lead_boxes and 0 < len(analysis.rows) < len(hints.layouts[0].rows):
         return _unreadable(
             analysis, status.LAYOUT_MISFIT.format(layout=hints.layout, rows=len(analysis.rows))
         )
+    traced = _traced(analysis, hints, tracer, stopwatch, _sure_figures(header))
+    if traced is None:
+        return _unreadable(analysis, status.NO_TRACE if analysis.straightened.ruled else status.NO_SCALE)
+    with stopwatch("check"):
+        reading = _judged(analysis, traced, by_own_tracer=tracer is None)
+    if tracer and reading.recording:
+        results = tracer.results(analysis.image, traced.cells, traced.scale, reading.recording)
+        return replace(reading, method_results=results)
+    return reading
+
+
+def traced_segments(analysis: PageAnalysis) -> list[Segment]:
+    """The leads of a page before any is judged. Raises NoEcgError for a page that holds no ECG."""
+    traced = _traced(analysis, Hints(), None, Stopwatch(), {})
+    return traced.segments if traced else []
+
+
+def _traced(
+    analysis: PageAnalysis,
+    hints: Hints,
+    tracer: Tracer | None,
+    stopwatch: Stopwatch,
+    printed: Mapping[str, float],
+) -> _Traced | None:
     if tracer is None and analysis.rows:
         with stopwatch("untangle"):
-            analysis = replace(analysis, rows=resolve_overlaps(analysis.lit, analysis.ink, analysis.rows))
+            rows = with_loose_ends_followed(analysis.ink, analysis.rows)
+            rows = with_crossings_followed(resolve_overlaps(analysis.lit, analysis.ink, rows))
+            analysis = replace(analysis, rows=rows)
     with stopwatch("layout"):
         cells, layout, assumptions = find_cells(analysis, hints)
     ruled = analysis.straightened.ruled
     if not cells or not (ruled or any(cell.lead != UNNAMED_LEAD for cell in cells)):
         if not ruled and len(cells) < 3:
             raise NoEcgError(status.NO_ECG)
-        return _unreadable(analysis, status.NO_TRACE if ruled else status.NO_SCALE)
+        return None
     with stopwatch("trace"):
-        scale = decide_scale(analysis.pulses, analysis.text, cells, ruled, hints)
+        scale = decide_scale(analysis.pulses, analysis.text, cells, ruled, hints, printed)
         if tracer:
             scale = tracer.rescale(analysis.image, cells, scale)
             cells = tracer.retrace(analysis.image, cells, scale)
-        segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])
-        segments = name_strips(segments, scale)
-    with stopwatch("check"):
-        judged = check_quality(segments)
-        # A scale in doubt puts every lead in doubt.
-        doubts = (*layout_doubts(cells, layout), *judged.doubts, *scale.conflicts)
-        in_doubt = {
-            lead for doubt in doubts if doubt.kind in ("scale", "renamed") for lead in doubt.leads or LEADS
-        }
-        doubtful = tuple(
-            lead for lead, quality in judged.lead_quality.items() if quality < TRUSTED or lead in in_doubt
-        )
-        segments, spikes_s = (
-            with_pacing_spikes(segments, analysis.lit, analysis.ink) if tracer is None else (segments, ())
-        )
-        recording = replace(assemble_recording(segments), doubtful_leads=doubtful, pacing_spikes_s=spikes_s)
-        pixel_px = PX_PER_MM / analysis.straightened.source_px_per_mm
-        pixel_mv = max(pixel_px / abs(segment.px_per_mv) for segment in segments)
-        recording = replace(recording, resolution_mv=pixel_mv)
-        doubts += speed_doubts(recording, scale)
+        segments, simultaneous = _segments(cells, scale)
+    if not hints.speed_mm_s:
+        with stopwatch("check"):
+            first_mm_s = scale.speed_mm_s
+            speed = proved_speed(assemble_recording(segments), scale.speed, printed.get("heart_rate_bpm"))
+            scale = replace(scale, speed=speed)
+            if speed.mm_s != first_mm_s:
+                segments, simultaneous = _segments(cells, scale)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
+    return _Traced(layout, assumptions, scale, segments)
+
+
+def _segments(cells: list[Cell], scale: Scale) -> tuple[list[Segment], bool]:
+    """And whether the columns show the same seconds."""
+    segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])
+    return name_strips(segments, scale), simultaneous
+
+
+def _judged(analysis: PageAnalysis, traced: _Traced, *, by_own_tracer: bool) -> Reading:
+    scale = traced.scale
+    segments = traced.segments
+    spikes_s: tuple[float, ...] = ()
+    if by_own_tracer:
+        segments = with_doubts_marked(segments, analysis.ink)
+    judged = check_quality(segments, analysis.ink.size_px[1])
+    if by_own_tracer:
+        segments, spikes_s = with_pacing_spikes(segments, analysis.lit, analysis.ink)
+    recording = assemble_recording(segments)
+    doubts = (
+        *layout_doubts(traced.cells, traced.layout),
+        *judged.doubts,
+        *_scale_doubts(scale, recording),
+    )
+    pixel_px = PX_PER_MM / analysis.straightened.source_px_per_mm
+    recording = replace(
+        recording,
+        doubtful_leads=_doubtful_leads(judged.lead_quality, doubts),
+        pacing_spikes_s=spikes_s,
+        resolution_mv=max(pixel_px / abs(segment.px_per_mv) for segment in segments),
+    )
     doubts = (*status.missing_leads(recording.leads_read, doubts), *doubts)
     if analysis.straightened.may_be_curled:
         doubts += (status.CURLED,)
+    about_speed = [scale.speed.assumption] if scale.speed.assumption else []
+    left_out = sum(segment.lead == EXTRA_LEAD for segment in segments)
     state, reason = status.status_of(doubts, analysis.straightened.source_px_per_mm)
     return Reading(
         state,
         reason,
         recording,
-        layout,
+        traced.layout,
         scale.speed_mm_s,
         *scale.gains_mm_mv,
         lead_quality=judged.lead_quality,
-        assumptions=(*assumptions, *scale.assumptions),
-        # A layout that may be wrong is a doubt, and no mere assumption.
-        harmless_assumptions=(*assumptions, *scale.harmless_assumptions),
+        assumptions=(
+            *traced.assumptions,
+            *scale.assumptions,
+            *about_speed,
+            *([status.LEFT_OUT] if left_out else []),
+        ),
+        # A layout or a usual speed that may be wrong is a doubt, and no mere assumption.
+        harmless_assumptions=(*traced.assumptions, *(about_speed if scale.speed.is_default else ())),
         sheet=assemble_traced_page(analysis.image, analysis.rotation_deg, scale.x_px_per_mm, segments),
         gain_assumed=scale.gain_assumed,
-        method_results=tracer.results(analysis.image, cells, scale, recording) if tracer else {},
         doubts=doubts,
         lead_gains_mm_mv=scale.lead_gains_mm_mv,
+        leads_left_out=left_out,
     )
+
+
+def _scale_doubts(scale: Scale, recording: Recording) -> list[Doubt]:
+    conflicts = [*scale.conflicts, scale.speed.conflict]
+    if scale.odd_grid and not has_ordinary_waves(recording):
+        conflicts.append(scale.odd_grid)
+    return [Doubt("scale", text) for text in conflicts if text]
+
+
+def _doubtful_leads(quality: Mapping[str, float], doubts: Sequence[Doubt]) -> tuple[str, ...]:
+    """A scale in doubt puts every lead in doubt."""
+    in_doubt = {
+        lead
+        for doubt in doubts
+        if doubt.kind in ("scale", "renamed", "several_ecgs")
+        for lead in doubt.leads or quality
+    }
+    return tuple(lead for lead in quality if quality[lead] < TRUSTED or lead in in_doubt)
+
+
+def _sure_figures(header: PrintedHeader | None) -> dict[str, float]:
+    figures = {**header.settings, **header.measurements} if header else {}
+    return {name: each.value for name, each in figures.items() if each.is_sure}
 
 
 def analyze_page(page: Page, hints: Hints, stopwatch: Stopwatch) -> PageAnalysis:
@@ -151,11 +253,12 @@ def find_cells(analysis: PageAnalysis, hints: Hints) -> tuple[list[Cell], str | 
     arrangement, assumptions = analysis.arrangement, []
     if arrangement is None or arrangement.score < LEAST_NAMES_SCORE:
         arrangement = arrange_unlabelled(analysis.rows, hints.layouts)
+    arrangement = with_second_opinions(arrangement, analysis.lit)
     edges = column_edges(arrangement, analysis.rows, analysis.ink, analysis.straightened.ruled)
     spans = column_spans(edges, analysis.rows[arrangement.own_rows])
     altered = altered_names(arrangement, analysis.rows, analysis.lit, analysis.ink, analysis.text)
     cells = [with_own_path(cell) for cell in cells_of_layout(arrangement, analysis.rows, spans, altered)]
-    cells = with_exact_ends(cells, analysis.lit, analysis.straightened.ruled)
+    cells = with_exact_ends(with_added_names_completed(cells), analysis.lit, analysis.straightened.ruled)
     if unread := [
         cell.lead for cell in cells if not cell.name_read and cell.lead not in (UNNAMED_LEAD, EXTRA_LEAD)
     ]:

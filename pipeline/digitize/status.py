@@ -17,6 +17,7 @@ NO_SCALE = (
     "Scan the whole page again in colour or grey, or check it by eye."
 )
 LAYOUT_MISFIT = "The layout {layout} was asked for, but the page has only {rows} rows. Choose another."
+LEFT_OUT = "A lead beyond the twelve was left out, since its name could not be read. " + BY_EYE
 CURLED = Doubt("curled", "A photo of a page without a grid cannot be flattened exactly")
 COMPARE = "Compare the overlay with the paper."
 ADVICE: Mapping[DoubtKind, str] = {
@@ -28,6 +29,7 @@ ADVICE: Mapping[DoubtKind, str] = {
     "limb_sum": COMPARE,
     "strip_mismatch": COMPARE,
     "layout": "Check the overlay, and choose the layout by hand.",
+    "several_ecgs": "Send each ECG as a picture of its own.",
     "scale": "Read the speed and gain from the paper, and enter them by hand.",
     "curled": "Scan the page instead.",
 }

@@ -113,7 +113,9 @@ def _stacked(upper: TracedPage, lower: TracedPage) -> TracedPage:
         box, across, down = trace.box, page.image.shape[1] / width, len(page.image) / height
         top, bottom = (edge * down + top_px / height for edge in (box.top, box.bottom))
         box = replace(box, left=box.left * across, right=box.right * across, top=top, bottom=bottom)
-        return replace(trace, box=box, points_px=trace.points_px + np.array([0, top_px], np.float32))
+        down_px = np.array([0, top_px], np.float32)
+        doubtful_px = None if trace.doubtful_px is None else trace.doubtful_px + down_px
+        return replace(trace, box=box, points_px=trace.points_px + down_px, doubtful_px=doubtful_px)
 
     pages = [
         np.pad(s.image, ((0, 0), (0, width - s.image.shape[1]), (0, 0)), constant_values=255)

@@ -52,6 +52,7 @@ def _entry(score: PageScore) -> dict[str, object]:
         "quality",
         "snr_db",
         "silently_wrong",
+        "errors",
         "rate_is_right",
         "priority",
         "cpu_s",

@@ -27,6 +27,9 @@ class KnownPage:
     values_printed: bool
     labels: Mapping[str, bool | None]
     conditions: Mapping[str, bool] = field(default_factory=dict)
+    speed_mm_s: float | None = None
+    gains_mm_mv: tuple[float, float] | None = None
+    """Limb and chest."""
 
 
 def read_manifest(manifest: Path) -> list[KnownPage]:
@@ -70,4 +73,12 @@ def _page(row: dict[str, str], folder: Path) -> KnownPage:
         values_printed=row.get("values_from", "").lower() in ("", "printed"),
         labels={finding: label(row, finding) for finding in FINDINGS},
         conditions=conditions_of(row),
+        speed_mm_s=number(row, "speed_mm_s"),
+        gains_mm_mv=_gains(row.get("gain_mm_mv", "")),
     )
+
+
+def _gains(cell: str) -> tuple[float, float] | None:
+    """From "10", or "10/5" for limb and chest."""
+    gains = [number({"gain_mm_mv": part}, "gain_mm_mv") for part in cell.split("/")]
+    return (gains[0], gains[-1]) if gains[0] and gains[-1] else None

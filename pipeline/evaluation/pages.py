@@ -13,11 +13,12 @@ import cv2
 from pipeline.analyze import iter_results, warm_up
 from pipeline.evaluation.conditions import Outcome
 from pipeline.evaluation.manifest import MEASURES, KnownPage, read_truth
-from pipeline.evaluation.snr import page_snr_db
+from pipeline.evaluation.snr import is_far_off, page_snr_db
 from pipeline.interpretation import State
 from pipeline.overlay import draw_overlay
 from pipeline.priority import Priority
-from pipeline.result import Status
+from pipeline.recording import LEADS, Samples
+from pipeline.result import Reading, Status
 
 SILENTLY_WRONG_DB = 6.0
 RATE_TOLERANCE = 0.05
@@ -40,10 +41,13 @@ class PageScore:
     cpu_s: float
     overlay_jpeg: bytes | None
     outcome: Outcome
+    errors: tuple[str, ...] = ()
+    """What is wrong whatever the SNR: "speed", "gain", and the leads that are far off for a time."""
 
     @property
     def silently_wrong(self) -> bool:
-        return self.status == "ok" and self.snr_db is not None and self.snr_db < SILENTLY_WRONG_DB
+        is_poor = self.snr_db is not None and self.snr_db < SILENTLY_WRONG_DB
+        return self.status == "ok" and (is_poor or bool(self.errors))
 
     @property
     def rate_is_right(self) -> bool | None:
@@ -80,10 +84,9 @@ def score_page(page: KnownPage, method: str = "default") -> PageScore:
     cpu_s = time.process_time() - start
     reading, found = result.reading, result.interpretation
     snr_db = overlay = None
-    if page.truth:
-        snr_db = page_snr_db(
-            read_truth(page.truth), reading.recording.samples_mv if reading.recording else None
-        )
+    truth_mv = read_truth(page.truth) if page.truth else None
+    if truth_mv is not None:
+        snr_db = page_snr_db(truth_mv, reading.recording.samples_mv if reading.recording else None)
     if reading.sheet:
         picture = draw_overlay(reading.sheet)
         zoom = min(OVERLAY_WIDTH_PX / picture.shape[1], 1)
@@ -102,4 +105,21 @@ def score_page(page: KnownPage, method: str = "default") -> PageScore:
         cpu_s,
         overlay,
         Outcome.of(page.conditions, found),
+        tuple(_errors(page, truth_mv, reading)),
     )
+
+
+def _errors(page: KnownPage, truth_mv: Samples | None, reading: Reading) -> Iterator[str]:
+    if reading.recording is None:
+        return
+    if page.speed_mm_s and reading.speed_mm_s not in (None, page.speed_mm_s):
+        yield "speed"
+    gains_mm_mv = (reading.limb_gain_mm_mv, reading.chest_gain_mm_mv)
+    if page.gains_mm_mv and gains_mm_mv not in ((None, None), page.gains_mm_mv):
+        yield "gain"
+    if truth_mv is not None:
+        yield from (
+            lead
+            for lead, true_mv in zip(LEADS, truth_mv, strict=True)
+            if is_far_off(true_mv, reading.recording.lead(lead))
+        )

@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -11,37 +10,20 @@ import numpy as np
 from pipeline.datasets.records import read_records
 from pipeline.datasets.tables import read_table
 from pipeline.recording import LEADS, RATE_HZ
-from pipeline.synthetic.pages import print_page
-from pipeline.synthetic.pages.capture import CAPTURES, handle
-from pipeline.synthetic.pages.compose import printed_samples, random_format
-from pipeline.synthetic.pages.habits import random_habits
-from pipeline.synthetic.pages.render import random_stationery
-
-DPI = 200
+from pipeline.synthetic.pages.capture import CAPTURES
+from pipeline.synthetic.pages.random_pages import random_page
 
 
 def write_page(recording, capture, stem, rng):
     """Returns the page's format."""
-    page = random_format(rng)
-    while len({lead.lstrip("-") for row in page.layout.rows for lead in row} & set(LEADS)) < len(LEADS):
-        page = random_format(rng)
-    # A pulse in each column hides some of the signal, which the truth would still hold.
-    habits = replace(random_habits(len(page.rows), rng), pulse_columns="first", column_gap_mm=0)
-    stationery = replace(random_stationery(rng), major="lines")
-    if capture == "bilevel":
-        stationery = replace(stationery, ink_strength=1, pen_mm=max(stationery.pen_mm, 0.2))
-    how = {"kind": capture, "dpi": DPI, "stationery": stationery, "habits": habits}
-    image = print_page(recording, page, seed=int(rng.integers(2**31)), **how).image
-    if capture in ("scan", "photo"):
-        image = handle(image, DPI / 25.4, rng)
-    cv2.imwrite(f"{stem}.png", image[..., ::-1])
-    samples_mv = printed_samples(recording, page).samples_mv
+    page = random_page(recording, capture, rng)
+    cv2.imwrite(f"{stem}.png", page.image[..., ::-1])
     with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         table.writerow(["time_s", *LEADS])
-        for index, values in enumerate(samples_mv.T.tolist()):
+        for index, values in enumerate(page.truth_mv.T.tolist()):
             table.writerow([index / RATE_HZ, *(f"{mv:.4f}" if mv == mv else "" for mv in values)])
-    return page
+    return page.format
 
 
 def main():

@@ -57,6 +57,11 @@ class Ink:
     def is_pulse(self) -> NDArray[np.bool_]:
         return self.kinds[:, 3] > np.maximum.reduce(list(self.kinds.T[:3]))
 
+    @cached_property
+    def places(self) -> Indices:
+        """A rising number for each pixel, by which those of a stretch of a column can be looked up."""
+        return self.x * self.size_px[1] + self.y
+
     def left_of(self, column: int) -> "Ink":
         kept = slice(int(np.searchsorted(self.x, column)))
         return replace(

@@ -51,6 +51,10 @@ class Label:
     middle_px: float
     chances: Plane
     """The probability of each of LEAD_TOKENS."""
+    line_px: Box | None = None
+    """The line of print that it stands in, unless it is a PDF's own text."""
+    added_lead: str | None = None
+    """Which of ADDED_LEADS it names, if it was spelt."""
 
     @property
     def name(self) -> str:
@@ -87,7 +91,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     boxes = _lines(text_map)
     if not boxes:
         return PageText()
-    crops = [_cut(lit, box) for box in boxes]
+    crops = [cut_line(lit, box) for box in boxes]
     with torch.inference_mode(), torch.autocast("cpu", enabled=has_fast_bfloat16()):
         frames = text_network()(torch.from_numpy(np.hstack(crops))[None])[0].float().softmax(0).numpy().T
     labels = []
@@ -95,7 +99,8 @@ def read_text(lit: Image, text_map: Image) -> PageText:
     gains: list[_Number] = []
     lines = np.split(frames, np.cumsum([crop.shape[1] // FRAME_PX for crop in crops])[:-1])
     margin = PADDING_PX // FRAME_PX - 2
-    for (left, top, _, bottom), line in zip(boxes, lines, strict=True):
+    for box, line in zip(boxes, lines, strict=True):
+        left, top, _, bottom = box
         line = line[margin:-margin]
         step_px = FRAME_PX * (bottom - top) / CAPITAL_HEIGHT_PX
         is_name = line[:, NAMES].sum(1) > 0.3
@@ -107,6 +112,7 @@ def read_text(lit: Image, text_map: Image) -> PageText:
                         left + (start - 2) * step_px,
                         (top + bottom) / 2,
                         weights @ stretch[:, NAMES] / weights.sum(),
+                        box,
                     )
                 )
         for found, numbers, unit in ((speeds, SPEED_NUMBERS, "mm/s"), (gains, GAIN_TOKENS, "mm/mV")):
@@ -183,7 +189,7 @@ def _lines(text_map: Image) -> list[Box]:
     return sorted(boxes, key=lambda box: (round(box[1] / (2 * PX_PER_MM)), box[0]))
 
 
-def _cut(lit: Image, box: Box) -> Image:
+def cut_line(lit: Image, box: Box) -> Image:
     left, top, right, bottom = box
     step = (bottom - top) / CAPITAL_HEIGHT_PX
     width = round((right - left) / step / FRAME_PX) * FRAME_PX + 2 * PADDING_PX

@@ -17,6 +17,7 @@ from pipeline.digitize.trace.rows import find_baselines, page_extent_px
 from pipeline.digitize.trace.rules import RULE_STRAIGHT, straight_share
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import LeadBox
+from pipeline.recording import LEADS, LIMB_LEADS
 
 CONTRADICTION = 0.9
 """The certainty from which another lead's name overrules the layout, if the layout's own is ruled out."""
@@ -59,6 +60,7 @@ def cells_of_layout(
     """`spans` has each column's left and right end, and `altered` the places whose name a person changed."""
     cells = []
     doubted = _columns_without_names(arrangement)
+    in_place = _names_in_place(arrangement)
     start, end = spans[0, 0], spans[-1, 1]
     for index, (row, shift) in enumerate(zip(rows, row_shifts(arrangement, rows), strict=True)):
         own = index - arrangement.first_row
@@ -67,14 +69,21 @@ def cells_of_layout(
                 zip(arrangement.layout.rows[own], spans, strict=True)
             ):
                 label = arrangement.label(index, column)
-                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(usual, label)
+                lead = UNNAMED_LEAD if column in doubted else _unless_contradicted(usual, label, in_place)
                 cell = Cell(lead, row, left + shift, right + shift, left - start, end - start, column=column)
                 replaces = usual if lead.lstrip("-") != usual.lstrip("-") and column not in doubted else None
+                replaces = None if usual == EXTRA_LEAD else replaces
                 replaces = usual if (index, column) in altered or _looks_moved(usual, label) else replaces
-                cells.append(replace(cell, name_read=bool(label and label.name == usual), replaces=replaces))
+                cells.append(
+                    replace(
+                        cell,
+                        name_read=bool(label and (label.name == usual or label.added_lead == lead)),
+                        replaces=replaces,
+                    )
+                )
         else:
             label = arrangement.label(index, 0)
-            lead = label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
+            lead = label.added_lead or label.name if label and label.certainty > 0.6 else UNNAMED_LEAD
             # The header's words can pass for the names that keep the rule under it among the rows.
             if own < 0 and lead == UNNAMED_LEAD and straight_share(row) > RULE_STRAIGHT:
                 continue
@@ -140,9 +149,27 @@ def _looks_moved(lead: str, label: Label | None) -> bool:
     return label.certainty > 0.3 and bool(label.chances[LEAD_TOKENS.index(lead)] < label.certainty / 5)
 
 
-def _unless_contradicted(lead: str, label: Label | None) -> str:
+def _names_in_place(arrangement: Arrangement) -> set[str]:
+    """The leads whose name is read where the layout has them."""
+    return {
+        lead
+        for row, leads in enumerate(arrangement.layout.rows, arrangement.first_row)
+        for column, lead in enumerate(leads)
+        if lead in LEADS
+        and (label := arrangement.label(row, column))
+        and label.name == lead
+        and label.certainty > CONTRADICTION
+    }
+
+
+def _unless_contradicted(lead: str, label: Label | None, in_place: set[str]) -> str:
     """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
+    if label and label.added_lead and lead.lstrip("-") not in LIMB_LEADS:
+        return label.added_lead
     if not label or label.name == lead or label.name in STROKES:
+        return lead
+    # Nobody moves a limb electrode, and no cart prints a lead twice. The limb sums check these leads too.
+    if lead in LIMB_LEADS and (label.name == EXTRA_LEAD or label.name in in_place):
         return lead
     if label.name == EXTRA_LEAD and lead in OFTEN_MOVED:
         return EXTRA_LEAD if label.certainty > EXTRA_CONTRADICTION else lead

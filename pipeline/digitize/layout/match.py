@@ -82,7 +82,7 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
     # Names stand on, above or below their traces; where rows are close, nearer to another row than their own.
     offsets = [0, -0.35 * min(row_pitch, 36 * PX_PER_MM), 0.25 * min(row_pitch, 30 * PX_PER_MM)]
     if row_pitch < CROWDED_ROWS_MM * PX_PER_MM:
-        offsets += [-13 * PX_PER_MM, 8 * PX_PER_MM]
+        offsets += [-13 * PX_PER_MM, 8 * PX_PER_MM, *([-0.7 * row_pitch] if asked else [])]
     lattices = {count: _lattices(near, count, start, end) for count in range(1, MOST_COLUMNS + 1)}
     for offset in offsets:
         row_of = np.abs(heights - offset).argmin(1)

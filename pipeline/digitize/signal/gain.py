@@ -7,7 +7,8 @@ from pipeline.digitize.detect.labels import PageText
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.pulse_votes import PlacedPulse, Vote, vote
-from pipeline.digitize.trace.calibration_pulses import USUAL_GAIN_MM_MV
+from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, USUAL_GAIN_MM_MV
+from pipeline.layouts import AT_CHEST_GAIN
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
 
@@ -25,14 +26,35 @@ class Gains:
     by_whole_pulse: bool = False
 
 
+def with_spelt_gains(text: PageText, limb_mm_mv: float | None, last_mm_mv: float | None) -> PageText:
+    """Adds what the header's reader has spelt, where the text network saw no gain or half of a pair."""
+    if last_mm_mv is None or last_mm_mv not in GAINS_MM_MV:
+        return text
+    spelt = (2 * last_mm_mv, last_mm_mv) if limb_mm_mv == 2 * last_mm_mv else (last_mm_mv,)
+    if not set(text.gains_mm_mv) < set(spelt):
+        return text
+    return replace(text, gains_mm_mv=spelt, gains_left_px=(), gains_stand_apart=False)
+
+
 def decide_gains(
     pulses: list[PlacedPulse], text: PageText, cells: list[Cell], px_per_mm: float, hints: Hints
 ) -> Gains:
     gains = _from_page(_votes(pulses, cells, px_per_mm), _printed(text, cells), text)
+    if text.gains_mm_mv and not gains.conflict and _rests_on_one_step(pulses, gains, text):
+        conflict = (
+            f"The page says {_spelt(text.gains_mm_mv)}, but its one calibration pulse seems to have a step"
+        )
+        gains = replace(gains, conflict=conflict)
     told = dict.fromkeys(LIMB_LEADS, hints.limb_gain_mm_mv)
     told |= dict.fromkeys(CHEST_LEADS, hints.chest_gain_mm_mv)
     by_lead = {lead: told[lead] or gains.by_lead_mm_mv[lead] for lead in LEADS}
     return Gains(by_lead) if all(told.values()) else replace(gains, by_lead_mm_mv=by_lead)
+
+
+def _rests_on_one_step(pulses: list[PlacedPulse], gains: Gains, text: PageText) -> bool:
+    """A trace that starts inside a pulse can look like its step."""
+    steps = sum(len(placed.pulse.heights_px) == 2 for placed in pulses)
+    return steps == 1 and gains.by_lead_mm_mv["V1"] not in text.gains_mm_mv
 
 
 def _from_page(votes: Votes, printed: Mapping[str, float] | None, text: PageText) -> Gains:
@@ -87,7 +109,7 @@ def _votes(pulses: list[PlacedPulse], cells: list[Cell], px_per_mm: float) -> Vo
     if stepped and 2 * len(stepped) >= min(sum(placed.pulse.whole for placed in pulses), 4):
         return _by_group(among(stepped), among(stepped, -1))
     limb, chest = (
-        among([placed for placed in pulses if (placed.cell.lead in CHEST_LEADS) == side])
+        among([placed for placed in pulses if (placed.cell.lead in AT_CHEST_GAIN) == side])
         for side in (False, True)
     )
     short = [cell for cell in cells if not cell.is_strip]

@@ -7,9 +7,11 @@ from scipy import ndimage
 
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.flat_leads import flat_leads
+from pipeline.digitize.signal.lost_waves import badly_traced, runs_off_the_paper
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.digitize.signal.time_axis import SAME_SIGNAL, SLACK, mismatch, sample_like
-from pipeline.recording import LEADS, LIMB_SUMS, RATE_HZ, Samples
+from pipeline.digitize.trace.rows import page_extent_px
+from pipeline.recording import ADDED_LEADS, LEADS, LIMB_SUMS, RATE_HZ, Samples
 from pipeline.result import Doubt, DoubtKind
 
 BROKEN_IDENTITY = 0.3
@@ -23,13 +25,10 @@ ENOUGH_S = 1.9
 MOST_DOUBT, MOST_MISSED = 0.6, 0.4
 """Likewise: doubt against the lead's own spread, and unexplained ink against its own ink."""
 TRUSTED = 0.5
-EDGE_PX, EDGE_SAMPLES = 3, 8
-"""At each end of a lead, where a separator can be traced in its place."""
-LEAD_FAULTS: dict[DoubtKind, str] = {
-    "poor_trace": "The trace of {} is too faint, hidden or overlapped to trust",
-    "cut_off": "Too little of {} is in the picture",
-    "flat_lead": "The trace of {} is flat while other leads beat: its electrode is off, or it left the paper",
-}
+EDGE_PX = 9
+EDGE_SAMPLES = 8
+"""At each end of a lead, where a separator or the side of a box can be traced in its place."""
+KEPT_LEADS = LEADS + ADDED_LEADS
 
 
 @dataclass(frozen=True)
@@ -38,27 +37,27 @@ class Quality:
     doubts: tuple[Doubt, ...]
 
 
-def check_quality(segments: list[Segment]) -> Quality:
-    named = [segment for segment in segments if segment.standard_lead in LEADS]
+def check_quality(segments: list[Segment], page_height_px: int) -> Quality:
+    named = [segment for segment in segments if segment.standard_lead in KEPT_LEADS]
+    extent_px = page_extent_px(list(dict.fromkeys(segment.cell.row for segment in segments)))
+    off_paper = [segment for segment in named if runs_off_the_paper(segment, extent_px, page_height_px)]
+    spoilt = off_paper + badly_traced(named)
     quality: dict[str, float] = {}
     for segment in named:
-        quality[segment.standard_lead] = max(quality.get(segment.standard_lead, 0), segment_quality(segment))
+        own = min(segment_quality(segment), TRUSTED / 2 if segment in spoilt else 1)
+        quality[segment.standard_lead] = max(quality.get(segment.standard_lead, 0), own)
     residues = identity_residues(named)
     # A limb lead can be flat by its axis, and then the others add up to it.
     confirmed = {lead for leads, residue in residues.items() if residue < BROKEN_IDENTITY for lead in leads}
     flat = flat_leads(named) - confirmed
     quality |= {lead: min(quality[lead], TRUSTED / 2) for lead in flat}
-    cut = {segment.standard_lead for segment in named if _on_page(segment) < ENOUGH_S * RATE_HZ}
-    kinds: dict[str, DoubtKind] = {
-        lead: "flat_lead" if lead in flat else "cut_off" if lead in cut else "poor_trace"
-        for lead in LEADS
-        if quality.get(lead, 1) < TRUSTED
+    cut = {
+        segment.standard_lead
+        for segment in named
+        if _on_page(segment) < min(ENOUGH_S * RATE_HZ, 0.95 * len(segment.x_px))
     }
-    doubts = [
-        Doubt(kind, text.format(", ".join(leads)), leads)
-        for kind, text in LEAD_FAULTS.items()
-        if (leads := tuple(lead for lead in kinds if kinds[lead] == kind))
-    ]
+    poor = [lead for lead in KEPT_LEADS if quality.get(lead, 1) < TRUSTED]
+    doubts = _lead_doubts(poor, flat, {segment.standard_lead for segment in off_paper}, cut)
     for leads, residue in residues.items():
         quality |= {lead: min(quality[lead], 1 - min(residue / BROKEN_IDENTITY, 2) / 2) for lead in leads}
         if residue > BROKEN_IDENTITY:
@@ -72,12 +71,32 @@ def check_quality(segments: list[Segment]) -> Quality:
     if resized := resized_strips(named):
         text = f"The rhythm strip shows {', '.join(resized)} at half or double the size, so a gain is wrong"
         doubts.append(Doubt("scale", text))
-    return Quality({lead: round(quality[lead], 2) for lead in LEADS if lead in quality}, tuple(doubts))
+    return Quality({lead: round(quality[lead], 2) for lead in KEPT_LEADS if lead in quality}, tuple(doubts))
+
+
+def _lead_doubts(poor: list[str], flat: set[str], off_paper: set[str], cut: set[str]) -> list[Doubt]:
+    """Each poor lead under the first fault that it has."""
+    faults: list[tuple[DoubtKind, str, set[str]]] = [
+        (
+            "flat_lead",
+            "The trace of {} is flat while other leads beat: its electrode is off, or it left the paper",
+            flat,
+        ),
+        ("poor_trace", "The trace of {} runs off the paper or out of its row for a time", off_paper),
+        ("cut_off", "Too little of {} is in the picture", cut),
+        ("poor_trace", "The trace of {} is too faint, hidden or overlapped to trust", set(poor)),
+    ]
+    doubts = []
+    for kind, text, having in faults:
+        if leads := tuple(lead for lead in poor if lead in having):
+            doubts.append(Doubt(kind, text.format(", ".join(leads)), leads))
+            poor = [lead for lead in poor if lead not in having]
+    return doubts
 
 
 def segment_quality(segment: Segment) -> float:
     """From 0 to 1: how much was read, how sure the network was, and how little ink was left unexplained."""
-    read = np.isfinite(segment.samples_mv)
+    read = np.isfinite(segment.trusted_mv)
     if not read.any():
         return 0
     # A separator's ink at either edge says nothing about the lead.
@@ -106,7 +125,7 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
     residues = {}
     for identity in LIMB_SUMS:
         members = [short[lead] for lead in identity if lead in short]
-        if len(members) == len(identity) and len({segment.cell.column for segment in members}) == 1:
+        if len(members) == len(identity) and _are_simultaneous(members):
             inner = slice(EDGE_SAMPLES, min(len(segment.samples_mv) for segment in members) - EDGE_SAMPLES)
             terms = np.stack([factor * short[lead].samples_mv[inner] for lead, factor in identity.items()])
             if np.isfinite(terms).all(0).sum() > RATE_HZ / 2:
@@ -114,6 +133,12 @@ def identity_residues(segments: list[Segment]) -> dict[tuple[str, ...], float]:
                     terms, np.array([segment.cell.row.level_px for segment in members])
                 )
     return residues
+
+
+def _are_simultaneous(segments: list[Segment]) -> bool:
+    """They stand in one column, or side by side in a layout that is read across."""
+    places = {(id(segment.cell.row), segment.start) for segment in segments}
+    return len(places) == 1 or len({segment.cell.column for segment in segments}) == 1
 
 
 def _residue(terms: np.ndarray, levels_px: np.ndarray) -> float:

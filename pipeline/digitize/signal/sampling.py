@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate, ndimage
 
 from pipeline.digitize.layout.cells import Cell
-from pipeline.digitize.masks import long_stretches
+from pipeline.digitize.masks import Mask, long_stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix, Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.hidden_ends import with_ends_checked
@@ -36,6 +36,15 @@ class Segment:
     x_px: Matrix
     y_px: Matrix
     px_per_mv: float
+    error_chances: Plane | None = None
+    """For each sample, the chance that it is off by 2 mm or more."""
+    doubtful: Mask | None = None
+    """The samples that are probably wrong, if there are any."""
+
+    @property
+    def trusted_mv(self) -> Samples:
+        """NaN where it is doubtful."""
+        return self.samples_mv if self.doubtful is None else np.where(self.doubtful, np.nan, self.samples_mv)
 
     @property
     def span(self) -> slice:

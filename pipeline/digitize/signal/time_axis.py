@@ -47,9 +47,26 @@ def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
             and _exactly_in_step(columns)
             and (1 - at_once < (1 - in_turn) / 2 or _copied_at_once(strips, short, starts[1]))
         )
-    return ([replace(segment, start=0) for segment in segments] if simultaneous else segments), bool(
-        simultaneous
-    )
+    if not simultaneous:
+        return segments, False
+    return _rows_in_turn([replace(segment, start=0) for segment in segments]), True
+
+
+def _rows_in_turn(segments: list[Segment]) -> list[Segment]:
+    """A page that is read across may give each row seconds of its own."""
+    short = [segment for segment in segments if not segment.cell.is_strip]
+    rows = list(dict.fromkeys(segment.cell.row for segment in short))
+    leads = [[segment for segment in short if segment.cell.row is row] for row in rows]
+    if len(rows) < 2 or tuple(segment.lead for segment in leads[0]) != STROKES:
+        return segments
+    first, *others = (_beats([segment.samples_mv for segment in row]) for row in leads)
+    if min(_likeness(first, other, SLACK) for other in others) > IN_STEP:
+        return segments
+    length = max(len(segment.samples_mv) for segment in short)
+    return [
+        replace(each, start=rows.index(each.cell.row) * length) if each in short else each
+        for each in segments
+    ]
 
 
 def _exactly_in_step(columns: list[Matrix]) -> bool:

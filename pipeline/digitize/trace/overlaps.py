@@ -13,6 +13,7 @@ from scipy import ndimage
 from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.masks import long_stretches, stretches
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.trace.drawn_back import covered, invented_px, is_clear_trace
 from pipeline.digitize.trace.overlap_network import (
     BIN_PX,
     WIDTH_PX,
@@ -38,6 +39,10 @@ LEVEL_PX = 4
 THIN_PX = 9
 BIN_SPREAD = 0.5
 """The spread, in bins, of a height that is known exactly."""
+# In pixels of ink or of blank paper, summed over a stretch. Set on generated pages.
+ON_THE_INK_PX = 10
+CLEARLY_WORSE_PX = 25
+LEFT_INK_WEIGHT = 2.5
 
 
 def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
@@ -51,6 +56,7 @@ def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
     ]
     if not places or len(places) > MOST_PATCHES or width < WIDTH_PX:
         return rows
+    traced = rows
     rows = [
         replace(row, y_px=row.y_px.copy(), doubt_px=row.doubt_px.copy(), missed_px=row.missed_px.copy())
         for row in rows
@@ -76,7 +82,8 @@ def resolve_overlaps(lit: Image, ink: Ink, rows: list[Row]) -> list[Row]:
                 top_px + mean[in_patch] * BIN_PX,
                 (spread[in_patch] - BIN_SPREAD).clip(0) * BIN_PX,
             )
-    return rows
+    _let_the_ink_decide(ink, traced, rows)
+    return [replace(row, first_y_px=first.y_px) for first, row in zip(traced, rows, strict=True)]
 
 
 @cache
@@ -100,6 +107,31 @@ def _merge_readings(row: Row, columns: slice, y_px: np.ndarray, spread_px: np.nd
     row.y_px[columns] = np.where(lost, np.nan, np.where(agrees | hidden, traced, y_px))
     row.doubt_px[columns] = spread_px
     row.missed_px[columns] *= agrees.all()
+
+
+def _let_the_ink_decide(ink: Ink, traced: list[Row], rows: list[Row]) -> None:
+    """Goes back to the tracer where it kept to the ink, and the network leaves ink or invents some."""
+    covers = np.stack([covered(ink, row.y_px) for row in rows])
+    users = covers.sum(0, np.int8)
+    for first, row, cover in zip(traced, rows, covers, strict=True):
+        changed = np.nan_to_num(first.y_px) != np.nan_to_num(row.y_px)
+        if not changed.any():
+            continue
+        free = is_clear_trace(ink) & (users == cover)
+        first_cover = covered(ink, first.y_px)
+        left_by_tracer = np.bincount(ink.x[free & cover & ~first_cover], minlength=len(changed))
+        left_by_network = np.bincount(ink.x[free & first_cover & ~cover], minlength=len(changed))
+        invented_by_tracer = invented_px(ink, first.y_px)
+        against_network = left_by_network + invented_px(ink, row.y_px) - LEFT_INK_WEIGHT * left_by_tracer
+        for start, stop in stretches(ndimage.binary_closing(changed, np.ones(3))):
+            joined = slice(max(start - 2, 0), stop + 2)
+            if (
+                against_network[joined].sum() > CLEARLY_WORSE_PX
+                and invented_by_tracer[joined].sum() < ON_THE_INK_PX
+                and np.isfinite(first.y_px[start:stop]).mean() > 0.4
+            ):
+                row.y_px[start:stop] = first.y_px[start:stop]
+                row.doubt_px[start:stop] = first.doubt_px[start:stop]
 
 
 def _overlapping_columns(ink: Ink, rows: list[Row]) -> NDArray[np.bool_]:

@@ -42,6 +42,8 @@ class Row:
     """The exact points (n, 2) of a vector page."""
     paths_px: tuple[Plane, ...] = ()
     """The same, as they were drawn."""
+    first_y_px: Plane | None = None
+    """The heights as first traced, if some were read again."""
 
     @cached_property
     def level_px(self) -> float:
@@ -69,14 +71,14 @@ def trace_rows(ink: Ink, baselines: list[Plane]) -> list[Row]:
     is_trace = ~ink.is_pulse
     runs = [find_runs(ink, np.flatnonzero(is_trace & (affinity > 0.12))) for affinity in affinities]
     costs = [_run_costs(ink, *row) for row in zip(runs, affinities, baselines, strict=True)]
-    chains = [_cheapest_chain(*row, ink.size_px[0]) for row in zip(runs, costs, strict=True)]
+    chains = [cheapest_chain(*row, ink.size_px[0]) for row in zip(runs, costs, strict=True)]
     users = np.sum([_used(ink, *row) for row in zip(runs, chains, strict=True)], 0)
     # Two rows on one stroke usually means that one of them has left its own, so each may choose again.
     for index in np.argsort([-cost[chain].sum() for cost, chain in zip(costs, chains, strict=True)]):
         others = users - _used(ink, runs[index], chains[index])
         shared = runs[index].mean(others > 0)
         if (shared[chains[index]] > 0.5).any():
-            chains[index] = _cheapest_chain(runs[index], costs[index] + SHARED_RUN * shared, ink.size_px[0])
+            chains[index] = cheapest_chain(runs[index], costs[index] + SHARED_RUN * shared, ink.size_px[0])
             users = others + _used(ink, runs[index], chains[index])
     missed = is_trace & (users == 0) & (ink.line > 0.6)
     owner = np.full(len(missed), -1)
@@ -107,7 +109,7 @@ def _run_costs(ink: Ink, runs: Runs, affinity: Plane, baseline: Plane) -> Plane:
     )
 
 
-def _cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
+def cheapest_chain(runs: Runs, costs: Plane, width: int) -> Indices:
     """The runs on the shortest way across the page. Every column also has a node for `not read`."""
     if not len(costs):
         return runs.starts

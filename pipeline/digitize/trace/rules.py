@@ -13,6 +13,8 @@ LEAST_ROW_MM = 25
 """One second at the usual speed."""
 LEAST_DEFLECTION_MM = 0.45
 """A line that never leaves its course by this much is a rule or a flat lead."""
+IN_STEP = 0.3
+"""The correlation from which two rows move with the same beats."""
 UNBROKEN_MM = 5
 """Only a deflection in this much unbroken line counts: the chain along a dashed rule jumps about too."""
 LONGEST_PAUSE_MM = 70
@@ -34,6 +36,7 @@ def true_rows(rows: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -
     live = [row for row, share in zip(beating, straight, strict=True) if share < most_straight]
     longest = max((row.length_mm for row in live or rows), default=0)
     live = [row for row in live if row.length_mm > SHORTEST_LIVE * longest]
+    live = _without_rules_between(live)
     levels = np.array([row.level_px for row in live])
     room_px = NEAREST_PITCH * np.diff(levels).min() if len(live) > 2 else 0
 
@@ -50,6 +53,29 @@ def true_rows(rows: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -
         return names > 0 and (has_pulse or (len(pulses) < 2 and names > 2))
 
     return [row for row in rows if row in live or is_flat_lead(row)]
+
+
+def _without_rules_between(live: list[Row]) -> list[Row]:
+    """The double edge between two boxes is uneven enough to pass for beats, but a row has more room."""
+    suspects = [
+        row
+        for above, row, below in zip(live, live[1:], live[2:], strict=False)
+        if _is_idle(row, (above, below))
+    ]
+    levels = np.array([row.level_px for row in live if row not in suspects])
+    if not suspects or len(levels) < 3:
+        return live
+    room_px = NEAREST_PITCH * np.diff(levels).min()
+    return [row for row in live if row not in suspects or np.abs(levels - row.level_px).min() > room_px]
+
+
+def _is_idle(row: Row, neighbours: tuple[Row, Row]) -> bool:
+    """What moves it is not their beats."""
+    humps = [
+        ndimage.gaussian_filter1d(np.nan_to_num(np.abs(np.diff(each.y_px))).clip(0, PX_PER_MM), PX_PER_MM / 2)
+        for each in (row, *neighbours)
+    ]
+    return bool(np.corrcoef(humps)[0, 1:].max() < IN_STEP)
 
 
 def _marks(row: Row, live: list[Row], labels: tuple[Label, ...], pulses: list[Pulse]) -> tuple[int, bool]:

@@ -13,6 +13,7 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row
 from pipeline.layouts import EXTRA_LEAD
 from pipeline.page import Points, Stroke, Word
+from pipeline.recording import ADDED_LEADS
 
 LEAST_POINTS = 30
 """Shorter paths are grid lines, pulses and letters."""
@@ -21,7 +22,6 @@ ON_THE_ROW_PX = 2.0
 NUMBER = r"(?<![\d.,])(\d+(?:[.,]\d+)?)"
 SPEED = re.compile(NUMBER + r"\s*mm\s*/\s*s", re.IGNORECASE)
 GAIN = re.compile(rf"(?:{NUMBER}\s*/\s*)?{NUMBER}\s*mm\s*/\s*mV", re.IGNORECASE)
-EXTRA_NAME = re.compile(r"V[3-6]R|V[7-9]")
 NAMES = {token.upper(): token for token in LEAD_TOKENS if token != EXTRA_LEAD}
 
 
@@ -45,13 +45,16 @@ def read_words(words: tuple[Word, ...], from_source: Matrix, seen: PageText) -> 
     labels, lying = [], 0.0
     for word in words:
         text = word.text.strip().upper().replace("\N{MINUS SIGN}", "-")
-        if name := NAMES.get(text) or (EXTRA_LEAD if EXTRA_NAME.fullmatch(text) else None):
+        added = text if text in ADDED_LEADS else None
+        if name := EXTRA_LEAD if added else NAMES.get(text):
             corners = cv2.perspectiveTransform(np.reshape(word.box_px, (1, 2, 2)).astype(float), from_source)[
                 0
             ]
             lying += np.subtract(*np.ptp(corners, 0)) * (len(text) == 3)
             chances = (np.array(LEAD_TOKENS) == name).astype(np.float32)
-            labels.append(Label(float(corners[:, 0].min()), float(corners[:, 1].mean()), chances))
+            labels.append(
+                Label(float(corners[:, 0].min()), float(corners[:, 1].mean()), chances, added_lead=added)
+            )
     text = " ".join(word.text for word in words)
     speeds = _known([*SPEED.findall(text)], SPEED_NUMBERS)
     gains = _known([number for pair in GAIN.findall(text) for number in pair if number], GAIN_TOKENS)

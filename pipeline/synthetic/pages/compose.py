@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout
-from pipeline.recording import CHEST_LEADS, LEADS, RATE_HZ, Recording
+from pipeline.layouts import AT_CHEST_GAIN, EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout
+from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.synthetic.pages import lettering
 from pipeline.synthetic.pages.drawing import Curve, Drawing, Text, pick
 from pipeline.synthetic.pages.furniture import add_margins, add_pulse, separator
@@ -34,7 +34,7 @@ class PageFormat:
         return (*self.layout.rows, *((lead,) for lead in self.strips))
 
     def gain(self, lead: str) -> float:
-        return self.lead_gains_mm_mv.get(lead, self.gains_mm_mv[lead in CHEST_LEADS])
+        return self.lead_gains_mm_mv.get(lead, self.gains_mm_mv[lead in AT_CHEST_GAIN])
 
 
 def random_format(rng: np.random.Generator) -> PageFormat:
@@ -96,7 +96,7 @@ def printed_samples(recording: Recording, page: PageFormat) -> Recording:
     shown = np.full_like(recording.samples_mv[:, : round(ROW_MM / page.speed_mm_s * RATE_HZ)], np.nan)
     for leads in page.rows:
         for column, lead in enumerate(leads):
-            if lead != EXTRA_LEAD:
+            if lead.lstrip("-") in LEADS:
                 index = LEADS.index(lead.lstrip("-"))
                 span = _span(column, len(leads), page)
                 shown[index, span] = recording.samples_mv[index, span]
@@ -128,7 +128,9 @@ def _add_row(
         start = left + column * ROW_MM / len(leads)
         x = start + np.arange(len(samples_mv)) * page.speed_mm_s / RATE_HZ
         shifts = habits.baseline_shifts_mm
-        baseline = origin_mm[1] + (shifts[LEADS.index(source) % len(shifts)] if len(leads) > 1 else 0)
+        baseline = origin_mm[1] + (
+            shifts[recording.lead_names.index(source) % len(shifts)] if len(leads) > 1 else 0
+        )
         y = baseline - np.nan_to_num(samples_mv) * page.gain(lead) * (-1 if lead == INVERTED_AVR else 1)
         keep = x >= start + (gap_mm if column else 0)
         curves.append(Curve(x[keep], y[keep], np.full(keep.sum(), np.median(y))))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.digitize.detect.label_network import GAIN_TOKENS, SPEED_NUMBERS
 from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR
-from pipeline.recording import CHEST_LEADS
+from pipeline.recording import ADDED_LEADS, CHEST_LEADS
 from pipeline.synthetic.pages.drawing import Font, log_uniform, pick
 from pipeline.synthetic.pages.fonts import HANDWRITING_FONT, random_font_path
 from pipeline.synthetic.pages.typesetting import BY_HAND, SMALL, STRUCK_OUT
@@ -65,6 +65,8 @@ def random_spelling(rng: np.random.Generator) -> Spelling:
 def lead_name(lead: str, rng: np.random.Generator, spelling: Spelling) -> Pieces:
     if lead == EXTRA_LEAD:
         return ((_other_name(rng), lead),)
+    if lead in ADDED_LEADS:
+        return ((lead, EXTRA_LEAD),)
     if lead in CHEST_LEADS:
         return ((spelling.chest + lead[1], lead),)
     if lead in STANDARD_SPELLING.bipolar:

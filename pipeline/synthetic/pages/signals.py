@@ -4,14 +4,27 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.datasets.records import read_records
-from pipeline.recording import RATE_HZ, Recording
+from pipeline.recording import RATE_HZ, Recording, Samples
 from pipeline.synthetic.pages.drawing import log_uniform, pick
 
 
 def training_recordings(table: Path) -> list[Recording]:
     return [record.load() for record in read_records(table, "train")]
+
+
+def beat_marks(samples_mv: Samples) -> NDArray[np.bool_]:
+    """The steepest sample of each beat."""
+    slope = np.abs(np.diff(samples_mv, prepend=samples_mv[:, :1])).sum(0)
+    return (slope == cv2.dilate(slope[None], np.ones((1, 201), np.uint8))[0]) & (slope > 0.4 * slope.max())
+
+
+def domes(is_beat: NDArray[np.bool_], spread_mv: float, rng: np.random.Generator) -> NDArray[np.float64]:
+    """For each lead, a broad wave of its own height after every beat, like the ST segment of an infarct."""
+    dome = np.sin(np.linspace(0, np.pi, int(rng.integers(110, 190)))) ** rng.uniform(0.25, 1)
+    return rng.normal(0, spread_mv, (12, 1)) * np.convolve(is_beat, dome)[: len(is_beat)]
 
 
 def vary(recording: Recording, rng: np.random.Generator) -> Recording:
@@ -26,11 +39,9 @@ def vary(recording: Recording, rng: np.random.Generator) -> Recording:
         np.float32
     )
     samples -= np.median(samples, axis=1, keepdims=True)
-    slope = np.abs(np.diff(samples, prepend=samples[:, :1])).sum(0)
-    is_beat = (slope == cv2.dilate(slope[None], np.ones((1, 201), np.uint8))[0]) & (slope > 0.4 * slope.max())
+    is_beat = beat_marks(samples)
     if rng.random() < 0.2:
-        dome = np.sin(np.linspace(0, np.pi, int(rng.integers(110, 190)))) ** rng.uniform(0.25, 1)
-        samples += rng.normal(0, 0.35, (12, 1)) * np.convolve(is_beat, dome)[:count]
+        samples += domes(is_beat, 0.35, rng)
     samples *= pick(rng, 1, log_uniform(rng, 0.5, 2.2))
     # Most training records are stored below 500 Hz, so the fine detail of a real trace has to be put back.
     detail = samples - cv2.GaussianBlur(samples, (0, 0), 3, sigmaY=1e-3)

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 from scipy.signal import find_peaks
 
-from pipeline.digitize.stages import digitize
+from pipeline.analyze import analyze_file
+from pipeline.digitize.layout.asked_rows import fitted_rows
+from pipeline.digitize.stages import analyze_page, digitize
 from pipeline.digitize.two_page_join import join_halves
 from pipeline.layouts import EXTRA_LEAD, Layout
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
+from pipeline.stopwatch import Stopwatch
 from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import layout, printed, signal, snr_db, with_image
+from tests.support import shared
 
 FORMATS = {
     "3x4": PageFormat(strips=()),
@@ -133,3 +137,42 @@ def test_a_pace_that_divides_the_columns_does_not_hide_which_seconds_they_show(s
     page = PageFormat(layout("6x2"), ("V1",), simultaneous=simultaneous)
     reading = digitize(printed(page, replace(signal(), samples_mv=samples)))
     assert np.isfinite(reading.recording.lead("V6")[[100, 2600]]).tolist() == [simultaneous, not simultaneous]
+
+
+@pytest.mark.parametrize("rows_in_turn", [False, True])
+def test_four_rows_of_three_are_read_across(rows_in_turn):
+    across = Layout((("I", "II", "III"), ("aVR", "aVL", "aVF"), ("V1", "V2", "V3"), ("V4", "V5", "V6")))
+    samples = signal().samples_mv
+    later = np.stack(
+        [np.roll(lead, -1666 * (index // 3) * rows_in_turn) for index, lead in enumerate(samples)]
+    )
+    reading = digitize(
+        printed(PageFormat(across, (), simultaneous=True), replace(signal(), samples_mv=later))
+    )
+    assert (reading.status, reading.layout) == ("ok", "4x3")
+    starts = np.isfinite(reading.recording.samples_mv).argmax(1)
+    np.testing.assert_allclose(starts, np.arange(12) // 3 * 1666 * rows_in_turn, atol=8)
+
+
+def test_a_row_that_was_missed_is_found_when_its_layout_is_asked_for():
+    page = PageFormat(layout("12x1"), ())
+    analysis = analyze_page(printed(page), Hints(), Stopwatch())
+    fewer = analysis.rows[:7] + analysis.rows[8:]
+    for labels in (analysis.text.labels, ()):
+        rows = fitted_rows(analysis.ink, fewer, labels, Hints("12x1").layouts)
+        assert np.nanmedian(np.abs(rows[7].y_px - analysis.rows[7].y_px)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "layout_name", "added"),
+    [
+        pytest.param("aes_06.jpg", "4x3+1", "", id="boxed leads"),
+        pytest.param("aes_21.jpg", "3x4+1", "", id="a cut first column and a gain after each name"),
+        pytest.param("osw_05.png", "3x4", "", id="a worn aVR that reads as aVF"),
+        pytest.param("aes_20.jpg", "12x1", "V3R V4R V5R V7 V8 V9", id="added leads"),
+    ],
+)
+def test_real_pages_in_unusual_forms(name, layout_name, added):
+    reading = analyze_file(shared(f"pages/cases/{name}"))[0].reading
+    assert (reading.layout, " ".join(reading.recording.added_mv)) == (layout_name, added)
+    assert reading.status == ("partial" if added else "ok")

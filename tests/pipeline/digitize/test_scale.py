@@ -6,13 +6,15 @@ import torch
 from pipeline.analyze import analyze_image
 from pipeline.digitize.detect import labels
 from pipeline.digitize.detect.label_network import GAIN_TOKENS, TOKENS
-from pipeline.digitize.signal.scale import Scale
-from pipeline.digitize.signal.speed_check import speed_doubts
+from pipeline.digitize.signal.gain import with_spelt_gains
+from pipeline.digitize.signal.speed import Speed, decide_speed
+from pipeline.digitize.signal.speed_proof import proved_speed
 from pipeline.digitize.stages import digitize
 from pipeline.options import Hints
 from pipeline.recording import Recording
 from pipeline.synthetic.pages.compose import PageFormat
 from pipeline.synthetic.pages.render import Stationery
+from pipeline.triage import interpret
 from tests.pipeline.digitize.printing import habits, layout, printed, signal, snr_db, with_image
 
 
@@ -79,18 +81,59 @@ def test_double_speed_that_nothing_states_is_doubted_until_a_person_decides():
     assert digitize(page, Hints(speed_mm_s=50)).status == "ok"
 
 
-@pytest.mark.parametrize(
-    ("taken_mm_s", "stretch", "doubts"), [(25, 1, 0), (50, 1, 0), (50, 0.45, 1), (10, 2.5, 1)]
-)
-def test_a_misread_speed_shows_in_the_beats(taken_mm_s, stretch, doubts):
-    samples = np.array(
-        [
-            np.interp(np.arange(0, 4999, 1 / stretch), np.arange(5000), lead[:5000])
-            for lead in signal().samples_mv
-        ]
+def as_read(pace, stretch):
+    """The ECG with that many times its rate of 61, as it reads if its time axis is stretched."""
+    samples = signal().samples_mv[:, :5000]
+    if pace > 1:
+        starts = np.array([round(500 * beat.qrs_onset_s) for beat in interpret(signal(), trusted=True).beats])
+        beats = [samples[:, start - 40 : start + 200] for start in starts[1:-1]]
+        samples = np.hstack([beat - np.linspace(beat[:, 0], beat[:, -1], 240).T for beat in beats])
+        stretch *= 0.8
+    times = np.arange(samples.shape[1])
+    return Recording(
+        np.float32([np.interp(np.arange(0, times[-1], 1 / stretch), times, each) for each in samples])
     )
-    scale = Scale(taken_mm_s, (10, 10), 8, 8, (), (), False, speed_is_sure=False)
-    assert len(speed_doubts(Recording(samples.astype(np.float32)), scale)) == doubts
+
+
+@pytest.mark.parametrize(
+    ("speed", "pace", "stretch", "printed_bpm", "expected"),
+    [
+        pytest.param(Speed(25), 1, 1, None, 25, id="as assumed"),
+        pytest.param(Speed(50, is_stated=True), 1, 1, None, 50, id="as stated"),
+        pytest.param(Speed(25), 1, 2, None, "50", id="the beats alone only doubt"),
+        pytest.param(Speed(25), 2.5, 2, None, "50", id="a tachycardia too"),
+        pytest.param(Speed(25), 1, 0.5, None, "12.5", id="slow paper too"),
+        pytest.param(Speed(25), 1, 2, 61, 50, id="the printed rate settles it"),
+        pytest.param(Speed(25), 1, 0.4, 61, 10, id="and tells 10 from 12.5"),
+        pytest.param(Speed(25, is_stated=True, rivals_mm_s=(50,)), 1, 2, None, 50, id="so does a wide pulse"),
+        pytest.param(Speed(25), 1, 1, 122, 25, id="a cart that counted T waves"),
+        pytest.param(Speed(25, is_sure=True), 1, 2, 61, "50", id="sure print is not overruled"),
+    ],
+)
+def test_the_beats_and_the_printed_rate_prove_the_speed(speed, pace, stretch, printed_bpm, expected):
+    proved = proved_speed(as_read(pace, stretch), speed, printed_bpm)
+    if isinstance(expected, str):
+        assert proved.mm_s == speed.mm_s
+        assert f"fit a speed of {expected} mm/s" in proved.conflict
+    else:
+        assert (proved.mm_s, proved.conflict) == (expected, None)
+
+
+@pytest.mark.parametrize(
+    ("spotted", "spelt", "used", "is_sure"),
+    [((50,), 10, 10, False), ((), 12.5, 12.5, False), ((25,), 5, 25, True), ((25,), 50, 25, False)],
+)
+def test_the_two_readers_of_a_printed_speed_check_each_other(spotted, spelt, used, is_sure):
+    speed = decide_speed([5], spotted, spelt)
+    assert (speed.mm_s, speed.is_sure, speed.conflict) == (used, is_sure, None)
+
+
+@pytest.mark.parametrize(
+    ("spotted", "spelt", "gains"),
+    [((10,), (20, 10), (20, 10)), ((), (None, 5), (5,)), ((10, 5), (None, 5), (10, 5)), ((), (None, 7), ())],
+)
+def test_spelt_gains_complete_the_spotted_ones(spotted, spelt, gains):
+    assert with_spelt_gains(labels.PageText(gains_mm_mv=spotted), *spelt).gains_mm_mv == gains
 
 
 @pytest.mark.parametrize(

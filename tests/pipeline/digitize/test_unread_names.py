@@ -57,7 +57,7 @@ def test_a_rule_above_the_rows_is_no_strip():
 def test_a_strip_keeps_its_printed_name_against_a_lead_that_is_only_like_it():
     analysis = analysis_of("3x4+1")
     cells = find_cells(analysis, Hints())[0]
-    scale = decide_scale(analysis.pulses, analysis.text, cells, True, Hints())
+    scale = decide_scale(analysis.pulses, analysis.text, cells, True, Hints(), {})
     segments = {(cell.lead, cell.is_strip): sample_cell(cell, scale) for cell in cells}
     strip, own, other = segments["V1", True], segments["V1", False], segments["V6", False]
     segments["V1", False] = replace(own, samples_mv=0.4 * own.samples_mv)

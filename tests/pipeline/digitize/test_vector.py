@@ -4,6 +4,7 @@ from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.layout.own_paths import with_own_path
 from pipeline.digitize.signal.sampling import sample_cell
 from pipeline.digitize.signal.scale import Scale
+from pipeline.digitize.signal.speed import Speed
 from pipeline.digitize.trace.row_path import Row
 
 
@@ -19,6 +20,6 @@ def test_leads_whose_paths_overlap_keep_their_own_samples():
     row = Row(y, np.full_like(y, 100), y * 0, y * 0, points, paths)
     for left_px, level in ((10.6, 100), (510.6, 160)):
         cell = with_own_path(Cell("I", row, left_px, left_px + 500, 0, 1000))
-        lead = sample_cell(cell, Scale(25, (10, 10), 8, 8, (), (), False))
+        lead = sample_cell(cell, Scale(Speed(25), (10, 10), 8, 8, (), (), False))
         np.testing.assert_allclose(lead.y_px[3::4], level + 20 * np.sin(x / 30), atol=0.05)
         assert np.isfinite(lead.y_px).all()

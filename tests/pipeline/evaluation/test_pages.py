@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from gateway.cli import build_app
 from pipeline.evaluation.manifest import read_manifest
 from pipeline.evaluation.pages import score_page
-from pipeline.evaluation.snr import page_snr_db
+from pipeline.evaluation.snr import is_far_off, page_snr_db
 from pipeline.recording import LEADS
 from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from tests.pipeline.digitize.printing import printed, signal
@@ -28,6 +28,16 @@ def test_snr_counts_what_was_not_read_as_zero_and_never_goes_under_zero():
     half[6:] = np.nan
     assert page_snr_db(WAVE, half) == pytest.approx(3.01, abs=0.01)
     assert page_snr_db(WAVE, WAVE * 5) == page_snr_db(WAVE, None) == 0
+
+
+@pytest.mark.parametrize(
+    ("change_mv", "count", "is_off"),
+    [(0.6, 20, True), (0.6, 19, False), (0.4, 99, False), (np.nan, 99, False)],
+)
+def test_a_lead_is_far_off_from_half_a_millivolt_for_40_ms(change_mv, count, is_off):
+    read = np.pad(WAVE[0], (7, 0)) + 3
+    read[300 : 300 + count] += change_mv
+    assert is_far_off(WAVE[0], read) == is_off
 
 
 def test_evaluate_puts_a_silently_wrong_page_first(tmp_path):

@@ -13,6 +13,7 @@ from gateway.exports.bundle import pack, unpack
 from gateway.exports.result_json import result_json
 from pipeline.analyze import unreadable_result
 from pipeline.digitize.signal.scale import Scale
+from pipeline.digitize.signal.speed import Speed
 from pipeline.digitize.stages import analyze_page, find_cells, read_page
 from pipeline.methods.adapter import PublishedMethod
 from pipeline.options import METHODS, Hints
@@ -20,7 +21,7 @@ from pipeline.stopwatch import Stopwatch
 from tests.pipeline.digitize.printing import printed, snr_db
 from tests.pipeline.methods.leads import PALE_GRID, picture, repainted
 
-SCALE = Scale(25, (10, 10), 8, 8, (), (), False)
+SCALE = Scale(Speed(25), (10, 10), 8, 8, (), (), False)
 each_method = pytest.mark.parametrize("method", METHODS[1:])
 
 

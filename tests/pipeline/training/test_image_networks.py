@@ -5,10 +5,11 @@ from safetensors.torch import load_file
 from pipeline.digitize.detect.ink_network import InkNetwork
 from pipeline.digitize.detect.label_network import TextNetwork
 from pipeline.digitize.layout.end_network import EndNetwork
+from pipeline.digitize.signal.confidence import ConfidenceNetwork
 from pipeline.synthetic.pages.drawing import Curve, Drawing
 from pipeline.synthetic.pages.targets import ink_targets
 from pipeline.synthetic.pages.windows import Window
-from pipeline.training import ends, ink, text
+from pipeline.training import confidence, ends, ink, text
 from tests.pipeline.digitize.printing import signal
 
 
@@ -35,3 +36,13 @@ def test_the_share_above_the_pen_adds_up_to_its_height_even_on_a_steep_stroke():
     counted = fine[..., 2] > 0
     heights = counted.argmax(0) + ((1 - fine[..., 1] / 255) * counted).sum(0)
     np.testing.assert_allclose(heights, np.interp((np.arange(64) + 0.5) / 8, x_mm, y_mm) * 8, atol=0.05)
+
+
+def test_confidence_is_learned_from_the_true_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(confidence, "training_recordings", lambda table: [signal()])
+    confidence.train(tmp_path / "unused.csv", tmp_path, seed=1, steps=2, log=lambda line: None)
+    ConfidenceNetwork().load_state_dict(load_file(tmp_path / "confidence.safetensors"))
+    true_px = np.repeat([100.0, 300, 100], 20)
+    read_px = np.roll(true_px, 1)
+    read_px[5] += 20
+    assert np.flatnonzero(confidence.wrong_columns(read_px, true_px)).tolist() == [5]
