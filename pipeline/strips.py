@@ -139,7 +139,9 @@ def _swings(y_mm: np.ndarray) -> bool:
     """Along its length. A rule does only where a signature crosses it."""
     course_mm = ndimage.median_filter(y_mm, round(12 * PX_PER_MM) | 1)
     deflections = stretches(np.abs(y_mm - course_mm) > LEAST_DEFLECTION_MM)
-    return len(deflections) >= _LEAST_DEFLECTIONS and np.ptp(deflections) >= _LEAST_SWINGING_MM * PX_PER_MM
+    if len(deflections) < _LEAST_DEFLECTIONS:
+        return False
+    return bool(np.ptp(deflections) >= _LEAST_SWINGING_MM * PX_PER_MM)
 
 
 def _beats(y_mm: np.ndarray) -> bool:

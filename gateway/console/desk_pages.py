@@ -39,7 +39,8 @@ def next_page(who: Who, so_far: Annotated[Round, Query()]) -> Response:
 @router.get("/desk/candidates", openapi_extra=_CLERK)
 def candidates_part(request: Request, who: Who, wanted: Annotated[candidates.Search, Query()]) -> Response:
     found = candidates.find_candidates(who, wanted)
-    return page(request, "desk_candidates.html", found=found, is_search=wanted.search or wanted.ordered)
+    is_search = wanted.search or wanted.ordered
+    return page(request, "desk_candidates.html", found=found, is_search=is_search, ecg_count=len(wanted.ecg))
 
 
 @router.get("/desk/{file_id}", openapi_extra=_CLERK)
@@ -47,7 +48,7 @@ def file_page(request: Request, who: Who, file_id: int, picks: Annotated[desk.Pi
     picked = desk.pick(who, file_id, picks)
     ecg_ids = [ecg.id for ecg in picked.ecgs]
     found = candidates.find_candidates(who, candidates.Search(ecg=ecg_ids)) if ecg_ids else None
-    return page(request, "desk_file.html", picked=picked, found=found)
+    return page(request, "desk_file.html", picked=picked, found=found, ecg_count=len(ecg_ids))
 
 
 @router.get("/upload", openapi_extra=_CLERK)
@@ -60,10 +61,10 @@ def uploaded_page(
     request: Request,
     who: Who,
     upload_id: int,
-    also: Annotated[list[int], Query(max_length=100)] = [],  # noqa: B006
+    also: Annotated[list[int] | None, Query(max_length=100)] = None,
 ) -> Response:
     """`also` are the uploads that were chosen together with it."""
-    uploads = [files.describe_upload(who, each) for each in dict.fromkeys([upload_id, *also])]
+    uploads = [files.describe_upload(who, each) for each in dict.fromkeys([upload_id, *(also or ())])]
     fingerprint = digest("".join(each.model_dump_json() for each in uploads))
     if request.headers.get("x-showing") == fingerprint:
         return Response(status_code=204)

@@ -101,6 +101,9 @@ def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
     parts = [(hashlib.sha256(each).hexdigest(), each, how) for each, how in scans]
     check_space(gateway, sum(len(each.data) for each in members) or len(data))
     keys = [gateway.files.put_original(sha256, each) for sha256, each, _ in parts]
+    # The container itself is not stored, and a file of an unknown kind may be an ECG after all.
+    put_beside = partial(gateway.files.put_derived, parts[0][0])
+    others = [(each, put_beside(each.data)) for each in others_in(members, arrival.folder)]
     with gateway.database.writing() as session:
         item_ids = []
         for (sha256, each, how), key in zip(parts, keys, strict=True):
@@ -110,8 +113,10 @@ def receive(gateway: Gateway, data: bytes, arrival: Arrival) -> int:
             item_ids.append(_add_item(session, gateway.config, how, sha256, len(each), key))
         if len(item_ids) > 1:
             session.execute(update(Item).where(Item.id.in_(item_ids)).values(batch_id=item_ids[0]))
-        for member in others_in(members, arrival.folder):
-            _keep_left_out(session, gateway, session.get_one(Item, item_ids[0]), member)
+        for member, key in others:
+            if not gateway.files.path(key).exists():
+                put_beside(member.data)
+            _add_left_out(session, item_ids[0], member, key)
         return item_ids[0]
 
 
@@ -134,17 +139,11 @@ def _scans(
     ]
 
 
-def _keep_left_out(session: Session, gateway: Gateway, item: Item, member: Member) -> None:
-    """The container itself is not stored, and a file of an unknown kind may be an ECG after all."""
+def _add_left_out(session: Session, item_id: int, member: Member, key: str) -> None:
     assert member.left_out
-    name = one_line(member.name)
-    key = gateway.files.put_derived(item.sha256, member.data)
-    known = select(LeftOutFile.id).filter_by(item_id=item.id, name=name, file_key=key)
-    if not session.scalar(known):
-        reason = one_line(member.left_out.reason)
-        session.add(
-            LeftOutFile(item_id=item.id, name=name, kind=member.left_out.kind, reason=reason, file_key=key)
-        )
+    row = {"item_id": item_id, "name": one_line(member.name), "file_key": key}
+    if not session.scalar(select(LeftOutFile.id).filter_by(**row)):
+        session.add(LeftOutFile(**row, kind=member.left_out.kind, reason=one_line(member.left_out.reason)))
 
 
 def receive_too_large(gateway: Gateway, size_bytes: int, modified_ns: int, arrival: Arrival) -> int:

@@ -26,6 +26,8 @@ _SHORTEST_MEAN_LINE = 20
 _HARMLESS_LINES = 100_000
 _LOGO_PIXELS = 150_000
 """A 12-lead page of this size would have under 45 dpi."""
+_LONGEST_HEADER = 2000
+_ENVELOPE = "envelope.txt"
 _TEXT_NAMES = {"text/plain": "message.txt", "text/html": "message.html"}
 
 
@@ -34,10 +36,11 @@ def members(data: bytes, limits: Limits) -> Iterator[Member]:
 
     Raises UnreadableError before the first one, or not at all.
     """
-    found: list[Member] = []
     logos: list[int] = []
     with refusing_damage():
-        parts = [part for part in _parsed(data, limits).walk() if not part.is_multipart()]
+        message = _parsed(data, limits)
+        found = [_envelope(message)]
+        parts = [part for part in message.walk() if not part.is_multipart()]
         for number, part in enumerate(parts, 1):
             member = _member(part, number, {each.name for each in found})
             if _is_logo(part, member.data):
@@ -81,7 +84,7 @@ def _parsed(data: bytes, limits: Limits) -> Message:
 def _member(part: Message, number: int, taken: set[str]) -> Member:
     data = part.get_payload(decode=True)
     assert isinstance(data, bytes)
-    name = _file_name(part)
+    name = PureWindowsPath(_decoded(part.get_filename(""))).name
     if not name and part.get_content_type() in _TEXT_NAMES:
         name = _TEXT_NAMES[part.get_content_type()]
         return Member(name, data, LeftOut("note", "It is the text of the e-mail.", name=name))
@@ -92,12 +95,18 @@ def _member(part: Message, number: int, taken: set[str]) -> Member:
     return Member(name, data, why_left_out(name, data[:HEAD_BYTES]))
 
 
-def _file_name(part: Message) -> str:
-    name = part.get_filename("")
-    # Mail programs encode it as they would a subject, though no standard allows that.
+def _envelope(message: Message) -> Member:
+    """For a clerk, since a subject often names the patient. The gateway takes no identity from it."""
+    lines = (f"{name}: {_decoded(str(message.get(name, '')))}\n" for name in ("From", "Date", "Subject"))
+    why = LeftOut("note", "It gives the e-mail's sender and subject.", name=_ENVELOPE)
+    return Member(_ENVELOPE, "".join(lines).encode(errors="replace"), why)
+
+
+def _decoded(text: str) -> str:
+    """Mail programs encode a file's name as they do a subject, though no standard allows that."""
     with suppress(HeaderParseError, LookupError, UnicodeError):
-        name = str(make_header(decode_header(name)))
-    return PureWindowsPath(name).name
+        return str(make_header(decode_header(text[:_LONGEST_HEADER])))
+    return text[:_LONGEST_HEADER]
 
 
 def _unzipped(member: Member, limits: Limits) -> list[Member]:

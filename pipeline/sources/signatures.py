@@ -64,7 +64,9 @@ def xml_root(pattern: str, holding: str = "") -> Callable[[bytes], bool]:
 def is_mail(head: bytes) -> bool:
     """The servers on its way can add more headers than the head has room for."""
     begins_with_header = re.match(rb"(\xef\xbb\xbf)?(From |[A-Za-z][\w-]*:)", head)
-    marks = rb"(?im)^(mime-version:|content-type: *multipart/|received: +(from|by) )"
+    marks = (
+        rb"(?im)^(mime-version:|content-type: *multipart/|(received:|[ \t]).{0,300} with (microsoft )?e?smtp)"
+    )
     return bool(begins_with_header and re.search(marks, head))
 
 

@@ -21,7 +21,7 @@ _CLERK = needs(LEAST_ROLE["assign"])
 
 @router.get("/files", openapi_extra=_CLERK)
 def list_files(who: Who) -> schemas.DeskList:
-    """The files with a held ECG, and the newest with a page left out."""
+    """The files with a held ECG, and the newest with something left out."""
     listed = desk.list_files(who)
     desk.audit_listing(who, listed)
     return listed

@@ -32,7 +32,7 @@ _IDENTIFIERS = {"ID", "order number", "name", "birth date"}
 class Search(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    ecg: Annotated[list[int], Field(min_length=1, max_length=100)]
+    ecg: Annotated[list[int], Field(min_length=1, max_length=1000)]
     """The ECGs that are to go to one patient."""
     search: Text = ""
     """Any of an ID, the beginnings of names, a birth date or year, a ward and an order's number."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
@@ -20,14 +20,14 @@ from gateway.record.results.dating import is_scan_time
 from gateway.record.results.reports import load_machine_result
 from gateway.record.results.versions import correction_failure
 from pipeline.contents import PageView
-from storage.contents import ItemPage
+from storage.contents import ItemPage, LeftOutFile
 from storage.records import ARCHIVE_URGENCY, URGENCY, Ecg, Item
 from storage.states import WITHOUT_TRACE, EcgState, PageKind
 
 _MOST_WAITING = 100
 _MOST_RECENT = 20
 _RECENT_FILES = 2000
-"""How far back the desk looks for files with a page left out."""
+"""How far back the desk looks for files with something left out."""
 _IS_HELD = Ecg.state == EcgState.HELD
 _PRIORITIES = {urgency: priority for priority, urgency in URGENCY.items()}
 
@@ -36,6 +36,7 @@ Numbers = Annotated[list[Annotated[int, Field(ge=1, lt=2**63)]], Field(max_lengt
 
 class Picks(BaseModel):
     page: Numbers = []
+    """The first is the one to show."""
     ecg: Numbers = []
 
 
@@ -53,7 +54,8 @@ class Picked:
     """The patient as the page or the file gives them, to spare the typing."""
     is_dated: bool = False
     failure: str | None = None
-    left_out_files: int = 0
+    other_files: list[str] = field(default_factory=list)
+    """The kind of each file of its container that was left out."""
 
 
 def list_files(who: Caller) -> desk.DeskList:
@@ -61,19 +63,11 @@ def list_files(who: Caller) -> desk.DeskList:
     held = select(Ecg.item_id, urgency, func.count()).where(_IS_HELD).group_by(Ecg.item_id)
     with who.gateway.database.reading() as session:
         rows = session.execute(held.order_by(urgency, Ecg.item_id).limit(_MOST_WAITING + 1)).all()
-        newest = session.scalar(select(func.max(Item.id))) or 0
-        with_document = select(ItemPage.item_id).where(
-            ItemPage.item_id > newest - _RECENT_FILES,
-            ItemPage.kind == PageKind.DOCUMENT,
-            ItemPage.item_id.not_in([row[0] for row in rows]),
-        )
-        recent = session.scalars(
-            with_document.distinct().order_by(ItemPage.item_id.desc()).limit(_MOST_RECENT)
-        )
+        recent = _with_something_left_out(session, [row.item_id for row in rows])
         return desk.DeskList(
             waiting=[_listed(session, *row) for row in rows[:_MOST_WAITING]],
             more=len(rows) > _MOST_WAITING,
-            recent=[_listed(session, item_id, None, 0) for item_id in recent.all()],
+            recent=[_listed(session, item_id, None, 0) for item_id in recent],
         )
 
 
@@ -101,7 +95,9 @@ def pick(who: Caller, item_id: int, picks: Picks) -> Picked:
             held = [ecg for ecg in item.ecgs if ecg.state == EcgState.HELD]
             first = min(held, key=lambda ecg: ecg.urgency != URGENCY["critical"], default=None)
             pages, ecgs = _picked(file, Picks(ecg=[first.id]) if first else _first_of(file))
-        picked = _with_details(who, session, file, pages, ecgs)
+        shown = min(pages, key=lambda page: [page.number] != picks.page[:1], default=None)
+        view = _view(who, session, shown) if shown else None
+        picked = _with_details(session, Picked(file, pages, ecgs, view))
     files.audit_files(who, [file])
     for ecg in ecgs:
         who.audit("viewed", ecg.id, part="desk", version=ecg.version)
@@ -120,35 +116,44 @@ def _picked(file: desk.ReceivedFile, picks: Picks) -> tuple[list[desk.FilePage],
     return pages, ecgs
 
 
-def _with_details(
-    who: Caller,
-    session: Session,
-    file: desk.ReceivedFile,
-    pages: list[desk.FilePage],
-    ecgs: Sequence[responses.EcgSummary],
-) -> Picked:
-    view = PageView(pages[0].number) if pages else None
-    others = contents.files_left_out(session, session.get_one(Item, file.id))
-    left_out_files = sum(each.kind == "file" for each in others)
+def _view(who: Caller, session: Session, page: desk.FilePage) -> PageView:
+    views: Sequence[PageView] = ()
+    if page.ecg_id:
+        row = session.get_one(Ecg, page.ecg_id).current
+        with suppress(FileNotFoundError):
+            views = load_machine_result(who.gateway, row, with_sheet=False).views
+    return next((each for each in views if each.page == page.number), PageView(page.number))
+
+
+def _with_details(session: Session, picked: Picked) -> Picked:
+    others = contents.files_left_out(session, session.get_one(Item, picked.file.id))
+    picked = replace(picked, other_files=[each.kind for each in others])
+    ecgs = [session.get_one(Ecg, ecg.id) for ecg in picked.ecgs]
     if not ecgs:
-        return Picked(file, pages, [], view, left_out_files=left_out_files)
-    rows = [session.get_one(Ecg, ecg.id) for ecg in ecgs]
-    ecg = rows[0]
-    with suppress(FileNotFoundError):
-        views = load_machine_result(who.gateway, ecg.current, with_sheet=False).views
-        view = next((each for each in views if view and each.page == view.page), view)
-    return Picked(
-        file,
-        pages,
-        list(ecgs),
-        view,
-        printed_values(with_own_names(header_of(ecg))),
-        [claim for claim in ecg.claims if "header" not in claim],
-        as_read(ecg),
-        is_dated=not is_scan_time(ecg),
-        failure=next(filter(None, (correction_failure(session, each) for each in rows)), None),
-        left_out_files=left_out_files,
+        return picked
+    first = ecgs[0]
+    return replace(
+        picked,
+        printed=printed_values(with_own_names(header_of(first))),
+        claims=[claim for claim in first.claims if "header" not in claim],
+        read=as_read(first),
+        is_dated=not is_scan_time(first),
+        failure=next(filter(None, (correction_failure(session, ecg) for ecg in ecgs)), None),
     )
+
+
+def _with_something_left_out(session: Session, waiting: Collection[int]) -> Sequence[int]:
+    """The newest first. A blank page or a note is worth nobody's look."""
+    oldest = (session.scalar(select(func.max(Item.id))) or 0) - _RECENT_FILES
+    item_ids = {
+        *session.scalars(
+            select(ItemPage.item_id).where(ItemPage.item_id > oldest, ItemPage.kind == PageKind.DOCUMENT)
+        ),
+        *session.scalars(
+            select(LeftOutFile.item_id).where(LeftOutFile.item_id > oldest, LeftOutFile.kind == "file")
+        ),
+    }
+    return sorted(item_ids - {*waiting}, reverse=True)[:_MOST_RECENT]
 
 
 def _listed(session: Session, item_id: int, urgency: int | None, held: int) -> desk.WaitingFile:
@@ -164,6 +169,7 @@ def _listed(session: Session, item_id: int, urgency: int | None, held: int) -> d
         is_archive=item.backlog,
         held=held,
         priority=None if urgency is None else _PRIORITIES[urgency % ARCHIVE_URGENCY],
+        files_left_out=sum(each.kind == "file" for each in contents.files_left_out(session, item)),
         pages=max([0, *pages, *in_ecgs]),
         pages_left_out=sum(row.kind in WITHOUT_TRACE and row.number not in in_ecgs for row in pages.values()),
     )

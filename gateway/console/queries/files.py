@@ -18,7 +18,7 @@ from gateway.record.errors import NotFoundError
 from storage.contents import LeftOutFile
 from storage.jobs import Job
 from storage.journal import AuditEvent
-from storage.records import Item
+from storage.records import Ecg, Item
 from storage.states import WITHOUT_TRACE, PageKind
 
 _TEXT_SUFFIXES = (".txt", ".xml", ".json", ".csv")
@@ -115,18 +115,20 @@ def _pages(session: Session, item: Item) -> Iterator[desk.FilePage]:
     rows = contents.pages_of(session, item)
     ecgs = contents.ecg_by_page(item)
     for number in range(1, max([0, *rows, *ecgs]) + 1):
-        row = rows.get(number)
-        ecg = ecgs.get(number)
-        if ecg is None:
-            left_out = contents.page_left_out(number, row.kind if row else PageKind.DOCUMENT)
-            yield desk.FilePage(number=number, kind=left_out.kind, reason=left_out.reason, ecg_id=None)
-        elif ecg.status == "unreadable":
-            kind = row.kind if row and row.kind in WITHOUT_TRACE else PageKind.UNREADABLE
-            yield desk.FilePage(number=number, kind=kind.value, reason=ecg.current.reason, ecg_id=ecg.id)
-        elif len(ecg.pages) > 1:
-            yield desk.FilePage(number=number, kind="part", reason=None, ecg_id=ecg.id)
+        found_as = rows[number].kind if number in rows else None
+        if ecg := ecgs.get(number):
+            reason = ecg.current.reason if ecg.status == "unreadable" else None
+            page = {"kind": _kind_within(ecg, found_as), "reason": reason, "ecg_id": ecg.id}
         else:
-            is_strip = row and row.kind == PageKind.STRIP
-            yield desk.FilePage(
-                number=number, kind="strip" if is_strip else "ecg", reason=None, ecg_id=ecg.id
-            )
+            left_out = contents.page_left_out(number, found_as or PageKind.DOCUMENT)
+            page = {"kind": left_out.kind, "reason": left_out.reason, "ecg_id": None}
+        yield desk.FilePage.model_validate({"number": number, **page})
+
+
+def _kind_within(ecg: Ecg, found_as: PageKind | None) -> str:
+    """In a file without any trace, a blank or a document stands for the file."""
+    if ecg.status == "unreadable":
+        return found_as.value if found_as and found_as in WITHOUT_TRACE else "unreadable"
+    if len(ecg.pages) > 1:
+        return "part"
+    return "strip" if found_as == PageKind.STRIP else "ecg"

@@ -66,6 +66,8 @@ class WaitingFile(Answer):
     """Of its most urgent held ECG."""
     pages: int
     pages_left_out: int
+    files_left_out: int
+    """Of an unknown kind, in the ZIP file or e-mail that it came in."""
 
 
 class DeskList(Answer):
@@ -73,7 +75,7 @@ class DeskList(Answer):
     """The files with a held ECG: the most urgent first, then the oldest."""
     more: bool
     recent: list[WaitingFile]
-    """The newest other files from which a page was left out."""
+    """The newest other files from which a page or a file was left out."""
 
 
 class OpenOrder(Answer):

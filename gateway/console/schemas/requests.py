@@ -77,7 +77,7 @@ class ChosenEcg(Choice):
 
 
 class Assignments(Identity):
-    ecgs: list[ChosenEcg] = Field(min_length=1, max_length=100)
+    ecgs: list[ChosenEcg] = Field(min_length=1, max_length=1000)
     patient_key: int | None = None
     """In place of an ID: the `key` of a known patient."""
     comment: str = ""

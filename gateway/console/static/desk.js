@@ -13,6 +13,7 @@ import { forgetPictures, pagePicture, showThumbnails } from "./pictures.js";
 // Nobody checks a name in less, and a doubled key comes sooner.
 const LEAST_LOOK_MS = 500;
 const READING_POLL_MS = 700;
+const TYPING_GAP_MS = 1000;
 const skipped = new Set();
 
 class Desk {
@@ -40,11 +41,16 @@ class Desk {
     if (nextPage && this.root.isConnected) pagePicture(fileId, nextPage);
   }
 
+  get #shownTile() {
+    const shown = this.tiles.find(({ dataset }) => dataset.pick === `page=${this.state.view?.page}`);
+    return shown ?? this.root.querySelector(".picked");
+  }
+
   #revealPick() {
     const list = this.root.querySelector("#tiles");
-    const tile = list.querySelector(".picked")?.getBoundingClientRect();
+    const tile = this.#shownTile?.getBoundingClientRect();
     const room = list.getBoundingClientRect();
-    if (!tile || list.querySelectorAll(".picked").length > 2) return;
+    if (!tile) return;
     if (tile.top < room.top || tile.bottom > room.bottom) list.scrollTop += tile.top - room.top - room.height / 3;
     if (tile.left < room.left || tile.right > room.right) list.scrollLeft += tile.left - room.left - room.width / 3;
   }
@@ -89,7 +95,7 @@ class Desk {
 
   /** What was just done stays in sight, as a link back to it. */
   #goOn(done) {
-    const { fileId, pages, ecgIds } = this.state;
+    const { fileId, ecgPages: pages, ecgIds } = this.state;
     const what = pages.length ? `Page${pages.length > 1 ? "s" : ""} ${pages.join(", ")}` : `ECG #${ecgIds[0]}`;
     const back = html("a", { href: `/desk/${fileId}?ecg=${ecgIds[0]}` }, what);
     return show(this.#nextAddress(), [back, ` ${done}.`]);
@@ -131,13 +137,16 @@ class Desk {
   #toggle(tile) {
     const isOfIt = (each) => each === tile || (tile.dataset.ecg && each.dataset.ecg === tile.dataset.ecg);
     const chosen = this.tiles.filter((each) => each.matches(".picked") !== Boolean(isOfIt(each)));
-    return this.#pick((chosen.length ? chosen : [tile]).map((each) => each.dataset.pick));
+    // The one that was added is shown, so that no page is filed unseen.
+    const shownFirst = chosen.includes(tile) || !chosen.length ? new Set([tile, ...chosen]) : chosen;
+    return this.#pick([...shownFirst].map((each) => each.dataset.pick));
   }
 
-  /** To the page after those that are chosen, or the one before; with `extend`, as well as them. */
+  /** To the next page, or the one before; with `extend`, the next beyond those that are chosen, as well. */
   step(by, extend) {
     const chosen = this.tiles.filter((each) => each.matches(".picked"));
-    const tile = this.tiles[this.tiles.indexOf(chosen.at(by > 0 ? -1 : 0)) + by];
+    const from = extend ? chosen.at(by > 0 ? -1 : 0) : this.#shownTile;
+    const tile = this.tiles[this.tiles.indexOf(from) + by];
     if (tile) this.#guarded(() => (extend ? this.#toggle(tile) : this.#pick([tile.dataset.pick])));
   }
 
@@ -192,22 +201,43 @@ async function show(address, lastWord = []) {
   if (desk.state.fileId === before.state.fileId) desk.root.querySelector("#tiles").scrollTo(scrollLeft, scrollTop);
   tell(desk.root.querySelector("#last-word"), ...lastWord);
   if (lastWord.length) scrollTo(0, 0);
+  desk.root.querySelector("#panel").focus({ preventScroll: true });
   desk.start();
 }
 
 let desk = new Desk();
 desk.start();
 
+let lastKey = { key: "", at: -Infinity };
+
+/** Whoever types a name or an ID and then Enter means to search, and must not file by accident. */
+function searchIfTyped(event) {
+  const { key, timeStamp } = event;
+  if (!desk.filing || !singleKeysAreOn()) return;
+  if (!/^[\p{L}\d]$/u.test(key) || isTyping(event.target) || !isPlain(event)) return;
+  const before = timeStamp - lastKey.at < TYPING_GAP_MS ? lastKey.key : "";
+  lastKey = { key, at: timeStamp };
+  const isShortcut = desk.root.querySelector(`[aria-keyshortcuts~="${key.toUpperCase()}"]`) && !event.shiftKey;
+  if (isShortcut && !/^\d\d$/.test(before + key)) return;
+  event.preventDefault();
+  desk.filing.searchFor(before + key);
+}
+
+function isPlain(event) {
+  return !(event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]"));
+}
+
+addEventListener("keydown", searchIfTyped, { capture: true });
+
 addEventListener("keydown", (event) => {
   const { key, target } = event;
-  if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (document.querySelector("dialog[open]")) return;
-  const isInSearch = target.name === "search";
+  if (event.defaultPrevented || !isPlain(event)) return;
   const rows = { ArrowDown: 1, ArrowUp: -1 }[key];
   const pages = { ArrowRight: 1, ArrowLeft: -1 }[key];
-  if (rows && (isInSearch || !isTyping(target))) desk.filing?.step(rows);
+  if (rows && (target.name === "search" || !isTyping(target))) desk.filing?.step(rows);
   else if (pages && !isTyping(target)) desk.step(pages, event.shiftKey);
   else if (key !== "Enter" || target.matches("a, button, summary, select") || !singleKeysAreOn()) return;
+  else if (isTyping(target)) desk.root.querySelector("#panel").focus();
   else if (!event.repeat) desk.file(false);
   event.preventDefault();
 });

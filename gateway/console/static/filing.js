@@ -47,12 +47,15 @@ export class Filing {
     choice.focus({ preventScroll: true });
   }
 
-  /** A patient against whom something speaks needs `overrules`, which is another key than the usual one. */
+  /** A patient against whom something speaks needs `overrules`, by a key that works only once Enter has asked for it. */
   async file(overrules) {
     const chosen = this.#chosen;
     if (!chosen || this.#isSearching) return this.say("Choose a patient first.");
     const differences = JSON.parse(chosen.dataset.differences);
-    if (differences.length && !overrules) return this.say("Something differs. If it is this patient all the same, press Y.");
+    if (differences.length && !overrules) {
+      this.form.querySelector("#overrule").setAttribute("aria-keyshortcuts", "Y");
+      return this.say("Something differs. If it is this patient all the same, press Y.");
+    }
     if (!this.form.reportValidity()) return;
     const order = JSON.parse(chosen.parentElement.querySelector("select")?.value ?? "{}");
     const confirmed = (id) => differences.filter((each) => each.ecg_id === id).map((each) => each.code);
@@ -63,6 +66,14 @@ export class Filing {
       if (error.differences?.length) await this.#find(++this.#turn, chosen.value);
       this.say(error.message);
     }
+  }
+
+  /** Carries on in the search field what was typed outside it. */
+  searchFor(text) {
+    const { search } = this.form.elements;
+    search.value = text;
+    search.focus();
+    this.#findSoon();
   }
 
   say(text) {
@@ -77,6 +88,7 @@ export class Filing {
     file.disabled = !chosen;
     file.hidden = count > 0;
     overrule.hidden = !count;
+    overrule.removeAttribute("aria-keyshortcuts");
     file.firstElementChild.textContent = chosen ? `${verb} for ${chosen.dataset.name}` : "Choose a patient";
     overrule.firstElementChild.textContent = `${verb} despite the difference${count > 1 ? "s" : ""}`;
     tell(this.problem);

@@ -2,9 +2,9 @@
 
 import { clamp } from "./dom.js";
 
-// As shares of the page's width.
+// As shares of the page's width, and of its length.
 const NARROWEST = 0.12;
-const LEAST_AT_FIRST = 0.3;
+const LEAST_AT_FIRST = 0.4;
 const ZOOM_STEP = 1.4;
 
 function turned(image, degrees) {
@@ -52,7 +52,7 @@ export class Lens {
     const { width, height } = this.#page;
     this.#middle = [((left + right) / 2) * width, ((top + bottom) / 2) * height];
     const needed = Math.max((right - left) * width, ((bottom - top) * height) / this.#shape);
-    this.#width = clamp(needed, LEAST_AT_FIRST * width, width);
+    this.#width = clamp(needed, LEAST_AT_FIRST * Math.max(width, height), width);
   }
 
   #do(action) {

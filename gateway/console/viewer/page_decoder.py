@@ -3,7 +3,7 @@
 import io
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import PIL.Image
@@ -16,9 +16,9 @@ from pipeline.sources.formats import PDF, format_of_file
 _LONGEST_SIDE_PX = 5000
 
 
-def picture(path: Path, pages: Sequence[int], limits: Limits, rotation_deg: int = 0) -> bytes:
+def picture(path: Path, pages: Sequence[int], limits: Limits) -> bytes:
     """One JPEG, with each page below the last."""
-    images = [image.rotate(-rotation_deg, expand=True) for image in _images(path, pages, limits)]
+    images = _images(path, pages, limits)
     size = max(image.width for image in images), sum(image.height for image in images)
     stacked = PIL.Image.new("RGB", size, "white")
     top = 0
@@ -42,13 +42,12 @@ def original(path: Path, pages: Sequence[int], limits: Limits, is_only_ecg: bool
         if next(read_source(path, limits, others), None) is None:
             return path.read_bytes()
     first, *rest = _images(path, pages, limits)
+    dpi = first.info["dpi"]
     content = io.BytesIO()
     if rest:
-        first.save(
-            content, "TIFF", save_all=True, append_images=rest, compression="tiff_deflate", **first.info
-        )
+        first.save(content, "TIFF", save_all=True, append_images=rest, compression="tiff_deflate", dpi=dpi)
     else:
-        first.save(content, "PNG", **first.info)
+        first.save(content, "PNG", dpi=dpi)
     return content.getvalue()
 
 
@@ -57,15 +56,17 @@ def _images(path: Path, pages: Sequence[int], limits: Limits) -> list[PIL.Image.
     for part in read_source(path, limits, pages):
         if isinstance(part, Page):
             images.append(PIL.Image.fromarray(part.image))
-            images[-1].info = {"dpi": (part.dpi, part.dpi)} if part.dpi else {}
+            images[-1].info["dpi"] = part.dpi and (part.dpi, part.dpi)
     return images
 
 
 def main() -> None:
     task = json.loads(sys.argv[1])
-    make = {"picture": picture, "original": original}[task["form"]]
-    content = make(Path(task["path"]), task["pages"], Limits(**task["limits"]), **task["options"])  # type: ignore[operator]
-    sys.stdout.buffer.write(content)
+    forms: dict[str, Callable[..., bytes]] = {"picture": picture, "original": original}
+    make = forms[task["form"]]
+    sys.stdout.buffer.write(
+        make(Path(task["path"]), task["pages"], Limits(**task["limits"]), **task["options"])
+    )
 
 
 if __name__ == "__main__":

@@ -10,12 +10,12 @@ from dataclasses import asdict
 from gateway.record.errors import RefusedError
 from gateway.runtime.installation import Gateway
 
-CANNOT_SHOW = "These pages cannot be taken out of their file. A clerk can download all of it at the desk."
+_CANNOT_DECODE = "These pages cannot be taken out of their file. A clerk can download all of it at the desk."
 _decoders = threading.Semaphore(2)
 
 
-def as_picture(gateway: Gateway, key: str, pages: Sequence[int], rotation_deg: int = 0) -> bytes:
-    return _decoded(gateway, key, pages, "picture", rotation_deg=rotation_deg)
+def as_picture(gateway: Gateway, key: str, pages: Sequence[int]) -> bytes:
+    return _decoded(gateway, key, pages, "picture")
 
 
 def as_file(gateway: Gateway, key: str, pages: Sequence[int], *, is_only_ecg: bool) -> bytes:
@@ -39,5 +39,5 @@ def _decoded(gateway: Gateway, key: str, pages: Sequence[int], form: str, **opti
                 command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=limits.max_page_s
             )
     except subprocess.SubprocessError:
-        raise RefusedError(CANNOT_SHOW) from None
+        raise RefusedError(_CANNOT_DECODE) from None
     return done.stdout

@@ -19,6 +19,7 @@ from gateway.record.filing.identify import end_report, hold, identify, receipt_o
 from gateway.record.filing.reconcile import changing
 from gateway.record.filing.typed_identity import claim_for, placement_of
 from gateway.record.outbox.messages import charts_reached
+from gateway.record.results import critical_results
 from gateway.record.results.rows import repeated
 from gateway.record.results.versions import add_version, get_ecg
 from gateway.runtime.installation import Gateway
@@ -195,7 +196,9 @@ def withdraw(
     comment = permissions.checked_reason(comment, role)
     with changing(gateway) as session:
         ecg = get_ecg(session, ecg_id, expected_version)
-        if discard and ecg.priority == Priority.CRITICAL:
+        # Discarding ends the escalation, which goes on even after the machine has recanted.
+        is_waiting = any(each.closed_at is None for each in critical_results.of_ecg(session, ecg.id))
+        if discard and (ecg.priority == Priority.CRITICAL or is_waiting):
             permissions.permit_clinician(gateway.config, "discard a critical ECG", actor, role)
         if ecg.state == EcgState.RELEASED:
             retract(session, ecg, actor, comment)

@@ -69,7 +69,7 @@ def suggestions_for(session: Session, config: Config, ecgs: Sequence[Ecg]) -> di
     """Each patient whom anything speaks for, and what that is. The print goes first, neighbours last."""
     waiting = [ecg for ecg in ecgs if ecg.state == EcgState.HELD]
     pairs = [
-        *((ecg.patient, "It has this patient already.") for ecg in ecgs if ecg.patient and waiting),
+        *((ecg.patient, f"The patient of ECG #{ecg.id}.") for ecg in ecgs if ecg.patient and waiting),
         *((each.patient, "") for ecg in waiting for each in proposals_for(session, config, ecg)),
         *(pair for ecg in waiting for pair in _named_by_sources(session, config, ecg)),
     ]
@@ -91,7 +91,7 @@ def as_read(ecg: Ecg) -> Claim:
     family_name, _, given_name = next(
         (text for text in printed_as(header, "name") if "," in text), ""
     ).partition(",")
-    days = {day for each in header.birth_dates if each.label == "own" for day in each.days.values()}
+    days = {day for each in header.birth_dates if each.label != "unlikely" for day in each.days.values()}
     return Claim(
         patient_id=ids[0],
         family_name=family_name.strip(),

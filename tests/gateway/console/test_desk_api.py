@@ -91,7 +91,7 @@ def test_an_upload_lists_what_came_of_each_file(console, is_mailed):
     console.rig.work()
     upload = clerk.get(f"{API}/uploads/1").json()
     assert [[ecg["state"] for ecg in each["ecgs"]] for each in upload["files"]] == [["released"], ["held"]]
-    sidecar, unknown = upload["left_out"]
+    *_, sidecar, unknown = upload["left_out"]
     assert ("sidecar of" in sidecar["reason"], unknown["kind"]) == (True, "file")
     assert clerk.get(f"{API}/left-out-files/{unknown['id']}").content == b"<New/>"
     shown = clerk.get("/uploads/1").text

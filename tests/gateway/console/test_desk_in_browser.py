@@ -104,8 +104,8 @@ def test_back_empties_the_upload_form_and_a_repeated_file_is_offered_for_assignm
     # Enter must not put it back where it was taken from.
     page.keyboard.press("Enter")
     expect(page.locator("#filing [role=alert]")).to_contain_text("Choose a patient")
-    page.keyboard.press("/")
-    page.keyboard.type("eva 9.9.1980")
+    # Typed in a hurry, without going to the search field. Its first digit is also the first patient's key.
+    page.keyboard.type("1980 eva")
     page.keyboard.press("Enter")
     expect(page.locator("#file")).to_contain_text("File for Invented, Eva")
     page.keyboard.press("Enter")

@@ -47,6 +47,7 @@ def test_every_attachment_is_read_or_listed(tmp_path, as_saved):
     ]
     left_out = {each.name: each.kind for each in files_left_out(path, Limits())}
     assert left_out == {
+        "envelope.txt": "note",
         "message.txt": "note",
         "more.zip/data.csv": "file",
         "smime.p7s": "note",

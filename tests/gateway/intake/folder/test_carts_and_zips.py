@@ -1,5 +1,6 @@
 import re
 import zipfile
+from email.message import EmailMessage
 
 import pytest
 
@@ -51,4 +52,15 @@ def test_a_member_that_is_added_to_a_zip_file_is_read_and_the_first_not_again(sc
             archive.writestr(name, ecg_file())
         scan.after(30)
     scan.after(60)
+    assert (scan.claimed(), scan.left()) == ([["T1"], ["T2"]], [])
+
+
+def test_each_attachment_of_an_e_mail_is_a_scan_with_its_own_name(scanner):
+    scan = scanner()
+    mail = EmailMessage()
+    mail["Subject"] = "T9_ is not believed"
+    for name in ("T1_a.dcm", "T2_a.dcm"):
+        mail.add_attachment(ecg_file(), "application", "dicom", filename=name)
+    (scan.rig.drop / "fax.eml").write_bytes(mail.as_bytes())
+    assert scan.after(10) == ["fax.eml/T1_a.dcm", "fax.eml/T2_a.dcm"]
     assert (scan.claimed(), scan.left()) == ([["T1"], ["T2"]], [])
