@@ -9,7 +9,7 @@ import numpy as np
 import pydicom
 
 from gateway.demo import pages
-from tests.gateway.samples import ecg_file
+from tests.support import shared
 
 
 def start_demo(tmp_path, *arguments):
@@ -71,8 +71,7 @@ def test_the_demo_fails_if_a_result_does_not_arrive(tmp_path):
 
 
 def test_a_held_ecg_is_no_failure_while_the_console_stays_up(tmp_path):
-    (tmp_path / "nobody.dcm").write_bytes(ecg_file())
-    with start_demo(tmp_path, "--keep", "nobody.dcm", "nobody.dcm") as demo:
+    with start_demo(tmp_path, "--keep", shared("carts/MUSE_example.xml")) as demo:
         try:
             told = read_until_it_stays_up(demo)
         finally:

@@ -1,5 +1,5 @@
 import json
-from datetime import date, timedelta
+from datetime import timedelta
 
 import pytest
 from typer.testing import CliRunner
@@ -106,12 +106,7 @@ def test_it_is_raised_again_only_for_another_patient_or_another_finding(desk):
     desk.scan(shows="vt")
     for change, expected in (
         (lambda: assignment.assign(desk.gateway, 1, Claim(patient_id="1"), **CLERK), []),
-        (
-            lambda: assignment.assign(
-                desk.gateway, 1, Claim(patient_id="1", birth_date=date(1960, 1, 1)), **CLERK
-            ),
-            [],
-        ),
+        (lambda: review.reprocess(desk.gateway, 1, **CLERK), []),
         (lambda: assignment.assign(desk.gateway, 1, Claim(patient_id="2"), **CLERK), [1]),
         (lambda: review.reprocess(desk.gateway, 1, hints=HALF_GAIN, **CLERK), [1]),
         (lambda: sign(desk), []),
@@ -135,7 +130,7 @@ def test_what_only_the_signer_finds_critical_and_what_they_did_not_see_are_raise
 def test_an_ecg_that_was_critical_before_the_upgrade_is_not_raised_by_an_edit(desk):
     desk.scan("1", shows="stemi")
     desk.sql("DELETE FROM critical_results")
-    assignment.assign(desk.gateway, 1, Claim(patient_id="1", sex="male"), **CLERK)
+    review.reprocess(desk.gateway, 1, **CLERK)
     desk.work()
     assert desk.sql("SELECT id FROM critical_results") == []
 
