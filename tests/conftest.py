@@ -2,6 +2,7 @@ import gc
 import os
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -28,6 +29,7 @@ settings.register_profile("quick", derandomize=True, max_examples=60, deadline=N
 settings.load_profile("quick")
 
 MOST_PROCESSES = 8
+MANY_DESCRIPTORS = 200
 SLOW_FOLDERS = {
     *("deploy", "end_to_end", "batch", "demo", "research", "stories"),  # Whole programs.
     *("digitize", "evaluation", "methods", "synthetic", "training"),  # Pages and networks.
@@ -58,4 +60,5 @@ def pytest_collection_finish():
 def _collected():
     """Garbage can hold descriptors, and pynetdicom fails once their numbers pass 1,023."""
     yield
-    gc.collect()
+    if psutil.Process().num_fds() > MANY_DESCRIPTORS:
+        gc.collect()

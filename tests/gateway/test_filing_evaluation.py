@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
+import pytest
+
 from gateway.evaluation.filing import score_filing
 from gateway.evaluation.filing_tables import can_be_filed, filing_tables, is_misfiled, is_right
+
+pytestmark = pytest.mark.slow
 
 
 def test_generated_pages_are_filed_and_a_wrong_chart_is_counted():

@@ -12,6 +12,8 @@ from pipeline.synthetic.pages.compose import PageFormat
 from tests.pipeline.digitize.printing import layout, printed, signal, snr_db
 from tests.pipeline.digitize.test_quality import letter
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_public_names_exist_and_importing_them_is_lazy():
     assert all(getattr(pipeline, name) for name in pipeline.__all__)

@@ -33,7 +33,9 @@ def browser():
 
 @pytest.fixture
 def running_rig(make_rig):
-    return make_rig(web={"port": free_port()}, identity={"printed_id": "off"}).start()
+    """Without a PACS, whose open associations poll a thousand times a second."""
+    tables = {"web": {"port": free_port()}, "identity": {"printed_id": "off"}, "dicom": {"destinations": []}}
+    return make_rig(**tables).start(pacs=False)
 
 
 @pytest.fixture

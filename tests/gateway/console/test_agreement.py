@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from importlib.metadata import version
 from statistics import median
 from zoneinfo import ZoneInfo
 
@@ -28,6 +29,8 @@ from storage.states import Channel
 from tests.gateway.console.callers import API, Console
 from tests.gateway.desk import TABLES, Desk, pid
 from tests.gateway.rig import Rig
+from tests.gateway.samples import ecg_file
+from tests.gateway.waiting import free_port, until
 from tests.pipeline.cart_text.typed import header_of
 from tests.storage.postgres import database_table
 
@@ -117,8 +120,8 @@ def make(desk, number, shows, statement, chance):
     # Two in the morning in UTC is still the month before at this site.
     received_at = datetime(2026, chance.choice([2, 3, 5]), 1, chance.choice([2, 12]), tzinfo=UTC)
     month = f"{received_at.astimezone(ZoneInfo(ZONE)):%Y-%m}"
-    version = chance.choice(["1.9.0", "1.10.0", "unknown"])
-    groups = {"month": month, "source": source, "sex": sex, "age": band, "version": version}
+    release = chance.choice(["1.9.0", "1.10.0", "unknown"])
+    groups = {"month": month, "source": source, "sex": sex, "age": band, "version": release}
     times_s = {"to_ehr": chance.randint(1, 40) / 4}
     if statement:
         times_s["to_signature"] = chance.randint(600, 9000)
@@ -309,3 +312,10 @@ def test_the_first_reading_is_held_against_the_signature_that_stands(desk, monke
     assert counted() == (0, 1, 0, 0)
     assignment.withdraw(desk.gateway, 1, discard=True, **BY_HAND)
     assert counted() == (0, 0, 0, 0)
+
+
+def test_the_service_counts_without_being_asked_and_notes_its_release(make_rig):
+    rig = make_rig(web={"port": free_port()})
+    rig.read(ecg_file("T1"))
+    rig.start()
+    assert until(lambda: rig.sql("SELECT software_version FROM outcomes")) == [(version("ecg-gateway"),)]

@@ -7,11 +7,12 @@ from gateway.demo.pages import stemi_page
 from gateway.identity.claims.claim import Claim
 from tests.gateway.console.browsing import press, wait_for_version
 from tests.gateway.samples import picture
+from tests.gateway.waiting import free_port
 
 
 @pytest.fixture
-def rig(running_rig):
-    return running_rig
+def rig(make_rig):
+    return make_rig(web={"port": free_port()}, identity={"printed_id": "off"}).start()
 
 
 def test_a_page_is_corrected_restored_and_moved(rig, visit):

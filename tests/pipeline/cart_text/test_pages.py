@@ -19,6 +19,8 @@ from pipeline.synthetic.headers.content import Identity
 from pipeline.synthetic.headers.values import routine_text
 from tests.support import shared
 
+pytestmark = pytest.mark.slow
+
 WHO = Identity("4417252", "Müller", "Jörg", None, date(1949, 7, 22), 75, "male")
 
 

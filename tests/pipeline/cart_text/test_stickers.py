@@ -11,6 +11,8 @@ from pipeline.cart_text.page_header import read_header
 from pipeline.cart_text.wording import wording_with
 from pipeline.page import Page
 
+pytestmark = pytest.mark.slow
+
 LINES = ("MUSTER, Erika", "DOB 12/03/1961  Female", "MRN 5550123")
 
 

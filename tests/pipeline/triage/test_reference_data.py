@@ -7,6 +7,8 @@ from pipeline.evaluation.conditions import AF_OR_FLUTTER, confusion, named, prio
 from pipeline.evaluation.signals import evaluate_signals
 from tests.support import shared
 
+pytestmark = pytest.mark.slow
+
 
 def test_test_records():
     scores = evaluate_signals(shared("signals/records.csv"))
