@@ -21,8 +21,17 @@ from gateway.interrupt import interrupt_on_stop
 from gateway.research.errors import DeidentificationError
 from pipeline.vocabulary import FINDINGS, term
 
-ALL_READ, SOME_UNREADABLE, WRONG_CALL, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
+ALL_READ = 0
+SOME_UNREADABLE = 1
+WRONG_CALL = 2
+STOPPED = 3
+INTERRUPTED = 130
 _DEFAULT_MAX_JOBS = 8
+_LOSSES = {
+    "patient_id": "ECGs without a patient ID, each under a pseudonym of its own",
+    "acquired_at": "ECGs without a time",
+}
+"""What a de-identified run says at its end, since its output does not say why a detail is missing."""
 
 
 def process_paths(
@@ -65,6 +74,8 @@ def process_paths(
         tally["resumed"] += resumed
         for row in rows:
             tally.update([row["status"], row["priority"]])
+            if key_file and row["status"] != "unreadable":
+                tally.update(f"no {name}" for name in _LOSSES if not row[f"{name}_from"])
             if not resumed:
                 print(_line(row), flush=True)
 
@@ -93,6 +104,9 @@ def process_paths(
         cause = error.strerror if key_file and isinstance(error, OSError) else error
         return _complain(f"{cause}; once that is mended, the same command goes on from here", STOPPED)
     print(_totals(tally), _plain(f"Summary: {out / SUMMARY_FILE}"))
+    for name, loss in _LOSSES.items():
+        if count := tally[f"no {name}"]:
+            print(f"{loss}: {count}. See identity_note in the table beside the key.")
     if to.advice:
         print(_plain(to.advice))
     return SOME_UNREADABLE if tally["unreadable"] else ALL_READ

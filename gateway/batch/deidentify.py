@@ -25,12 +25,11 @@ def _sources(path: Path, ecgs: Sequence[Unwritten]) -> Iterator[Source]:
     seen: Counter[tuple[str, tuple[int, ...]]] = Counter()
     for ecg in ecgs:
         result = ecg.result
-        subject = ecg.particulars.subject
         yield Source(
             ecg.file_sha256,
             result.pages,
-            subject.patient,
-            subject.acquired_at,
+            ecg.particulars.person,
+            ecg.particulars.subject.acquired_at,
             str(path),
             zip_member=result.source.partition("/")[2],
             copy=seen[ecg.file_sha256, result.pages],

@@ -12,7 +12,7 @@ from gateway.identity.printed.evidence import Evidence, Suspect, Verdict, weigh
 from gateway.identity.printed.names import Fit, match_name
 from gateway.identity.printed.numbers import differences, same_shape, spellings
 from gateway.identity.printed.recording_time import Circumstances, printed_time
-from gateway.research.pseudonyms import plain_id
+from gateway.research.patients import plain_id
 from gateway.subject import Patient, Subject
 from pipeline.cart_text.to_recording import printed_age_years, printed_sex
 from pipeline.printed_header import LEGIBLE, Place, Printed, PrintedHeader, PrintedId, PrintedName
@@ -43,6 +43,22 @@ def stated_on_page(
     age_years = printed_age_years(header) if header.times or header.ages else None
     note = " ".join(filter(None, (doubt, printed.caution, advice)))
     return Stated("page", subject, age_years, note, is_older_than_scan=printed.is_old)
+
+
+def printed_person(header: PrintedHeader, date_order: DateOrder | None) -> Patient:
+    """The name, in whatever order it is printed, and the birth date, where the page has just one of each."""
+    names = {each.text for each in _full_names(header)}
+    births: set[date] = set()
+    for printed in filter(_is_vouched_for, header.birth_dates):
+        if printed.has_century and date_order and date_order in printed.days:
+            births.add(printed.days[date_order])
+        elif printed.has_century:
+            births.update(printed.days.values())
+    return Patient(
+        "",
+        family_name=names.pop() if len(names) == 1 else "",
+        birth_date=births.pop() if len(births) == 1 else None,
+    )
 
 
 def weighed(header: PrintedHeader, subject: Subject) -> Evidence:

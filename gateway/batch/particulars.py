@@ -44,3 +44,5 @@ class Particulars:
     """For each of DETAILS that is known."""
     notes: tuple[str, ...] = ()
     """They may quote the page."""
+    person: Patient | None = None
+    """The patient, with the name and birth date that only the page gives. No output has those."""

@@ -7,14 +7,14 @@ from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 from gateway.batch.beside import stated_beside
-from gateway.batch.on_paper import are_of_two, names_another, stated_on_page, weighed
+from gateway.batch.on_paper import are_of_two, names_another, printed_person, stated_on_page, weighed
 from gateway.batch.particulars import DETAILS, Particulars, Stated
 from gateway.batch.settings import Settings
 from gateway.batch.tagged import read_tagged
 from gateway.identity.claims.claim import MAX_LENGTH, Claim
 from gateway.identity.identifiers import Authority, may_be_one
 from gateway.identity.printed.evidence import Verdict
-from gateway.research.pseudonyms import issuer_of, plain_id
+from gateway.research.patients import issuer_of, plain_id
 from gateway.subject import Patient, Subject
 from pipeline.age import age_at_ecg
 from pipeline.printed_header import PrintedHeader
@@ -55,7 +55,7 @@ class FileIdentity:
         if is_disputed:
             notes.append("The file's tags, sidecars and name do not give the same patient ID.")
             stated = [each for each in stated if each.origin == "tags"]
-        elif result.header and any(each.patient.id for each in stated):
+        elif result.header and any(_names_somebody(each.patient) for each in stated):
             evidence = weighed(result.header, _merged(stated))
             is_of_another = any(are_of_two(each, result.header) for each in self._earlier_headers)
             self._is_mixed = self._is_mixed or is_of_another or names_another(evidence)
@@ -75,7 +75,12 @@ class FileIdentity:
             stated.append(_without_dummies(on_page))
             notes.append(on_page.note)
         found = _combined(stated, self._settings)
-        return replace(_anonymous(found) if is_disputed else found, notes=tuple(filter(None, notes)))
+        if is_disputed:
+            found = _anonymous(found)
+        person = found.subject.patient
+        if person and result.header:
+            person = _filled(_NOBODY, [person, printed_person(result.header, self._settings.date_order)])
+        return replace(found, notes=tuple(filter(None, notes)), person=person)
 
 
 def _combined(stated: Sequence[Stated], settings: Settings) -> Particulars:
@@ -140,6 +145,10 @@ def _anonymous(found: Particulars) -> Particulars:
     subject = Subject(acquired_at=found.subject.acquired_at, is_scan_time=found.subject.is_scan_time)
     origins = {name: origin for name, origin in found.origins.items() if name != "patient_id"}
     return replace(found, subject=subject, origins=origins)
+
+
+def _names_somebody(patient: Patient) -> bool:
+    return bool(patient.id or (patient.family_name and patient.birth_date))
 
 
 def _name_several(stated: Sequence[Stated]) -> bool:

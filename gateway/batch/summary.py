@@ -30,7 +30,7 @@ COLUMNS = (
     *(f"{name}_from" for name in DETAILS),
     *("identity_note", "leads_read", "mean_quality", "lowest_quality"),
     *(f"cart_{name}" for name in _CART_MEASUREMENTS),
-    "left_out",
+    *("left_out", "is_gain_assumed"),
 )
 
 Row = dict[str, Any]
@@ -63,6 +63,7 @@ def summary_row(result: EcgResult, subject: Subject) -> Row:
         **{name: document["measurements"][name] for name in _MEASUREMENTS},
         **{f"cart_{name}": document["cart"][name] for name in _CART_MEASUREMENTS},
         "left_out": left_out_in_words(result),
+        "is_gain_assumed": recording and int(result.reading.gain_assumed),
         "leads_read": len(leads),
         "mean_quality": round(fmean(qualities), 3) if qualities else None,
         "lowest_quality": min(qualities, default=None),

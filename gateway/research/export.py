@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
 from gateway.exports.csv_and_wfdb import wfdb_files
-from gateway.identity.identifiers import own_authority
+from gateway.identity.identifiers import Authority, own_authority
+from gateway.identity.patient_lookup import survivor
 from gateway.record.errors import RefusedError
 from gateway.record.results.dating import is_scan_time, is_undated, recorded_at
 from gateway.record.results.overreads import signed_version
@@ -21,7 +23,7 @@ from gateway.research.allow_list import safe_recording
 from gateway.research.cohort import IS_SURELY_FILED, Cohort, ecgs_of
 from gateway.research.errors import DeidentificationError
 from gateway.research.pseudonyms import Alias, Pseudonyms, Source, open_pseudonyms
-from gateway.research.record_table import TABLE_FILE, Cells, machines_cells, signers_cells, write_table
+from gateway.research.record_table import TABLE_FILE, Cells, RecordTable, machines_cells, signers_cells
 from gateway.runtime.installation import Gateway
 from gateway.subject import Patient
 from pipeline.cart_text.to_recording import printed_age_years
@@ -76,34 +78,34 @@ def export_cohort(
         raise RefusedError("No ECG fits.")
     # The order in which the files are made would tell the true order of different patients' ECGs.
     random.shuffle(ecg_ids)
-    with open_pseudonyms(key_file, out) as (pseudonyms, _):
+    with open_pseudonyms(key_file, out) as (pseudonyms, _), closing(RecordTable()) as table:
         _audit_cohort(gateway, actor, cohort, out, pseudonyms.key.fingerprint, len(ecg_ids))
         exported = Exported(pseudonyms.advice)
         (out / _RECORDS).mkdir()
-        columns: Sequence[str] = ()
-        rows: dict[tuple[str, str, str], tuple[object, ...]] = {}
         try:
             for start in range(0, len(ecg_ids), _AT_ONCE):
                 entries = _entries(gateway, ecg_ids[start : start + _AT_ONCE], exported)
-                with gateway.database.bookkeeping() as session:
-                    for each in entries:
-                        audit(session, actor, "exported", ecg_id=each.ecg_id, version=each.version)
-                for each, alias in zip(
-                    entries, pseudonyms.aliases(each.source for each in entries), strict=True
-                ):
+                _audit_entries(gateway, actor, entries)
+                aliases = pseudonyms.aliases(each.source for each in entries)
+                for each, alias in zip(entries, aliases, strict=True):
                     cells = _written(out, each, alias) | _split(pseudonyms, alias, test_share) | each.cells
-                    columns = list(cells)
-                    rows[alias.pseudonym, str(alias.acquired_at), alias.ecg] = tuple(cells.values())
+                    table.add(cells)
+                    exported.count += 1
                     exported.signed += bool(cells["signed"])
                     exported.in_test += cells.get("split") == "test"
                 on_progress(min(start + _AT_ONCE, len(ecg_ids)), len(ecg_ids))
         finally:
             pseudonyms.write_table()
-    exported.count = len(rows)
-    if rows:
-        write_table(out, columns, (rows[place] for place in sorted(rows)))
-        folder.hide_times([out / TABLE_FILE, out / _RECORDS, out])
+        if exported.count:
+            table.write(out)
+            folder.hide_times([out / TABLE_FILE, out / _RECORDS, out])
     return exported
+
+
+def _audit_entries(gateway: Gateway, actor: str, entries: Sequence[_Entry]) -> None:
+    with gateway.database.bookkeeping() as session:
+        for each in entries:
+            audit(session, actor, "exported", ecg_id=each.ecg_id, version=each.version)
 
 
 def _audit_cohort(gateway: Gateway, actor: str, cohort: Cohort, out: Path, key: str, count: int) -> None:
@@ -174,12 +176,18 @@ def _entry(gateway: Gateway, ecg: Ecg, machine: EcgResult) -> _Entry | None:
 
 
 def _patient(gateway: Gateway, ecg: Ecg) -> Patient:
-    chart = ecg.patient
-    assert chart
-    if chart.issuer or chart.issuer_oid:
-        return Patient(chart.identifier, chart.issuer, issuer_oid=chart.issuer_oid)
-    own = own_authority(gateway.config.identity)
-    return Patient(chart.identifier, own.namespace, issuer_oid=own.oid)
+    assert ecg.patient
+    chart: Any = survivor(ecg.patient)
+    issuer = Authority(chart.issuer, chart.issuer_oid) or own_authority(gateway.config.identity)
+    return Patient(
+        chart.identifier,
+        issuer.namespace,
+        chart.family_name,
+        chart.given_name,
+        birth_date=chart.birth_date,
+        sex=chart.sex,
+        issuer_oid=issuer.oid,
+    )
 
 
 def _written(out: Path, entry: _Entry, alias: Alias) -> Cells:

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import re
 import sqlite3
 import uuid
 from collections.abc import Iterable, Iterator
@@ -12,8 +11,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from gateway.identity.identifiers import Authority, may_be_one
-from gateway.research import folder
+from gateway.research import folder, patients
 from gateway.research.errors import DeidentificationError
 from gateway.research.key import Key, make_key, read_key, state_beside, table_beside
 from gateway.subject import Patient
@@ -21,12 +19,8 @@ from gateway.text import inert
 
 SHIFTS_DAYS = range(-3652, -365)
 """One to ten years back, so that the year always changes and no date lies in the future."""
-_SEPARATORS = re.compile(r"[\s./_-]")
-_PADDING = re.compile(r"^(?:MRN)?0*(?=.)")
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS key (fingerprint TEXT);
-CREATE TABLE IF NOT EXISTS patients (pseudonym TEXT UNIQUE, id_code TEXT, namespace TEXT, oid TEXT);
-CREATE INDEX IF NOT EXISTS patients_by_id ON patients (id_code);
 CREATE TABLE IF NOT EXISTS sources (ecg TEXT, place TEXT, row TEXT, PRIMARY KEY (ecg, place));
 """
 _COLUMNS = (
@@ -72,7 +66,7 @@ class Pseudonyms:
         self.state = state_beside(key_file)
         self.state.mkdir(0o700, exist_ok=True)
         self._database = sqlite3.connect(self.state / "pseudonyms.sqlite", timeout=120)
-        self._database.executescript(_SCHEMA)
+        self._database.executescript(_SCHEMA + patients.SCHEMA)
 
     def close(self) -> None:
         self._database.close()
@@ -118,7 +112,10 @@ class Pseudonyms:
     def _alias(self, source: Source) -> Alias:
         content = source.file_sha256, source.pages, source.copy
         patient = source.patient or Patient("")
-        pseudonym = self._pseudonym(patient) if patient.id else f"U{self.key.code('nobody', content)}"
+        if patient.id:
+            pseudonym = patients.pseudonym_of(patient, self.key, self._database)
+        else:
+            pseudonym = f"U{self.key.code('nobody', content)}"
         ecg = f"E{self.key.code('ecg', content, pseudonym)}"
         shift_days = SHIFTS_DAYS[self.key.number("shift", pseudonym) % len(SHIFTS_DAYS)]
         moment = source.acquired_at and source.acquired_at.replace(tzinfo=None, microsecond=0)
@@ -139,25 +136,6 @@ class Pseudonyms:
         study = uuid.UUID(int=self.key.number("study", ecg, bits=128), version=4)
         return Alias(ecg, pseudonym, moment and moment + timedelta(shift_days), f"2.25.{study.int}")
 
-    def _pseudonym(self, patient: Patient) -> str:
-        """Paper names no issuer, so an ID alone stands for the first patient who was seen with it."""
-        id_code = self.key.code("patient", plain_id(patient.id))
-        issuer = issuer_of(patient)
-        query = "SELECT pseudonym, namespace, oid FROM patients WHERE id_code = ? ORDER BY rowid"
-        known = {name: Authority(*rest) for name, *rest in self._database.execute(query, (id_code,))}
-        fitting = [name for name, theirs in known.items() if may_be_one(issuer, theirs)]
-        if fitting:
-            pseudonym = max(fitting, key=lambda name: _is_named_alike(issuer, known[name]))
-            theirs = known[pseudonym]
-            issuer = Authority(theirs.namespace or issuer.namespace, theirs.oid or issuer.oid)
-        else:
-            pseudonym = "P" + (self.key.code("namesake", id_code, asdict(issuer)) if known else id_code)
-        self._database.execute(
-            "INSERT INTO patients VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET namespace = ?3, oid = ?4",
-            (pseudonym, id_code, issuer.namespace, issuer.oid),
-        )
-        return pseudonym
-
 
 @contextmanager
 def open_pseudonyms(key_file: Path, out: Path) -> Iterator[tuple[Pseudonyms, folder.Mark]]:
@@ -167,6 +145,8 @@ def open_pseudonyms(key_file: Path, out: Path) -> Iterator[tuple[Pseudonyms, fol
         raise DeidentificationError("the key file must lie outside the de-identified output")
     if key_file.is_dir():
         raise DeidentificationError(f"{key_file} is a folder; give the key a file name of its own")
+    if key_file.name.startswith("-"):
+        raise DeidentificationError(f"--deidentify needs the name of a key file before {key_file}")
     mark = folder.mark_of(out)
     if mark is None and not folder.is_empty(out):
         raise DeidentificationError(f"{out} holds files that may name patients; choose a new or empty folder")
@@ -178,17 +158,3 @@ def open_pseudonyms(key_file: Path, out: Path) -> Iterator[tuple[Pseudonyms, fol
         if not pseudonyms.is_its_key():
             raise DeidentificationError(f"{key_file} has changed since it was first used; restore your copy")
         yield pseudonyms, mark or folder.put_mark(out, pseudonyms.key.fingerprint)
-
-
-def plain_id(identifier: str) -> str:
-    """Carts pad an ID with zeros, and stickers space it out."""
-    return _PADDING.sub("", _SEPARATORS.sub("", identifier).upper())
-
-
-def issuer_of(patient: Patient) -> Authority:
-    return Authority.written(patient.issuer.casefold(), patient.issuer_oid).comparable
-
-
-def _is_named_alike(first: Authority, second: Authority) -> bool:
-    same_name = first.namespace and first.namespace == second.namespace
-    return bool(same_name or (first.oid and first.oid == second.oid))

@@ -1,6 +1,8 @@
 """records.csv: the table of an export, in the form that `evaluate` and `train` read."""
 
 import csv
+import json
+import sqlite3
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -18,6 +20,32 @@ TABLE_FILE = "records.csv"
 _MEASUREMENTS = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
 _LABELS = {"present": 1, "absent": 0, "indeterminate": None}
 Cells = dict[str, object]
+
+
+class RecordTable:
+    """Its rows wait in a temporary database, so that memory does not grow with the cohort."""
+
+    def __init__(self) -> None:
+        self._columns: list[str] = []
+        self._database = sqlite3.connect("")
+        self._database.execute("CREATE TABLE rows (patient TEXT, acquired_at TEXT, file TEXT, cells TEXT)")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, cells: Cells) -> None:
+        self._columns = list(cells)
+        values = cells["patient"], cells["acquired_at"], cells["file"], json.dumps(list(cells.values()))
+        self._database.execute("INSERT INTO rows VALUES (?, ?, ?, ?)", values)
+
+    def write(self, out: Path) -> None:
+        rows = self._database.execute("SELECT cells FROM rows ORDER BY patient, acquired_at, file")
+        draft = out / f".{TABLE_FILE}.part"
+        with draft.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(self._columns)
+            writer.writerows(json.loads(cells) for (cells,) in rows)
+        draft.replace(out / TABLE_FILE)
 
 
 def signers_cells(row: Result) -> Cells:
@@ -44,17 +72,11 @@ def machines_cells(result: EcgResult) -> Cells:
     return {
         "status": document["status"],
         "layout": document["layout"],
+        "is_gain_assumed": int(result.reading.gain_assumed),
         "machine_priority": document["priority"],
         **{f"machine_{name}": document["findings"][name]["state"] for name in FINDINGS},
         "machine_statements": " ".join(each["code"] for each in document["statements"]),
     }
-
-
-def write_table(out: Path, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    draft = out / f".{TABLE_FILE}.part"
-    with draft.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([columns, *rows])
-    draft.replace(out / TABLE_FILE)
 
 
 def _normal(lines: Iterable[Line], present: Iterable[str]) -> int | None:

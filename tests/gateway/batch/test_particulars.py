@@ -102,6 +102,11 @@ def test_options_and_file_names(rows):
             {"sidecar": {"mrn": "1", "issuer": "A"}, "tags": Subject(Patient("1", "B"))},
             "not give the same",
         ),
+        (
+            ANN,
+            {"tags": Subject(Patient("", "", "Best", "Bob", birth_date=date(1975, 5, 5)))},
+            "prints another",
+        ),
         ("ID: 4417252\n\n\nMRN: 4484818", {}, "more than one"),
         (f"{ANN}\n\n\n\nBEST, BOB\n4484818", {}, "more than one ID"),
         (f"{ANN}\n\n\n\nBEST, BOB\nDOB: 05-MAY-1975", {}, "more than one birth date"),
@@ -114,6 +119,24 @@ def test_options_and_file_names(rows):
 def test_a_doubtful_or_shared_id_is_none(rows, page, given, note):
     (row,) = rows(page, **given)
     assert (row["patient_id"], row["patient_id_from"]) == ("", None) and note in row["identity_note"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "order", "born"),
+    [
+        ("17-AUG-1961", None, date(1961, 8, 17)),
+        ("05/06/1961", "mdy", date(1961, 5, 6)),
+        ("05/06/1961", None, None),
+    ],
+)
+def test_the_printed_name_and_birth_date_tell_people_apart_and_reach_no_output(
+    tmp_path, printed, order, born
+):
+    header = header_of(f"ID: 4417252   Name: Ames, Ann\nDOB: {printed}")
+    identity = FileIdentity("scan", tmp_path / "scan", [], Settings(date_order=order))
+    found = identity.settle(replace(stemi_result(), header=header, pages=(1,)))
+    assert found.person == Patient("4417252", family_name="Ames, Ann", birth_date=born)
+    assert found.subject.patient == Patient("4417252")
 
 
 def test_a_stack_of_several_patients_under_one_label(rows):

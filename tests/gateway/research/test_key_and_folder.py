@@ -1,7 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 
 import pydicom
 import pytest
@@ -72,6 +72,7 @@ def test_copies_are_kept_apart_and_the_order_tells_nothing(run, tmp_path):
         ("study/summary.csv --out study --deidentify key", "holds an input"),
         ("in --out new --deidentify in/Ames.pdf", "not a key"),
         ("in --out new --deidentify in", "is a folder"),
+        ("in --out new --deidentify --force", "name of a key file"),
         ("in --out new --deidentify in/Ames.pdf/key", "cannot write"),
     ],
 )
@@ -99,13 +100,18 @@ def test_a_key_that_was_saved_again_is_the_same_and_a_changed_one_is_refused(run
         assert words in run("in --out second --deidentify key")[1]
 
 
-def test_one_id_from_two_issuers_is_two_patients(tmp_path):
-    def pseudonyms(*patients):
+@pytest.fixture
+def pseudonyms(tmp_path):
+    def of(*patients):
         with open_pseudonyms(tmp_path / "key", tmp_path / "out") as (known, _):
             return [
                 each.pseudonym for each in known.aliases(Source("", (), each, None, "") for each in patients)
             ]
 
+    return of
+
+
+def test_one_id_from_two_issuers_is_two_patients(pseudonyms):
     first = [
         Patient("4417252"),
         Patient("MRN 004417252", "HOSP"),
@@ -121,6 +127,31 @@ def test_one_id_from_two_issuers_is_two_patients(tmp_path):
         one,
         one,
     ]
+
+
+ANN = Patient("999999", "", "Ames", "Ann", birth_date=date(1961, 8, 17), sex="female")
+BOB = Patient("999999", "", "Best", "Bob", birth_date=date(1975, 5, 5), sex="male")
+
+
+def test_an_id_that_two_people_share_does_not_join_them_and_a_slip_parts_nobody(pseudonyms):
+    married = replace(ANN, family_name="Cole")
+    mistyped = replace(ANN, birth_date=date(1961, 8, 18))
+    (ann,) = set(pseudonyms(ANN, married, mistyped, Patient("999999", family_name="Anonymous")))
+    bob, printed = pseudonyms(BOB, replace(BOB, family_name="BEST, BOB", given_name=""))
+    assert ann != bob == printed and pseudonyms(mistyped) == [ann]
+
+
+def test_an_id_without_an_issuer_joins_the_patient_whom_it_fits_or_nobody(pseudonyms):
+    ann, bob = pseudonyms(replace(ANN, issuer="HOSP"), replace(BOB, issuer="CLINIC"))
+    by_birth, bare = pseudonyms(Patient("999999", birth_date=BOB.birth_date), Patient("999999"))
+    assert by_birth == bob and bare not in (ann, bob)
+
+
+def test_the_run_says_how_many_have_no_patient_or_time(run, tmp_path):
+    assert "ECGs without" not in run("in --out out --deidentify key")[1]
+    inline.write(tmp_path / "in", {"other.pdf": "one two"})
+    printed = run("in --out out --deidentify key")[1]
+    assert "pseudonym of its own: 2." in printed and "without a time: 2." in printed
 
 
 def test_ages():
