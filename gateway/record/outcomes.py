@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session, joinedload, selectinload
 
 from gateway.identity.claims.claim import combined, from_json
 from gateway.record.results.dating import is_undated, recorded_at
-from gateway.record.signing.labels import signed_states, states_of
+from gateway.record.signing.labels import label_codes, signed_states, states_of
 from gateway.runtime.installation import SYSTEM
 from pipeline.age import age_on
 from storage.database import Database
@@ -69,7 +69,7 @@ def _outcome_of(ecg: Ecg, result_id: int) -> Outcome:
         was_held=first.addressee is None,
         was_filed_by_print=_was_filed_by_print(ecg),
         machine_priority=first.priority,
-        machine_states=_briefly(states_of(first)),
+        machine_states=_briefly(_machine_states(first)),
         signed_states={},
     )
     if ecg.current.report_status in SIGNED:
@@ -77,6 +77,13 @@ def _outcome_of(ecg: Ecg, result_id: int) -> Outcome:
         outcome.signed_states = _briefly(signed_states(ecg.current))
         outcome.signed_s = min(row.overread.signed_at for row in ecg.results if row.overread).timestamp()
     return outcome
+
+
+def _machine_states(row: Result) -> Mapping[str, str]:
+    """An unreadable page makes no statement, and rules none out."""
+    if row.status == "unreadable":
+        return dict.fromkeys(label_codes(), "indeterminate")
+    return states_of(row)
 
 
 def _source_of(item: Item) -> str:

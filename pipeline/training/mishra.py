@@ -18,6 +18,7 @@ from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.synthetic.lead_pictures import LeadPicture, print_lead
 from pipeline.synthetic.pages.drawing import pick
 from pipeline.synthetic.pages.render import random_stationery
+from pipeline.synthetic.pages.signals import without_gaps
 from pipeline.synthetic.signals.distortions import with_st_shift
 from pipeline.training.fitting import Log, fit
 
@@ -45,6 +46,7 @@ def train(table: Path, out: Path, *, seed: int, steps: int | None = None, log: L
     classed = classed_recordings(table, "train", min(MOST_PER_CLASS, steps), rng)
     if absent := [name for name in CLASSES if not classed[name]]:
         raise TableError(f"{table.name} has no training record of the class {', '.join(absent)}")
+    classed = {name: list(map(without_gaps, members)) for name, members in classed.items()}
     recordings = [each for members in classed.values() for each in members]
     log(f"Printing {steps} pictures from {len(recordings)} recordings")
     _train_threshold(random_pictures(recordings, steps, rng), out, steps, log)

@@ -1,5 +1,6 @@
 """The signals that generated pages show."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -12,7 +13,13 @@ from pipeline.synthetic.pages.drawing import log_uniform, pick
 
 
 def training_recordings(table: Path) -> list[Recording]:
-    return [record.load() for record in read_records(table, "train")]
+    return [without_gaps(record.load()) for record in read_records(table, "train")]
+
+
+def without_gaps(recording: Recording) -> Recording:
+    """Repeats what was read of each lead. A record from paper would else be printed as mostly flat lines."""
+    leads = [np.resize(lead[np.isfinite(lead)], len(lead)) for lead in recording.samples_mv]
+    return replace(recording, samples_mv=np.stack(leads))
 
 
 def beat_marks(samples_mv: Samples) -> NDArray[np.bool_]:

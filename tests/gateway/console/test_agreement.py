@@ -222,7 +222,7 @@ def check(tally, ecgs):
             "negative_predictive_value": share(not truth for flagged, truth in known if not flagged),
         }
         assert {name: scores[code][name] for name in expected} == expected, code
-    for code in ("stemi", "critical"):
+    for code in ("stemi", "af", "critical"):
         doubted = [each for each in signed if each.shows == "blank" and each.pair(code)[1]]
         assert scores[code]["not_ruled_out"] == len(doubted)
 

@@ -36,7 +36,7 @@ PLANTED = {
     "name": ("Quillfeather", "Zebedee", "Müller"),
     "ID": (ID,),
     "issuer": ("GRIMWALD",),
-    "birth date": ("19210817", "1921-08-17", "17-AUG-1921", "19600102", "1960-01-02"),
+    "birth date": ("19210817", "1921-08-17", "17-AUG-1921"),
     "date": ("20190314", "2019-03-14", "14-MAR-2019", "14/03/2019", "20260304", "2026-03-04"),
     "UID": (UID,),
     "order": ("ACC8812345",),
@@ -148,12 +148,19 @@ def _waveform():
 
 
 def _carts():
-    """The writers' own patient is Müller, born on 1960-01-02 and recorded on 2026-03-04."""
+    """The writers' own patient, recorded on 2026-03-04, keeps the name Müller and gets our birth date."""
+    ours = {
+        "T1<": f"{ID}<",
+        '"T1"': f'"{ID}"',
+        "01-02-1960": "08-17-1921",
+        "1960-01-02": "1921-08-17",
+        "19600102": "19210817",
+        "Sinus rhythm<": f"{SAID}<",
+        "rhythm<": f"{SAID}<",
+    }
     texts = {"muse.xml": writers.muse(), "sierra.xml": writers.sierra(), "aecg.xml": writers.aecg()}
     files = {
-        name: re.sub(
-            "(Sinus )?rhythm<", f"{SAID}<", text.replace("T1<", f"{ID}<").replace('"T1"', f'"{ID}"')
-        ).encode()
+        name: re.sub("|".join(ours), lambda found: ours[found[0]], text).encode()
         for name, text in texts.items()
     }
     patient = {0: b"Quillfeather\0", 2: f"{ID}\0".encode(), 25: struct.pack("<HBB", 2019, 3, 14), 255: b""}
@@ -161,7 +168,8 @@ def _carts():
     files["cart.scp"] = writers.scp({1: writers._scp_fields(patient), 8: said})
     mfer = writers.mfer(extra=writers.mfer_field(0x41, bytes(10) + SAID.encode()))
     with_id = mfer.replace(writers.mfer_field(0x82, b"T1"), writers.mfer_field(0x82, ID.encode()), 1)
-    return files | {"cart.mwf": with_id}
+    births = (struct.pack(">HBB", *day) for day in ((1960, 1, 2), (1921, 8, 17)))
+    return files | {"cart.mwf": with_id.replace(*births, 1)}
 
 
 def _wfdb():

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,13 +10,17 @@ from typer.testing import CliRunner
 
 from gateway.cli import build_app
 from gateway.demo.pages import recorded
+from gateway.exports.csv_and_wfdb import wfdb_files
 from gateway.identity.claims.claim import Claim
 from gateway.record.commands import review
+from gateway.research.cohort import Cohort
+from gateway.research.export import export_cohort
 from pipeline.datasets.records import read_records
+from pipeline.synthetic.pages.signals import training_recordings
 from pipeline.training import findings
 from storage.journal import AuditEvent
 from tests.gateway.batch import inline
-from tests.gateway.desk import message, pid, pv1
+from tests.gateway.desk import message, mrg, pid, pv1
 from tests.gateway.research import planted
 from tests.gateway.rig import Rig
 from tests.gateway.samples import ecg_file
@@ -126,6 +131,28 @@ def test_choosing(site, export, tmp_path):
         events = session.scalars(select(AuditEvent).filter_by(action="cohort_exported").order_by("id")).all()
     assert events[-5].detail["filters"] == {"since": "2019-03-21", "until": "2019-03-22"}
     assert (events[-1].detail["filters"], events[-1].detail["count"]) == ({"signed": False}, 2)
+
+
+def test_two_charts_are_two_patients_until_they_are_merged(make_rig, tmp_path):
+    rig = make_rig()
+    rig.read(ecg_file("7", PatientName="Ames^Ann", PatientBirthDate="19610817"))
+    rig.read(ecg_file("007", PatientName="Best^Bob", PatientBirthDate="19750505"))
+    rig.read(ecg_file("8", PatientName="Ames^Ann", PatientBirthDate="19610817"))
+    rig.hear(message("A40", pid("7", "Ames^Ann||19610817|F"), mrg("8")))
+    export_cohort(rig.gateway, Cohort(), tmp_path / "cohort", tmp_path / "key", actor="root")
+    rows = by_number(tmp_path)
+    assert rows[1]["patient"] == rows[3]["patient"] != rows[2]["patient"]
+    in_order = [row["patient"] for row in inline.table(tmp_path / "cohort/records.csv")]
+    assert in_order == sorted(in_order) and rows[1]["is_gain_assumed"] == "0"
+
+
+def test_a_record_from_paper_is_printed_for_training_without_flat_stretches(tmp_path):
+    samples = recorded().samples_mv.copy()
+    samples[:, 1250:] = samples[11] = np.nan
+    files = wfdb_files(replace(recorded(), samples_mv=samples))
+    inline.write(tmp_path, files | {"records.csv": "file,stemi\nsignal.hea,0"})
+    (recording,) = training_recordings(tmp_path / "records.csv")
+    np.testing.assert_allclose(recording.samples_mv[:11, 3750:], samples[:11, :1250], atol=0.001)
 
 
 @pytest.mark.parametrize("site", ["sqlite"], indirect=True)
