@@ -106,7 +106,7 @@ def process_paths(
     print(_totals(tally), _plain(f"Summary: {out / SUMMARY_FILE}"))
     for name, loss in _LOSSES.items():
         if count := tally[f"no {name}"]:
-            print(f"{loss}: {count}. See identity_note in the table beside the key.")
+            print(f"{loss}: {count}. See the table beside the key.")
     if to.advice:
         print(_plain(to.advice))
     return SOME_UNREADABLE if tally["unreadable"] else ALL_READ

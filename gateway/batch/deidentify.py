@@ -16,7 +16,10 @@ def deidentified(pseudonyms: Pseudonyms, path: Path, ecgs: Sequence[Unwritten]) 
     for ecg, alias in zip(ecgs, pseudonyms.aliases(_sources(path, ecgs)), strict=True):
         known = ecg.particulars
         subject = safe_subject(alias, known.sex, is_scan_time=known.subject.is_scan_time)
-        particulars = Particulars(subject, safe_age(known.age_years), known.sex, known.origins)
+        origins = dict(known.origins)
+        if alias.acquired_at is None:
+            origins.pop("acquired_at", None)
+        particulars = Particulars(subject, safe_age(known.age_years), known.sex, origins)
         safe.append(Unwritten(safe_result(ecg.result, alias), particulars, ecg.final))
     return safe
 

@@ -55,6 +55,7 @@ class _Entry:
     ecg_id: int
     version: int
     source: Source
+    is_scan_time: bool
     recording: Recording
     cells: Cells
 
@@ -169,10 +170,8 @@ def _entry(gateway: Gateway, ecg: Ecg, machine: EcgResult) -> _Entry | None:
         f"ECG {ecg.id}",
         copy=ecg.id,
     )
-    cells = {"is_scan_time": source.acquired_at and int(is_scan_time(ecg))}
-    return _Entry(
-        ecg.id, row.version, source, recording, cells | signers_cells(row) | machines_cells(machine)
-    )
+    cells = signers_cells(row) | machines_cells(machine)
+    return _Entry(ecg.id, row.version, source, is_scan_time(ecg), recording, cells)
 
 
 def _patient(gateway: Gateway, ecg: Ecg) -> Patient:
@@ -201,6 +200,7 @@ def _written(out: Path, entry: _Entry, alias: Alias) -> Cells:
         "age": None if recording.age_years is None else f"{recording.age_years:g}",
         "sex": recording.sex,
         "acquired_at": alias.acquired_at and alias.acquired_at.isoformat(),
+        "is_scan_time": alias.acquired_at and int(entry.is_scan_time),
     }
 
 

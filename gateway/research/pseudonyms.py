@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from gateway.research import folder, patients
@@ -19,6 +19,9 @@ from gateway.text import inert
 
 SHIFTS_DAYS = range(-3652, -365)
 """One to ten years back, so that the year always changes and no date lies in the future."""
+_REAL_YEARS = range(1903, 2099)
+"""From Einthoven's first ECGs to the earliest year that programs write for "never"."""
+_UNSET_CLOCKS = (date(1970, 1, 1), date(1980, 1, 1), date(2000, 1, 1))
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS key (fingerprint TEXT);
 CREATE TABLE IF NOT EXISTS sources (ecg TEXT, place TEXT, row TEXT, PRIMARY KEY (ecg, place));
@@ -134,7 +137,14 @@ class Pseudonyms:
             "INSERT OR REPLACE INTO sources VALUES (?, ?, ?)", (ecg, place, json.dumps(row))
         )
         study = uuid.UUID(int=self.key.number("study", ecg, bits=128), version=4)
-        return Alias(ecg, pseudonym, moment and moment + timedelta(shift_days), f"2.25.{study.int}")
+        return Alias(ecg, pseudonym, _shifted(moment, shift_days), f"2.25.{study.int}")
+
+
+def _shifted(moment: datetime | None, shift_days: int) -> datetime | None:
+    """Anybody can guess a stand-in date, and would learn from it the shift of all the patient's ECGs."""
+    if moment is None or moment.year not in _REAL_YEARS or moment.date() in _UNSET_CLOCKS:
+        return None
+    return moment + timedelta(shift_days)
 
 
 @contextmanager

@@ -154,6 +154,14 @@ def test_the_run_says_how_many_have_no_patient_or_time(run, tmp_path):
     assert "pseudonym of its own: 2." in printed and "without a time: 2." in printed
 
 
+@pytest.mark.parametrize("day", ["1901-01-01", "1970-01-01", "2000-01-01", "9999-12-31"])
+def test_a_date_that_anybody_can_guess_does_not_give_the_shift_away(run, tmp_path, day):
+    inline.write(tmp_path, {"in/Ames.json": json.dumps({"mrn": "4417252", "acquired_at": f"{day} 00:03"})})
+    run("in --out out --deidentify key")
+    (row,) = inline.table(tmp_path / "out/summary.csv")
+    assert (row["patient_id"][0], row["acquired_at"], row["acquired_at_from"]) == ("P", "", "")
+
+
 def test_ages():
     assert list(map(safe_age, (None, 0.25, 41.7, 89.99, 90, 104))) == [None, 0.25, 41, 89, 90, 90]
 
