@@ -34,7 +34,7 @@ class Desk {
     // The bar of critical ECGs comes later, and takes some of the list's height.
     new ResizeObserver(() => this.#revealPick()).observe(this.root.querySelector("#tiles"));
     showThumbnails(fileId, this.root).catch(() => {});
-    if (beingRead) this.#guarded(() => this.#showWhenRead());
+    if (beingRead && !this.tiles.length) this.#guarded(() => this.#showWhenRead());
     if (view) await this.#showPage(view);
     await pause(LEAST_LOOK_MS);
     this.root.dataset.ready = "";

@@ -14,6 +14,7 @@ from gateway.record.results.rescans import may_be_same_paper
 from gateway.record.results.rows import interpretation_of, statement_of
 from pipeline.interpretation import Statement
 from pipeline.priority import Priority
+from pipeline.result import MOST_STRIP_ROWS
 from pipeline.serial import compare
 from storage.overreads import Overread
 from storage.records import RECORDED_AT, Ecg, Item, Result
@@ -41,7 +42,8 @@ def previous_ecg(session: Session, ecg: Ecg, row: Result | None = None) -> Ecg |
     earlier = tuple_(RECORDED_AT, Ecg.id) < (recorded_at(ecg), ecg.id)
     dated = nearest.where(earlier, Ecg.acquired_at.is_not(None) | ~Item.backlog)
     for query, wants_undated in ((dated, False), (nearest.where(Item.backlog), True)):
-        for each in session.scalars(query).all():
+        # Against a rhythm strip a new block or ST shift could not be seen.
+        for each in sorted(session.scalars(query), key=_has_few_leads):
             if is_undated(each) == wants_undated and _may_be_prior(each, ecg, row or ecg.current):
                 return each
     return None
@@ -112,6 +114,10 @@ def _readable_in_chart(ecg: Ecg) -> Select[Ecg]:
         .where(Ecg.status + "" != "unreadable", (Ecg.contradiction + "").is_(None))
         .limit(_NEAREST)
     )
+
+
+def _has_few_leads(ecg: Ecg) -> bool:
+    return ecg.status == "partial" and len(ecg.current.leads) <= MOST_STRIP_ROWS
 
 
 def _naming(prior: Ecg) -> dict[str, Any]:

@@ -163,3 +163,15 @@ def test_a_merge_brings_a_prior_and_its_undoing_takes_it_away(desk):
         ["Left bundle branch block"],
         [None, None],
     )
+
+
+def test_a_rhythm_strip_does_not_hide_the_last_12_lead_ecg(desk):
+    desk.scan("1", shows="sinus")
+    desk.scan("1", shows="af 700")
+    with desk.gateway.database.writing() as session:
+        strip = session.get_one(Ecg, 2)
+        strip.status = "partial"
+        for lead in strip.current.leads[1:]:
+            session.delete(lead)
+    desk.scan("1", shows="lbbb 900")
+    assert desk.ecg(3).prior_id == 1
