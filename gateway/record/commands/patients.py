@@ -7,13 +7,18 @@ from gateway.identity.identifiers import Identifier
 from gateway.identity.patient_lookup import charts, look_up
 from gateway.record import permissions
 from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.filing.reconcile import changing
 from gateway.record.filing.reconsider import reconsider
 from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.patients import update_patient
 from gateway.record.register.search import get_patient
+from gateway.record.results.priors import ecgs_of
+from gateway.record.results.rows import repeated
+from gateway.record.results.versions import add_version
 from gateway.runtime.installation import Gateway
 from storage.journal import audit
 from storage.register import Patient
+from storage.states import Change
 
 _DETAILS = ("family_name", "given_name", "birth_date", "sex")
 
@@ -37,7 +42,7 @@ def amend_patient(
     permissions.permit("amend_patient", actor, role)
     comment = permissions.checked_reason(comment, role)
     details = details.cleaned()
-    with gateway.database.writing() as session:
+    with changing(gateway) as session:
         patient = get_patient(session, key)
         if patient.registered or patient.merged_into:
             raise RefusedError("This patient's details come from the hospital's systems. Correct them there.")
@@ -61,7 +66,12 @@ def amend_patient(
             now=changed,
             comment=comment,
         )
-        return reconsider(session, gateway.config, ChangeSet(actor, patients={patient}))
+        contradicted = reconsider(session, gateway.config, ChangeSet(actor, patients={patient}))
+        # The limits for a STEMI go by age and sex, so each ECG is triaged again.
+        for ecg in ecgs_of(session, patient):
+            if not ecg.contradiction:
+                add_version(session, ecg, repeated(ecg.current), actor, Change.ASSIGNED, comment)
+    return contradicted
 
 
 def _details(patient: Patient) -> dict[str, str]:

@@ -173,10 +173,15 @@ def test_every_view_of_patient_data_is_audited_and_an_unchanged_worklist_is_not_
     assert recorded("/patients?search=MRN4711") == [("patient_looked_up", None)]
     assert recorded(ECG) == recorded(f"{ECG}/signal") == [("viewed", 1)]
     assert recorded(f"{API}/patients?patient_id=MRN4711") == [("patient_looked_up", None)]
+    for path in ("/desk", "/uploads/1", f"{API}/uploads/1", f"{API}/files/1"):
+        assert recorded(path) == [("listed", None)]
+    assert recorded("/desk/1") == [("listed", None), ("viewed", 1)]
+    assert recorded(f"{API}/candidates?ecg=1&search=MRN4711") == [("patient_looked_up", None)]
+    assert recorded(f"{API}/files/1/original") == [("downloaded", None)]
     assert recorded("/audit") == recorded(f"{ECG}/audit") == [("audit_read", None)]
     for path in (
         f"{ECG}/progress",
-        f"{API}/uploads/1",
+        f"{API}/files/1/progress",
         f"{API}/status",
         "/status",
         f"{API}/attention",

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from gateway.identity.claims.claim import Claim
 from gateway.jobs import run_task
+from gateway.record.commands import assignment
 from pipeline.interpretation import Finding
 from tests.gateway.console.browsing import (
     drag,
@@ -84,16 +85,14 @@ def pdf_text(page, ecg_id):
     )
 
 
-def change_details(page, ecg_id, patient, born, sex=""):
-    page.goto(f"/ecgs/{ecg_id}")
-    page.wait_for_selector("#viewer[data-ready]")
-    page.get_by_text("Correct", exact=True).click()
-    press(page, "Change patient…")
-    page.get_by_label("Patient ID").fill(patient)
+def change_details(page, key, born, sex=""):
+    page.goto(f"/patients/{key}")
+    press(page, "Change details…")
     page.get_by_label("Birth date").fill(born)
     page.locator("[name=sex]").select_option(sex)
-    press(page, "Move and send")
-    expect(page.locator(".facts")).to_contain_text(born)
+    page.get_by_label("Reason").fill("From the wristband")
+    with page.expect_navigation():
+        press(page, "Change")
 
 
 def test_a_signed_reading_outlasts_a_clerks_edit_either_way(rig, visit):
@@ -112,7 +111,9 @@ def test_a_signed_reading_outlasts_a_clerks_edit_either_way(rig, visit):
     sign_and_stay(doctor)
 
     for number in (1, 2):
-        change_details(clerk, number, f"T{number}", "1950-02-03")
+        change_details(clerk, number, "1950-02-03")
+        clerk.goto(f"/ecgs/{number}")
+        expect(clerk.locator(".facts")).to_contain_text("1950-02-03")
         expect(clerk.locator(".verdict")).to_contain_text("confirmed by clinician")
     status, *rest = in_chart(rig, "T1")
     assert status in "FC" and rest == ["R", "No STEMI; Early repolarization", ""]
@@ -201,7 +202,9 @@ def test_a_signer_is_asked_when_the_machine_later_finds_a_stemi(rig, visit, monk
     write(doctor, "Early repolarization", "Routine")
     sign_and_stay(doctor)
     doctor.goto("/patients")
-    change_details(visit("clerk"), 1, "T1", "1950-02-03", "female")
+    change_details(visit("clerk"), 1, "1950-02-03", "female")
+    # It came as a man's, and so is contradicted until somebody keeps it.
+    assignment.keep(rig.gateway, 1, actor="clerk", expected_version=None)
     assert in_chart(rig, "T1")[1:] == ("R", "Early repolarization", "")
     doctor.locator("#rechecks").get_by_role("link").click()
     expect(doctor.locator("#recheck")).to_contain_text("Please look again at what you signed")

@@ -1,5 +1,7 @@
 """Files with several ECGs. The pages here are stand-ins that say in their first pixel what is on them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import PIL.Image
 import pytest
@@ -32,7 +34,9 @@ def stand_ins(monkeypatch):
     def barcodes(image, *_options):
         return [Claim(BARCODE, f"T{image[0, 0, 1]}")] if image[0, 0, 1] else []
 
-    monkeypatch.setattr("pipeline.analyze.analyze_page", lambda page, *_options: page)
+    monkeypatch.setattr(
+        "pipeline.analyze.analyze_page", lambda page, *_options: SimpleNamespace(image=page.image, rows=[])
+    )
     monkeypatch.setattr("pipeline.analyze.read_page", read_page)
     monkeypatch.setattr("pipeline.analyze.read_header", read_header)
     monkeypatch.setattr("pipeline.analyze.read_bare_strip", lambda *_options: None)

@@ -49,7 +49,7 @@ def test_no_edit_or_reprocessing_changes_or_displaces_what_was_signed(desk, show
     desk.hear("A08", pid("1"))
     ecg = desk.ecg()
     assert (desk.sent(), asked(desk), ecg.awaits_reading) == ([], [], False)
-    assert [row.change for row in ecg.results[2:]] == ["reprocessed"]
+    assert [row.change for row in ecg.results[2:]] == ["assigned", "retriaged", "reprocessed"]
     assert {(row.report_status, row.findings[0].state) for row in ecg.results[1:]} == {("F", state)}
     assert (ecg.priority == "critical") == (state == "present")
     sign(desk, comment="An addendum")
@@ -60,7 +60,6 @@ def test_the_signer_is_asked_about_something_critical_that_they_did_not_see(desk
     desk.scan("1", shows="stemi-in-women")
     sign(desk, statement="Early repolarization", priority="routine")
     patients.amend_patient(desk.gateway, 1, Claim(sex="female"), actor="clerk")
-    review.reprocess(desk.gateway, 1, **CLERK)
     assert desk.sent() == []
     ecg = desk.ecg()
     assert (ecg.report_status, ecg.priority, ecg.urgency, ecg.awaits_reading) == ("F", "routine", 0, True)
