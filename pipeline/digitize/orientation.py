@@ -8,9 +8,9 @@ import numpy as np
 
 from pipeline.digitize.detect.ink import Ink, find_ink
 from pipeline.digitize.detect.labels import PageText, read_text
-from pipeline.digitize.detect.spelling import with_names_spelt
 from pipeline.digitize.layout.asked_rows import fitted_rows
 from pipeline.digitize.layout.match import CONVINCING_SCORE, Arrangement, arrange
+from pipeline.digitize.layout.spelling import with_names_spelt
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import even_lighting
 from pipeline.digitize.rectify.straighten import SQUARE_PX, Straightened

@@ -1,14 +1,14 @@
 """Runs the stages of digitizing on one page."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 from pipeline.digitize import status
+from pipeline.digitize.judgement import TracedLeads, judged_reading
 from pipeline.digitize.layout.added_names import with_added_names_completed
 from pipeline.digitize.layout.altered_names import altered_names
 from pipeline.digitize.layout.cells import Cell, cells_of_boxes, cells_of_layout
 from pipeline.digitize.layout.column_edges import column_edges, column_spans
-from pipeline.digitize.layout.doubts import layout_doubts
 from pipeline.digitize.layout.lead_ends import with_exact_ends
 from pipeline.digitize.layout.own_paths import with_own_path
 from pipeline.digitize.layout.row_skew import print_turn
@@ -21,13 +21,10 @@ from pipeline.digitize.rectify.straighten import (
     straighten_by_ink,
     turned_level,
 )
-from pipeline.digitize.signal.assembly import assemble_recording, assemble_traced_page
-from pipeline.digitize.signal.confidence import with_doubts_marked
-from pipeline.digitize.signal.pacing_spikes import with_pacing_spikes
-from pipeline.digitize.signal.quality import TRUSTED, check_quality
+from pipeline.digitize.signal.assembly import assemble_recording
 from pipeline.digitize.signal.sampling import Segment, sample_cell
 from pipeline.digitize.signal.scale import Scale, decide_scale
-from pipeline.digitize.signal.speed_proof import has_ordinary_waves, proved_speed
+from pipeline.digitize.signal.speed_proof import proved_speed
 from pipeline.digitize.signal.time_axis import name_strips, place_in_time
 from pipeline.digitize.trace.crossings import with_crossings_followed
 from pipeline.digitize.trace.loose_ends import with_loose_ends_followed
@@ -38,8 +35,7 @@ from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import Hints
 from pipeline.page import Page
 from pipeline.printed_header import PrintedHeader
-from pipeline.recording import Recording
-from pipeline.result import Doubt, Reading, TracedPage
+from pipeline.result import Reading, TracedPage
 from pipeline.stopwatch import Stopwatch
 
 LEAST_NAMES_SCORE = 2.0
@@ -54,19 +50,6 @@ def digitize(
     """Raises NoEcgError for a page that holds no ECG. `timings_s` is given the seconds of each stage."""
     hints, stopwatch = hints or Hints(), Stopwatch(timings_s)
     return read_page(analyze_page(page, hints, stopwatch), hints, tracer, stopwatch)
-
-
-@dataclass(frozen=True, eq=False)
-class _Traced:
-    layout: str | None
-    assumptions: list[str]
-    """About the layout."""
-    scale: Scale
-    segments: list[Segment]
-
-    @property
-    def cells(self) -> list[Cell]:
-        return [segment.cell for segment in self.segments]
 
 
 def read_page(
@@ -85,7 +68,7 @@ def read_page(
     if traced is None:
         return _unreadable(analysis, status.NO_TRACE if analysis.straightened.ruled else status.NO_SCALE)
     with stopwatch("check"):
-        reading = _judged(analysis, traced, by_own_tracer=tracer is None)
+        reading = judged_reading(analysis, traced, by_own_tracer=tracer is None)
     if tracer and reading.recording:
         results = tracer.results(analysis.image, traced.cells, traced.scale, reading.recording)
         return replace(reading, method_results=results)
@@ -104,7 +87,7 @@ def _traced(
     tracer: Tracer | None,
     stopwatch: Stopwatch,
     printed: Mapping[str, float],
-) -> _Traced | None:
+) -> TracedLeads | None:
     if tracer is None and analysis.rows:
         with stopwatch("untangle"):
             rows = with_loose_ends_followed(analysis.ink, analysis.rows)
@@ -132,83 +115,13 @@ def _traced(
                 segments, simultaneous = _segments(cells, scale)
     if simultaneous:
         assumptions.append("The columns show the same seconds, not one after another.")
-    return _Traced(layout, assumptions, scale, segments)
+    return TracedLeads(layout, assumptions, scale, segments)
 
 
 def _segments(cells: list[Cell], scale: Scale) -> tuple[list[Segment], bool]:
     """And whether the columns show the same seconds."""
     segments, simultaneous = place_in_time([sample_cell(cell, scale) for cell in cells])
     return name_strips(segments, scale), simultaneous
-
-
-def _judged(analysis: PageAnalysis, traced: _Traced, *, by_own_tracer: bool) -> Reading:
-    scale = traced.scale
-    segments = traced.segments
-    spikes_s: tuple[float, ...] = ()
-    if by_own_tracer:
-        segments = with_doubts_marked(segments, analysis.ink)
-    judged = check_quality(segments, analysis.ink.size_px[1])
-    if by_own_tracer:
-        segments, spikes_s = with_pacing_spikes(segments, analysis.lit, analysis.ink)
-    recording = assemble_recording(segments)
-    doubts = (
-        *layout_doubts(traced.cells, traced.layout),
-        *judged.doubts,
-        *_scale_doubts(scale, recording),
-    )
-    pixel_px = PX_PER_MM / analysis.straightened.source_px_per_mm
-    recording = replace(
-        recording,
-        doubtful_leads=_doubtful_leads(judged.lead_quality, doubts),
-        pacing_spikes_s=spikes_s,
-        resolution_mv=max(pixel_px / abs(segment.px_per_mv) for segment in segments),
-    )
-    doubts = (*status.missing_leads(recording.leads_read, doubts), *doubts)
-    if analysis.straightened.may_be_curled:
-        doubts += (status.CURLED,)
-    about_speed = [scale.speed.assumption] if scale.speed.assumption else []
-    left_out = sum(segment.lead == EXTRA_LEAD for segment in segments)
-    state, reason = status.status_of(doubts, analysis.straightened.source_px_per_mm)
-    return Reading(
-        state,
-        reason,
-        recording,
-        traced.layout,
-        scale.speed_mm_s,
-        *scale.gains_mm_mv,
-        lead_quality=judged.lead_quality,
-        assumptions=(
-            *traced.assumptions,
-            *scale.assumptions,
-            *about_speed,
-            *([status.LEFT_OUT] if left_out else []),
-        ),
-        # A layout or a usual speed that may be wrong is a doubt, and no mere assumption.
-        harmless_assumptions=(*traced.assumptions, *(about_speed if scale.speed.is_default else ())),
-        sheet=assemble_traced_page(analysis.image, analysis.rotation_deg, scale.x_px_per_mm, segments),
-        gain_assumed=scale.gain_assumed,
-        doubts=doubts,
-        lead_gains_mm_mv=scale.lead_gains_mm_mv,
-        leads_left_out=left_out,
-    )
-
-
-def _scale_doubts(scale: Scale, recording: Recording) -> list[Doubt]:
-    conflicts = [*scale.conflicts, scale.speed.conflict]
-    if scale.odd_grid and not has_ordinary_waves(recording):
-        conflicts.append(scale.odd_grid)
-    return [Doubt("scale", text) for text in conflicts if text]
-
-
-def _doubtful_leads(quality: Mapping[str, float], doubts: Sequence[Doubt]) -> tuple[str, ...]:
-    """A scale in doubt puts every lead in doubt."""
-    in_doubt = {
-        lead
-        for doubt in doubts
-        if doubt.kind in ("scale", "renamed", "several_ecgs")
-        for lead in doubt.leads or quality
-    }
-    return tuple(lead for lead in quality if quality[lead] < TRUSTED or lead in in_doubt)
 
 
 def _sure_figures(header: PrintedHeader | None) -> dict[str, float]:

@@ -25,7 +25,10 @@ def join_halves(first: Reading, second: Reading, *, vouched: bool = False) -> Re
         _is_half(limb, LIMB_LEADS) and _is_half(chest, CHEST_LEADS) and limb.speed_mm_s == chest.speed_mm_s
     ):
         return None
-    limb_mv, chest_mv, delay = limb.recording.samples_mv[:6], chest.recording.samples_mv[6:], 0
+    chest_leads = chest.recording.lead_names[len(LIMB_LEADS) :]
+    limb_mv = limb.recording.samples_mv[: len(LIMB_LEADS)]
+    chest_mv = chest.recording.all_samples_mv[len(LIMB_LEADS) :]
+    delay = 0
     if beat_in_step(list(limb_mv), list(chest_mv)):
         evidence = "their beats match"
     elif vouched or any(same_beats_and_shape(a, b) for a in _strips(limb) for b in _strips(chest)):
@@ -34,15 +37,17 @@ def join_halves(first: Reading, second: Reading, *, vouched: bool = False) -> Re
         delay = max(limb_mv.shape[1] - int(np.isfinite(chest_mv).any(0).argmax()), 0)
     else:
         return None
-    samples = np.full((len(LEADS), max(limb_mv.shape[1], delay + chest_mv.shape[1])), np.nan, np.float32)
+    count = max(limb_mv.shape[1], delay + chest_mv.shape[1])
+    samples = np.full((len(limb_mv) + len(chest_mv), count), np.nan, np.float32)
     samples[:6, : limb_mv.shape[1]], samples[6:, delay : delay + chest_mv.shape[1]] = limb_mv, chest_mv
     chest_spikes_s = tuple(time_s + delay / RATE_HZ for time_s in chest.recording.pacing_spikes_s)
-    halves = ((limb, LIMB_LEADS), (chest, CHEST_LEADS))
+    halves = ((limb, LIMB_LEADS), (chest, chest_leads))
     doubts = tuple(dict.fromkeys(doubt for half, leads in halves for doubt in _doubts_about(half, leads)))
-    pages = [_showing(limb.sheet, LIMB_LEADS, 0), _showing(chest.sheet, CHEST_LEADS, delay)]
+    pages = [_showing(limb.sheet, LIMB_LEADS, 0), _showing(chest.sheet, chest_leads, delay)]
     status, reason = status_of(doubts)
     recording = Recording(
-        samples,
+        samples[: len(LEADS)],
+        added_mv=dict(zip(chest.recording.added_mv, samples[len(LEADS) :], strict=True)),
         doubtful_leads=tuple(lead for half, leads in halves for lead in leads if lead in _doubtful(half)),
         cart_statements=tuple(
             dict.fromkeys(limb.recording.cart_statements + chest.recording.cart_statements)
@@ -69,6 +74,7 @@ def join_halves(first: Reading, second: Reading, *, vouched: bool = False) -> Re
         sheet=_stacked(*(pages if limb is first else pages[::-1])),
         harmless_assumptions=(*limb.harmless_assumptions, *chest.harmless_assumptions),
         gain_assumed=limb.gain_assumed or chest.gain_assumed,
+        leads_left_out=limb.leads_left_out + chest.leads_left_out + len(limb.recording.added_mv),
     )
 
 

@@ -15,9 +15,9 @@ from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.confidence import ConfidenceNetwork
 from pipeline.digitize.signal.error_signs import error_signs
 from pipeline.digitize.signal.sampling import Segment
+from pipeline.digitize.signal.time_axis import SLACK
 from pipeline.digitize.stages import analyze_page, traced_segments
 from pipeline.errors import NoEcgError
-from pipeline.evaluation.snr import best_shift
 from pipeline.options import Hints
 from pipeline.page import Page
 from pipeline.recording import LEADS, LIMB_LEADS, Recording, Samples
@@ -119,11 +119,9 @@ def _examples(recording: Recording, capture: str, rng: np.random.Generator) -> I
 
 def _true_heights_px(segment: Segment, truth_mv: Samples) -> Matrix:
     """For each pixel column of its cell."""
-    shift = best_shift(truth_mv[segment.span], segment.samples_mv)
-    y_px = (
-        -truth_mv.take(np.arange(segment.span.start, segment.span.stop) - shift, mode="clip")
-        * segment.px_per_mv
-    )
+    at = np.arange(segment.span.start, segment.span.stop) + np.arange(-SLACK, SLACK + 1)[:, None]
+    shifted_mv = truth_mv.take(at, mode="clip")
+    y_px = -shifted_mv[np.nan_to_num(shifted_mv - segment.samples_mv).var(1).argmin()] * segment.px_per_mv
     offsets_px = (segment.y_px - y_px)[np.isfinite(segment.y_px - y_px)]
     columns = np.arange(segment.cell.columns.start, segment.cell.columns.stop)
     return np.interp(columns, segment.x_px, y_px + (np.median(offsets_px) if offsets_px.size else np.nan))

@@ -17,13 +17,15 @@ from pipeline.digitize.trace.rows import find_baselines, page_extent_px
 from pipeline.digitize.trace.rules import RULE_STRAIGHT, straight_share
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD
 from pipeline.options import LeadBox
-from pipeline.recording import LEADS, LIMB_LEADS
+from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
 
 CONTRADICTION = 0.9
 """The certainty from which another lead's name overrules the layout, if the layout's own is ruled out."""
 RULED_OUT = 1e-3
 """A misread name has left the right one three times this chance, and a truly other name a tenth of it."""
 EXTRA_CONTRADICTION = 0.8
+SPELT_OTHER = 0.02
+"""The chance that the layout's own name may keep, where an added lead's was spelt in its place."""
 OFTEN_MOVED = ("V4", "V5", "V6")
 """It takes less to believe V4R or V7 in the place of these, whose electrodes are the ones usually moved."""
 LEAST_CELL_MM = 8
@@ -162,9 +164,14 @@ def _names_in_place(arrangement: Arrangement) -> set[str]:
     }
 
 
+def _is_clearly_other(label: Label, lead: str) -> bool:
+    """The recognizer alone can spell V7 for a V1 that a trace runs through."""
+    return lead in CHEST_LEADS and bool(label.chances[LEAD_TOKENS.index(lead)] < SPELT_OTHER)
+
+
 def _unless_contradicted(lead: str, label: Label | None, in_place: set[str]) -> str:
     """A place that clearly carries another name, such as V4R, does not hold the layout's lead."""
-    if label and label.added_lead and lead.lstrip("-") not in LIMB_LEADS:
+    if label and label.added_lead and (lead in (EXTRA_LEAD, UNNAMED_LEAD) or _is_clearly_other(label, lead)):
         return label.added_lead
     if not label or label.name == lead or label.name in STROKES:
         return lead

@@ -6,9 +6,9 @@ import numpy as np
 
 from pipeline.digitize.detect.label_network import LEAD_TOKENS
 from pipeline.digitize.detect.labels import Label
-from pipeline.digitize.detect.spelling import spelt
 from pipeline.digitize.layout.cells import EXTRA_CONTRADICTION
 from pipeline.digitize.layout.match import STROKES, Arrangement
+from pipeline.digitize.layout.spelling import spelt
 from pipeline.layouts import EXTRA_LEAD
 from pipeline.page import Image
 from pipeline.printed_header import SURE

@@ -44,11 +44,11 @@ def confidence_network() -> ConfidenceNetwork:
 
 def with_doubts_marked(segments: list[Segment], ink: Ink) -> list[Segment]:
     """A vector page's own paths are beyond doubt."""
-    if all(segment.cell.row.path_px is not None for segment in segments):
+    if not len(ink.x) or all(segment.cell.row.path_px is not None for segment in segments):
         return segments
     marked = []
     for segment, signs in zip(segments, error_signs(ink, [each.cell for each in segments]), strict=True):
-        if segment.cell.row.path_px is None:
+        if len(signs) and segment.cell.row.path_px is None:
             with torch.inference_mode():
                 chances = confidence_network()(torch.from_numpy(signs)).sigmoid().numpy()
             chances *= np.isfinite(segment.cell.row.y_px[segment.cell.columns])

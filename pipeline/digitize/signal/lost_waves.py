@@ -20,6 +20,8 @@ RAIL_S = 0.5
 MOST_DOUBTFUL_OF_LEAD = 0.45
 MOST_EXPECTED_OF_PAGE = 0.06
 """Each sample's power counts by its chance of being wrong. Beyond this the worst leads are in doubt."""
+LEAST_WRONG_S = 0.022
+"""The tips of a few tall R waves hold much power, but an error there changes little."""
 MOST_WRONG_BUT_KEPT_S = 0.075
 """The chances of a lead's samples, summed, where none is high enough to leave the sample out."""
 LEAST_CHANCE = 0.1
@@ -62,7 +64,8 @@ def badly_traced(segments: list[Segment]) -> list[Segment]:
     is_bad = doubtful > MOST_DOUBTFUL_OF_LEAD * whole
     is_bad |= [_wrong_but_kept_s(segment) > MOST_WRONG_BUT_KEPT_S for segment in segments]
     if expected.sum() > MOST_EXPECTED_OF_PAGE * whole.sum():
-        is_bad |= expected / whole > (expected / whole).max() / 2
+        lasts = np.array([_chances(segment).sum() > LEAST_WRONG_S * RATE_HZ for segment in segments])
+        is_bad |= lasts & (expected / whole > (expected / whole).max() / 2)
     return [segment for segment, bad in zip(segments, is_bad, strict=True) if bad]
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_image
-from pipeline.digitize.detect.spelling import added_name
 from pipeline.digitize.layout.added_names import with_added_names_completed
 from pipeline.digitize.layout.cells import Cell
+from pipeline.digitize.layout.spelling import added_name
 from pipeline.digitize.stages import digitize
+from pipeline.digitize.two_page_join import join_halves
 from pipeline.layouts import Layout
-from pipeline.recording import POSTERIOR_LEADS
+from pipeline.recording import CHEST_LEADS, LIMB_LEADS, POSTERIOR_LEADS
 from pipeline.synthetic.pages.compose import PageFormat
 from pipeline.triage import interpret
 from tests.pipeline.digitize.printing import printed, signal, size_ratio
@@ -41,7 +42,7 @@ def test_posterior_leads_on_paper_are_kept_at_the_chest_gain_and_judged():
 
 
 def test_a_further_lead_whose_name_is_not_read_is_stated_and_never_routine(monkeypatch):
-    monkeypatch.setattr("pipeline.digitize.detect.spelling.spelt", lambda *_: ("", 0))
+    monkeypatch.setattr("pipeline.digitize.layout.spelling.spelt", lambda *_: ("", 0))
     reading = digitize(printed(fifteen_leads(), with_posterior_leads(0)))
     assert (reading.status, reading.trusted, reading.leads_left_out) == ("ok", False, 3)
     assert any("left out" in each for each in set(reading.assumptions) - set(reading.harmless_assumptions))
@@ -68,3 +69,14 @@ def test_only_the_names_of_added_leads_are_taken(word, lead):
 def test_the_order_names_a_lead_only_if_it_leaves_no_choice(spelt, named):
     cells = [Cell(lead, None, 0, 400, 0, 2000) for lead in spelt.split()]
     assert [cell.lead for cell in with_added_names_completed(cells)] == named.split()
+
+
+def test_added_leads_survive_the_join_of_two_pages():
+    recording = with_posterior_leads(0)
+    limb, chest = (
+        digitize(printed(PageFormat(Layout(tuple((lead,) for lead in leads)), ()), recording))
+        for leads in (LIMB_LEADS, CHEST_LEADS + POSTERIOR_LEADS)
+    )
+    whole = join_halves(limb, chest)
+    assert (whole.status, tuple(whole.recording.added_mv)) == ("ok", POSTERIOR_LEADS)
+    np.testing.assert_array_equal(whole.recording.lead("V9"), chest.recording.lead("V9"))

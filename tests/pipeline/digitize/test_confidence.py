@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.analyze import analyze_file
+from gateway.exports.bundle import pack, unpack
+from pipeline.analyze import analyze_file, unreadable_result
 from pipeline.digitize import stages
 from pipeline.digitize.signal.lost_waves import runs_off_the_paper
 from pipeline.digitize.signal.sampling import Segment
+from pipeline.digitize.trace.crossings import with_crossings_followed
 from pipeline.digitize.trace.drawn_back import covered, invented_px, is_clear_trace
 from pipeline.digitize.trace.loose_ends import with_loose_ends_followed
+from pipeline.digitize.trace.row_path import Row
 from pipeline.options import Hints
 from pipeline.overlay import DOUBTFUL_BAND_RGB, draw_overlay
 from pipeline.stopwatch import Stopwatch
@@ -61,6 +64,8 @@ def test_a_stretch_on_another_row_is_left_out_and_marked(analysis, monkeypatch):
     assert np.isfinite(samples[~wrong]).mean() > 0.9
     assert np.isfinite(trace.doubtful_px[wrong, 1]).all()
     assert (draw_overlay(reading.sheet)[:, STRETCH, 1:] == DOUBTFUL_BAND_RGB[1:]).all(2).any()
+    stored = unpack(pack(replace(unreadable_result("page", ""), reading=reading))).reading.sheet
+    assert sum(each.doubtful_px is not None for each in stored.traces) >= 1
     assert (reading.status, "V2" in reading.recording.doubtful_leads) == ("partial", True)
 
 
@@ -90,3 +95,17 @@ def test_only_a_lasting_absence_counts_as_running_off(before_px, during_px, samp
     y_px[500 : 500 + samples] = during_px
     segment = Segment(None, "V1", y_px, 0, np.arange(1250) * 0.4, y_px, 80)
     assert runs_off_the_paper(segment, (0, 500), 1000) == is_off
+
+
+@pytest.mark.parametrize("height_px", [100, 60], ids=["crossing", "touching"])
+def test_broad_waves_that_cross_keep_to_their_own_rows(height_px):
+    wave = np.pad(height_px * np.sin(np.linspace(0, np.pi, 80)), 100).astype(np.float32)
+    upper = 100 + wave
+    lower = 222 - wave
+    rows = [
+        Row(y_px, np.full_like(wave, level_px), 0 * wave, 0 * wave)
+        for y_px, level_px in ((np.minimum(upper, lower), 100), (np.maximum(upper, lower), 222))
+    ]
+    followed = with_crossings_followed(rows)
+    assert np.abs(followed[0].y_px - upper).max() < 8
+    assert np.abs(followed[1].y_px - lower).max() < 8

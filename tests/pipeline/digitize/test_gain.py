@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -106,9 +108,10 @@ def test_a_strip_twice_as_large_as_its_lead_fails_the_page():
     assert (reading.status, kinds(reading)) == ("partial", {"scale"})
 
 
-@pytest.mark.parametrize(("width", "status"), [(1450, "ok"), (1150, "partial")])
-def test_a_pulse_vouches_for_short_rows_unless_the_grid_may_be_misjudged_by_half(width, status):
-    page = printed(PageFormat(layout("12x1"), (), **NO_TEXT), signal())
+@pytest.mark.parametrize(("width", "step", "status"), [(1150, 1, "ok"), (1150, 2, "partial")])
+def test_rows_of_half_the_usual_length_need_beats_of_the_usual_width(width, step, status):
+    recording = replace(signal(), samples_mv=np.tile(signal().samples_mv[:, ::step], step))
+    page = printed(PageFormat(layout("12x1"), (), **NO_TEXT), recording)
     assert digitize(with_image(page, page.image[:, :width])).status == status
 
 

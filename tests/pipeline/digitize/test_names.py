@@ -1,13 +1,18 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
 from pipeline.analyze import analyze_file
+from pipeline.digitize.detect.label_network import LEAD_TOKENS
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.layout.doubts import layout_doubts
-from pipeline.digitize.stages import digitize
+from pipeline.digitize.stages import analyze_page, digitize, read_page
 from pipeline.layouts import EXTRA_LEAD, UNNAMED_LEAD, Layout
+from pipeline.options import Hints
 from pipeline.recording import LEADS
+from pipeline.stopwatch import Stopwatch
 from pipeline.synthetic.pages.compose import PageFormat
 from pipeline.synthetic.pages.drawing import Font
 from pipeline.synthetic.pages.fonts import PLAIN_FONT
@@ -88,5 +93,20 @@ def test_a_column_of_posterior_leads_is_reported_as_renamed_not_as_missing():
 
 
 def test_real_names_that_were_struck_out_are_reported_as_renamed():
-    doubts = analyze_file(shared("pages/cases/casefac_110.jpg"))[0].reading.doubts
-    assert [(doubt.kind, doubt.leads) for doubt in doubts] == [("renamed", ("V1", "V2", "V3"))]
+    reading = analyze_file(shared("pages/cases/casefac_110.jpg"))[0].reading
+    assert [(doubt.kind, doubt.leads) for doubt in reading.doubts] == [("renamed", ("V1", "V2", "V3"))]
+    assert tuple(reading.recording.added_mv) == ("V7", "V8", "V9")
+
+
+def test_a_plain_name_that_one_reader_misreads_is_no_doubt():
+    analysis = analyze_page(printed(), Hints(), Stopwatch())
+    seen = [list(row) for row in analysis.arrangement.seen]
+    for row, column, name in ((1, 3, "V6"), (2, 2, EXTRA_LEAD), (0, 1, "aVF")):
+        seen[row][column] = replace(seen[row][column], chances=np.float32(np.array(LEAD_TOKENS) == name))
+    misread = replace(analysis, arrangement=replace(analysis.arrangement, seen=tuple(map(tuple, seen))))
+    assert read_page(misread, Hints(), None, Stopwatch()).doubts == ()
+
+
+def test_two_ecgs_in_one_picture_are_said_to_be_so():
+    cells = [Cell(lead, None, 0, 500, 0, 2000) for lead in LEADS * 2]
+    assert [doubt.kind for doubt in layout_doubts(cells, "6x4")] == ["several_ecgs"]
