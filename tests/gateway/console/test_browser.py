@@ -125,12 +125,14 @@ def test_leads_are_renamed_and_the_scale_is_set_on_a_page_that_came_sideways(rig
     press(page, "Layout, speed, gain, rotation…")
     page.get_by_label("Layout").select_option("3x4+1")
     page.get_by_label("Gain, chest leads").select_option("5")
+    page.get_by_label("Paper speed, mm/s").fill("24.5")
     page.locator("[name=method]").select_option("wang")
     press(page, "Read again")
     expect(page.get_by_label("not for patient care")).to_be_focused()
     page.locator("[name=method]").select_option("default")
     press(page, "Read again")
     wait_for_version(page, 3)
+    assert fetch(page, "")["result"]["speed_mm_s"] == 24.5
     doubled = fetch(page, "")["result"]["measurements"]["r_mv"]
     assert [doubled["V5"], doubled["I"]] == pytest.approx(
         [2 * before["r_mv"]["V5"], before["r_mv"]["I"]], rel=0.08
