@@ -61,6 +61,7 @@ def proved_speed(recording: Recording, speed: Speed, printed_rate_bpm: float | N
         by_waves = _is_ordinary(found) and (
             by_rate or not _is_far_fetched(recording, other / speed.mm_s, found)
         )
+        by_waves &= other > speed.mm_s or _is_believable(found)
         if verdict := _verdict(speed, other, by_rate, by_waves, is_believable):
             return verdict
     return speed
