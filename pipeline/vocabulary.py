@@ -167,6 +167,7 @@ CHANGES = _table(
     Term("qtc_shorter", "QTc has shortened", Priority.ROUTINE),
     Term("not_stated_before", "Not stated before", Priority.ROUTINE),
     Term("no_longer_seen", "No longer seen", Priority.ROUTINE),
+    Term("same_st_t", "The prior ECG shows the same ST-T shape", Priority.ROUTINE),
     Term("as_before", "As before", Priority.ROUTINE),
     Term("not_compared", "Not compared", Priority.ROUTINE),
     Term("no_change", "No significant change found", Priority.ROUTINE),

@@ -15,7 +15,6 @@ TRAINERS = {
     "ends": "pipeline.training.ends",
     "confidence": "pipeline.training.confidence",
     "waves": "pipeline.training.waves",
-    "findings": "pipeline.training.findings",
     "rhythm": "pipeline.training.rhythm",
     "shapes": "pipeline.training.shapes",
     "mishra": "pipeline.training.mishra",

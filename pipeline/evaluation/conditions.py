@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeline.evaluation.statistics import Confusion, Proportion
-from pipeline.interpretation import Interpretation
+from pipeline.interpretation import Interpretation, State
 from pipeline.priority import Priority
 from pipeline.vocabulary import FINDINGS, STATEMENTS
 
@@ -36,11 +36,13 @@ class Outcome:
     priority: Priority
     codes: frozenset[str]
     """Of the statements, and of the findings that are present."""
+    stemi: State = "absent"
 
     @classmethod
     def of(cls, conditions: Mapping[str, bool], found: Interpretation) -> "Outcome":
         present = (name for name, finding in found.findings.items() if finding.state == "present")
-        return cls(conditions, found.priority, frozenset({*present, *(s.code for s in found.statements)}))
+        codes = frozenset({*present, *(each.code for each in found.statements)})
+        return cls(conditions, found.priority, codes, found.findings["stemi"].state)
 
     def has(self, codes: Iterable[str]) -> bool:
         return any(self.conditions.get(code) for code in codes)

@@ -7,6 +7,7 @@ import numpy as np
 from rich.table import Table
 from rich.text import Text
 
+from pipeline.evaluation.alarm_burden import burden_tables
 from pipeline.evaluation.conditions import priority_tables
 from pipeline.evaluation.manifest import MEASURES
 from pipeline.evaluation.pages import PageScore
@@ -99,7 +100,9 @@ def _clinical_tables(group: str, scores: Sequence[PageScore]) -> list[Table]:
         missed = stemis.count(Priority.ROUTINE)
         tables.append(findings_table("", findings))
         tables[-1].title = Text(f"Findings on {group} pages; {missed} of {len(stemis)} STEMIs called routine")
-    tables += priority_tables(f"Priority against condition on {group} pages", [s.outcome for s in scores])
+    outcomes = [score.outcome for score in scores]
+    tables += burden_tables(f"{group} pages", [score.page.labels["stemi"] for score in scores], outcomes)
+    tables += priority_tables(f"Priority against condition on {group} pages", outcomes)
     printed = [score for score in scores if score.page.values_printed]
     errors = {
         name: Errors.of((score.page.values[name], score.values[name]) for score in printed)

@@ -8,6 +8,7 @@ from rich.table import Table
 
 from pipeline.datasets.annotations import ANNOTATIONS
 from pipeline.datasets.records import Record, read_records
+from pipeline.evaluation.alarm_burden import burden_tables
 from pipeline.evaluation.conditions import Outcome, priority_tables, statement_confusions
 from pipeline.evaluation.intervals import IntervalScores, score_intervals
 from pipeline.evaluation.paper_round_trip import score_st_shifts, through_paper
@@ -29,6 +30,7 @@ class SignalScores:
     findings: Mapping[str, Confusion]
     stemi_called_routine: Proportion
     outcomes: Sequence[Outcome]
+    stemi_labels: Sequence[bool | None]
     intervals: IntervalScores | None = None
     """None unless annotated boundaries lie beside the table."""
     paper_findings: Mapping[str, Confusion] | None = None
@@ -64,6 +66,7 @@ def evaluate_signals(
             sum(found.priority == Priority.ROUTINE for found in stemis), len(stemis)
         ),
         outcomes=_outcomes(records, direct),
+        stemi_labels=[record.labels["stemi"] for record in records],
         intervals=score_intervals(records, annotations) if annotations.exists() else None,
         paper_findings=_confusions(records, printed) if paper else None,
         paper_outcomes=_outcomes(records, printed) if paper else (),
@@ -85,23 +88,29 @@ def _outcomes(records: list[Record], results: list[Interpretation]) -> list[Outc
 
 
 def _clinical_tables(
-    what: str, findings: Mapping[str, Confusion], outcomes: Sequence[Outcome]
+    what: str,
+    findings: Mapping[str, Confusion],
+    outcomes: Sequence[Outcome],
+    stemi_labels: Sequence[bool | None],
 ) -> list[Table]:
     labelled = {name: each for name, each in findings.items() if each.indeterminate_rate.total}
     scored = {"Findings": labelled, "Statements": statement_confusions(outcomes)}
     tables = [findings_table(f"{kind} on {what}", each) for kind, each in scored.items() if each]
+    tables += burden_tables(what, stemi_labels, outcomes)
     return tables + priority_tables(f"Priority against condition on {what}", outcomes)
 
 
 def signal_tables(scores: SignalScores) -> list[Table]:
-    tables = _clinical_tables(f"{scores.records} recordings", scores.findings, scores.outcomes)
+    tables = _clinical_tables(
+        f"{scores.records} recordings", scores.findings, scores.outcomes, scores.stemi_labels
+    )
     checks = Table("Check", "Result")
     checks.add_row("STEMI called routine", str(scores.stemi_called_routine))
     for check, outcome in scores.serial.items():
         checks.add_row(check, str(outcome))
     if scores.paper_findings:
         what = "the same, printed, scanned and digitized"
-        tables += _clinical_tables(what, scores.paper_findings, scores.paper_outcomes)
+        tables += _clinical_tables(what, scores.paper_findings, scores.paper_outcomes, scores.stemi_labels)
     if intervals := scores.intervals:
         tables.append(
             errors_table(f"Intervals on {intervals.records} annotated records, ms", intervals.errors_ms)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.measure.amplitudes import Waves, levelled, measure_waves
-from pipeline.measure.beat_analysis import BeatAnalysis
+from pipeline.measure.beat_analysis import USUAL_RR_MS, BeatAnalysis
 from pipeline.measure.beats import SAME_BEAT_MS
 from pipeline.measure.conditioning import condition, samples
 from pipeline.measure.templates import averaged_at
@@ -23,15 +23,17 @@ def measure_added_leads(recording: Recording, found: BeatAnalysis) -> dict[str, 
     # Each printed column lists its own beats, so a rhythm strip's come twice.
     centres = np.sort(found.centres)
     centres = centres[np.diff(centres, prepend=-np.inf) > samples(SAME_BEAT_MS)]
-    beat_mv, st_doubt_mv = averaged_at(np.where(traces.seen, traces.filled_mv, np.nan), centres)
+    beat_mv, scatter_mv = averaged_at(np.where(traces.seen, traces.filled_mv, np.nan), centres)
     beat_mv = levelled(beat_mv, found.marks)
+    rr_ms = found.rhythm.rr_ms or USUAL_RR_MS
     waves: dict[str, Waves | None] = {}
     for row, lead in enumerate(recording.added_mv):
         if row not in traces.flat_rows:
             is_sharp = _steepness(beat_mv[row], 100) >= SHARP_SHARE * _steepness(traces.filled_mv[row], 99)
-            waves[lead] = (
-                measure_waves(beat_mv[row], found.marks, float(st_doubt_mv[row])) if is_sharp else None
+            measured = measure_waves(
+                beat_mv[row], found.marks, rr_ms, float(scatter_mv[row]), traces.resolution_mv
             )
+            waves[lead] = measured if is_sharp else None
     return waves
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from pipeline.criteria import USUAL_PR_DEPRESSION_MV
 from pipeline.measure.conditioning import milliseconds, samples
+from pipeline.measure.st_level import level_before_p_mv, st_error_mv
 from pipeline.measure.window import Boundaries, bridged
 from pipeline.recording import Samples
 
@@ -33,13 +35,14 @@ class Waves:
     t_low_mv: float | None
     t_area_mv_ms: float | None
     p_area_mv_ms: float | None
-    st_doubt_mv: float
+    st_error_mv: float
+    """The standard error of the ST levels."""
     q_ms: float
     st_j120_mv: float
     t_width_ms: float | None
     """Of an upright T wave, halfway between its top and the start of the ST segment or the baseline."""
-    pr_depression_mv: float | None
-    """How far the level at QRS onset lies under that before the P wave."""
+    before_p_mv: float | None
+    """The level of the TP segment, which is how far the PR segment is depressed. None if there is none."""
 
     @property
     def depth_mv(self) -> float:
@@ -48,6 +51,15 @@ class Waves:
     @property
     def qrs_size_mv(self) -> float:
         return self.r_mv + self.depth_mv
+
+    @property
+    def false_elevation_mv(self) -> float:
+        """What a low PR segment adds to the ST levels, beyond the little that it does in health."""
+        return max(0.0, (self.before_p_mv or 0) - USUAL_PR_DEPRESSION_MV)
+
+    @property
+    def false_depression_mv(self) -> float:
+        return max(0.0, -(self.before_p_mv or 0) - USUAL_PR_DEPRESSION_MV)
 
     @property
     def t_mv(self) -> float | None:
@@ -64,7 +76,9 @@ def levelled(beat_mv: Samples, marks: Boundaries) -> Samples:
     return np.where(count > 0, beat_mv - level, np.nan).astype(np.float32)
 
 
-def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Waves | None:
+def measure_waves(
+    lead_mv: Samples, marks: Boundaries, rr_ms: float, scatter_mv: float, resolution_mv: float
+) -> Waves | None:
     """None unless the QRS and the start of the ST segment were seen."""
     onset, j = marks.qrs_onset, marks.qrs_offset
     seen = np.isfinite(lead_mv)
@@ -97,11 +111,11 @@ def measure_waves(lead_mv: Samples, marks: Boundaries, st_doubt_mv: float) -> Wa
         t_low_mv=None if t_wave is None else min(0.0, float(t_wave.min())),
         t_area_mv_ms=None if t_wave is None else milliseconds(t_wave.sum()),
         p_area_mv_ms=None if p_wave is None else milliseconds(p_wave.sum()),
-        st_doubt_mv=st_doubt_mv,
+        st_error_mv=st_error_mv(whole, marks, scatter_mv, resolution_mv),
         q_ms=lobes[0][1] if q_mv else 0.0,
         st_j120_mv=float(smooth[j + samples(120)]),
         t_width_ms=None if t_wave is None else _width_ms(smooth[j + samples(30) : marks.t_offset]),
-        pr_depression_mv=None if p_wave is None else float(smooth[marks.p_onset]),
+        before_p_mv=level_before_p_mv(lead_mv, marks, rr_ms),
     )
 
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pipeline.criteria import WIDE_PACED_MS, WIDE_QRS_MS
 from pipeline.interpretation import BeatMarks
 from pipeline.measure import delineator, detector
 from pipeline.measure.amplitudes import Waves, levelled, measure_waves
 from pipeline.measure.beats import Rhythm, find_rhythm
 from pipeline.measure.conditioning import Indices, Traces, condition, milliseconds, samples
+from pipeline.measure.delta_wave import with_delta_wave
+from pipeline.measure.pacing import Pacing, prove_pacing
 from pipeline.measure.templates import Template, build_templates, near, premature
 from pipeline.measure.window import CENTRE, WIDTH, Boundaries, shifted
 from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
@@ -17,8 +20,6 @@ from pipeline.recording import LEADS, RATE_HZ, Recording, Samples
 Detector = Callable[[Traces], Samples]
 Delineator = Callable[[Samples, float], Boundaries]
 
-WIDE_QRS_MS = 120
-WIDE_PACED_MS = 105
 USUAL_RR_MS = 900.0
 OTHER_WIDTH_MS = 30
 
@@ -39,6 +40,8 @@ class BeatAnalysis:
     """Where the averaged beats lie in the recording."""
     second_kind: "BeatAnalysis | None" = None
     """Beats that were set aside but may be conducted normally, such as own beats among paced ones."""
+    pacing: Pacing = field(default_factory=Pacing)
+    has_delta_wave: bool = False
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -62,6 +65,8 @@ def analyze_beats(
 ) -> BeatAnalysis:
     traces = condition(recording)
     rhythm = find_rhythm(traces, detect(traces))
+    pacing = prove_pacing(traces.spikes, rhythm.beats)
+    traces = replace(traces, spikes=pacing.ventricular)
     found = _measured(traces, rhythm, delineate)
     others = rhythm.beats[~near(rhythm.beats, found.centres)]
     if not found.paced and found.qrs_ms < WIDE_QRS_MS:
@@ -72,7 +77,8 @@ def analyze_beats(
             replace(each, beats=np.intersect1d(each.beats, others)) for each in rhythm.groups if each.in_step
         )
         found = replace(found, second_kind=_measured(traces, replace(rhythm, groups=groups), delineate))
-    return replace(found, flat_leads=tuple(LEADS[row] for row in traces.flat_rows if row < len(LEADS)))
+    flat_leads = tuple(LEADS[row] for row in traces.flat_rows if row < len(LEADS))
+    return replace(found, flat_leads=flat_leads, pacing=pacing)
 
 
 def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> BeatAnalysis:
@@ -83,21 +89,27 @@ def _measured(traces: Traces, rhythm: Rhythm, delineate: Delineator) -> BeatAnal
     own_marks = [delineate(each.beat_mv, rr_ms) for each in templates]
     templates = _aligned(templates, own_marks)
     beat_mv = np.full((len(LEADS), WIDTH), np.nan, np.float32)
-    doubt_mv = np.zeros(len(LEADS))
+    scatter_mv = np.zeros(len(LEADS))
     for each in templates:
-        beat_mv[list(each.rows)], doubt_mv[list(each.rows)] = each.beat_mv, each.st_scatter_mv
+        beat_mv[list(each.rows)] = each.beat_mv
+        scatter_mv[list(each.rows)] = each.st_scatter_mv
     shown = np.isfinite(beat_mv).any(axis=1)
     marks = own_marks[0] if len(own_marks) == 1 else delineate(beat_mv[shown], rr_ms)
+    spiked = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
+    pre_excited = None if spiked else with_delta_wave(beat_mv, marks)
+    marks = pre_excited or marks
     beat_mv = levelled(beat_mv, marks)
     measured = {
-        name: measure_waves(beat_mv[row], marks, float(doubt_mv[row])) for row, name in enumerate(LEADS)
+        name: measure_waves(beat_mv[row], marks, rr_ms, float(scatter_mv[row]), traces.resolution_mv)
+        for row, name in enumerate(LEADS)
     }
     waves = {name: each for name, each in measured.items() if each}
     beat_mv[[name not in waves for name in LEADS]] = np.nan
-    spiked = sum(len(each.rows) for each in templates if each.paced) >= shown.sum() / 3
     paced = spiked and marks.qrs_ms >= WIDE_PACED_MS
     centres = np.concatenate([each.centres for each in templates])
-    return BeatAnalysis(traces, rhythm, (), marks, beat_mv, waves, bool(paced), centres)
+    return BeatAnalysis(
+        traces, rhythm, (), marks, beat_mv, waves, bool(paced), centres, has_delta_wave=bool(pre_excited)
+    )
 
 
 def _aligned(templates: list[Template], own_marks: list[Boundaries]) -> list[Template]:

@@ -37,7 +37,8 @@ class Traces:
     """Where a trace was read. A flat trace counts as not read."""
     flat_rows: tuple[int, ...]
     spikes: Indices
-    """The samples at which a pacemaker spike was removed, or the source marks one."""
+    """The samples at which a spike was removed from several traces at once, or the source marks one."""
+    resolution_mv: float = 0.0
 
 
 def condition(recording: Recording) -> Traces:
@@ -62,7 +63,16 @@ def condition(recording: Recording) -> Traces:
         seen[index, read] = True
     gap = samples(BRIDGED_GAP_MS) + 1
     bridged = ndimage.minimum_filter1d(ndimage.maximum_filter1d(seen, gap), gap, mode="constant")
-    return Traces(filled, seen | bridged, tuple(flat), np.union1d(np.flatnonzero(spiked.any(axis=0)), marked))
+    spikes = _in_several_traces(spiked, marked, needed=min(2, seen.any(axis=1).sum()))
+    return Traces(filled, seen | bridged, tuple(flat), spikes, recording.resolution_mv)
+
+
+def _in_several_traces(spiked: Mask, marked: Indices, needed: int) -> Indices:
+    """One sample for each spike. A pacemaker's current reaches all leads at once, and a speck lies on one."""
+    reach = samples(MARKED_SPIKE_MS)
+    together = ndimage.maximum_filter1d(spiked, reach + 1, axis=1).sum(axis=0) >= needed
+    spikes = np.union1d(np.flatnonzero(together & spiked.any(axis=0)), marked)
+    return spikes[np.diff(spikes, prepend=-np.inf) > reach]
 
 
 def _bridged_at(trace: NDArray[np.float64], spikes: Indices) -> NDArray[np.float64]:

@@ -72,7 +72,7 @@ def network_inputs(leads_mv: Samples, seen: Mask, beats: Indices) -> tuple[Sampl
     """From leads at SLOW_HZ, a multiple of STRIDE long. Leads that follow each other share a row."""
     level = leads_mv - ndimage.uniform_filter1d(leads_mv, SLOW_HZ, axis=1, mode="nearest")
     slope = np.diff(level, axis=1, prepend=level[:, :1])
-    channels = np.stack([8 * level, 30 * slope, 16 * _without_qrst(level, seen, beats), seen], axis=1)
+    channels = np.stack([8 * level, 30 * slope, 16 * without_qrst(level, seen, beats), seen], axis=1)
     channels = np.arcsinh(channels, dtype=np.float32) * seen[:, None]
     rows, taken = np.zeros_like(channels), np.zeros_like(seen)
     for lead, shown in zip(channels, seen, strict=True):
@@ -82,7 +82,7 @@ def network_inputs(leads_mv: Samples, seen: Mask, beats: Indices) -> tuple[Sampl
     return rows[taken.any(axis=1)], _timing(seen, beats)
 
 
-def _without_qrst(level: Samples, seen: Mask, beats: Indices) -> Samples:
+def without_qrst(level: Samples, seen: Mask, beats: Indices) -> Samples:
     """Taking away each lead's mean beat lays bare the atrial waves that do not keep step with it."""
     if len(beats) < 2:
         return level

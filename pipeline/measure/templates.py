@@ -71,7 +71,7 @@ def _template(traces: Traces, rhythm: Rhythm, group: Group, guide: Template | No
     if not len(beats):
         return None
     approved = near(beats, guide.centres) if guide else np.ones(len(beats), bool)
-    paced = near(beats - samples(60), traces.spikes, 60)
+    paced = near(beats - samples(80), traces.spikes, 80)
     early = premature(beats, rhythm.beats if group.in_step else group.beats, rhythm)
     members, lags = _dominant(traces.filled_mv[rows], beats, approved, early, paced)
     centres = (beats + lags)[members]

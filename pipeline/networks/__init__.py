@@ -28,7 +28,11 @@ def weights_path(name: str) -> Path:
 
 
 def load_weights(network: Network, name: str) -> Network:
-    network.load_state_dict(load_file(weights_path(name)))
+    path = weights_path(name)
+    try:
+        network.load_state_dict(load_file(path))
+    except RuntimeError as error:
+        raise ValueError(f"{path} was trained by another release: train it again, or remove it") from error
     return network.eval().requires_grad_(False)
 
 

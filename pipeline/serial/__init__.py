@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pipeline.interpretation import Interpretation, Statement, most_urgent_first
 from pipeline.priority import Priority
 from pipeline.serial.intervals import qrs_widening, qtc_change
-from pipeline.serial.st_t import new_stemi, repolarization_changes, unmeasured_leads
+from pipeline.serial.st_t import new_stemi, repolarization_changes, same_shape, unmeasured_leads
 from pipeline.vocabulary import term, within_sentence
 
 __all__ = ["compare", "raised_priority"]
@@ -20,6 +20,7 @@ AV_BLOCKS = ("first_degree_block", "mobitz1", "high_grade_block")
 ATRIAL = frozenset({"af", "flutter"})
 OWN_REPOLARIZATION = ("lbbb", "paced", "pre_excitation", "vt")
 """Each gives the beat an ST segment and a T wave that cannot be held against those of a beat without it."""
+HIDE_A_BLOCK = ("paced", "pre_excitation")
 FOLLOWED = (
     "stemi",
     "lbbb",
@@ -42,6 +43,7 @@ COVERS = {
     "new_st_elevation": {"stemi"},
     "new_st_depression": {"stemi", "st_depression"},
     "st_shift_receded": {"stemi"},
+    "same_st_t": {"occlusion_pattern"},
     "new_t_inversion": {"t_wave"},
     "t_inversion_gone": {"t_wave"},
     "qrs_wider": {"wide_qrs"},
@@ -61,14 +63,18 @@ def compare(current: Interpretation, prior: Interpretation) -> tuple[Statement, 
         gap = f"ST, T and QT, since only one of the two ECGs shows {_listed(other_beat)}"
         spoken_of = {"t_wave", "long_qtc"}
     else:
-        changes += [*repolarization_changes(current, prior), *qtc_change(current, prior)]
+        changes += [
+            *repolarization_changes(current, prior),
+            *same_shape(current, prior),
+            *qtc_change(current, prior),
+        ]
         unmeasured = unmeasured_leads(current.measurements, prior.measurements)
         gap = f"ST and T in {', '.join(unmeasured)}, not measured in both ECGs" if unmeasured else ""
         spoken_of = set()
     changes += _the_rest(current, prior, spoken_of.union(*(COVERS[each.code] for each in changes)))
     if gap:
         changes.append(_remark("not_compared", gap))
-    elif all(each.code == "as_before" for each in changes):
+    elif all(each.code in ("as_before", "same_st_t") for each in changes):
         evidence = "Blocks, rhythm, ST levels, T-wave inversion, QRS width and QTc were compared"
         changes.insert(0, Statement.of("no_change", evidence))
     return most_urgent_first(changes)
@@ -91,7 +97,7 @@ def _conduction(current: Interpretation, prior: Interpretation) -> Iterator[Stat
     for block in ("lbbb", "rbbb"):
         if block in new:
             # A block that the prior ECG could not rule out is not known to be old either.
-            sure = prior.findings[block].state == "absent"
+            sure = prior.findings[block].state == "absent" and _present(prior).isdisjoint(HIDE_A_BLOCK)
             text = None if sure else f"{term(block).title}, not known to be old"
             yield Statement.of(f"new_{block}", evidence, current.findings[block].leads, text=text)
     if "paced" in new:

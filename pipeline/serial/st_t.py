@@ -60,6 +60,32 @@ def new_stemi(current: Interpretation, prior: Interpretation) -> Iterator[Statem
         yield Statement.of("new_st_elevation", evidence, stemi.leads, text="STEMI criteria are newly met")
 
 
+def same_shape(current: Interpretation, prior: Interpretation) -> Iterator[Statement]:
+    """Where a STEMI is not ruled out, and no lead's ST or T has moved by more than is usual."""
+    stemi = current.findings["stemi"]
+    now = current.measurements
+    before = prior.measurements
+    leads = stemi.leads
+    if (
+        stemi.state != "indeterminate"
+        or not leads
+        or not set(leads) <= set(LEADS)
+        or unmeasured_leads(now, before)
+    ):
+        return
+
+    def is_same(lead: str) -> bool:
+        pairs = zip(_st_mv(now, lead) or (), _st_mv(before, lead) or (), strict=False)
+        most_mv = CHEST_ST_CHANGE_MV if lead in CHEST_LEADS and lead not in leads else LIMB_ST_CHANGE_MV
+        is_level = all(abs(level - was) < most_mv for level, was in pairs)
+        return is_level and abs(_t_mv(now, lead) - _t_mv(before, lead)) < T_CHANGE_MV
+
+    if all(map(is_same, COMPARED)):
+        levels = _both(now.st_j_mv, before.st_j_mv, leads)
+        evidence = f"J point {levels}. Check that the prior is from before this illness"
+        yield Statement.of("same_st_t", evidence, leads)
+
+
 def unmeasured_leads(now: Measurements, before: Measurements) -> list[str]:
     return [lead for lead in COMPARED if not (_st_mv(now, lead) and _st_mv(before, lead))]
 

@@ -1,8 +1,4 @@
-"""From a recording to four findings, statements and a priority.
-
-Each threshold names its source. "Tuned" means set by this project, with the training records and the real
-reference pages in view.
-"""
+"""From a recording to four findings, statements and a priority. The limits are in `pipeline.criteria`."""
 
 from dataclasses import replace
 
@@ -12,11 +8,10 @@ from pipeline.interpretation import Finding, Interpretation, priority_of
 from pipeline.measure.beat_analysis import beat_marks
 from pipeline.priority import Priority
 from pipeline.recording import LEADS, Recording
-from pipeline.triage.added_leads import with_added_leads
 from pipeline.triage.cart_opinion import cart_opinion
 from pipeline.triage.examination import Examination, examine
-from pipeline.triage.findings import judge, reconciled
-from pipeline.triage.statements import state, unexplained
+from pipeline.triage.findings import judge
+from pipeline.triage.statements import unexplained
 
 __all__ = ["interpret", "priority_of"]
 
@@ -28,10 +23,7 @@ def interpret(recording: Recording, *, trusted: bool) -> Interpretation:
 
 
 def interpret_examination(exam: Examination, *, trusted: bool) -> Interpretation:
-    findings = judge(exam)
-    stated = state(exam, findings)
-    stemi = reconciled(findings["stemi"], exam, stated)
-    findings["stemi"] = with_added_leads(stemi, exam, stated, lbbb=findings["lbbb"].state == "present")
+    findings, stated = judge(exam)
     critical = {code for code, each in stated.items() if each.priority == Priority.CRITICAL}
     if findings["stemi"].state == "present":
         critical.add("stemi")
@@ -51,7 +43,7 @@ def _without_reassurance(found: Interpretation, recording: Recording) -> Interpr
     samples = np.where(
         np.isin(LEADS, recording.doubtful_leads)[:, None], np.float32("nan"), recording.samples_mv
     )
-    without = judge(examine(replace(recording, samples_mv=samples)))
+    without, _ = judge(examine(replace(recording, samples_mv=samples)))
     unsure = Finding(
         "indeterminate", None, f"Not seen, but {', '.join(recording.doubtful_leads)} could not be trusted"
     )

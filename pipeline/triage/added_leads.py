@@ -1,36 +1,28 @@
-"""ST elevation in the posterior and right-sided leads, which have limits of their own."""
+"""ST elevation in the posterior and right-sided leads, which the occlusion score does not see."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
-from pipeline.interpretation import Finding, State
-from pipeline.measure.amplitudes import Waves
-from pipeline.recording import POSTERIOR_LEADS, Sex
-from pipeline.territories import contiguous, in_order, strongest_pair, territory
-from pipeline.triage.equivalents import POSTERIOR_ADVICE, judge_sgarbossa
-from pipeline.triage.evidence import j_points, not_read, score_of
+from pipeline.interpretation import Finding
+from pipeline.recording import POSTERIOR_LEADS
+from pipeline.territories import in_order, territory
+from pipeline.triage.evidence import j_points, not_read
 from pipeline.triage.examination import Examination
-from pipeline.triage.stemi import BORDERLINE, SEVERITY, STEADY, share_of_limit
+from pipeline.triage.mimics import MIMICS
+from pipeline.triage.st_criteria import POSTERIOR_ADVICE, Reach, elevation, limit_mv, raised_mv, sgarbossa
+from pipeline.triage.stemi import SEVERITY
 
-# Fourth Universal Definition of myocardial infarction (Thygesen 2018).
-LIMIT_MV = 0.05
-YOUNG_MEN_MV = 0.1
-POSTERIOR_YOUNG_YEARS = 40
-RIGHT_YOUNG_YEARS = 30
-MIMICS = {
+_MIMICS = {
     "vt": "ventricular tachycardia",
-    "flutter": "flutter waves",
-    "hyperkalaemia": "hyperkalaemia",
-    "pericarditis": "pericarditis",
-    "pre_excitation": "pre-excitation",
     "brugada": "a Brugada pattern",
+    "hyperkalaemia": "hyperkalaemia",
+    **{code: MIMICS[code] for code in ("flutter", "pericarditis", "pre_excitation")},
 }
-"""By the code of the statement."""
 
 
 def with_added_leads(stemi: Finding, exam: Examination, stated: Collection[str], *, lbbb: bool) -> Finding:
     """Adds to the verdict on the twelve leads. The added ones can raise it, and never lower it."""
-    if not exam.added_waves or not exam.organized:
+    if not exam.added_waves:
         return stemi
     if not set(POSTERIOR_LEADS).isdisjoint(exam.added_waves):
         stemi = replace(stemi, evidence=stemi.evidence.replace(POSTERIOR_ADVICE, ""))
@@ -44,48 +36,29 @@ def with_added_leads(stemi: Finding, exam: Examination, stated: Collection[str],
     return replace(first, evidence=f"{first.evidence}. {second.evidence}", leads=leads)
 
 
-def limit_mv(lead: str, age_years: float | None, sex: Sex | None) -> float:
-    """Where age or sex is unknown, the lower limit."""
-    young_years = POSTERIOR_YOUNG_YEARS if lead in POSTERIOR_LEADS else RIGHT_YOUNG_YEARS
-    is_young_man = sex == "male" and age_years is not None and age_years < young_years
-    return YOUNG_MEN_MV if is_young_man else LIMIT_MV
-
-
 def _judged(exam: Examination, stated: Collection[str], *, lbbb: bool) -> Finding:
     waves = {lead: each for lead, each in exam.added_waves.items() if each}
-    if lbbb or exam.paced:
-        finding = judge_sgarbossa(replace(exam.beats, waves=waves), "LBBB" if lbbb else "Paced rhythm")
+    is_plain = not (lbbb or exam.paced)
+    if is_plain:
+        shift = elevation(waves, exam.beats, exam.recording)
     else:
-        finding = _elevation(exam, waves)
-    mimic = next((name for code, name in MIMICS.items() if code in stated), None)
-    if finding.state == "present" and mimic:
-        evidence = f"{finding.evidence}; but {mimic} may explain it"
-        return Finding("indeterminate", score_of(1, "indeterminate"), evidence, finding.leads)
-    if finding.state != "absent":
-        return finding
+        shift = sgarbossa(waves, "LBBB" if lbbb else "Paced rhythm")
+    if shift.reach >= Reach.MET:
+        if mimic := next((name for code, name in _MIMICS.items() if code in stated), None):
+            return Finding(
+                "indeterminate", None, f"{shift.evidence}; but {mimic} may explain it", shift.leads
+            )
+        return Finding("present", None, shift.evidence, shift.leads, shift.territory)
+    if shift.reach == Reach.NEAR:
+        return Finding("indeterminate", None, shift.evidence, shift.leads, shift.territory)
+    # V4R is often recorded alone. V3R lies next to V1, and like it is often a little raised in health.
+    lone = in_order(
+        lead for lead in set(waves) - {"V3R"} if raised_mv(waves[lead]) >= limit_mv(lead, exam.recording)
+    )
+    if lone and is_plain:
+        opening = f"{territory(lone).capitalize()} ST elevation without a contiguous lead"
+        return Finding("indeterminate", None, f"{opening}: {j_points(waves, lone)}", lone, territory(lone))
     doubtful = exam.recording.doubtful_leads
     if unknown := tuple(lead for lead in exam.added_waves if lead not in waves or lead in doubtful):
         return Finding("indeterminate", None, not_read(unknown))
-    return replace(finding, evidence=f"No ST elevation that meets the limits of {', '.join(waves)}")
-
-
-def _elevation(exam: Examination, waves: Mapping[str, Waves]) -> Finding:
-    limits = {lead: limit_mv(lead, exam.recording.age_years, exam.recording.sex) for lead in waves}
-    shares = {lead: share_of_limit(waves[lead], limit, exam.beats) for lead, limit in limits.items()}
-    strength = strongest_pair(shares)
-    steady = {lead: share - waves[lead].st_doubt_mv / limits[lead] for lead, share in shares.items()}
-    state: State = "indeterminate"
-    if leads := contiguous(lead for lead, share in shares.items() if share >= 1):
-        opening = "ST elevation that varies from beat to beat"
-        if strongest_pair(steady) >= STEADY:
-            state = "present"
-            opening = f"{territory(leads).capitalize()} ST elevation"
-    elif leads := contiguous(lead for lead, share in shares.items() if share >= BORDERLINE):
-        opening = f"Borderline {territory(leads)} ST elevation"
-    # V4R is often recorded alone. V3R lies next to V1, and like it is often a little raised in health.
-    elif leads := in_order(lead for lead, share in shares.items() if share >= 1 and lead != "V3R"):
-        opening = f"{territory(leads).capitalize()} ST elevation without a contiguous lead"
-    else:
-        return Finding("absent", score_of(strength, "absent"), "")
-    evidence = f"{opening}: {j_points(waves, leads)}"
-    return Finding(state, score_of(strength, state), evidence, leads, territory(leads))
+    return Finding("absent", None, f"No ST elevation that meets the limits of {', '.join(waves)}")

@@ -2,20 +2,12 @@
 
 from collections.abc import Iterator
 
+from pipeline import criteria
 from pipeline.interpretation import Statement
 from pipeline.interval_rules import first_degree_block
 from pipeline.measure.rhythm_analysis import LIKELY, Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-
-PR_ERROR_MS = 10
-"""By how much our PR may run longer than a cart's."""
-# ACC/AHA/HRS guideline on bradycardia (Kusumoto 2018).
-BRADYCARDIA_BPM = 50
-# Tuned.
-POSSIBLE, SURE, CERTAIN = 0.25, 0.75, 0.98
-TWO_TO_ONE_SHARE = 0.8
-WIDE_ESCAPE_BPM = 60
 
 
 def av_blocks(exam: Examination) -> Iterator[Statement]:
@@ -27,7 +19,9 @@ def av_blocks(exam: Examination) -> Iterator[Statement]:
     elif escape := _slow_without_conduction(exam, exam.stretches[0]):
         yield escape
     elif exam.conducted and not exam.atrial_tachyarrhythmia:
-        yield from filter(None, [first_degree_block(exam.measured.pr_ms or 0, margin_ms=PR_ERROR_MS)])
+        yield from filter(
+            None, [first_degree_block(exam.measured.pr_ms or 0, margin_ms=criteria.PR_ERROR_MS)]
+        )
 
 
 def _block_score(stretch: Stretch) -> float:
@@ -37,25 +31,30 @@ def _block_score(stretch: Stretch) -> float:
 def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
     """A pacemaker explains P waves that go their own way, as long as it keeps the rate up."""
     rate = exam.measured.heart_rate_bpm or 0
-    if _block_score(stretch) < POSSIBLE or (exam.paced and rate >= BRADYCARDIA_BPM):
+    if _block_score(stretch) < criteria.POSSIBLE_AV_BLOCK or (exam.paced and rate >= criteria.ESCAPE_BPM):
         return None
-    high_grade, blocked = stretch.rhythms["high_grade_block"], len(stretch.blocked_p)
+    high_grade = stretch.rhythms["high_grade_block"]
+    blocked = len(stretch.blocked_p)
+    if _drops_no_beat(exam, stretch) and _block_score(stretch) < criteria.SURE_AV_BLOCK:
+        return None
     evidence = f"{blocked} of {len(stretch.p_waves)} P waves are not conducted"
     if atrial_rate := stretch.atrial_rate_bpm:
         evidence += f"; atrial rate {atrial_rate:.0f}, ventricular rate {rate:.0f} bpm"
     # At an ordinary rate, a notch in every T wave passes for the blocked P waves of 2:1 block.
-    sure = LIKELY if rate < BRADYCARDIA_BPM else SURE if not (exam.conducted and stretch.is_even) else CERTAIN
+    sure = criteria.CERTAIN_AV_BLOCK if exam.conducted and stretch.is_even else criteria.SURE_AV_BLOCK
+    if rate < criteria.ESCAPE_BPM:
+        sure = LIKELY
     if _block_score(stretch) >= sure and high_grade >= stretch.rhythms["mobitz1"]:
         if not exam.conducted:
             text = "Complete AV block" if stretch.is_even else None
-        elif blocked >= TWO_TO_ONE_SHARE * len(stretch.beats):
+        elif blocked >= criteria.TWO_TO_ONE_SHARE * len(stretch.beats):
             text = "AV block of 2:1 or higher"
         else:
             text = "Second-degree AV block, Mobitz II"
         return Statement.of("high_grade_block", evidence, text=text)
     if _block_score(stretch) >= LIKELY and stretch.rhythms["mobitz1"] > high_grade:
         # Below the AV node, as a wide QRS suggests, it is as dangerous as Mobitz II.
-        doubtful = high_grade >= POSSIBLE or exam.wide or rate < BRADYCARDIA_BPM
+        doubtful = high_grade >= criteria.POSSIBLE_AV_BLOCK or exam.wide or rate < criteria.ESCAPE_BPM
         evidence = f"The PR interval grows until a beat is dropped: {evidence}"
         return Statement.of("mobitz1", evidence, priority=Priority.NEEDS_REVIEW if doubtful else None)
     return Statement.of(
@@ -63,10 +62,19 @@ def _dropped_beats(exam: Examination, stretch: Stretch) -> Statement | None:
     )
 
 
+def _drops_no_beat(exam: Examination, stretch: Stretch) -> bool:
+    """Conducted beats with no long gap leave only 2:1 block, which has a second P wave in most cycles."""
+    intervals = stretch.rr_ms[stretch.watched]
+    if not exam.conducted or len(intervals) < 3 or (exam.measured.heart_rate_bpm or 0) < criteria.ESCAPE_BPM:
+        return False
+    has_gap = intervals.max() > criteria.DROPPED_BEAT_RATIO * intervals.min()
+    return not has_gap and len(stretch.blocked_p) <= len(stretch.beats) / 2
+
+
 def _slow_without_conduction(exam: Examination, stretch: Stretch) -> Statement | None:
     """Tiny P waves, or fibrillating atria, can hide a complete block behind an even escape rhythm."""
     rate = exam.measured.heart_rate_bpm
-    limit = WIDE_ESCAPE_BPM if exam.wide and not exam.paced else BRADYCARDIA_BPM
+    limit = criteria.WIDE_ESCAPE_BPM if exam.wide and not exam.paced else criteria.ESCAPE_BPM
     if not rate or rate >= limit or exam.conducted or not stretch.is_even:
         return None
     evidence = f"An even rate of {rate:.0f} bpm that follows no P wave: an escape rhythm"

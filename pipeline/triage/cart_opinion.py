@@ -3,12 +3,10 @@
 from collections.abc import Collection, Iterator
 
 from pipeline.cart_text.phrases import critical_phrases
+from pipeline.criteria import CART_RATE_SHARE, FAST_BPM, SLOW_BPM
 from pipeline.interpretation import Statement
-from pipeline.interval_rules import FAST_BPM, SLOW_BPM
 from pipeline.triage.examination import Examination
 
-RATE_TOLERANCE = 0.25
-"""Our choice: ectopic beats and a cart's other ten seconds explain less than this."""
 _SAME_DANGER: dict[str, set[str]] = {
     "stemi": {"stemi"},
     "vt": {"vt", "no_organized_beats", "wide_complex_tachycardia"},
@@ -28,7 +26,7 @@ def cart_opinion(exam: Examination, critical: Collection[str]) -> Iterator[State
         yield Statement.of("cart_statement", f"The cart says {quoted}, which this analysis did not find")
     theirs = exam.recording.cart_rate_bpm
     ours = exam.measured.heart_rate_bpm
-    if theirs and ours and abs(ours / theirs - 1) > RATE_TOLERANCE:
+    if theirs and ours and abs(ours / theirs - 1) > CART_RATE_SHARE:
         evidence = f"The cart gives {theirs:.0f} bpm, this analysis {ours:.0f}: check beats and paper speed"
         if SLOW_BPM <= theirs <= FAST_BPM or missed:
             yield Statement.of("cart_rate", evidence)

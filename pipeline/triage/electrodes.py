@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
+from pipeline import criteria
 from pipeline.interpretation import Statement
 from pipeline.triage.examination import Examination
-
-# Tuned.
-NEGATIVE_T_MV, CLEAR_P_MV, NEGATIVE_P_AREA_MV_MS, DOMINANT = -0.05, 0.03, -0.5, 1.5
 
 
 def electrode_faults(exam: Examination) -> Iterator[Statement]:
@@ -23,9 +21,13 @@ def _arms_reversed(exam: Examination) -> bool:
     if one is None or exam.paced:
         return False
     negative_qrs = one.depth_mv > one.r_mv
-    negative_t = (one.t_mv or 0) < NEGATIVE_T_MV
-    if one.p_mv is not None and abs(one.p_mv) >= CLEAR_P_MV:
-        upright_avr = avr is None or (avr.p_area_mv_ms or 0) > NEGATIVE_P_AREA_MV_MS
+    negative_t = (one.t_mv or 0) < criteria.NEGATIVE_T_MV
+    if one.p_mv is not None and abs(one.p_mv) >= criteria.CLEAR_P_MV:
+        upright_avr = avr is None or (avr.p_area_mv_ms or 0) > criteria.NEGATIVE_P_AREA_MV_MS
         return one.p_mv < 0 and (negative_qrs or (negative_t and upright_avr and one.qrs_area_mv_ms < 0))
-    unlike_v6 = v6 is not None and v6.r_mv > DOMINANT * v6.depth_mv
-    return one.depth_mv > DOMINANT * one.r_mv and unlike_v6 and (negative_t or one.q_mv < one.s_mv)
+    unlike_v6 = v6 is not None and v6.r_mv > criteria.DOMINANT_RATIO * v6.depth_mv
+    return (
+        one.depth_mv > criteria.DOMINANT_RATIO * one.r_mv
+        and unlike_v6
+        and (negative_t or one.q_mv < one.s_mv)
+    )

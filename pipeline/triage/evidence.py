@@ -2,22 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from pipeline.interpretation import State
+from pipeline.criteria import SHIFT_MV
 from pipeline.measure.amplitudes import Waves
 from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.millimetres import in_mm
 from pipeline.territories import in_order, opposite
-
-RECIPROCAL_MV = -0.05
-"""The least depression that counts, in the Fourth Universal Definition."""
-SCORE_RANGES = {"absent": (0.0, 0.3), "indeterminate": (0.3, 0.49), "present": (0.5, 1.0)}
-
-
-def score_of(share_of_limit: float, state: State) -> float:
-    """A rank for a finding made by rules, 0.5 at the limit. It is not a probability."""
-    power = max(share_of_limit, 0.0) ** 5
-    low, high = SCORE_RANGES[state]
-    return round(min(max(power / (1 + power), low), high), 3)
 
 
 def levels(values_mv: Mapping[str, float]) -> str:
@@ -37,7 +26,7 @@ def reciprocal(waves: Mapping[str, Waves], leads: Iterable[str]) -> dict[str, fl
     return {
         lead: waves[lead].st_j_mv
         for lead in opposite(leads) & set(waves)
-        if max(waves[lead].st_j_mv, waves[lead].st_j60_mv) <= RECIPROCAL_MV
+        if max(waves[lead].st_j_mv, waves[lead].st_j60_mv) <= -SHIFT_MV
     }
 
 

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator
 
-from pipeline import interval_rules
+from pipeline import criteria, interval_rules
 from pipeline.interpretation import Statement
-from pipeline.interval_rules import SLOW_BPM
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-
-# Our choice, after the usual critical values of hospital ECG services.
-PAUSE_MS = 3000
-SHORT_PAUSE_MS = 2000
 
 
 def rate_statements(exam: Examination) -> Iterator[Statement]:
     rate = exam.measured.heart_rate_bpm
     pause_ms = exam.beats.rhythm.longest_pause_ms
-    if pause_ms >= PAUSE_MS or (pause_ms >= SHORT_PAUSE_MS and rate and rate >= SLOW_BPM):
+    if pause_ms >= criteria.PAUSE_MS or (
+        pause_ms >= criteria.SHORT_PAUSE_MS and rate and rate >= criteria.SLOW_BPM
+    ):
         seconds = f"{pause_ms / 1000:.1f} s"
-        priority: Priority | None = None if pause_ms >= PAUSE_MS else Priority.NEEDS_REVIEW
+        priority: Priority | None = None if pause_ms >= criteria.PAUSE_MS else Priority.NEEDS_REVIEW
         yield Statement.of("pause", f"No beat for {seconds}", text=f"Pause of {seconds}", priority=priority)
     if rate is None:
         yield Statement.of("rate_unknown", "Too few beats to measure the rate")

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
+from pipeline import criteria
 from pipeline.interpretation import Statement
 from pipeline.measure.amplitudes import Waves
-from pipeline.measure.conditioning import milliseconds, samples
 from pipeline.millimetres import in_mm
 from pipeline.priority import Priority
 from pipeline.recording import CHEST_LEADS
@@ -14,23 +12,12 @@ from pipeline.territories import contiguous, in_order, territory
 from pipeline.triage.evidence import levels
 from pipeline.triage.examination import Examination
 
-# Sokolow and Lyon 1949; Cornell voltage (Casale 1987). The least lateral R is tuned.
-SOKOLOW_MV, AVL_R_MV, LEAST_LATERAL_R_MV = 3.5, 1.1, 1.0
-CORNELL_MEN_MV, CORNELL_OTHERS_MV = 2.8, 2.0
-# Fourth Universal Definition (Thygesen 2018).
-Q_MS, Q_V2_V3_MS, Q_MV = 30, 20, -0.1
-# AHA/ACCF/HRS recommendations, part III (Surawicz 2009).
-ANTERIOR_FASCICLE_DEG, POSTERIOR_FASCICLE_DEG = (-100, -45), (110, 180)
-# Tuned. The network that finds the QRS onset puts it within the delta wave, which lengthens the PR.
-SHORT_PR_MS, PRE_EXCITED_QRS_MS, DELTA_MS = 145, 110, 44
-LOST_R_MV = 0.1
-
 
 def has_lvh_voltage(waves: Mapping[str, Waves]) -> bool:
     """Sokolow and Lyon's sum or their aVL limit. Deep S waves alone do not count: an infarct has them too."""
     lateral, septal = _lateral_r_mv(waves), _septal_s_mv(waves)
-    return (lateral >= LEAST_LATERAL_R_MV and lateral + septal >= SOKOLOW_MV) or (
-        "aVL" in waves and waves["aVL"].r_mv >= AVL_R_MV
+    return (lateral >= criteria.LEAST_LATERAL_R_MV and lateral + septal >= criteria.SOKOLOW_MV) or (
+        "aVL" in waves and waves["aVL"].r_mv >= criteria.AVL_R_MV
     )
 
 
@@ -43,36 +30,54 @@ def _septal_s_mv(waves: Mapping[str, Waves]) -> float:
 
 
 def hypertrophy(exam: Examination) -> Iterator[Statement]:
-    """Voltage alone is common in health, so the network must agree."""
+    """The network decides: voltage alone is common in health, and misses most."""
     waves = exam.waves
     avl_mv = waves["aVL"].r_mv if "aVL" in waves else 0.0
     cornell_mv = avl_mv + (waves["V3"].depth_mv if "V3" in waves else 0.0)
-    cornell = cornell_mv > (CORNELL_MEN_MV if exam.recording.sex == "male" else CORNELL_OTHERS_MV)
-    if exam.shapes["lvh"].flagged and (cornell or has_lvh_voltage(waves)):
+    if exam.shapes["lvh"].flagged and len(waves) >= criteria.LEAST_LEADS:
         evidence = (
             f"S in V1 or V2 and R in V5 or V6 add up to "
             f"{in_mm(_septal_s_mv(waves) + _lateral_r_mv(waves)):.0f} mm,"
             f" R in aVL and S in V3 to {in_mm(cornell_mv):.0f} mm; R in aVL is {in_mm(avl_mv):.0f} mm"
         )
-        yield Statement.of("lvh", evidence, in_order({"aVL", "V1", "V3", "V5", "V6"} & set(waves)))
+        text = None if has_lvh_voltage(waves) else "Possible left ventricular hypertrophy"
+        yield Statement.of("lvh", evidence, in_order({"aVL", "V1", "V3", "V5", "V6"} & set(waves)), text=text)
 
 
 def q_wave_leads(waves: Mapping[str, Waves]) -> tuple[str, ...]:
     """Contiguous leads with a pathological Q wave or, on the chest, next to no R."""
 
     def dead(lead: str, each: Waves) -> bool:
-        lost_r = lead in CHEST_LEADS and each.r_mv < LOST_R_MV
-        return lost_r or (each.q_mv <= Q_MV and each.q_ms >= (Q_V2_V3_MS if lead in ("V2", "V3") else Q_MS))
+        lost_r = lead in CHEST_LEADS and each.r_mv < criteria.LOST_R_MV
+        return lost_r or (
+            each.q_mv <= criteria.Q_MV
+            and each.q_ms >= (criteria.Q_V2_V3_MS if lead in ("V2", "V3") else criteria.Q_MS)
+        )
 
     return contiguous(lead for lead, each in waves.items() if dead(lead, each))
 
 
 def old_infarct(exam: Examination) -> Iterator[Statement]:
-    if exam.shapes["old_infarct"].flagged and (leads := q_wave_leads(exam.waves)):
-        evidence = f"Q waves or lost R waves: {levels({lead: -exam.waves[lead].depth_mv for lead in leads})}"
-        if all(exam.waves[lead].q_mv for lead in leads):
-            evidence = f"Q waves: {levels({lead: exam.waves[lead].q_mv for lead in leads})}"
-        yield Statement.of("old_infarct", evidence, leads, text=f"Possible old {territory(leads)} infarct")
+    """The network decides, and the Q waves name the wall."""
+    waves = exam.waves
+    if not exam.shapes["old_infarct"].flagged or len(waves) < criteria.LEAST_LEADS:
+        return
+    if leads := q_wave_leads(waves):
+        depths = levels({lead: waves[lead].q_mv or waves[lead].s_mv for lead in leads})
+        text = f"Possible old {territory(leads)} infarct"
+        yield Statement.of("old_infarct", f"Q waves or lost R waves: {depths}", leads, text=text)
+        return
+    evidence = "By the shape of the QRS, though no two contiguous leads have a Q wave that meets the limits"
+    with_q = {lead: waves[lead].q_mv for lead in set(waves) - {"aVR"} if waves[lead].q_mv <= criteria.Q_MV}
+    small_r = {
+        lead: waves[lead].r_mv
+        for lead in ("V2", "V3", "V4")
+        if lead in waves and waves[lead].r_mv < criteria.SMALL_R_MV
+    }
+    for name, values in (("Q", with_q), ("R of only", small_r)):
+        if values:
+            evidence += f"; {name} {levels(values)}"
+    yield Statement.of("old_infarct", evidence, in_order([*with_q, *small_r]))
 
 
 def fascicular_block(exam: Examination) -> Iterator[Statement]:
@@ -84,12 +89,16 @@ def fascicular_block(exam: Examination) -> Iterator[Statement]:
         downward = all(waves[lead].r_mv and waves[lead].r_mv < -waves[lead].s_mv for lead in rs)
         return downward and waves[upright].r_mv > waves[upright].depth_mv
 
-    if ANTERIOR_FASCICLE_DEG[0] <= axis <= ANTERIOR_FASCICLE_DEG[1] and shaped("aVL", ("II", "III")):
+    if criteria.ANTERIOR_FASCICLE_DEG[0] <= axis <= criteria.ANTERIOR_FASCICLE_DEG[1] and shaped(
+        "aVL", ("II", "III")
+    ):
         evidence = f"QRS axis {axis:.0f} degrees, with rS in II and III"
         yield Statement.of(
             "fascicular_block", evidence, ("II", "III", "aVL"), text="Left anterior fascicular block"
         )
-    elif POSTERIOR_FASCICLE_DEG[0] <= axis <= POSTERIOR_FASCICLE_DEG[1] and shaped("III", ("I", "aVL")):
+    elif criteria.POSTERIOR_FASCICLE_DEG[0] <= axis <= criteria.POSTERIOR_FASCICLE_DEG[1] and shaped(
+        "III", ("I", "aVL")
+    ):
         evidence = f"QRS axis {axis:.0f} degrees, with rS in I and aVL; right heart strain looks the same"
         text = "Possible left posterior fascicular block"
         yield Statement.of(
@@ -98,13 +107,16 @@ def fascicular_block(exam: Examination) -> Iterator[Statement]:
 
 
 def pre_excitation(exam: Examination) -> Statement | None:
-    marks, pr_ms = exam.beats.marks, exam.measured.pr_ms
-    if marks is None or not pr_ms or pr_ms > SHORT_PR_MS or marks.qrs_ms < PRE_EXCITED_QRS_MS or exam.paced:
+    if not exam.pre_excited:
         return None
-    qrs, step = np.nan_to_num(exam.beats.beat_mv[:, marks.qrs_onset : marks.qrs_offset]), samples(8)
-    speed = np.linalg.norm(qrs[:, step:] - qrs[:, :-step], axis=0)
-    delta_ms = milliseconds(int((speed > speed.max() / 2).argmax()))
-    if delta_ms < DELTA_MS or exam.findings["lbbb"].flagged:
-        return None
-    evidence = f"PR {pr_ms:.0f} ms and QRS {marks.qrs_ms:.0f} ms, with a delta wave of {delta_ms:.0f} ms"
+    evidence = f"PR {exam.measured.pr_ms:.0f} ms and QRS {exam.beats.qrs_ms:.0f} ms, with a delta wave"
     return Statement.of("pre_excitation", evidence)
+
+
+def acute_t_leads(waves: Mapping[str, Waves]) -> tuple[str, ...]:
+    """Those of V1 to V4 whose T is too tall, for its QRS, to be that of an aneurysm."""
+    return in_order(
+        lead
+        for lead in CHEST_LEADS[:4]
+        if lead in waves and (waves[lead].t_mv or 0) > criteria.ACUTE_T_SHARE * waves[lead].qrs_size_mv
+    )

@@ -2,23 +2,19 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
+from pipeline import criteria
 from pipeline.interpretation import Finding, Statement
-from pipeline.priority import Priority
 from pipeline.triage import qrs_patterns
 from pipeline.triage.atrial_rhythms import atrial_rhythms
 from pipeline.triage.av_blocks import av_blocks
-from pipeline.triage.blocks import has_left_block_shape
 from pipeline.triage.electrodes import electrode_faults
 from pipeline.triage.examination import Examination
 from pipeline.triage.hyperkalaemia import hyperkalaemia
 from pipeline.triage.intervals import long_qt, rate_statements, wide_qrs
 from pipeline.triage.mimics import mimic_statements
-from pipeline.triage.occlusion import occlusion_pattern, st_depression
+from pipeline.triage.occlusion_patterns import occlusion_pattern, st_depression
 from pipeline.triage.ventricular_rhythms import is_mostly_vt, ventricular_rhythms
 
-ADULT_YEARS = 18
-ST_BENDING_HZ = 0.5
-"""From here on a high-pass filter that shifts the phase distorts the ST segment."""
 NAME_A_RHYTHM = {
     "sinus",
     "af",
@@ -50,27 +46,28 @@ EXPLAIN_A_SHAPE = {
 """The statements that account for a beat that does not look ordinary."""
 
 
-def state(exam: Examination, findings: Mapping[str, Finding]) -> dict[str, Statement]:
+def state(exam: Examination, blocks: Collection[str]) -> dict[str, Statement]:
+    """`blocks` names the bundle branch blocks that are present."""
     found = [*ventricular_rhythms(exam), *electrode_faults(exam), *_child(exam), *_baseline_filter(exam)]
     if exam.organized:
         # The beat network misses beats of VT and VF, which would read as pauses and a slow rate.
         racing = any(each.code == "vt" for each in found)
         found += (each for each in rate_statements(exam) if not racing or each.code == "tachycardia")
     if exam.organized and not is_mostly_vt(exam):
-        blocks = list(av_blocks(exam))
-        dissociated = any(each.priority == Priority.CRITICAL for each in blocks)
-        found += [
-            *blocks,
-            *(each for each in atrial_rhythms(exam) if not (dissociated and each.code in ("sinus", "pac"))),
-        ]
+        found += av_blocks(exam)
+        # The rate of the beats is then not the sinus node's.
+        dissociated = any(each.code == "high_grade_block" for each in found)
+        found += (
+            each for each in atrial_rhythms(exam) if not (dissociated and each.code in ("sinus", "pac"))
+        )
         if exam.waves:
-            found += _shapes(exam, {name for name, each in findings.items() if each.state == "present"})
+            found += _shapes(exam, lbbb="lbbb" in blocks, rbbb="rbbb" in blocks)
     return {each.code: each for each in found}
 
 
 def _child(exam: Examination) -> Iterator[Statement]:
     age_years = exam.recording.age_years
-    if age_years is not None and age_years < ADULT_YEARS:
+    if age_years is not None and age_years < criteria.ADULT_YEARS:
         yield Statement.of(
             "child", f"Age {int(age_years)}. Every limit used here is for adults; a child's differ"
         )
@@ -79,7 +76,7 @@ def _child(exam: Examination) -> Iterator[Statement]:
 def _baseline_filter(exam: Examination) -> Iterator[Statement]:
     """Routine, because most carts' filters keep the phase and do no harm, and none says whether it does."""
     high_pass_hz = exam.recording.filters.high_pass_hz
-    if high_pass_hz and high_pass_hz >= ST_BENDING_HZ:
+    if high_pass_hz and high_pass_hz >= criteria.ST_BENDING_HZ:
         evidence = "Such a filter can raise or lower the ST segment. If that matters, record again at 0.05 Hz"
         yield Statement.of(
             "baseline_filter",
@@ -88,12 +85,10 @@ def _baseline_filter(exam: Examination) -> Iterator[Statement]:
         )
 
 
-def _shapes(exam: Examination, present: Collection[str]) -> Iterator[Statement]:
-    lbbb = "lbbb" in present
-    rbbb = "rbbb" in present
+def _shapes(exam: Examination, *, lbbb: bool, rbbb: bool) -> Iterator[Statement]:
     pre_excited = qrs_patterns.pre_excitation(exam)
-    potassium = hyperkalaemia(exam, block=lbbb or rbbb)
-    yield from filter(None, (pre_excited, potassium))
+    pattern = occlusion_pattern(exam, lbbb=lbbb and not pre_excited, rbbb=rbbb)
+    yield from filter(None, (pre_excited, hyperkalaemia(exam, block=lbbb or rbbb), pattern))
     yield from long_qt(exam)
     if lbbb or exam.paced or pre_excited:
         return
@@ -101,14 +96,9 @@ def _shapes(exam: Examination, present: Collection[str]) -> Iterator[Statement]:
     yield from st_depression(exam)
     yield from qrs_patterns.hypertrophy(exam)
     yield from qrs_patterns.fascicular_block(exam)
+    yield from qrs_patterns.old_infarct(exam)
     if not rbbb:
         yield from wide_qrs(exam)
-    if pattern := occlusion_pattern(
-        exam, rbbb=rbbb, peaked_t=potassium is not None and bool(potassium.leads)
-    ):
-        yield pattern
-    elif not has_left_block_shape(exam.beats):
-        yield from qrs_patterns.old_infarct(exam)
 
 
 def unexplained(

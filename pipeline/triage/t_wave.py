@@ -1,5 +1,6 @@
 """T waves that are inverted, flat or low where they should be upright."""
 
+from pipeline import criteria
 from pipeline.interpretation import Finding
 from pipeline.measure.amplitudes import Waves
 from pipeline.territories import contiguous, in_order
@@ -7,20 +8,11 @@ from pipeline.triage.evidence import levels, not_read, unmeasured
 from pipeline.triage.examination import Examination
 
 DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
-# AHA/ACCF/HRS recommendations, part IV (Rautaharju 2009).
-INVERTED_MV = -0.1
-FLAT_MV = 0.1
-LOW_SHARE_OF_R = 0.1
-# Minnesota code 5.
-UPRIGHT_R_MV = 0.5
-# Tuned.
-BELOW_ST_MV = 0.03
-UPRIGHT_PART_MV = 0.05
 
 
 def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
     """`secondary` says that a block or pacing alters the T waves anyway."""
-    found, score = exam.beats, exam.vote("t_wave")
+    found, score = exam.beats, exam.shapes["t_wave"]
     value = round(score.value, 3)
     if secondary:
         evidence = f"T waves follow the wide QRS of {found.qrs_ms:.0f} ms and are not judged on their own"
@@ -52,7 +44,7 @@ def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
 
 def _should_be_upright(lead: str, waves: Waves) -> bool:
     """In aVL and aVF the T wave may follow a QRS that is small or negative."""
-    return lead in DECIDING or (waves.r_mv >= UPRIGHT_R_MV and waves.r_mv > waves.depth_mv)
+    return lead in DECIDING or (waves.r_mv >= criteria.UPRIGHT_R_MV and waves.r_mv > waves.depth_mv)
 
 
 def _height(waves: Waves) -> float:
@@ -63,14 +55,14 @@ def _height(waves: Waves) -> float:
 def _is_inverted(waves: Waves) -> bool:
     """A dip that is only the tail of a depressed ST segment does not count."""
     low = waves.t_low_mv or 0.0
-    return low <= INVERTED_MV and (
-        low < waves.st_j60_mv - BELOW_ST_MV or (waves.t_high_mv or 0) < UPRIGHT_PART_MV
+    return low <= criteria.INVERTED_T_MV and (
+        low < waves.st_j60_mv - criteria.FADE_MV or (waves.t_high_mv or 0) < criteria.SHIFT_MV
     )
 
 
 def _fault(waves: Waves) -> str | None:
     if _is_inverted(waves):
         return "inverted" if _height(waves) < 0 else "biphasic"
-    if _height(waves) < FLAT_MV:
-        return "flat" if _height(waves) > INVERTED_MV else None
-    return "under a tenth of R" if _height(waves) < LOW_SHARE_OF_R * waves.r_mv else None
+    if _height(waves) < criteria.FLAT_T_MV:
+        return "flat" if _height(waves) > criteria.INVERTED_T_MV else None
+    return "under a tenth of R" if _height(waves) < criteria.LOW_T_SHARE_OF_R * waves.r_mv else None

@@ -3,28 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
+from pipeline import criteria
 from pipeline.interpretation import Statement
-from pipeline.interval_rules import TACHYCARDIA_BPM, WIDE_FAST_SINUS_BPM, wide_complex_tachycardia
+from pipeline.interval_rules import wide_complex_tachycardia
 from pipeline.measure.conditioning import Mask, milliseconds
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
-
-# AHA/ACC/HRS guideline on ventricular arrhythmias (Al-Khatib 2018).
-RUN_BEATS = 3
-VT_QRS_MS = 140
-"""Wellens 1978."""
-# Our choice. Ten seconds cannot show the 30 s that define sustained VT, so a long run counts as sustained.
-SUSTAINED_S = 3.0
-SUSTAINED_BEATS = 8
-FREQUENT_PER_MINUTE = 15
-# Tuned.
-BRIEF_S = 1.2
-SURE_ASYSTOLE = 0.8
-SLOWEST_RUN_BPM = 70
-PLAIN_BEATS = 0.9
-MOST_OF_THE_TIME = 0.65
 
 
 def ventricular_rhythms(exam: Examination) -> Iterator[Statement]:
@@ -38,21 +25,21 @@ def ventricular_rhythms(exam: Examination) -> Iterator[Statement]:
 
 
 def is_mostly_vt(exam: Examination) -> bool:
-    if not exam.stretches:
+    if not exam.stretches or _is_plainly_slow(exam, exam.stretches[0]):
         return False
     return (
         _is_even_and_wide(exam)
-        or _seconds(exam.stretches[0].vt) >= MOST_OF_THE_TIME * exam.stretches[0].seconds
+        or _seconds(exam.stretches[0].vt) >= criteria.MOSTLY_VT_SHARE * exam.stretches[0].seconds
     )
 
 
 def _is_even_and_wide(exam: Examination) -> bool:
     """An even, fast and wide rhythm with no atrial wave to explain it is VT until shown to be otherwise."""
-    fast = (exam.measured.heart_rate_bpm or 0) >= WIDE_FAST_SINUS_BPM
+    fast = (exam.measured.heart_rate_bpm or 0) >= criteria.WIDE_FAST_SINUS_BPM
     driven = exam.conducted or exam.paced or exam.atrial_tachyarrhythmia
     return (
         fast
-        and exam.beats.qrs_ms >= VT_QRS_MS
+        and exam.beats.qrs_ms >= criteria.VT_QRS_MS
         and not driven
         and any(each.is_even for each in exam.stretches[:1])
     )
@@ -63,8 +50,10 @@ def _seconds(episode: Mask) -> float:
 
 
 def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
-    fibrillation_s = max((_seconds(each.vf) for each in exam.stretches), default=0)
-    if fibrillation_s >= SUSTAINED_S:
+    fibrillation_s = max(
+        (_seconds(each.vf) for each in exam.stretches if not _is_plainly_slow(exam, each)), default=0
+    )
+    if fibrillation_s >= criteria.SUSTAINED_S:
         evidence = (
             f"No organized beats for {fibrillation_s:.0f} s: ventricular fibrillation or flutter, or artefact"
         )
@@ -72,7 +61,9 @@ def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
     elif exam.beats.traces.flat_rows and not exam.beats.rhythm.groups:
         evidence = "Every trace is flat: asystole, or the electrodes are off. See the patient"
         yield Statement.of("no_organized_beats", evidence, text="Asystole or no electrodes")
-    elif exam.beats.rhythm.groups and (not exam.organized or exam.rhythm_score("asystole") >= SURE_ASYSTOLE):
+    elif exam.beats.rhythm.groups and (
+        not exam.organized or exam.rhythm_score("asystole") >= criteria.SURE_ASYSTOLE
+    ):
         yield Statement.of(
             "no_organized_beats", "No organized beats: asystole, ventricular fibrillation or artefact"
         )
@@ -89,7 +80,7 @@ def _tachycardia(exam: Examination) -> Statement | None:
         (_seconds(each.vt) for each in exam.stretches if not _is_plainly_slow(exam, each)), default=0
     )
     episode = f"Wide, fast complexes for {episode_s:.1f} s"
-    if episode_s >= SUSTAINED_S:
+    if episode_s >= criteria.SUSTAINED_S:
         return Statement.of("vt", episode)
     if _is_even_and_wide(exam):
         rate, width = exam.measured.heart_rate_bpm, exam.beats.qrs_ms
@@ -98,35 +89,46 @@ def _tachycardia(exam: Examination) -> Statement | None:
     if runs := [run for each in exam.stretches for run in _runs(each)]:
         count, rate = max(runs)
         evidence = f"{count} ventricular beats in a row at {rate:.0f} bpm"
-        if rate <= TACHYCARDIA_BPM:
+        if rate <= criteria.TACHYCARDIA_BPM:
             return Statement.of("vt_run", evidence, text="Slow run of ventricular beats")
-        return Statement.of("vt" if count >= SUSTAINED_BEATS else "vt_run", evidence)
-    return Statement.of("vt_run", episode) if episode_s >= BRIEF_S else None
+        return Statement.of("vt" if count >= criteria.SUSTAINED_BEATS else "vt_run", evidence)
+    return Statement.of("vt_run", episode) if episode_s >= criteria.BRIEF_VT_S else None
 
 
 def _is_plainly_slow(exam: Examination, stretch: Stretch) -> bool:
-    """Not if the episode fills it: in fast VT the beat network may count every second or third beat."""
+    """Clear beats that march evenly through an episode show it to be artefact.
+
+    In fast VT the beat network may count every second or third beat, so through a long one they need P waves.
+    """
     intervals = stretch.rr_ms[stretch.watched]
-    if _seconds(stretch.vt) >= MOST_OF_THE_TIME * stretch.seconds:
+    is_long = _seconds(stretch.vt | stretch.vf) >= criteria.MOSTLY_VT_SHARE * stretch.seconds
+    if is_long and stretch.conducted_share < criteria.CONDUCTED_SHARE:
         return False
-    if exam.beats.rhythm.clarity < PLAIN_BEATS or len(intervals) < RUN_BEATS or stretch.ventricular.any():
+    if (
+        exam.beats.rhythm.clarity < criteria.PLAIN_BEATS
+        or len(intervals) < criteria.RUN_BEATS
+        or stretch.ventricular.any()
+    ):
         return False
-    return stretch.is_even and 60_000 / intervals.min() < TACHYCARDIA_BPM
+    return stretch.is_even and 60_000 / intervals.min() < criteria.TACHYCARDIA_BPM
 
 
 def _runs(stretch: Stretch) -> Iterator[tuple[int, float]]:
     """The length and rate of each."""
-    linked = (
-        stretch.ventricular[1:] & stretch.ventricular[:-1] & (stretch.rr_ms[1:] <= 60_000 / SLOWEST_RUN_BPM)
-    )
+    ventricular = stretch.ventricular
+    linked = ventricular[1:] & ventricular[:-1] & (stretch.rr_ms[1:] <= 60_000 / criteria.SLOWEST_RUN_BPM)
+    if ventricular.sum() >= criteria.SUSTAINED_BEATS:
+        # Once most beats are alike the network no longer marks them, but the run goes on while its pace does.
+        started = ndimage.binary_opening(linked, np.ones(criteria.RUN_BEATS))
+        linked |= ndimage.binary_propagation(started, mask=stretch.rr_ms[1:] < 60_000 / criteria.FAST_BPM)
     for run in np.split(stretch.beats, np.flatnonzero(~linked) + 1):
-        if len(run) >= RUN_BEATS:
+        if len(run) >= criteria.RUN_BEATS:
             yield len(run), 60_000 / milliseconds(np.diff(run).mean())
 
 
 def _premature_beats(stretch: Stretch) -> Iterator[Statement]:
     if count := int(stretch.ventricular.sum()):
         paired = (stretch.ventricular[1:] & stretch.ventricular[:-1]).any()
-        frequent = count > 2 and 60 * count / stretch.seconds >= FREQUENT_PER_MINUTE
+        frequent = count > 2 and 60 * count / stretch.seconds >= criteria.FREQUENT_PER_MINUTE
         evidence = f"{count} of {len(stretch.beats)} beats" + (", some in pairs" if paired else "")
         yield Statement.of("pvc", evidence, priority=Priority.ABNORMAL if frequent or paired else None)

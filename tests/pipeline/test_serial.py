@@ -23,6 +23,8 @@ DRAWN = {
     "depression": lambda: ecg(st_mv={"V4": -0.15, "V5": -0.15, "V6": -0.15}),
     "moved electrode": lambda: ecg(st_mv={"V2": 0.07, "V3": 0.07}),
     "inverted": lambda: ecg(shape=changed(NARROW, "t", V4=-0.3, V5=-0.3, V6=-0.25)),
+    "wellens": lambda: ecg(shape=changed(NARROW, "t", V2=-0.5, V3=-0.6, V4=-0.4)),
+    "wellens again": lambda: ecg(64, changed(NARROW, "t", V2=-0.45, V3=-0.62, V4=-0.35)),
     "long qt": lambda: ecg(qt_ms=490),
     "long pr": lambda: ecg(pr_ms=250),
 }
@@ -90,6 +92,14 @@ def test_the_qtc_must_change_by_60_ms(now_ms, before_ms, code, priority):
         for ms in (now_ms, before_ms)
     )
     assert [(each.code, each.priority) for each in compare(*pair)] == [(code, priority)]
+
+
+def test_a_prior_with_the_same_shape_is_said_so_and_lowers_nothing():
+    found = changes(read("wellens"), read("wellens again"))
+    assert "was" in found["same_st_t"].evidence
+    assert raised_priority(read("wellens").priority, found.values()) == "needs_review"
+    assert "same_st_t" not in changes(read("wellens"), read("plain"))
+    assert "same_st_t" not in changes(read("plain"), read("plain"))
 
 
 def test_af_is_new_once():

@@ -17,7 +17,7 @@ from gateway.research.cohort import Cohort
 from gateway.research.export import export_cohort
 from pipeline.datasets.records import read_records
 from pipeline.synthetic.pages.signals import training_recordings
-from pipeline.training import findings
+from pipeline.training import shapes
 from storage.journal import AuditEvent
 from tests.gateway.batch import inline
 from tests.gateway.desk import message, mrg, pid, pv1
@@ -163,8 +163,8 @@ class TestOnOneDatabase:
         scored = CliRunner().invoke(build_app(), ["evaluate", str(table)])
         assert scored.exit_code == 0 and "Findings on 4 recordings" in scored.output
         assert "Statements on 4 recordings" in scored.output
-        findings.train(table, tmp_path, seed=1, steps=1, log=str)
-        assert (tmp_path / "findings.safetensors").exists()
+        shapes.train(table, tmp_path, seed=1, steps=1, log=str)
+        assert (tmp_path / "shapes.safetensors").exists()
 
     def test_a_split_keeps_each_patient_on_one_side(self, export, tmp_path):
         (tmp_path / "key").write_text("5" * 64)

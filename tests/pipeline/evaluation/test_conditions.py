@@ -1,8 +1,10 @@
 from rich.console import Console
 
 from pipeline.datasets.conditions import conditions_of
+from pipeline.evaluation.alarm_burden import alarm_burden
 from pipeline.evaluation.conditions import AF_OR_FLUTTER, Outcome, confusion, named, priority_tables
 from pipeline.evaluation.statistics import Confusion, Proportion
+from pipeline.priority import Priority
 
 
 def test_a_source_s_labels_mean_what_that_source_means_by_them():
@@ -35,3 +37,19 @@ def test_scores():
     console.print(*priority_tables("Priorities", outcomes))
     row = next(line for line in console.export_text().splitlines() if "any danger" in line)
     assert [cell.strip() for cell in row.split("│")[2:7]] == ["2", "1", "0", "0", "1"]
+
+
+def test_the_alarm_burden_counts_doubts_and_reviews_and_leaves_out_what_has_no_label():
+    outcomes = [
+        Outcome({}, Priority.CRITICAL, frozenset(), "present"),
+        Outcome({}, Priority.NEEDS_REVIEW, frozenset(), "indeterminate"),
+        Outcome({"vt": True}, Priority.CRITICAL, frozenset(), "absent"),
+        Outcome({}, Priority.ABNORMAL, frozenset(), "absent"),
+        Outcome({}, Priority.CRITICAL, frozenset(), "present"),
+    ]
+    burden = alarm_burden([True, False, False, False, None], outcomes)
+    assert {kind: [(each.count, each.total) for each in row.values()] for kind, row in burden.items()} == {
+        "With a STEMI": [(1, 1), (1, 1), (1, 1)],
+        "With any danger": [(0, 1), (0, 1), (1, 1)],
+        "Without a STEMI": [(0, 3), (1, 3), (2, 3)],
+    }

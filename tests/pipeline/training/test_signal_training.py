@@ -13,10 +13,10 @@ from pipeline.evaluation.statistics import Confusion
 from pipeline.measure.delineator import WaveNetwork
 from pipeline.measure.detector import BeatNetwork
 from pipeline.measure.rhythm_network import RhythmNetwork
+from pipeline.networks import load_weights, save_weights
 from pipeline.recording import LEADS
-from pipeline.training import findings, rhythm, shapes, waves
+from pipeline.training import rhythm, shapes, waves
 from pipeline.triage import interpret
-from pipeline.triage.classifier import FindingsNetwork
 from pipeline.triage.shape_network import ShapeNetwork
 from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, RIGHT_BLOCK, beats_at, changed, printed, recorded
 from tests.support import shared
@@ -87,7 +87,9 @@ def test_evaluation(table):
     assert scores.intervals.detection == Confusion(10)
     console = Console(record=True, width=200)
     console.print(*signal_tables(scores))
-    assert "QRS detection F1" in console.export_text()
+    text = console.export_text()
+    assert "QRS detection F1" in text
+    assert "0/4" in next(line for line in text.splitlines() if "Without a STEMI" in line)
 
 
 def test_a_known_st_shift_survives_paper(table):
@@ -100,7 +102,6 @@ def test_a_known_st_shift_survives_paper(table):
     ("module", "networks"),
     [
         (waves, {"waves": WaveNetwork, "beats": BeatNetwork}),
-        (findings, {"findings": FindingsNetwork}),
         (shapes, {"shapes": ShapeNetwork}),
         (rhythm, {"rhythm": RhythmNetwork}),
     ],
@@ -117,9 +118,9 @@ def test_training_writes_the_same_usable_weights_from_the_same_seed(table, tmp_p
 
 def test_training_refuses_a_finding_without_examples(table):
     few = table.with_name("few.csv")
-    few.write_text("file,lbbb,rbbb,t_wave\nplain.hea,0,0,0\n")
+    few.write_text("file,lbbb,rbbb,t_wave,normal\nplain.hea,0,0,0,1\ninverted.hea,0,0,1,0\n")
     with pytest.raises(TableError, match="no training record whose lbbb is 1"):
-        findings.train(few, table.parent, seed=0)
+        shapes.train(few, table.parent, seed=0)
 
 
 def test_the_rhythm_trainer_says_where_it_looked_for_strips(table, tmp_path):
@@ -129,7 +130,21 @@ def test_the_rhythm_trainer_says_where_it_looked_for_strips(table, tmp_path):
 
 def test_the_threshold_falls_between_the_classes():
     scores, labels = np.array([0.1, 0.3, 0.7, 0.8]), np.array([0, 0, 1, 1])
-    assert findings.best_threshold(scores, labels, np.ones(4)) == (pytest.approx(0.5, abs=0.08), 1)
+    assert shapes.best_threshold(scores, labels, np.ones(4)) == pytest.approx(0.5, abs=0.08)
+
+
+def test_calibration_recovers_the_true_odds_and_ignores_an_opinion_that_is_noise():
+    """Unit normals two apart have a log likelihood ratio of 2x - 2."""
+    without, with_it = np.random.default_rng(0).normal(size=(2, 20_000, 2))
+    line = shapes.calibration(with_it + np.array([2, 0]), without, prevalence=0.02)
+    assert line == pytest.approx([2, 0, -2 + np.log(0.02 / 0.98)], abs=0.15)
+
+
+def test_weights_of_another_release_are_refused_by_name(tmp_path, monkeypatch):
+    save_weights(BeatNetwork(), tmp_path / "shapes.safetensors")
+    monkeypatch.setenv("ECG_GATEWAY_WEIGHTS", str(tmp_path))
+    with pytest.raises(ValueError, match=r"shapes\.safetensors was trained by another release"):
+        load_weights(ShapeNetwork(), "shapes")
 
 
 def test_real_stemis_are_never_routine():

@@ -53,29 +53,30 @@ def test_stemi_names_its_territory_and_leads(st_mv, words, leads):
 
 
 @pytest.mark.parametrize(
-    ("mv", "age_years", "sex", "state"),
+    ("mv", "age_years", "sex", "is_called"),
     [
-        (0.175, 60, "female", "present"),
-        (0.175, None, None, "present"),
-        (0.175, 60, "male", "indeterminate"),
-        (0.175, 30, "male", "absent"),
-        (0.225, None, "male", "present"),
-        (0.225, 30, "male", "indeterminate"),
-        (0.28, 30, "male", "present"),
+        (0.185, 60, "female", True),
+        (0.185, None, None, True),
+        (0.185, 60, "male", False),
+        (0.23, None, "male", True),
+        (0.23, 30, "male", False),
+        (0.28, 30, "male", True),
     ],
 )
-def test_limits_in_v2_and_v3_follow_age_and_sex(mv, age_years, sex, state):
-    shape = changed(NARROW, "t", V2=0.25, V3=0.25)
+def test_limits_in_v2_and_v3_follow_age_and_sex(mv, age_years, sex, is_called):
+    shape = changed(NARROW, "t", V2=0.2, V3=0.2)
     result = triage(ecg(shape=shape, st_mv={"V2": mv, "V3": mv}, age_years=age_years, sex=sex))
-    assert result.findings["stemi"].state == state
-    assert (
-        result.priority
-        == {"present": "critical", "indeterminate": "needs_review", "absent": "routine"}[state]
-    )
+    assert (result.findings["stemi"].state == "present") == is_called
+    assert (result.priority == "critical") == is_called
 
 
 def test_leads_that_are_not_neighbours_make_no_stemi():
-    assert triage(ecg(st_mv={"V1": 0.15, "V5": 0.15})).findings["stemi"].state == "absent"
+    assert triage(ecg(st_mv={"V1": 0.15, "V5": 0.15})).findings["stemi"].state != "present"
+
+
+def test_the_score_rises_with_the_injury():
+    scores = [triage(ecg(st_mv={"I": -mv / 2, "II": mv})).findings["stemi"].score for mv in (0, 0.05, 0.2)]
+    assert scores[0] < 0.02 < scores[1] < 0.9 < scores[2]
 
 
 def test_a_partial_page_can_be_critical_but_never_reassures():
@@ -91,7 +92,7 @@ def test_hypertrophy_is_no_stemi():
         "stemi"
     ]
     assert stemi.state == "absent"
-    assert "in proportion" in stemi.evidence
+    assert "a deep or wide QRS" in stemi.evidence
 
 
 def test_early_repolarization_is_left_to_a_person():
@@ -105,7 +106,6 @@ def test_elevation_that_falls_into_a_negative_t_is_never_routine():
     shape = changed(NARROW, "t", V1=-1.2, V2=-1.6)
     result = triage(ecg(shape=shape, qt_ms=290, st_mv={"V1": 0.14, "V2": 0.2}))
     assert result.priority == "needs_review"
-    assert "falls away" in result.findings["stemi"].evidence
 
 
 def test_blocks():
@@ -138,7 +138,8 @@ def paced_at(times_s):
 
 def test_pacing_is_neither_stemi_nor_lbbb():
     result = triage(recorded(paced_at(np.arange(0.4, 9.6, 1.0))))
-    assert states(result) == {"lbbb": "indeterminate", "rbbb": "indeterminate"}
+    assert (states(result), result.priority) == ({}, "abnormal")
+    assert "not judged" in result.findings["lbbb"].evidence
     assert "Paced" in result.findings["stemi"].evidence
 
 

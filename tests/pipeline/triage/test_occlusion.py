@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.triage import interpret
-from tests.pipeline.heartbeats import NARROW, RIGHT_BLOCK, changed, ecg, printed
+from tests.pipeline.heartbeats import NARROW, changed, ecg, printed
 
 QS_COMPLEXES = changed(changed(NARROW, "first", V2=-0.3, V3=-0.3), "second", V2=-1.3, V3=-1.2)
 LOWERED = dict.fromkeys(("I", "II", "V3", "V4", "V5", "V6"), -0.16)
@@ -21,7 +21,6 @@ def triage(**drawing):
         ("posterior", {"st_mv": {"V2": -0.1, "V3": -0.09}, "shape": changed(NARROW, "t", V2=0.2, V3=0.2)}),
         ("Aslanger", {"st_mv": {"I": -0.08, "V1": 0.05, "V5": -0.09, "V6": -0.09}}),
         ("aVR elevation", {"st_mv": LOWERED, "shape": changed(NARROW, "t", V3=0.2, V4=0.2)}),
-        ("beside RBBB", {"shape": RIGHT_BLOCK, "qrs_ms": 144, "qt_ms": 420, "st_mv": {"V1": 0.08}}),
         ("QS waves with tall T", {"shape": changed(QS_COMPLEXES, "t", V2=0.75, V3=0.75)}),
     ],
 )

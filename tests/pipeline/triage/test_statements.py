@@ -10,7 +10,16 @@ from pipeline.interpretation import Finding, Statement
 from pipeline.recording import Recording
 from pipeline.triage import interpret, priority_of
 from pipeline.vocabulary import FINDINGS
-from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, beats_at, changed, ecg, printed, recorded
+from tests.pipeline.heartbeats import (
+    LEFT_BLOCK,
+    NARROW,
+    RIGHT_BLOCK,
+    beats_at,
+    changed,
+    ecg,
+    printed,
+    recorded,
+)
 
 HEALTHY = ecg()
 
@@ -30,6 +39,11 @@ def test_rates():
 def test_wide_complex_tachycardia(rate_bpm):
     recording = ecg(rate_bpm, LEFT_BLOCK, pr_ms=None, qrs_ms=150, qt_ms=310)
     assert alarms(recording)["wide_complex_tachycardia"] == "critical"
+
+
+def test_sinus_tachycardia_with_a_block_is_no_wide_complex_tachycardia():
+    recording = ecg(112, RIGHT_BLOCK, qrs_ms=140, qt_ms=340, pr_ms=140)
+    assert "wide_complex_tachycardia" not in alarms(recording)
 
 
 @pytest.mark.parametrize("p_mv", [0.14, 0.28])
@@ -52,7 +66,7 @@ def test_pause():
 
 
 def test_st_depression():
-    assert alarms(ecg(st_mv={"V4": -0.2, "V5": -0.2, "V6": -0.2})) == {"st_depression": "abnormal"}
+    assert alarms(ecg(st_mv={"V4": -0.2, "V5": -0.2, "V6": -0.2}))["st_depression"] == "abnormal"
     de_winter = ecg(shape=changed(NARROW, "t", V3=1.3, V4=1.2), st_mv={"V3": -0.15, "V4": -0.15})
     assert "st_depression" in alarms(de_winter)
 
