@@ -16,6 +16,7 @@ from pipeline.measure.rhythm_network import RhythmNetwork
 from pipeline.networks import load_weights, save_weights
 from pipeline.recording import LEADS
 from pipeline.training import rhythm, shapes, waves
+from pipeline.training.shape_examples import labelled_pages
 from pipeline.triage import interpret
 from pipeline.triage.shape_network import ShapeNetwork
 from tests.pipeline.heartbeats import LEFT_BLOCK, NARROW, RIGHT_BLOCK, beats_at, changed, printed, recorded
@@ -121,6 +122,14 @@ def test_training_refuses_a_finding_without_examples(table):
     few.write_text("file,lbbb,rbbb,t_wave,normal\nplain.hea,0,0,0,1\ninverted.hea,0,0,1,0\n")
     with pytest.raises(TableError, match="no training record whose lbbb is 1"):
         shapes.train(few, table.parent, seed=0)
+
+
+def test_only_openly_licensed_pages_with_a_label_are_learnt_from(tmp_path):
+    page = shared("pages/real/edan_mi_002.jpg")
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text(f"file,stemi,licence\n{page},1,CC BY 4.0\n{page},1,CC BY-NC 4.0\n{page},,CC BY 4.0\n")
+    ((recording, is_stemi),) = labelled_pages(manifest)
+    assert (recording.leads_read, is_stemi) == (LEADS, True)
 
 
 def test_the_rhythm_trainer_says_where_it_looked_for_strips(table, tmp_path):

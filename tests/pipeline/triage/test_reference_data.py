@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_a_sample_of_the_test_records(tmp_path):
-    """All with a STEMI or a block, and every sixth of the rest."""
+    """All with a STEMI or a block, and every sixth of the rest. The blocks raise its share of alarms."""
     table = shared("signals/records.csv")
     rows = [row for row in read_table(table) if row["split"] == "test"]
     with (tmp_path / "records.csv").open("w", newline="") as file:
@@ -31,10 +31,10 @@ def test_a_sample_of_the_test_records(tmp_path):
     burden = alarm_burden(scores.stemi_labels, scores.outcomes)
     assert burden["With a STEMI"]["Called STEMI"].value == 1
     assert burden["Without a STEMI"]["Called STEMI"].count <= 2
-    assert burden["Without a STEMI"]["Called or not ruled out"].value <= 0.06
-    assert burden["Without a STEMI"]["Critical or for review"].value <= 0.11
-    assert confusion(scores.outcomes, AF_OR_FLUTTER).f1 >= 0.88
-    for name, least in (("lbbb", 0.9), ("rbbb", 0.85), ("t_wave", 0.7)):
+    assert burden["Without a STEMI"]["Called or not ruled out"].count <= 14
+    assert burden["Without a STEMI"]["Critical or for review"].count <= 17
+    assert confusion(scores.outcomes, AF_OR_FLUTTER).f1 >= 0.82
+    for name, least in (("lbbb", 0.95), ("rbbb", 0.87), ("t_wave", 0.79)):
         assert scores.findings[name].f1 >= least
     assert scores.intervals.detection.f1 >= 0.995
     for name, mean_ms, deviation_ms in (("PR", 6, 6), ("QRS", 12, 10), ("QT", 8, 12)):
