@@ -5,9 +5,11 @@ import csv
 import pytest
 
 from pipeline.analyze import analyze_file
+from pipeline.datasets.records import read_records
 from pipeline.datasets.tables import read_table
 from pipeline.evaluation.alarm_burden import alarm_burden
 from pipeline.evaluation.conditions import AF_OR_FLUTTER, confusion, named, priorities
+from pipeline.evaluation.intervals import score_intervals
 from pipeline.evaluation.signals import evaluate_signals
 from tests.support import shared
 
@@ -24,7 +26,6 @@ def test_a_sample_of_the_test_records(tmp_path):
         for index, row in enumerate(rows):
             if index % 6 == 0 or "1" in (row["stemi"], row["lbbb"], row["rbbb"]):
                 writer.writerow(row | {"file": table.parent / row["file"]})
-    (tmp_path / "ludb_waves.csv").symlink_to(table.with_name("ludb_waves.csv"))
     scores = evaluate_signals(tmp_path / "records.csv")
     normal = priorities(scores.outcomes, {"normal"})
     assert normal["routine"] >= 0.85 * normal.total()
@@ -36,10 +37,15 @@ def test_a_sample_of_the_test_records(tmp_path):
     assert confusion(scores.outcomes, AF_OR_FLUTTER).f1 >= 0.82
     for name, least in (("lbbb", 0.95), ("rbbb", 0.87), ("t_wave", 0.79)):
         assert scores.findings[name].f1 >= least
-    assert scores.intervals.detection.f1 >= 0.995
+
+
+def test_intervals_against_the_cardiologists_marks():
+    table = shared("signals/records.csv")
+    intervals = score_intervals(read_records(table, "test"), table.with_name("ludb_waves.csv"))
+    assert intervals.detection.f1 >= 0.995
     for name, mean_ms, deviation_ms in (("PR", 6, 6), ("QRS", 12, 10), ("QT", 8, 12)):
-        assert abs(scores.intervals.errors_ms[name].mean) <= mean_ms
-        assert scores.intervals.errors_ms[name].standard_deviation <= deviation_ms
+        assert abs(intervals.errors_ms[name].mean) <= mean_ms
+        assert intervals.errors_ms[name].standard_deviation <= deviation_ms
 
 
 def test_test_strips():
