@@ -18,12 +18,12 @@ _THEN_NO_DIGIT = r"(?:(?![\d]|:\d)|(?=\d\d?:\d\d))"
 _YEAR = rf"(?P<year>(?:19|20)\d\d|\d\d){_THEN_NO_DIGIT}"
 _MARK = r" ?[-/.,] ?"
 _GAP = r"(?: de |[-/., ]{0,3})"
-_HALF = r"[ap]\.? ?m\b\.?"
+_HALF = r"[ap]\.? ?m(?![a-z])\.?"
 _HALF_AFTER = rf"{_HALF}|pn\b|fm\b|(?<=\d)[ap]\b|p$"
 """With what OCR and short forms make of PM."""
 _CLOCK = re.compile(
     rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?(?<!\d)(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
-    rf"(?:(?: ?[:.] ?)?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
+    rf"(?:(?: ?[:.] ?| (?=\d\d ?(?:{_HALF}|$)))?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
 _DOTTED_SECONDS = re.compile(r"(?:[01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")

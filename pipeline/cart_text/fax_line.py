@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pipeline.cart_text.labelling import NAME_KINDS, Entry
 from pipeline.cart_text.wording import folded
 
-_PAGE_COUNT = re.compile(r"(?<![a-z])(?:(?:page|pg|pag|pagina|seite)[.: ]{1,3}\d|[ps]\. ?\d{1,3}(?:/|$))")
+_SHORT_PAGE_COUNT = re.compile(r"(?<![a-z])[ps]\. ?\d{1,3}(?:/\d{1,3}(?![\d/])|$)")
+"""Not an initial before a date."""
+_PAGE_COUNT = re.compile(rf"(?<![a-z])(?:page|pg|pag|pagina|seite)[.: ]{{1,3}}\d|{_SHORT_PAGE_COUNT.pattern}")
 _FAX_WORD = re.compile(r"(?<![a-z])(?:(?:tele)?fax(?![a-z])|from ?:)")
 _PHONE_NUMBER = re.compile(r"(?<![\d/.:-])(?:\d[ -]?){9,}(?![\d/.:])")
-_SHORT_PAGE_COUNT = re.compile(r"(?<![a-z])[ps]\. ?\d{1,3}(?:/|$)")
 _ONLY_ON_A_CART = (*NAME_KINDS, "patient_id", "birth_date")
 
 

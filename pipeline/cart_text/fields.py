@@ -35,6 +35,7 @@ _ABOUT_THE_PATIENT = (
     "time",
 )
 _FARTHEST_CLOCK_MM = 40
+_NEXT_COLUMN_MM = 10
 
 
 @dataclass
@@ -57,7 +58,7 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
     found = _Found()
     fax_line = fax_line_entries(entries)
     for entry in entries:
-        if entry in fax_line:
+        if entry in fax_line or _is_admitting_doctor(entry, entries):
             _take_unlikely_values(found, entry, wording)
         elif entry.value.text and entry.kind not in ("staff", "other_time"):
             _take_values(found, entry, entries, statements, wording)
@@ -80,6 +81,14 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
         tuple(words(line, "none") for line in in_reading_order(statements)),
         unread,
     )
+
+
+def _is_admitting_doctor(entry: Entry, entries: Sequence[Entry]) -> bool:
+    """Stickers print one, with no label, right behind the day of admission."""
+    if entry.kind is not None or any(map(str.isdigit, entry.value.text)):
+        return False
+    gaps_mm = (other.whole.gap_to_mm(entry.start) for other in entries if other.kind == "other_time")
+    return any(gap_mm is not None and gap_mm < _NEXT_COLUMN_MM for gap_mm in gaps_mm)
 
 
 def _take_unlikely_values(found: _Found, entry: Entry, wording: Wording) -> None:

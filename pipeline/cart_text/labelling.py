@@ -17,7 +17,7 @@ SEVERAL_FIGURES = {"qt_and_qtc": ("qt_ms", "qtc_ms"), "axes": ("p_axis_deg", "qr
 _UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:")
 _COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
 _DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
-_TOUCHING = re.compile(r"[a-z]+-?(?=\d)")
+_TOUCHING = re.compile(r"[a-z]+[-.]?(?=\d)")
 _HALF_OF_DAY = re.compile(r"[ap]\.?m\.?")
 _FARTHEST_HALF_MM = 20
 _MOST_COLUMNS = 300
@@ -220,7 +220,9 @@ def _can_be_value(entry: Entry, value: TextLine, wording: Wording) -> bool:
     if entry.kind == "sex":
         return not has_digit and len(text.split()) == 1
     if entry.kind in NAME_KINDS:
-        return not re.search(r"\d\d", text)
+        is_a_place = "," not in text and wording.pattern("place").search(text)
+        is_another_field = is_a_place and any(start == 0 for start, _, _ in wording.labels_in(text))
+        return not (is_another_field or re.search(r"\d\d", text))
     if entry.kind == "staff":
         return True
     return has_digit

@@ -1,4 +1,4 @@
-"""Puts back the spaces that OCR drops between a number and what follows it."""
+"""Puts back the spaces that OCR drops beside a number."""
 
 import re
 
@@ -6,6 +6,7 @@ from pipeline.cart_text.lines import TextLine
 
 _LOST_SPACE = re.compile(
     r"(?<=\d{4})(?=[A-Z]?[a-z]{3})"  # 4417252Female
+    r"|(?<=[- ]ID)(?=[A-Z]{1,4}-?\d{4})"  # Patient IDH4417252
     r"|(?<=\d{4})(?=[0-3]\d-[A-Za-z]{3}-\d\d)"  # 441725205-JUN-2025
     r"|(?<=\d[./](?:19|20)\d\d)(?=[0-2]\d(?:[.:]\d\d|\d\d[.:]\d\d))"  # 05.06.202510.22
 )

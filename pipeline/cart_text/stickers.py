@@ -1,7 +1,6 @@
 """Reads a sticker that lies on its side or its head, and notices one that cannot be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,40 +23,35 @@ _MOST_TRIALS = 6
 _TALLEST_MM = 5
 
 
-@dataclass(frozen=True)
-class TurnedPrint:
-    lines: dict[Band, TextLine]
-    sideways: list[Band]
-    """All that runs down the page, whether or not it could be read."""
-
-
 def is_clear(line: TextLine, least_signs: int = _LEAST_SIGNS) -> bool:
     return len(line.text) >= least_signs and line.mean_confidence >= _CLEAR
 
 
-def turned_lines(canvas: Canvas, area: Area, read: Mapping[Band, TextLine], worded: Image) -> TurnedPrint:
+def turned_lines(
+    canvas: Canvas, area: Area, read: Mapping[Band, TextLine], worded: Image
+) -> dict[Band, TextLine]:
     """`read` is the lines so far, and the mask `worded` those of them that are clear."""
-    sideways = _sideways(canvas, area, worded)
-    on_its_side = _right_way_up(canvas, sideways, either_way=True)
+    on_its_side = _right_way_up(canvas, _sideways(canvas, area, worded), either_way=True)
     if on_its_side and (wider := around(canvas, area, on_its_side)) != area:
-        sideways = _sideways(canvas, wider, worded)
-        on_its_side = [band.turned_like(on_its_side[0]) for band in sideways]
+        on_its_side = [band.turned_like(on_its_side[0]) for band in _sideways(canvas, wider, worded)]
     poorly_read = [band for band, line in read.items() if line.mean_confidence < _CLEAR]
     upside_down = [band.reversed() for band in poorly_read if _lies_in(area, band)]
     on_its_head = _right_way_up(canvas, upside_down, either_way=False)
     ways_up = (_worth_keeping(canvas, on_its_side), _worth_keeping(canvas, on_its_head))
-    return TurnedPrint(max(ways_up, key=_clear_signs), sideways)
+    return max(ways_up, key=_clear_signs)
 
 
-def unread_stickers(canvas: Canvas, bands: Sequence[Band], read: Mapping[Band, TextLine]) -> list[TextLine]:
-    """A mark for each barcode that has lines of print beside it, none of which is clear."""
+def without_clear_print(barcodes: Sequence[Band], read: Mapping[Band, TextLine]) -> list[Band]:
     clear = [band for band, line in read.items() if is_clear(line)]
-    barcodes = [band for band in bands if band not in clear and is_barcode(canvas.image, band)]
-    return [
-        _mark(canvas, barcode)
-        for barcode in barcodes
-        if not any(_is_beside(barcode, band) for band in clear) and has_print_beside(canvas.image, barcode)
-    ]
+    return [barcode for barcode in barcodes if not any(_is_beside(barcode, band) for band in clear)]
+
+
+def unread_stickers(
+    canvas: Canvas, barcodes: Sequence[Band], read: Mapping[Band, TextLine]
+) -> list[TextLine]:
+    """A mark for each barcode that has lines of print beside it, none of which is clear."""
+    unexplained = without_clear_print(barcodes, read)
+    return [_mark(canvas, barcode) for barcode in unexplained if has_print_beside(canvas.image, barcode)]
 
 
 def _worth_keeping(canvas: Canvas, bands: list[Band]) -> dict[Band, TextLine]:

@@ -23,6 +23,7 @@ _LEAST_AREA_MM2 = 30
 _MARGINS_MM = (22, 8)
 """Above and below, and at the sides. The map of text shows only a part of a turned line."""
 _MOST_AREAS = 3
+_WIDEST_STICKER_MM = 40
 _SHORTEST_LINE = 3
 """In capital heights."""
 _NEAR_EDGE = 2
@@ -73,6 +74,12 @@ def around(canvas: Canvas, area: Area, bands: list[Band]) -> Area:
         for side, low, high in zip(area, lowest_px, highest_px, strict=True)
     )
     return area if is_inside else _with_margins(canvas, left, top, width, height)
+
+
+def beside_barcode(canvas: Canvas, barcode: Band) -> Area:
+    """All that can be its sticker."""
+    sticker = replace(barcode, height_px=_WIDEST_STICKER_MM * PX_PER_MM)
+    return _with_margins(canvas, *cv2.boundingRect((sticker.outline_px() / MAP_STEP_PX).astype(np.int32)))
 
 
 def _dense(canvas: Canvas, explained: Image) -> Image:

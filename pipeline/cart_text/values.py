@@ -29,7 +29,7 @@ _PLACEHOLDER = re.compile(r"0+|9+")
 _LEAST_BARE_DIGITS = 4
 _LONGEST_ID = 24
 _UNITS = ("hz", "ms", "mv")
-_NAME_WORD = r"(?:[a-z]+[015]?|[015](?=[a-z]{3}))(?:[a-z'-]|[015](?=[a-z]))*\.?"
+_NAME_WORD = r"(?:[a-z]+[015]?|[015](?='?[a-z]{3}))(?:[a-z'-]|[015](?=[a-z]))*\.?"
 _NAME = re.compile(rf"(?<![a-z\d]){_NAME_WORD}(?:[ ,^]{{1,3}}{_NAME_WORD})*,?(?![a-z\d])")
 _GIVEN_NAME_ENDS = re.compile(r", ?[A-Z]{2,}$")
 _MOST_NAME_WORDS = 8

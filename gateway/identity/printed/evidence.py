@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from gateway.identity.demographics import Person
-from gateway.identity.printed.names import Fit, NameMatch, has_foreign_word, match_name, resembles
+from gateway.identity.printed.names import Fit, NameMatch, bears_family_name, has_foreign_word, match_name
 from gateway.identity.printed.numbers import differences, is_part_of, same_shape, spellings
 from pipeline.age import age_on
 from pipeline.printed_header import LEGIBLE, SURE, Printed, PrintedDate, PrintedHeader, PrintedId, PrintedName
@@ -86,6 +86,12 @@ class Evidence:
         return self.details(Verdict.DIFFERS, Verdict.SECOND_PERSON, Verdict.DOUBTFUL)
 
     @property
+    def points_elsewhere(self) -> bool:
+        """Nothing bears the person out, and two details that are each short of proof speak against them."""
+        is_borne_out = {*self.agreeing} - {"sex", "age"}
+        return not is_borne_out and len(self.details(Verdict.SECOND_PERSON)) > 1
+
+    @property
     def has_two_identifiers(self) -> bool:
         agreeing = set(self.agreeing)
         return bool(agreeing & {"ID", "order number"} and agreeing & {"name", "birth date"})
@@ -107,7 +113,11 @@ def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
             if match.fit > Fit.UNCLEAR
         ),
         *(
-            ("name", _of_other_name(name, match.fit, best.fit, suspect) or _of_sticker(name, header, suspect))
+            (
+                "name",
+                _of_other_name(name, match.fit, best.fit, suspect, is_born_then=is_born_then)
+                or _of_sticker(name, header, suspect),
+            )
             for name, match in matches
             if match.fit < Fit.UNCLEAR
         ),
@@ -185,14 +195,16 @@ def _of_fitting_name(
     return None if match.fit == Fit.FAMILY_NAME_ONLY and name.label == "unknown" else Verdict.AGREES
 
 
-def _of_other_name(name: PrintedName, fit: Fit, best: Fit, suspect: Suspect) -> Verdict | None:
+def _of_other_name(
+    name: PrintedName, fit: Fit, best: Fit, suspect: Suspect, *, is_born_then: bool
+) -> Verdict | None:
     if name.label in ("unknown", "unlikely"):
         # Beside the person's own name it is more probably one of the staff, who have namesakes too.
         return (
             Verdict.SECOND_PERSON if best < Fit.FAMILY_NAME_ONLY and suspect.is_anothers_name(name) else None
         )
-    is_garbled = name.weakest_sign < SURE and resembles(name.text, suspect.person)
-    if is_garbled and not suspect.is_anothers_name(name):
+    is_garbled = name.weakest_sign < SURE and bears_family_name(name.text, suspect.person)
+    if is_garbled and is_born_then and not suspect.is_anothers_name(name):
         return Verdict.DOUBTFUL
     if name.label == "own" or fit == Fit.OTHER_GIVEN_NAME or suspect.is_anothers_name(name):
         return _by_confidence(name, agrees=False)

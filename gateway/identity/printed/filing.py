@@ -93,6 +93,8 @@ def check_print(
     differing = evidence.details(Verdict.DIFFERS)
     if register.rules.printed_id == "strict" and "ID" not in evidence.agreeing:
         differing += evidence.details(Verdict.FOREIGN)
+    if evidence.points_elsewhere:
+        differing += evidence.details(Verdict.SECOND_PERSON)
     if differing:
         raise ConflictError(f"The {differing[0]} printed on the page is not this patient's.")
     if any(_is_somebody_else(each, evidence, chart) for each in candidates(register, header, today)):

@@ -43,6 +43,7 @@ _SHORTEST_CUT_NAME = 14
 """No cart has room for fewer letters."""
 _SHORTEST_ENDING = 4
 _FRAGMENT_SCORE = 85
+_GARBLED_SCORE = 75
 _EXACT_SCORE = 100
 _LONG_FORM_COST = 3
 """More than any slips in a given name."""
@@ -99,14 +100,10 @@ def has_foreign_word(printed: str, person: Person) -> bool:
     return not own.issuperset(words)
 
 
-def resembles(printed: str, person: Person) -> bool:
-    """Too many slips to fit, and too few to be by chance."""
-    letters = "".join(_words(printed))
-    family = "".join(_words(person.family_name))
-    given = "".join(_words(person.given_name))
-    scores = (fuzz.ratio(letters, name) for name in (family + given, given + family))
-    # A long family name must not carry another's given name.
-    return min(max(scores), fuzz.partial_ratio(given, letters)) >= _FRAGMENT_SCORE
+def bears_family_name(printed: str, person: Person) -> bool:
+    """Or what slips and a cart's narrow field have left of it."""
+    family = "".join(_words(person.family_name))[:_SHORTEST_CUT_WORD]
+    return fuzz.partial_ratio(family, "".join(_words(printed))) >= _GARBLED_SCORE
 
 
 def match_name(printed: str, person: Person) -> NameMatch:

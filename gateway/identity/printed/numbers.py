@@ -7,9 +7,11 @@ from rapidfuzz.distance import Levenshtein
 from pipeline.printed_header import PrintedHeader, PrintedId
 
 _SAME_GLYPHS = str.maketrans("OoIl", "0011")
-_CONFUSED = str.maketrans("OQDILZSBG", "000112586")
+_CONFUSED = str.maketrans("OQDCILZSBG", "0000112586")
 _AMID_DIGITS = re.compile(r"(?<=\d)[A-Z](?=\d)")
 """A grid line beside a 0 makes a D of it."""
+_END_OF_PREFIX = re.compile(r"(?<=[A-Z])(?=\d+$)")
+"""Where a faint hyphen may have been lost."""
 _MOST_NUMBERS = 24
 """Bounds the look-ups for a page full of figures."""
 
@@ -22,6 +24,7 @@ def spellings(number: PrintedId) -> list[str]:
     if number.confidence < 1:
         texts += [text.translate(_SAME_GLYPHS) for text in texts]
         texts += [_with_prefix_in_letters(text) for text in texts]
+        texts += [_END_OF_PREFIX.sub("-", text, count=1) for text in texts]
         texts += [_AMID_DIGITS.sub(lambda match: match[0].translate(_CONFUSED), text) for text in texts]
     return list(dict.fromkeys(texts))
 

@@ -113,6 +113,8 @@ def test_a_sticker_that_begins_where_a_statement_ends_is_no_part_of_it():
         "ID: 4417252Female   25.06.202514.2231",
         "ID: 441725225-JUN-2025 14:22:31",
         "ID: 4417252   2506.20251422:31",
+        "ID: 4417252   2025/06/25PM2:22:31",
+        "ID: 4417252   6/25/2025 2:22 31 PM",
         "ID: 4417252   Date: 20250625 142231",
         "ID: 4417252   Date: 20250625142231",
         "Datum: 25.06.2025\nZet: 14:22:31\nID: 4417252",
@@ -124,6 +126,11 @@ def test_lost_spaces_and_stray_labels_cost_neither_the_id_nor_the_time(text):
     header = header_of(text)
     assert [each.text.removeprefix("MRN") for each in header.ids] == ["4417252"]
     assert [(each.can_be(DAY), each.clock) for each in header.times] == [(True, time(14, 22, 31))]
+
+
+def test_an_initial_before_a_date_is_no_fax_machines_page_count():
+    header = header_of("25-JUN-2025 14:22     Confirmed by: BEST P. 26/06/2025 10:22")
+    assert [each.earliest for each in header.times] == [DAY]
 
 
 def test_an_id_behind_a_birth_date_is_no_time_of_day():

@@ -92,6 +92,9 @@ def test_anything_less_is_held(desk, text):
         ("MRN-550001", "ID: MRN-550001"),
         ("MRN-550001", "Pat. ID:     MRN-550001"),
         ("550001", "MRN550001"),
+        ("MRN-550001", "MRN550001"),
+        ("MRN-550001", "MRN.550001"),
+        ("H550001", "Patient IDH550001"),
         ("SN550001", "SN550001"),
         ("55-0001/A", "ID 55-0001/A"),
     ],
@@ -103,8 +106,19 @@ def test_an_id_may_begin_like_a_label(desk, number, text):
 
 def test_a_garbled_name_holds_no_page_that_its_file_names_but_a_relatives_does(desk):
     desk.hear("A04", pid("5550001", "Puentenueva Gomez^Antonio||19420817|M"))
-    assert filed(desk, "ID: 5550001   Pue~htenuleva Gmez, Antohio", "5550001") == ("5550001", "")
+    garbled = "ID: 5550001   Pue~htenuleva Gmez, Antohio"
+    assert filed(desk, f"{garbled}   DOB: 17-AUG-1942", "5550001") == ("5550001", "")
     assert filed(desk, "ID: 5550001   Pue~htenueva Gomez, Ana", "5550001") == "held"
+    assert filed(desk, "ID: 5550001   Puentenueva Gomez, Ana   DOB: 17-AUG-1942", "5550001") == "held"
+
+
+def test_a_strangers_name_and_birth_date_hold_a_page_together_though_neither_has_a_label(desk):
+    desk.hear("A04", pid("5550001", "Alves Mouroes^Joao||19650214|M"))
+    assert filed(desk, "ALVES MOUROES\nJOAO\n14-FEB-1965", "4417252") == "held"
+
+
+def test_the_doctor_behind_a_stickers_day_of_admission_is_no_second_patient(desk):
+    assert filed(desk, "SAMPLE, BORIS\nID: 4417252\nAdm: 01/02/2026    Mock, Clara", "4417252") == HIS
 
 
 def test_axes_that_read_as_a_date_are_nobodys_birth_date(desk):
