@@ -13,7 +13,8 @@ _LEAST_STRIPINESS = 5
 _PATCH_PX = tuple(round(side_mm * PX_PER_MM / MAP_STEP_PX) for side_mm in (8, 1.5))
 _CORE_MM = 2
 """So much of the bars' height is looked at. No barcode is lower."""
-_SHORTEST_MM = 12
+_SHORTEST_MM = 20
+"""With its margins. A screenshot's grid can pass for a shorter one."""
 _ROWS = 8
 _ROWS_ALIKE = 0.7
 """The share of a line's contrast that all its rows have in common. Letters have less."""
