@@ -4,22 +4,19 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
 
 from pipeline.contents import BLANK_REASON, DOCUMENT_REASON, LeftOut
 from pipeline.digitize import status
-from pipeline.digitize.masks import stretches
 from pipeline.digitize.orientation import PageAnalysis, find_way_up
-from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.stages import read_page
-from pipeline.digitize.trace.row_path import Row
-from pipeline.digitize.trace.rules import LEAST_DEFLECTION_MM
 from pipeline.options import Hints
 from pipeline.page import Page
 from pipeline.result import MOST_STRIP_ROWS, Doubt, Reading, TracedPage
 from pipeline.stopwatch import Stopwatch
+from pipeline.strip_or_chart import is_lone_line, is_strip, swinging_rows
 
 NOT_FOLLOWED = "The page seems to hold a trace, but it could not be followed. " + status.BY_EYE
+STRIP_OR_CHART = "The line on this page has no grid, and may be a rhythm strip or a chart. " + status.BY_EYE
 _ONLY_RHYTHM = "This is a rhythm strip, so only its rate and rhythm are judged."
 _SCALE_BY_SIZE = "The strip has no grid; its scale was taken from the size of the page."
 _SCALE_GUESSED = Doubt("scale", "The strip has no grid and was taken to last ten seconds")
@@ -30,14 +27,6 @@ _PAPER_LENGTHS_MM = (75, 440)
 _SHEETS_MM = ((210, 297), (215.9, 279.4))
 _SAME_SHAPE = 0.01
 # These were set on generated strips, letters, forms and charts.
-_LEAST_TRACE_MM = 55
-"""A little over two seconds, and longer than a signature runs without lifting the pen."""
-_LEAST_DEFLECTIONS = 3
-_LEAST_SWINGING_MM = 45
-_WIDEST_WAVE_MM = 7.5
-"""At half its height: 0.3 s. Only a fast rhythm has such broad waves, and so there are many of them."""
-_MANY_WAVES = 7
-_WIDEST_QRS_MM = 4
 _LEAST_TRACE_INK_PX = 8000
 _BLANK_INK_SHARE = 0.0004
 
@@ -56,13 +45,16 @@ def read_bare_strip(page: Page, analysis: PageAnalysis, hints: Hints, stopwatch:
         return None
     true_to_scale = _at_true_scale(page, analysis, hints, stopwatch) if analysis.rows else None
     scaled = true_to_scale or analysis
-    rows = [row for row in scaled.rows if any(map(_swings, _long_lines(row)))]
-    if rows and not any(_beats(line) for row in rows for line in _long_lines(row)):
-        return unfollowed(page, analysis)
+    rows = swinging_rows(scaled)
+    has_speed = bool(hints.speed_mm_s or analysis.text.speeds_mm_s or scaled.text.speeds_mm_s)
     if not rows:
         has_trace_ink = np.count_nonzero(scaled.ink.line > 0.5) >= _LEAST_TRACE_INK_PX
         # A flat line cannot be told from a rule, but no letter states a paper speed.
-        return unfollowed(page, analysis) if has_trace_ink or analysis.text.speeds_mm_s else None
+        if has_speed or has_trace_ink or is_lone_line(scaled, scaled.rows):
+            return unfollowed(page, analysis)
+        return None
+    if not is_strip(scaled, rows, has_speed=has_speed):
+        return replace(unfollowed(page, analysis), reason=STRIP_OR_CHART)
     straightened = replace(scaled.straightened, ruled=True)
     bare = replace(scaled, straightened=straightened, rows=rows, arrangement=None)
     reading = read_page(bare, hints, None, stopwatch)
@@ -122,34 +114,3 @@ def _px_per_mm(page: Page) -> float | None:
         if abs(long_px / short_px * short_mm / long_mm - 1) < _SAME_SHAPE:
             return long_px / long_mm
     return None
-
-
-def _long_lines(row: Row) -> list[np.ndarray]:
-    """The heights in mm wherever the pen stays down for seconds on end. In writing it does not."""
-    is_read = np.isfinite(row.y_px)
-    unbroken = stretches(ndimage.binary_closing(is_read, np.ones(round(1.5 * PX_PER_MM))))
-    return [
-        row.y_px[start:stop][is_read[start:stop]] / PX_PER_MM
-        for start, stop in unbroken
-        if stop - start >= _LEAST_TRACE_MM * PX_PER_MM
-    ]
-
-
-def _swings(y_mm: np.ndarray) -> bool:
-    """Along its length. A rule does only where a signature crosses it."""
-    course_mm = ndimage.median_filter(y_mm, round(12 * PX_PER_MM) | 1)
-    deflections = stretches(np.abs(y_mm - course_mm) > LEAST_DEFLECTION_MM)
-    if len(deflections) < _LEAST_DEFLECTIONS:
-        return False
-    return bool(np.ptp(deflections) >= _LEAST_SWINGING_MM * PX_PER_MM)
-
-
-def _beats(y_mm: np.ndarray) -> bool:
-    """Whether its large swings are as quick as a heart's. Those of a chart's line are not."""
-    least_mm = max(1, np.ptp(y_mm) / 6)
-    for sign in (1, -1):
-        widths_px = signal.find_peaks(sign * y_mm, prominence=least_mm, width=0)[1]["widths"]
-        widest_mm = _WIDEST_WAVE_MM if len(widths_px) >= _MANY_WAVES else _WIDEST_QRS_MM
-        if len(widths_px) > 1 and np.median(widths_px) < widest_mm * PX_PER_MM:
-            return True
-    return False

@@ -24,6 +24,7 @@ from gateway.identity.printed.filing import (
     cautions_from,
     check_print,
     claim_from_print,
+    may_be_mistyped,
     with_printed_order,
 )
 from gateway.identity.printed.suspects import Register
@@ -153,6 +154,9 @@ def _checked_against_print(
     )
     if header is None or evidence is None:
         return found
+    is_typed = any(each.source == PERSON and each.patient_id for each in stated)
+    if is_typed and may_be_mistyped(header, register.suspect(chart, found.claim), evidence):
+        raise ConflictError("The ID printed on the page is not quite the one that was typed.")
     found = replace(found, remarks=(*found.remarks, *cautions_from(evidence)))
     if chart and not (found.claim.accession or found.claim.order_number):
         claim = with_printed_order(register, header, chart, found.claim)

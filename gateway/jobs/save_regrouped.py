@@ -15,7 +15,7 @@ from gateway.record.results.rows import repeated, result_row
 from gateway.record.results.versions import add_version
 from storage.jobs import Job
 from storage.journal import audit
-from storage.records import Ecg
+from storage.records import Ecg, urgency_of
 from storage.states import Change, EcgState, HoldCode
 
 _DONE = {
@@ -43,11 +43,13 @@ def save_regrouped(
     reason = _DONE[job.options["act"]]
     for ecg_id, _ in job.options["versions"]:
         _take_back(session, session.get_one(Ecg, ecg_id), job, reason)
+    # A critical result that waits must follow the page that shows it, and so that page's patient.
+    heir = min(found, key=lambda each: urgency_of(each.result.interpretation.priority, backlog=False))
     ecgs: list[Ecg] = []
     for each, key in zip(found, keys, strict=True):
         row = result_row(each.result, key, {})
         claims = [*from_json(job.item.claims), *each.claims]
-        if job.ecg and not ecgs:
+        if job.ecg and each is heir:
             ecg = job.ecg
             describe(ecg, job.item, each, claims)
         else:

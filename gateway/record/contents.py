@@ -1,11 +1,14 @@
 """Accounts for what a received file holds: which ECG each page is in, and what was left out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from gateway.record.errors import NotFoundError
+from gateway.record.errors import NotFoundError, RefusedError
+from gateway.record.results.reports import load_machine_result
+from gateway.runtime.installation import Gateway
 from pipeline.contents import BLANK_REASON, DOCUMENT_REASON, LeftOut
 from storage.contents import ItemPage, LeftOutFile
 from storage.jobs import Job
@@ -32,6 +35,18 @@ def pages_of(session: Session, item: Item) -> dict[int, ItemPage]:
     return {row.number: row for row in rows}
 
 
+def page_count(gateway: Gateway, session: Session, item: Item) -> int:
+    """Up to 1.1, only the first results said how many pages were passed over. One may hold a strip."""
+    count = max([0, *pages_of(session, item), *ecg_by_page(item)])
+    if item.ecgs and not item.ecgs[0].results[0].software_version:
+        rows = [ecg.results[0] for ecg in item.ecgs if not ecg.results[0].software_version]
+        with suppress(FileNotFoundError):
+            results = [load_machine_result(gateway, row, with_sheet=False) for row in rows]
+            skipped = max(each.skipped_pages for each in results)
+            count = max(count, skipped + sum(len(each.pages) for each in results))
+    return count
+
+
 def ecg_by_page(item: Item) -> dict[int, Ecg]:
     """A page that was joined to another is also in the discarded ECG that it had been."""
     ecgs = sorted(item.ecgs, key=lambda ecg: (ecg.state != EcgState.DISCARDED, len(ecg.pages)))
@@ -46,6 +61,11 @@ def joined_into(ecg: Ecg) -> Ecg | None:
     return None if holder is ecg else holder
 
 
+def check_not_joined(ecg: Ecg) -> None:
+    if whole := joined_into(ecg):
+        raise RefusedError(f"ECG {ecg.id} is now a part of ECG {whole.id}.")
+
+
 def items_with(session: Session, item: Item) -> Sequence[Item]:
     """The scans of the container that it came in, or else itself."""
     if item.batch_id is None:
@@ -55,7 +75,8 @@ def items_with(session: Session, item: Item) -> Sequence[Item]:
 
 def files_left_out(session: Session, item: Item) -> Sequence[LeftOutFile]:
     """Of the container that it came in."""
-    kept = select(LeftOutFile).where(LeftOutFile.item_id == (item.batch_id or item.id))
+    # A scan that comes again in another container moves to that one's batch, and brings its files along.
+    kept = select(LeftOutFile).where(LeftOutFile.item_id.in_([each.id for each in items_with(session, item)]))
     return session.scalars(kept.order_by(LeftOutFile.id)).all()
 
 

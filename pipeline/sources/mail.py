@@ -26,6 +26,9 @@ _SHORTEST_MEAN_LINE = 20
 _HARMLESS_LINES = 100_000
 _LOGO_PIXELS = 150_000
 """A 12-lead page of this size would have under 45 dpi."""
+_LOGO_SIDE_PX = 400
+_BANNER_SIDE_PX = 700
+"""Signatures are laid out for 600 pixels or so. A picture of few pixels that is longer is read as a strip."""
 _LONGEST_HEADER = 2000
 _ENVELOPE = "envelope.txt"
 _TEXT_NAMES = {"text/plain": "message.txt", "text/html": "message.html"}
@@ -36,25 +39,22 @@ def members(data: bytes, limits: Limits) -> Iterator[Member]:
 
     Raises UnreadableError before the first one, or not at all.
     """
-    logos: list[int] = []
+    logos: dict[int, LeftOut] = {}
     with refusing_damage():
         message = _parsed(data, limits)
         found = [_envelope(message)]
         parts = [part for part in message.walk() if not part.is_multipart()]
         for number, part in enumerate(parts, 1):
             member = _member(part, number, {each.name for each in found})
-            if _is_logo(part, member.data):
-                logos.append(len(found))
+            if why := _why_decoration(part, member):
+                logos[len(found)] = why
             found += _unzipped(member, limits)
             check_bytes(sum(len(each.data) for each in found), limits, "The unpacked e-mail")
             if len(found) > MOST_ENTRIES:
                 raise too_many_files(limits, _TITLE)
     # With nothing else attached, even a small picture is what was meant.
     if len(logos) < sum(each.left_out is None for each in found):
-        for index in logos:
-            why = LeftOut(
-                "note", "It is a small picture in the text, such as a logo.", name=found[index].name
-            )
+        for index, why in logos.items():
             found[index] = replace(found[index], left_out=why)
     check_scan_count([each.left_out for each in found], limits, _TITLE)
     yield from found
@@ -124,13 +124,18 @@ def _unzipped(member: Member, limits: Limits) -> list[Member]:
     ]
 
 
-def _is_logo(part: Message, data: bytes) -> bool:
+def _why_decoration(part: Message, member: Member) -> LeftOut | None:
     import PIL.Image
 
     if not part.get("Content-ID") or part.get_content_disposition() == "attachment":
-        return False
+        return None
     try:
-        with PIL.Image.open(io.BytesIO(data), formats=("PNG", "JPEG", "GIF")) as picture:
-            return picture.width * picture.height < _LOGO_PIXELS
+        with PIL.Image.open(io.BytesIO(member.data), formats=("PNG", "JPEG", "GIF")) as picture:
+            width, height = picture.size
     except (OSError, PIL.Image.DecompressionBombError):
-        return False
+        return None
+    if width * height >= _LOGO_PIXELS or max(width, height) > _BANNER_SIDE_PX:
+        return None
+    if max(width, height) > _LOGO_SIDE_PX:
+        return LeftOut("file", "It is a small picture in the text: a banner, or a strip.", name=member.name)
+    return LeftOut("note", "It is a small picture in the text, such as a logo.", name=member.name)

@@ -124,6 +124,8 @@ def _is_first_favoured(candidates: Sequence[desk.Candidate], ecgs: Sequence[Ecg]
     if not candidates or candidates[0].refusal or any(ecg.hold_code == HoldCode.WITHDRAWN for ecg in ecgs):
         return False
     first, *others = candidates
+    if any(ecg.contradiction for ecg in ecgs):
+        return False
     if all(ecg.patient_id == first.patient.key for ecg in ecgs):
         return True
     named_by = _IDENTIFIERS & {*first.agrees}

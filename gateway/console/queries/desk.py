@@ -22,7 +22,7 @@ from gateway.record.results.versions import correction_failure
 from pipeline.contents import PageView
 from storage.contents import ItemPage, LeftOutFile
 from storage.records import ARCHIVE_URGENCY, URGENCY, Ecg, Item
-from storage.states import WITHOUT_TRACE, EcgState, PageKind
+from storage.states import EcgState, PageKind
 
 _MOST_WAITING = 100
 _MOST_RECENT = 20
@@ -65,9 +65,9 @@ def list_files(who: Caller) -> desk.DeskList:
         rows = session.execute(held.order_by(urgency, Ecg.item_id).limit(_MOST_WAITING + 1)).all()
         recent = _with_something_left_out(session, [row.item_id for row in rows])
         return desk.DeskList(
-            waiting=[_listed(session, *row) for row in rows[:_MOST_WAITING]],
+            waiting=[_listed(who, session, *row) for row in rows[:_MOST_WAITING]],
             more=len(rows) > _MOST_WAITING,
-            recent=[_listed(session, item_id, None, 0) for item_id in recent],
+            recent=[_listed(who, session, item_id, None, 0) for item_id in recent],
         )
 
 
@@ -156,10 +156,9 @@ def _with_something_left_out(session: Session, waiting: Collection[int]) -> Sequ
     return sorted(item_ids - {*waiting}, reverse=True)[:_MOST_RECENT]
 
 
-def _listed(session: Session, item_id: int, urgency: int | None, held: int) -> desk.WaitingFile:
+def _listed(who: Caller, session: Session, item_id: int, urgency: int | None, held: int) -> desk.WaitingFile:
     item = session.get_one(Item, item_id)
-    pages = contents.pages_of(session, item)
-    in_ecgs = contents.ecg_by_page(item)
+    pages = contents.page_count(who.gateway, session, item)
     return desk.WaitingFile(
         id=item.id,
         file_name=item.file_name,
@@ -170,6 +169,6 @@ def _listed(session: Session, item_id: int, urgency: int | None, held: int) -> d
         held=held,
         priority=None if urgency is None else _PRIORITIES[urgency % ARCHIVE_URGENCY],
         files_left_out=sum(each.kind == "file" for each in contents.files_left_out(session, item)),
-        pages=max([0, *pages, *in_ecgs]),
-        pages_left_out=sum(row.kind in WITHOUT_TRACE and row.number not in in_ecgs for row in pages.values()),
+        pages=pages,
+        pages_left_out=pages - len(contents.ecg_by_page(item)),
     )

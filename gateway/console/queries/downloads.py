@@ -43,7 +43,9 @@ def download(who: Caller, ecg_id: int, kind: Format, expected_version: int | Non
     gateway = who.gateway
     with gateway.database.reading() as session:
         ecg = get_ecg(session, ecg_id, expected_version)
-        row, item, subject = ecg.current, ecg.item, subject_of(gateway, ecg.current)
+        row = ecg.current
+        item = ecg.item
+        subject = subject_of(gateway, row)
         is_only_ecg = len(item.ecgs) == 1
     if kind == "original":
         files = _original(gateway, item.file_key, ecg, is_only_ecg) if item.file_key else {}

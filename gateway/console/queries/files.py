@@ -21,7 +21,7 @@ from storage.journal import AuditEvent
 from storage.records import Ecg, Item
 from storage.states import WITHOUT_TRACE, PageKind
 
-_TEXT_SUFFIXES = (".txt", ".xml", ".json", ".csv")
+_HARMLESS_SUFFIXES = (".txt", ".xml", ".json", ".csv", ".png", ".jpg", ".jpeg", ".gif")
 
 
 def describe_file(who: Caller, session: Session, item: Item) -> desk.ReceivedFile:
@@ -39,7 +39,7 @@ def describe_file(who: Caller, session: Session, item: Item) -> desk.ReceivedFil
         received_again_at=session.scalar(again),
         has_original=item.file_key is not None,
         being_read=being_read,
-        pages=list(_pages(session, item)),
+        pages=list(_pages(who, session, item)),
         ecgs=summaries(who, session, [ecg for ecg in item.ecgs if not contents.joined_into(ecg)]),
     )
 
@@ -81,7 +81,7 @@ def thumbnails(who: Caller, item_id: int) -> dict[int, str]:
 def page_jpeg(who: Caller, item_id: int, number: int) -> bytes:
     with who.gateway.database.reading() as session:
         item = contents.get_item(session, item_id)
-        page = next((each for each in _pages(session, item) if each.number == number), None)
+        page = next((each for each in _pages(who, session, item) if each.number == number), None)
     if page is None or item.file_key is None:
         raise NotFoundError("The file has no such page.")
     jpeg = as_picture(who.gateway, item.file_key, [number])
@@ -108,13 +108,13 @@ def left_out_file(who: Caller, file_id: int) -> Download:
     who.audit("downloaded", None, item_id=row.item_id, format="left out")
     # A stranger's file gets no name under which a computer would run it.
     suffix = PurePosixPath(row.name).suffix.lower()
-    return Download(f"left-out-{file_id}{suffix if suffix in _TEXT_SUFFIXES else '.bin'}", content)
+    return Download(f"left-out-{file_id}{suffix if suffix in _HARMLESS_SUFFIXES else '.bin'}", content)
 
 
-def _pages(session: Session, item: Item) -> Iterator[desk.FilePage]:
+def _pages(who: Caller, session: Session, item: Item) -> Iterator[desk.FilePage]:
     rows = contents.pages_of(session, item)
     ecgs = contents.ecg_by_page(item)
-    for number in range(1, max([0, *rows, *ecgs]) + 1):
+    for number in range(1, contents.page_count(who.gateway, session, item) + 1):
         found_as = rows[number].kind if number in rows else None
         if ecg := ecgs.get(number):
             reason = ecg.current.reason if ecg.status == "unreadable" else None

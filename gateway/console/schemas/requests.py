@@ -82,6 +82,13 @@ class Assignments(Identity):
     """In place of an ID: the `key` of a known patient."""
     comment: str = ""
 
+    @model_validator(mode="after")
+    def _names_the_patient_once(self) -> "Assignments":
+        typed = self.model_dump(include={*Identity.model_fields} - {"accession", "order_number"})
+        if self.patient_key is not None and any(typed.values()):
+            raise ValueError("give a patient_key, or else an ID and details")
+        return self
+
 
 class Regrouping(Body):
     act: Act

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from gateway.identity.claims.claim import PRINTED, Claim
 from gateway.identity.named_patient import ConflictError
 from gateway.identity.patient_lookup import charts, survivor
-from gateway.identity.printed.evidence import Evidence, Verdict, best_name_match, weigh
+from gateway.identity.printed.evidence import Evidence, Suspect, Verdict, best_name_match, weigh
 from gateway.identity.printed.names import Fit, NameMatch, match_name
 from gateway.identity.printed.numbers import numbers_on, one_sign_away, spellings
 from gateway.identity.printed.suspects import Register, order_numbers
@@ -17,6 +17,8 @@ from storage.register import Patient
 from storage.states import OrderState
 
 NOTHING_SAYS = "Nothing that came with this ECG says whose it is."
+SLIP_SIGNS = 2
+"""Two digits that have changed places."""
 _FOREIGN_ID = "The ID printed on the page does not seem to be this patient's ID. Check the page."
 _LOOKALIKE = "The print on the page fits a twin or a namesake at least as well as the patient with its ID."
 
@@ -102,6 +104,18 @@ def check_print(
     if chart and any(_fits_better(header, twin, evidence) for twin in _twins(register, chart)):
         raise ConflictError("The name printed on the page is that of this patient's twin.")
     return evidence
+
+
+def may_be_mistyped(header: PrintedHeader, suspect: Suspect, evidence: Evidence) -> bool:
+    """A printed ID that is nearly the patient's passes for a misreading, unless a person typed the latter."""
+    is_borne_out = isinstance(suspect.person, Patient) and {"name", "birth date"} & {*evidence.agreeing}
+    if is_borne_out or "ID" in evidence.agreeing:
+        return False
+    return any(
+        0 < suspect.signs_from_nearest(number) <= SLIP_SIGNS
+        for number in header.ids
+        if number.confidence >= LEGIBLE and number.label in ("own", "none")
+    )
 
 
 def _is_somebody_else(candidate: Candidate, evidence: Evidence, chart: Patient | None) -> bool:

@@ -12,7 +12,7 @@ from gateway.identity.dating import dating_of
 from gateway.identity.order_lookup import orders_by_number, rivals
 from gateway.identity.resolve import Resolution
 from gateway.record import permissions
-from gateway.record.contents import joined_into
+from gateway.record.contents import check_not_joined
 from gateway.record.errors import Difference, DifferenceError, RefusedError, StaleError
 from gateway.record.filing.dates import checked_time, note_redating, set_date
 from gateway.record.filing.identify import end_report, hold, identify, receipt_of, retract
@@ -21,7 +21,7 @@ from gateway.record.filing.typed_identity import claim_for, placement_of
 from gateway.record.outbox.messages import charts_reached
 from gateway.record.results import critical_results
 from gateway.record.results.rows import repeated
-from gateway.record.results.versions import add_version, get_ecg
+from gateway.record.results.versions import add_version, get_ecg, pending_job
 from gateway.runtime.installation import Gateway
 from pipeline.priority import Priority
 from storage.journal import audit
@@ -100,8 +100,7 @@ def _assign(
     session: Session, config: Config, ecg: Ecg, choice: Choice, claim: Claim, actor: str, comment: str
 ) -> list[Difference]:
     """Changes nothing unless all the differences that it returns are confirmed."""
-    if whole := joined_into(ecg):
-        raise RefusedError(f"ECG {ecg.id} is now a part of ECG {whole.id}.")
+    check_not_joined(ecg)
     acquired_at = choice.acquired_at and checked_time(config, ecg, choice.acquired_at)
     placement = placement_of(session, config, ecg, claim, acquired_at)
     codes = [each.code for each in placement.differences]
@@ -196,10 +195,9 @@ def withdraw(
     comment = permissions.checked_reason(comment, role)
     with changing(gateway) as session:
         ecg = get_ecg(session, ecg_id, expected_version)
-        # Discarding ends the escalation, which goes on even after the machine has recanted.
-        is_waiting = any(each.closed_at is None for each in critical_results.of_ecg(session, ecg.id))
-        if discard and (ecg.priority == Priority.CRITICAL or is_waiting):
-            permissions.permit_clinician(gateway.config, "discard a critical ECG", actor, role)
+        check_not_joined(ecg)
+        if discard:
+            _permit_discarding(session, gateway.config, ecg, actor, role)
         if ecg.state == EcgState.RELEASED:
             retract(session, ecg, actor, comment)
         hold(session, ecg, HoldCode.WITHDRAWN, "A person took this ECG back.", actor)
@@ -209,3 +207,12 @@ def withdraw(
             audit(session, actor, "discarded", ecg_id=ecg.id)
         add_version(session, ecg, repeated(ecg.current), actor, Change.WITHDRAWN, comment)
     return ecg.version
+
+
+def _permit_discarding(session: Session, config: Config, ecg: Ecg, actor: str, role: str | None) -> None:
+    """Discarding ends the escalation, which goes on even after the machine has recanted."""
+    if ecg.priority == Priority.CRITICAL or critical_results.is_waiting(session, ecg):
+        permissions.permit_clinician(config, "discard a critical ECG", actor, role)
+    # Nobody would be told of what that reading finds.
+    if pending_job(session, ecg):
+        permissions.permit_clinician(config, "discard an ECG while it is being read", actor, role)

@@ -10,8 +10,9 @@ from typing import Literal
 from sqlalchemy.orm import Session
 
 from gateway.record import permissions
-from gateway.record.contents import ecg_by_page, get_item, is_being_read, pages_of
+from gateway.record.contents import ecg_by_page, get_item, is_being_read, page_count, pages_of
 from gateway.record.errors import NotFoundError, RefusedError, StaleError
+from gateway.record.results import critical_results
 from gateway.record.results.versions import pending_job
 from gateway.runtime.installation import Gateway
 from storage.jobs import CORRECTION_RANK, Job
@@ -49,9 +50,12 @@ def regroup(
         if expected_versions is not None and versions != expected_versions:
             raise StaleError("Somebody has changed these pages. Look at them again first.")
         numbers = sorted({*pages, *(number for ecg in ecgs for number in ecg.pages)})
+        if not numbers or not 1 <= numbers[0] <= numbers[-1] <= page_count(gateway, session, item):
+            raise NotFoundError("The file has no such page.")
         _check(session, item, act, numbers, ecgs)
-        # The most urgent one lives on, and with it any critical result that waits for a clinician.
-        kept = min(ecgs, key=lambda ecg: ecg.urgency, default=None)
+        # The other is discarded, which would end its escalation.
+        waiting = [ecg for ecg in ecgs if critical_results.is_waiting(session, ecg)]
+        kept = min(waiting or ecgs, key=lambda ecg: ecg.urgency, default=None)
         session.add(
             Job(
                 kind=JobKind.REPROCESS if kept else JobKind.ANALYZE,
@@ -69,9 +73,6 @@ def regroup(
 
 def _check(session: Session, item: Item, act: Act, numbers: list[int], ecgs: list[Ecg]) -> None:
     rows = pages_of(session, item)
-    last = max([0, *rows, *ecg_by_page(item)])
-    if not numbers or not 1 <= numbers[0] <= numbers[-1] <= last:
-        raise NotFoundError("The file has no such page.")
     if signed := [ecg for ecg in ecgs if ecg.current.overread]:
         raise RefusedError(f"ECG {signed[0].id} has been signed, so its pages stay as they are.")
     if act == "join" and len(numbers) != 2:

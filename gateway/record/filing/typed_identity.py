@@ -8,19 +8,20 @@ from functools import partial
 from sqlalchemy.orm import Session
 
 from gateway.config import Config
-from gateway.identity.claims.claim import PERSON, Claim, from_json
+from gateway.identity.claims.claim import BARCODE, PERSON, Claim, from_json
 from gateway.identity.demographics import disagreement
 from gateway.identity.named_patient import ConflictError
-from gateway.identity.printed.evidence import Detail, Evidence, Suspect, Verdict, weigh
-from gateway.identity.printed.filing import check_print
+from gateway.identity.printed.evidence import Detail, Suspect, Verdict, weigh
+from gateway.identity.printed.filing import SLIP_SIGNS, check_print, may_be_mistyped
 from gateway.identity.printed.names import Fit, match_name
+from gateway.identity.printed.numbers import differences as signs_between
 from gateway.identity.printed.suspects import Register
 from gateway.identity.resolve import Resolution, resolve
 from gateway.record.errors import Difference, RefusedError
 from gateway.record.filing.demographics import first_patient_id
 from gateway.record.filing.identify import predates_birth, receipt_of
 from gateway.record.filing.proposing import header_of, printed_as
-from pipeline.printed_header import LEGIBLE, PrintedHeader
+from pipeline.printed_header import PrintedHeader
 from storage.records import Ecg
 from storage.register import Patient
 from storage.routing import site_of
@@ -28,8 +29,6 @@ from storage.states import HoldCode
 
 _ACCEPTED = (None, HoldCode.NO_DATE)
 """An archive's page may have its patient, and still wait for its date."""
-_SLIP_SIGNS = 2
-"""Two digits that have changed places."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +56,14 @@ def placement_of(
     patient = found.patient
     differences = list(_from_known_details(ecg, patient, typed)) if patient else []
     agrees: list[Detail] = []
+    register = Register(session, config.identity, site_of(session, ecg.item_id).issuer)
     if config.identity.printed_id != "off":
-        agrees, from_print = _from_print(session, config, ecg, patient, claims[0])
-        # Whatever its print says against its present patient has been weighed before.
-        if patient is None or patient is not ecg.patient:
+        agrees, from_print = _from_print(register, config, ecg, patient, claims[0])
+        # Whatever its print says against its present patient has been weighed before, unless that changed.
+        if patient is None or patient is not ecg.patient or ecg.contradiction:
             differences += from_print
+    if patient is None or patient is not ecg.patient:
+        differences += _from_barcodes(ecg, register.suspect(patient, claims[0]))
     if predates_birth(config, ecg, found):
         day = (found.dating.acquired_at or ecg.received_at).astimezone(config.zone).date()
         text = f"The ECG is dated {day}, before this patient was born."
@@ -108,15 +110,16 @@ def _from_known_details(ecg: Ecg, patient: Patient, typed: Claim) -> Iterator[Di
 
 
 def _from_print(
-    session: Session, config: Config, ecg: Ecg, patient: Patient | None, typed: Claim
+    register: Register, config: Config, ecg: Ecg, patient: Patient | None, typed: Claim
 ) -> tuple[list[Detail], list[Difference]]:
     header = header_of(ecg)
-    register = Register(session, config.identity, site_of(session, ecg.item_id).issuer)
     today = ecg.received_at.astimezone(config.zone).date()
     suspect = register.suspect(patient, typed)
     evidence = weigh(header, suspect, today)
     details = evidence.objections
-    if "ID" not in details and _may_be_mistyped(config, header, suspect, evidence):
+    is_strict = register.rules.printed_id == "strict" and "ID" not in evidence.agreeing
+    is_foreign = is_strict and evidence.details(Verdict.FOREIGN)
+    if "ID" not in details and (is_foreign or may_be_mistyped(header, suspect, evidence)):
         details.insert(0, "ID")
     differences = [
         Difference(ecg.id, _code("printed", detail), detail, _as_printed(header, detail, suspect))
@@ -130,18 +133,15 @@ def _from_print(
     return [each for each in evidence.agreeing if each not in details], differences
 
 
-def _may_be_mistyped(config: Config, header: PrintedHeader, suspect: Suspect, evidence: Evidence) -> bool:
-    """A printed ID that is nearly the patient's passes for a misreading, unless fingers may have slipped."""
-    if "ID" in evidence.agreeing:
-        return False
-    if config.identity.printed_id == "strict" and evidence.details(Verdict.FOREIGN):
-        return True
-    is_borne_out = isinstance(suspect.person, Patient) and {"name", "birth date"} & {*evidence.agreeing}
-    return not is_borne_out and any(
-        0 < suspect.signs_from_nearest(number) <= _SLIP_SIGNS
-        for number in header.ids
-        if number.confidence >= LEGIBLE and number.label in ("own", "none")
+def _from_barcodes(ecg: Ecg, suspect: Suspect) -> list[Difference]:
+    """Only what may be a slip of the fingers. A wholly different barcode is often a stray cover sheet."""
+    coded = [each.patient_id for each in from_json(ecg.claims) if each.source == BARCODE and each.patient_id]
+    signs, nearest = min(
+        ((signs_between(text, each), text) for text in coded for each in suspect.numbers), default=(0, "")
     )
+    if not 0 < signs <= SLIP_SIGNS:
+        return []
+    return [Difference(ecg.id, "barcode_id", "ID", f"Its barcode gives another ID: {nearest}.")]
 
 
 def _as_printed(header: PrintedHeader, detail: Detail, suspect: Suspect) -> str:

@@ -18,6 +18,7 @@ from storage.states import SIGNED, EcgState
 
 __all__ = [
     "acknowledge_waiting",
+    "is_waiting",
     "note_version",
     "of_ecg",
     "response_times",
@@ -33,6 +34,10 @@ _STILL_NEWS = timedelta(hours=24)
 def of_ecg(session: Session, ecg_id: int) -> Sequence[CriticalResult]:
     query = select(CriticalResult).where(CriticalResult.ecg_id == ecg_id).order_by(CriticalResult.id)
     return session.scalars(query).all()
+
+
+def is_waiting(session: Session, ecg: Ecg) -> bool:
+    return any(each.closed_at is None for each in of_ecg(session, ecg.id))
 
 
 def note_version(session: Session, ecg: Ecg, row: Result, previous: Result | None) -> None:

@@ -1,6 +1,8 @@
 import codecs
+import io
 from email.message import EmailMessage
 
+import PIL.Image
 import pytest
 
 from pipeline import Limits
@@ -69,3 +71,15 @@ def test_a_mail_is_held_to_the_limits_of_a_zip_file(tmp_path):
     ):
         (tmp_path / "patient-name").write_bytes(content)
         assert_refused(tmp_path / "patient-name", reason, max_pages=3, max_file_bytes=1 << 20)
+
+
+def test_a_strip_in_the_text_is_not_taken_for_a_logo(tmp_path):
+    message = mail(("scan.png", encoded("PNG")))
+    for width in (900, 600):
+        PIL.Image.new("L", (width, 150)).save(strip := io.BytesIO(), "PNG")
+        message.add_attachment(
+            strip.getvalue(), "image", "png", disposition="inline", cid=f"<{width}>", filename=f"{width}.png"
+        )
+    (path := tmp_path / "mail").write_bytes(message.as_bytes())
+    assert [name for name, _ in files_in(path, Limits())] == ["mail/scan.png", "mail/900.png"]
+    assert [each.name for each in files_left_out(path, Limits()) if each.kind == "file"] == ["600.png"]

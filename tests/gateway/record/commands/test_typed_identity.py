@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from gateway.identity.claims.claim import Claim
+from gateway.identity.claims.claim import BARCODE, PRINTED, Claim
 from gateway.record.commands import assignment, patients, review
 from gateway.record.errors import DifferenceError, RefusedError
 from gateway.record.receive import Arrival, receive
@@ -12,6 +12,7 @@ from storage.base import now
 from tests.gateway.desk import ANN, BOB, addressed, details, pid, request
 from tests.gateway.identity.printed.wards import scan
 from tests.gateway.peers import field
+from tests.pipeline.cart_text.typed import header_of
 
 CLERK = {"actor": "clerk", "expected_version": None}
 
@@ -54,6 +55,25 @@ def test_the_printed_id_or_a_carts_own_counter_needs_no_confirmation(desk, print
     scan(desk, printed)
     assignment.assign(desk.gateway, 1, Claim(patient_id="4417252"), **CLERK)
     assert len(desk.sent()) == 1
+
+
+def test_an_id_that_is_a_slip_away_from_the_barcode_needs_confirming(desk):
+    claims = [Claim(BARCODE, "4417252"), Claim("file name", "5500001")]
+    receive(desk.gateway, b"page", Arrival("folder", "scans", claims=claims))
+    desk.work()
+    assert differences(desk, Claim(patient_id="4417225")) == ["barcode_id"]
+    assignment.assign(desk.gateway, 1, Claim(patient_id="4417252"), **CLERK)
+    assert len(desk.sent()) == 1
+
+
+@pytest.mark.parametrize(
+    ("printed", "typed"),
+    [("4417252", "4417225"), ("4417252", "441725"), ("4417252", "44172522"), ("44172~52", "4417225")],
+)
+def test_an_upload_under_an_id_that_is_a_slip_away_from_the_print_is_held(desk, printed, typed):
+    claims = [Claim(patient_id=typed), Claim(PRINTED, header=header_of(f"ID: {printed}"), is_ecg=True)]
+    receive(desk.gateway, b"upload", Arrival("upload", "clerk", claims=claims))
+    assert (desk.sent(), desk.ecg().hold_code) == ([], "conflict")
 
 
 def test_a_mistyped_id_renames_nobody(desk):
