@@ -26,6 +26,8 @@ _WIDEST_WAVE_MM = 7.5
 """At half its height: 0.3 s. Only a fast rhythm has such broad waves, and so there are many of them."""
 _MANY_WAVES = 7
 _WIDEST_QRS_MM = 4
+_NARROW_QRS_MM = 1.5
+"""At half its height: 0.06 s. A chart would need a hundred points across a page."""
 _LONGEST_BEAT_MM = 40
 _REPEATING = 0.5
 """The correlation of a trace with itself, one beat later. Charts' zigzags stayed under 0.3."""
@@ -48,7 +50,8 @@ def is_strip(page: PageAnalysis, rows: Sequence[Row], *, has_speed: bool) -> boo
         return is_lone_line(page, rows)
     if has_speed:
         return True
-    return not _has_axis(page, rows) and (_has_little_text(page) or any(map(_repeats, lines)))
+    is_heartlike = any(_repeats(line) or _has_narrow_complexes(line) for line in lines)
+    return (is_heartlike or _has_little_text(page)) and not _has_axis(page, rows)
 
 
 def is_lone_line(page: PageAnalysis, rows: Sequence[Row]) -> bool:
@@ -105,6 +108,14 @@ def _beats(y_mm: np.ndarray) -> bool:
         widths_px = signal.find_peaks(sign * y_mm, prominence=least_mm, width=0)[1]["widths"]
         widest_mm = _WIDEST_WAVE_MM if len(widths_px) >= _MANY_WAVES else _WIDEST_QRS_MM
         if len(widths_px) > 1 and np.median(widths_px) < widest_mm * PX_PER_MM:
+            return True
+    return False
+
+
+def _has_narrow_complexes(y_mm: np.ndarray) -> bool:
+    for sign in (1, -1):
+        widths_px = signal.find_peaks(sign * y_mm, prominence=np.ptp(y_mm) / 2, width=0)[1]["widths"]
+        if len(widths_px) >= _LEAST_DEFLECTIONS and np.median(widths_px) < _NARROW_QRS_MM * PX_PER_MM:
             return True
     return False
 
