@@ -11,7 +11,9 @@ from sqlalchemy import text
 from gateway.demo.pages import with_st_elevation
 from gateway.identity.claims.claim import Claim
 from gateway.record.commands import assignment, review
+from gateway.record.retention import remove_expired
 from pipeline.synthetic.pages.compose import PageFormat
+from storage.backup import back_up
 from tests.gateway.console.callers import API, Console
 from tests.gateway.desk import ANN, BOB, pid, pv1, request
 from tests.gateway.identity.printed.wards import scan
@@ -159,6 +161,21 @@ def test_an_upload_lists_what_came_of_each_file(console, is_mailed):
     assert "&lt;b&gt;.xml" in shown and unknown["reason"] in shown
     (left_out,) = clerk.get(f"{API}/ecgs/1").json()["result"]["left_out"]
     assert (left_out["name"], left_out["reason"]) == (None, unknown["reason"])
+
+
+def test_thumbnails_and_left_out_files_are_backed_up_and_expire(make_rig, tmp_path):
+    rig = make_rig(retention={"days": 1})
+    gateway = rig.gateway
+    rig.read(zipped({"a.png": picture(blank_page()), "b.xml": b"<New/>"}))
+    keys = rig.sql("SELECT thumbnail_key FROM pages UNION SELECT file_key FROM left_out_files")
+    back_up(gateway.database, gateway.files, tmp_path / "copy")
+    assert [len(list((tmp_path / "copy").rglob(key))) for (key,) in keys] == [1, 1]
+    assignment.withdraw(gateway, 1, actor="clerk", expected_version=None, discard=True)
+    execute(rig, "UPDATE items SET received_at = '2020-01-01 00:00:00'")
+    execute(rig, "UPDATE results SET created_at = '2020-01-01 00:00:00'")
+    assert remove_expired(gateway) == 1
+    assert rig.sql("SELECT item_id FROM pages UNION SELECT item_id FROM left_out_files") == []
+    assert not any(gateway.files.path(key).exists() for (key,) in keys)
 
 
 def test_a_file_that_could_not_be_opened_is_for_the_desk_alone(console):
