@@ -4,13 +4,14 @@ import tomllib
 from dataclasses import dataclass
 from importlib.resources import files
 
-from pipeline.recording import ADDED_LEADS, CHEST_LEADS
-
 EXTRA_LEAD = "extra"
 """A lead outside the standard twelve, such as V4R or V8, whose name is not known."""
 UNNAMED_LEAD = "?"
 INVERTED_AVR = "-aVR"
-AT_CHEST_GAIN = (*CHEST_LEADS, *ADDED_LEADS, EXTRA_LEAD)
+
+
+def is_at_chest_gain(lead: str) -> bool:
+    return lead.startswith("V") or lead == EXTRA_LEAD
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.pulse_votes import PlacedPulse, Vote, vote
 from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, USUAL_GAIN_MM_MV
-from pipeline.layouts import AT_CHEST_GAIN
+from pipeline.layouts import is_at_chest_gain
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS, LEADS, LIMB_LEADS
 
@@ -109,7 +109,7 @@ def _votes(pulses: list[PlacedPulse], cells: list[Cell], px_per_mm: float) -> Vo
     if stepped and 2 * len(stepped) >= min(sum(placed.pulse.whole for placed in pulses), 4):
         return _by_group(among(stepped), among(stepped, -1))
     limb, chest = (
-        among([placed for placed in pulses if (placed.cell.lead in AT_CHEST_GAIN) == side])
+        among([placed for placed in pulses if is_at_chest_gain(placed.cell.lead) == side])
         for side in (False, True)
     )
     short = [cell for cell in cells if not cell.is_strip]

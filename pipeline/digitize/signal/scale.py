@@ -13,7 +13,7 @@ from pipeline.digitize.signal.gain import Gains, decide_gains, with_spelt_gains
 from pipeline.digitize.signal.pulse_votes import PlacedPulse, place_pulses
 from pipeline.digitize.signal.speed import Speed, decide_speed
 from pipeline.digitize.trace.calibration_pulses import GAINS_MM_MV, USUAL_GAIN_MM_MV, Pulse
-from pipeline.layouts import AT_CHEST_GAIN
+from pipeline.layouts import is_at_chest_gain
 from pipeline.options import Hints
 from pipeline.recording import CHEST_LEADS
 
@@ -51,7 +51,7 @@ class Scale:
 
     def px_per_mv(self, lead: str) -> float:
         return (
-            self.lead_gains_mm_mv.get(lead.lstrip("-"), self.gains_mm_mv[lead in AT_CHEST_GAIN])
+            self.lead_gains_mm_mv.get(lead.lstrip("-"), self.gains_mm_mv[is_at_chest_gain(lead)])
             * self.y_px_per_mm
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pipeline.layouts import AT_CHEST_GAIN, EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout
+from pipeline.layouts import EXTRA_LEAD, INVERTED_AVR, LAYOUTS, Layout, is_at_chest_gain
 from pipeline.recording import LEADS, RATE_HZ, Recording
 from pipeline.synthetic.pages import lettering
 from pipeline.synthetic.pages.drawing import Curve, Drawing, Text, pick
@@ -34,7 +34,7 @@ class PageFormat:
         return (*self.layout.rows, *((lead,) for lead in self.strips))
 
     def gain(self, lead: str) -> float:
-        return self.lead_gains_mm_mv.get(lead, self.gains_mm_mv[lead in AT_CHEST_GAIN])
+        return self.lead_gains_mm_mv.get(lead, self.gains_mm_mv[is_at_chest_gain(lead)])
 
 
 def random_format(rng: np.random.Generator) -> PageFormat:
