@@ -32,6 +32,8 @@ ADDED_LEAD_MV = 0.05
 YOUNG_YEARS = 40
 RIGHT_YOUNG_YEARS = 30
 SHIFT_MV = 0.05  # The least that counts.
+MULTIVESSEL_MV = 0.1  # Of depression at the J point in so many leads, with elevation in aVR.
+MULTIVESSEL_LEADS = 6
 # Modified Sgarbossa criteria (Smith 2012), and the Barcelona rule (Di Marco 2020).
 SGARBOSSA_SHARE = 0.25
 BARCELONA_QRS_MV = 0.6
@@ -199,6 +201,8 @@ BRIEF_VT_S = 1.2
 MOSTLY_VT_SHARE = 0.65
 SLOWEST_RUN_BPM = 70
 SURE_ASYSTOLE = 0.8
+VT_CYCLE_MS = (160, 600)
+VT_PERIODICITY = 0.7  # Noise that passes for VT has less.
 CLEAR_BEATS = 0.65
 PLAIN_BEATS = 0.9
 

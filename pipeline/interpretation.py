@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from pipeline.priority import Priority
-from pipeline.vocabulary import FINDINGS, term
+from pipeline.vocabulary import FINDINGS, HIDDEN_BY, term
 
 DISCLAIMER = "Triage support only, not a cleared medical device."
 
@@ -123,6 +123,11 @@ class Interpretation:
         raised = (each for each in self.statements if each.priority > Priority.ROUTINE)
         return tuple(Alarm(each.code, each.evidence, each.priority) for each in raised)
 
+    @property
+    def undecided(self) -> set[str]:
+        """The indeterminate findings that ask for review."""
+        return undecided(self.findings, self.statements)
+
     @classmethod
     def not_possible(cls, why: str) -> "Interpretation":
         findings = {name: Finding("indeterminate", None, why) for name in FINDINGS}
@@ -151,12 +156,23 @@ def priority_of(
     findings: Mapping[str, Finding], statements: Iterable[Statement], *, trusted: bool
 ) -> Priority:
     """The highest that anything asks for. What is undecided or not trusted asks for review."""
-    asked = [Priority.ROUTINE if trusted else Priority.NEEDS_REVIEW]
-    asked += [each.priority for each in statements]
-    for name, known in FINDINGS.items():
-        state = findings[name].state if name in findings else "indeterminate"
-        if state == "present":
-            asked.append(known.priority)
-        elif state == "indeterminate":
-            asked.append(Priority.NEEDS_REVIEW)
+    stated = tuple(statements)
+    asked = [Priority.ROUTINE if trusted and not undecided(findings, stated) else Priority.NEEDS_REVIEW]
+    asked += [each.priority for each in stated]
+    asked += [FINDINGS[name].priority for name in FINDINGS.keys() & _present(findings)]
     return max(asked)
+
+
+def undecided(findings: Mapping[str, Finding], statements: Iterable[Statement]) -> set[str]:
+    """The findings left for a person. A hidden one, which has no score, is hidden from a person too."""
+    shown = _present(findings) | {each.code for each in statements}
+
+    def is_open(name: str) -> bool:
+        is_hidden = findings[name].score is None and not shown.isdisjoint(HIDDEN_BY.get(name, ()))
+        return findings[name].state == "indeterminate" and not is_hidden
+
+    return {name for name in FINDINGS if name not in findings or is_open(name)}
+
+
+def _present(findings: Mapping[str, Finding]) -> set[str]:
+    return {name for name, each in findings.items() if each.state == "present"}

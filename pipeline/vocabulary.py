@@ -66,6 +66,12 @@ FINDINGS = _table(
     Term("t_wave", "T-wave abnormality", Priority.ABNORMAL, Concept("164934002", "T wave abnormal"), "T"),
 )
 """Each is present, absent or indeterminate in every result."""
+HIDDEN_BY = {
+    "lbbb": ("paced", "pre_excitation"),
+    "rbbb": ("paced", "pre_excitation"),
+    "t_wave": ("paced", "lbbb", "rbbb", "flutter"),
+}
+"""For a finding, the statements and findings behind which it cannot be judged."""
 
 
 def _danger(code: str, title: str, priority: Priority, snomed: Concept | None = None) -> Term:

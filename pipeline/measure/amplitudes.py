@@ -87,7 +87,9 @@ def measure_waves(
     whole = bridged(lead_mv[None])[0]
     smooth = ndimage.uniform_filter1d(whole, samples(22))
     qrs = whole[onset : j + 1]
-    st_j_mv = float(whole[j + samples(2) : j + samples(16)].mean())
+    # A line across a gap at the J point would lead back into the QRS.
+    st_start = j + samples(2) + int(seen[j + samples(2) :].argmax())
+    st_j_mv = float(whole[st_start : st_start + samples(14)].mean())
     lobes = _lobes(qrs)
     q_mv = lobes[0][0] if lobes and lobes[0][0] < 0 else 0.0
     t_wave = p_wave = None

@@ -20,7 +20,6 @@ AV_BLOCKS = ("first_degree_block", "mobitz1", "high_grade_block")
 ATRIAL = frozenset({"af", "flutter"})
 OWN_REPOLARIZATION = ("lbbb", "paced", "pre_excitation", "vt")
 """Each gives the beat an ST segment and a T wave that cannot be held against those of a beat without it."""
-HIDE_A_BLOCK = ("paced", "pre_excitation")
 FOLLOWED = (
     "stemi",
     "lbbb",
@@ -97,7 +96,7 @@ def _conduction(current: Interpretation, prior: Interpretation) -> Iterator[Stat
     for block in ("lbbb", "rbbb"):
         if block in new:
             # A block that the prior ECG could not rule out is not known to be old either.
-            sure = prior.findings[block].state == "absent" and _present(prior).isdisjoint(HIDE_A_BLOCK)
+            sure = prior.findings[block].state == "absent"
             text = None if sure else f"{term(block).title}, not known to be old"
             yield Statement.of(f"new_{block}", evidence, current.findings[block].leads, text=text)
     if "paced" in new:

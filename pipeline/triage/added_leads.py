@@ -39,12 +39,14 @@ def with_added_leads(stemi: Finding, exam: Examination, stated: Collection[str],
 def _judged(exam: Examination, stated: Collection[str], *, lbbb: bool) -> Finding:
     waves = {lead: each for lead, each in exam.added_waves.items() if each}
     is_plain = not (lbbb or exam.paced)
-    if is_plain:
-        shift = elevation(waves, exam.beats, exam.recording)
-    else:
+    shift = plain = elevation(waves, exam.beats, exam.recording)
+    if not is_plain:
         shift = sgarbossa(waves, "LBBB" if lbbb else "Paced rhythm")
+    if shift.reach < Reach.MET <= plain.reach and not (exam.beats.paced or (lbbb and exam.is_surely_lbbb)):
+        evidence = f"{plain.evidence}; but possible {'LBBB' if lbbb else 'pacing'} may explain it"
+        return Finding("indeterminate", None, evidence, plain.leads)
     if shift.reach >= Reach.MET:
-        if mimic := next((name for code, name in _MIMICS.items() if code in stated), None):
+        if mimic := next((name for code, name in _MIMICS.items() if code in stated), shift.doubt):
             return Finding(
                 "indeterminate", None, f"{shift.evidence}; but {mimic} may explain it", shift.leads
             )

@@ -80,7 +80,7 @@ def _pacing(exam: Examination) -> Statement | None:
         return Statement.of("paced", f"A spike starts {count} of {beats} beats", text="Ventricular pacing")
     if exam.paced:
         evidence = f"{width}, shaped like a paced beat; no spike is seen before it"
-        return Statement.of("paced", evidence, text="Probable pacing")
+        return Statement.of("paced", evidence, text="Probable pacing", priority=Priority.NEEDS_REVIEW)
     if count := len(pacing.atrial):
         return Statement.of("paced", f"A spike leads {count} of {beats} beats", text="Atrial pacing")
     if len(pacing.uncaptured):

@@ -63,9 +63,7 @@ def _judged(
     width = f"QRS {qrs_ms:.0f} ms"
     if exam.beats.paced or exam.pre_excited:
         cause = "paced" if exam.beats.paced else "pre-excited"
-        return Finding(
-            "absent", None, f"{width}; the beats are {cause}, so the bundle branches are not judged"
-        )
+        return Finding("indeterminate", None, f"{width}; {cause} beats hide the bundle branches")
     if exam.paced:
         return Finding(
             "indeterminate", None, f"{width}; it may be paced, which hides the heart's own conduction"

@@ -47,6 +47,11 @@ class Examination:
         return self.beats.paced or (is_possible and self.shapes["paced"].value > rival)
 
     @property
+    def is_surely_lbbb(self) -> bool:
+        """By the network alone."""
+        return self.shapes["lbbb"].value >= criteria.SURE_BLOCK
+
+    @property
     def conducted(self) -> bool:
         """Whether a P wave leads each beat at the same distance."""
         return bool(self.stretches) and self.stretches[0].conducted_share >= criteria.CONDUCTED_SHARE

@@ -54,7 +54,8 @@ def _brugada(exam: Examination) -> Statement | None:
 
     def coved(each: Waves) -> bool:
         falling = each.st_j60_mv < each.st_j_mv and each.st_j120_mv < each.st_j_mv / 2
-        is_high = each.st_j_mv + each.st_error_mv >= criteria.BRUGADA_MV
+        # A large error, as from flutter waves, is no evidence of a high J point.
+        is_high = each.st_j_mv + min(each.st_error_mv, criteria.SHIFT_MV) >= criteria.BRUGADA_MV
         return is_high and falling and (each.t_low_mv or 0) < 0
 
     leads = in_order(lead for lead in ("V1", "V2") if lead in waves and coved(waves[lead]))

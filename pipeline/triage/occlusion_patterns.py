@@ -19,6 +19,7 @@ from pipeline.triage.st_criteria import POSTERIOR_ADVICE, barcelona_leads, lower
 
 Pattern = tuple[str, str, tuple[str, ...]]
 """A name, the evidence and the leads."""
+AVR_PATTERN = "aVR elevation with wide depression"
 
 
 def occlusion_pattern(exam: Examination, *, lbbb: bool, rbbb: bool) -> Statement | None:
@@ -32,6 +33,8 @@ def occlusion_pattern(exam: Examination, *, lbbb: bool, rbbb: bool) -> Statement
         and (leads := barcelona_leads(waves))
     ):
         found.append(("LBBB meeting the Barcelona rule", j_points(waves, leads), leads))
+    elif not score.flagged and (leads := _multivessel_leads(exam)):
+        found.append((AVR_PATTERN, j_points(waves, leads), leads))
     elif not score.flagged or len(waves) < criteria.LEAST_LEADS:
         return None
     elif not (lbbb or exam.paced):
@@ -44,6 +47,16 @@ def occlusion_pattern(exam: Examination, *, lbbb: bool, rbbb: bool) -> Statement
     evidence = "; ".join(f"{name}: {evidence}" for name, evidence, _ in found)
     leads = in_order(lead for _, _, leads in found for lead in leads)
     return Statement.of("occlusion_pattern", evidence[0].upper() + evidence[1:], leads, text=text)
+
+
+def _multivessel_leads(exam: Examination) -> tuple[str, ...]:
+    """Needs no score, since the network takes it for strain. A wide QRS or a tachyarrhythmia explains it."""
+    waves = exam.waves
+    is_explained = exam.wide or exam.pre_excited or exam.atrial_tachyarrhythmia or not exam.conducted
+    if is_explained or "aVR" not in waves or waves["aVR"].st_j_mv < criteria.ELEVATION_MV:
+        return ()
+    lowered = [lead for lead, each in waves.items() if each.st_j_mv <= -criteria.MULTIVESSEL_MV]
+    return in_order(["aVR", *lowered]) if len(lowered) >= criteria.MULTIVESSEL_LEADS else ()
 
 
 def _st_mv(waves: Mapping[str, Waves], lead: str) -> float:
@@ -82,7 +95,7 @@ def _st_patterns(waves: Mapping[str, Waves], *, rbbb: bool) -> Iterator[Pattern]
     lowered = {lead for lead in waves if _st_mv(waves, lead) <= -SHIFT_MV}
     deepest = min(CHEST_LEADS, key=lambda lead: _st_mv(waves, lead))
     if "aVR" in raised and len(lowered) >= criteria.WIDESPREAD_LEADS:
-        yield pattern("aVR elevation with wide depression", "aVR", *lowered)
+        yield pattern(AVR_PATTERN, "aVR", *lowered)
     elif (
         deepest in lowered
         and deepest in CHEST_LEADS[:4]

@@ -34,6 +34,8 @@ class Shift:
     evidence: str
     leads: tuple[str, ...] = ()
     territory: str = ""
+    doubt: str = ""
+    """What may explain it, whatever the score."""
 
 
 def limit_mv(lead: str, patient: Recording) -> float:
@@ -134,11 +136,12 @@ def posterior(waves: Mapping[str, Waves]) -> Shift:
 def sgarbossa(waves: Mapping[str, Waves], cause: str) -> Shift:
     """The modified criteria, any one of which in any one lead is enough."""
     tests = {lead: _sgarbossa(lead, each) for lead, each in waves.items() if lead != "aVR"}
-    leads = in_order(lead for lead, (reach, _) in tests.items() if reach == Reach.CLEAR)
-    if not leads:
+    furthest = max((reach for reach, _ in tests.values()), default=Reach.UNDER)
+    if furthest < Reach.MET:
         return Shift(Reach.UNDER, f"{cause}; no modified Sgarbossa criterion is met")
+    leads = in_order(lead for lead, (reach, _) in tests.items() if reach == furthest)
     evidence = f"{cause}; modified Sgarbossa criteria met: {', '.join(tests[lead][1] for lead in leads)}"
-    return Shift(Reach.CLEAR, evidence, leads)
+    return Shift(furthest, evidence, leads, doubt="noise" if furthest == Reach.MET else "")
 
 
 def _sgarbossa(lead: str, waves: Waves) -> tuple[Reach, str]:

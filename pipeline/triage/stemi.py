@@ -7,10 +7,11 @@ from pipeline import criteria
 from pipeline.interpretation import Finding, State, Statement
 from pipeline.measure.beat_analysis import BeatAnalysis
 from pipeline.recording import LEADS
+from pipeline.territories import contiguous
 from pipeline.triage.evidence import not_read, unmeasured
 from pipeline.triage.examination import Examination
 from pipeline.triage.mimics import mimic_of
-from pipeline.triage.st_criteria import Reach, Shift, elevation, posterior, sgarbossa
+from pipeline.triage.st_criteria import Reach, Shift, elevation, limit_mv, posterior, sgarbossa
 
 DECIDING = tuple(lead for lead in LEADS if lead != "aVR")
 SEVERITY = ("absent", "indeterminate", "present")
@@ -28,7 +29,20 @@ def judge_stemi(exam: Examination, blocks: Mapping[str, Finding], stated: Mappin
         )
     if missing := unmeasured(exam.beats, DECIDING):
         return Finding("indeterminate", None, f"{not_read(missing)}; no ST elevation in the other leads")
+    if noisy := _noisy_leads(exam):
+        return Finding("indeterminate", None, f"The ST level is too unsteady to judge in {', '.join(noisy)}")
     return finding
+
+
+def _noisy_leads(exam: Examination) -> tuple[str, ...]:
+    """Contiguous leads whose error is so large that it could hide an elevation. Flutter is stated apart."""
+    if exam.atrial_tachyarrhythmia == "flutter":
+        return ()
+    return contiguous(
+        lead
+        for lead, each in exam.waves.items()
+        if each.st_error_mv + min(each.st_j_mv, 0) >= limit_mv(lead, exam.recording)
+    )
 
 
 def _severity(finding: Finding) -> int:
@@ -44,10 +58,10 @@ def _by_conduction(
         shift = sgarbossa(exam.waves, "Paced rhythm")
         # Where the lead lies decides the shape of a paced beat, so the criteria never count as clear.
         return _weighed(replace(shift, reach=min(shift.reach, Reach.MET)), exam, stated)
-    if lbbb.state == "present" and exam.shapes["lbbb"].value >= criteria.SURE_BLOCK:
+    if lbbb.state == "present" and exam.is_surely_lbbb:
         return _weighed(sgarbossa(exam.waves, "LBBB"), exam, stated)
     plain = _weighed(_plain_shift(exam, exam.beats, rbbb=blocks["rbbb"].state == "present"), exam, stated)
-    if not exam.paced and (lbbb.state == "absent" or not exam.wide):
+    if not exam.paced and (lbbb.state == "absent" or exam.pre_excited or not exam.wide):
         return plain
     wide = _weighed(sgarbossa(exam.waves, "Possible pacing" if exam.paced else "Possible LBBB"), exam, stated)
     milder, worse = sorted((plain, wide), key=_severity)
@@ -78,7 +92,7 @@ def _weighed(shift: Shift, exam: Examination, stated: Mapping[str, Statement]) -
     is_likely = shift.reach in needed and exam.occlusion >= needed[shift.reach]
     if shift.reach < Reach.MET and not is_likely:
         return Finding("absent", score, shift.evidence)
-    mimic = mimic_of(exam, shift.leads, stated)
+    mimic = mimic_of(exam, shift.leads, stated) or shift.doubt
     if is_likely and not mimic:
         return Finding("present", score, shift.evidence, shift.leads, shift.territory)
     doubt = f"{mimic} may explain it" if mimic else "the beat as a whole is not typical of an occlusion"

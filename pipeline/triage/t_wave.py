@@ -11,12 +11,12 @@ DECIDING = ("I", "II", "V2", "V3", "V4", "V5", "V6")
 
 
 def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
-    """`secondary` says that a block or pacing alters the T waves anyway."""
+    """`secondary` says that a block or pacing alters the T waves anyway. What is hidden has no score."""
     found, score = exam.beats, exam.shapes["t_wave"]
     value = round(score.value, 3)
     if secondary:
         evidence = f"T waves follow the wide QRS of {found.qrs_ms:.0f} ms and are not judged on their own"
-        return Finding("absent", None, evidence)
+        return Finding("indeterminate", None, evidence)
     waves = {lead: each for lead, each in found.waves.items() if each.t_mv is not None}
     judged = [
         lead for lead in (*DECIDING, "aVL", "aVF") if lead in waves and _should_be_upright(lead, waves[lead])
@@ -33,8 +33,10 @@ def judge_t_wave(exam: Examination, *, secondary: bool) -> Finding:
         return Finding("present", value, f"T wave {'; '.join(parts)}", in_order(kinds))
     if missing := unmeasured(found, DECIDING):
         return Finding("indeterminate", None, not_read(missing))
+    if not waves and exam.atrial_tachyarrhythmia == "flutter":
+        return Finding("indeterminate", None, "Flutter waves hide the T waves")
     if hidden := in_order(set(DECIDING) - set(waves)):
-        return Finding("indeterminate", None, f"The T wave could not be measured in {', '.join(hidden)}")
+        return Finding("indeterminate", value, f"The T wave could not be measured in {', '.join(hidden)}")
     lowest = min(DECIDING, key=lambda lead: _height(waves[lead]))
     evidence = (
         f"No pattern of inverted or flat T waves; the lowest is {levels({lowest: _height(waves[lowest])})}"

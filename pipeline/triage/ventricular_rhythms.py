@@ -9,6 +9,7 @@ from pipeline import criteria
 from pipeline.interpretation import Statement
 from pipeline.interval_rules import wide_complex_tachycardia
 from pipeline.measure.conditioning import Mask, milliseconds
+from pipeline.measure.periodicity import periodicity
 from pipeline.measure.rhythm_analysis import Stretch
 from pipeline.priority import Priority
 from pipeline.triage.examination import Examination
@@ -49,6 +50,16 @@ def _seconds(episode: Mask) -> float:
     return milliseconds(episode.sum()) / 1000
 
 
+def _is_monomorphic_vt(exam: Examination) -> bool:
+    """The beat network finds its beats unclear, but they repeat. Such an episode is always stated as VT."""
+    return any(
+        _seconds(each.vt) >= criteria.SUSTAINED_S
+        and not _is_plainly_slow(exam, each)
+        and periodicity(exam.beats.traces, each.vt) >= criteria.VT_PERIODICITY
+        for each in exam.stretches[:1]
+    )
+
+
 def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
     fibrillation_s = max(
         (_seconds(each.vf) for each in exam.stretches if not _is_plainly_slow(exam, each)), default=0
@@ -62,7 +73,8 @@ def _no_organized_beats(exam: Examination) -> Iterator[Statement]:
         evidence = "Every trace is flat: asystole, or the electrodes are off. See the patient"
         yield Statement.of("no_organized_beats", evidence, text="Asystole or no electrodes")
     elif exam.beats.rhythm.groups and (
-        not exam.organized or exam.rhythm_score("asystole") >= criteria.SURE_ASYSTOLE
+        not (exam.organized or _is_monomorphic_vt(exam))
+        or exam.rhythm_score("asystole") >= criteria.SURE_ASYSTOLE
     ):
         yield Statement.of(
             "no_organized_beats", "No organized beats: asystole, ventricular fibrillation or artefact"

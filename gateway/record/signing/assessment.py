@@ -100,7 +100,7 @@ def _from_lines(signing: Signing, case: Case, corrected: Corrections, fresh: Cor
     proposed = max(highest_priority(lines), _asked_by_changes(signed, case, dismissed))
     if not unstated and all(line.is_machines for line in lines):
         # The machine's doubts about the page stand with the rest of its reading.
-        is_settled = case.machine.reading.trusted and "indeterminate" not in states.values()
+        is_settled = case.machine.reading.trusted and not signed.undecided
         proposed = max(proposed, Priority.ROUTINE if is_settled else Priority.NEEDS_REVIEW)
     last = case.current.overread
     if last and [line.text for line in given] == [line.text for line in case.standing_lines]:

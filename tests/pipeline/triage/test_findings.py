@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pipeline.serial import compare
 from pipeline.triage import interpret
 from tests.pipeline.heartbeats import (
     LEFT_BLOCK,
@@ -110,10 +111,10 @@ def test_elevation_that_falls_into_a_negative_t_is_never_routine():
 
 def test_blocks():
     left = triage(ecg(60, LEFT_BLOCK, st_mv=DISCORDANT, **WIDE))
-    assert (states(left), left.priority) == ({"lbbb": "present"}, "abnormal")
+    assert (states(left), left.priority) == ({"lbbb": "present", "t_wave": "indeterminate"}, "abnormal")
     assert "R peak" in left.findings["lbbb"].evidence
     right = triage(ecg(60, RIGHT_BLOCK, qrs_ms=144, qt_ms=420))
-    assert states(right) == {"rbbb": "present"}
+    assert states(right) == {"rbbb": "present", "t_wave": "indeterminate"}
     assert "V1" in right.findings["rbbb"].leads
     assert triage(ecg(60, RIGHT_BLOCK, qrs_ms=96)).findings["rbbb"].state == "absent"
 
@@ -136,10 +137,13 @@ def paced_at(times_s):
     return with_spikes(beats_at(times_s, LEFT_BLOCK, pr_ms=None, st_mv=DISCORDANT, **WIDE), times_s - 0.006)
 
 
-def test_pacing_is_neither_stemi_nor_lbbb():
+def test_pacing_is_no_stemi_and_leaves_what_it_hides_undenied():
     result = triage(recorded(paced_at(np.arange(0.4, 9.6, 1.0))))
-    assert (states(result), result.priority) == ({}, "abnormal")
-    assert "not judged" in result.findings["lbbb"].evidence
+    assert states(result) == dict.fromkeys(("lbbb", "rbbb", "t_wave"), "indeterminate")
+    assert result.priority == "abnormal"
+    assert "no_longer_seen" not in {
+        each.code for each in compare(result, triage(ecg(60, LEFT_BLOCK, **WIDE)))
+    }
     assert "Paced" in result.findings["stemi"].evidence
 
 

@@ -60,6 +60,7 @@ def test_test_strips():
     ("page", "priority", "code"),
     [
         ("casefac_17", "needs_review", "hyperkalaemia"),
+        ("aes_17", "needs_review", "occlusion_pattern"),
         ("casefac_32", "critical", "vt"),
         ("guild_122", "critical", "no_organized_beats"),
         ("guild_163", "critical", "high_grade_block"),

@@ -84,6 +84,14 @@ def test_asystole_and_fibrillation():
         assert alarms(recorded(samples_mv))["no_organized_beats"] == "critical"
 
 
+def test_vt_whose_beats_repeat_is_not_called_disorganized():
+    phase = 2 * np.pi * 3.6 * np.arange(5000) / 500
+    samples_mv = np.outer(np.tile([1, -0.7, 1.2], 4), np.sin(phase) + 0.2 * np.sin(2 * phase))
+    result = interpret(recorded(samples_mv), trusted=True)
+    assert result.findings["stemi"].evidence == "No named lead shows a clear beat"
+    assert {each.code: each.priority for each in result.alarms} == {"vt": "critical"}
+
+
 def test_flat_lead():
     samples_mv = HEALTHY.samples_mv.copy()
     samples_mv[9] = np.linspace(0, 0.3, 5000)
@@ -106,7 +114,8 @@ def test_swapped_arm_electrodes(pr_ms):
         ({}, "critical", True, "critical"),
         ({"stemi": "present"}, None, False, "critical"),
         ({"stemi": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
-        ({"t_wave": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
+        ({"t_wave": "indeterminate", "rbbb": "present"}, None, True, "abnormal"),
+        ({"lbbb": "indeterminate", "rbbb": "present"}, None, True, "needs_review"),
         ({"rbbb": "present"}, None, False, "needs_review"),
         ({"rbbb": "present"}, None, True, "abnormal"),
         ({"t_wave": "indeterminate"}, None, True, "needs_review"),
@@ -118,6 +127,11 @@ def test_priority(states, alarm, trusted, priority):
         priority_of(findings, [Statement.of("test", "", priority=alarm)] if alarm else [], trusted=trusted)
         == priority
     )
+
+
+def test_a_borderline_block_asks_for_review_even_beside_atrial_pacing():
+    findings = dict.fromkeys(FINDINGS, Finding("absent", 0, "")) | {"lbbb": Finding("indeterminate", 0.3, "")}
+    assert priority_of(findings, [Statement.of("paced", "")], trusted=True) == "needs_review"
 
 
 @settings(max_examples=40)
