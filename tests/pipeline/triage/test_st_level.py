@@ -99,6 +99,7 @@ def test_noise_does_not_clear_a_sgarbossa_criterion():
     concordant = ecg(60, LEFT_BLOCK, st_mv={"V5": 0.18}, qrs_ms=156, qt_ms=440)
     stemi = with_error(concordant, V5=0.095).findings["stemi"]
     assert (stemi.state, stemi.leads) == ("indeterminate", ("V5",))
+    assert "Sgarbossa criteria met" in stemi.evidence
 
 
 def test_a_doubtful_lbbb_does_not_switch_off_the_limits_of_added_leads():
