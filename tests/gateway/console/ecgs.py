@@ -11,7 +11,7 @@ from pipeline.recording import LEADS, RATE_HZ
 from tests.gateway.samples import waveform
 
 # Millivolts to add, by seconds from the R peak.
-_SHIFT = ((0.1, 0.26, 0.38), (0, -0.9, 0))
+_SHIFT = ((0.1, 0.26, 0.38), (0, -0.75, 0))
 
 
 def minutes_ago(minutes):
@@ -27,6 +27,6 @@ def inverted_t_waves(patient_id, **tags):
     (group, *_) = dataset.WaveformSequence
     per_mv = 1000 / float(group.ChannelDefinitionSequence[0].ChannelSensitivity)
     stored = np.frombuffer(group.WaveformData, "<i2").reshape(-1, len(LEADS))
-    shifts = np.outer(shift_mv * per_mv, [lead in ("V4", "V5", "V6") for lead in LEADS])
+    shifts = np.outer(shift_mv * per_mv, [lead in ("V4", "V5") for lead in LEADS])
     group.WaveformData = (stored + shifts).round().astype("<i2").tobytes()
     return dicom_bytes(dataset)
