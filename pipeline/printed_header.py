@@ -13,6 +13,7 @@ LEGIBLE = 0.5
 """Below this a value is noise."""
 DEFAULT_AGES_YEARS = (40, 50)
 """With no age entered, one make prints a man of 40 and another a man of 50."""
+_ADULT_YEARS = 18
 
 Label = Literal["own", "none", "unknown", "unlikely"]
 """What a value stands behind: a label for just such a value, no label, or one that is not in the table.
@@ -88,6 +89,12 @@ class PrintedDate(Printed):
     def earliest(self) -> date:
         """With the year last, if it can be read so."""
         return min([day for order, day in self.days.items() if order != "ymd"] or self.days.values())
+
+    @property
+    def must_be_a_birth_date(self) -> bool:
+        """Nothing else on a page is so old and has no time of day. But 10/18/71 may be the axes."""
+        is_spelled_out = self.has_century or any(map(str.isalpha, self.text))
+        return is_spelled_out and not self.clock and self.earliest.year < date.today().year - _ADULT_YEARS
 
     def can_be(self, day: date) -> bool:
         years = 10_000 if self.has_century else 100

@@ -16,13 +16,17 @@ _DAY = r"(?P<day>[0-3]?\d)"
 # OCR may drop the space between a year and an hour.
 _THEN_NO_DIGIT = r"(?:(?![\d]|:\d)|(?=\d\d?:\d\d))"
 _YEAR = rf"(?P<year>(?:19|20)\d\d|\d\d){_THEN_NO_DIGIT}"
+_YEAR_BEFORE_CLOCK = r"(?P<year>(?:19|20)\d\d)(?= ?\d\d:\d\d)"
 _MARK = r" ?[-/.,] ?"
-_GAP = r"(?: de |[-/., ]{0,3})"
+_GAP = r"(?: de |[-/.,:+ ]{0,3})"
 _HALF = r"[ap]\.? ?m(?![a-z])\.?"
 _HALF_AFTER = rf"{_HALF}|pn\b|fm\b|(?<=\d)[ap]\b|p$"
 """With what OCR and short forms make of PM."""
+_NOT_WITHIN_A_CLOCK = r"(?<!\d)(?<!\b\d:)(?<!\b\d\d:)(?<!\d:[a-z])"
+"""What is left of 11:14:46 when a digit is lost must not pass for 4:46."""
 _CLOCK = re.compile(
-    rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?(?<!\d)(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
+    rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?{_NOT_WITHIN_A_CLOCK}"
+    r"(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
     rf"(?:(?: ?[:.] ?| (?=\d\d ?(?:{_HALF}|$)))?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
@@ -112,6 +116,8 @@ def _patterns(months: str) -> list[re.Pattern[str]]:
             rf"(?<![\dv])(?<!\d[./-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_MARK}{_YEAR}(?![./]\d)",
             # A faint hyphen is lost more easily than a digit, and a grid line makes a colon of a dot.
             rf"(?<!\d)(?<!\d:)(?P<first>\d\d)[-/., ](?P<second>\d\d)[-/.,:; ]{long_year}{_THEN_NO_DIGIT}",
+            rf"(?<![\d:])(?P<first>\d\d):(?P<second>\d\d)[/.]{long_year}{_THEN_NO_DIGIT}",
+            rf"(?<![\d.])(?P<first>\d\d)\.(?P<second>\d\d){_YEAR_BEFORE_CLOCK}",
             rf"(?<![\d.])(?P<first>\d\d)(?P<second>\d\d)\.{long_year}(?= \d\d[:.]?\d\d[:.])",
         )
     ]

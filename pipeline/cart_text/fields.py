@@ -63,7 +63,7 @@ def header_in(lines: Sequence[TextLine], wording: Wording) -> PrintedHeader:
         elif entry.value.text and entry.kind not in ("staff", "other_time"):
             _take_values(found, entry, entries, statements, wording)
         elif entry.value.text:
-            _take_stray_numbers(found, Values(entry, wording))
+            _take_strays(found, entry, Values(entry, wording))
     for line in statements:
         if "," in line.text:
             _take_unlikely_values(found, Entry(None, line), wording)
@@ -94,13 +94,17 @@ def _is_admitting_doctor(entry: Entry, entries: Sequence[Entry]) -> bool:
 def _take_unlikely_values(found: _Found, entry: Entry, wording: Wording) -> None:
     """What is taken for a statement or a fax line may yet name a patient."""
     values = Values(entry, wording)
-    _take_stray_numbers(found, values)
+    _take_strays(found, entry, values)
     found.name_parts += [NamePart(run, UNLIKELY) for run in values.runs_of_words()]
 
 
-def _take_stray_numbers(found: _Found, values: Values) -> None:
-    """A label that was left empty, or that a sticker lies beside, may seem to own the patient's ID."""
-    values.dates()
+def _take_strays(found: _Found, entry: Entry, values: Values) -> None:
+    """A label that was left empty, or that a sticker lies beside, may seem to own an ID or a birth date."""
+    dates = [day for day, _ in values.dates()]
+    if entry.kind not in (None, "other_time"):
+        found.birth_dates += [replace(day, label="unlikely") for day in dates if day.must_be_a_birth_date]
+    if entry.kind == "other_number":
+        values.labelled_number()
     found.ids += values.bare_numbers("unlikely")
 
 
@@ -131,8 +135,8 @@ def _take_values(
         for position, run in enumerate(values.runs_of_words()):
             is_the_value = position == 0 and entry.kind in (*NAME_KINDS, UNKNOWN)
             found.name_parts.append(NamePart(run, entry.kind if is_the_value else without_label))
-    elif entry.kind == "other_text":
-        _take_stray_numbers(found, values)
+    else:
+        _take_strays(found, entry, Values(entry, wording))
 
 
 def _sort_date(found: _Found, day: PrintedDate, entry: Entry, *, has_age: bool) -> None:
@@ -160,7 +164,9 @@ def _with_clock(
         gap_mm = part.gap_to_mm(other.start)
         is_below = part.is_just_above(other.value) or entry.start.is_just_above(other.start)
         is_near = is_below or (gap_mm is not None and gap_mm < _FARTHEST_CLOCK_MM)
-        if is_near or entry.kind == other.kind == "time":
+        is_in_its_row = entry.kind == "time" and gap_mm is not None
+        has_its_label = entry.kind in ("time", "uncertain_time") and other.kind == "time"
+        if is_near or is_in_its_row or has_its_label:
             confidence = min(day.confidence, other.value.part(clock.start, clock.stop).weakest)
             return replace(day, clock=clock.clock, confidence=round(confidence, 3))
     return day

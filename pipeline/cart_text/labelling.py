@@ -14,6 +14,7 @@ UNKNOWN = "unknown"
 """The kind of a label that is not in the table."""
 NAME_KINDS = ("name", "family_name", "given_name")
 SEVERAL_FIGURES = {"qt_and_qtc": ("qt_ms", "qtc_ms"), "axes": ("p_axis_deg", "qrs_axis_deg", "t_axis_deg")}
+_NUMBER_KINDS = ("patient_id", "order_number", "other_number", UNKNOWN)
 _UNKNOWN_LABEL = re.compile(r"(?<![a-z])(?:[a-z]{2,}[.-] ?){0,2}[a-z]{2,}\.? ?:")
 _COLON = re.compile(r"[.)]*\s*(?:\([\w/]+\)\s*)?(?:#\s*:?|[:=;])")
 _DIGIT_FOLLOWS = re.compile(r"[\s.)]*(?:\(\w+\)\s*)?(?:[a-z]{0,4}-?)\d")
@@ -141,7 +142,8 @@ def _labels(text: str, wording: Wording) -> Iterator[tuple[int, int, str]]:
     for start, stop, kind in sorted([*known, *unknown]):
         # In "ID: MRN-123" and "Name: Dr. Ames" the second is part of the value.
         is_title = previous in NAME_KINDS and kind == "staff" and ":" not in text[start:stop]
-        if previous and not text[end:start].strip() and (is_title or _TOUCHING.match(text, start)):
+        is_prefix = previous in _NUMBER_KINDS and _TOUCHING.match(text, start)
+        if (is_title or is_prefix) and not text[end:start].strip():
             continue
         if not _qualifies(previous, text[end - 1 : start], kind):
             yield start, stop, kind

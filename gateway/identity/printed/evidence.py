@@ -20,7 +20,6 @@ _SLIP_IN_ID = 2
 """An unsure reading that is this close to the person's ID is taken for it, misread."""
 AGE_SLACK_YEARS = 2
 """Ages are typed from memory."""
-_ADULT_YEARS = 18
 _MOST_NAME_WORDS = 5
 _LONGEST_PARTICLE = 3
 """Such as van, dos or de."""
@@ -102,7 +101,7 @@ def weigh(header: PrintedHeader, suspect: Suspect, today: date) -> Evidence:
     person = suspect.person
     matches = _name_matches(header, person)
     best = _best_of(matches)
-    birth_dates = list(_of_birth_dates(header, person, today))
+    birth_dates = list(_of_birth_dates(header, person))
     is_born_then = Verdict.AGREES in birth_dates
     verdicts: list[tuple[Detail, Verdict | None]] = [
         *(pair for number in header.ids for pair in _of_id(number, suspect)),
@@ -162,13 +161,19 @@ def _of_id(number: PrintedId, suspect: Suspect) -> Iterator[tuple[Detail, Verdic
         yield "order number", Verdict.AGREES
     elif number.label in ("own", "none") and len(number.text) >= _SHORTEST_ID:
         yield "ID", _of_other_id(number, suspect)
+    elif number.label == "unlikely" and _is_of_our_form(number, suspect) and suspect.is_anothers_id(number):
+        yield "ID", Verdict.SECOND_PERSON if suspect.signs_from_nearest(number) else None
+
+
+def _is_of_our_form(number: PrintedId, suspect: Suspect) -> bool:
+    return any(same_shape(text, each) for text in number.readings for each in suspect.ids)
 
 
 def _of_other_id(number: PrintedId, suspect: Suspect) -> Verdict | None:
     nearest = suspect.signs_from_nearest(number)
     if nearest == 0 or (nearest <= _SLIP_IN_ID and not number.is_sure):
         return None
-    is_of_our_form = any(same_shape(text, each) for text in number.readings for each in suspect.ids)
+    is_of_our_form = _is_of_our_form(number, suspect)
     if suspect.is_anothers_id(number) and (is_of_our_form or number.label == "own"):
         return _by_confidence(number, agrees=False)
     if number.label != "own" or any(is_part_of(number.text, each) for each in suspect.ids):
@@ -242,7 +247,7 @@ def _looks_like_a_name(text: str) -> bool:
     return is_capitalized and len(in_letters) > 1 and len(words) <= _MOST_NAME_WORDS
 
 
-def _of_birth_dates(header: PrintedHeader, person: Person, today: date) -> Iterator[Verdict | None]:
+def _of_birth_dates(header: PrintedHeader, person: Person) -> Iterator[Verdict | None]:
     born = person.birth_date
     if born is None:
         return
@@ -252,7 +257,7 @@ def _of_birth_dates(header: PrintedHeader, person: Person, today: date) -> Itera
             yield Verdict.AGREES
         elif printed.label == "unlikely":
             # It may be the day of admission, or of a prior ECG.
-            if _is_of_another_adult(printed, born, today):
+            if _is_of_another_adult(printed, born):
                 yield Verdict.SECOND_PERSON
             elif not is_found and _is_long_ago(printed, header):
                 yield Verdict.DOUBTFUL
@@ -260,13 +265,12 @@ def _of_birth_dates(header: PrintedHeader, person: Person, today: date) -> Itera
             yield _by_confidence(printed, agrees=False)
 
 
-def _is_of_another_adult(printed: PrintedDate, born: date, today: date) -> bool:
-    """Only a birth date is so old. One wrong digit is a slip, and 10/18/71 may be the axes."""
-    if not (printed.has_century or re.search("[A-Za-z]", printed.text)):
-        return False
-    digits = (differences(f"{day:%y%m%d}", f"{born:%y%m%d}") for day in printed.days.values())
-    is_old = printed.earliest.year < today.year - _ADULT_YEARS and not _is_cut_short(printed, born)
-    return printed.is_sure and is_old and min(digits) > 1
+def _is_of_another_adult(printed: PrintedDate, born: date) -> bool:
+    """One wrong digit is a slip."""
+    digits = min(differences(f"{day:%y%m%d}", f"{born:%y%m%d}") for day in printed.days.values())
+    return (
+        printed.is_sure and printed.must_be_a_birth_date and digits > 1 and not _is_cut_short(printed, born)
+    )
 
 
 def _is_long_ago(printed: PrintedDate, header: PrintedHeader) -> bool:

@@ -9,7 +9,7 @@ from pipeline.printed_header import LEGIBLE, PrintedDate, PrintedHeader
 
 RECENT = timedelta(days=7)
 """Live paper that is dated within this before its arrival needs no explanation."""
-AHEAD_OF_CLOCK = timedelta(days=1)
+AHEAD_OF_CLOCK = timedelta(hours=14)
 """More than a wrong time zone explains."""
 _LIKELY = 0.7
 """The confidence that is enough for a time which its arrival bears out."""

@@ -115,6 +115,9 @@ def test_a_sticker_that_begins_where_a_statement_ends_is_no_part_of_it():
         "ID: 4417252   2506.20251422:31",
         "ID: 4417252   2025/06/25PM2:22:31",
         "ID: 4417252   6/25/2025 2:22 31 PM",
+        "ID: 4417252   25.06202514:22:31",
+        "ID: 4417252   25:06/2025 14:22:31",
+        "ID: 4417252\nAufnahme     Zimmer     Bett    Uhrzeit\n25.6.2025    271        4       14:22:31",
         "ID: 4417252   Date: 20250625 142231",
         "ID: 4417252   Date: 20250625142231",
         "Datum: 25.06.2025\nZet: 14:22:31\nID: 4417252",
@@ -131,6 +134,11 @@ def test_lost_spaces_and_stray_labels_cost_neither_the_id_nor_the_time(text):
 def test_an_initial_before_a_date_is_no_fax_machines_page_count():
     header = header_of("25-JUN-2025 14:22     Confirmed by: BEST P. 26/06/2025 10:22")
     assert [each.earliest for each in header.times] == [DAY]
+
+
+@pytest.mark.parametrize("clock", ["11:4:46 AM", "02:B2:06PM"])
+def test_the_end_of_a_misread_time_is_no_time(clock):
+    assert header_of(f"25-JUN-2025 {clock}").times == ()
 
 
 def test_an_id_behind_a_birth_date_is_no_time_of_day():
