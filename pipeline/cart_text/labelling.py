@@ -89,7 +89,7 @@ def entries_in(columns: Sequence[TextLine], wording: Wording) -> list[Entry]:
         for entry in list(entries):
             if entry.label and not entry.value.text:
                 other = find_value(entry.label, entries)
-                value = other and _as_value(other)
+                value = other and _as_value(other, entry.kind)
                 if other and value and _can_be_value(entry, value, wording):
                     entries[entries.index(entry)] = replace(entry, value=value)
                     entries.remove(other)
@@ -193,9 +193,9 @@ def _is_label(text: str, start: int, stop: int, kind: str, wording: Wording) -> 
     return bool(_DIGIT_FOLLOWS.match(rest)) and kind != "statements"
 
 
-def _as_value(entry: Entry) -> TextLine | None:
-    """Its text, if that can be the value of a label that stands apart."""
-    if entry.touching_label:
+def _as_value(entry: Entry, kind: str | None) -> TextLine | None:
+    """Its text, if that can be the value of a label of that kind which stands apart."""
+    if entry.touching_label and kind in _NUMBER_KINDS:
         return entry.as_printed
     return None if entry.kind else entry.value
 
