@@ -13,7 +13,8 @@ import pytest
 
 from gateway.exports.bundle import pack, unpack
 from gateway.exports.formats import FILE_NAMES, export_files
-from pipeline.analyze import digital_reading, triaged, unreadable_result
+from pipeline.analyze import triaged
+from pipeline.file_parts import digital_reading, unreadable_result
 from pipeline.recording import ADDED_LEADS, LEADS, POSTERIOR_LEADS, RIGHT_LEADS, Filters
 from pipeline.triage import interpret
 from tests.gateway.exports.results import SUBJECT

@@ -10,9 +10,9 @@ from gateway.demo.pages import recorded
 from gateway.identity.claims.claim import BARCODE, Claim
 from gateway.record.commands import review
 from gateway.record.receive import Arrival, receive
-from pipeline.analyze import digital_reading
 from pipeline.contents import PageView
 from pipeline.errors import NoEcgError
+from pipeline.file_parts import digital_reading
 from pipeline.result import Reading
 from tests.gateway.samples import picture
 from tests.pipeline.cart_text.typed import header_of
@@ -35,12 +35,12 @@ def stand_ins(monkeypatch):
         return [Claim(BARCODE, f"T{image[0, 0, 1]}")] if image[0, 0, 1] else []
 
     monkeypatch.setattr(
-        "pipeline.analyze.analyze_page", lambda page, *_options: SimpleNamespace(image=page.image, rows=[])
+        "pipeline.file_parts.analyze_page", lambda page, *_options: SimpleNamespace(image=page.image, rows=[])
     )
-    monkeypatch.setattr("pipeline.analyze.read_page", read_page)
-    monkeypatch.setattr("pipeline.analyze.read_header", read_header)
-    monkeypatch.setattr("pipeline.analyze.read_bare_strip", lambda *_options: None)
-    monkeypatch.setattr("pipeline.analyze.view_of", lambda page, *_options: PageView(page.number))
+    monkeypatch.setattr("pipeline.file_parts.read_page", read_page)
+    monkeypatch.setattr("pipeline.file_parts.read_header", read_header)
+    monkeypatch.setattr("pipeline.file_parts.read_bare_strip", lambda *_options: None)
+    monkeypatch.setattr("pipeline.file_parts.view_of", lambda page, *_options: PageView(page.number))
     monkeypatch.setattr("gateway.jobs.run_task.barcode_claims", barcodes)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gateway.exports.bundle import pack, unpack
-from pipeline.analyze import analyze_file, unreadable_result
+from pipeline.analyze import analyze_file
 from pipeline.digitize import stages
 from pipeline.digitize.signal.lost_waves import runs_off_the_paper
 from pipeline.digitize.signal.sampling import Segment
@@ -12,6 +12,7 @@ from pipeline.digitize.trace.crossings import with_crossings_followed
 from pipeline.digitize.trace.drawn_back import covered, invented_px, is_clear_trace
 from pipeline.digitize.trace.loose_ends import with_loose_ends_followed
 from pipeline.digitize.trace.row_path import Row
+from pipeline.file_parts import unreadable_result
 from pipeline.options import Hints
 from pipeline.overlay import DOUBTFUL_BAND_RGB, draw_overlay
 from pipeline.stopwatch import Stopwatch

@@ -11,10 +11,10 @@ import pytest
 
 from gateway.exports.bundle import pack, unpack
 from gateway.exports.result_json import result_json
-from pipeline.analyze import unreadable_result
 from pipeline.digitize.signal.scale import Scale
 from pipeline.digitize.signal.speed import Speed
 from pipeline.digitize.stages import analyze_page, find_cells, read_page
+from pipeline.file_parts import unreadable_result
 from pipeline.methods.adapter import PublishedMethod
 from pipeline.options import METHODS, Hints
 from pipeline.stopwatch import Stopwatch
