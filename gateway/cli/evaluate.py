@@ -52,7 +52,7 @@ def evaluate(
         int,
         typer.Option(min=0, help="In place of a table: how many made pages to file by their printed header."),
     ] = 0,
-    seed: Annotated[int, typer.Option(min=0, help="For --filing: chooses the hospital and its pages.")] = 23,
+    seed: Annotated[int, typer.Option(min=0, help="For --filing: chooses the hospital and its pages.")] = 24,
 ) -> None:
     """Score the product on pages or records whose truth is known."""
     from rich.console import Console
