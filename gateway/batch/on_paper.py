@@ -123,6 +123,8 @@ def _patient_id(header: PrintedHeader) -> tuple[str, str]:
         return "", "The page prints more than one ID."
     if any(first.isdisjoint(second) for first, second in combinations(_birth_days(header), 2)):
         return "", "The page prints more than one birth date."
+    if header.unread_stickers:
+        return "", "A sticker on the page could not be read."
     if not best.is_sure:
         return "", "The ID on the page is hard to read."
     return _spelt(best), ""
