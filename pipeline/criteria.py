@@ -207,8 +207,9 @@ CLEAR_BEATS = 0.65
 PLAIN_BEATS = 0.9
 
 # ---- The recording and the patient
-# Ours. From this high-pass frequency on, a filter that shifts the phase distorts the ST segment.
+# Ours.
 ADULT_YEARS = 18
+# Ours. From this high-pass frequency on, a filter that shifts the phase distorts the ST segment.
 ST_BENDING_HZ = 0.5
 # Tuned: swapped arm electrodes.
 NEGATIVE_T_MV = -0.05

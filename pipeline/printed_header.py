@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from typing import Literal
 
+from pipeline.criteria import ADULT_YEARS
 from pipeline.recording import Sex
 
 SURE = 0.9
@@ -13,7 +14,6 @@ LEGIBLE = 0.5
 """Below this a value is noise."""
 DEFAULT_AGES_YEARS = (40, 50)
 """With no age entered, one make prints a man of 40 and another a man of 50."""
-_ADULT_YEARS = 18
 
 Label = Literal["own", "none", "unknown", "unlikely"]
 """What a value stands behind: a label for just such a value, no label, or one that is not in the table.
@@ -94,7 +94,7 @@ class PrintedDate(Printed):
     def must_be_a_birth_date(self) -> bool:
         """Nothing else on a page is so old and has no time of day. But 10/18/71 may be the axes."""
         is_spelled_out = self.has_century or any(map(str.isalpha, self.text))
-        return is_spelled_out and not self.clock and self.earliest.year < date.today().year - _ADULT_YEARS
+        return is_spelled_out and not self.clock and self.earliest.year < date.today().year - ADULT_YEARS
 
     def can_be(self, day: date) -> bool:
         years = 10_000 if self.has_century else 100

@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
+from gateway.identity.claims.sidecar_names import SIDECAR_SUFFIXES, sidecar_names
 from pipeline.sources.clutter import is_clutter
 from pipeline.sources.formats import OFFICE, SUFFIXES, WFDB, SourceFormat, format_of_file
 
 # DICOM files often have no suffix, or end in the last number of their UID.
 _DICOM_STYLE_SUFFIX = re.compile(r"(\.\d+)?")
-_SIDECAR_SUFFIXES = (".json", ".xml", ".csv")
 
 
 @dataclass(frozen=True)
@@ -48,19 +48,11 @@ def sidecars(path: Path) -> list[Path]:
     return [file for file in found if file.is_file()]
 
 
-def sidecar_names(name: str) -> list[str]:
-    """In lower case: scan.json and scan.jpg.json both belong to scan.jpg."""
-    name = name.lower()
-    stems = dict.fromkeys((name, name.removesuffix(PurePosixPath(name).suffix)))
-    names = (stem + suffix for stem in stems for suffix in _SIDECAR_SUFFIXES)
-    return [each for each in names if each != name]
-
-
 @lru_cache(maxsize=16)
 def _possible_sidecars(folder: Path, _changed_ns: int) -> dict[str, list[str]]:
     """By their names in lower case. A folder may hold a million files, so it is listed once."""
     found: dict[str, list[str]] = {}
-    for file in sorted(each for each in folder.iterdir() if each.suffix.lower() in _SIDECAR_SUFFIXES):
+    for file in sorted(each for each in folder.iterdir() if each.suffix.lower() in SIDECAR_SUFFIXES):
         found.setdefault(file.name.lower(), []).append(file.name)
     return found
 

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gateway.batch.inputs import sidecar_names, sidecars, signal_files
+from gateway.batch.inputs import sidecars, signal_files
+from gateway.identity.claims.sidecar_names import sidecar_names
 from pipeline.contents import LeftOut
 from pipeline.options import Limits
 from pipeline.sources import files_in, members_in

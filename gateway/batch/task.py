@@ -174,8 +174,10 @@ def _read(
     found = []
     for result, particulars, output in done:
         result = result.leaving_out(left_out)
-        files = {**output.files, **export_files(result, particulars.subject, ["json"])}
-        made = Unwritten(result, particulars) if settings.deidentify else replace(output, files=files)
+        made: Made = Unwritten(result, particulars)
+        if not settings.deidentify:
+            files = {**output.files, **export_files(result, particulars.subject, ["json"])}
+            made = replace(output, files=files)
         found.append(_Found(replace(result, reading=replace(result.reading, recording=None)), made))
     return found
 

@@ -12,12 +12,13 @@ from gateway.runtime.installation import Gateway
 from pipeline.contents import BLANK_REASON, DOCUMENT_REASON, LeftOut
 from storage.contents import ItemPage, LeftOutFile
 from storage.jobs import Job
+from storage.lookup import row_with_id
 from storage.records import Ecg, Item
 from storage.states import WITHOUT_TRACE, EcgState, JobKind, PageKind
 
 
 def get_item(session: Session, item_id: int) -> Item:
-    item = session.get(Item, item_id) if 0 < item_id < 2**63 else None
+    item = row_with_id(session, Item, item_id)
     if item is None:
         raise NotFoundError(f"There is no file {item_id}.")
     return item

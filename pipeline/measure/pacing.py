@@ -38,8 +38,9 @@ def prove_pacing(spikes: Indices, beats: Indices) -> Pacing:
 def _leading(spikes: Indices, beats: Indices, least_ms: float, most_ms: float) -> Indices:
     """The most spikes that each come the same time before a beat."""
     ahead_ms = (beats[:, None] - spikes) * milliseconds(1)
-    _, chosen = np.nonzero((ahead_ms >= least_ms) & (ahead_ms < most_ms))
-    leads_ms = ahead_ms[(ahead_ms >= least_ms) & (ahead_ms < most_ms)]
+    is_ahead = (ahead_ms >= least_ms) & (ahead_ms < most_ms)
+    _, chosen = np.nonzero(is_ahead)
+    leads_ms = ahead_ms[is_ahead]
     if len(chosen) < criteria.LEAST_SPIKES:
         return _none()
     alike = np.abs(leads_ms[:, None] - leads_ms) <= criteria.SPIKE_JITTER_MS

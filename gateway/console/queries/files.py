@@ -18,6 +18,7 @@ from gateway.record.errors import NotFoundError
 from storage.contents import LeftOutFile
 from storage.jobs import Job
 from storage.journal import AuditEvent
+from storage.lookup import row_with_id
 from storage.records import Ecg, Item
 from storage.states import WITHOUT_TRACE, PageKind
 
@@ -101,7 +102,7 @@ def whole_file(who: Caller, item_id: int) -> Download:
 
 def left_out_file(who: Caller, file_id: int) -> Download:
     with who.gateway.database.reading() as session:
-        row = session.get(LeftOutFile, file_id) if 0 < file_id < 2**63 else None
+        row = row_with_id(session, LeftOutFile, file_id)
     if row is None:
         raise NotFoundError("There is no such file.")
     content = who.gateway.files.read(row.file_key)

@@ -18,7 +18,6 @@ from gateway.identity.claims.file_names import is_stock_name
 from pipeline.text_encoding import declared_code_page, decode_text
 
 SOURCE = "sidecar"
-SUFFIXES = (".json", ".xml", ".csv")
 MAX_BYTES = 1024 * 1024
 Entry = tuple[str, str, str]
 """The enclosing element's name, the field's name and its value."""

@@ -10,6 +10,7 @@ from gateway.identity.claims import sidecar
 from gateway.identity.claims.claim import Claim
 from gateway.identity.claims.file_names import claim_from_file_name
 from gateway.identity.claims.in_file import claims_in
+from gateway.identity.claims.sidecar_names import sidecar_names
 from pipeline.contents import LeftOut
 from pipeline.sources.members import Member
 
@@ -82,7 +83,5 @@ def _own_claims(member: Member, unpacked: Sequence[Member], config: Config, fold
 def _sidecars(member: Member, unpacked: Sequence[Member], folder: Folder) -> list[Member]:
     if folder.sidecar == "off":
         return []
-    path = PurePosixPath(member.name.lower())
-    stems = (str(path), str(path).removesuffix(path.suffix))
-    beside = {stem + suffix for stem in stems for suffix in sidecar.SUFFIXES}
+    beside = sidecar_names(member.name)
     return [each for each in unpacked if each.left_out and each.name.lower() in beside]

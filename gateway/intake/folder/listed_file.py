@@ -7,8 +7,8 @@ from datetime import datetime
 from enum import Enum, auto
 
 from gateway.config.folders import Folder
-from gateway.identity.claims import sidecar
 from gateway.identity.claims.claim import Claim
+from gateway.identity.claims.sidecar_names import SIDECAR_SUFFIXES
 from gateway.intake.folder.directory import Directory, Entry
 from gateway.intake.folder.growth import Outline
 from pipeline.options import Limits
@@ -108,7 +108,7 @@ def role_of(folder: Folder, directory: Directory, entry: Entry) -> Role:
         return Role.TEMPORARY
     if is_named_companion(folder, name):
         return Role.COMPANION
-    if suffix in sidecar.SUFFIXES:
+    if suffix in SIDECAR_SUFFIXES:
         by_name = Role.SIDECAR
     elif is_companion(name):
         by_name = Role.COMPANION

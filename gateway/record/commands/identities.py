@@ -16,6 +16,7 @@ from gateway.record.register.account_moves import move_back
 from gateway.record.register.change_set import ChangeSet
 from gateway.record.register.identity_changes import end, merge_in_force
 from gateway.runtime.installation import Gateway
+from storage.lookup import row_with_id
 from storage.register import IdentityChange, Patient
 from storage.states import IdentityChangeKind
 
@@ -89,7 +90,7 @@ def dismiss(
 
 
 def _in_force(session: Session, change_id: int) -> IdentityChange:
-    change = session.get(IdentityChange, change_id) if 0 < change_id < 2**63 else None
+    change = row_with_id(session, IdentityChange, change_id)
     if change is None:
         raise NotFoundError(f"There is no identity change {change_id}.")
     if change.ended_at:

@@ -10,6 +10,7 @@ from gateway.identity.claims.dates import parse_date
 from gateway.identity.patient_lookup import charts
 from gateway.identity.printed.names import name_key
 from gateway.record.errors import NotFoundError
+from storage.lookup import row_with_id
 from storage.register import Alias, Order, Patient, Visit
 from storage.states import OrderState, VisitState
 
@@ -18,7 +19,7 @@ _MOST_WORDS = 8
 
 
 def get_patient(session: Session, key: int) -> Patient:
-    patient = session.get(Patient, key) if 0 < key < 2**63 else None
+    patient = row_with_id(session, Patient, key)
     if patient is None:
         raise NotFoundError(f"There is no patient with the key {key}.")
     return patient

@@ -17,6 +17,7 @@ from pipeline.serial import raised_priority
 from storage.base import now
 from storage.jobs import Job
 from storage.journal import AuditEvent
+from storage.lookup import row_with_id
 from storage.records import Ecg, Result, urgency_of
 from storage.states import SIGNED, Change, ReportStatus
 
@@ -27,7 +28,7 @@ _CORRECTION_EVENTS = ("reprocess_asked", "correction_asked", "reprocess_failed")
 
 
 def get_ecg(session: Session, ecg_id: int, expected_version: int | None = None) -> Ecg:
-    ecg = session.get(Ecg, ecg_id) if 0 < ecg_id < 2**63 else None
+    ecg = row_with_id(session, Ecg, ecg_id)
     if ecg is None:
         raise NotFoundError(f"There is no ECG {ecg_id}.")
     if expected_version is not None and ecg.version != expected_version:
