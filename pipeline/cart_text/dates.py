@@ -17,6 +17,8 @@ _DAY = r"(?P<day>[0-3]?\d)"
 _THEN_NO_DIGIT = r"(?:(?![\d]|:\d)|(?=\d\d?:\d\d))"
 _YEAR = rf"(?P<year>(?:19|20)\d\d|\d\d){_THEN_NO_DIGIT}"
 _YEAR_BEFORE_CLOCK = r"(?P<year>(?:19|20)\d\d)(?= ?\d\d:\d\d)"
+_NO_FOURTH_PART = r"(?![./](?!\d\d?:\d\d)\d)"
+"""A version has one. A speck before the time of day is none."""
 _MARK = r" ?[-/.,] ?"
 _GAP = r"(?: de |[-/.,:+ ]{0,3})"
 _HALF = r"[ap]\.? ?m(?![a-z])\.?"
@@ -30,6 +32,8 @@ _CLOCK = re.compile(
     rf"(?:(?: ?[:.] ?| (?=\d\d ?(?:{_HALF}|$)))?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
+_LOST_COLONS = re.compile(r"^([ ,.]{1,2}[0-2]?\d)[ :.;]([0-5]\d)[ :.;]([0-5]\d)(?! ?[\d:])")
+"""Read in part, 5 11:48 would be a time six hours later."""
 _DOTTED_SECONDS = re.compile(r"(?:[01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")
 _RUN_TOGETHER = re.compile(
     r" ?t?(?P<hour>[01]\d|2[0-3])[:.;]?(?P<minute>[0-5]\d)[:.;]?(?P<second>[0-5]\d)(?![\d:])"
@@ -82,8 +86,9 @@ def find_clock(text: str) -> FoundClock | None:
 
 def clock_after_date(text: str, *, is_compact: bool) -> FoundClock | None:
     """Here 10.22 is a time of day, and so is 1022:31. Six bare digits are one only after a compact date."""
-    found = find_clock(_DOTTED_CLOCK.sub(r"\1:\2", with_digits(text), count=1))
-    match = _RUN_TOGETHER.match(with_digits(text))
+    text = _LOST_COLONS.sub(r"\1:\2:\3", with_digits(text))
+    found = find_clock(_DOTTED_CLOCK.sub(r"\1:\2", text, count=1))
+    match = _RUN_TOGETHER.match(text)
     if not match or (found and found.start <= match.start("hour")):
         return found
     if match[0].strip(" t").isdigit() and not is_compact:
@@ -113,7 +118,7 @@ def _patterns(months: str) -> list[re.Pattern[str]]:
             rf"{long_year}[-/. ]{month}[-/. ]{_DAY}{_THEN_NO_DIGIT}",
             rf"(?<!\d){_DAY}(?:st|nd|rd|th|er)?{_GAP}{month}{_GAP}{_YEAR}",
             rf"(?<![a-z\d]){month}[-/. ]{{0,2}}{_DAY}(?:st|nd|rd|th)?[-/., ]{{1,3}}{_YEAR}",
-            rf"(?<![\dv])(?<!\d[./-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_MARK}{_YEAR}(?![./]\d)",
+            rf"(?<![\dv])(?<!\d[./-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_MARK}{_YEAR}{_NO_FOURTH_PART}",
             # A faint hyphen is lost more easily than a digit, and a grid line makes a colon of a dot.
             rf"(?<!\d)(?<!\d:)(?P<first>\d\d)[-/., ](?P<second>\d\d)[-/.,:; ]{long_year}{_THEN_NO_DIGIT}",
             rf"(?<![\d:])(?P<first>\d\d):(?P<second>\d\d)[/.]{long_year}{_THEN_NO_DIGIT}",

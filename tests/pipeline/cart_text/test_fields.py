@@ -116,6 +116,10 @@ def test_a_sticker_that_begins_where_a_statement_ends_is_no_part_of_it():
         "ID: 4417252   2025/06/25PM2:22:31",
         "ID: 4417252   6/25/2025 2:22 31 PM",
         "ID: 4417252   25.06202514:22:31",
+        "ID: 4417252   25 juin 2025 14 22:31",
+        "ID: 4417252   6/25/2025 2 22:31 PM",
+        "ID: 4417252   25-GIU.2025 14 22 31",
+        "ID: 4417252   6/25/2025.2:22:31 PM",
         "ID: 4417252   25:06/2025 14:22:31",
         "ID: 4417252\nAufnahme     Zimmer     Bett    Uhrzeit\n25.6.2025    271        4       14:22:31",
         "ID: 4417252   Date: 20250625 142231",
@@ -139,6 +143,10 @@ def test_an_initial_before_a_date_is_no_fax_machines_page_count():
 @pytest.mark.parametrize("clock", ["11:4:46 AM", "02:B2:06PM"])
 def test_the_end_of_a_misread_time_is_no_time(clock):
     assert header_of(f"25-JUN-2025 {clock}").times == ()
+
+
+def test_an_id_in_pairs_behind_a_birth_date_is_no_time_of_day():
+    assert header_of("24/12/1975 14 22 31 07").times == ()
 
 
 def test_an_id_behind_a_birth_date_is_no_time_of_day():
