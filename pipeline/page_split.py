@@ -6,13 +6,12 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from pipeline.digitize.layout.match import STROKES, SURE
+from pipeline.digitize.layout.match import STROKES, clear_names
 from pipeline.digitize.orientation import PageAnalysis
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.rules import NAME_REACH_MM
 from pipeline.page import Page
-from pipeline.recording import LEADS
 
 LEAST_NAMES = 7
 """Of the nine that are no mere strokes, on each side. Rhythm strips repeat fewer."""
@@ -24,11 +23,7 @@ BAND_MM = 4
 
 def split_in_two(page: Page, analysis: PageAnalysis) -> tuple[Page, Page] | None:
     """The page twice, with one side blanked out and then the other. None if it holds one ECG."""
-    names = [
-        label
-        for label in analysis.text.labels
-        if label.certainty > SURE and label.name.lstrip("-") in LEADS and label.name not in STROKES
-    ]
+    names = clear_names(analysis.text.labels)
     if len(names) < 2 * LEAST_NAMES:
         return None
     places_px = np.array([[label.left_px, label.middle_px] for label in names])

@@ -7,8 +7,6 @@ from typing import Annotated
 
 import typer
 
-_WITHOUT_COMMANDS = ("describe",)
-"""It would load the database's tables for every command, even `--help`."""
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 """With the usual 700, imports and transactions spend up to a sixth of their time collecting."""
 
@@ -41,8 +39,6 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for found in pkgutil.iter_modules(__path__):
-        if found.name in _WITHOUT_COMMANDS:
-            continue
         module = importlib.import_module(f"{__name__}.{found.name}")
         if hasattr(module, "commands"):
             app.add_typer(module.commands)

@@ -40,9 +40,9 @@ def list_ecgs(
     chosen = {"held": held, "critical": critical, "needs-review": needs_review, "unreadable": unreadable}
     chosen |= {"undelivered": undelivered, "parked": parked, "contradicted": contradicted}
     with opened(config) as gateway:
-        from gateway.cli import describe
+        from gateway.record.plain_data import list_ecgs
 
-        rows = describe.list_ecgs(
+        rows = list_ecgs(
             gateway, [name for name in chosen if chosen[name]], patient_id, limit, actor=operator()
         )
     if as_json:
@@ -67,7 +67,7 @@ def show(
 ) -> None:
     """Show one ECG: its patient, result, versions, deliveries and audit trail."""
     with opened(config) as gateway:
-        from gateway.cli.describe import describe_ecg
+        from gateway.record.plain_data import describe_ecg
 
         document = describe_ecg(gateway, ecg, actor=operator())
     if as_json:

@@ -9,12 +9,12 @@ from scipy import ndimage
 
 from pipeline.cart_text.lines import Floats
 from pipeline.digitize.masks import Mask, stretches
-from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.rectify.lighting import PAPER, PX_PER_MM
 from pipeline.page import Image
 
 MAP_STEP_PX = 2
 """The map of text has half the page's resolution."""
-PAPER = (250, 250, 250)
+BLANK_RGB = (PAPER,) * 3
 _FAINTEST = 70
 _OF_LOCAL_PEAK = 0.62
 """Between two close lines the map dips without reaching zero, so the threshold follows its peaks."""
@@ -64,7 +64,7 @@ class Band:
         axes = np.column_stack([self.direction * along_px, self._down * down_px])
         to_page = np.column_stack([axes, self.middle_px - axes @ ((columns - 1) / 2, (rows - 1) / 2)])
         flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        return cv2.warpAffine(page, to_page, (columns, rows), flags=flags, borderValue=PAPER), to_page
+        return cv2.warpAffine(page, to_page, (columns, rows), flags=flags, borderValue=BLANK_RGB), to_page
 
     @property
     def _down(self) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from pipeline.cart_text.bands import MAP_STEP_PX, PAPER
+from pipeline.cart_text.bands import BLANK_RGB, MAP_STEP_PX
 from pipeline.cart_text.lines import Floats
 from pipeline.digitize.detect.ink import find_ink
 from pipeline.digitize.orientation import PageAnalysis
@@ -102,7 +102,7 @@ def _warped(source: Image, from_source: Floats, size: tuple[int, int]) -> Image:
     if shrink > 1.5:
         source = cv2.resize(source, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
         from_source = from_source @ np.diag([shrink, shrink, 1])
-    return cv2.warpPerspective(source, from_source, size, flags=cv2.INTER_CUBIC, borderValue=PAPER)
+    return cv2.warpPerspective(source, from_source, size, flags=cv2.INTER_CUBIC, borderValue=BLANK_RGB)
 
 
 def _shift(x_px: int, y_px: int) -> Floats:

@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 from sqlalchemy import event
 
-from gateway.cli.describe import describe_ecg
 from gateway.config import parse_config
 from gateway.exports.formats import export_files
+from gateway.record.plain_data import describe_ecg
 from gateway.record.results.reports import load_result, subject_of
 from storage.database import Database
 from storage.records import Ecg

@@ -6,12 +6,12 @@ import shutil
 import pytest
 from sqlalchemy import select
 
-from gateway.cli.describe import describe_ecg
 from gateway.console.auth import passwords
 from gateway.exports.formats import export_files
 from gateway.identity.claims.claim import Claim, from_json
 from gateway.record.commands import assignment, deliveries, review
 from gateway.record.outcomes import update_outcomes
+from gateway.record.plain_data import describe_ecg
 from gateway.record.results.reports import (
     confirmation_of,
     load_machine_result,

@@ -21,9 +21,10 @@ from pipeline.digitize.detect.ink_network import (
     InkNetwork,
 )
 from pipeline.digitize.detect.marks import marked_tiles
-from pipeline.digitize.detect.tiles import PAPER, TILE_PX, Indices, Tiles
+from pipeline.digitize.detect.tiles import TILE_PX, Indices, Tiles
 from pipeline.digitize.masks import Mask
 from pipeline.digitize.rectify.grid_spectrum import Plane
+from pipeline.digitize.rectify.lighting import PAPER
 from pipeline.networks import load_weights, weights_path
 from pipeline.networks.inference import fuse_batch_norms
 from pipeline.page import Image

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from pipeline.digitize.detect.ink_network import CODES_PER_LOGIT, ZERO_CODE, InkNetwork, fold, folded_pixels
-from pipeline.digitize.detect.tiles import PAPER, Tiles
+from pipeline.digitize.detect.tiles import Tiles
+from pipeline.digitize.rectify.lighting import PAPER
 from pipeline.networks.onnx_session import Chain
 from pipeline.page import Image
 

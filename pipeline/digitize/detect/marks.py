@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
-from pipeline.digitize.detect.tiles import PAPER, TILE_PX
+from pipeline.digitize.detect.tiles import TILE_PX
 from pipeline.digitize.masks import Mask
+from pipeline.digitize.rectify.lighting import PAPER
 from pipeline.digitize.rectify.straighten import SQUARE_PX
 from pipeline.page import Image
 

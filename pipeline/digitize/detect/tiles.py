@@ -10,7 +10,6 @@ from pipeline.digitize.masks import Mask
 from pipeline.page import Image
 
 TILE_PX = 16
-PAPER = 250
 Indices = NDArray[np.intp]
 
 

@@ -1,5 +1,6 @@
 """Works out which lead stands where, from the printed names and the rows that were found."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,6 +119,15 @@ def arrange(rows: list[Row], labels: tuple[Label, ...], asked: tuple[Layout, ...
                         )
                         best = Arrangement(layout, first_row, names_px, pitch, score - unexplained, seen)
     return best
+
+
+def clear_names(labels: Iterable[Label]) -> list[Label]:
+    """Of the twelve leads, those that were surely read and are no mere strokes."""
+    return [
+        label
+        for label in labels
+        if label.certainty > SURE and label.name.lstrip("-") in LEADS and label.name not in STROKES
+    ]
 
 
 def name_odds(chances: Plane) -> Plane:

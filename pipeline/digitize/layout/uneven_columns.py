@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.digitize.detect.ink import Ink
 from pipeline.digitize.detect.labels import Label
-from pipeline.digitize.layout.match import NAME_TOLERANCE_MM, STROKES, SURE, Arrangement, name_odds
+from pipeline.digitize.layout.match import NAME_TOLERANCE_MM, SURE, Arrangement, clear_names, name_odds
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.trace.row_path import Row, trace_rows
@@ -31,7 +31,7 @@ def as_uneven_columns(
 ) -> tuple[list[Row], Arrangement] | None:
     """None unless the columns hold twelve leads whose names, read downwards, are in the standard order."""
     names = [each for each in labels if each.name in LEADS and each.certainty > SURE]
-    clear = [each for each in names if each.name not in STROKES]
+    clear = clear_names(names)
     if len(clear) < LEAST_NAMES or _explains(usual, clear) or (lefts_px := _column_lefts(names)) is None:
         return None
     pitch_px = float(np.median(np.diff(lefts_px)))

@@ -7,6 +7,8 @@ from pipeline.page import Image
 
 PX_PER_MM = 8.0
 """The resolution of the straightened page, which the networks are trained at."""
+PAPER = 250
+"""The brightness of blank paper, once it is evenly lit."""
 
 
 def even_lighting(image: Image) -> Image:
@@ -18,4 +20,4 @@ def even_lighting(image: Image) -> Image:
     paper = cv2.blur(cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)), (3, 3))
     # The floor keeps the noise of a dark desk from being blown up into ink.
     paper = cv2.resize(np.maximum(paper, 24), (width, height), interpolation=cv2.INTER_LINEAR)
-    return cv2.divide(image, paper, scale=250)
+    return cv2.divide(image, paper, scale=PAPER)

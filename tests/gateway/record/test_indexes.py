@@ -2,9 +2,9 @@ import re
 
 from sqlalchemy import event
 
-from gateway.cli import describe
 from gateway.identity.claims.claim import Claim
 from gateway.record.commands import assignment, deliveries
+from gateway.record.plain_data import describe_ecg
 from gateway.record.results.priors import previous_ecg
 from gateway.record.results.versions import get_ecg
 from gateway.runtime.status import snapshot
@@ -41,7 +41,7 @@ def test_nothing_in_an_ecgs_life_scans_a_table_that_grows(rig):
     assignment.assign(rig.gateway, 1, Claim(patient_id="T2"), actor="clerk", expected_version=None)
     rig.settle()
     deliveries.retry(rig.gateway, actor="clerk")
-    describe.describe_ecg(rig.gateway, 1, actor="clerk")
+    describe_ecg(rig.gateway, 1, actor="clerk")
     renew_leases(rig.gateway.database, ["node/1"], 1)
     AlarmWatch(rig.service.runtime).review()
     snapshot(rig.gateway)
