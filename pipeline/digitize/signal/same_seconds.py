@@ -3,51 +3,106 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
+from scipy.special import logsumexp
 
 from pipeline.digitize.detect.ink import Indices
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.recording import RATE_HZ
 
-# In samples. These were set on generated pages.
-SHAPE_LAG = round(0.04 * RATE_HZ)
-"""One beat can be steepest this much later in some leads than in others."""
-SAME_LAG = round(0.016 * RATE_HZ)
-"""By how much that lag differs from one beat to the next."""
-CUT_BEAT = round(0.07 * RATE_HZ)
+# These were set on `train` records that were cut into columns. Times are in samples.
+SHAPE_LAG = 0.012 * RATE_HZ
+"""One beat is typically steepest this much later in some leads than in others."""
+LAGS = np.arange(-0.08 * RATE_HZ, 0.08 * RATE_HZ + 1)
+SAME_LAG = 0.003 * RATE_HZ
+"""By how much that lag typically differs from one beat to the next."""
+RR_SPREADS = np.geomspace(0.003, 0.12, 10) * RATE_HZ
+"""From a pacemaker's to that of atrial fibrillation."""
+STRAY_SHARE = 0.03
+CUT_BEAT = 0.07 * RATE_HZ
 """This near to a column's end, a beat may be cut."""
 SHORTEST_RR = round(0.22 * RATE_HZ)
-MORE_UNEVEN = 3
-"""A rhythm that varies this many times more than the lag could not keep step by chance."""
+ONE_HUMP = 0.036 * RATE_HZ
+"""Smoothing by this merges the two humps of a wide complex."""
+SAME_BEAT = 0.06 * RATE_HZ
+CLEAR_HUMP = 0.4
+FAINT_HUMP = 0.1
+"""Beside an ectopic beat the others can be this small. They count where another column has them clearly."""
+LEAST_SHARED = 0.8
+"""Of the fullest column's beats, less one that an edge cuts."""
+LEAST_LOG_ODDS = 0.3
+"""Columns that follow each other are the usual kind, so they win a tie."""
 
 
 def beats_coincide(columns: list[Matrix], starts: list[int]) -> bool:
-    """Every beat is in every column, and one steady rhythm running through them does not explain that.
+    """Whether the same beats in every column are likelier than one rhythm that runs on through them.
 
     Each of the `columns` is a curve with a hump at each beat, and stands at its sample of `starts`.
     """
     length = min(len(column) for column in columns)
-    beats = [beat_times(column) for column in columns]
-    whole = [each[(each > CUT_BEAT) & (each < length - CUT_BEAT)] for each in beats]
-    if min(len(each) for each in whole) < 2:
-        return False
-    lags = [
-        np.concatenate([_to_nearest(whole[0], found), -_to_nearest(own, beats[0])])
-        for found, own in zip(beats[1:], whole[1:], strict=True)
-    ]
-    scatter = max(np.ptp(each) for each in lags)
-    if scatter > SAME_LAG or max(abs(np.median(each)) for each in lags) > SHAPE_LAG:
+    beats = _beats_of_each(columns)
+    whole = [_whole(each, length) for each in beats]
+    counts = [len(each) for each in whole]
+    if min(counts) < max(LEAST_SHARED * max(counts) - 1, 1):
         return False
     intervals = np.concatenate([np.diff(each) for each in whole])
-    rr = np.median(intervals)
+    rr = float(np.median(intervals)) if intervals.size else length
+    at_once = sum(_log_chance_of_same(each, beats[0], length, rr) for each in beats[1:])
+    return bool(at_once - _log_chance_in_turn(whole, starts, rr) > LEAST_LOG_ODDS)
+
+
+def log_odds_by_strip(strip: Matrix, columns: list[Matrix], starts: list[int]) -> float:
+    """That the later columns have the beats of the strip's first seconds, and not of those beside them."""
+    rr = len(strip) / max(len(beat_times(strip)), 1)
+    log_odds = 0.0
+    for column, start in zip(columns[1:], starts[1:], strict=True):
+        for sign, first in ((1, starts[0]), (-1, start)):
+            beats = _beats_of_each([column, strip[first : first + len(column)]])
+            if not all(len(each) for each in beats):
+                return 0
+            log_odds += sign * _log_chance_of_same(beats[0], beats[1], len(column), rr)
+    return log_odds
+
+
+def beat_times(column: Matrix, least_share: float = CLEAR_HUMP) -> Indices:
+    return signal.find_peaks(column, least_share * column.max(initial=0), distance=SHORTEST_RR)[0]
+
+
+def _beats_of_each(columns: list[Matrix]) -> list[Indices]:
+    smooth = [ndimage.gaussian_filter1d(column, ONE_HUMP) for column in columns]
+    clear = np.concatenate([beat_times(column) for column in smooth])
+    faint = [beat_times(column, FAINT_HUMP) for column in smooth]
+    return [each[(np.abs(each[:, None] - clear) <= SAME_BEAT).any(1)] for each in faint]
+
+
+def _whole(beats: Indices, length: int) -> Indices:
+    return beats[(beats > CUT_BEAT) & (beats < length - CUT_BEAT)]
+
+
+def _log_chance_of_same(beats: Indices, others: Indices, length: int, rr: float) -> float:
+    """Of a column's beats, if they are those others."""
+    offsets = _to_nearest(_whole(beats, length), others)
+    with_each_lag = _log_density(offsets - LAGS[:, None], SAME_LAG, rr).sum(1)
+    lacking = np.abs(_to_nearest(_whole(others, length), beats)) > LAGS.max()
+    matched = logsumexp(with_each_lag + _log_density(LAGS, SHAPE_LAG, rr))
+    return float(matched + np.log(STRAY_SHARE) * lacking.sum())
+
+
+def _log_chance_in_turn(whole: list[Indices], starts: list[int], rr: float) -> float:
+    """Of the later columns' beats, if the rhythm of the first runs on, however steady it is."""
+    spreads = RR_SPREADS[:, None]
+    first, *later = (_log_density(np.diff(each) - rr, spreads, rr).sum(1) for each in whole)
     in_turn = [each + start for each, start in zip(whole, starts, strict=True)]
-    across = np.array([later[0] - earlier[-1] for earlier, later in pairwise(in_turn)])
-    off_beat = np.abs((across + rr / 2) % rr - rr / 2).max()
-    return bool(np.ptp(intervals) > MORE_UNEVEN * (scatter + 1) or off_beat > SHAPE_LAG + np.ptp(intervals))
+    across = np.array([after[0] - before[-1] for before, after in pairwise(in_turn)])
+    # A beat that a column's edge cuts is missing there.
+    off_beat = (across + rr / 2) % rr - rr / 2
+    at_edges = _log_density(off_beat, spreads + SHAPE_LAG, rr).sum(1)
+    return float(logsumexp(first + sum(later) + at_edges) - logsumexp(first))
 
 
-def beat_times(column: Matrix) -> Indices:
-    return signal.find_peaks(column, 0.4 * column.max(initial=0), distance=SHORTEST_RR)[0]
+def _log_density(offsets: np.ndarray, spread: float | Matrix, rr: float) -> Matrix:
+    """A beat is near where it is expected, or else a stray that may be anywhere."""
+    return np.log((1 - STRAY_SHARE) * np.exp(-np.abs(offsets) / spread) / (2 * spread) + STRAY_SHARE / rr)
 
 
 def _to_nearest(beats: Indices, others: Indices) -> Indices:

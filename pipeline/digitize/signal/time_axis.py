@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pipeline.digitize.layout.match import STROKES
 from pipeline.digitize.rectify.grid_spectrum import Matrix
-from pipeline.digitize.signal.same_seconds import beat_times, beats_coincide
+from pipeline.digitize.signal.same_seconds import beat_times, beats_coincide, log_odds_by_strip
 from pipeline.digitize.signal.sampling import Segment, sample_cell
 from pipeline.digitize.signal.scale import Scale
 from pipeline.layouts import UNNAMED_LEAD
@@ -23,6 +23,8 @@ IN_STEP = 0.45
 """The correlation from which two traces show the same beats."""
 CLEARLY_LIKER = 0.12
 """Between two such correlations. The shapes of different leads alone make less."""
+CLEAR_LOG_ODDS = 1
+"""Set on `train` records that were cut into columns."""
 
 
 def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
@@ -36,17 +38,18 @@ def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
     columns = list(by_start.values())
     beats = _beats([strip.samples_mv for strip in strips]) if strips else None
     if beats is None or _likeness(beats[starts[0] :], columns[0], SLACK) <= IN_STEP:
-        simultaneous = _exactly_in_step(columns) or beats_coincide(columns, starts)
+        simultaneous = beats_coincide(columns, starts)
     else:
         later = list(zip(starts, columns, strict=True))[1:]
         at_once = np.mean([_likeness(beats[starts[0] :], column, SLACK) for _, column in later])
         in_turn = np.mean([_likeness(beats[start:], column, SLACK) for start, column in later])
+        simultaneous = at_once > in_turn
         # Where the pace divides a column's length, the strip's beats fit either way and finer signs decide.
-        simultaneous = at_once > in_turn + CLEARLY_LIKER or (
-            at_once > in_turn - CLEARLY_LIKER
-            and _exactly_in_step(columns)
-            and (1 - at_once < (1 - in_turn) / 2 or _copied_at_once(strips, short, starts[1]))
-        )
+        if abs(at_once - in_turn) <= CLEARLY_LIKER:
+            log_odds = log_odds_by_strip(beats, columns, starts)
+            simultaneous = log_odds > CLEAR_LOG_ODDS or (
+                log_odds > -CLEAR_LOG_ODDS and _copied_at_once(strips, short, starts[1])
+            )
     if not simultaneous:
         return segments, False
     return _rows_in_turn([replace(segment, start=0) for segment in segments]), True
@@ -67,14 +70,6 @@ def _rows_in_turn(segments: list[Segment]) -> list[Segment]:
         replace(each, start=rows.index(each.cell.row) * length) if each in short else each
         for each in segments
     ]
-
-
-def _exactly_in_step(columns: list[Matrix]) -> bool:
-    """A steady rhythm can fall into step with the columns by chance, so nothing less than exact will do."""
-    exact, together = (
-        [_likeness(columns[0], column, slack) for column in columns[1:]] for slack in (SLACK // 3, SLACK)
-    )
-    return bool(min(exact) > 0.75 and np.mean(together) - np.mean(exact) < 0.01)
 
 
 def _copied_at_once(strips: list[Segment], short: list[Segment], second_start: int) -> bool:

@@ -6,7 +6,7 @@ from pipeline.digitize.rectify.grid_mesh import _without_slips
 from pipeline.digitize.rectify.grid_phase import phases_of
 from pipeline.digitize.rectify.grid_slips import slipped_share
 from pipeline.digitize.signal.ruling import fitted_to_ruling
-from pipeline.digitize.signal.same_seconds import beats_coincide
+from pipeline.digitize.signal.same_seconds import beats_coincide, log_odds_by_strip
 from pipeline.digitize.signal.scale import decide_scale
 from pipeline.digitize.stages import analyze_page, find_cells
 from pipeline.options import Hints
@@ -58,12 +58,33 @@ STEADY = np.arange(180, 2500, 430)
         (STEADY, STEADY + 12, True),
         (DIVIDING, DIVIDING + 12, False),
         (UNEVEN, UNEVEN + np.array([5, -12, 9, 14, -8, 3, 0]), False),
-        (UNEVEN, np.delete(UNEVEN, 3), False),
+        (UNEVEN, UNEVEN[::2], False),
+        (np.sort([*STEADY, *STEADY[:-1] + 150]), STEADY + 140, False),
     ],
-    ids=["uneven", "steady", "a pace that divides the column", "other beats", "a beat is lacking"],
+    ids=["uneven", "steady", "a pace that divides the column", "other beats", "lacking beats", "T waves"],
 )
 def test_columns_show_the_same_seconds_only_if_chance_does_not_explain_their_beats(first, second, same):
     assert beats_coincide([humps(first), humps(second)], [0, 2500]) == same
+
+
+@pytest.mark.parametrize(("drift", "same"), [(0, True), (-20, False)])
+def test_two_slow_beats_in_each_of_four_columns_settle_it(drift, same):
+    """At 49 a minute, two beats take 40 ms less than a column."""
+    columns = [humps(np.array([220, 835]) + drift * column, 1250) for column in range(4)]
+    assert beats_coincide(columns, [0, 1250, 2500, 3750]) == same
+
+
+def test_small_beats_beside_an_ectopic_one_are_still_beats():
+    small = 0.25 * humps(UNEVEN) + humps(UNEVEN[3:4])
+    assert beats_coincide([humps(UNEVEN), small], [0, 2500])
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_a_strip_settles_a_pace_that_nearly_divides_the_column(same):
+    strip = humps(np.arange(180, 5000, 500) + [0, 6, -5, 4, -6, 3, -7, 6, -3, 5], 5000)
+    second = strip[:2500] if same else strip[2500:]
+    log_odds = log_odds_by_strip(strip, [strip[:2500], np.roll(second, 6)], [0, 2500])
+    assert log_odds > 1 if same else log_odds < -1
 
 
 def test_a_mesh_that_slipped_a_millimetre_goes_back_onto_the_heavy_lines():
