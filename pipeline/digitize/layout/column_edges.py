@@ -21,6 +21,9 @@ SEEN_IN_STRIPS = 0.6
 """A mark that a strip has too is likelier a pacing spike or a fold, though some separators run through."""
 UNCUT_END = 0.8
 """Speaks against a column that reaches past an end of the rows, where a pulse shows that none is cut off."""
+LEFT_OVER = 0.2
+"""For each millimetre of a row that no column holds, where a pulse at each end shows that it is whole."""
+PULSE_FEET_MM = 5
 PULSE_REACH_MM, LEAST_PULSE_PIXELS = 15, 200
 PEN_TIP_PX = 0.3
 """How far the ink reaches beyond the first and last sample."""
@@ -59,6 +62,8 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
         if _has_pulse_beyond(edge, 2 * side - 1, ink):
             beyond_mm = (positions - edge) * (2 * side - 1) / PX_PER_MM
             scores -= np.clip(0.4 * (beyond_mm - 0.5), 0, UNCUT_END)
+    if _has_pulse_beyond(start, -1, ink) and _has_pulse_beyond(end, 1, ink):
+        scores -= LEFT_OVER * ((end - start - columns * pitches) / PX_PER_MM - PULSE_FEET_MM).clip(0)
     scores -= limb_misfit(arrangement.layout, own, origins, pitches)
     oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)
     from_names_mm = np.abs(origins + 0.5 * PX_PER_MM - arrangement.names_px) / PX_PER_MM
