@@ -38,7 +38,7 @@ def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
     columns = list(by_start.values())
     beats = _beats([strip.samples_mv for strip in strips]) if strips else None
     if beats is None or _likeness(beats[starts[0] :], columns[0], SLACK) <= IN_STEP:
-        simultaneous = beats_coincide(columns, starts)
+        simultaneous = beats_coincide(columns, starts) or _beats_coincide_in_rows(short)
     else:
         later = list(zip(starts, columns, strict=True))[1:]
         at_once = np.mean([_likeness(beats[starts[0] :], column, SLACK) for _, column in later])
@@ -55,21 +55,34 @@ def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
     return _rows_in_turn([replace(segment, start=0) for segment in segments]), True
 
 
+def _rows_read_across(short: list[Segment]) -> list[list[Segment]]:
+    """The leads of each row, unless the page is read down."""
+    rows = dict.fromkeys(segment.cell.row for segment in short)
+    leads = [[segment for segment in short if segment.cell.row is row] for row in rows]
+    return leads if len(leads) > 1 and tuple(segment.lead for segment in leads[0]) == STROKES else []
+
+
+def _beats_coincide_in_rows(short: list[Segment]) -> bool:
+    """In most of them. Where each row has seconds of its own, a column's beats are a jumble."""
+    verdicts = [
+        beats_coincide([_beats([each.samples_mv]) for each in row], [each.start for each in row])
+        for row in _rows_read_across(short)
+        if len(row) > 1
+    ]
+    return 2 * sum(verdicts) > len(verdicts)
+
+
 def _rows_in_turn(segments: list[Segment]) -> list[Segment]:
     """A page that is read across may give each row seconds of its own."""
     short = [segment for segment in segments if not segment.cell.is_strip]
-    rows = list(dict.fromkeys(segment.cell.row for segment in short))
-    leads = [[segment for segment in short if segment.cell.row is row] for row in rows]
-    if len(rows) < 2 or tuple(segment.lead for segment in leads[0]) != STROKES:
+    if not (rows := _rows_read_across(short)):
         return segments
-    first, *others = (_beats([segment.samples_mv for segment in row]) for row in leads)
+    first, *others = (_beats([segment.samples_mv for segment in row]) for row in rows)
     if min(_likeness(first, other, SLACK) for other in others) > IN_STEP:
         return segments
     length = max(len(segment.samples_mv) for segment in short)
-    return [
-        replace(each, start=rows.index(each.cell.row) * length) if each in short else each
-        for each in segments
-    ]
+    starts = {segment: number * length for number, row in enumerate(rows) for segment in row}
+    return [replace(each, start=starts.get(each, each.start)) for each in segments]
 
 
 def _copied_at_once(strips: list[Segment], short: list[Segment], second_start: int) -> bool:

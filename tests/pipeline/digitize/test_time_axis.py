@@ -81,7 +81,7 @@ def test_small_beats_beside_an_ectopic_one_are_still_beats():
 
 @pytest.mark.parametrize("same", [True, False])
 def test_a_strip_settles_a_pace_that_nearly_divides_the_column(same):
-    strip = humps(np.arange(180, 5000, 500) + [0, 6, -5, 4, -6, 3, -7, 6, -3, 5], 5000)
+    strip = humps(np.arange(180, 5000, 500) + np.array([0, 6, -5, 4, -6, 3, -7, 6, -3, 5]), 5000)
     second = strip[:2500] if same else strip[2500:]
     log_odds = log_odds_by_strip(strip, [strip[:2500], np.roll(second, 6)], [0, 2500])
     assert log_odds > 1 if same else log_odds < -1
