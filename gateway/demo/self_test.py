@@ -11,9 +11,9 @@ from gateway.demo import pages
 from gateway.exports.formats import FILE_NAMES, export_files
 from gateway.subject import Patient, Subject
 from pipeline.analyze import analyze_file
-from pipeline.evaluation.snr import page_snr_db
 from pipeline.recording import Recording
 from pipeline.result import EcgResult
+from pipeline.snr import page_snr_db
 
 _LEAST_SNR_DB = 10
 """Well under what these pages score, and over the 6 dB that half the gain would."""

@@ -23,7 +23,6 @@ from pipeline.evaluation.methods_waves import (
     score_peaks,
     waveform_correlation,
 )
-from pipeline.evaluation.snr import page_snr_db
 from pipeline.methods import lewis, wang
 from pipeline.methods.adapter import tracer_for
 from pipeline.methods.columns import Runs
@@ -34,6 +33,7 @@ from pipeline.options import METHODS, Hints, Limits
 from pipeline.page import Page
 from pipeline.recording import LEADS, Recording, Samples
 from pipeline.result import LeadTrace, Reading
+from pipeline.snr import page_snr_db
 from pipeline.sources import read_source
 from pipeline.stopwatch import Stopwatch
 from pipeline.triage import interpret

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.evaluation.snr import MOST_SHIFT
 from pipeline.evaluation.statistics import Confusion
 from pipeline.interpretation import BeatMarks
 from pipeline.measure.conditioning import samples
 from pipeline.methods.results import Peak
 from pipeline.methods.wang_qrs import WAVES
 from pipeline.recording import RATE_HZ, Samples
+from pipeline.snr import MOST_SHIFT
 from pipeline.training.wang import reference_peaks
 
 SAME_BEAT_S = 0.1

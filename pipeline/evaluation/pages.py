@@ -13,12 +13,12 @@ import cv2
 from pipeline.analyze import iter_results, warm_up
 from pipeline.evaluation.conditions import Outcome
 from pipeline.evaluation.manifest import MEASURES, KnownPage, read_truth
-from pipeline.evaluation.snr import is_far_off, page_snr_db
 from pipeline.interpretation import State
 from pipeline.overlay import draw_overlay
 from pipeline.priority import Priority
 from pipeline.recording import LEADS, Samples
 from pipeline.result import Reading, Status
+from pipeline.snr import is_far_off, page_snr_db
 
 SILENTLY_WRONG_DB = 6.0
 RATE_TOLERANCE = 0.05

@@ -9,6 +9,7 @@ from pipeline.digitize.detect.ink import Indices, Ink
 from pipeline.digitize.layout.cells import Cell
 from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.rectify.lighting import PX_PER_MM
+from pipeline.digitize.signal.lead_likeness import unlike_other_leads_mm
 from pipeline.digitize.trace.drawn_back import PEN_PX, covered, invented_px, is_clear_trace
 from pipeline.digitize.trace.row_path import Row
 from pipeline.recording import LIMB_SUMS
@@ -32,10 +33,10 @@ SIGNS = (
     "nearness to the lead's end",
     "the least by which its limb sums fail",
     "being in a limb sum",
+    "unlikeness to the chest leads beside it",
+    "unlikeness to any mixture of the other leads",
 )
 """A wave's height is left out on purpose: tall waves are often wrong, but an infarct's must be kept."""
-WINDOWS_PX = (5, 25)
-"""Each sign is averaged over these widths: a stroke of a QRS complex, and all of one."""
 EDGE_PX = 3
 """At a lead's ends the trace steps to the next lead, which is no sign of anything."""
 END_PX = 12
@@ -45,7 +46,7 @@ SLACK_PX = 5
 
 
 def error_signs(ink: Ink, cells: list[Cell]) -> list[Plane]:
-    """For each cell, shape (its columns, signs times windows)."""
+    """For each cell, shape (signs, its columns)."""
     rows = list({id(cell.row): cell.row for cell in cells}.values())
     heights = np.stack([row.y_px for row in rows])
     left_px = _ink_left_px(ink, rows, heights)
@@ -63,11 +64,11 @@ def error_signs(ink: Ink, cells: list[Cell]) -> list[Plane]:
         near_end = 5 * np.exp(-np.minimum(inward, inward[::-1]) / END_PX)
         in_sum = np.full(len(inward), 2 * (cell in sums_mm))
         own = [of_rows[index][:, cell.columns], unlike[cell], among_rows[:, index, cell.columns]]
-        signs = np.vstack([*own, near_end, sums_mm.get(cell, in_sum), in_sum], dtype=np.float32)
+        of_leads = [sums_mm.get(cell, in_sum), in_sum, unlike_other_leads_mm(cell, cells)]
+        signs = np.vstack([*own, near_end, *of_leads], dtype=np.float32)
         signs[1, :EDGE_PX] = 0
         signs[1, -EDGE_PX:] = 0
-        signs = np.log1p(signs.clip(0))
-        found.append(np.vstack([ndimage.uniform_filter1d(signs, width) for width in WINDOWS_PX]).T)
+        found.append(np.log1p(signs.clip(0)))
     return found
 
 

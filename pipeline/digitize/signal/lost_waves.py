@@ -6,7 +6,7 @@ from pipeline.digitize.masks import long_stretches, stretches
 from pipeline.digitize.rectify.grid_spectrum import Matrix
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.sampling import Segment
-from pipeline.recording import RATE_HZ
+from pipeline.recording import RATE_HZ, Samples
 
 AWAY_S = 0.2
 """A tall QRS complex that the paper clips is back sooner."""
@@ -18,15 +18,13 @@ RAIL_S = 0.5
 """A drifting baseline turns round sooner."""
 # Set on generated pages and so that hardly any reference page is doubted.
 MOST_DOUBTFUL_OF_LEAD = 0.45
-MOST_EXPECTED_OF_PAGE = 0.06
-"""Each sample's power counts by its chance of being wrong. Beyond this the worst leads are in doubt."""
-LEAST_WRONG_S = 0.022
-"""The tips of a few tall R waves hold much power, but an error there changes little."""
-MOST_WRONG_BUT_KEPT_S = 0.075
-"""The chances of a lead's samples, summed, where none is high enough to leave the sample out."""
-TANGLED_PAGE = 0.026
-MOST_KEPT_ON_TANGLED_PAGE_S = 0.04
-"""Where more than that share of a page is expected to be wrong, all beats may be wrong alike."""
+"""Of its power."""
+END_S = 0.15
+"""A beat that lies this near a lead's end is cut, and is not measured anyway."""
+TANGLED_PAGE = (0.02, 0.04)
+"""The share of a page's power that is expected to be wrong. From here, all beats may be wrong alike."""
+MOST_WRONG_BUT_KEPT_S = (0.075, 0.02)
+"""At those two shares. The sum of a lead's chances, where none is high enough to leave the sample out."""
 LEAST_CHANCE = 0.07
 """Every steep stroke has a small chance, and those would add up on any page with tall complexes."""
 NOISE_MV = 0.1
@@ -60,25 +58,28 @@ def _lies_level_at(y_px: Matrix, extreme_px: float) -> bool:
     )
 
 
-def badly_traced(segments: list[Segment]) -> list[Segment]:
+def wrong_but_kept(segments: list[Segment]) -> list[Segment]:
+    """Those of which too much is expected to be wrong, though no stretch is doubtful enough to leave out."""
     if not segments:
         return []
-    whole, doubtful, expected = np.array([_powers(segment) for segment in segments]).T
-    is_bad = doubtful > MOST_DOUBTFUL_OF_LEAD * whole
-    is_tangled = expected.sum() > TANGLED_PAGE * whole.sum()
-    most_kept_s = MOST_KEPT_ON_TANGLED_PAGE_S if is_tangled else MOST_WRONG_BUT_KEPT_S
-    is_bad |= [_wrong_but_kept_s(segment) > most_kept_s for segment in segments]
-    if expected.sum() > MOST_EXPECTED_OF_PAGE * whole.sum():
-        lasts = np.array([_chances(segment).sum() > LEAST_WRONG_S * RATE_HZ for segment in segments])
-        is_bad |= lasts & (expected / whole > (expected / whole).max() / 2)
-    return [segment for segment, bad in zip(segments, is_bad, strict=True) if bad]
+    expected = sum(_power(segment) @ _chances(segment) for segment in segments)
+    share = expected / sum(_total(_power(segment)) for segment in segments)
+    most_s = np.interp(share, TANGLED_PAGE, MOST_WRONG_BUT_KEPT_S)
+    return [segment for segment in segments if _wrong_but_kept_s(segment) > most_s]
 
 
-def _powers(segment: Segment) -> tuple[float, float, float]:
-    """Of all of it, of its doubtful stretches, and of what can be expected to be wrong."""
-    power = np.nan_to_num(segment.samples_mv) ** 2
-    whole = max(power.sum(), NOISE_MV**2 * len(power), 1e-6)
-    return float(whole), float(power[np.isnan(segment.trusted_mv)].sum()), float(power @ _chances(segment))
+def has_lost_its_waves(segment: Segment) -> bool:
+    inner = slice(round(END_S * RATE_HZ), -round(END_S * RATE_HZ))
+    power = _power(segment)[inner]
+    return bool(power[np.isnan(segment.trusted_mv[inner])].sum() > MOST_DOUBTFUL_OF_LEAD * _total(power))
+
+
+def _power(segment: Segment) -> Samples:
+    return np.nan_to_num(segment.samples_mv) ** 2
+
+
+def _total(power: Samples) -> float:
+    return max(float(power.sum()), NOISE_MV**2 * len(power), 1e-6)
 
 
 def _wrong_but_kept_s(segment: Segment) -> float:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pipeline.digitize.rectify.lighting import PX_PER_MM
 from pipeline.digitize.signal.flat_leads import flat_leads
-from pipeline.digitize.signal.lost_waves import badly_traced, runs_off_the_paper
+from pipeline.digitize.signal.lost_waves import has_lost_its_waves, runs_off_the_paper, wrong_but_kept
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.digitize.signal.time_axis import SAME_SIGNAL, SLACK, longest_pause, mismatch, sample_like
 from pipeline.digitize.trace.rows import page_extent_px
@@ -43,7 +43,7 @@ def check_quality(segments: list[Segment], page_height_px: int) -> Quality:
     named = [segment for segment in segments if segment.standard_lead in KEPT_LEADS]
     extent_px = page_extent_px(list(dict.fromkeys(segment.cell.row for segment in segments)))
     off_paper = [segment for segment in named if runs_off_the_paper(segment, extent_px, page_height_px)]
-    spoilt = off_paper + badly_traced(named)
+    spoilt = off_paper + [segment for segment in named if has_lost_its_waves(segment)]
     enough = _enough_samples(segments)
     quality: dict[str, float] = {}
     for segment in named:
@@ -53,7 +53,9 @@ def check_quality(segments: list[Segment], page_height_px: int) -> Quality:
     # A limb lead can be flat by its axis, and then the others add up to it.
     confirmed = {lead for leads, residue in residues.items() if residue < BROKEN_IDENTITY for lead in leads}
     flat = flat_leads(named) - confirmed
-    quality |= {lead: min(quality[lead], TRUSTED / 2) for lead in flat}
+    # A good short lead makes up for what its strip lacks, but not for what the strip has wrong.
+    wrong = {segment.standard_lead for segment in wrong_but_kept(named)}
+    quality |= {lead: min(quality[lead], TRUSTED / 2) for lead in flat | wrong}
     cut = {
         segment.standard_lead
         for segment in named

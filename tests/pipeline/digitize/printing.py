@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from pydicom.data import get_testdata_file
 
-from pipeline.evaluation.snr import page_snr_db
 from pipeline.layouts import LAYOUTS
 from pipeline.options import Limits
 from pipeline.recording import LEADS
+from pipeline.snr import page_snr_db
 from pipeline.sources import read_source
 from pipeline.synthetic.pages import print_page
 from pipeline.synthetic.pages.compose import PageFormat, printed_samples

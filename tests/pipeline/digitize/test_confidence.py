@@ -6,7 +6,10 @@ import pytest
 from gateway.exports.bundle import pack, unpack
 from pipeline.analyze import analyze_file
 from pipeline.digitize import stages
-from pipeline.digitize.signal.lost_waves import runs_off_the_paper
+from pipeline.digitize.signal.confidence import doubtful_columns
+from pipeline.digitize.signal.lead_likeness import unlike_other_leads_mm
+from pipeline.digitize.signal.lost_waves import has_lost_its_waves, runs_off_the_paper
+from pipeline.digitize.signal.quality import check_quality
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.digitize.trace.crossings import with_crossings_followed
 from pipeline.digitize.trace.drawn_back import covered, invented_px, is_clear_trace
@@ -68,6 +71,49 @@ def test_a_stretch_on_another_row_is_left_out_and_marked(analysis, monkeypatch):
     stored = unpack(pack(replace(unreadable_result("page", ""), reading=reading))).reading.sheet
     assert sum(each.doubtful_px is not None for each in stored.traces) >= 1
     assert (reading.status, "V2" in reading.recording.doubtful_leads) == ("partial", True)
+
+
+def test_what_follows_a_doubt_near_a_leads_end_is_left_out_too():
+    chances = np.zeros(500)
+    chances[[250, 470]] = 0.35
+    assert np.flatnonzero(doubtful_columns(chances)).tolist() == list(range(470, 500))
+    assert np.flatnonzero(doubtful_columns(chances[::-1])).tolist() == list(range(30))
+
+
+def test_a_wave_that_a_row_takes_from_another_on_every_beat_shows_beside_the_other_leads(analysis):
+    cells = stages.find_cells(analysis, Hints())[0]
+    v2 = next(cell for cell in cells if cell.lead == "V2")
+    deepest = v2.row.y_px > np.percentile(v2.row.y_px[v2.columns], 98)
+    wrong = replace(v2, row=replace(v2.row, y_px=v2.row.y_px - 240 * deepest))
+    others = [cell for cell in cells if cell is not v2]
+    right_mm, wrong_mm = (unlike_other_leads_mm(each, others)[:, deepest[v2.columns]] for each in (v2, wrong))
+    assert (wrong_mm.mean(1) > right_mm.mean(1) + 5).all()
+
+
+def test_a_good_short_lead_does_not_vouch_for_a_wrong_strip(analysis):
+    segments = stages.traced_segments(analysis)
+    strip = segments.pop()
+    assert (strip.lead, strip.cell.is_strip) == ("II", True)
+    chances = np.zeros(len(strip.x_px))
+    assert not check_quality([*segments, replace(strip, error_chances=chances)], len(analysis.lit)).doubts
+    chances[3000:3200] = 0.3
+    (doubt,) = check_quality([*segments, replace(strip, error_chances=chances)], len(analysis.lit)).doubts
+    assert (doubt.kind, doubt.leads) == ("poor_trace", ("II",))
+
+
+@pytest.mark.parametrize(("start", "is_lost"), [(600, True), (1210, False)])
+def test_a_tall_wave_that_is_left_out_spoils_a_lead_unless_its_end_cuts_it(start, is_lost):
+    samples_mv = np.zeros(1250, np.float32)
+    samples_mv[start : start + 40] = 3
+    segment = Segment(None, "V1", samples_mv, 0, np.arange(1250) * 0.4, samples_mv, 80, None, samples_mv > 0)
+    assert has_lost_its_waves(segment) == is_lost
+
+
+def test_columns_fill_a_row_that_has_a_pulse_at_each_end():
+    """Its names are pasted closer together than its columns are."""
+    reading = analyze_file(shared("pages/cases/aes_01.png"))[0].reading
+    assert reading.status == "ok"
+    assert np.nanmin(reading.recording.lead("V6")) > -0.8, "it has a beat of V3"
 
 
 def test_the_tall_st_segments_of_an_infarct_keep_to_their_row():

@@ -113,7 +113,7 @@ def test_empty_ecg_paper_is_unreadable_but_no_cover_sheet():
 def test_a_last_value_held_high_is_signal_and_no_pulse():
     samples = signal().samples_mv.copy()
     for lead, held_mv in (("V4", 2.0), ("V5", 1.4), ("V6", 1.0)):
-        samples[LEADS.index(lead), -60:] = held_mv
+        samples[LEADS.index(lead), -72:] = np.interp(np.arange(72), (0, 12), (0, held_mv))
     reading = digitize(printed(recording=replace(signal(), samples_mv=samples)))
     assert reading.recording.lead("V4")[-30] == pytest.approx(2.0, abs=0.1)
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 from gateway.cli import build_app
 from pipeline.evaluation.manifest import read_manifest
 from pipeline.evaluation.pages import score_page
-from pipeline.evaluation.snr import is_far_off, page_snr_db
 from pipeline.recording import LEADS
+from pipeline.snr import is_far_off, page_snr_db
 from pipeline.synthetic.pages.compose import PageFormat, printed_samples
 from tests.pipeline.digitize.printing import printed, signal
 from tests.support import shared

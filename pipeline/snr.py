@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.recording import RATE_HZ, Samples, true_runs
 
 MOST_SHIFT = round(0.1 * RATE_HZ)
+"""Between a lead as read and its truth, where a row was taken to start early or late."""
 MOST_DB = 100.0
 FAR_OFF_MV = 0.5
 FAR_OFF_S = 0.04
