@@ -14,6 +14,8 @@ from pipeline.digitize.rectify.grid_spectrum import Plane
 from pipeline.digitize.signal.error_signs import SIGNS, error_signs
 from pipeline.digitize.signal.sampling import Segment
 from pipeline.networks import load_weights
+from pipeline.networks.inference import for_inference
+from pipeline.networks.layers import Residual, convolution
 
 CHANNELS = 24
 DILATIONS = (2, 4, 8, 16)
@@ -39,23 +41,21 @@ class ConfidenceNetwork(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stem = nn.Conv1d(len(SIGNS), CHANNELS, 3, padding=1)
-        self.layers = nn.ModuleList(
-            nn.Conv1d(CHANNELS, CHANNELS, 3, padding=step, dilation=step) for step in DILATIONS
+        # Without batch norms, since its batches hold far more errors than a page does.
+        self.layers = nn.Sequential(
+            convolution(len(SIGNS), CHANNELS, 3, normed=False),
+            *(Residual(CHANNELS, 3, dilation, normed=False) for dilation in DILATIONS),
+            nn.Conv2d(CHANNELS, 1, 1),
         )
-        self.head = nn.Conv1d(CHANNELS, 1, 1)
 
     def forward(self, signs: Tensor) -> Tensor:
         """From (n, signs, columns) to (n, columns)."""
-        features = self.stem(signs).relu()
-        for layer in self.layers:
-            features = features + layer(features).relu()
-        return self.head(features)[:, 0] + USUAL_LOG_ODDS
+        return self.layers(signs[:, :, None])[:, 0, 0] + USUAL_LOG_ODDS
 
 
 @cache
 def confidence_network() -> ConfidenceNetwork:
-    return load_weights(ConfidenceNetwork(), "confidence")
+    return for_inference(load_weights(ConfidenceNetwork(), "confidence"))
 
 
 def with_doubts_marked(segments: list[Segment], ink: Ink) -> list[Segment]:

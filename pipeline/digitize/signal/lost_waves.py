@@ -39,20 +39,22 @@ def runs_off_the_paper(segment: Segment, extent_px: tuple[float, float], page_he
     read = np.isfinite(y)
     if not read.any():
         return False
-    is_far = np.abs(y - np.median(y[read])) > FAR_MM * PX_PER_MM
+    ordered = np.sort(y[read])
+    top, middle, bottom = ordered[(len(ordered) * np.array([0.02, 0.5, 0.98])).astype(int)]
+    is_far = np.abs(y - middle) > FAR_MM * PX_PER_MM
     is_outside = is_far | (np.minimum(y, page_height_px - y) < EDGE_MM * PX_PER_MM)
     least = AWAY_S * RATE_HZ
     for start, stop in stretches(~read):
         beside = [at for at in (start - 1, stop) if 0 <= at < len(y)]
         if stop - start >= least and is_outside[beside].any():
             return True
-    return any(_lies_level_at(y, extreme) for extreme in np.percentile(y[read], (2, 98)))
+    return any(_lies_level_at(y, extreme, middle) for extreme in (top, bottom))
 
 
-def _lies_level_at(y_px: Matrix, extreme_px: float) -> bool:
+def _lies_level_at(y_px: Matrix, extreme_px: float, middle_px: float) -> bool:
     """Beats can stand on such a rail, so its stretches are summed."""
     level = long_stretches(np.abs(y_px - extreme_px) < LEVEL_MM * PX_PER_MM, AWAY_S * RATE_HZ)
-    away_mm = abs(extreme_px - np.nanmedian(y_px)) / PX_PER_MM
+    away_mm = abs(extreme_px - middle_px) / PX_PER_MM
     return bool(
         level.any() and (away_mm > FAR_MM or (away_mm > FAR_MM / 2 and level.sum() > RAIL_S * RATE_HZ))
     )
