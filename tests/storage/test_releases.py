@@ -61,7 +61,7 @@ def test_an_earlier_releases_data_opens_whole_and_its_work_goes_on(make_rig, tmp
     assert sent == [("T1", "F"), ("T1", "P"), ("T3", "P")]
 
 
-@pytest.mark.parametrize("release", ["1.1.0", "schema-0009", "schema-0011"])
+@pytest.mark.parametrize("release", ["1.1.0", "schema-0009", "schema-0011", "1.2.0"])
 def test_readings_comparisons_and_critical_results_open_whole(make_rig, either_database, tmp_path, release):
     shutil.unpack_archive(FIXTURES / f"{release}.zip", tmp_path)
     rig = make_rig()
