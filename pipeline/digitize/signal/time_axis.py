@@ -21,10 +21,12 @@ EXACT_COPY = 0.015
 """The same, where leads that it could be mistaken for are missing."""
 IN_STEP = 0.45
 """The correlation from which two traces show the same beats."""
+WELL_IN_STEP = 0.75
+"""Under this, the waves are too broad for their beats to be timed."""
 CLEARLY_LIKER = 0.12
 """Between two such correlations. The shapes of different leads alone make less."""
-CLEAR_LOG_ODDS = 1
-"""Set on `train` records that were cut into columns."""
+CLEAR_LOG_ODDS = 3
+"""Set on `train` records that were cut into columns, and raised since few carts with a strip print so."""
 
 
 def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
@@ -43,9 +45,9 @@ def place_in_time(segments: list[Segment]) -> tuple[list[Segment], bool]:
         later = list(zip(starts, columns, strict=True))[1:]
         at_once = np.mean([_likeness(beats[starts[0] :], column, SLACK) for _, column in later])
         in_turn = np.mean([_likeness(beats[start:], column, SLACK) for start, column in later])
-        simultaneous = at_once > in_turn
+        simultaneous = at_once > in_turn + CLEARLY_LIKER
         # Where the pace divides a column's length, the strip's beats fit either way and finer signs decide.
-        if abs(at_once - in_turn) <= CLEARLY_LIKER:
+        if not simultaneous and at_once > max(in_turn - CLEARLY_LIKER, WELL_IN_STEP):
             log_odds = log_odds_by_strip(beats, columns, starts)
             simultaneous = log_odds > CLEAR_LOG_ODDS or (
                 log_odds > -CLEAR_LOG_ODDS and _copied_at_once(strips, short, starts[1])

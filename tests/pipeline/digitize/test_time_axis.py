@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
+from pipeline.analyze import analyze_file
 from pipeline.digitize.rectify.grid_mesh import _without_slips
 from pipeline.digitize.rectify.grid_phase import phases_of
 from pipeline.digitize.rectify.grid_slips import slipped_share
@@ -12,6 +13,7 @@ from pipeline.digitize.stages import analyze_page, find_cells
 from pipeline.options import Hints
 from pipeline.stopwatch import Stopwatch
 from tests.pipeline.digitize.printing import printed
+from tests.support import shared
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +86,7 @@ def test_a_strip_settles_a_pace_that_nearly_divides_the_column(same):
     strip = humps(np.arange(180, 5000, 500) + np.array([0, 6, -5, 4, -6, 3, -7, 6, -3, 5]), 5000)
     second = strip[:2500] if same else strip[2500:]
     log_odds = log_odds_by_strip(strip, [strip[:2500], np.roll(second, 6)], [0, 2500])
-    assert log_odds > 1 if same else log_odds < -1
+    assert log_odds > 3 if same else log_odds < -3
 
 
 def test_a_mesh_that_slipped_a_millimetre_goes_back_onto_the_heavy_lines():
@@ -101,3 +103,9 @@ def test_a_mesh_that_slipped_a_millimetre_goes_back_onto_the_heavy_lines():
     assert slipped_share(phases_of(lines, slipped), everywhere) > 0.2
     mended, _ = _without_slips(slipped, everywhere, lines)
     assert np.ptp((mended - true)[..., 0]) < 1.5
+
+
+@pytest.mark.parametrize("page", ["real/ecg00009.jpeg", "cases/casefac_18.jpg"])
+def test_columns_in_turn_stay_so_though_the_pace_divides_them(page):
+    recording = analyze_file(shared(f"pages/{page}"))[0].reading.recording
+    assert np.isfinite(recording.lead("V6")).argmax() == pytest.approx(3750, abs=100)
