@@ -13,7 +13,8 @@ from pipeline.recording import RATE_HZ
 # These were set on `train` records that were cut into columns. Times are in samples.
 SHAPE_LAG = 0.012 * RATE_HZ
 """One beat is typically steepest this much later in some leads than in others."""
-LAGS = np.arange(-0.08 * RATE_HZ, 0.08 * RATE_HZ + 1)
+LAGS = np.arange(-0.04 * RATE_HZ, 0.04 * RATE_HZ + 1)
+"""Columns that are further out of line would blur the beat if they were measured as one."""
 SAME_LAG = 0.003 * RATE_HZ
 """By how much that lag typically differs from one beat to the next."""
 RR_SPREADS = np.geomspace(0.003, 0.12, 10) * RATE_HZ
@@ -44,6 +45,8 @@ def beats_coincide(columns: list[Matrix], starts: list[int]) -> bool:
     whole = [_whole(each, length) for each in beats]
     counts = [len(each) for each in whole]
     if min(counts) < max(LEAST_SHARED * max(counts) - 1, 1):
+        return False
+    if any(abs(np.median(_to_nearest(each, beats[0]))) > LAGS.max() for each in whole):
         return False
     intervals = np.concatenate([np.diff(each) for each in whole])
     rr = float(np.median(intervals)) if intervals.size else length
@@ -83,7 +86,7 @@ def _log_chance_of_same(beats: Indices, others: Indices, length: int, rr: float)
     """Of a column's beats, if they are those others."""
     offsets = _to_nearest(_whole(beats, length), others)
     with_each_lag = _log_density(offsets - LAGS[:, None], SAME_LAG, rr).sum(1)
-    lacking = np.abs(_to_nearest(_whole(others, length), beats)) > LAGS.max()
+    lacking = np.abs(_to_nearest(_whole(others, length), beats)) > SAME_BEAT
     matched = logsumexp(with_each_lag + _log_density(LAGS, SHAPE_LAG, rr))
     return float(matched + np.log(STRAY_SHARE) * lacking.sum())
 

@@ -60,10 +60,19 @@ STEADY = np.arange(180, 2500, 430)
         (STEADY, STEADY + 12, True),
         (DIVIDING, DIVIDING + 12, False),
         (UNEVEN, UNEVEN + np.array([5, -12, 9, 14, -8, 3, 0]), False),
+        (UNEVEN, UNEVEN + 34, False),
         (UNEVEN, UNEVEN[::2], False),
         (np.sort([*STEADY, *STEADY[:-1] + 150]), STEADY + 140, False),
     ],
-    ids=["uneven", "steady", "a pace that divides the column", "other beats", "lacking beats", "T waves"],
+    ids=[
+        "uneven",
+        "steady",
+        "a pace that divides the column",
+        "other beats",
+        "out of line",
+        "lacking beats",
+        "T waves",
+    ],
 )
 def test_columns_show_the_same_seconds_only_if_chance_does_not_explain_their_beats(first, second, same):
     assert beats_coincide([humps(first), humps(second)], [0, 2500]) == same
