@@ -26,13 +26,17 @@ _HALF_AFTER = rf"{_HALF}|pn\b|fm\b|(?<=\d)[ap]\b|p$"
 """With what OCR and short forms make of PM."""
 _NOT_WITHIN_A_CLOCK = r"(?<!\d)(?<!\b\d:)(?<!\b\d\d:)(?<!\d:[a-z])"
 """What is left of 11:14:46 when a digit is lost must not pass for 4:46."""
+_LOST_BEFORE_SECONDS = rf" (?=\d\d ?(?:{_HALF}|$))"
+"""Two digits that anything else follows may be an age or a rate."""
 _CLOCK = re.compile(
     rf"(?:(?<![a-z])(?P<half_before>{_HALF}) ?)?{_NOT_WITHIN_A_CLOCK}"
     r"(?P<hour>[0-2]?\d)(?: ?[:h] ?)(?P<minute>[0-5]\d)"
-    rf"(?:(?: ?[:.] ?| (?=\d\d ?(?:{_HALF}|$)))?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
+    rf"(?:(?: ?[:.] ?|{_LOST_BEFORE_SECONDS})?(?P<second>[0-5]\d))?(?!\d)(?: ?(?P<half>{_HALF_AFTER}))?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )([0-2]?\d)[.;]([0-5]\d)(?=[.:][0-5]\d\b|$| )")
-_LOST_COLONS = re.compile(r"^([ ,.]{1,2}[0-2]?\d)[ :.;]([0-5]\d)[ :.;]([0-5]\d)(?! ?[\d:])")
+_LOST_COLONS = re.compile(
+    rf"^([ ,.]{{1,2}}[0-2]?\d) ([0-5]\d)(?:[:.;]|{_LOST_BEFORE_SECONDS})([0-5]\d)(?![\d:])"
+)
 """Read in part, 5 11:48 would be a time six hours later."""
 _DOTTED_SECONDS = re.compile(r"(?:[01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")
 _RUN_TOGETHER = re.compile(

@@ -145,6 +145,11 @@ def test_the_end_of_a_misread_time_is_no_time(clock):
     assert header_of(f"25-JUN-2025 {clock}").times == ()
 
 
+def test_an_age_behind_a_time_is_not_its_seconds():
+    header = header_of("25-JUN-2025 14:22 45 yr")
+    assert ([each.clock for each in header.times], texts(header.ages)) == ([time(14, 22)], ["45 yr"])
+
+
 def test_an_id_in_pairs_behind_a_birth_date_is_no_time_of_day():
     assert header_of("24/12/1975 14 22 31 07").times == ()
 
