@@ -1,6 +1,5 @@
 """Runs the stages of digitizing on one page."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from pipeline.digitize import status
@@ -67,7 +66,7 @@ def read_page(
         return _unreadable(
             analysis, status.LAYOUT_MISFIT.format(layout=hints.layout, rows=len(analysis.rows))
         )
-    traced = _traced(analysis, hints, tracer, stopwatch, _sure_figures(header))
+    traced = _traced(analysis, hints, tracer, stopwatch, header)
     if traced is None:
         return _unreadable(analysis, status.NO_TRACE if analysis.straightened.ruled else status.NO_SCALE)
     with stopwatch("check"):
@@ -80,7 +79,7 @@ def read_page(
 
 def traced_segments(analysis: PageAnalysis) -> list[Segment]:
     """The leads of a page before any is judged. Raises NoEcgError for a page that holds no ECG."""
-    traced = _traced(analysis, Hints(), None, Stopwatch(), {})
+    traced = _traced(analysis, Hints(), None, Stopwatch(), None)
     return traced.segments if traced else []
 
 
@@ -89,7 +88,7 @@ def _traced(
     hints: Hints,
     tracer: Tracer | None,
     stopwatch: Stopwatch,
-    printed: Mapping[str, float],
+    header: PrintedHeader | None,
 ) -> TracedLeads | None:
     if tracer is None and analysis.rows:
         with stopwatch("untangle"):
@@ -103,8 +102,9 @@ def _traced(
         if not ruled and len(cells) < 3:
             raise NoEcgError(status.NO_ECG)
         return None
+    printed = _sure_figures(header)
     with stopwatch("trace"):
-        scale = decide_scale(analysis.pulses, analysis.text, cells, ruled, hints, printed)
+        scale = decide_scale(analysis.pulses, analysis.text, cells, ruled, hints, printed if header else None)
         if ruled and all(cell.row.path_px is None for cell in cells):
             cells, scale = fitted_to_ruling(cells, scale, analysis.lit, analysis.ink)
         if tracer:

@@ -77,7 +77,7 @@ def _from_page(votes: Votes, printed: Mapping[str, float] | None, text: PageText
         conflict = f"The calibration pulse is {odd.height_mm:.1f} mm high, which fits no usual gain"
         return Gains(printed or measured, conflict, printed is None)
     if printed and text.gains_are_disputed and printed != measured:
-        conflict = f"The page seems to say {_spelt(stated)}, but its pulses do not confirm that"
+        conflict = f"The page seems to say {_spelt(stated)}, but no calibration pulse confirms that"
         return Gains({lead: min(printed[lead], measured[lead]) for lead in LEADS}, conflict)
     if printed and not by_whole_pulse:
         return Gains(printed)

@@ -1,7 +1,7 @@
 """Decides speed and gain from the grid, the pulses and the printed text, each checked against the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -62,12 +62,16 @@ def decide_scale(
     cells: list[Cell],
     ruled: bool,
     hints: Hints,
-    spelt: Mapping[str, float],
+    spelt: Mapping[str, float] | None,
 ) -> Scale:
-    """`spelt` holds the settings that the header's reader is sure of, by the names of `PrintedHeader`."""
-    text = with_spelt_gains(text, spelt.get("limb_gain_mm_mv"), spelt.get("gain_mm_mv"))
+    """`spelt` holds the settings that the header's reader is sure of, or None if it was not asked."""
     assumptions = []
     placed = place_pulses(pulses, cells)
+    if spelt is not None and "gain_mm_mv" not in spelt and not any(each.pulse.whole for each in placed):
+        # On faint print the text network alone can lose the 10 of "10/5".
+        text = replace(text, gains_are_disputed=True)
+    spelt = spelt or {}
+    text = with_spelt_gains(text, spelt.get("limb_gain_mm_mv"), spelt.get("gain_mm_mv"))
     x_px_per_mm = y_px_per_mm = PX_PER_MM
     if not ruled:
         x_px_per_mm = cells[0].row_px / USUAL_ROW_MM

@@ -9,9 +9,11 @@ from pipeline.digitize.detect.label_network import GAIN_TOKENS, TOKENS
 from pipeline.digitize.signal.gain import with_spelt_gains
 from pipeline.digitize.signal.speed import Speed, decide_speed
 from pipeline.digitize.signal.speed_proof import proved_speed
-from pipeline.digitize.stages import digitize
+from pipeline.digitize.stages import analyze_page, digitize, read_page
 from pipeline.options import Hints
+from pipeline.printed_header import PrintedHeader
 from pipeline.recording import Recording
+from pipeline.stopwatch import Stopwatch
 from pipeline.synthetic.pages.compose import PageFormat
 from pipeline.synthetic.pages.render import Stationery
 from pipeline.triage import interpret
@@ -30,6 +32,15 @@ def test_either_the_pulse_or_the_text_gives_the_gain(gains, evidence):
 
 def test_a_wide_pulse_shows_double_speed():
     assert digitize(printed(PageFormat(layout("6x2"), (), 50, scale_text=False))).speed_mm_s == 50
+
+
+@pytest.mark.parametrize(("gain", "status"), [(5, "partial"), (10, "ok")])
+def test_without_a_pulse_an_unusual_gain_needs_both_readers_of_the_print(gain, status):
+    page = printed(PageFormat(gains_mm_mv=(gain, gain), pulses=False))
+    assert analyze_image(page.image).reading.status == "ok"
+    analysis = analyze_page(page, Hints(), Stopwatch())
+    reading = read_page(analysis, Hints(), None, Stopwatch(), PrintedHeader())
+    assert (reading.status, reading.limb_gain_mm_mv) == (status, gain)
 
 
 def test_an_assumed_gain_is_stated_and_never_routine():
