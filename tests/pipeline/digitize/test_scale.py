@@ -185,3 +185,9 @@ def test_a_likely_number_gives_way_to_a_sure_one_unless_it_is_a_chest_gain(
 def test_odd_beats_that_no_other_speed_explains_leave_the_usual_one(name):
     reading = analyze_file(shared(f"pages/cases/{name}"))[0].reading
     assert (reading.status, reading.speed_mm_s) == ("ok", 25)
+
+
+def test_a_tangled_page_at_10_mm_s_is_doubted_and_takes_its_typed_speed():
+    page = shared("pages/cases/aspel_01.jpg")
+    assert analyze_file(page)[0].reading.status == "partial"
+    assert analyze_file(page, hints=Hints(speed_mm_s=10))[0].reading.speed_mm_s == 10
