@@ -40,9 +40,9 @@ def list_ecgs(
     chosen = {"held": held, "critical": critical, "needs-review": needs_review, "unreadable": unreadable}
     chosen |= {"undelivered": undelivered, "parked": parked, "contradicted": contradicted}
     with opened(config) as gateway:
-        from gateway.record.plain_data import list_ecgs
+        from gateway.record import plain_data
 
-        rows = list_ecgs(
+        rows = plain_data.list_ecgs(
             gateway, [name for name in chosen if chosen[name]], patient_id, limit, actor=operator()
         )
     if as_json:

@@ -57,12 +57,13 @@ def column_edges(arrangement: Arrangement, rows: list[Row], ink: Ink, ruled: boo
     scores = sum(
         np.interp(origins + k * pitches, np.arange(len(changes)), changes, 0, 0) for k in range(1, columns)
     )
+    has_pulses = (_has_pulse_beyond(start, -1, ink), _has_pulse_beyond(end, 1, ink))
     for side, (edge, positions) in enumerate(((start, origins), (end, origins + columns * pitches))):
         scores = scores + _firmness(edge, [row.extent_px[side] for row in rows], ink) * _near(positions, edge)
-        if _has_pulse_beyond(edge, 2 * side - 1, ink):
+        if has_pulses[side]:
             beyond_mm = (positions - edge) * (2 * side - 1) / PX_PER_MM
             scores -= np.clip(0.4 * (beyond_mm - 0.5), 0, UNCUT_END)
-    if _has_pulse_beyond(start, -1, ink) and _has_pulse_beyond(end, 1, ink):
+    if all(has_pulses):
         scores -= LEFT_OVER * ((end - start - columns * pitches) / PX_PER_MM - PULSE_FEET_MM).clip(0)
     scores -= limb_misfit(arrangement.layout, own, origins, pitches)
     oddness = np.minimum(np.abs(pitches / pitch - 1), np.abs(pitches / usual - 1) if ruled else np.inf)

@@ -59,9 +59,9 @@ class Row:
     def extent_px(self) -> tuple[float, float]:
         """The first and last column, leaving out specks that stand apart from the rest."""
         read = np.isfinite(self.y_px)
-        bridged = ndimage.minimum_filter1d(ndimage.maximum_filter1d(np.pad(read, 8), 7), 7)[8:-8]
+        bridged = ndimage.binary_closing(np.pad(read, 8), np.ones(7))[8:-8]
         solid = long_stretches(bridged, 3 * PX_PER_MM)
-        chained = ndimage.maximum_filter1d(solid, round(4 * PX_PER_MM), mode="constant", origin=-1)
+        chained = ndimage.binary_dilation(solid, np.ones(round(4 * PX_PER_MM)))
         columns = np.flatnonzero(solid & long_stretches(chained, 20 * PX_PER_MM))
         return (float(columns[0]), float(columns[-1])) if columns.size else (0.0, 0.0)
 
